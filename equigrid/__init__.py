@@ -1,0 +1,1 @@
+"""Electricity-market equilibria from declared agents."""

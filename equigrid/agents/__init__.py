@@ -1,0 +1,1 @@
+"""The firms and consumers of an electricity market."""

@@ -1,0 +1,1 @@
+"""From declared agents to a certified equilibrium. Nothing here knows of electricity."""

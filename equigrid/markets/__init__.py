@@ -1,0 +1,1 @@
+"""Markets for energy, transmission and emissions."""

@@ -1,0 +1,1 @@
+"""Grids: lines, islands and power flow."""

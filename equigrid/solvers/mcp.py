@@ -1,0 +1,91 @@
+"""The mixed complementarity problem that every solver takes, and the measure of an answer to it."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import NDArray
+
+Vector = NDArray[np.float64]
+Indices = NDArray[np.intp]
+Mask = NDArray[np.bool_]
+
+TOLERANCE = 1e-8
+"""The largest violation that an answer may have."""
+
+
+class Remainder(Protocol):
+    """The nonlinear part N of the conditions. Outside its domain it gives NaN or ±inf, and never raises."""
+
+    def value(self, z: Vector) -> Vector:
+        """N(z)."""
+
+    def jacobian(self, z: Vector) -> sp.csr_array:
+        """∂N/∂z."""
+
+    def largest_term(self, z: Vector) -> Vector:
+        """The magnitude of the largest term in each row of N(z)."""
+
+
+@dataclass(frozen=True, eq=False)
+class MCP:
+    """lower ≤ z ≤ upper ⟂ F(z) = matrix·z + offset + N(z).
+
+    F is zero where z is between its bounds, at least zero at a lower bound and at most zero at an upper one.
+    """
+
+    matrix: sp.csr_array
+    offset: Vector
+    lower: Vector
+    upper: Vector
+    remainder: Remainder | None = None
+
+    @property
+    def size(self) -> int:
+        return len(self.offset)
+
+    def function(self, z: Vector) -> Vector:
+        """F(z)."""
+        linear = self.matrix @ z + self.offset
+        return linear if self.remainder is None else linear + self.remainder.value(z)
+
+    def jacobian(self, z: Vector) -> sp.csr_array:
+        """∂F/∂z."""
+        return self.matrix if self.remainder is None else self.matrix + self.remainder.jacobian(z)
+
+    def largest_term(self, z: Vector) -> Vector:
+        """The magnitude of the largest term in each row of F(z)."""
+        largest = np.abs(self.offset)
+        filled = np.flatnonzero(np.diff(self.matrix.indptr))
+        terms = np.abs(self.matrix.data * z[self.matrix.indices])
+        largest[filled] = np.maximum(largest[filled], np.maximum.reduceat(terms, self.matrix.indptr[filled]))
+        return largest if self.remainder is None else np.maximum(largest, self.remainder.largest_term(z))
+
+    def violation(self, z: Vector) -> Vector:
+        """How far each condition is from holding; infinite where F is not defined.
+
+        This is |mid(z − upper, F, z − lower)|, with F relative to 1 + its largest term and the distances
+        relative to 1 + |z|, so that neither side of a pair can hide behind the other's units.
+        """
+        with np.errstate(invalid="ignore", over="ignore"):
+            function = self.function(z) / (1 + self.largest_term(z))
+            scale = 1 + np.abs(z)
+            violation = np.abs(np.clip(function, (z - self.upper) / scale, (z - self.lower) / scale))
+        return np.where(np.isfinite(violation), violation, np.inf)
+
+    def residual(self, z: Vector) -> float:
+        """The largest violation."""
+        return float(self.violation(z).max(initial=0.0))
+
+
+@dataclass(frozen=True, eq=False)
+class Answer:
+    """The best point that a method reached. Only its residual says whether it is a solution.
+
+    `undetermined` marks the unknowns that take other values in solutions nearby, as far as the method saw.
+    """
+
+    z: Vector
+    residual: float
+    undetermined: Mask | None = None
