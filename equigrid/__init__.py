@@ -1,1 +1,62 @@
-"""Electricity-market equilibria from declared agents."""
+"""Electricity-market equilibria from declared agents.
+
+The names below are the public interface. Each is imported on first use, so that the command starts quickly.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from equigrid.agents.consumer import Consumer as Consumer
+    from equigrid.agents.firm import Firm as Firm
+    from equigrid.agents.generator import Generator as Generator
+    from equigrid.agents.importer import Importer as Importer
+    from equigrid.agents.investor import Investor as Investor
+    from equigrid.agents.storage import Storage as Storage
+    from equigrid.errors import EquigridError as EquigridError
+    from equigrid.errors import InputError as InputError
+    from equigrid.errors import NoEquilibrium as NoEquilibrium
+    from equigrid.errors import NotApplicable as NotApplicable
+    from equigrid.framework.agent import Agent as Agent
+    from equigrid.framework.equilibrium import Equilibrium as Equilibrium
+    from equigrid.framework.market import Market as Market
+    from equigrid.framework.periods import Periods as Periods
+    from equigrid.framework.shared import SharedConstraint as SharedConstraint
+    from equigrid.framework.solution import Solution as Solution
+    from equigrid.markets.carbon import CarbonMarket as CarbonMarket
+    from equigrid.markets.energy import EnergyMarket as EnergyMarket
+
+__version__ = "0.1.0"
+
+_HOMES = {
+    "Agent": "framework.agent",
+    "CarbonMarket": "markets.carbon",
+    "Consumer": "agents.consumer",
+    "EnergyMarket": "markets.energy",
+    "EquigridError": "errors",
+    "Equilibrium": "framework.equilibrium",
+    "Firm": "agents.firm",
+    "Generator": "agents.generator",
+    "Importer": "agents.importer",
+    "InputError": "errors",
+    "Investor": "agents.investor",
+    "Market": "framework.market",
+    "NoEquilibrium": "errors",
+    "NotApplicable": "errors",
+    "Periods": "framework.periods",
+    "SharedConstraint": "framework.shared",
+    "Solution": "framework.solution",
+    "Storage": "agents.storage",
+}
+__all__ = sorted(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'equigrid' has no attribute {name!r}")
+    globals()[name] = getattr(import_module(f"equigrid.{_HOMES[name]}"), name)
+    return globals()[name]
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

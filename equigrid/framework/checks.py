@@ -1,0 +1,128 @@
+"""Numeric fields that check themselves: annotate a dataclass field with one of these types."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cache
+from typing import Annotated, Any, ClassVar, get_args, get_type_hints
+
+import numpy as np
+
+from equigrid.errors import InputError, Mistake
+from equigrid.solvers.mcp import Vector
+
+Series = float | Sequence[float] | Vector
+"""One number, or one for each period."""
+
+
+@dataclass(frozen=True)
+class Range:
+    """The finite values that a field may take, and whether they may differ between periods."""
+
+    low: float = -math.inf
+    high: float = math.inf
+    above: bool = False
+    constant: bool = False
+
+    def admits(self, values: Vector) -> Any:
+        enough = values > self.low if self.above else values >= self.low
+        return np.isfinite(values) & enough & (values <= self.high)
+
+    def __str__(self) -> str:
+        low = f"{'above' if self.above else 'at least'} {self.low:g}" if self.low > -math.inf else ""
+        high = f"at most {self.high:g}" if self.high < math.inf else ""
+        limits = " and ".join(filter(None, (low, high)))
+        return f"a number that is {limits}" if limits else "a finite number"
+
+
+Number = Annotated[Series, Range()]
+Amount = Annotated[Series, Range(0)]
+Share = Annotated[Series, Range(0, 1)]
+Efficiency = Annotated[Series, Range(0, 1, above=True)]
+OneNumber = Annotated[float, Range(constant=True)]
+OneAmount = Annotated[float, Range(0, constant=True)]
+
+
+class Checked:
+    """Base of a frozen dataclass whose fields are checked when it is made.
+
+    Numbers become floats, and series become read-only arrays. All faults are raised together.
+    """
+
+    name: str
+    kind: ClassVar[str]
+    plural: ClassVar[str]
+
+    def __init_subclass__(cls) -> None:
+        if "kind" not in vars(cls):
+            cls.kind = "".join(f" {c.lower()}" if c.isupper() else c for c in cls.__name__).strip("_ ")
+        if "plural" not in vars(cls):
+            cls.plural = f"{cls.kind}s"
+
+    @property
+    def label(self) -> str:
+        """How messages and results refer to it, such as `firm fjord`."""
+        return str(self.name) if self.name == self.kind else f"{self.kind} {self.name}"
+
+    def __post_init__(self) -> None:
+        mistakes = [m for field, rule in _ranges(self).items() for m in self._convert(field, *rule)]
+        if mistakes := mistakes or list(self._unequal_series()) or list(self.mistakes()):
+            raise InputError(*mistakes)
+
+    def mistakes(self) -> Iterator[Mistake]:
+        """Faults that involve several fields. Each field is within its own range by now."""
+        yield from ()
+
+    def mistake(self, field: str, cause: str, fix: str, where: Any = True) -> Iterator[Mistake]:
+        """A fault in a field, if `where` holds: for a series, in the first period that it does."""
+        if np.any(where):
+            period = int(np.argmax(where)) if np.ndim(where) else None
+            place = self.label if period is None else f"{self.label}, period {period + 1}"
+            yield Mistake(place, cause, fix, field, period)
+
+    def _convert(self, field: str, allowed: Range, optional: bool) -> Iterator[Mistake]:
+        given = getattr(self, field)
+        if given is None and optional:
+            return
+        try:
+            values = np.array(given, dtype=float)
+        except (TypeError, ValueError):
+            values = None
+        if values is None or given is None:
+            yield from self.mistake(field, f"{field} is {given!r:.40}", f"Give {allowed}.")
+        elif values.ndim > (0 if allowed.constant else 1):
+            yield from self.mistake(field, f"{field} has too many values", "Give one number.")
+        elif not (admitted := allowed.admits(values)).all():
+            cause = f"{field} is {values[~admitted][0]:g}"
+            yield from self.mistake(field, cause, f"Give {allowed}.", ~admitted)
+        else:
+            values.flags.writeable = False
+            object.__setattr__(self, field, values if values.ndim else float(values))
+
+    def _unequal_series(self) -> Iterator[Mistake]:
+        values = ((field, getattr(self, field)) for field in _ranges(self))
+        lengths = {field: len(value) for field, value in values if isinstance(value, np.ndarray)}
+        if len(set(lengths.values())) > 1:
+            cause = ", ".join(f"{field} has {length} values" for field, length in lengths.items())
+            yield from self.mistake(next(iter(lengths)), cause, "Give each series one value for each period.")
+
+
+def _ranges(item: Checked) -> dict[str, tuple[Range, bool]]:
+    kind: Any = type(item)
+    return _class_ranges(kind)
+
+
+@cache
+def _class_ranges(cls: Any) -> dict[str, tuple[Range, bool]]:
+    """The range of each checked field, and whether the field may be None."""
+    try:
+        hints = get_type_hints(cls, include_extras=True)
+    except NameError:  # a user's annotation that names something local; check the inherited fields
+        return _class_ranges(cls.__mro__[1])
+    return {
+        field: (rule, type(None) in get_args(hint))
+        for field, hint in hints.items()
+        for option in (hint, *get_args(hint))
+        for rule in getattr(option, "__metadata__", ())
+        if isinstance(rule, Range)
+    }

@@ -1,0 +1,96 @@
+"""`pyomo.mpec` conditions, in any of their forms, as pairs lower ≤ variable ≤ upper ⟂ function."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import pyomo.environ as pyo
+from pyomo.core import expr as ex
+from pyomo.core.base.var import VarData
+
+from equigrid.errors import InputError
+
+
+@dataclass(frozen=True, eq=False)
+class Pair:
+    """lower ≤ variable ≤ upper ⟂ function.
+
+    An equation holds whatever its variable's bounds are, and may leave the choice of variable open.
+    """
+
+    function: Any
+    variable: Any = None
+    lower: float = -math.inf
+    upper: float = math.inf
+    equation: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class _Side:
+    """One side of a condition: lower ≤ body ≤ upper."""
+
+    lower: float
+    body: Any
+    upper: float
+
+    @property
+    def limits(self) -> int:
+        return math.isfinite(self.lower) + math.isfinite(self.upper)
+
+    def function_for(self, box: "_Side") -> Any:
+        """This side as the function that `box` complements: ≥ 0 at a lower bound, ≤ 0 at an upper."""
+        if self.limits == 0:
+            return self.body
+        slack = self.body - self.lower if math.isfinite(self.lower) else self.upper - self.body
+        return slack if math.isfinite(box.lower) else -slack
+
+
+def pairs(
+    condition: Any, place: str, claim: Callable[[Any], bool], fresh: Callable[[], Any]
+) -> Iterator[Pair]:
+    """The pairs that say what one condition says.
+
+    `claim(variable)` takes a variable for this condition, if nothing else determines it. Where neither side
+    is such a variable, a `fresh` one stands in for a side, and an equation ties it there.
+    """
+
+    def is_ours(body: Any) -> bool:
+        return isinstance(body, VarData) and not body.fixed and claim(body)
+
+    for one, other in (condition._args, condition._args[::-1]):
+        if isinstance(one, ex.EqualityExpression):
+            named = None if isinstance(other, ex.EqualityExpression) else _side(other).body
+            yield Pair(one.arg(0) - one.arg(1), named if is_ours(named) else None, equation=True)
+            return
+    first, second = sorted(map(_side, condition._args), key=lambda side: -side.limits)
+    limits = first.limits + second.limits
+    for box, other in [(first, second), (second, first)][: 1 if first.limits == 2 else 2]:
+        if limits in (0, 2) and is_ours(box.body):
+            yield Pair(other.function_for(box), box.body, box.lower, box.upper)
+            return
+    if limits != 2:
+        fix = "Write complements() of (x >= 0, f >= 0), of (inequality(a, x, b), f) or of (f == 0, x)."
+        raise InputError.at(place, f"the condition has {limits} finite bounds, and needs two", fix)
+    stand_in = fresh()
+    yield Pair(second.function_for(first), stand_in, first.lower, first.upper)
+    yield Pair(first.body - stand_in, equation=True)
+
+
+def _side(expression: Any) -> _Side:
+    if isinstance(expression, ex.RangedExpression):
+        lower, body, upper = expression.args
+        return _Side(limit(lower, -math.inf), body, limit(upper, math.inf))
+    if not isinstance(expression, ex.InequalityExpression):
+        return _Side(-math.inf, expression, math.inf)
+    smaller, larger = expression.args
+    if ex.is_fixed(larger):
+        return _Side(-math.inf, smaller, pyo.value(larger))
+    if ex.is_fixed(smaller):
+        return _Side(pyo.value(smaller), larger, math.inf)
+    return _Side(0, larger - smaller, math.inf)
+
+
+def limit(bound: Any, otherwise: float) -> float:
+    """The present value of a bound that may be absent."""
+    return otherwise if bound is None else float(pyo.value(bound))

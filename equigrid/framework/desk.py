@@ -1,0 +1,88 @@
+"""A market as one agent sees it."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from equigrid.errors import InputError, suggest
+from equigrid.framework.functions import objects
+from equigrid.framework.statement import Prices, Trade
+
+if TYPE_CHECKING:
+    from equigrid.framework.market import Market
+    from equigrid.framework.world import World
+
+CONDUCT = {"competitive": 0.0, "cournot": 1.0}
+
+
+def conduct_parameter(conduct: str | float) -> float | None:
+    """Conduct as a number from 0 to 1, or None if it is not one."""
+    try:
+        number = float(CONDUCT.get(str(conduct).strip().lower(), conduct))
+    except (TypeError, ValueError):
+        return None
+    return number if 0 <= number <= 1 else None
+
+
+@dataclass(frozen=True, eq=False)
+class Desk:
+    """Where an agent trades. A trade enters both the market's clearing condition and the agent's payoff.
+
+    In an hourly market a quantity is a variable indexed by period, a list, a function of the period, or one
+    value for all periods. `conduct` is how far the agent expects the price to move against it: not at all
+    (`"competitive"`, 0), by the slope of demand (`"cournot"`, 1), or in between. A `responsive` trade is part
+    of that demand: its slope is read from the agent's objective.
+    """
+
+    world: "World"
+    market: "Market"
+    prices: Prices
+
+    def sell(
+        self, quantity: Any, at: Hashable = None, *, conduct: str | float = 0, responsive: bool = False
+    ) -> None:
+        """Sell a quantity at a place."""
+        self._trade(1, quantity, at, conduct, responsive)
+
+    def buy(
+        self, quantity: Any, at: Hashable = None, *, conduct: str | float = 0, responsive: bool = False
+    ) -> None:
+        """Buy a quantity at a place."""
+        self._trade(-1, quantity, at, conduct, responsive)
+
+    def price(self, at: Hashable = None) -> Any:
+        """The price variable at a place, by period if the market is hourly, for use in any expression."""
+        positions = self.prices.positions(self._place(at))
+        prices = self.prices.elements[positions.start : positions.stop]
+        return objects(prices) if self.market.hourly else prices[0]
+
+    def _place(self, at: Hashable) -> Hashable:
+        places = self.prices.places
+        if at is None and len(places) == 1:
+            return next(iter(places))
+        if at in places:
+            return at
+        cause = (
+            f'"{at}" is not a place in the {self.market.label}'
+            if at is not None
+            else "its trade has no place"
+        )
+        fix = "Leave out `at`: the market has one place." if None in places else suggest(at, places)
+        raise InputError.at(self.world.speaker, cause, fix)
+
+    def _trade(self, sign: int, quantity: Any, at: Hashable, conduct: str | float, responsive: bool) -> None:
+        speaker, what = self.world.speaker, f"its trade in the {self.market.label}"
+        if (parameter := conduct_parameter(conduct)) is None:
+            fix = 'Give "competitive", "cournot" or a number from 0 to 1.'
+            raise InputError.at(speaker, f"the conduct of {what} is {conduct!r}", fix)
+        if self.market.hourly:
+            quantities = self.world.by_period(quantity, what)
+        elif getattr(quantity, "is_indexed", bool)() or isinstance(quantity, list | tuple | np.ndarray):
+            fix = "The market has one price for the horizon: trade one quantity, such as world.total(...)."
+            raise InputError.at(speaker, f"{what} is a series", fix)
+        else:
+            quantities = [quantity]
+        trade = Trade(speaker, self.market.name, self._place(at), sign, quantities, parameter, responsive)
+        self.world.book(self.market.accept(trade))

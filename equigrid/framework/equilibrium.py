@@ -1,0 +1,114 @@
+"""A model: agents and markets over a horizon."""
+
+import gc
+import logging
+import time
+from collections.abc import Hashable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from equigrid.errors import InputError
+from equigrid.framework.agent import Agent
+from equigrid.framework.changes import changed
+from equigrid.framework.compile import compile_problem
+from equigrid.framework.periods import Periods
+from equigrid.framework.problem import Problem
+from equigrid.framework.reporting import make_solution
+from equigrid.framework.routes.choice import Certified, solve_problem
+from equigrid.framework.solution import Solution
+from equigrid.framework.world import World
+
+log = logging.getLogger("equigrid")
+
+
+class Equilibrium:
+    """Agents and markets, over `periods`: a `Periods`, a count of hours, or their labels.
+
+    A model never changes. `origin` is plain data on where it came from, which its solutions carry along.
+    """
+
+    def __init__(
+        self,
+        parts: Iterable[Any],
+        periods: Periods | int | Iterable[Hashable] | None = None,
+        name: str = "",
+        currency: str = "",
+        origin: Mapping[str, Any] | None = None,
+    ) -> None:
+        self.parts = tuple(parts)
+        self.periods = periods if isinstance(periods, Periods) else Periods(1 if periods is None else periods)
+        self.name, self.currency, self.origin = name, currency, dict(origin or {})
+        self.agents = _roll_call(self.parts)
+
+    def __repr__(self) -> str:
+        return f"<Equilibrium of {len(self.agents):,} agents and markets over {len(self.periods):,} periods>"
+
+    def with_changes(self, changes: Mapping[str, Any]) -> "Equilibrium":
+        """A copy with other parameters, such as `{"carbon.price": 50, "fjord.conduct": "cournot"}`."""
+        parts = changed(self.parts, self.agents, changes)
+        listed = {key: np.asarray(value).tolist() for key, value in changes.items()}
+        origin = self.origin | {"changes": self.origin.get("changes", {}) | listed}
+        return Equilibrium(parts, self.periods, self.name, self.currency, origin)
+
+    def compile(self) -> Problem:
+        """The complementarity problem that the agents' declarations lead to."""
+        return self._build()[1]
+
+    def solve(self, method: str = "auto", start: Solution | None = None) -> Solution:
+        """A certified equilibrium, or `NoEquilibrium` with the reason. `start` solves a similar model."""
+        began = time.perf_counter()
+        world, problem = self._build()
+        built = time.perf_counter()
+        log.info("Solving %s conditions", f"{problem.size:,}")
+        point = start.point if start is not None and start.size == problem.size else None
+        found = solve_problem(problem, method, point)
+        seconds = {"build": built - began, "solve": time.perf_counter() - built}
+        return replace(self._solution(world, problem, found), seconds=seconds)
+
+    def _build(self) -> tuple[World, Problem]:
+        with _collector_paused():
+            log.info("Declaring %s agents and markets", f"{len(self.agents):,}")
+            world = World(self.agents, self.periods).hear()
+            log.info("Deriving the conditions")
+            return world, compile_problem(world.statements, self.periods)
+
+    def _solution(self, world: World, problem: Problem, found: Certified) -> Solution:
+        with _collector_paused():
+            return make_solution(
+                world, problem, found, name=self.name, currency=self.currency, origin=self.origin
+            )
+
+
+def _roll_call(parts: Iterable[Any]) -> tuple[Agent, ...]:
+    """The agents that were given, and then their companions."""
+    agents: dict[str, Agent] = {}
+    for part in parts:
+        agent = part.as_agent() if hasattr(part, "as_agent") else part
+        if not isinstance(agent, Agent):
+            raise InputError.at("the model", f"{part!r:.60} is not an agent or a market", "Subclass Agent.")
+        if not hasattr(agent, "name"):
+            raise InputError.at(type(agent).__name__, "it has no name", "Give the dataclass a field `name`.")
+        if agent.label in agents:
+            raise InputError.at(agent.label, "it appears twice", "Give each its own name.")
+        agents[agent.label] = agent
+    waiting = list(agents.values())
+    for agent in waiting:
+        for companion in agent.companions():
+            if agents.setdefault(companion.label, companion) is companion:
+                waiting.append(companion)
+    return tuple(agents.values())
+
+
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Pyomo makes millions of objects that all stay alive, so looking for garbage among them is waste."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()

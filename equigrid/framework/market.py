@@ -1,0 +1,97 @@
+"""A market: a price at each place, which moves until sales equal purchases there."""
+
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from equigrid.errors import Mistake
+from equigrid.framework.agent import Agent
+from equigrid.framework.checks import Amount, Number
+from equigrid.framework.conduct import add_markups, demand_slope
+from equigrid.framework.statement import Prices, Trade
+
+if TYPE_CHECKING:
+    from equigrid.framework.outcome import Outcome
+    from equigrid.framework.world import World
+
+
+@dataclass(frozen=True)
+class Market(Agent):
+    """floor ≤ price ≤ ceiling ⟂ quota + sales − purchases, at each place.
+
+    Agents trade in it through `world.<name>`. If `hourly`, there is a price in each period, and quantities
+    are rates, such as MW, that are paid for over the period's weight. If not, there is one price for the
+    horizon. `floor=0` lets a surplus go free. The `issuer`, a sector, sells the `quota` at each place, buys
+    any surplus at the floor, and meets any shortage at the ceiling.
+    """
+
+    name: str
+    _: KW_ONLY
+    places: Sequence[Hashable] = (None,)
+    hourly: bool = True
+    floor: Number | None = None
+    ceiling: Number | None = None
+    quota: Amount = 0.0
+    issuer: str = "government"
+
+    @property
+    def label(self) -> str:
+        return f"{self.name} market"
+
+    def mistakes(self) -> Iterator[Mistake]:
+        if self.floor is not None and self.ceiling is not None:
+            crossed = np.greater(self.floor, self.ceiling)
+            yield from self.mistake("floor", "floor is above ceiling", "Correct one of them.", crossed)
+        repeated = isinstance(self.places, str) or len(set(map(index_key, self.places))) < max(
+            len(self.places), 1
+        )
+        yield from self.mistake(
+            "places", "places is not a list of distinct names", "Name each place once.", repeated
+        )
+        for field in () if self.hourly else ("floor", "ceiling", "quota"):
+            series = np.ndim(getattr(self, field)) > 0
+            yield from self.mistake(
+                field, f"{field} is a series, but there is one price", "Give one number.", series
+            )
+
+    def declare(self, b: Any, world: "World") -> None:
+        by_place = [] if list(self.places) == [None] else [[index_key(place) for place in self.places]]
+        b.price = pyo.Var(*by_place, *([world.periods] if self.hourly else []))
+        world.open(Prices(self.name, b.price, {place: i for i, place in enumerate(self.places)}, self.hourly))
+        desk = world.market(self.name)
+        for limit, set_bound in ((self.floor, "setlb"), (self.ceiling, "setub")):
+            if limit is not None:
+                limits = np.resize(world.series(limit) if self.hourly else limit, len(b.price)).tolist()
+                for price, value in zip(b.price.values(), limits, strict=True):
+                    getattr(price, set_bound)(value)
+        for place in self.places if np.any(self.quota) else ():
+            desk.sell(self.quota, at=place)
+
+    def accept(self, trade: Trade) -> Trade:
+        """The trade as it is booked. A market may pass it on to another one."""
+        return trade
+
+    def areas(self) -> Mapping[Hashable, Hashable]:
+        """The area of each place. A strategic trader expects the prices of an area to move as one."""
+        return {place: place for place in self.places}
+
+    def close(self, world: "World") -> None:
+        """Once everyone has traded, let each strategic trader see the slope of demand in its areas."""
+        add_markups(world, self, lambda trader, area: demand_slope(world, self, trader, area))
+
+    def no_slope_fix(self) -> str:
+        """What to suggest where a strategic trader faces no slope."""
+        return "Add a buyer that trades with responsive=True, or make the trader competitive."
+
+    def report(self, b: Any, outcome: "Outcome") -> None:
+        if self.hourly and (places := outcome.undetermined(b.price)):
+            more = f" and {len(places) - 1:,} more" if len(places) > 1 else ""
+            outcome.note(f"Some prices are not unique, and other values would clear too: {places[0]}{more}.")
+
+
+def index_key(place: Hashable) -> Hashable:
+    """A place as a Pyomo index, which would take a tuple for several."""
+    return str(place) if isinstance(place, tuple) else place

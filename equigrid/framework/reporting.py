@@ -1,0 +1,61 @@
+"""From a certified answer to a `Solution`."""
+
+from typing import Any
+
+import numpy as np
+
+from equigrid.framework.family import Labelled
+from equigrid.framework.kkt import NOBODY
+from equigrid.framework.outcome import Outcome
+from equigrid.framework.problem import Problem
+from equigrid.framework.routes.choice import Certified
+from equigrid.framework.solution import Solution
+from equigrid.framework.welfare import report_markups, report_welfare
+from equigrid.framework.world import World
+
+ByAgent = dict[str, dict[str, Labelled]]
+
+
+def make_solution(world: World, problem: Problem, found: Certified, **details: Any) -> Solution:
+    """Let the markets and then the other agents report, and label everything."""
+    found.answer.z.flags.writeable = False
+    outcome, certificate = Outcome(world, problem, found.answer), found.certificate
+    if certificate.nonconvex:
+        names = ", ".join(certificate.nonconvex)
+        outcome.note(f"This is only a stationary point: the problem of {names} is not convex here.")
+    for agent in sorted(world.agents.values(), key=lambda agent: world.markets.get(agent.name) is not agent):
+        agent.report(world.declared[agent.label].block, outcome)
+    report_welfare(outcome)
+    report_markups(outcome)
+    values, shadow_prices = _unknowns(outcome)
+    return Solution(
+        certificate.status,
+        found.method,
+        problem.size,
+        certificate,
+        world.horizon,
+        notes=tuple(outcome.notes),
+        tables=outcome.tables(),
+        figures=outcome.figures,
+        records=outcome.records(),
+        values=values,
+        shadow_prices=shadow_prices,
+        point=found.answer.z,
+        **details,
+    )
+
+
+def _unknowns(outcome: Outcome) -> tuple[ByAgent, ByAgent]:
+    problem, z = outcome.problem, outcome.answer.z
+    values: ByAgent = {label: {} for label in outcome.world.agents}
+    shadow_prices: ByAgent = {label: {} for label in outcome.world.agents}
+    for family in problem.families:
+        holder = shadow_prices if family.kind == "multiplier" else values
+        holder[family.owner][family.name] = family.labelled(z[family.span] + 0.0)
+        if problem.game.decider[family.span.start] != NOBODY:
+            for side, limit, price in zip(
+                ("lower", "upper"), problem.limits, outcome.bound_prices(family), strict=True
+            ):
+                if np.isfinite(limit[family.span]).any():
+                    shadow_prices[family.owner][f"{family.name}.{side}"] = family.labelled(price)
+    return values, shadow_prices

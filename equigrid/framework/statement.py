@@ -1,0 +1,104 @@
+"""What one participant has declared: a Pyomo block, and the dealings that go with it."""
+
+from collections.abc import Hashable, Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import pyomo.environ as pyo
+
+
+@dataclass(frozen=True, eq=False)
+class Trade:
+    """Sales (`sign` 1) or purchases (−1) at one place of a market: a quantity for each price there."""
+
+    trader: str
+    market: str
+    place: Hashable
+    sign: int
+    quantities: list[Any]
+    conduct: float = 0.0
+    responsive: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Transfer:
+    """Money that an agent receives outside any market, from a sector such as the government."""
+
+    amount: Any
+    payer: str
+
+
+@dataclass(frozen=True, eq=False)
+class Prices:
+    """A market's price variable: for each place in turn, one element, or one for each period if `hourly`."""
+
+    market: str
+    variable: Any
+    places: dict[Hashable, int]
+    hourly: bool
+
+    @cached_property
+    def elements(self) -> list[Any]:
+        return list(self.variable.values())
+
+    def positions(self, place: Hashable) -> range:
+        """Where the prices of a place stand among the variable's elements."""
+        count = len(self.variable) // len(self.places)
+        return range(self.places[place] * count, (self.places[place] + 1) * count)
+
+
+@dataclass(eq=False)
+class Statement:
+    """A block and its dealings. Statements with the same `owner` make up one agent's problem.
+
+    `markups` are costs that the owner acts on but never pays: the revenue that it expects to lose by moving
+    a price. `shared` holds the constraints that bind every player they mention, each with True if the players
+    have a common multiplier. Blocks in `apart` lie inside `block`, but make statements of their own.
+    """
+
+    owner: str
+    block: Any
+    trades: list[Trade] = field(default_factory=list)
+    transfers: list[Transfer] = field(default_factory=list)
+    markups: list[Any] = field(default_factory=list)
+    shared: Any = field(default_factory=pyo.ComponentMap)
+    prices: Prices | None = None
+    apart: list[Any] = field(default_factory=list)
+
+    @cached_property
+    def _components(self) -> list[Any]:
+        return list(self._inside(self.block, {id(block) for block in self.apart}))
+
+    def components(self, *kinds: type) -> list[Any]:
+        """The active components of these kinds, or of all kinds, on the block and those within it."""
+        return [part for part in self._components if not kinds or part.ctype in kinds]
+
+    def objectives(self) -> list[Any]:
+        return [data for part in self.components(pyo.Objective) for data in part.values() if data.active]
+
+    @property
+    def optimises(self) -> bool:
+        """Whether the owner is a player: one who has something to gain by its choices."""
+        return bool(self.trades or self.transfers or self.markups or self.objectives())
+
+    def name(self, component: Any) -> str:
+        """A component's name within the block, such as `generator[dam].output`."""
+        if component.parent_block() in (self.block, None):
+            return str(component.local_name)
+        return str(component.getname(fully_qualified=True, relative_to=self.block))
+
+    def place(self, component: Any) -> str:
+        """Where a component stands, for a message."""
+        return f"{self.owner}, {self.name(component)}"
+
+    def _inside(self, block: Any, apart: set[int]) -> Iterator[Any]:
+        for component in block.component_map(active=True).values():
+            if getattr(component, "is_reference", bool)():
+                continue
+            if component.ctype is not pyo.Block:
+                yield component
+                continue
+            for inner in component.values():
+                if inner.active and id(inner) not in apart:
+                    yield from self._inside(inner, apart)

@@ -1,0 +1,171 @@
+"""What an agent can see and do while it declares its problem."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyomo.environ as pyo
+from pyomo.core.base.var import VarData
+from pyomo.core.expr import LinearExpression, MonomialTermExpression, SumExpression
+from pyomo.core.expr.numvalue import NumericValue
+
+from equigrid.errors import InputError, suggest
+from equigrid.framework.agent import Agent
+from equigrid.framework.checks import Series
+from equigrid.framework.desk import Desk
+from equigrid.framework.market import Market
+from equigrid.framework.periods import Periods
+from equigrid.framework.statement import Prices, Statement, Trade, Transfer
+from equigrid.solvers.mcp import Vector
+
+
+class World:
+    """The horizon, the markets (`world.energy`, `world.carbon`, ...) and the other agents' blocks.
+
+    `periods` is a Pyomo set of the positions 0, 1, ...; `duration` and `weight` give each period's hours,
+    and `years` is what they all stand for.
+    """
+
+    def __init__(self, agents: Sequence[Agent], horizon: Periods) -> None:
+        self.agents = {agent.label: agent for agent in agents}
+        self.horizon = horizon
+        self.periods = horizon.index
+        self.duration, self.weight, self.years = horizon.duration, horizon.weight, horizon.years
+        self.markets = {agent.name: agent for agent in agents if isinstance(agent, Market)}
+        self.statements: list[Statement] = []
+        self.trades: defaultdict[str, list[Trade]] = defaultdict(list)
+        self.declared: dict[str, Statement] = {}
+        self.responses: dict[tuple[str, Any], Any] = {}
+        self._desks: dict[str, Desk] = {}
+        self._speaking: list[Statement] = []
+
+    def hear(self) -> "World":
+        """Let every agent declare its problem, and then close the markets."""
+        for agent in (*self.markets.values(), *self.agents.values()):
+            self._statement_of(agent)
+        for market in self.markets.values():
+            market.close(self)
+        return self
+
+    def market(self, name: str) -> Desk:
+        """The market of this name. `world.energy` is short for `world.market("energy")`."""
+        if name not in self.markets:
+            fix = f"Add it to the model. {suggest(name, self.markets) if self.markets else ''}"
+            raise InputError.at(self.speaker, f'there is no market called "{name}"', fix)
+        self._statement_of(self.markets[name])
+        return self._desks[name]
+
+    def __getattr__(self, name: str) -> Desk:
+        if name.startswith("_"):
+            raise AttributeError(name)
+        return self.market(name)
+
+    def __getitem__(self, name: str) -> Any:
+        """The block of another agent, by name or label. Its variables are data to everyone else."""
+        found = (
+            [self.agents[name]]
+            if name in self.agents
+            else [a for a in self.agents.values() if a.name == name]
+        )
+        if len(found) != 1:
+            cause = f'{len(found) or "no"} agents are called "{name}"'
+            raise InputError.at(self.speaker, cause, suggest(name, [a.label for a in found] or self.agents))
+        return self._statement_of(found[0]).block
+
+    def series(self, values: Series, field: str = "a series") -> Vector:
+        """One value for each period, from a number or a series."""
+        return self.horizon.spread(values, self.speaker, field)
+
+    def data(self, holder: Any) -> Any:
+        """The numeric fields of an agent or plant, each as an array with one value for each period."""
+        return _Data(holder, self.horizon)
+
+    def by_period(self, quantity: Any, what: str = "a quantity") -> list[Any]:
+        """An expression for each period, from an indexed component, a list, a function or one value."""
+        if getattr(quantity, "is_indexed", bool)() and quantity.index_set() is self.periods:
+            values = list(quantity.values())
+        elif isinstance(quantity, Mapping) or getattr(quantity, "is_indexed", bool)():
+            values = [quantity[key] for key in quantity]
+        elif isinstance(quantity, np.ndarray | pd.Series) and np.ndim(quantity):
+            values = quantity.tolist()
+        elif isinstance(quantity, Sequence | Iterator):
+            values = list(quantity)
+        elif callable(quantity) and not isinstance(quantity, NumericValue):
+            values = [quantity(t) for t in self.periods]
+        else:
+            values = [quantity] * len(self.periods)
+        if len(values) != len(self.periods):
+            cause = f"{what} has {len(values)} values for {len(self.periods)} periods"
+            raise InputError.at(self.speaker, cause, "Index it by world.periods.")
+        return values
+
+    def total(self, rate: Any, times: Any = 1.0) -> Any:
+        """Σ_t weight_t · times_t · rate_t: MWh from MW, or money from money per hour."""
+        factors = (
+            self.weight * (times if np.ndim(times) == 0 or _symbolic(times) else self.series(times))
+        ).tolist()
+        terms = [
+            (f, r)
+            for f, r in zip(factors, self.by_period(rate), strict=True)
+            if f.__class__ is not float or f
+        ]
+        if all(rate.__class__ is VarData and factor.__class__ is float for factor, rate in terms):
+            return LinearExpression(list(map(MonomialTermExpression, terms))) if terms else 0.0
+        return SumExpression([factor * rate for factor, rate in terms])
+
+    def receive(self, amount: Any, payer: str = "government") -> None:
+        """Be paid an amount over the horizon, outside any market. A tax is a negative amount."""
+        self._speaking[-1].transfers.append(Transfer(amount, payer))
+
+    def share(self, constraint: Any, *, common: bool = True) -> None:
+        """Make a constraint bind every agent whose variables it mentions, with one multiplier or one each."""
+        self._speaking[-1].shared[constraint] = common
+
+    @property
+    def speaker(self) -> str:
+        """The label of the agent that is declaring."""
+        return self._speaking[-1].owner if self._speaking else "the model"
+
+    @contextmanager
+    def acting_for(self, owner: str) -> Iterator[Statement]:
+        """A new statement, which adds to the problem of the agent with this label."""
+        statement = Statement(owner, pyo.Block(concrete=True, name=owner))
+        self.statements.append(statement)
+        self._speaking.append(statement)
+        try:
+            yield statement
+        finally:
+            self._speaking.pop()
+
+    def open(self, prices: Prices) -> None:
+        """Let agents trade at the prices of the market that is declaring."""
+        self._speaking[-1].prices = prices
+        self._desks[prices.market] = Desk(self, self.markets[prices.market], prices)
+
+    def book(self, trade: Trade) -> None:
+        """Record a trade of the agent that is declaring."""
+        self._speaking[-1].trades.append(trade)
+        self.trades[trade.market].append(trade)
+
+    def _statement_of(self, agent: Agent) -> Statement:
+        if agent.label not in self.declared:
+            with self.acting_for(agent.label) as statement:
+                self.declared[agent.label] = statement
+                agent.declare(statement.block, self)
+        return self.declared[agent.label]
+
+
+def _symbolic(values: Any) -> bool:
+    return isinstance(values, np.ndarray) and values.dtype == object
+
+
+class _Data:
+    def __init__(self, holder: Any, horizon: Periods) -> None:
+        self._holder, self._horizon = holder, horizon
+
+    def __getattr__(self, field: str) -> Vector | None:
+        value = getattr(self._holder, field)
+        return None if value is None else self._horizon.spread(value, self._holder.label, field)
