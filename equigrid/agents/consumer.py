@@ -1,0 +1,112 @@
+"""Demand for electricity."""
+
+from collections.abc import Iterator
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from equigrid.errors import Mistake, suggest
+from equigrid.framework.agent import Agent
+from equigrid.framework.checks import Amount, Number
+from equigrid.framework.outcome import Outcome
+from equigrid.framework.world import World
+
+CURVES = ("linear", "isoelastic")
+_FORMS = ({"intercept", "slope"}, {"load"}, {"load", "reference_price", "elasticity"})
+
+
+@dataclass(frozen=True)
+class Consumer(Agent):
+    """Buys d MW for the most surplus. Give one of three descriptions:
+
+    - `intercept` and `slope`: price = intercept − slope·d;
+    - `load` alone: fixed, with no surplus to measure, so that it counts as minus its payments;
+    - `load`, `reference_price` and `elasticity` (of either sign): a `linear` or `isoelastic` `curve` through
+      that point. Where load or elasticity is 0, it is fixed.
+
+    Under an isoelastic curve the area is infinite if the elasticity is at most 1. The surplus is then counted
+    from the reference point, where it is 0.
+    """
+
+    name: str
+    node: Any = None
+    _: KW_ONLY
+    intercept: Number | None = None
+    slope: Amount | None = None
+    load: Number | None = None
+    reference_price: Number | None = None
+    elasticity: Number | None = None
+    curve: str = "linear"
+
+    sector = "consumers"
+
+    def mistakes(self) -> Iterator[Mistake]:
+        given = {field for field in _FORMS[0] | _FORMS[2] if getattr(self, field) is not None}
+        if given not in _FORMS:
+            nearest = max(_FORMS, key=lambda form: (len(form & given), -len(form)))
+            cause = f"it has {', '.join(sorted(given)) or 'no demand'}"
+            fix = "Give intercept and slope; or load alone; or load, reference_price and elasticity."
+            yield from self.mistake(min(nearest ^ given), cause, fix)
+        elif self.curve not in CURVES:
+            yield from self.mistake("curve", f'curve is "{self.curve}"', suggest(self.curve, CURVES))
+        elif self.elasticity is None:
+            fix = "Give load, reference_price and elasticity."
+            yield from self.mistake(
+                "curve", "an isoelastic curve has no elasticity", fix, self.curve != "linear"
+            )
+        else:
+            curved = np.multiply(self.elasticity, self.load) != 0  # type: ignore[arg-type]
+            for field in ("load", "reference_price"):
+                cause = f"{field} is not above 0, so the curve would not slope down"
+                fix = "Correct it, or give intercept and slope."
+                yield from self.mistake(field, cause, fix, curved & np.less_equal(getattr(self, field), 0))
+
+    def declare(self, b: Any, world: World) -> None:
+        data = world.data(self)
+        if self.intercept is not None:
+            b.demand = pyo.Var(world.periods, bounds=(0, None))
+            benefit = _under_line(world, b.demand, data.intercept, data.slope)
+        elif self.elasticity is None:
+            world.energy.buy(data.load, at=self.node, responsive=True)
+            return
+        else:
+            benefit = self._calibrate(b, world)
+        world.energy.buy(b.demand, at=self.node, responsive=True)
+        b.benefit = pyo.Objective(expr=benefit, sense=pyo.maximize)
+
+    def _calibrate(self, b: Any, world: World) -> Any:
+        load, price, elasticity = (self._series(world, f) for f in ("load", "reference_price", "elasticity"))
+        curved = load * elasticity != 0
+        limits = [
+            (0, None) if free else (d, d) for free, d in zip(curved.tolist(), load.tolist(), strict=True)
+        ]
+        b.demand = pyo.Var(
+            world.periods, bounds=lambda _, t: limits[t], initialize=dict(enumerate(load.tolist()))
+        )
+        if self.curve == "linear":
+            slope = np.divide(price, np.abs(elasticity) * load, out=np.zeros(len(load)), where=curved)
+            return _under_line(world, b.demand, curved * (price + slope * load), slope)
+        points = zip(b.demand.values(), load.tolist(), np.abs(elasticity).tolist(), strict=True)
+        return world.total([_under_power(d / q, e) if q * e else 0.0 for d, q, e in points], price * load)
+
+    def _series(self, world: World, field: str) -> Any:
+        return world.series(getattr(self, field), field)
+
+    def report(self, b: Any, outcome: Outcome) -> None:
+        demand = outcome.value(b.demand) if hasattr(b, "demand") else self.load
+        outcome.tabulate("consumption", self.name, demand, self.kind)
+        outcome.record("consumers", self.name, node=self.node)
+
+
+def _under_line(world: World, demand: Any, intercept: Any, slope: Any) -> Any:
+    return world.total(demand, intercept) - world.total([d**2 for d in demand.values()], slope / 2)
+
+
+def _under_power(ratio: Any, elasticity: float) -> Any:
+    """The area under x^(−1/ε) up to `ratio`: from 0 if that is finite, or else from 1, plus 1."""
+    exponent = 1 - 1 / elasticity
+    if exponent == 0:
+        return 1 + pyo.log(ratio)
+    return ratio**exponent / exponent + (0 if exponent > 0 else 1 - 1 / exponent)

@@ -1,0 +1,97 @@
+"""A producer that runs its plants for their joint profit."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import pyomo.environ as pyo
+
+from equigrid.agents.plant import Plant
+from equigrid.agents.storage import Storage
+from equigrid.errors import Mistake
+from equigrid.framework.agent import Agent
+from equigrid.framework.desk import conduct_parameter
+from equigrid.framework.market import index_key
+from equigrid.framework.outcome import Outcome
+from equigrid.framework.world import World
+
+
+@dataclass(frozen=True)
+class Firm(Agent):
+    """Maximises the revenue of its `plants` less their costs.
+
+    `conduct` is `"competitive"` (0), `"cournot"` (1) or a number between. It applies to the plants whose
+    technologies are `strategic`, by default all: the firm marks these up on their own net sales, and runs the
+    others as a price taker.
+    """
+
+    name: str
+    plants: Sequence[Plant] = ()
+    conduct: str | float = "competitive"
+    strategic: str | Sequence[str] | None = None
+
+    sector = "producers"
+
+    def __post_init__(self) -> None:
+        plants = [self.plants] if isinstance(self.plants, Plant) else self.plants
+        object.__setattr__(self, "plants", tuple(plants))
+        if isinstance(self.strategic, str):
+            whole = any(getattr(plant, "technology", None) == self.strategic for plant in self.plants)
+            object.__setattr__(
+                self, "strategic", (self.strategic,) if whole else tuple(self.strategic.split()) or None
+            )
+        super().__post_init__()
+
+    def mistakes(self) -> Iterator[Mistake]:
+        fix = 'Give "competitive", "cournot" or a number from 0 to 1.'
+        yield from self.mistake(
+            "conduct", f'conduct is "{self.conduct}"', fix, conduct_parameter(self.conduct) is None
+        )
+        if strangers := [plant for plant in self.plants if not isinstance(plant, Plant)]:
+            yield from self.mistake(
+                "plants", f"{strangers[0]!r:.60} is not a plant", "Give generators and storage."
+            )
+            return
+        for label, count in Counter(plant.label for plant in self.plants).items():
+            yield from self.mistake("plants", f"{label} appears twice", "Give each its own name.", count > 1)
+
+    def conduct_of(self, plant: Plant) -> float:
+        withholds = self.strategic is None or plant.technology in self.strategic
+        return (conduct_parameter(self.conduct) or 0.0) * withholds
+
+    def companions(self) -> Iterator[Agent]:
+        for plant in self.plants:
+            yield from plant.companions(self.name, self.conduct_of(plant))
+
+    def declare(self, b: Any, world: World) -> None:
+        for kind in dict.fromkeys(plant.kind for plant in self.plants):
+            b.add_component(kind, pyo.Block([plant.name for plant in self.plants if plant.kind == kind]))
+        costs = [plant.operate(_block(b, plant), world, self.conduct_of(plant)) for plant in self.plants]
+        b.cost = pyo.Objective(expr=pyo.quicksum(costs))
+        self._oblige(b, world)
+
+    def _oblige(self, b: Any, world: World) -> None:
+        stores: defaultdict[Any, list[Storage]] = defaultdict(list)
+        for plant in self.plants:
+            if isinstance(plant, Storage):
+                stores[index_key(plant.node) if plant.node is not None else "node"].append(plant)
+        obliged = [node for node, group in stores.items() if any(s.min_net_output is not None for s in group)]
+        if obliged:
+
+            @b.Constraint(obliged)
+            def min_net_output(b: Any, node: Any) -> Any:
+                least = sum(store.min_net_output or 0 for store in stores[node])
+                return sum(store.net_output(_block(b, store), world) for store in stores[node]) >= least
+
+    def report(self, b: Any, outcome: Outcome) -> None:
+        outcome.record("firms", self.name, conduct=conduct_parameter(self.conduct))
+        for plant in self.plants:
+            plant.report(_block(b, plant), outcome, self.name)
+        owned = {plant.technology for plant in self.plants}
+        for technology in sorted(set(self.strategic or ()) - owned):
+            outcome.note(f'Firm {self.name} owns no plant of its strategic technology "{technology}".')
+
+
+def _block(b: Any, plant: Plant) -> Any:
+    return b.component(plant.kind)[plant.name]

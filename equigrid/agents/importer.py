@@ -1,0 +1,71 @@
+"""Trade with other countries."""
+
+from collections.abc import Iterator
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from equigrid.errors import Mistake
+from equigrid.framework.agent import Agent
+from equigrid.framework.checks import Number
+from equigrid.framework.outcome import Outcome
+from equigrid.framework.welfare import ABROAD
+from equigrid.framework.world import World
+
+
+@dataclass(frozen=True)
+class Importer(Agent):
+    """Sellers abroad, who deliver `quantity` MW; a negative quantity is an export.
+
+    With `reference_price` and `elasticity`, they supply along the rising straight line through that point,
+    dq/dp = |elasticity·quantity| / reference_price. Their surplus is not part of welfare.
+    """
+
+    name: str
+    node: Any = None
+    quantity: Number = 0.0
+    _: KW_ONLY
+    reference_price: Number | None = None
+    elasticity: Number | None = None
+
+    sector = ABROAD
+    plural = "imports"
+
+    def mistakes(self) -> Iterator[Mistake]:
+        if self.reference_price is not None and self.elasticity is not None:
+            wrong = (np.multiply(self.quantity, self.elasticity) != 0) & np.less_equal(
+                self.reference_price, 0
+            )
+            cause = "reference_price is not above 0, so the supply curve would slope the wrong way"
+            yield from self.mistake(
+                "reference_price", cause, "Correct it, or give elasticity 0 there.", wrong
+            )
+        elif self.reference_price is not None or self.elasticity is not None:
+            missing = "elasticity" if self.elasticity is None else "reference_price"
+            yield from self.mistake(
+                missing, f"{missing} is missing", "Give reference_price and elasticity, or neither."
+            )
+
+    def declare(self, b: Any, world: World) -> None:
+        quantity = world.series(self.quantity, "quantity")
+        if self.reference_price is None or self.elasticity is None:
+            world.energy.sell(world.data(self).quantity, at=self.node, responsive=True)
+            return
+        price = world.series(self.reference_price, "reference_price")
+        response = np.abs(world.series(self.elasticity, "elasticity") * quantity)
+        slope = np.divide(price, response, out=np.zeros(len(price)), where=response > 0)
+        limits = [
+            (None, None) if r else (q, q) for r, q in zip(response.tolist(), quantity.tolist(), strict=True)
+        ]
+        b.imports = pyo.Var(world.periods, bounds=lambda _, t: limits[t])
+        world.energy.sell(b.imports, at=self.node, responsive=True)
+        squares = world.total([q**2 for q in b.imports.values()], slope / 2)
+        b.cost = pyo.Objective(expr=world.total(b.imports, price - slope * quantity) + squares)
+
+    def report(self, b: Any, outcome: Outcome) -> None:
+        outcome.tabulate(
+            "imports", self.name, outcome.value(b.imports) if hasattr(b, "imports") else self.quantity
+        )
+        outcome.record("imports", self.name, node=self.node)

@@ -1,0 +1,82 @@
+"""Bilateral sales without arbitrage (Hobbs, 2001).
+
+A producer is credited the transmission price where it generates, and is charged it where it delivers. There
+it sells at the local energy price. Its deliveries on an island add up to its generation there.
+"""
+
+from collections import defaultdict
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import pyomo.environ as pyo
+
+from equigrid.framework.market import Market, index_key
+from equigrid.framework.outcome import Outcome
+from equigrid.framework.statement import Trade
+from equigrid.framework.world import World
+from equigrid.markets.operator import SystemOperator
+from equigrid.networks.grid import Grid
+
+
+@dataclass(frozen=True)
+class TransmissionMarket(Market):
+    """The charge per MWh for carrying power to a node from the first node of its island."""
+
+    name: str = field(default="transmission", kw_only=True)
+    grid: Any = None
+    places: Sequence[Hashable] = field(default=(), init=False, repr=False)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "places", tuple(node.name for node in self.grid.nodes))
+        super().__post_init__()
+
+    def declare(self, b: Any, world: World) -> None:
+        super().declare(b, world)
+        for island in self.grid.islands():
+            for price in world.market(self.name).price(island[0]):
+                price.bounds = (0, 0)
+
+    def close(self, world: World) -> None:
+        """Everyone takes transmission prices as given."""
+
+    def report(self, b: Any, outcome: Outcome) -> None:
+        for place, price in zip(
+            self.places, outcome.value(b.price).reshape(len(self.places), -1), strict=True
+        ):
+            outcome.tabulate("transmission_prices", place, price)
+
+
+def ship(world: World, market: str, grid: Grid) -> None:
+    """Let each producer choose where to deliver. Its strategic and its competitive plants deliver apart."""
+    buyers = {trade.place for trade in world.trades[market]}
+    islands = grid.islands()
+    island_of = {node: number for number, island in enumerate(islands) for node in island}
+    portfolios: defaultdict[tuple[str, float, int], list[Trade]] = defaultdict(list)
+    for trade in world.trades[TransmissionMarket.name]:
+        if not isinstance(world.agents[trade.trader], SystemOperator):
+            portfolios[trade.trader, trade.conduct, island_of[trade.place]].append(trade)
+    for (trader, conduct, number), trades in portfolios.items():
+        name = "strategic_deliveries" if conduct else "deliveries"
+        name += f"[{islands[number][0]}]" * (len(islands) > 1)
+        with world.acting_for(trader) as statement:
+            _deliver(
+                world, statement.block, name, market, [n for n in islands[number] if n in buyers], trades
+            )
+
+
+def _deliver(
+    world: World, b: Any, name: str, market: str, nodes: list[Hashable], generation: list[Trade]
+) -> None:
+    deliveries = pyo.Var([index_key(node) for node in nodes], world.periods, bounds=(0, None))
+    b.add_component(name, deliveries)
+    by_node = {node: [deliveries[index_key(node), t] for t in world.periods] for node in nodes}
+    for node, quantities in by_node.items():
+        world.market(TransmissionMarket.name).buy(quantities, at=node)
+        world.book(Trade(world.speaker, market, node, 1, quantities, generation[0].conduct))
+
+    def balance(_: Any, t: int) -> Any:
+        relation = sum(q[t] for q in by_node.values()) == sum(trade.quantities[t] for trade in generation)
+        return relation if not isinstance(relation, bool) else pyo.Constraint.Skip
+
+    b.add_component(f"{name}_balance", pyo.Constraint(world.periods, rule=balance))

@@ -1,0 +1,118 @@
+"""The market for electricity, with a price at each node in each period."""
+
+from collections import defaultdict
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from equigrid.errors import Mistake, suggest
+from equigrid.framework.agent import Agent
+from equigrid.framework.market import Market
+from equigrid.framework.outcome import Outcome
+from equigrid.framework.statement import Trade
+from equigrid.framework.world import World
+from equigrid.markets.bilateral import TransmissionMarket, ship
+from equigrid.markets.carbon import CarbonMarket
+from equigrid.markets.operator import SystemOperator
+from equigrid.networks.grid import Grid
+
+POWERS = ("nodal", "system", "bilateral")
+
+
+@dataclass(frozen=True)
+class EnergyMarket(Market):
+    """Prices per MWh on `grid`: a networkx graph, or the name of a single node. Quantities are in MW.
+
+    `power` says which slope a strategic firm sees. `nodal`: that of demand and imports at its own node, with
+    flows taken as given. `system`: that of its whole island, with price differences taken as given.
+    `bilateral`: it sells at each node separately and pays for transmission, and nobody arbitrages.
+
+    A system operator and a carbon market, at price 0 unless the model has its own, come with it.
+    """
+
+    name: str = field(default="energy", kw_only=True)
+    grid: Any = "node"
+    power: str = "nodal"
+    places: Sequence[Hashable] = field(default=(), init=False, repr=False)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "grid", Grid.of(self.grid))
+        object.__setattr__(self, "places", tuple(node.name for node in self.grid.nodes))
+        super().__post_init__()
+
+    def mistakes(self) -> Iterator[Mistake]:
+        yield from super().mistakes()
+        unknown = self.power not in POWERS
+        yield from self.mistake("power", f'power is "{self.power}"', suggest(self.power, POWERS), unknown)
+
+    def companions(self) -> Iterator[Agent]:
+        yield CarbonMarket()
+        if self.power == "bilateral":
+            yield TransmissionMarket(self.grid)
+        if self.grid.lines:
+            yield SystemOperator(
+                self.grid, TransmissionMarket.name if self.power == "bilateral" else self.name
+            )
+
+    def accept(self, trade: Trade) -> Trade:
+        shipped = (
+            self.power == "bilateral"
+            and trade.sign > 0
+            and not trade.responsive
+            and trade.trader != self.label
+        )
+        return replace(trade, market=TransmissionMarket.name) if shipped else trade
+
+    def areas(self) -> Mapping[Hashable, Hashable]:
+        return self._areas
+
+    @cached_property
+    def _areas(self) -> Mapping[Hashable, Hashable]:
+        if self.power != "system":
+            return super().areas()
+        islands = self.grid.islands()
+        return {node: island[0] if len(islands) > 1 else None for island in islands for node in island}
+
+    def close(self, world: World) -> None:
+        if self.power == "bilateral":
+            ship(world, self.name, self.grid)
+        super().close(world)
+
+    def no_slope_fix(self) -> str:
+        pooled = ', set market.power = "system" to pool the demand of all nodes,' * (self.power != "system")
+        return f"Give a consumer there a slope or an elasticity{pooled} or make the firm competitive."
+
+    def report(self, b: Any, outcome: Outcome) -> None:
+        super().report(b, outcome)
+        for table in ("prices", "dispatch", "flows", "levels", "consumption", "emissions"):
+            outcome.tabulate(table)
+        traded = {entry.source.place for entry, _ in outcome.trades(self.name)}
+        for node, price in zip(
+            self.grid.nodes, outcome.value(b.price).reshape(len(self.places), -1), strict=True
+        ):
+            price = price if node.name in traded else np.nan * price
+            outcome.tabulate("prices", node.name, price)
+            outcome.add("prices", node.name, amount=outcome.total(price) / outcome.total(1))
+            outcome.record("nodes", node.name, x=node.x, y=node.y)
+        for section in ("output", "new_capacity", "profit", "industries"):
+            outcome.section(section)
+        outcome.add("generation_cost", amount=0)
+        for sector in ("consumers", "producers", "congestion", "government"):
+            outcome.add("welfare", sector, amount=0)
+        self._tabulate_silent_traders(outcome)
+
+    def _tabulate_silent_traders(self, outcome: Outcome) -> None:
+        """Agents that do not report for themselves show up under dispatch or consumption."""
+        sales: defaultdict[str, Any] = defaultdict(float)
+        for entry, quantity in outcome.trades(self.name):
+            if type(outcome.world.agents[entry.owner]).report is Agent.report:
+                sales[entry.owner] = sales[entry.owner] + quantity
+        for label, quantity in sales.items():
+            agent = outcome.world.agents[label]
+            buys = all(e.source.sign < 0 for e, _ in outcome.trades(self.name) if e.owner == label)
+            outcome.tabulate(
+                "consumption" if buys else "dispatch", agent.name, -quantity if buys else quantity, agent.kind
+            )
