@@ -17,6 +17,12 @@ if TYPE_CHECKING:
     from equigrid.errors import InputError as InputError
     from equigrid.errors import NoEquilibrium as NoEquilibrium
     from equigrid.errors import NotApplicable as NotApplicable
+    from equigrid.errors import UnknownKey as UnknownKey
+    from equigrid.files.case import Case as Case
+    from equigrid.files.export import write_case as write_case
+    from equigrid.files.results import read_solution as read_solution
+    from equigrid.files.results import write_solution as write_solution
+    from equigrid.files.sources import read_case as read_case
     from equigrid.framework.agent import Agent as Agent
     from equigrid.framework.equilibrium import Equilibrium as Equilibrium
     from equigrid.framework.market import Market as Market
@@ -31,6 +37,7 @@ __version__ = "0.1.0"
 _HOMES = {
     "Agent": "framework.agent",
     "CarbonMarket": "markets.carbon",
+    "Case": "files.case",
     "Consumer": "agents.consumer",
     "EnergyMarket": "markets.energy",
     "EquigridError": "errors",
@@ -47,6 +54,11 @@ _HOMES = {
     "SharedConstraint": "framework.shared",
     "Solution": "framework.solution",
     "Storage": "agents.storage",
+    "UnknownKey": "errors",
+    "read_case": "files.sources",
+    "read_solution": "files.results",
+    "write_case": "files.export",
+    "write_solution": "files.results",
 }
 __all__ = sorted(_HOMES)
 

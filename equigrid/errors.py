@@ -42,6 +42,10 @@ class InputError(EquigridError, ValueError):
         return cls(Mistake(place, cause, fix))
 
 
+class UnknownKey(InputError):
+    """A scenario, or the key of a change, names nothing in the case. No value could mend it."""
+
+
 class NotApplicable(EquigridError):
     """The chosen method cannot solve this problem, or is not installed. The message says why."""
 

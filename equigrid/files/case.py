@@ -1,20 +1,82 @@
 """A case: a market as plain data, before any economics."""
 
+import hashlib
+import json
+from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+if TYPE_CHECKING:
+    from equigrid.framework.equilibrium import Equilibrium
 
-@dataclass(frozen=True, eq=False)
+
+@dataclass(frozen=True, eq=False, repr=False)
 class Case:
     """Settings and tables, as a case folder holds them.
 
     `settings` is the content of case.toml. `tables` holds a DataFrame for each kind of thing, with `name`
     (or `period`) as an ordinary column; a cell is a number, text or missing. `notes` says what a reader
-    had to interpret, and is shown with the results.
+    had to interpret, and is shown with the results. `places` names the file or sheet of each table that was
+    read from one; the table's index then holds the row numbers.
+
+    A changed case remembers its `scenario`, its `changes` (the scenario's included) and the `original`.
     """
 
     settings: dict[str, Any] = field(default_factory=dict)
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
+    places: dict[str, str] = field(default_factory=dict)
+    scenario: str | None = None
+    changes: dict[str, Any] = field(default_factory=dict)
+    original: "Case | None" = None
+
+    def __repr__(self) -> str:
+        sizes = ", ".join(f"{table} {len(frame)}" for table, frame in self.tables.items())
+        return f"<Case {self.name!r}: {sizes or 'no tables'}>"
+
+    @property
+    def name(self) -> str:
+        """The name in the settings, followed by that of the scenario."""
+        return ", ".join(str(part) for part in (self.settings.get("name"), self.scenario) if part)
+
+    @property
+    def scenarios(self) -> list[str]:
+        """The names of the scenarios in the settings."""
+        scenarios = self.settings.get("scenarios")
+        return list(scenarios) if isinstance(scenarios, dict) else []
+
+    def with_changes(
+        self, changes: Mapping[str, Any] | None = None, *, scenario: str | None = None
+    ) -> "Case":
+        """A copy with the scenario applied, and then `changes`.
+
+        A key is `section.key` or `table.row.column`. The row is a name, a pattern such as `coal*`, or a
+        selection such as `technology:hydro`. None restores the default. A key that names nothing raises
+        `UnknownKey` here; values are judged by `model`.
+        """
+        from equigrid.files.changes import changed
+
+        return changed(self, changes or {}, scenario)
+
+    def model(self) -> "Equilibrium":
+        """The agents and markets of the case. An `InputError` lists all of its mistakes."""
+        from equigrid.files.build import build
+
+        return build(self)
+
+    def fingerprint(self) -> str:
+        """A SHA-256 hash of the settings and the cells, whatever the spelling of the files."""
+        settings = {k: v for k, v in self.settings.items() if k not in ("format", "files", "scenarios")}
+        alike = json.loads(json.dumps(settings, default=str), parse_int=float)  # 15 is 15.0
+        digest = hashlib.sha256(json.dumps(alike, sort_keys=True).encode())
+        for table, frame in sorted(self.tables.items()):
+            for column in sorted(frame, key=str):
+                cells = frame[column].dropna()
+                digest.update(f"\n{table}.{column}\n".encode() + frame[column].isna().to_numpy().tobytes())
+                if cells.dtype.kind in "fiu":
+                    digest.update(cells.to_numpy("<f8").tobytes())
+                else:
+                    digest.update(json.dumps(cells.tolist(), default=str).encode())
+        return digest.hexdigest()

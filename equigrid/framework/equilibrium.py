@@ -27,7 +27,8 @@ log = logging.getLogger("equigrid")
 class Equilibrium:
     """Agents and markets, over `periods`: a `Periods`, a count of hours, or their labels.
 
-    A model never changes. `origin` is plain data on where it came from, which its solutions carry along.
+    A model never changes. `origin` is plain data on where it came from, which its solutions carry along;
+    any `notes` in it open theirs.
     """
 
     def __init__(

@@ -34,7 +34,7 @@ def make_solution(world: World, problem: Problem, found: Certified, **details: A
         problem.size,
         certificate,
         world.horizon,
-        notes=tuple(outcome.notes),
+        notes=(*details.get("origin", {}).get("notes", ()), *outcome.notes),
         tables=outcome.tables(),
         figures=outcome.figures,
         records=outcome.records(),

@@ -1,0 +1,82 @@
+"""The arguments that commands share, and the case that they describe."""
+
+import re
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from equigrid.errors import InputError, Mistake
+
+if TYPE_CHECKING:
+    from equigrid.files.case import Case
+
+
+class Method(StrEnum):
+    auto = "auto"
+    mcp = "mcp"
+    qp = "qp"
+    milp = "milp"
+    nlp = "nlp"
+
+
+class DcModel(StrEnum):
+    matpower = "matpower"
+    series = "series"
+
+
+CaseArgument = Annotated[
+    str,
+    typer.Argument(
+        metavar="CASE",
+        help="A built-in name, a case folder or workbook, a MATPOWER file, a PyPSA folder or netCDF file, "
+        "or a folder of GME files.",
+    ),
+]
+ScenarioOption = Annotated[
+    str | None, typer.Option("--scenario", metavar="NAME", help="A scenario of the case.")
+]
+SetOption = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--set", metavar="KEY=VALUE", help="Change section.key or table.row.column. May be given many times."
+    ),
+]
+MethodOption = Annotated[Method, typer.Option("--method", help="The route to the answer.")]
+DcModelOption = Annotated[
+    DcModel, typer.Option("--dc-model", help="How a MATPOWER branch's susceptance is found.")
+]
+OutOption = Annotated[
+    Path | None, typer.Option("--out", metavar="DIR", help="Write the results to this folder.")
+]
+JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON object instead of tables.")]
+
+
+def parse_assignments(assignments: list[str] | None, option: str = "--set") -> dict[str, str]:
+    """KEY=VALUE pairs, in order. A row's name may hold `=`: the key ends at the first after its column."""
+    pairs, mistakes = {}, []
+    for assignment in assignments or ():
+        cell = re.fullmatch(r"(\w+\..+?\.[A-Za-z_]\w*\s*)(=)(.*)", assignment, re.DOTALL)
+        key, equals, value = cell.groups() if cell else assignment.partition("=")
+        if not equals or not key.strip():
+            fix = f"Write KEY=VALUE, as in {option} carbon.price=50."
+            mistakes.append(Mistake(f"{option} {assignment}", "a key or a value is missing", fix))
+        pairs.pop(key.strip(), None)
+        pairs[key.strip()] = value
+    if mistakes:
+        raise InputError(*mistakes)
+    return pairs
+
+
+def open_case(
+    source: str,
+    scenario: str | None = None,
+    assignments: list[str] | None = None,
+    dc_model: DcModel = DcModel.matpower,
+) -> "Case":
+    """The case that CASE, --scenario, --set and --dc-model describe."""
+    changes = parse_assignments(assignments)
+    from equigrid.files.sources import read_case
+
+    return read_case(source, dc_model=dc_model.value).with_changes(changes, scenario=scenario)

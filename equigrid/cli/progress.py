@@ -1,0 +1,67 @@
+"""Progress on standard error, for runs that turn out to be long."""
+
+import logging
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from equigrid.cli.terminal import console, plain, say
+
+QUIET_SECONDS = 2.0
+_SECONDS_BETWEEN_LINES = 2.0
+
+
+class _Latest(logging.Handler):
+    """Remembers the last step that was logged, and passes warnings on at once."""
+
+    step = "Starting"
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if record.levelno >= logging.WARNING:
+            say(f"Warning: {record.getMessage()}", "yellow", stderr=True)
+        else:
+            self.step = record.getMessage()
+
+
+@contextmanager
+def progress() -> Iterator[None]:
+    """Show what the logger `equigrid` last said at INFO, once the block has taken a couple of seconds."""
+    logger, latest, done = logging.getLogger("equigrid"), _Latest(logging.INFO), threading.Event()
+    level = logger.level
+    logger.setLevel(logging.INFO)
+    logger.addHandler(latest)
+    watcher = threading.Thread(target=_watch, args=(latest, done, time.perf_counter()), daemon=True)
+    watcher.start()
+    try:
+        yield
+    finally:
+        done.set()
+        watcher.join()
+        logger.removeHandler(latest)
+        logger.setLevel(level)
+
+
+def _watch(latest: _Latest, done: threading.Event, start: float) -> None:
+    """A terminal gets one line that is rewritten; a log file gets a line for each new step."""
+
+    def line() -> str:
+        return plain(f"{time.perf_counter() - start:4.0f} s  {latest.step}")
+
+    if done.wait(QUIET_SECONDS):
+        return
+    if (screen := console(stderr=True)).is_terminal:
+        from rich.live import Live
+        from rich.text import Text
+
+        with Live(
+            console=screen, get_renderable=lambda: Text(line(), "dim"), transient=True, redirect_stdout=False
+        ):
+            done.wait()
+        return
+    shown = None
+    while not done.is_set():
+        if latest.step != shown:
+            shown = latest.step
+            say(line(), stderr=True)
+        done.wait(_SECONDS_BETWEEN_LINES)

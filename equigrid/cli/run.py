@@ -1,0 +1,65 @@
+"""`equigrid run`."""
+
+import logging
+import time
+
+import typer
+
+from equigrid.cli.options import (
+    CaseArgument,
+    DcModel,
+    DcModelOption,
+    JsonOption,
+    Method,
+    MethodOption,
+    OutOption,
+    ScenarioOption,
+    SetOption,
+    open_case,
+)
+from equigrid.cli.progress import progress
+from equigrid.cli.terminal import print_json, say
+from equigrid.files.staging import check_destination, staged
+
+log = logging.getLogger("equigrid")
+
+
+def run(
+    source: CaseArgument,
+    scenario: ScenarioOption = None,
+    assignments: SetOption = None,
+    method: MethodOption = Method.auto,
+    dc_model: DcModelOption = DcModel.matpower,
+    out: OutOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Find the equilibrium of a case, and certify it."""
+    start = time.perf_counter()
+    if out is not None:
+        check_destination(out)
+    with progress():
+        log.info("Reading the case")
+        from equigrid.cli.summary import show, warn
+        from equigrid.files.results import stamped_summary, write_summary, write_tables
+
+        reading = time.perf_counter()
+        model = open_case(source, scenario, assignments, dc_model).model()
+        read = time.perf_counter() - reading
+        solution = model.solve(method.value)
+        summary = stamped_summary(solution)
+        summary["seconds"] = {"read": read, **summary["seconds"], "total": time.perf_counter() - start}
+        if out is not None:
+            log.info("Writing the results")
+            with staged(out) as draft:
+                write_tables(solution, draft)
+                summary["seconds"]["total"] = time.perf_counter() - start
+                write_summary(summary, draft)
+    if as_json:
+        print_json(summary)
+    else:
+        show(solution, summary["seconds"]["total"])
+        if out is not None:
+            say(f"The results are in {out}")
+    warn(solution)
+    if solution.status != "solved":
+        raise typer.Exit(1)

@@ -1,0 +1,140 @@
+"""A solution in one screen or so, whether it has one node or ten thousand."""
+
+import math
+from collections.abc import Iterable, Sequence
+
+import pandas as pd
+
+from equigrid.cli.terminal import console, say, table
+from equigrid.framework.solution import Solution
+
+_ROWS = 16
+
+
+def show(solution: Solution, seconds: float) -> None:
+    """Print the certificate, prices, output, profit and welfare."""
+    count = len(solution.periods)
+    say(solution.name or "Equilibrium", "bold")
+    say(
+        f"{'Certified equilibrium' if solution.status == 'solved' else 'Stationary point only'}: "
+        f"{solution.size:,} conditions over {count:,} period{'s' * (count > 1)}, "
+        f"residual {solution.certificate.residual:.1e}, method {solution.method}, {seconds:.1f} s",
+        "green" if solution.status == "solved" else "yellow",
+    )
+    for section in (_prices, _output, _new_capacity, _industries, _profit, _welfare):
+        section(solution)
+    say()
+    emissions, price = (solution.figures.get(key, 0) for key in ("emissions", "carbon_price"))
+    if emissions or price:
+        say(
+            f"Emissions of {_figures([emissions])[0]} t, at a carbon price of {price:,.2f} {_per(solution, 't')}"
+        )
+
+
+def warn(solution: Solution) -> None:
+    """Print the notes of a solution on standard error."""
+    for note in solution.notes:
+        say(f"Note: {note}", "yellow", stderr=True)
+    if nonconvex := solution.certificate.nonconvex:
+        names = ", ".join(nonconvex[:8]) + (", ..." if nonconvex[8:] else "")
+        say(
+            f"Warning: this may be no equilibrium: the problem of {names} is not convex here.",
+            "red",
+            stderr=True,
+        )
+
+
+def _prices(solution: Solution) -> None:
+    if not (means := pd.Series(solution.figures.get("prices", {}), dtype=float)).size:
+        return
+    columns = {f"Price, {_per(solution, 'MWh')}": means}
+    if len(solution.periods) > 1:
+        prices = solution.tables["prices"].rename(columns=str)
+        columns = {
+            f"Mean price, {_per(solution, 'MWh')}": means,
+            "Lowest": prices.min(),
+            "Highest": prices.max(),
+        }
+    frame = pd.DataFrame(columns).reindex(means.index)
+    if len(frame) > _ROWS:
+        frame = frame.loc[means.sort_values(ascending=False).index]
+        frame = pd.concat([frame.head(6), frame.tail(6)])
+    decimals = 2 if means.abs().max() >= 1 or not means.any() else 5
+    rows = [[str(node), *(_fixed(v, decimals) for v in values)] for node, *values in frame.itertuples()]
+    if len(frame) < len(means):
+        rows.insert(6, [f"{len(means) - 12:,} more, with median", _fixed(means.median(), decimals)])
+    _print(["Node", *columns], rows)
+
+
+def _output(solution: Solution) -> None:
+    output = pd.Series(solution.figures.get("output", {}), dtype=float)
+    plants = [records["technology"] for records in solution.records.values() if "technology" in records]
+    technologies = {str(name): kind for plant in plants for name, kind in plant.dropna().items() if kind}
+    if technologies and len(output) > _ROWS / 2:
+        _ranked(
+            "Technology", "Output", "MWh", output.groupby(lambda name: technologies.get(name, "other")).sum()
+        )
+    else:
+        _ranked("Plant", "Output", "MWh", output)
+
+
+def _new_capacity(solution: Solution) -> None:
+    built = pd.Series(solution.figures.get("new_capacity", {}), dtype=float)
+    _ranked("Investment", "New capacity", "MW", built[built > 1e-6])
+
+
+def _industries(solution: Solution) -> None:
+    industries = list(solution.figures.get("industries", {}).items())[:_ROWS]
+    rows = [
+        [name, _fixed(industry["price"], 2), _fixed(industry["demand"], 1)] for name, industry in industries
+    ]
+    _print(["Industry", f"Price, {_per(solution, 'MWh')}", "Demand, MW"], rows)
+
+
+def _profit(solution: Solution) -> None:
+    _ranked("Firm", "Profit", solution.currency, pd.Series(solution.figures.get("profit", {}), dtype=float))
+
+
+def _welfare(solution: Solution) -> None:
+    welfare = dict(solution.figures.get("welfare", {}))
+    if abroad := welfare.pop("import_cost", 0):
+        welfare["(paid for imports)"] = abroad
+    _amounts("Welfare", "Surplus", solution.currency, welfare)
+
+
+def _ranked(kind: str, what: str, unit: str, amounts: pd.Series) -> None:
+    """The largest amounts first, and the sum of the others."""
+    ranked = amounts.sort_values(ascending=False, kind="stable")
+    shown = ranked.to_dict()
+    if len(ranked) > _ROWS:
+        shown = ranked.head(10).to_dict() | {f"{len(ranked) - 10:,} more, together": ranked.iloc[10:].sum()}
+    _amounts(kind, what, unit, shown)
+
+
+def _amounts(kind: str, what: str, unit: str, amounts: dict[str, float]) -> None:
+    scale = 1e6 if max(map(abs, amounts.values()), default=0) >= 1e7 else 1
+    if scale > 1:
+        unit = "TWh" if unit == "MWh" else f"million {unit}".strip()
+    figures = _figures([amount / scale for amount in amounts.values()])
+    _print([kind, f"{what}, {unit}" if unit else what], zip(amounts, figures, strict=True))
+
+
+def _figures(values: list[float]) -> list[str]:
+    """All with the same decimals, enough for five digits of the largest."""
+    largest = max((abs(value) for value in values if math.isfinite(value)), default=0)
+    decimals = min(max(4 - math.floor(math.log10(largest)), 0), 3) if largest > 1e-6 else 0
+    return [_fixed(value, decimals) for value in values]
+
+
+def _fixed(value: float, decimals: int) -> str:
+    return f"{value:z,.{decimals}f}"
+
+
+def _per(solution: Solution, unit: str) -> str:
+    return f"{solution.currency}/{unit}" if solution.currency else f"per {unit}"
+
+
+def _print(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    if rows := list(rows):
+        say()
+        console().print(table(headings, rows))

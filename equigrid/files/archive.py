@@ -1,0 +1,144 @@
+"""Plain data as one zip file: its structure as JSON, and all of its floats as one array.
+
+Nothing in it is pickled, so opening one never runs code.
+"""
+
+import dataclasses
+import datetime
+import json
+import zipfile
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from equigrid.files.limits import check_archive, check_file
+
+_HEADER, _STRUCTURE, _FLOATS = "header.json", "structure.json", "floats.bin"
+
+
+def write_archive(path: Path, header: dict[str, Any], content: Any) -> None:
+    """Save `content` under a header that can be read by itself."""
+    packer = _Packer()
+    structure = {"content": packer.pack(content), "indexes": packer.indexes}
+    with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+        archive.writestr(_HEADER, json.dumps(header, default=str))
+        archive.writestr(_STRUCTURE, json.dumps(structure))
+        archive.writestr(_FLOATS, b"".join(packer.floats), zipfile.ZIP_STORED)
+
+
+def read_header(path: Path) -> Any:
+    check_file(path)
+    with zipfile.ZipFile(path) as archive:
+        check_archive(archive, path.name)
+        return json.loads(archive.read(_HEADER))
+
+
+def read_content(path: Path) -> Any:
+    """The content. A dataclass comes back as a dict of its fields."""
+    with zipfile.ZipFile(path) as archive:
+        structure = json.loads(archive.read(_STRUCTURE))
+        unpacker = _Unpacker(np.frombuffer(archive.read(_FLOATS), "<f8"))
+    for index in structure["indexes"]:
+        unpacker.add_index(index)
+    return unpacker.unpack(structure["content"])
+
+
+class _Packer:
+    """Turns a value into JSON, in which each container is a list that starts with its kind."""
+
+    def __init__(self) -> None:
+        self.floats: list[bytes] = []
+        self.indexes: list[Any] = []
+        self._count = 0
+        self._known: dict[Any, list[tuple[pd.Index, int]]] = {}
+
+    def pack(self, value: Any) -> Any:
+        if isinstance(value, datetime.datetime):
+            return ["time", value.isoformat()]
+        if value is None or isinstance(value, str | bool | int | float):
+            return value
+        if isinstance(value, np.number | np.bool_):
+            return value.item()
+        if isinstance(value, Mapping):
+            return ["dict", [[self.pack(key), self.pack(item)] for key, item in value.items()]]
+        if isinstance(value, list | tuple):
+            return ["list" if isinstance(value, list) else "tuple", [self.pack(item) for item in value]]
+        if isinstance(value, np.ndarray):
+            return self._array(value)
+        if isinstance(value, pd.Index):
+            return self._index(value)
+        if isinstance(value, pd.Series):
+            return ["series", self._array(value.to_numpy()), self._index(value.index), self.pack(value.name)]
+        if isinstance(value, pd.DataFrame):
+            return [
+                "frame",
+                self._array(value.to_numpy()),
+                self._index(value.index),
+                self._index(value.columns),
+            ]
+        if dataclasses.is_dataclass(value):
+            return self.pack({field.name: getattr(value, field.name) for field in dataclasses.fields(value)})
+        return None if value is pd.NA else str(value)
+
+    def _array(self, array: np.ndarray) -> list[Any]:
+        if array.dtype.kind != "f":
+            return ["objects", [self.pack(item) for item in array.ravel().tolist()], array.shape]
+        self.floats.append(array.astype("<f8").tobytes())
+        self._count += array.size
+        return ["floats", self._count - array.size, array.shape]
+
+    def _index(self, index: pd.Index) -> list[Any]:
+        """Each distinct index is stored once: nearly every series has that of the periods."""
+        alike = self._known.setdefault((len(index), tuple(index.names), *index[:1]), [])
+        position = next((at for other, at in alike if other.is_(index) or other.equals(index)), None)
+        if position is None:
+            alike.append((index, position := len(self.indexes)))
+            zone = getattr(index, "tz", None)
+            labels = index.tz_convert("UTC") if zone else index
+            self.indexes.append(
+                [self.pack(labels.tolist()), self.pack(list(index.names)), zone and str(zone)]
+            )
+        return ["index", position]
+
+
+class _Unpacker:
+    def __init__(self, floats: np.ndarray) -> None:
+        self.floats = floats
+        self.indexes: list[pd.Index] = []
+
+    def add_index(self, packed: list[Any]) -> None:
+        labels, names, zone = map(self.unpack, packed)
+        if len(names) > 1:
+            self.indexes.append(pd.MultiIndex.from_tuples(labels, names=names))
+        else:
+            index = pd.Index(labels, name=names[0], tupleize_cols=False)
+            self.indexes.append(index.tz_convert(zone) if zone else index)
+
+    def unpack(self, value: Any) -> Any:
+        if not isinstance(value, list):
+            return value
+        match value:
+            case ["time", text]:
+                return pd.Timestamp(text)
+            case ["dict", pairs]:
+                return {self.unpack(key): self.unpack(item) for key, item in pairs}
+            case ["list", items]:
+                return [self.unpack(item) for item in items]
+            case ["tuple", items]:
+                return tuple(map(self.unpack, items))
+            case ["floats", start, shape]:
+                return self.floats[start : start + int(np.prod(shape))].reshape(shape).copy()
+            case ["objects", items, shape]:
+                return np.fromiter(map(self.unpack, items), object, len(items)).reshape(shape)
+            case ["index", position]:
+                return self.indexes[position]
+            case ["series", array, index, name]:
+                return pd.Series(
+                    self.unpack(array), self.unpack(index), name=self.unpack(name)
+                ).infer_objects()
+            case ["frame", *parts]:
+                return pd.DataFrame(*map(self.unpack, parts)).infer_objects()
+        raise ValueError(f"unknown kind of value {value[:1]}")

@@ -1,0 +1,57 @@
+"""Read a case folder: case.toml and a CSV file for each table."""
+
+import re
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from equigrid.errors import InputError
+from equigrid.files.assemble import assemble, file_option, match_tables
+from equigrid.files.case import Case
+from equigrid.files.findings import Findings
+from equigrid.files.limits import read_bytes
+from equigrid.files.settings import check_format
+from equigrid.files.sheet import read_delimited
+from equigrid.files.text import decode
+
+_TEXT = (".csv", ".tsv", ".txt")
+_SPREADSHEETS = (".xlsx", ".xls", ".ods")
+
+
+def read_folder(folder: Path) -> Case:
+    """The case in `folder`. Files that are none of its tables are left alone."""
+    found = Findings()
+    files = sorted(path for path in folder.iterdir() if not path.name.startswith((".", "~$")))
+    places = match_tables({path.name: path.stem for path in files if path.suffix.lower() in _TEXT}, found)
+    books = match_tables({p.name: p.stem for p in files if p.suffix.lower() in _SPREADSHEETS}, Findings())
+    for table in books.keys() - places.keys():
+        fix = f"Save it as {table}.csv, or put all tables in one workbook and open that."
+        found.add(books[table], "a case folder holds its tables as CSV", fix)
+    settings: dict[str, Any] = {}
+    for path in files:
+        if path.name.lower() in ("case.toml", "case.toml.txt"):
+            with found.collecting():
+                settings = _read_toml(path)
+            check_format(settings, path.name)
+    if not places and not settings and not found.mistakes:
+        raise InputError.at(str(folder), "this folder holds no case", 'Start one with "equigrid new FOLDER".')
+    sheets = {}
+    for table, place in places.items():
+        with found.collecting():
+            text = decode(read_bytes(folder / place), place, file_option(settings, "encoding"))
+            sheets[table] = read_delimited(text, place, table)
+    return assemble(settings, sheets, {**places, "settings": "case.toml"}, found)
+
+
+def _read_toml(path: Path) -> dict[str, Any]:
+    data = read_bytes(path)
+    declared = re.search(rb"""^[ \t]*(?:files\.)?encoding[ \t]*=[ \t]*["']([\w-]+)""", data, re.MULTILINE)
+    text = decode(data, path.name, declared[1].decode() if declared else None)
+    try:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        line = re.search(r"at line (\d+)", str(error))
+        place = f"{path.name}, line {line[1]}" if line else path.name
+        cause = re.sub(r" \(at .*", "", str(error)).lower()
+        fix = 'Write each setting once, as key = value, with text in "straight quotes" and numbers like 12.5.'
+        raise InputError.at(place, f"this is not TOML ({cause})", fix) from None

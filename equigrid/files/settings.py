@@ -1,0 +1,128 @@
+"""The schema of case.toml. A field that is added here is also a key for scenarios and `--set`."""
+
+from collections.abc import Iterator, Mapping
+from typing import Annotated, Any, Literal, get_args
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+
+from equigrid.errors import InputError, Mistake, suggest
+
+FORMAT = 1
+
+# Settings of the format that no market handles. They are refused, never ignored.
+UNSUPPORTED = {
+    "market.competition": ("supply_function",),
+    "market.industry_pricing": ("regional", "zonal"),
+}
+
+
+def _not_boolean(value: Any) -> Any:
+    return str(value).lower() if isinstance(value, bool) else value
+
+
+Number = Annotated[float, BeforeValidator(_not_boolean), Field(allow_inf_nan=False)]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, coerce_numbers_to_str=True, defer_build=True)
+
+
+class Carbon(Section):
+    price: Number = Field(0, description="A tax per tonne. The price of a cap adds to it.")
+    cap: Number | None = Field(None, ge=0, description="Tonnes over the weighted horizon.")
+
+
+class Market(Section):
+    power: Literal["nodal", "system", "bilateral"] = Field(
+        "nodal", description="Which slope of demand a strategic firm sees."
+    )
+    competition: Literal["quantity", "supply_function"] = Field(
+        "quantity", description="What strategic firms choose."
+    )
+    industry_pricing: Literal["marginal", "regional", "zonal"] = Field(
+        "marginal", description="Whether industries pay marginal cost, or average cost under a contract."
+    )
+
+
+class Demand(Section):
+    elasticity: Number | None = Field(
+        None, description="Turns fixed loads into curves through the competitive prices. Either sign."
+    )
+    curve: Literal["linear", "isoelastic"] = Field("linear", description="The shape of those curves.")
+
+
+class Files(Section):
+    decimal: Literal[".", ","] | None = Field(None, description="The decimal mark, where it is ambiguous.")
+    encoding: str | None = Field(None, description="The code page of files that are not Unicode.")
+
+
+class Settings(Section):
+    format: int = Field(FORMAT, ge=1, description="The version of the case format.")
+    name: str = Field("", description="The title of the results.")
+    description: str = Field("", description="What the case is, in a sentence or two.")
+    currency: str = Field("", description="The unit of money, as a label.")
+    carbon: Carbon = Field(default_factory=Carbon)
+    market: Market = Field(default_factory=Market)
+    demand: Demand = Field(default_factory=Demand)
+    files: Files = Field(default_factory=Files)
+    scenarios: dict[str, dict[str, Any]] = Field(default_factory=dict)
+
+
+def fields(section: type[Section] = Settings, prefix: str = "") -> dict[str, Any]:
+    """The pydantic field of each setting, by its dotted key."""
+    found = {}
+    for name, field in section.model_fields.items():
+        if isinstance(field.annotation, type) and issubclass(field.annotation, Section):
+            found |= fields(field.annotation, f"{name}.")
+        elif name != "scenarios":
+            found[prefix + name] = field
+    return found
+
+
+def flatten(nested: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """The values of nested tables, by dotted key."""
+    for key, value in nested.items():
+        if isinstance(value, Mapping):
+            yield from flatten(value, f"{prefix}{key}.")
+        else:
+            yield f"{prefix}{key}", value
+
+
+def check_format(given: Mapping[str, Any], place: str) -> None:
+    """Refuse a case of a later release, whose other faults would only mislead."""
+    if isinstance(version := given.get("format"), int | float) and version > FORMAT:
+        cause = f"the case has format {version}, and this release reads format {FORMAT}"
+        raise InputError.at(place, cause, "Upgrade Equigrid.")
+
+
+def read_settings(given: Mapping[str, Any], place: str) -> Settings:
+    """Checked settings. The `field` of each mistake is the dotted key."""
+    check_format(given, place)
+    mistakes = [
+        Mistake(f"{place}, {key}", f'"{value}" is not supported by this release', "Remove the setting.", key)
+        for key, value in flatten(given)
+        if value in UNSUPPORTED.get(key, ())
+    ]
+    try:
+        settings = Settings.model_validate(given)
+    except ValidationError as error:
+        mistakes += [_mistake(fault, place) for fault in error.errors()]
+    if mistakes:
+        raise InputError(*mistakes)
+    return settings
+
+
+def _mistake(fault: Any, place: str) -> Mistake:
+    key, given = ".".join(map(str, fault["loc"])), fault["input"]
+    shown = f'"{given:.40}"' if isinstance(given, str) else f"{given!r:.40}"
+    cause, fix = f"{shown} is not allowed", f"{fault['msg'].replace('Input', 'It')}."
+    if fault["type"] == "extra_forbidden":
+        known = [*Settings.model_fields] if isinstance(given, dict) else [*fields()]
+        cause, fix = "there is no such setting", suggest(key, known)
+    elif fault["type"] in ("model_type", "dict_type"):
+        fix = f"Write it as a section, under the heading [{key}]."
+    elif fault["type"] == "literal_error" and (options := get_args(fields()[key].annotation)):
+        fix = suggest(given, options) if isinstance(options[0], str) else fix
+    elif fault["type"].startswith("float"):
+        cause, fix = f"{shown} is not a number", "Write it like 12.5 or 2e6."
+    return Mistake(f"{place}, {key}", cause, fix, key)

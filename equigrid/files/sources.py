@@ -1,0 +1,65 @@
+"""Open any case: tell from a name, a path or an object which reader it needs."""
+
+import os
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from equigrid.errors import InputError, suggest
+from equigrid.files.builtin import builtin_cases
+from equigrid.files.case import Case
+from equigrid.files.folder import read_folder
+
+_KINDS = "a case folder, an .xlsx workbook, a MATPOWER .m file, a PyPSA folder or .nc file, or a GME folder"
+
+
+def read_case(source: Any, *, dc_model: str = "matpower") -> Case:
+    """Read a built-in case by name, or a case from files.
+
+    `source` is the name, or the path of a case folder, a workbook, a MATPOWER file, a PyPSA folder or netCDF
+    file, or a folder of GME files; or it is a `pypsa.Network`. `dc_model` says how a MATPOWER branch's
+    susceptance is found: `matpower` or `series`.
+    """
+    if isinstance(source, Case):
+        return source
+    if not isinstance(source, str | os.PathLike):
+        raise InputError.at("case", f"a {type(source).__name__} is not a case", f"Give the path of {_KINDS}.")
+    try:
+        path = locate(source)
+        case = _read(path, dc_model)
+    except OSError as error:
+        cause = f"it cannot be read ({error.strerror})"
+        raise InputError.at(
+            str(error.filename or source), cause, "Check the path and its permissions."
+        ) from error
+    name = path.resolve().name if path.is_dir() else path.stem
+    return case if "name" in case.settings else replace(case, settings={**case.settings, "name": name})
+
+
+def locate(source: str | os.PathLike[str]) -> Path:
+    """The file or folder that is meant. A case on disk comes before a built-in one of the same name."""
+    path, builtin = Path(os.path.expanduser(source)), builtin_cases()  # noqa: PTH111 (Path's raises on ~nobody)
+    if source in builtin and not any((path / name).exists() for name in ("case.toml", "generators.csv")):
+        return builtin[str(source)]
+    if not path.exists():
+        nearby = [*builtin, *map(str, path.parent.iterdir() if path.parent.is_dir() else ())]
+        raise InputError.at(
+            str(source), "there is no such file, folder or built-in case", suggest(source, nearby)
+        )
+    return path.parent if path.name.lower() == "case.toml" else path
+
+
+def _read(path: Path, dc_model: str) -> Case:
+    if path.is_dir():
+        return read_folder(path)
+    suffix = path.suffix.lower()
+    if suffix in (".xlsx", ".xlsm"):
+        from equigrid.files.workbook import read_workbook
+
+        return read_workbook(path)
+    fixes = {
+        ".csv": "Give the folder that holds it.",
+        ".xls": "Save it as .xlsx.",
+        ".ods": "Save it as .xlsx.",
+    }
+    raise InputError.at(str(path), "this kind of file is not a case", fixes.get(suffix, f"Give {_KINDS}."))

@@ -1,0 +1,93 @@
+"""Replace the results in a folder all at once, or not at all."""
+
+import json
+import os
+import shutil
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from equigrid.errors import InputError
+
+MANIFEST = ".equigrid-files.json"
+
+
+def check_destination(folder: Path) -> None:
+    """Refuse a folder that results cannot or must not go to, before time is spent on them."""
+    with writing(folder):
+        nearest = next(path for path in (folder, *folder.resolve().parents) if path.exists())
+        if not nearest.is_dir():
+            raise InputError.at(str(nearest), "this is a file, so it cannot hold results", "Name a folder.")
+        if not os.access(nearest, os.W_OK):
+            raise InputError.at(str(nearest), "this folder cannot be written to", "Name another.")
+        if any((folder / name).exists() for name in ("case.toml", "buses.csv")):
+            cause = "this folder holds a case, which results must not mix with"
+            raise InputError.at(str(folder), cause, f"Name another, such as {folder / 'results'}.")
+
+
+@contextmanager
+def writing(place: Path) -> Iterator[None]:
+    """Report a failure of the file system as a mistake at `place`."""
+    try:
+        yield
+    except OSError as error:
+        fix = "Check the path, its permissions and the free space, and close its files in other programs."
+        raise InputError.at(str(place), f"it cannot be written ({error.strerror or error})", fix) from error
+
+
+@contextmanager
+def staged(folder: Path) -> Iterator[Path]:
+    """An empty folder to write in. If the block succeeds, its files replace the last set in `folder`.
+
+    A list of the files is kept with them, so that the next set removes those and no others.
+    """
+    check_destination(folder)
+    with writing(folder):
+        existed = folder.exists()
+        folder.mkdir(parents=True, exist_ok=True)
+        work = Path(tempfile.mkdtemp(prefix=".equigrid-draft-", dir=folder))
+        try:
+            (work / "new").mkdir()
+            yield work / "new"
+            _swap(work / "new", folder, work / "old")
+        finally:
+            shutil.rmtree(work, ignore_errors=True)
+            if not existed:
+                with suppress(OSError):
+                    folder.rmdir()
+
+
+def _swap(new: Path, folder: Path, old: Path) -> None:
+    names = sorted(path.relative_to(new).as_posix() for path in new.rglob("*") if path.is_file())
+    (new / MANIFEST).write_text(json.dumps(names))
+    earlier = dict.fromkeys([*_listed(folder), *names, MANIFEST])
+    for name in names:
+        if (folder / name).is_dir():
+            raise InputError.at(str(folder / name), "a folder stands where a result belongs", "Move it away.")
+    moves = [(folder / name, old / name) for name in earlier if (folder / name).is_file()]
+    moves += [(new / name, folder / name) for name in (MANIFEST, *names)]
+    begun = []
+    try:
+        for source, target in moves:
+            target.parent.mkdir(parents=True, exist_ok=True)
+            begun.append((source, target))
+            source.replace(target)
+    except BaseException:
+        for source, target in reversed(begun):
+            if not source.exists():
+                target.replace(source)
+        raise
+    for parent in {(folder / name).parent for name in earlier} - {folder}:
+        with suppress(OSError):
+            parent.rmdir()
+
+
+def _listed(folder: Path) -> list[str]:
+    """The files of the last set, as far as they lie inside the folder."""
+    try:
+        names = json.loads((folder / MANIFEST).read_text())
+        inside = [name for name in names if not Path(name).is_absolute() and ".." not in Path(name).parts]
+        return [name for name in inside if (folder / name).resolve().is_relative_to(folder.resolve())]
+    except (OSError, ValueError, TypeError):
+        return []

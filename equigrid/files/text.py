@@ -1,0 +1,105 @@
+"""Bytes to text as people save it, and text that stays text in a spreadsheet."""
+
+import codecs
+import json
+import math
+import re
+import unicodedata
+from typing import Any
+
+from equigrid.errors import InputError
+
+# UTF-32 comes first because its little-endian mark starts with that of UTF-16.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF8: "utf-8-sig",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_NOT_TEXT = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b", b"%PDF", b"\x89HDF", b"\x89PNG")
+_FORMULA = re.compile(r"'*(\s*[=+\-@＝＋－＠]|[\t\r])")
+_SAVE_AS_UTF8 = 'Save it as UTF-8, or name its code page in case.toml, as in files.encoding = "cp1251".'
+
+
+def decode(data: bytes, place: str, code_page: str | None = None) -> str:
+    """The text of a file, with every line end as a line feed.
+
+    A byte-order mark decides; then UTF-16 without a mark, UTF-8, and `code_page`. With none given,
+    Windows-1252 is taken only if the text then reads as Western European.
+    """
+    if data.startswith(_NOT_TEXT):
+        cause = "this is a workbook, an archive or another binary file, not text"
+        raise InputError.at(place, cause, "Export it as CSV, or give it its proper extension.")
+    marked = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None) or _utf16(data)
+    try:
+        text = data.decode(marked or "utf-8")
+    except UnicodeDecodeError as error:
+        if marked:
+            raise InputError.at(
+                place, f"its {marked.upper()} encoding is damaged", "Save it again."
+            ) from None
+        line = len(data[: error.start + 1].splitlines())
+        text = _legacy(data, f"{place}, line {line}", code_page)
+    return text.replace("\r\n", "\n").replace("\r", "\n").replace("\0", "")
+
+
+def _utf16(data: bytes) -> str | None:
+    """Without a mark, UTF-16 shows as a zero in every other byte."""
+    even, odd = data[0:400:2], data[1:400:2]
+    if odd.count(0) > len(odd) / 2:
+        return "utf-16-le"
+    return "utf-16-be" if even.count(0) > len(even) / 2 else None
+
+
+def _legacy(data: bytes, place: str, code_page: str | None) -> str:
+    try:
+        text = data.decode(code_page or "cp1252")
+    except (ValueError, LookupError):
+        tried = code_page or "Windows-1252"
+        raise InputError.at(place, f"the encoding is neither UTF-8 nor {tried}", _SAVE_AS_UTF8) from None
+    # Other scripts read as long runs of accents, and UTF-8 as pairs such as "Ã©".
+    if not code_page and re.search(r"[\xc0-\xff]{4}|[^\0-\x7f\xa0]{5}|[ÂÃ][\xa0-\xbf]", text):
+        raise InputError.at(place, "the encoding is not UTF-8, and its code page is unclear", _SAVE_AS_UTF8)
+    return text
+
+
+def tidy(text: str) -> str:
+    """A cell's text without stray spaces, and with each accent in one spelling."""
+    if not text.isascii():
+        text = unicodedata.normalize("NFC", text).replace("\xa0", " ").strip("\ufeff\u200b ")
+    return text.strip()
+
+
+def fold(heading: object) -> str:
+    """The form in which headings are compared: `Marginal Cost` gives `marginalcost`."""
+    return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", str(heading)).casefold())
+
+
+def escape(text: str) -> str:
+    """Put an apostrophe before what a spreadsheet would run as a formula. `unescape` undoes it exactly."""
+    return f"'{text}" if _FORMULA.match(text) else text
+
+
+def unescape(text: str) -> str:
+    return text[1:] if text.startswith("'") and _FORMULA.match(text, 1) else text
+
+
+def as_text(cell: object) -> str:
+    """A cell as a name. A spreadsheet keeps the name 7 as the number 7.0."""
+    if isinstance(cell, str):
+        return tidy(cell)
+    return str(int(cell)) if isinstance(cell, float) and cell.is_integer() else str(cell)
+
+
+def to_json(content: Any) -> str:
+    """Strict JSON: a number that it lacks, such as NaN, is null."""
+    return json.dumps(_finite(content), indent=2, default=str)
+
+
+def _finite(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {str(key): _finite(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_finite(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
