@@ -26,7 +26,7 @@ def nonconvex_players(problem: Problem, z: Vector) -> list[str]:
     largest = abs(hessian).max(axis=1).toarray().ravel()
     scale = sp.diags_array(1 / np.sqrt(np.where(largest > 0, largest, 1)))
     hessian = sp.csr_array(scale @ (hessian + hessian.T) @ scale / 2)
-    suspects = np.unique(decider[_negative_pivots(hessian, 1e-9)])
+    suspects = np.unique(decider[negative_pivots(hessian, 1e-9)])
     if len(suspects):
         slopes = _equalities(problem, suspects) @ sp.diags_array(
             np.isin(decider, suspects) * scale.diagonal()
@@ -34,7 +34,7 @@ def nonconvex_players(problem: Problem, z: Vector) -> list[str]:
         lengths = np.sqrt(slopes.power(2).sum(axis=1))
         slopes = sp.diags_array(1 / np.where(lengths > 0, lengths, 1)) @ slopes
         along = sp.csr_array(hessian + _PENALTY * (slopes.T @ slopes))
-        guilty = np.unique(decider[_negative_pivots(along, 10 / _PENALTY)])
+        guilty = np.unique(decider[negative_pivots(along, 10 / _PENALTY)])
         suspects = np.union1d(guilty, np.setdiff1d(suspects, decider[np.unique(slopes.tocoo().col)]))
     return [problem.players[player] for player in suspects]
 
@@ -52,7 +52,7 @@ def _equalities(problem: Problem, players: Indices) -> sp.csr_array:
     return game.own_part(game.functions.affine.matrix[rows], game.player[rows])
 
 
-def _negative_pivots(symmetric: sp.csr_array, slack: float) -> Mask:
+def negative_pivots(symmetric: sp.csr_array, slack: float) -> Mask:
     """Marks at least one unknown in each connected block that has an eigenvalue below −slack."""
     negative = symmetric.diagonal() < -slack
     coupled = np.flatnonzero(np.diff(symmetric.indptr) > (symmetric.diagonal() != 0))

@@ -1,0 +1,143 @@
+"""The one convex optimisation problem that has a model's conditions, found from the conditions alone.
+
+If signed weights make the linear conditions symmetric, they are the gradient of one function
+
+    L(x, y) = ½·xᵀPx + c·x + y·(Ax + b) − ½·yᵀRy,
+
+which the decisions x minimise and the multipliers y maximise. If P and R are positive semidefinite, that is
+
+    minimise ½·xᵀPx + c·x + ½·vᵀRv   subject to   Ax + b − Rv = 0,   with multipliers y.
+
+A bound of zero on a multiplier makes its row an inequality. Any other bound lets the row be missed at that
+price. R, and with it the copy v of y, arises only where a condition has its own multiplier in it, as when
+demand is written as a function of the price.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.sparse as sp
+
+from equigrid.framework.convexity import negative_pivots
+from equigrid.framework.kkt import NOBODY
+from equigrid.framework.problem import Problem
+from equigrid.framework.routes.clash import Clash, asymmetric, nonconvex, nonlinear
+from equigrid.solvers.mcp import Indices, Mask, Vector
+from equigrid.solvers.programme import Programme
+from equigrid.solvers.symmetry import Asymmetry, Symmetry, alternate, mirror_order, symmetrise
+
+
+@dataclass(frozen=True, eq=False)
+class QP:
+    """A `programme`, and where its parts stand among the problem's unknowns.
+
+    Its columns are the `decisions`; then a copy of each of the multipliers in `copies`; then the amount by
+    which a row is missed, for each multiplier in `capped` and then in `floored`. It has a row for each of the
+    `multipliers`. The condition of unknown i, times `weight[i]`, is ∂L/∂z_i. Fixed unknowns are in neither
+    list: their weight is 0, and their values are in `rest`.
+    """
+
+    programme: Programme
+    decisions: Indices
+    multipliers: Indices
+    copies: Indices
+    capped: Indices
+    floored: Indices
+    weight: Vector
+    rest: Vector
+
+    def point(self, x: Vector, duals: Vector) -> Vector:
+        """The problem's unknowns, from the programme's columns and its rows' duals, as `Optimum` has them."""
+        z = self.rest.copy()
+        z[self.decisions], z[self.multipliers] = x[: len(self.decisions)], -duals
+        return z
+
+
+def find_qp(problem: Problem) -> QP | Clash:
+    """The equivalent QP, or why there is none. The time is linear in the number of terms."""
+    if clash := nonlinear(problem):
+        return clash
+    mcp = problem.mcp
+    moving = mcp.lower < mcp.upper
+    kept, rest = np.flatnonzero(moving), np.where(moving, 0.0, mcp.lower)
+    matrix, offset = sp.csr_array(mcp.matrix[kept][:, kept]), mcp.function(rest)[kept]
+    matrix.eliminate_zeros()
+    bounded = np.isfinite(mcp.lower[kept]) | np.isfinite(mcp.upper[kept])
+    decided = problem.game.decider[kept] != NOBODY
+
+    preference = 2.0 * decided + bounded
+    order, found = np.arange(len(kept)), symmetrise(matrix, preference)
+    if isinstance(found, Asymmetry):
+        # Which free variable an equation is paired with means nothing, and may hide the symmetry.
+        order = mirror_order(matrix, ~bounded & ~decided & problem.among("variable")[kept])
+        if not isinstance(again := symmetrise(sp.csr_array(matrix[order]), preference), Symmetry):
+            return asymmetric(problem, kept[found.unknowns].tolist())
+        found = again
+
+    symmetric = sp.csr_array(sp.diags_array(found.weight) @ matrix[order])
+    minimises, turn = _sides(symmetric, found, bounded, decided)
+    symmetric = sp.csr_array(sp.diags_array(turn) @ (symmetric + symmetric.T) / 2)
+    if (bent := _bent_the_wrong_way(symmetric, minimises)).any():
+        return nonconvex(problem, int(kept[bent.argmax()]))
+    weight = np.zeros(mcp.size)
+    weight[kept[order]] = found.weight * turn
+    gradient = found.weight * turn * offset[order]
+    return _assemble(problem, kept, symmetric, gradient, minimises, weight, rest)
+
+
+def _sides(symmetric: sp.csr_array, found: Symmetry, bounded: Mask, decided: Mask) -> tuple[Mask, Vector]:
+    """Marks the decisions, and gives the sign by which each block turns from the dual problem to the primal.
+
+    A bounded unknown's side is the sign of its weight, a free one's the sign of its curvature, or else the
+    opposite of its neighbours'. The primal is the side of the players' decisions, or of the most curvature.
+    """
+    diagonal = symmetric.diagonal()
+    side = alternate(symmetric, np.sign(np.where(bounded, found.weight, diagonal)), found.block)
+    votes = side * (decided * 4.0 * len(side) + (diagonal != 0) * 2.0 + bounded + 0.5)
+    turn = np.where(np.bincount(found.block, votes) < 0, -1.0, 1.0)[found.block]
+    return side * turn > 0, turn
+
+
+def _bent_the_wrong_way(symmetric: sp.csr_array, minimises: Mask) -> Mask:
+    """Marks an unknown in each block where P or R is not positive semidefinite."""
+    entries = symmetric.tocoo()
+    same = minimises[entries.row] == minimises[entries.col]
+    row, column = entries.row[same], entries.col[same]
+    bend = np.where(minimises[row], entries.data[same], -entries.data[same])
+    diagonal = np.where(minimises, 1, -1) * symmetric.diagonal()
+    flat = np.bincount(row, diagonal[row] <= 0, len(minimises)) > 0
+    if flat.any():
+        return flat
+    scaled = bend / np.sqrt(diagonal[row] * diagonal[column])
+    return negative_pivots(sp.csr_array((scaled, (row, column)), shape=symmetric.shape), 1e-9)
+
+
+def _assemble(
+    problem: Problem,
+    kept: Indices,
+    symmetric: sp.csr_array,
+    gradient: Vector,
+    minimises: Mask,
+    weight: Vector,
+    rest: Vector,
+) -> QP:
+    x, y = np.flatnonzero(minimises), np.flatnonzero(~minimises)
+    lower, upper = problem.mcp.lower[kept], problem.mcp.upper[kept]
+    rows = symmetric[y]
+    copied = np.flatnonzero(symmetric.diagonal()[y])
+    response = rows[:, y[copied]]
+    capped, floored = (np.flatnonzero(np.isfinite(end[y]) & (end[y] != 0)) for end in (upper, lower))
+    misses = len(capped) + len(floored)
+    identity = sp.eye_array(len(y), format="csc")
+    programme = Programme(
+        cost=np.concatenate([gradient[x], np.zeros(len(copied)), upper[y][capped], -lower[y][floored]]),
+        lower=np.concatenate([lower[x], np.full(len(copied), -np.inf), np.zeros(misses)]),
+        upper=np.concatenate([upper[x], np.full(len(copied) + misses, np.inf)]),
+        matrix=sp.csr_array(sp.hstack([rows[:, x], response, -identity[:, capped], identity[:, floored]])),
+        row_lower=np.where(lower[y] == 0, -np.inf, -gradient[y]),
+        row_upper=np.where(upper[y] == 0, np.inf, -gradient[y]),
+        hessian=sp.csr_array(
+            sp.block_diag([symmetric[x][:, x], -response[copied], sp.csr_array((misses, misses))])
+        ),
+    )
+    return QP(programme, kept[x], kept[y], kept[y[copied]], kept[y[capped]], kept[y[floored]], weight, rest)

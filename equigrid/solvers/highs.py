@@ -1,0 +1,73 @@
+"""HiGHS, for linear, mixed-integer and convex quadratic programmes."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import highspy
+import numpy as np
+import scipy.sparse as sp
+
+from equigrid.errors import NotApplicable
+from equigrid.solvers.programme import Optimum, Programme
+
+_STATUS: dict[str, Any] = {
+    "kOptimal": "optimal",
+    "kInfeasible": "infeasible",
+    "kUnbounded": "unbounded",
+    "kTimeLimit": "time_limit",
+}
+
+
+def solve_programme(
+    programme: Programme, seconds: float, options: Mapping[str, Any] | None = None
+) -> Optimum:
+    """The best point that HiGHS reaches in the time. `options` are its own.
+
+    A QP goes to the interior-point method HiPO: the default one stalls on markets, and shifts their prices.
+    HiGHS does not reject every indefinite Hessian, so convexity is for the caller to check.
+    """
+    if not len(programme.cost):
+        feasible = (programme.row_lower <= 0).all() and (programme.row_upper >= 0).all()
+        duals = np.zeros(len(programme.row_lower))
+        return Optimum("optimal", np.zeros(0), duals) if feasible else Optimum("infeasible")
+    highs = highspy.Highs()
+    settings = {"output_flag": False, "time_limit": max(float(seconds), 0.0), "small_matrix_value": 1e-12}
+    for name, value in (settings | dict(options or {})).items():
+        if highs.setOptionValue(name, value) != highspy.HighsStatus.kOk:
+            raise ValueError(f"HiGHS does not take the option {name} = {value!r}")
+    model = _model(programme)
+    if model.hessian_.dim_ and "solver" not in (options or {}):
+        _select_hipo(highs)
+    if highs.passModel(model) == highspy.HighsStatus.kError:
+        return Optimum("unknown")
+    highs.run()
+    status, solution = _STATUS.get(highs.getModelStatus().name, "unknown"), highs.getSolution()
+    if status in ("infeasible", "unbounded") or not solution.value_valid:
+        return Optimum(status)
+    return Optimum(status, np.array(solution.col_value), np.array(solution.row_dual))
+
+
+def _select_hipo(highs: Any) -> None:
+    """Without a matching highspy-extras, HiGHS only returns an error code, and would run its default."""
+    if highs.setOptionValue("solver", "hipo") != highspy.HighsStatus.kOk:
+        raise NotApplicable(
+            "HiGHS cannot load its solver HiPO, which needs highspy and highspy-extras in one version. "
+            'Install them with: pip install --upgrade "highspy[extras]"'
+        )
+
+
+def _model(programme: Programme) -> Any:
+    model, matrix = highspy.HighsModel(), sp.csc_array(programme.matrix)
+    lp = model.lp_
+    lp.num_row_, lp.num_col_ = matrix.shape
+    lp.col_cost_, lp.col_lower_, lp.col_upper_ = programme.cost, programme.lower, programme.upper
+    lp.row_lower_, lp.row_upper_ = programme.row_lower, programme.row_upper
+    lp.a_matrix_.start_, lp.a_matrix_.index_, lp.a_matrix_.value_ = matrix.indptr, matrix.indices, matrix.data
+    if programme.integer is not None and programme.integer.any():
+        kinds = highspy.HighsVarType.kContinuous, highspy.HighsVarType.kInteger
+        lp.integrality_ = [kinds[whole] for whole in programme.integer.tolist()]
+    if programme.hessian is not None and programme.hessian.count_nonzero():
+        triangle, hessian = sp.csc_array(sp.tril(programme.hessian)), model.hessian_
+        hessian.dim_, hessian.format_ = triangle.shape[0], highspy.HessianFormat.kTriangular
+        hessian.start_, hessian.index_, hessian.value_ = triangle.indptr, triangle.indices, triangle.data
+    return model

@@ -1,0 +1,41 @@
+"""An optimisation problem in arrays, and what a solver makes of it."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import scipy.sparse as sp
+
+from equigrid.solvers.mcp import Mask, Vector
+
+
+@dataclass(frozen=True, eq=False)
+class Programme:
+    """Minimise ½·xᵀ·hessian·x + cost·x over lower ≤ x ≤ upper and row_lower ≤ matrix·x ≤ row_upper.
+
+    `hessian` is symmetric, with both triangles. A programme may have it or `integer` columns, but not both.
+    """
+
+    cost: Vector
+    lower: Vector
+    upper: Vector
+    matrix: sp.csr_array
+    row_lower: Vector
+    row_upper: Vector
+    hessian: sp.csr_array | None = None
+    integer: Mask | None = None
+
+    def objective(self, x: Vector) -> float:
+        return float(self.cost @ x + (0 if self.hessian is None else x @ (self.hessian @ x) / 2))
+
+
+@dataclass(frozen=True, eq=False)
+class Optimum:
+    """Where a solver stopped; `x` is None if it has no point to show.
+
+    `duals` are the rise in the least objective for each unit by which a row's limits rise. A status of
+    `unknown` may come with an excellent point: check it.
+    """
+
+    status: Literal["optimal", "infeasible", "unbounded", "time_limit", "unknown"]
+    x: Vector | None = None
+    duals: Vector | None = None
