@@ -1,25 +1,161 @@
-"""Linear systems (J + diag(d))·x = b for one matrix J and many diagonals d."""
+"""Linear systems (J + diag(d))·x = b, for one matrix J and many diagonals d."""
 
 from collections.abc import Callable
+from functools import cached_property
+from importlib.util import find_spec
+from typing import Protocol
 
 import numpy as np
 import scipy.sparse as sp
+from scipy.linalg.lapack import dgetrf, dgetrs
 from scipy.sparse.linalg import splu
 
-from equigrid.solvers.mcp import Vector
+from equigrid.solvers.mcp import Indices, Vector
+from equigrid.solvers.ordering import graph_of, nested_dissection
 
 Solve = Callable[[Vector], Vector]
 
+DENSE = 150
+"""Up to this many unknowns, a dense factorisation is the quickest."""
+
+COMPILED = 20_000
+"""From this many unknowns, our own factorisation repays the time that it takes to load."""
+
+HELD = 1e40
+"""A diagonal entry that holds its unknown where it is."""
+
+
+class Factoriser(Protocol):
+    def update(self, matrix: sp.csr_array) -> None:
+        """Take another J."""
+
+    def factorise(self, diagonal: Vector) -> Solve:
+        """Factorise J + diag(diagonal), or raise LinAlgError. The result is valid until the next call."""
+
 
 class System:
-    def __init__(self, matrix: sp.csr_array) -> None:
+    """Without `pivoting`, sparse factors follow a fixed order, which is safe only if J is monotone."""
+
+    def __init__(self, matrix: sp.csr_array, *, pivoting: bool = False) -> None:
         self.matrix = matrix
+        self.pivoting = pivoting or matrix.shape[0] <= DENSE
+        self._stale = False
+
+    @cached_property
+    def _factoriser(self) -> Factoriser:
+        self._stale = False
+        size = self.matrix.shape[0]
+        if size <= DENSE:
+            return _Dense(self.matrix)
+        if size >= COMPILED and not self.pivoting and find_spec("numba"):
+            from equigrid.solvers.sparse.factors import Factors
+
+            return Factors(self.matrix)
+        return _SuperLU(self.matrix, self.pivoting)
+
+    def update(self, matrix: sp.csr_array) -> None:
+        """Take another J. Slopes that are not finite, as at the edge of a domain, count as zero."""
+        if matrix is not self.matrix:
+            matrix.data[~np.isfinite(matrix.data)] = 0.0
+            self.matrix, self._stale = matrix, True
+
+    def factorise(self, diagonal: Vector) -> Solve:
+        factoriser = self._factoriser
+        if self._stale:
+            factoriser.update(self.matrix)
+            self._stale = False
+        return factoriser.factorise(diagonal)
+
+
+def refine(
+    apply: Solve, solve: Solve, residual: Vector, tolerance: float, steps: int
+) -> tuple[Vector, float]:
+    """An x with apply(x) ≈ residual, and the largest error left, given an approximate inverse `solve`.
+
+    These are conjugate residuals: unlike plain refinement they cannot diverge, and they remove a few
+    directions in which `solve` is poor within as many steps.
+    """
+    x, error = np.zeros_like(residual), largest(residual)
+    directions: list[tuple[Vector, Vector]] = []
+    while error > tolerance and len(directions) < steps:
+        direction = solve(residual)
+        image = apply(direction)
+        for earlier, its_image in directions:
+            overlap = image @ its_image
+            direction -= overlap * earlier
+            image -= overlap * its_image
+        length = np.sqrt(image @ image)
+        if not 1e-7 * error < length < np.inf:
+            break
+        directions.append((direction / length, image / length))
+        step = image @ residual / length**2
+        x += step * direction
+        residual = residual - step * image
+        error, before = largest(residual), error
+        if error > 0.7 * before and len(directions) > 2:
+            break
+    return x, error
+
+
+def largest(vector: Vector) -> float:
+    """The largest magnitude."""
+    return float(max(vector.max(initial=0.0), -vector.min(initial=0.0)))
+
+
+class _Dense:
+    def __init__(self, matrix: sp.csr_array) -> None:
+        self.update(matrix)
+
+    def update(self, matrix: sp.csr_array) -> None:
+        self.matrix = matrix.toarray(order="F")
+
+    def factorise(self, diagonal: Vector) -> Solve:
+        shifted = self.matrix.copy(order="F")
+        shifted.T.flat[:: len(diagonal) + 1] += diagonal
+        factors, pivots, singular = dgetrf(shifted, overwrite_a=True)
+        if singular:
+            raise np.linalg.LinAlgError
+        return lambda right_side: dgetrs(factors, pivots, right_side)[0]
+
+
+class _SuperLU:
+    """The order is found once: by nested dissection, or for a small matrix in its first factorisation."""
+
+    def __init__(self, matrix: sp.csr_array, pivoting: bool) -> None:
+        self.pivoting = pivoting
+        self.order: Indices | None = None
+        if matrix.shape[0] > 3000 and not pivoting:
+            self.order = nested_dissection(graph_of(matrix, matrix.T.tocsr()))
+        self.update(matrix)
 
     def update(self, matrix: sp.csr_array) -> None:
         self.matrix = matrix
+        size, entries = matrix.shape[0], matrix.tocoo()
+        position = np.arange(size) if self.order is None else np.argsort(self.order)
+        rows, columns = (np.append(position[index], position) for index in entries.coords)
+        self.ordered = sp.csc_array((np.append(entries.data, np.zeros(size)), (rows, columns)), matrix.shape)
+        in_column = np.repeat(np.arange(size), np.diff(self.ordered.indptr))
+        self.on_diagonal = np.flatnonzero(self.ordered.indices == in_column)[position]
+        self.diagonal = self.ordered.data[self.on_diagonal]
 
     def factorise(self, diagonal: Vector) -> Solve:
+        self.ordered.data[self.on_diagonal] = self.diagonal + diagonal
+        order = self.order
         try:
-            return splu(sp.csc_array(self.matrix + sp.diags_array(diagonal))).solve
-        except RuntimeError as error:
+            if self.pivoting:
+                return splu(self.ordered, "COLAMD", diag_pivot_thresh=0.1, relax=1, panel_size=1).solve
+            method = "MMD_AT_PLUS_A" if order is None else "NATURAL"
+            factors = splu(self.ordered, method, 0.0, relax=1, panel_size=1, options={"SymmetricMode": True})
+        except (RuntimeError, MemoryError) as error:
             raise np.linalg.LinAlgError from error
+        if order is None:
+            self.order = np.argsort(factors.perm_c)
+            self.update(self.matrix)
+            return factors.solve
+
+        def solve(right_side: Vector) -> Vector:
+            x = np.empty_like(right_side)
+            x[order] = factors.solve(right_side[order])
+            return x
+
+        return solve

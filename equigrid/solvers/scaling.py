@@ -6,6 +6,10 @@ import numpy as np
 import scipy.sparse as sp
 
 from equigrid.solvers.mcp import MCP, TOLERANCE, Answer, Indices, Mask, Remainder, Vector
+from equigrid.solvers.units import natural_units
+
+INFINITE = 1e19
+"""A bound beyond this is no bound, as in most solvers."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,10 +33,14 @@ class Units:
         return z
 
     def matrix(self, matrix: sp.csr_array) -> sp.csr_array:
-        block = matrix[self.kept][:, self.kept]
-        block.data = block.data * np.repeat(self.weight, np.diff(block.indptr)) * self.unit[block.indices]
-        block.sum_duplicates()
-        return block
+        size = len(self.kept)
+        position = np.full(len(self.rest), -1, dtype=np.int32)
+        position[self.kept] = np.arange(size)
+        rows, columns = np.repeat(position, np.diff(matrix.indptr)), position[matrix.indices]
+        inside = np.flatnonzero((rows >= 0) & (columns >= 0) & (matrix.data != 0))
+        rows, columns = rows[inside], columns[inside]
+        entries = matrix.data[inside] * self.weight[rows] * self.unit[columns]
+        return sp.csr_array((entries, (rows, columns)), shape=(size, size))
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,83 +62,67 @@ class Scaled:
     """An MCP in standard form: first the unknowns with two bounds, then those with a lower one, then the free.
 
     A negative unit turns a lone upper bound into a lower one. Units are powers of two, so a bound that is
-    met in one form is met exactly in the other.
+    met in one form is met exactly in the other. A nonlinear problem is measured at `start`.
     """
 
     def __init__(self, original: MCP, start: Vector) -> None:
         self.original = original
         lower, upper = original.lower, original.upper
-        rest = np.clip(start, lower, upper)
-        moving = (lower < upper) & ~_settle_constant_rows(original, rest)
+        rest, moving, self.idle = _presolve(original, start)
+        lower, upper = np.where(lower > -INFINITE, lower, -np.inf), np.where(upper < INFINITE, upper, np.inf)
         kind = np.where(moving, 2 - np.isfinite(lower).astype(np.int8) - np.isfinite(upper), 3)
         kept = np.argsort(kind, kind="stable")[: np.count_nonzero(moving)]
-        sign = np.where(np.isinf(lower[kept]) & np.isfinite(upper[kept]), -1.0, 1.0)
+        lower, upper = lower[kept], upper[kept]
+        sign = np.where(np.isinf(lower) & np.isfinite(upper), -1.0, 1.0)
         signs = Units(kept, sign, sign, rest)
         matrix = signs.matrix(original.matrix)
-        matrix.eliminate_zeros()
         offset = (original.matrix @ np.where(moving, 0.0, rest) + original.offset)[kept]
 
-        unit, money = _natural_units(matrix, offset, lower[kept], upper[kept])
+        extent = np.maximum(*(np.where(np.isfinite(end), np.abs(end), 0.0) for end in (lower, upper)))
+        if original.remainder is None:
+            unit, money = natural_units(matrix, offset, extent)
+        else:
+            terms = np.maximum(np.abs(offset), original.remainder.largest_term(rest)[kept])
+            extent = np.where(extent > 0, extent, rest[kept])
+            unit, money = natural_units(signs.matrix(original.jacobian(rest)), terms, extent)
         matrix.data *= np.repeat(unit / money, np.diff(matrix.indptr)) * unit[matrix.indices]
         self.units = units = Units(kept, sign * unit, sign * unit / money, rest)
-        ends = units.shrink(lower), units.shrink(upper)
+        ends = lower / units.unit, upper / units.unit
         remainder = None if original.remainder is None else _ScaledRemainder(original.remainder, units)
         self.mcp = MCP(matrix, offset * units.weight, np.minimum(*ends), np.maximum(*ends), remainder)
+        self.start = units.shrink(rest)
 
     def error(self, z: Vector) -> float:
         """The residual in the modeller's units or in natural ones, whichever is worse."""
         natural = self.mcp.residual(z)
-        return natural if natural > TOLERANCE else max(natural, self.original.residual(self.units.expand(z)))
+        if natural > TOLERANCE:
+            return natural
+        return float(self.original.violation(self.units.expand(z))[self.units.kept].max(initial=natural))
 
     def answer(self, z: Vector, undetermined: Mask | None = None) -> Answer:
         full = np.clip(self.units.expand(z), self.original.lower, self.original.upper) + 0.0
         marks = None
         if undetermined is not None:
-            marks = np.zeros(len(full), dtype=bool)
+            marks = self.idle.copy()
             marks[self.units.kept] = undetermined
         return Answer(full, self.original.residual(full), marks)
 
 
-def _settle_constant_rows(mcp: MCP, z: Vector) -> Mask:
-    return np.zeros(mcp.size, dtype=bool)
+def _presolve(mcp: MCP, start: Vector) -> tuple[Vector, Mask, Mask]:
+    """The start with the obvious unknowns settled; which are left to move; which appear in no condition.
 
-
-def _natural_units(
-    matrix: sp.csr_array, offset: Vector, lower: Vector, upper: Vector
-) -> tuple[Vector, float]:
-    """Units d and one unit of money c that bring dᵢMᵢⱼdⱼ/c, dᵢqᵢ/c and boundᵢ/dᵢ closest to one.
-
-    This is least squares on the logarithms (Curtis and Reid, 1972), so the scaled problem is the same
-    whatever units the modeller chose.
+    An unknown is settled if it is fixed, or if its condition is a constant other than zero. Should no bound
+    suit that constant, the rest is still solved, so that the one condition left violated shows the cause.
     """
-    size = len(offset)
-    if size == 0:
-        return np.ones(0), 1.0
-    rows = np.repeat(np.arange(size), np.diff(matrix.indptr))
-    logs = np.log2(np.abs(matrix.data))
-    pattern = sp.csr_array((np.full(len(logs), 0.5), matrix.indices, matrix.indptr), shape=matrix.shape)
-    pattern = pattern + pattern.T
-    extent = np.maximum(*(np.where(np.isfinite(end), np.abs(end), 0.0) for end in (lower, upper)))
-    has_offset, has_extent = offset != 0, (extent > 0) & (extent < 1e15)
-    log_offset = np.log2(np.where(has_offset, np.abs(offset), 1.0))
-    log_extent = np.log2(np.where(has_extent, extent, 1.0))
-
-    coupling = pattern @ np.ones(size) + has_offset
-    diagonal = np.append(coupling + has_extent, len(logs) / 2 + has_offset.sum()) + 1e-6
-    sums = (np.bincount(rows, logs, size) + np.bincount(matrix.indices, logs, size)) / 2
-    residual = np.append(log_extent - log_offset - sums, logs.sum() / 2 + log_offset.sum())
-    exponent, direction, previous = np.zeros(size + 1), np.zeros(size + 1), 1.0
-    for _ in range(60):
-        change = residual / diagonal
-        if np.abs(change).max() < 0.05:
-            break
-        current = residual @ change
-        direction = change + current / previous * direction
-        image = diagonal * direction
-        image[:-1] += pattern @ direction[:-1] - coupling * direction[-1]
-        image[-1] -= coupling @ direction[:-1]
-        step, previous = current / (direction @ image), current
-        exponent += step * direction
-        residual -= step * image
-    powers = np.exp2(np.round(exponent))
-    return powers[:-1], float(powers[-1])
+    z, moving = np.clip(start, mcp.lower, mcp.upper), mcp.lower < mcp.upper
+    if mcp.remainder is not None:
+        return z, moving, np.zeros_like(moving)
+    sizes = abs(mcp.matrix)
+    constant = moving & (sizes @ moving == 0)
+    if not constant.any():
+        return z, moving, constant
+    f = mcp.function(z)
+    pushed = constant & (np.abs(f) > 1e-13 * mcp.largest_term(z))
+    bound = np.where(f > 0, mcp.lower, mcp.upper)
+    idle = constant & ~pushed & (moving @ sizes == 0)
+    return np.where(pushed & np.isfinite(bound), bound, z), moving & ~pushed & ~idle, idle
