@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from equigrid.agents.importer import Importer as Importer
     from equigrid.agents.investor import Investor as Investor
     from equigrid.agents.storage import Storage as Storage
+    from equigrid.cases.studies import run_study as run_study
     from equigrid.errors import EquigridError as EquigridError
     from equigrid.errors import InputError as InputError
     from equigrid.errors import NoEquilibrium as NoEquilibrium
@@ -57,6 +58,7 @@ _HOMES = {
     "UnknownKey": "errors",
     "read_case": "files.sources",
     "read_solution": "files.results",
+    "run_study": "cases.studies",
     "write_case": "files.export",
     "write_solution": "files.results",
 }

@@ -1,17 +1,14 @@
 """Output in which users' text stays text: no markup, no control characters."""
 
-import re
 import sys
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
-from equigrid.files.text import to_json
+from equigrid.files.text import plain, to_json
 
 if TYPE_CHECKING:
     from rich.console import Console
     from rich.table import Table
-
-_CONTROL = re.compile("[\0-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
 
 
 def prepare_streams() -> None:
@@ -19,11 +16,6 @@ def prepare_streams() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
-
-
-def plain(text: object) -> str:
-    """Text on one line, with control characters spelt out."""
-    return _CONTROL.sub(lambda match: ascii(match[0])[1:-1], str(text))
 
 
 def console(*, stderr: bool = False) -> "Console":

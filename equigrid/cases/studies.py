@@ -1,0 +1,68 @@
+"""The studies, and how to run one.
+
+A study is the module `study` in the folder of its name. It has three things:
+
+- `Parameters`, a subclass of `StudyParameters`;
+- `read(path)`, which gives the data at `path`, or its own when that is None;
+- `run(parameters, data)`, which gives a `Study`.
+
+Where the data is a `Case`, a key with a dot in it changes the case, as it does for `equigrid run`.
+"""
+
+import os
+import time
+from collections.abc import Mapping
+from dataclasses import replace
+from importlib import import_module
+from types import ModuleType
+from typing import TYPE_CHECKING, Any
+
+from equigrid.errors import InputError, suggest
+
+if TYPE_CHECKING:
+    from equigrid.files.case import Case
+    from equigrid.reports.study import Study
+
+STUDIES = {
+    "hydro-thermal": "Market power in thermal plant and in reservoirs, as carbon prices and renewables rise.",
+    "investment": "Entry until profit is zero, by three routes, and a carbon tax against a subsidy.",
+    "carbon-leakage": "Whether average-cost contracts or free allowances keep industry under a carbon cap.",
+    "supply-functions": "Supply-function and Cournot equilibria, against the prices of an auction.",
+    "mean-field": "Entry of renewables over time, and the subsidy that reaches a target.",
+}
+
+
+def load(name: str) -> ModuleType:
+    """The module of a study."""
+    if name not in STUDIES:
+        raise InputError.at(f"study {name}", "there is no such study", suggest(name, STUDIES))
+    return import_module(f"equigrid.cases.{name.replace('-', '_')}.study")
+
+
+def run_study(
+    name: str, data: "str | os.PathLike[str] | Case | None" = None, changes: Mapping[str, Any] | None = None
+) -> "Study":
+    """Run a study on its built-in data, or on `data`.
+
+    `changes` sets the study's parameters by name, and cells or settings of its case by dotted key.
+    """
+    from equigrid.files.case import Case
+    from equigrid.files.sources import locate
+
+    start, module, changes = time.perf_counter(), load(name), dict(changes or {})
+    dotted = {key: value for key, value in changes.items() if "." in key}
+    parameters = module.Parameters.checked({key: changes[key] for key in changes if key not in dotted})
+    given = data if isinstance(data, Case) else module.read(None if data is None else locate(data))
+    if isinstance(given, Case):
+        given = given.with_changes(dotted)
+    else:
+        module.Parameters.checked(dotted)
+    study = module.run(parameters, given)
+    origin = {
+        "study": name,
+        "data": "built-in" if data is None else data.name if isinstance(data, Case) else str(data),
+        "parameters": parameters.model_dump(mode="json"),
+        "changes": dict(given.changes) if dotted else {},
+        "seconds": {"total": time.perf_counter() - start},
+    }
+    return replace(study, origin=origin)
