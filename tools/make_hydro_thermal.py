@@ -49,30 +49,30 @@ ZONES = {
     "DK2": (11.9, 55.4, 13, 1100, 0),
 }
 
-# MW forwards and backwards. Like the zonal market, the case treats every border as a controllable link.
+# MW forwards and backwards, of which three quarters are offered to the market. Each is a controllable link.
 LINES = {
     "NO1-NO2": (2200, 3500), "NO1-NO3": (500, 500), "NO1-NO5": (600, 3900), "NO2-NO5": (500, 600),
     "NO3-NO4": (400, 1200), "NO3-NO5": (500, 500), "NO1-SE3": (2100, 2100), "NO3-SE2": (600, 1000),
-    "NO4-SE1": (700, 600), "NO2-DK1": (1600, 1600), "SE1-SE2": (3300, 3300), "SE2-SE3": (7300, 7300),
+    "NO4-SE1": (700, 600), "NO2-DK1": (1600, 1600), "SE1-SE2": (3300, 3300), "SE2-SE3": (6400, 6400),
     "SE3-SE4": (5400, 2000), "SE1-FI": (1500, 1100), "SE3-FI": (1200, 1200), "SE3-DK1": (700, 700),
     "SE4-DK2": (1300, 1700), "DK1-DK2": (600, 600),
 }  # fmt: skip
 
 TECHNOLOGIES = {
-    "nuclear": {"marginal_cost": 12, "availability": "nuclear", "ramp_up": 0.05, "ramp_down": 0.05},
+    "nuclear": {"marginal_cost": 20, "availability": "nuclear", "ramp_up": 0.05, "ramp_down": 0.05},
     "biomass": {"marginal_cost": 27, "availability": "heat", "ramp_up": 0.1, "ramp_down": 0.1},
     "coal": {"marginal_cost": 26, "emission_rate": 0.85, "ramp_up": 0.15, "ramp_down": 0.15},
-    "gas": {"marginal_cost": 46, "emission_rate": 0.4},
+    "gas": {"marginal_cost": 52, "emission_rate": 0.4},
     "oil": {"marginal_cost": 110, "emission_rate": 0.75},
 }
 
 # Firm, zone, technology, MW
 THERMAL = [
-    ("elk", "SE3", "nuclear", 5000), ("lynx", "SE3", "nuclear", 3500), ("lynx", "FI", "nuclear", 1000),
+    ("elk", "SE3", "nuclear", 5600), ("lynx", "SE3", "nuclear", 2900), ("lynx", "FI", "nuclear", 1000),
     ("crane", "FI", "nuclear", 1800), ("fringe", "SE3", "biomass", 2200), ("fringe", "SE4", "biomass", 700),
-    ("crane", "FI", "biomass", 3400), ("heron", "DK2", "biomass", 900), ("heron", "DK1", "coal", 1900),
-    ("heron", "DK2", "coal", 700), ("lynx", "FI", "coal", 2400), ("crane", "FI", "gas", 1800),
-    ("heron", "DK1", "gas", 1100), ("fringe", "SE4", "gas", 700), ("puffin", "NO5", "gas", 500),
+    ("crane", "FI", "biomass", 3400), ("heron", "DK2", "biomass", 900), ("heron", "DK1", "coal", 1300),
+    ("heron", "DK2", "coal", 700), ("lynx", "FI", "coal", 1700), ("crane", "FI", "gas", 1200),
+    ("heron", "DK1", "gas", 700), ("fringe", "SE4", "gas", 700), ("puffin", "NO5", "gas", 500),
     ("fringe", "SE4", "oil", 1200), ("fringe", "FI", "oil", 1300), ("heron", "DK2", "oil", 600),
 ]  # fmt: skip
 
@@ -138,9 +138,9 @@ def generators() -> pd.DataFrame:
             **cells,
         }
 
-    # Within a fleet, the last plant costs a quarter more to run than the first.
+    # Within a fleet, the last plant costs half as much again to run as the first.
     rows = [
-        plant(*fleet, **cells, cost_slope=float(f"{0.25 * cells['marginal_cost'] / fleet[3]:.2g}"))
+        plant(*fleet, **cells, cost_slope=float(f"{0.5 * cells['marginal_cost'] / fleet[3]:.2g}"))
         for fleet in THERMAL
         for cells in [TECHNOLOGIES[fleet[2]]]
     ]
@@ -165,8 +165,8 @@ def tables() -> dict[str, pd.DataFrame]:
             "technology": "hydro",
             "capacity": capacity,
             "volume": round(volume * 1e6 * SHRINK, -3),
-            "min_level": round(0.1 * volume * 1e6 * SHRINK, -3),
-            "initial_level": round(0.65 * volume * 1e6 * SHRINK, -3),
+            "min_level": round(0.25 * volume * 1e6 * SHRINK, -3),
+            "initial_level": round(0.62 * volume * 1e6 * SHRINK, -3),
             "inflow": f"inflow_{firm}_{zone}",
             "charge_capacity": pumps or None,
             "charge_efficiency": 0.75 if pumps else None,
@@ -179,7 +179,7 @@ def tables() -> dict[str, pd.DataFrame]:
             [(zone, *facts[:2]) for zone, facts in ZONES.items()], columns=["name", "x", "y"]
         ),
         "lines": pd.DataFrame(
-            [(name, *name.split("-"), *limits) for name, limits in LINES.items()],
+            [(name, *name.split("-"), 0.75 * forth, 0.75 * back) for name, (forth, back) in LINES.items()],
             columns=["name", "from", "to", "capacity", "reverse_capacity"],
         ),
         "firms": pd.DataFrame(
@@ -215,7 +215,7 @@ def main() -> None:
         "competitive": {f"{firm}.conduct": "competitive"},
         "cog": {f"{firm}.conduct": "cournot", f"{firm}.strategic": "nuclear wind"},
         "cor": {f"{firm}.conduct": "cournot", f"{firm}.strategic": "hydro"}
-        | {f"storage.{name}.min_net_output": math.floor(net_output[name] - 1) for name in own},
+        | {f"storage.{name}.min_net_output": math.floor(net_output[name] / 1000) * 1000 for name in own},
     }
     notes = (
         "Written by tools/make_hydro_thermal.py. Reservoirs are shrunk by 672/8760, as the year is.",

@@ -26,9 +26,7 @@ def show(solution: Solution, seconds: float) -> None:
     say()
     emissions, price = (solution.figures.get(key, 0) for key in ("emissions", "carbon_price"))
     if emissions or price:
-        say(
-            f"Emissions of {_figures([emissions])[0]} t, at a carbon price of {price:,.2f} {_per(solution, 't')}"
-        )
+        say(f"Emissions: {_figures([emissions])[0]} t. Carbon price: {price:z,.2f} {_per(solution, 't')}.")
 
 
 def warn(solution: Solution) -> None:
