@@ -7,12 +7,15 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from equigrid.agents.investor import Investor, construction_cost
+from equigrid.agents.investor import Investor, build
 from equigrid.agents.plant import Plant
+from equigrid.errors import Mistake
 from equigrid.framework.agent import Agent
 from equigrid.framework.checks import Amount, Number, OneAmount, OneNumber, Share
+from equigrid.framework.costs import Steps, hourly_cost, nonzero, running_cost, step_mistakes
 from equigrid.framework.outcome import Outcome
 from equigrid.framework.world import World
+from equigrid.networks.grid import expansion_mistakes
 
 
 @dataclass(frozen=True)
@@ -20,10 +23,15 @@ class Generator(Plant):
     """Output g in MW costs marginal_cost·g + ½·cost_slope·g² an hour, and emits `emission_rate` t/MWh.
 
     With K the existing `capacity` plus any new, g is at most availability·K, and at least `min_output` times
-    that. From one period to the next it changes by at most ramp·K·duration. Capacity can be built, up to
-    `max_new_capacity`, if it has an `investment_cost` per MW and year: a competitive plant leases it from an
-    investor, and a strategic one builds its own. The government pays `subsidy` per MWh, and
-    `investment_subsidy` per new MW and year.
+    that. From one period to the next it changes by at most ramp·K·duration. Capacity can be built, from
+    `min_new_capacity` to `max_new_capacity`, if it has an `investment_cost` per MW and year: a competitive
+    plant leases it from an investor, and a strategic one builds its own. The government pays `subsidy` per
+    MWh, and `investment_subsidy` per new MW and year.
+
+    The cost may also have a `constant_cost` per hour, a term cubic_cost·g³, and `cost_steps` in marginal
+    cost, such as "5 above 100; 2.5 above 150". A plant that can draw power, at a negative g, has its least
+    output lowered by max_intake·K, and one that must has its most lowered by min_intake·K. `min_energy` and
+    `max_energy` limit its MWh over the weighted horizon.
     """
 
     name: str
@@ -42,52 +50,78 @@ class Generator(Plant):
     max_new_capacity: OneAmount | None = None
     subsidy: Number = 0.0
     investment_subsidy: OneNumber = 0.0
+    min_new_capacity: OneAmount = 0.0
+    constant_cost: Number = 0.0
+    cubic_cost: Number = 0.0
+    cost_steps: Steps = None
+    max_intake: Amount = 0.0
+    min_intake: Amount = 0.0
+    min_energy: OneNumber | None = None
+    max_energy: OneNumber | None = None
+
+    def mistakes(self) -> Iterator[Mistake]:
+        yield from step_mistakes(self)
+        yield from expansion_mistakes(self)
+        if nonzero(self.min_intake):
+            room = np.multiply(self.availability, np.subtract(1, self.min_output)) + self.max_intake
+            cause = "min_intake leaves no output between the least and the most"
+            yield from self.mistake(
+                "min_intake", cause, "Lower it, or raise max_intake.", self.min_intake > room
+            )
 
     def companions(self, firm: str, conduct: float) -> Iterator[Agent]:
         if self.investment_cost is not None and not conduct:
             yield Investor(
-                self.name, self.investment_cost, self.max_new_capacity, self.investment_subsidy, firm
+                self.name,
+                self.investment_cost,
+                self.max_new_capacity,
+                self.investment_subsidy,
+                firm,
+                self.min_new_capacity,
             )
 
     def operate(self, b: Any, world: World, conduct: float) -> Any:
         data = world.data(self)
+        least, most = _shares(self, data)
         if self.investment_cost is None:
-            most = data.availability * data.capacity
-            limits = list(zip((data.min_output * most).tolist(), most.tolist(), strict=True))
+            limits = list(zip((least * data.capacity).tolist(), (most * data.capacity).tolist(), strict=True))
             b.output = pyo.Var(world.periods, bounds=lambda _, t: limits[t])
             capacity, cost = data.capacity, 0.0
         else:
-            b.output = pyo.Var(world.periods, bounds=(0, None))
+            b.output = pyo.Var(world.periods, bounds=(None if nonzero(self.max_intake) else 0, None))
             cost = self._invest(b, world, conduct)
             capacity = np.array(
                 [existing + b.new_capacity for existing in data.capacity.tolist()], dtype=object
             )
-            self._limit_output(b, world, (data.availability * capacity).tolist())
+            self._limit_output(b, world, least, most, capacity)
         self._limit_ramps(b, world, capacity)
+        self._limit_energy(b, world)
         world.energy.sell(b.output, at=self.node, conduct=conduct)
-        if np.any(self.emission_rate):
+        if nonzero(self.emission_rate):
             world.carbon.buy(world.total(b.output, data.emission_rate))
-        if np.any(self.subsidy):
+        if nonzero(self.subsidy):
             world.receive(world.total(b.output, data.subsidy))
-        if np.any(self.cost_slope):
-            cost = cost + world.total([output**2 for output in b.output.values()], data.cost_slope / 2)
-        return pyo.quicksum([cost, world.total(b.output, data.marginal_cost)])
+        return pyo.quicksum([cost, running_cost(b, world, self, b.output)])
 
     def _invest(self, b: Any, world: World, conduct: float) -> Any:
-        if not conduct:
-            b.new_capacity = pyo.Var(bounds=(0, None))
-            world.market(Investor.lease(self.name)).buy(b.new_capacity)
-            return 0.0
-        b.new_capacity = pyo.Var(bounds=(0, self.max_new_capacity))
-        return construction_cost(world, b.new_capacity, self)
+        if conduct:
+            return build(b, world, self)
+        b.new_capacity = pyo.Var(bounds=(0, None))
+        world.market(Investor.lease(self.name)).buy(b.new_capacity)
+        return 0.0
 
-    def _limit_output(self, b: Any, world: World, available: list[Any]) -> None:
+    def _limit_output(self, b: Any, world: World, least: Any, most: Any, capacity: Any) -> None:
+        available = (most * capacity).tolist()
         b.capacity_limit = pyo.Constraint(world.periods, rule=lambda b, t: b.output[t] <= available[t])
-        if np.any(self.min_output):
-            share = world.data(self).min_output.tolist()
-            b.must_run = pyo.Constraint(
-                world.periods, rule=lambda b, t: b.output[t] >= share[t] * available[t]
-            )
+        if nonzero(self.min_output) or nonzero(self.max_intake):
+            required = (least * capacity).tolist()
+            b.must_run = pyo.Constraint(world.periods, rule=lambda b, t: b.output[t] >= required[t])
+
+    def _limit_energy(self, b: Any, world: World) -> None:
+        if self.min_energy is not None:
+            b.min_energy = pyo.Constraint(expr=world.total(b.output) >= world.data(self).min_energy[0])
+        if self.max_energy is not None:
+            b.max_energy = pyo.Constraint(expr=world.total(b.output) <= world.data(self).max_energy[0])
 
     def _limit_ramps(self, b: Any, world: World, capacity: Any) -> None:
         output = list(b.output.values())
@@ -95,7 +129,8 @@ class Generator(Plant):
             if (rate := getattr(self, name)) is None:
                 continue
             most = (getattr(world.data(self), name) * world.duration * capacity).tolist()
-            can_bind = (world.series(rate) * world.duration < 1) | (np.ndim(self.capacity) > 0)
+            widest = 1 + np.max(self.max_intake)
+            can_bind = (world.series(rate) * world.duration < widest) | (np.ndim(self.capacity) > 0)
             later = [t for t in np.flatnonzero(can_bind).tolist() if t]
             ramps = {t: output[t + high] - output[t + low] <= most[t] for t in later}
             b.add_component(name, pyo.Constraint(world.periods, rule=ramps))
@@ -103,7 +138,7 @@ class Generator(Plant):
     def report(self, b: Any, outcome: Outcome, firm: str) -> None:
         output, data = outcome.value(b.output), outcome.world.data(self)
         built = 0.0 if self.investment_cost is None else outcome.value(b.new_capacity)
-        cost = outcome.total((data.marginal_cost + data.cost_slope * output / 2) * output)
+        cost = outcome.total(hourly_cost(self, output))
         self.report_output(
             outcome, output, firm, capacity=float(np.mean(self.capacity)) + built, running_cost=cost
         )
@@ -111,3 +146,10 @@ class Generator(Plant):
         outcome.tabulate("emissions", self.name, data.emission_rate * output, self.kind)
         if self.investment_cost is not None:
             outcome.add("new_capacity", self.name, amount=built)
+
+
+def _shares(plant: Generator, data: Any) -> tuple[Any, Any]:
+    """The least and the most output, as shares of capacity."""
+    least, most = data.min_output * data.availability, data.availability
+    draws = nonzero(plant.max_intake) or nonzero(plant.min_intake)
+    return (least - data.max_intake, most - data.min_intake) if draws else (least, most)

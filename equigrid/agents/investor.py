@@ -25,6 +25,7 @@ class Investor(Agent):
     max_new_capacity: OneAmount | None = None
     investment_subsidy: OneNumber = 0.0
     firm: str | None = None
+    min_new_capacity: OneAmount = 0.0
 
     sector = "producers"
 
@@ -41,14 +42,20 @@ class Investor(Agent):
         yield Market(self.lease(self.name), hourly=False)
 
     def declare(self, b: Any, world: World) -> None:
-        b.built = pyo.Var(bounds=(0, self.max_new_capacity))
+        b.built = pyo.Var(bounds=(self.min_new_capacity, self.max_new_capacity))
         world.market(self.lease(self.name)).sell(b.built)
         b.cost = pyo.Objective(expr=construction_cost(world, b.built, self))
+
+
+def build(b: Any, world: World, plant: Any) -> Any:
+    """Let a plant choose `b.new_capacity` for itself, and return its cost over the horizon."""
+    b.new_capacity = pyo.Var(bounds=(plant.min_new_capacity, plant.max_new_capacity))
+    return construction_cost(world, b.new_capacity, plant)
 
 
 def construction_cost(world: World, capacity: Any, terms: Any) -> Any:
     """The cost over the horizon of new capacity in MW, on these terms. Its subsidy is claimed too."""
     data = world.data(terms)
-    if terms.investment_subsidy:
+    if getattr(terms, "investment_subsidy", 0):
         world.receive(world.years * data.investment_subsidy[0] * capacity)
     return world.years * data.investment_cost[0] * capacity

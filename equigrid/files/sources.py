@@ -57,6 +57,10 @@ def _read(path: Path, dc_model: str) -> Case:
         from equigrid.files.workbook import read_workbook
 
         return read_workbook(path)
+    if suffix == ".m":
+        from equigrid.files.matpower import read_matpower
+
+        return read_matpower(path, dc_model)
     fixes = {
         ".csv": "Give the folder that holds it.",
         ".xls": "Save it as .xlsx.",

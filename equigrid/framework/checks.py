@@ -75,14 +75,14 @@ class Checked:
 
     def mistake(self, field: str, cause: str, fix: str, where: Any = True) -> Iterator[Mistake]:
         """A fault in a field, if `where` holds: for a series, in the first period that it does."""
-        if np.any(where):
+        if where is not False and np.any(where):
             period = int(np.argmax(where)) if np.ndim(where) else None
             place = self.label if period is None else f"{self.label}, period {period + 1}"
             yield Mistake(place, cause, fix, field, period)
 
     def _convert(self, field: str, allowed: Range, optional: bool) -> Iterator[Mistake]:
         given = getattr(self, field)
-        if given is None and optional:
+        if (given is None and optional) or (given.__class__ is float and allowed.low < given < allowed.high):
             return
         try:
             values = np.array(given, dtype=float)

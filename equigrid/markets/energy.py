@@ -47,6 +47,9 @@ class EnergyMarket(Market):
         yield from super().mistakes()
         unknown = self.power not in POWERS
         yield from self.mistake("power", f'power is "{self.power}"', suggest(self.power, POWERS), unknown)
+        if self.power == "bilateral" and (lossy := [line.name for line in self.grid.lines if line.lossy]):
+            cause = f"bilateral deliveries must equal generation, but line {lossy[0]} has losses"
+            yield from self.mistake("power", cause, 'Use "nodal" or "system".')
 
     def companions(self) -> Iterator[Agent]:
         yield CarbonMarket()

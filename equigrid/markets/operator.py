@@ -7,18 +7,20 @@ import numpy as np
 import pyomo.environ as pyo
 
 from equigrid.framework.agent import Agent
-from equigrid.framework.market import index_key
+from equigrid.framework.costs import has_running_cost, hourly_cost, nonzero, running_cost
+from equigrid.framework.functions import objects
 from equigrid.framework.outcome import Outcome
 from equigrid.framework.world import World
+from equigrid.networks.angles import obey_kirchhoff
 from equigrid.networks.grid import Grid, Line
 
 
 @dataclass(frozen=True)
 class SystemOperator(Agent):
-    """Takes prices as given, and earns the most congestion rent that the grid allows, less new lines' cost.
+    """Takes prices as given, and earns the most congestion rent that the grid allows, less the lines' costs.
 
-    It buys each line's flow at one end and sells it at the other, in `market`. AC flows follow the DC
-    approximation of Kirchhoff's laws.
+    It buys each line's flow at one end and sells what arrives at the other, in `market`. AC flows follow the
+    DC approximation of Kirchhoff's laws.
     """
 
     grid: Grid
@@ -29,82 +31,94 @@ class SystemOperator(Agent):
 
     def declare(self, b: Any, world: World) -> None:
         lines = {line.name: line for line in self.grid.lines}
-        limits = {name: _limits(line, world) for name, line in lines.items()}
-        expandable = [name for name, line in lines.items() if line.investment_cost is not None]
-        fixed = {name: limit for name, limit in limits.items() if lines[name].investment_cost is None}
+        fixed = {name: _limits(line, world) for name, line in lines.items() if line.investment_cost is None}
         b.flow = pyo.Var(
             list(lines), world.periods, bounds=lambda _, n, t: fixed[n][t] if n in fixed else (None, None)
         )
-        flows = np.fromiter(b.flow.values(), dtype=object).reshape(len(lines), -1)
+        rows = np.fromiter(b.flow.values(), dtype=object).reshape(len(lines), -1).tolist()
+        flows = dict(zip(lines, rows, strict=True))
         desk = world.market(self.market)
-        for line, flow in zip(lines.values(), flows, strict=True):
-            desk.buy(flow, at=line.source)
-            desk.sell(flow, at=line.target)
-        self._obey_kirchhoff(b, world)
-        if expandable:
-            _expand(b, world, [lines[name] for name in expandable], limits)
-
-    def _obey_kirchhoff(self, b: Any, world: World) -> None:
-        ac = {line.name: line for line in self.grid.lines if line.reactance is not None}
-        if not ac:
-            return
-        widest: dict[Any, Any] = {node.name: node.max_angle for node in self.grid.nodes}
-        limits: dict[Any, tuple[Any, Any]] = {}
-        for island in self.grid.islands(ac.values()):
-            if len(island) > 1:
-                limits |= {
-                    index_key(n): (None, None) if widest[n] is None else (-widest[n], widest[n])
-                    for n in island
-                }
-                if all(widest[node] is None for node in island):
-                    limits[index_key(island[0])] = (0, 0)
-        b.angle = pyo.Var(list(limits), world.periods, bounds=lambda _, node, t: limits[node])
-
-        @b.Constraint(list(ac), world.periods)
-        def loop_flow(b: Any, name: str, t: int) -> Any:
-            line = ac[name]
-            difference = b.angle[index_key(line.source), t] - b.angle[index_key(line.target), t]
-            return line.reactance * b.flow[name, t] == difference - line.shift
+        for name, line in lines.items():
+            desk.buy(flows[name], at=line.source)
+            desk.sell(_arriving(line, flows[name], world) if line.lossy else flows[name], at=line.target)
+        obey_kirchhoff(b, world, self.grid)
+        costs = []
+        if expandable := {name: line for name, line in lines.items() if name not in fixed}:
+            costs.append(_expand(b, world, expandable))
+        if costly := [name for name, line in lines.items() if has_running_cost(line)]:
+            b.line = pyo.Block(costly)
+            costs += [running_cost(b.line[name], world, lines[name], flows[name]) for name in costly]
+        if costs:
+            b.cost = pyo.Objective(expr=pyo.quicksum(costs))
 
     def report(self, b: Any, outcome: Outcome) -> None:
         flows = outcome.value(b.flow).reshape(len(self.grid.lines), -1)
+        expandable = [line.name for line in self.grid.lines if line.investment_cost is not None]
+        new = dict(zip(expandable, outcome.value(b.new_capacity), strict=True)) if expandable else {}
         for line, flow in zip(self.grid.lines, flows, strict=True):
             outcome.tabulate("flows", line.name, flow)
-            built = 0.0 if line.investment_cost is None else outcome.value(b.new_capacity[line.name])
-            if line.investment_cost is not None:
+            if line.name in new:
                 taken = line.name in outcome.section("new_capacity")
-                outcome.add("new_capacity", f"{line.name} (line)" if taken else line.name, amount=built)
-            capacity = np.inf if line.capacity is None else float(np.mean(line.capacity)) + built
-            reverse = (
-                capacity if line.reverse_capacity is None else float(np.mean(line.reverse_capacity)) + built
-            )
-            ends = {"source": line.source, "target": line.target}
-            outcome.record("lines", line.name, **ends, capacity=capacity, reverse_capacity=reverse)
+                outcome.add(
+                    "new_capacity", f"{line.name} (line)" if taken else line.name, amount=new[line.name]
+                )
+            if has_running_cost(line):
+                outcome.add("generation_cost", amount=outcome.total(hourly_cost(line, flow)))
+            least, most = _range(line, line, new.get(line.name, 0.0))
+            sizes = {"capacity": _mean(most), "reverse_capacity": _mean(None if least is None else -least)}
+            outcome.record("lines", line.name, source=line.source, target=line.target, **sizes)
 
 
-def _limits(line: Line, world: World) -> list[tuple[Any, Any]]:
-    """The least and the most flow in each period, without new capacity."""
-    data, unlimited = world.data(line), [None] * len(world.periods)
-    forward = data.capacity
+def _arriving(line: Line, flow: list[Any], world: World) -> list[Any]:
+    data = world.data(line)
+    terms = zip(data.efficiency.tolist(), flow, data.constant_loss.tolist(), strict=True)
+    return [efficiency * sent - loss for efficiency, sent, loss in terms]
+
+
+def _range(line: Line, data: Any, new: Any = 0.0) -> tuple[Any, Any]:
+    """The least and the most flow, given the new capacity. None is no limit."""
+    forward, top = data.capacity, data.max_loading
     reverse = forward if line.reverse_capacity is None else data.reverse_capacity
-    least = unlimited if reverse is None else (-reverse).tolist()
-    return list(zip(least, unlimited if forward is None else forward.tolist(), strict=True))
+    bottom = -top if line.min_loading is None else data.min_loading
+    closed_back = not nonzero(line.max_loading if line.min_loading is None else line.min_loading)
+    least = 0 * top if closed_back else None if reverse is None else bottom * (reverse + new)
+    most = 0 * top if not nonzero(line.max_loading) else None if forward is None else top * (forward + new)
+    return least, most
 
 
-def _expand(b: Any, world: World, lines: list[Line], limits: dict[str, list[tuple[Any, Any]]]) -> None:
-    most = {line.name: line.max_new_capacity for line in lines}
-    b.new_capacity = pyo.Var(list(most), bounds=lambda _, name: (0, most[name]))
+def _limits(line: Line, world: World, new: Any = 0.0) -> list[tuple[Any, Any]]:
+    """The least and the most flow in each period."""
+    unlimited = [None] * len(world.periods)
+    least, most = (
+        unlimited if side is None else side.tolist() for side in _range(line, world.data(line), new)
+    )
+    return list(zip(least, most, strict=True))
 
-    @b.Constraint(list(most), world.periods)
+
+def _mean(limit: Any) -> float:
+    return np.inf if limit is None else float(limit.mean() if isinstance(limit, np.ndarray) else limit) + 0.0
+
+
+def _expand(b: Any, world: World, lines: dict[str, Line]) -> Any:
+    """Let the flows of these lines use new capacity, and return its cost."""
+    b.new_capacity = pyo.Var(
+        list(lines), bounds=lambda _, name: (lines[name].min_new_capacity, lines[name].max_new_capacity)
+    )
+    limits = {
+        name: _limits(line, world, objects([b.new_capacity[name]] * len(world.periods)))
+        for name, line in lines.items()
+    }
+
+    @b.Constraint(list(lines), world.periods)
     def forward_limit(b: Any, name: str, t: int) -> Any:
         limit = limits[name][t][1]
-        return pyo.Constraint.Skip if limit is None else b.flow[name, t] <= limit + b.new_capacity[name]
+        return pyo.Constraint.Skip if limit is None else b.flow[name, t] <= limit
 
-    @b.Constraint(list(most), world.periods)
+    @b.Constraint(list(lines), world.periods)
     def reverse_limit(b: Any, name: str, t: int) -> Any:
         limit = limits[name][t][0]
-        return pyo.Constraint.Skip if limit is None else b.flow[name, t] >= limit - b.new_capacity[name]
+        return pyo.Constraint.Skip if limit is None else b.flow[name, t] >= limit
 
-    b.cost = pyo.Objective(
-        expr=world.years * sum(line.investment_cost * b.new_capacity[line.name] for line in lines)
+    return world.years * sum(
+        world.data(lines[name]).investment_cost[0] * b.new_capacity[name] for name in lines
     )

@@ -4,14 +4,28 @@ import dataclasses
 import difflib
 import math
 from collections.abc import Hashable, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 import networkx as nx
 import numpy as np
 
 from equigrid.errors import InputError, Mistake
-from equigrid.framework.checks import Amount, Checked, OneAmount, OneNumber
+from equigrid.framework.checks import Amount, Checked, Number, OneAmount, OneNumber
+from equigrid.framework.costs import Steps, nonzero, step_mistakes
+
+# The values at which it does not matter which end of a line is its source.
+_EITHER_WAY = {
+    "shift": 0,
+    "min_loading": None,
+    "min_angle_difference": None,
+    "max_angle_difference": None,
+    "efficiency": 1,
+    "constant_loss": 0,
+    "marginal_cost": 0,
+    "cubic_cost": 0,
+    "cost_steps": None,
+}
 
 
 @dataclass(frozen=True)
@@ -31,7 +45,12 @@ class Line(Checked):
     With a `reactance` it is an AC line: reactance × flow = source's angle − target's angle − `shift`. Only
     ratios of reactances matter, unless angles are limited or shifted: then the unit is radians per MW. With
     none it is a controllable link. New capacity costs `investment_cost` per MW and year, and serves
-    both ways.
+    both ways. `min_angle_difference` and `max_angle_difference` limit source's angle − target's angle.
+
+    The flow is at most max_loading·(capacity + new), and at least min_loading·(reverse_capacity + new).
+    `min_loading` is by default −max_loading; at 0 the line is one-way. The flow is measured at the source,
+    and the target receives efficiency·flow − `constant_loss`, whatever its sign. Its running cost has the
+    same terms as a generator's.
     """
 
     name: str
@@ -40,13 +59,50 @@ class Line(Checked):
     capacity: Amount | None = None
     reverse_capacity: Amount | None = None
     reactance: OneNumber | None = None
-    shift: OneNumber = 0.0
+    shift: Number = 0.0
     investment_cost: OneAmount | None = None
     max_new_capacity: OneAmount | None = None
+    _: KW_ONLY
+    min_new_capacity: OneAmount = 0.0
+    max_loading: Number = 1.0
+    min_loading: Number | None = None
+    min_angle_difference: OneNumber | None = None
+    max_angle_difference: OneNumber | None = None
+    efficiency: Number = 1.0
+    constant_loss: Number = 0.0
+    marginal_cost: Number = 0.0
+    cost_slope: Number = 0.0
+    constant_cost: Number = 0.0
+    cubic_cost: Number = 0.0
+    cost_steps: Steps = None
+
+    @property
+    def lossy(self) -> bool:
+        return nonzero(self.efficiency - 1) or nonzero(self.constant_loss)  # type: ignore[operator]
+
+    @property
+    def limits_angle(self) -> bool:
+        return self.min_angle_difference is not None or self.max_angle_difference is not None
 
     def mistakes(self) -> Iterator[Mistake]:
-        loop = self.source == self.target
-        yield from self.mistake("to", "it ends where it starts", "Join two different nodes.", loop)
+        if self.source == self.target:
+            yield from self.mistake("to", "it ends where it starts", "Join two different nodes.")
+        yield from step_mistakes(self)
+        yield from expansion_mistakes(self)
+        least, most = self.min_angle_difference, self.max_angle_difference
+        if least is not None and most is not None and least > most:
+            cause = "min_angle_difference is above max_angle_difference"
+            yield from self.mistake("min_angle_difference", cause, "Correct one of them.")
+
+
+def expansion_mistakes(item: Any) -> Iterator[Mistake]:
+    """Faults in the limits on the new capacity of a line or a plant."""
+    if item.min_new_capacity and item.investment_cost is None:
+        cause = "it has a min_new_capacity, but cannot be built"
+        yield from item.mistake("min_new_capacity", cause, "Give it an investment_cost.")
+    elif item.max_new_capacity is not None and item.min_new_capacity > item.max_new_capacity:
+        cause = "min_new_capacity is above max_new_capacity"
+        yield from item.mistake("min_new_capacity", cause, "Correct one of them.")
 
 
 @dataclass(frozen=True)
@@ -100,7 +156,7 @@ def _edges(graph: Any, mistakes: list[Mistake]) -> Iterator[dict[str, Any]]:
             mistakes.append(Mistake(f"line {name}", "it appears twice", "Give each its own name.", "name"))
         names.add(name)
         reverse = data.get("reverse_capacity")
-        one_way = data.get("shift") or (
+        one_way = any(np.any(data.get(key, usual) != usual) for key, usual in _EITHER_WAY.items()) or (
             reverse is not None and not np.array_equal(reverse, data.get("capacity"))
         )
         if source not in (one, other) or (one_way and "source" not in data and not graph.is_directed()):
