@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from equigrid.agents.firm import Firm as Firm
     from equigrid.agents.generator import Generator as Generator
     from equigrid.agents.importer import Importer as Importer
+    from equigrid.agents.industry import Industry as Industry
     from equigrid.agents.investor import Investor as Investor
     from equigrid.agents.storage import Storage as Storage
     from equigrid.cases.studies import run_study as run_study
@@ -32,6 +33,8 @@ if TYPE_CHECKING:
     from equigrid.framework.solution import Solution as Solution
     from equigrid.markets.carbon import CarbonMarket as CarbonMarket
     from equigrid.markets.energy import EnergyMarket as EnergyMarket
+    from equigrid.networks.flowgates import Flowgate as Flowgate
+    from equigrid.networks.flowgates import ptdf as ptdf
 
 __version__ = "0.1.0"
 
@@ -44,8 +47,10 @@ _HOMES = {
     "EquigridError": "errors",
     "Equilibrium": "framework.equilibrium",
     "Firm": "agents.firm",
+    "Flowgate": "networks.flowgates",
     "Generator": "agents.generator",
     "Importer": "agents.importer",
+    "Industry": "agents.industry",
     "InputError": "errors",
     "Investor": "agents.investor",
     "Market": "framework.market",
@@ -56,6 +61,7 @@ _HOMES = {
     "Solution": "framework.solution",
     "Storage": "agents.storage",
     "UnknownKey": "errors",
+    "ptdf": "networks.flowgates",
     "read_case": "files.sources",
     "read_solution": "files.results",
     "run_study": "cases.studies",

@@ -11,10 +11,10 @@ from equigrid.files.calibration import with_demand_curves
 from equigrid.files.case import Case
 from equigrid.files.cells import Cells, Row
 from equigrid.files.findings import Findings
-from equigrid.files.grid import read_grid
+from equigrid.files.grid import read_flowgates, read_grid
 from equigrid.files.horizon import read_periods
 from equigrid.files.limits import CONDITIONS
-from equigrid.files.schema import PLANTS, TABLES, UNSUPPORTED
+from equigrid.files.schema import PLANTS, TABLES
 from equigrid.files.settings import Settings, read_settings
 from equigrid.framework.equilibrium import Equilibrium
 from equigrid.markets.carbon import CarbonMarket
@@ -55,8 +55,9 @@ def check(case: Case, found: Findings) -> tuple[Settings, list[Any], Any]:
     settings = _settings(cells)
     _check_tables(cells)
     periods = read_periods(cells)
-    rows = {table: cells.rows(table) for table in TABLES if table != "periods" and table not in UNSUPPORTED}
+    rows = {table: cells.rows(table) for table in TABLES if table != "periods"}
     grid = read_grid(cells, rows)
+    flowgates = read_flowgates(cells, rows, grid)
     parts: list[Any] = _firms(cells, rows)
     for table, schema in TABLES.items():
         if schema.agent and table not in ("nodes", "lines", "firms", *PLANTS):
@@ -66,7 +67,8 @@ def check(case: Case, found: Findings) -> tuple[Settings, list[Any], Any]:
     markets: list[Any] = []
     if not found.mistakes:
         with found.collecting():
-            markets.append(EnergyMarket(grid, power=settings.market.power))
+            terms = settings.market.model_dump(include={"power", "hub", "industry_pricing", "dedication"})
+            markets.append(EnergyMarket(grid, flowgates=flowgates, **terms))
         with found.collecting():
             markets.append(CarbonMarket(price=settings.carbon.price, cap=settings.carbon.cap))
     return settings, markets + parts, periods
@@ -89,13 +91,9 @@ def _settings(cells: Cells) -> Settings:
 
 
 def _check_tables(cells: Cells) -> None:
-    for table, frame in cells.case.tables.items():
+    for table in cells.case.tables:
         if table not in TABLES:
             cells.found.add(cells.file(table), "there is no such table", suggest(table, TABLES))
-        elif table in UNSUPPORTED and len(frame):
-            cells.found.add(
-                cells.file(table), f"{table} are not supported by this release", "Remove the table."
-            )
 
 
 def _firms(cells: Cells, rows: dict[str, list[Row]]) -> list[Any]:

@@ -1,7 +1,9 @@
 """The grid of a case."""
 
+from equigrid.errors import suggest
 from equigrid.files.cells import Cells, Row
-from equigrid.files.schema import HEADINGS
+from equigrid.files.schema import HEADINGS, TABLES
+from equigrid.networks.flowgates import Flowgate
 from equigrid.networks.grid import Grid, Line, Node
 
 _FIELDS = {heading: field for field, heading in HEADINGS.items()}
@@ -23,3 +25,29 @@ def read_grid(cells: Cells, rows: dict[str, list[Row]]) -> Grid:
         for row in rows["lines"]
     ]
     return Grid(tuple(filter(None, nodes)), tuple(filter(None, lines)))
+
+
+def read_flowgates(cells: Cells, rows: dict[str, list[Row]], grid: Grid) -> list[Flowgate]:
+    """The flowgates that have no mistakes. Each of their other columns holds a node's factors."""
+    if not rows["flowgates"]:
+        return []
+    file, known = cells.file("flowgates"), TABLES["flowgates"].columns
+    if rows["lines"]:
+        fix = "Keep one of them. To treat the lines as flowgates, set market.hub."
+        cells.found.add(file, f"the case has {cells.file('lines')} too", fix)
+    nodes = [node.name for node in grid.nodes]
+    for column in cells.case.tables["flowgates"]:
+        if column not in known and column not in nodes and not cells.lost("nodes"):
+            cells.found.add(
+                f"{file}, column {column}", "there is no such node", suggest(column, [*nodes, *known])
+            )
+    gates = [
+        cells.make(
+            row,
+            Flowgate,
+            ptdf={node: factor for node, factor in row.values.items() if node not in known},
+            **{column: value for column, value in row.values.items() if column in known},
+        )
+        for row in rows["flowgates"]
+    ]
+    return list(filter(None, gates))

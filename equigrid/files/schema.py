@@ -11,6 +11,7 @@ from equigrid.agents.consumer import Consumer
 from equigrid.agents.firm import Firm
 from equigrid.agents.generator import Generator
 from equigrid.agents.importer import Importer
+from equigrid.agents.industry import Industry
 from equigrid.agents.storage import Storage
 from equigrid.files.text import fold
 from equigrid.networks.grid import Line, Node
@@ -111,14 +112,8 @@ TABLES = {
     "storage": Table.of(Storage, "node", "capacity", "volume", firm=TEXT),
     "consumers": Table.of(Consumer, "node"),
     "imports": Table.of(Importer, "node", "quantity"),
-    "industries": Table({"name": NAME}),
+    "industries": Table.of(Industry, "node"),
 }
 
 # Tables whose rows belong to firms. A row of any other table that has an `agent` is an agent by itself.
 PLANTS = tuple(name for name, table in TABLES.items() if "firm" in table.columns)
-
-# Tables of the format that no agent handles. They are refused, never ignored.
-UNSUPPORTED = {
-    "flowgates",
-    "industries",
-}

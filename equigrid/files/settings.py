@@ -12,7 +12,6 @@ FORMAT = 1
 # Settings of the format that no market handles. They are refused, never ignored.
 UNSUPPORTED = {
     "market.competition": ("supply_function",),
-    "market.industry_pricing": ("regional", "zonal"),
 }
 
 
@@ -41,6 +40,12 @@ class Market(Section):
     )
     industry_pricing: Literal["marginal", "regional", "zonal"] = Field(
         "marginal", description="Whether industries pay marginal cost, or average cost under a contract."
+    )
+    dedication: Literal["cheapest", "dearest"] = Field(
+        "cheapest", description="Which of the plants that could serve industry set its average cost."
+    )
+    hub: str | None = Field(
+        None, description="A node. Naming one treats the AC lines as flowgates around it."
     )
 
 

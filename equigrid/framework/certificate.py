@@ -7,6 +7,7 @@ import numpy as np
 from equigrid.framework.convexity import nonconvex_players
 from equigrid.framework.ledger import Ledger
 from equigrid.framework.problem import Problem
+from equigrid.framework.ties import REGRET, regret
 from equigrid.solvers.mcp import TOLERANCE, Vector
 
 
@@ -16,17 +17,19 @@ class Certificate:
 
     `residual` is the largest violation of a condition, relative to 1 + its largest term. `imbalance` is the
     sum of all payments, relative to 1 + their turnover. `nonconvex` names the agents whose problems are not
-    convex there, so that their conditions may hold at something less than a best response.
+    convex there, so that their conditions may hold at something less than a best response. `regret` is
+    the share of its stake that an agent who breaks ties could gain from the others' indifference.
     """
 
     residual: float
     imbalance: float
     nonconvex: tuple[str, ...] = ()
+    regret: float = 0.0
 
     @property
     def status(self) -> str:
         """`solved`; `stationary` if some agent is not convex; `not_found` if the point is no answer."""
-        if not (self.residual <= TOLERANCE and self.imbalance <= TOLERANCE):
+        if not (self.residual <= TOLERANCE and self.imbalance <= TOLERANCE and self.regret <= REGRET):
             return "not_found"
         return "stationary" if self.nonconvex else "solved"
 
@@ -41,5 +44,7 @@ def certify(problem: Problem, z: Vector) -> Certificate:
     residual = float(problem.violation(z).max(initial=0.0))
     if not np.isfinite(residual):
         return Certificate(np.inf, np.inf)
-    nonconvex = nonconvex_players(problem, z) if residual <= TOLERANCE else []
-    return Certificate(residual, Ledger(problem, z).imbalance, tuple(nonconvex))
+    imbalance = Ledger(problem, z).imbalance
+    if residual > TOLERANCE:
+        return Certificate(residual, imbalance)
+    return Certificate(residual, imbalance, tuple(nonconvex_players(problem, z)), regret(problem, z))

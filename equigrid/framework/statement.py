@@ -55,6 +55,7 @@ class Statement:
     `markups` are costs that the owner acts on but never pays: the revenue that it expects to lose by moving
     a price. `shared` holds the constraints that bind every player they mention, each with True if the players
     have a common multiplier. Blocks in `apart` lie inside `block`, but make statements of their own.
+    `proposers` give starting points, and `breaks_ties` says that the others' ties go in the owner's favour.
     """
 
     owner: str
@@ -65,6 +66,8 @@ class Statement:
     shared: Any = field(default_factory=pyo.ComponentMap)
     prices: Prices | None = None
     apart: list[Any] = field(default_factory=list)
+    proposers: list[Any] = field(default_factory=list)
+    breaks_ties: bool = False
 
     @cached_property
     def _components(self) -> list[Any]:

@@ -1,9 +1,9 @@
 """What an agent can see and do while it declares its problem."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -20,6 +20,9 @@ from equigrid.framework.market import Market
 from equigrid.framework.periods import Periods
 from equigrid.framework.statement import Prices, Statement, Trade, Transfer
 from equigrid.solvers.mcp import Vector
+
+if TYPE_CHECKING:
+    from equigrid.framework.starts import Scout
 
 
 class World:
@@ -123,6 +126,14 @@ class World:
     def share(self, constraint: Any, *, common: bool = True) -> None:
         """Make a constraint bind every agent whose variables it mentions, with one multiplier or one each."""
         self._speaking[-1].shared[constraint] = common
+
+    def propose(self, starts: Callable[["Scout"], Iterable[Vector]]) -> None:
+        """Say where a solve should begin: `starts(scout)` gives points of the whole model, the best first."""
+        self._speaking[-1].proposers.append(starts)
+
+    def break_ties(self) -> None:
+        """Where the others are indifferent at the equilibrium prices, require what is best for this agent."""
+        self._speaking[-1].breaks_ties = True
 
     @property
     def speaker(self) -> str:

@@ -16,7 +16,10 @@ from equigrid.framework.statement import Trade
 from equigrid.framework.world import World
 from equigrid.markets.bilateral import TransmissionMarket, ship
 from equigrid.markets.carbon import CarbonMarket
-from equigrid.markets.operator import SystemOperator
+from equigrid.markets.contracts import Contracts
+from equigrid.markets.flowgates import operators
+from equigrid.markets.pools import DEDICATIONS, PRICINGS
+from equigrid.networks.flowgates import Flowgate, Zones
 from equigrid.networks.grid import Grid
 
 POWERS = ("nodal", "system", "bilateral")
@@ -30,16 +33,26 @@ class EnergyMarket(Market):
     flows taken as given. `system`: that of its whole island, with price differences taken as given.
     `bilateral`: it sells at each node separately and pays for transmission, and nobody arbitrages.
 
+    `flowgates` limit trade between the nodes in place of lines. Naming a `hub` treats the AC lines as flowgates.
+    Industries pay the `marginal` price, or a `regional` or `zonal` average cost: `industry_pricing` says which,
+    and `dedication` whether that is the cost of the `cheapest` or the `dearest` plant that could serve them.
+
     A system operator and a carbon market, at price 0 unless the model has its own, come with it.
     """
 
     name: str = field(default="energy", kw_only=True)
     grid: Any = "node"
     power: str = "nodal"
+    flowgates: Sequence[Flowgate] = field(default=(), kw_only=True)
+    hub: Hashable = field(default=None, kw_only=True)
+    industry_pricing: str = field(default="marginal", kw_only=True)
+    dedication: str = field(default="cheapest", kw_only=True)
     places: Sequence[Hashable] = field(default=(), init=False, repr=False)
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "grid", Grid.of(self.grid))
+        object.__setattr__(self, "flowgates", tuple(self.flowgates))
+        grid = Zones.around(self.grid, self.flowgates) if self.flowgates else Grid.of(self.grid)
+        object.__setattr__(self, "grid", grid)
         object.__setattr__(self, "places", tuple(node.name for node in self.grid.nodes))
         super().__post_init__()
 
@@ -50,15 +63,25 @@ class EnergyMarket(Market):
         if self.power == "bilateral" and (lossy := [line.name for line in self.grid.lines if line.lossy]):
             cause = f"bilateral deliveries must equal generation, but line {lossy[0]} has losses"
             yield from self.mistake("power", cause, 'Use "nodal" or "system".')
+        for key, known in (("industry_pricing", PRICINGS), ("dedication", DEDICATIONS)):
+            given = getattr(self, key)
+            yield from self.mistake(key, f'{key} is "{given}"', suggest(given, known), given not in known)
+        cause = "average-cost contracts are settled against a spot price, and bilateral sales have none"
+        clash = self.power == "bilateral" and self.industry_pricing != "marginal"
+        yield from self.mistake("industry_pricing", cause, 'Set power to "nodal" or "system".', clash)
+        stranger = self.hub is not None and self.hub not in self.places
+        yield from self.mistake(
+            "hub", f'the hub "{self.hub}" is not a node', suggest(self.hub, self.places), stranger
+        )
 
     def companions(self) -> Iterator[Agent]:
         yield CarbonMarket()
         if self.power == "bilateral":
             yield TransmissionMarket(self.grid)
-        if self.grid.lines:
-            yield SystemOperator(
-                self.grid, TransmissionMarket.name if self.power == "bilateral" else self.name
-            )
+        carrier = TransmissionMarket.name if self.power == "bilateral" else self.name
+        yield from operators(self.grid, self.flowgates, self.hub, carrier)
+        if self.industry_pricing != "marginal":
+            yield Contracts(self.industry_pricing, self.dedication)
 
     def accept(self, trade: Trade) -> Trade:
         shipped = (

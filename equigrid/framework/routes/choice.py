@@ -1,6 +1,6 @@
 """Take a route, and certify where it leads."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 from equigrid.errors import InputError, suggest
@@ -8,7 +8,9 @@ from equigrid.framework.certificate import Certificate, certify
 from equigrid.framework.diagnosis import diagnose
 from equigrid.framework.problem import Problem
 from equigrid.framework.routes import complementarity
-from equigrid.solvers.mcp import Answer, Vector
+from equigrid.framework.starts import proposed_starts
+from equigrid.solvers.mcp import TOLERANCE, Answer, Vector
+from equigrid.solvers.polish import polish
 
 ROUTES: dict[str, Callable[[Problem, Vector | None], Answer]] = {"mcp": complementarity.run}
 
@@ -27,8 +29,18 @@ def solve_problem(problem: Problem, method: str = "auto", start: Vector | None =
     if method != "auto" and method not in ROUTES:
         raise InputError.at("method", f'there is none called "{method}"', suggest(method, ["auto", *ROUTES]))
     method = "mcp" if method == "auto" else method
-    answer = ROUTES[method](problem, start)
-    certificate = certify(problem, answer.z)
-    if certificate.status == "not_found":
-        raise diagnose(problem, answer.z)
-    return Certified(method, answer, certificate)
+    for answer in _attempts(problem, method, start):
+        if (certificate := certify(problem, answer.z)).status != "not_found":
+            return Certified(method, answer, certificate)
+    raise diagnose(problem, answer.z)
+
+
+def _attempts(problem: Problem, method: str, start: Vector | None) -> Iterator[Answer]:
+    """The route from each start that the model proposes, and then from `start`."""
+    for point in proposed_starts(problem):
+        if method == "mcp" and problem.mcp.residual(point) <= TOLERANCE:
+            yield polish(problem.mcp, point)
+            yield Answer(point, problem.mcp.residual(point))
+        else:
+            yield ROUTES[method](problem, point)
+    yield ROUTES[method](problem, start)

@@ -1,0 +1,63 @@
+"""Electricity-intensive industry (Oggioni and Smeers, 2008, equations 60 to 62)."""
+
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from equigrid.framework.checks import Amount, Number
+from equigrid.framework.outcome import Outcome
+from equigrid.framework.world import World
+from equigrid.markets.contracts import contract_price
+from equigrid.markets.pools import Member, mean
+from equigrid.solvers.mcp import TOLERANCE
+
+
+@dataclass(frozen=True)
+class Industry(Member):
+    """Takes the same d MW in every period, and values the last of them at intercept − slope·d per MWh.
+
+    It buys allowances for `emission_rate` tonnes per MWh used, and the government refunds `free_allowances`
+    of them: the cap counts gross emissions. For power it pays the mean price at its node, or the contract
+    price if the energy market's `industry_pricing` is `regional` or `zonal`.
+    """
+
+    name: str
+    node: Any = None
+    _: KW_ONLY
+    intercept: Number
+    slope: Amount
+    emission_rate: Number = 0.0
+    free_allowances: Amount = 0.0
+
+    sector = "consumers"
+    plural = "industries"
+
+    def declare(self, b: Any, world: World) -> None:
+        data, hours = world.data(self), float(world.weight.sum())
+        b.demand = pyo.Var(bounds=(0, None))
+        benefit = (
+            hours * mean(world, data.intercept) * b.demand - hours * mean(world, data.slope) / 2 * b.demand**2
+        )
+        if (price := contract_price(world, self)) is None:
+            world.energy.buy(b.demand, at=self.node)
+        else:
+            benefit -= hours * price * b.demand
+        if np.any(self.emission_rate):
+            world.carbon.buy(hours * mean(world, data.emission_rate) * b.demand)
+        if np.any(self.free_allowances):
+            world.receive(hours * mean(world, data.free_allowances) * world.carbon.price() * b.demand)
+        b.benefit = pyo.Objective(expr=benefit, sense=pyo.maximize)
+
+    def report(self, b: Any, outcome: Outcome) -> None:
+        world, demand = outcome.world, outcome.value(b.demand)
+        price = contract_price(world, self)
+        paid = outcome.value(world.energy.price(self.node) if price is None else price)
+        outcome.add("industries", self.name, "price", amount=outcome.total(paid) / outcome.total(1))
+        outcome.add("industries", self.name, "demand", amount=demand)
+        outcome.tabulate("consumption", self.name, demand, self.kind)
+        outcome.tabulate("emissions", self.name, world.data(self).emission_rate * demand, self.kind)
+        outcome.record("industries", self.name, node=self.node)
+        if demand <= TOLERANCE:
+            outcome.note(f"Industry {self.name} closes: it buys nothing at the price that it would pay.")

@@ -1,0 +1,117 @@
+"""The system operator of a grid that is described by flowgates (Oggioni and Smeers, 2008, section 3.2.1)."""
+
+from collections.abc import Hashable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from equigrid.framework.agent import Agent
+from equigrid.framework.market import index_key
+from equigrid.framework.outcome import Outcome
+from equigrid.framework.world import World
+from equigrid.markets.operator import SystemOperator
+from equigrid.networks.flowgates import Flowgate, as_flowgates, synchronous_areas, without_ac_lines
+from equigrid.networks.grid import Grid
+
+
+def operators(grid: Grid, flowgates: Sequence[Flowgate], hub: Hashable, market: str) -> Iterator[Agent]:
+    """Who runs a grid: through flowgates if it has them or a hub is named, and through angles if not."""
+    if flowgates or hub is not None:
+        if gates := tuple(flowgates) or as_flowgates(grid, hub):
+            yield FlowgateOperator(grid, market, flowgates=gates, hub=hub)
+        grid = without_ac_lines(grid)
+    if grid.lines:
+        yield SystemOperator(grid, market)
+
+
+@dataclass(frozen=True)
+class FlowgateOperator(SystemOperator):
+    """Buys each node's net injection, for the most congestion rent that the flowgates allow.
+
+    The injections of an area add up to zero, and the multiplier of that `balance` is the price at its hub. So
+    zonal price = hub price + Σ PTDF·(μ⁻ − μ⁺), where μ⁺ and μ⁻ are the prices of the flowgates' two limits.
+    """
+
+    flowgates: tuple[Flowgate, ...] = ()
+    hub: Hashable = None
+    name: str = "flowgate operator"
+
+    @cached_property
+    def _gates(self) -> dict[str, Flowgate]:
+        return {gate.name: gate for gate in self.flowgates}
+
+    def declare(self, b: Any, world: World) -> None:
+        areas = {hub: area for hub, area in synchronous_areas(self.grid, self.hub).items() if len(area) > 1}
+        nodes = [node for area in areas.values() for node in area]
+        b.injection = pyo.Var([index_key(node) for node in nodes], world.periods)
+        injection = {node: [b.injection[index_key(node), t] for t in world.periods] for node in nodes}
+        for node in nodes:
+            world.market(self.market).buy(injection[node], at=node)
+        by_hub = {index_key(hub): area for hub, area in areas.items()}
+
+        @b.Constraint(list(by_hub), world.periods)
+        def balance(b: Any, hub: Any, t: int) -> Any:
+            return -sum(injection[node][t] for node in by_hub[hub]) == 0
+
+        factors = {gate.name: self._factors(gate, nodes, world) for gate in self.flowgates}
+        b.flow = pyo.Var(list(factors), world.periods)
+
+        @b.Constraint(list(factors), world.periods)
+        def distribution(b: Any, name: str, t: int) -> Any:
+            shares = sum(factor[t] * injection[node][t] for node, factor in factors[name].items())
+            return b.flow[name, t] - shares == self._gates[name].base_flow
+
+        self._limit(b, world)
+
+    def _factors(self, gate: Flowgate, nodes: list[Hashable], world: World) -> dict[Hashable, list[float]]:
+        """By node and period, measured from the hub if one is named."""
+        given = {n: world.horizon.spread(gate.ptdf.get(n, 0.0), gate.label, str(n)) for n in nodes}
+        relative = {node: factor - given.get(self.hub, 0.0) for node, factor in given.items()}
+        return {node: factor.tolist() for node, factor in relative.items() if factor.any()}
+
+    def _limit(self, b: Any, world: World) -> None:
+        costs = {g.name: g.investment_cost for g in self.flowgates if g.investment_cost is not None}
+        b.new_capacity = pyo.Var(list(costs), bounds=lambda _, name: (0, self._gates[name].max_new_capacity))
+        if costs:
+            b.cost = pyo.Objective(expr=world.years * sum(c * b.new_capacity[n] for n, c in costs.items()))
+        for side, (name, sign) in enumerate((("forward_limit", 1), ("reverse_limit", -1))):
+            limits = {gate.name: _limits(gate, world)[side] for gate in self.flowgates}
+            rules = {
+                (gate, t): sign * b.flow[gate, t] <= most + (b.new_capacity[gate] if gate in costs else 0)
+                for gate, limit in limits.items()
+                for t, most in enumerate([] if limit is None else limit.tolist())
+            }
+            b.add_component(name, pyo.Constraint(list(limits), world.periods, rule=rules))
+
+    def report(self, b: Any, outcome: Outcome) -> None:
+        lines = {line.name: line for line in self.grid.lines}
+        forward, reverse = (outcome.shadow_price(limit) for limit in (b.forward_limit, b.reverse_limit))
+        flows = outcome.value(b.flow).reshape(len(self.flowgates), -1)
+        for gate, flow in zip(self.flowgates, flows, strict=True):
+            outcome.tabulate("flows", gate.name, flow)
+            outcome.tabulate("flowgate_prices", gate.name, _of(forward, gate) - _of(reverse, gate))
+            built = 0.0 if gate.investment_cost is None else outcome.value(b.new_capacity[gate.name])
+            if gate.investment_cost is not None:
+                taken = gate.name in outcome.section("new_capacity")
+                outcome.add("new_capacity", f"{gate.name} (line)" if taken else gate.name, amount=built)
+            one, other = (np.inf if x is None else x.mean() + built for x in _limits(gate, outcome.world))
+            line = lines.get(gate.name)
+            ends = {} if line is None else {"source": line.source, "target": line.target}
+            table = "flowgates" if line is None else "lines"
+            outcome.record(table, gate.name, **ends, capacity=float(one), reverse_capacity=float(other))
+        balance: Any = outcome.shadow_price(b.balance)
+        for hub, price in balance.items() if len(b.balance) else ():
+            outcome.tabulate("hub_prices", "hub" if self.hub is None else hub, price)
+
+
+def _limits(gate: Flowgate, world: World) -> tuple[Any, Any]:
+    """The most flow each way, by period, without new capacity; None for no limit."""
+    data = world.data(gate)
+    return data.capacity, data.capacity if gate.reverse_capacity is None else data.reverse_capacity
+
+
+def _of(prices: Any, gate: Flowgate) -> Any:
+    return prices[gate.name] if gate.name in getattr(prices, "columns", ()) else 0.0

@@ -1,0 +1,122 @@
+"""Who shares an average-cost contract, and which plants can serve it."""
+
+from collections.abc import Hashable, Iterator
+from dataclasses import dataclass
+from typing import Any, Protocol, runtime_checkable
+
+import numpy as np
+
+from equigrid.errors import InputError
+from equigrid.framework.agent import Agent
+from equigrid.framework.periods import HOURS_IN_A_YEAR
+from equigrid.framework.world import World
+
+PRICINGS = ("marginal", "regional", "zonal")
+DEDICATIONS = ("cheapest", "dearest")
+
+
+def mean(world: World, values: Any) -> Any:
+    """The mean over the weights of a number, a series, or expressions by period."""
+    values = np.asarray(values)
+    if values.dtype == object:
+        return world.total(values, 1 / world.weight.sum())
+    return float(np.average(world.series(values), weights=world.weight))
+
+
+class Member(Agent):
+    """A buyer that contracts are open to. Its block has one variable `demand`, in MW, for all periods."""
+
+    node: Any
+    intercept: Any
+    slope: Any
+
+
+@runtime_checkable
+class _Generator(Protocol):
+    name: str
+    kind: str
+    node: Any
+    capacity: Any
+    availability: Any
+    marginal_cost: Any
+    cost_slope: Any
+    emission_rate: Any
+    investment_cost: float | None
+    max_new_capacity: float | None
+
+
+@dataclass(frozen=True, eq=False)
+class Offer:
+    """A generator, as a source of constant output. `key` names it, and `firm` is its owner's label."""
+
+    key: str
+    firm: str
+    plant: _Generator
+
+    @property
+    def firmness(self) -> float:
+        """The constant output that a MW of capacity can give."""
+        return float(np.min(self.plant.availability))
+
+    def output(self, world: World) -> Any:
+        return world[self.firm].component(self.plant.kind)[self.plant.name].output
+
+    def costs(self, world: World) -> dict[str, Any]:
+        """What a dedicated MWh is charged. Running cost is the plant's average, and no capacity is idle."""
+        data, fuel = world.data(self.plant), mean(world, self.plant.marginal_cost)
+        if np.any(data.cost_slope):
+            fuel += world.total(self.output(world), data.cost_slope / 2 / world.weight.sum())
+        return {
+            "fuel": fuel,
+            "carbon": mean(world, data.emission_rate) * world.carbon.price(),
+            "capacity": (self.plant.investment_cost or 0.0) / HOURS_IN_A_YEAR / self.firmness,
+        }
+
+
+@dataclass(frozen=True, eq=False)
+class Pool:
+    """The industries that pay one contract price, and the plants that may be dedicated to them."""
+
+    name: str
+    members: list[Member]
+    offers: list[Offer]
+
+    def demand(self, world: World) -> Any:
+        return sum(world[member.label].demand for member in self.members)
+
+
+def pools(world: World, pricing: str) -> list[Pool]:
+    """A pool for each node with industry if `pricing` is zonal, and for each such island if regional."""
+    grid = world.markets["energy"].grid  # type: ignore[attr-defined]
+    areas = grid.islands() if pricing == "regional" else [[node.name] for node in grid.nodes]
+    whole = pricing == "regional" and len(areas) == 1
+    names: dict[Hashable, str] = {n: "region" if whole else str(area[0]) for area in areas for n in area}
+    if len(grid.nodes) == 1:
+        names[None] = names[grid.nodes[0].name]
+    found: dict[str, Pool] = {}
+    for member in (agent for agent in world.agents.values() if isinstance(agent, Member)):
+        if member.node not in names:
+            raise InputError.at(member.label, f'"{member.node}" is not a node', "Give a node of the grid.")
+        if not np.any(member.slope):
+            fix = "Give a slope above 0: with none, an average price does not settle its demand."
+            raise InputError.at(member.label, "its slope is 0", fix)
+        found.setdefault(names[member.node], Pool(names[member.node], [], [])).members.append(member)
+    for offer in _offers(world):
+        if names.get(offer.plant.node) in found:
+            found[names[offer.plant.node]].offers.append(offer)
+    return list(found.values())
+
+
+def _offers(world: World) -> Iterator[Offer]:
+    """The generators that can run in every period."""
+    taken = set()
+    for firm in world.agents.values():
+        for plant in getattr(firm, "plants", ()):
+            if not isinstance(plant, _Generator):
+                continue
+            can_grow = plant.investment_cost is not None and plant.max_new_capacity != 0
+            if np.all(plant.availability) and (can_grow or np.all(plant.capacity)):
+                yield Offer(
+                    f"{plant.name} ({firm.name})" if plant.name in taken else plant.name, firm.label, plant
+                )
+            taken.add(plant.name)

@@ -1,0 +1,160 @@
+"""Flowgates, and the power transfer distribution factors (PTDF) of a grid."""
+
+from collections import Counter
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, replace
+from numbers import Real
+from typing import Any
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+import scipy.sparse as sp
+from scipy.sparse.linalg import splu
+
+from equigrid.errors import InputError, Mistake, suggest
+from equigrid.framework.checks import Amount, Checked, OneAmount, OneNumber
+from equigrid.networks.grid import Grid, Line
+from equigrid.solvers.mcp import Vector
+
+_ROUNDING = 1e-13
+
+
+@dataclass(frozen=True)
+class Flowgate(Checked):
+    """A limit on the flow `base_flow` + Σ ptdf[node]·injection[node], in MW. A node left out has factor 0.
+
+    The flow is at most `capacity`, and at least −`reverse_capacity`, which is the same unless given. New
+    capacity costs `investment_cost` per MW and year, and serves both ways.
+    """
+
+    name: str
+    ptdf: Mapping[Hashable, Any]
+    capacity: Amount | None = None
+    reverse_capacity: Amount | None = None
+    _: KW_ONLY
+    base_flow: OneNumber = 0.0
+    investment_cost: OneAmount | None = None
+    max_new_capacity: OneAmount | None = None
+
+    def __post_init__(self) -> None:
+        if isinstance(self.ptdf, Mapping | pd.Series):
+            object.__setattr__(self, "ptdf", dict(self.ptdf.items()))
+        super().__post_init__()
+
+    def mistakes(self) -> Iterator[Mistake]:
+        if not isinstance(self.ptdf, dict):
+            yield from self.mistake("ptdf", "ptdf is not a mapping", "Give a factor for each node, by name.")
+            return
+        for node, factor in self.ptdf.items():
+            numbers = isinstance(factor, Real | list | tuple | np.ndarray | pd.Series)
+            usable = numbers and np.asarray(factor).dtype.kind in "fiu" and np.isfinite(factor).all()
+            cause = f'the factor of "{node}" is {factor!r:.40}'
+            yield from self.mistake(str(node), cause, "Give a finite number.", not usable)
+
+
+@dataclass(frozen=True)
+class Zones(Grid):
+    """Nodes that can all trade with each other, as far as some flowgates allow."""
+
+    @classmethod
+    def around(cls, graph: Any, flowgates: Sequence[Flowgate]) -> "Zones":
+        """The nodes of a graph without lines, or of a list of names. With neither, the flowgates name them."""
+        if not all(isinstance(gate, Flowgate) for gate in flowgates):
+            raise InputError.at("flowgates", "one of them is not a Flowgate", "Give a list of eg.Flowgate.")
+        if twice := [name for name, count in Counter(gate.name for gate in flowgates).items() if count > 1]:
+            raise InputError.at(f"flowgate {twice[0]}", "it appears twice", "Give each its own name.")
+        if isinstance(graph, str):
+            graph = [node for gate in flowgates for node in gate.ptdf]
+        grid = Grid.of(nx.empty_graph(graph) if isinstance(graph, list | tuple) else graph)
+        if grid.lines:
+            fix = "Give one or the other. To treat the lines as flowgates, name a hub."
+            raise InputError.at("flowgates", "the grid has lines too", fix)
+        known = {node.name for node in grid.nodes}
+        mistakes = [
+            Mistake(gate.label, f'"{node}" is not a node of the grid', suggest(node, known), str(node))
+            for gate in flowgates
+            for node in gate.ptdf
+            if node not in known
+        ]
+        if mistakes:
+            raise InputError(*mistakes)
+        return cls(grid.nodes)
+
+    def islands(self, lines: Iterable[Line] | None = None) -> list[list[Hashable]]:
+        return [[node.name for node in self.nodes]]
+
+
+def ptdf(grid: Any, hub: Hashable = None) -> pd.DataFrame:
+    """The MW that flow on each AC line (rows) when a node (columns) sends 1 MW to the hub.
+
+    `grid` is a networkx graph, and `hub` is by default its first node. Where AC lines do not join a node to
+    the hub, the first node that they do join it to stands in.
+    """
+    grid = Grid.of(grid)
+    lines = pd.Index([line.name for line in _ac_lines(grid)], name="line")
+    nodes = pd.Index([node.name for node in grid.nodes], name="node", tupleize_cols=False)
+    return pd.DataFrame(_distribution(grid, hub)[0], index=lines, columns=nodes)
+
+
+def synchronous_areas(grid: Grid, hub: Hashable) -> dict[Hashable, list[Hashable]]:
+    """The groups of nodes that AC lines join, each under its hub."""
+    names = [node.name for node in grid.nodes]
+    if hub is not None and hub not in names:
+        raise InputError(Mistake("hub", f'"{hub}" is not a node of the grid', suggest(hub, names), "hub"))
+    return {hub if hub in area else area[0]: area for area in grid.islands(_ac_lines(grid))}
+
+
+def as_flowgates(grid: Grid, hub: Hashable) -> tuple[Flowgate, ...]:
+    """A flowgate for each AC line."""
+    if limited := [node for node in grid.nodes if node.max_angle is not None]:
+        fix = "Leave out the hub, or the limit."
+        raise InputError.at(limited[0].label, "it limits its angle, and flowgates have no angles", fix)
+    names = [node.name for node in grid.nodes]
+    return tuple(
+        Flowgate(
+            line.name,
+            {name: factor for name, factor in zip(names, factors.tolist(), strict=True) if factor},
+            line.capacity,
+            line.reverse_capacity,
+            base_flow=base_flow,
+            investment_cost=line.investment_cost,
+            max_new_capacity=line.max_new_capacity,
+        )
+        for line, factors, base_flow in zip(_ac_lines(grid), *_distribution(grid, hub), strict=True)
+    )
+
+
+def without_ac_lines(grid: Grid) -> Grid:
+    """The nodes and the controllable links."""
+    return replace(grid, lines=tuple(line for line in grid.lines if line.reactance is None))
+
+
+def _ac_lines(grid: Grid) -> list[Line]:
+    return [line for line in grid.lines if line.reactance is not None]
+
+
+def _distribution(grid: Grid, hub: Hashable) -> tuple[Vector, Vector]:
+    """The factors, and the flows that phase shifts drive when nothing is injected.
+
+    With A the incidence of lines on nodes other than hubs, X·flow − A·angle = −shift and Aᵀ·flow = injection.
+    Solving the two together allows a reactance of zero.
+    """
+    lines, hubs = _ac_lines(grid), synchronous_areas(grid, hub)
+    position = {node.name: i for i, node in enumerate(grid.nodes)}
+    others = [i for name, i in position.items() if name not in hubs]
+    factors = np.zeros((len(lines), len(position)))
+    if not lines:
+        return factors, np.zeros(0)
+    ends = [position[end] for line in lines for end in (line.source, line.target)]
+    entries = np.tile([1.0, -1.0], len(lines)), (np.repeat(np.arange(len(lines)), 2), ends)
+    incidence = sp.csc_array(entries, shape=factors.shape)[:, others]
+    reactance = sp.diags_array(np.array([line.reactance for line in lines], dtype=float))
+    try:
+        laws = splu(sp.csc_array(sp.block_array([[reactance, -incidence], [incidence.T, None]])))
+    except RuntimeError:
+        cause = "the reactances around a loop add up to zero, so its flows do not follow from the injections"
+        raise InputError.at("grid", cause, "Correct a reactance, or leave out the hub.") from None
+    factors[:, others] = laws.solve(np.eye(laws.shape[0], len(others), -len(lines)))[: len(lines)]
+    shifts = np.concatenate([[-line.shift for line in lines], np.zeros(len(others))])
+    return np.where(np.abs(factors) > _ROUNDING, factors, 0.0), laws.solve(shifts)[: len(lines)]
