@@ -36,7 +36,7 @@ def regret(problem: Problem, z: Vector) -> float:
 def favour(
     problem: Problem, z: Vector, owner: str, weights: Vector | float = 1.0, alone: bool = False
 ) -> Vector | None:
-    """The point as good as z for the others that is best for `owner`, with its multipliers; None if unbounded.
+    """Of the points that tie with z, the best for `owner`, with its multipliers; None if there is none.
 
     z must meet the owner's constraints. `weights` multiply its objective's gradient, so −1 gives the worst
     point. If `alone`, no other player moves.

@@ -33,9 +33,9 @@ class EnergyMarket(Market):
     flows taken as given. `system`: that of its whole island, with price differences taken as given.
     `bilateral`: it sells at each node separately and pays for transmission, and nobody arbitrages.
 
-    `flowgates` limit trade between the nodes in place of lines. Naming a `hub` treats the AC lines as flowgates.
-    Industries pay the `marginal` price, or a `regional` or `zonal` average cost: `industry_pricing` says which,
-    and `dedication` whether that is the cost of the `cheapest` or the `dearest` plant that could serve them.
+    `flowgates` limit trade between the nodes in place of lines. Naming a `hub` treats the AC lines as
+    flowgates. `industry_pricing` says whether industries pay the `marginal` price, or a `regional` or `zonal`
+    average cost: that of the `cheapest` or the `dearest` `dedication` of plant to them.
 
     A system operator and a carbon market, at price 0 unless the model has its own, come with it.
     """

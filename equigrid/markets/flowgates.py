@@ -57,12 +57,13 @@ class FlowgateOperator(SystemOperator):
             return -sum(injection[node][t] for node in by_hub[hub]) == 0
 
         factors = {gate.name: self._factors(gate, nodes, world) for gate in self.flowgates}
+        base_flow = {gate.name: world.data(gate).base_flow.tolist() for gate in self.flowgates}
         b.flow = pyo.Var(list(factors), world.periods)
 
         @b.Constraint(list(factors), world.periods)
         def distribution(b: Any, name: str, t: int) -> Any:
             shares = sum(factor[t] * injection[node][t] for node, factor in factors[name].items())
-            return b.flow[name, t] - shares == self._gates[name].base_flow
+            return b.flow[name, t] - shares == base_flow[name][t]
 
         self._limit(b, world)
 

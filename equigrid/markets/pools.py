@@ -40,6 +40,10 @@ class _Generator(Protocol):
     availability: Any
     marginal_cost: Any
     cost_slope: Any
+    cubic_cost: Any
+    cost_steps: Any
+    max_intake: Any
+    min_intake: Any
     emission_rate: Any
     investment_cost: float | None
     max_new_capacity: float | None
@@ -63,6 +67,9 @@ class Offer:
 
     def costs(self, world: World) -> dict[str, Any]:
         """What a dedicated MWh is charged. Running cost is the plant's average, and no capacity is idle."""
+        if self.plant.cost_steps or np.any(self.plant.cubic_cost):
+            fix = "Give it a marginal_cost and a cost_slope only, or split it into several plants."
+            raise InputError.at(f"generator {self.key}", "contracts cannot charge steps or cubic costs", fix)
         data, fuel = world.data(self.plant), mean(world, self.plant.marginal_cost)
         if np.any(data.cost_slope):
             fuel += world.total(self.output(world), data.cost_slope / 2 / world.weight.sum())
@@ -108,11 +115,11 @@ def pools(world: World, pricing: str) -> list[Pool]:
 
 
 def _offers(world: World) -> Iterator[Offer]:
-    """The generators that can run in every period."""
+    """The generators that can run in every period, and never draw power."""
     taken = set()
     for firm in world.agents.values():
         for plant in getattr(firm, "plants", ()):
-            if not isinstance(plant, _Generator):
+            if not isinstance(plant, _Generator) or np.any(plant.max_intake) or np.any(plant.min_intake):
                 continue
             can_grow = plant.investment_cost is not None and plant.max_new_capacity != 0
             if np.all(plant.availability) and (can_grow or np.all(plant.capacity)):

@@ -96,7 +96,7 @@ class Preliminary:
         return Trial(surcharge, floor, closed, z, z[self._demand], excess, eagerness)
 
     def _with_contracts(self, point: Vector) -> Vector:
-        """The point with its top-ups, its dedication and its capped average costs, by their own conditions."""
+        """The point with its top-ups, dedication and capped average costs, by their own conditions."""
         mcp, z = self.problem.mcp, point.copy()
         z[self._top_up] -= mcp.function(z)[self._top_up] / mcp.matrix.diagonal()[self._top_up]
         demand = np.bincount(self.pool, z[self._demand])

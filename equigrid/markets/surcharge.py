@@ -129,7 +129,7 @@ class _Search:
         return trial
 
     def _bracket_pool(self, trial: Trial, pool: Mask) -> Trial:
-        """Balance a pool as a whole, then each member. It closes if supply runs out before its price falls."""
+        """Balance a pool as a whole, then each member. It closes if its supply runs out first."""
         if np.abs(trial.excess[pool]).max() <= _SETTLED * self.model.cap:
             return trial
         if (balanced := _Line(self.model, trial, pool).nearest_root()) is None:

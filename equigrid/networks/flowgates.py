@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass, replace
+from dataclasses import KW_ONLY, dataclass, fields, replace
 from numbers import Real
 from typing import Any
 
@@ -13,11 +13,13 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import splu
 
 from equigrid.errors import InputError, Mistake, suggest
-from equigrid.framework.checks import Amount, Checked, OneAmount, OneNumber
+from equigrid.framework.checks import Amount, Checked, Number, OneAmount
 from equigrid.networks.grid import Grid, Line
 from equigrid.solvers.mcp import Vector
 
 _ROUNDING = 1e-13
+_CARRIED_OVER = {"x", "y", "source", "target", "reactance", "shift"}
+_CARRIED_OVER |= {"name", "capacity", "reverse_capacity", "investment_cost", "max_new_capacity"}
 
 
 @dataclass(frozen=True)
@@ -33,7 +35,7 @@ class Flowgate(Checked):
     capacity: Amount | None = None
     reverse_capacity: Amount | None = None
     _: KW_ONLY
-    base_flow: OneNumber = 0.0
+    base_flow: Number = 0.0
     investment_cost: OneAmount | None = None
     max_new_capacity: OneAmount | None = None
 
@@ -59,7 +61,7 @@ class Zones(Grid):
 
     @classmethod
     def around(cls, graph: Any, flowgates: Sequence[Flowgate]) -> "Zones":
-        """The nodes of a graph without lines, or of a list of names. With neither, the flowgates name them."""
+        """The nodes of a graph without lines, or of a list of names. Failing both, the flowgates' own."""
         if not all(isinstance(gate, Flowgate) for gate in flowgates):
             raise InputError.at("flowgates", "one of them is not a Flowgate", "Give a list of eg.Flowgate.")
         if twice := [name for name, count in Counter(gate.name for gate in flowgates).items() if count > 1]:
@@ -107,22 +109,32 @@ def synchronous_areas(grid: Grid, hub: Hashable) -> dict[Hashable, list[Hashable
 
 def as_flowgates(grid: Grid, hub: Hashable) -> tuple[Flowgate, ...]:
     """A flowgate for each AC line."""
-    if limited := [node for node in grid.nodes if node.max_angle is not None]:
-        fix = "Leave out the hub, or the limit."
-        raise InputError.at(limited[0].label, "it limits its angle, and flowgates have no angles", fix)
+    for item in (*grid.nodes, *_ac_lines(grid)):
+        if beyond := _beyond_flowgates(item):
+            fix = "Leave out the hub, so that the grid is solved with its angles."
+            raise InputError(Mistake(item.label, f"a flowgate cannot express its {beyond}", fix, beyond))
     names = [node.name for node in grid.nodes]
     return tuple(
         Flowgate(
             line.name,
             {name: factor for name, factor in zip(names, factors.tolist(), strict=True) if factor},
-            line.capacity,
-            line.reverse_capacity,
+            *(
+                None if x is None else np.multiply(x, line.max_loading)
+                for x in (line.capacity, line.reverse_capacity)
+            ),
             base_flow=base_flow,
             investment_cost=line.investment_cost,
             max_new_capacity=line.max_new_capacity,
         )
         for line, factors, base_flow in zip(_ac_lines(grid), *_distribution(grid, hub), strict=True)
     )
+
+
+def _beyond_flowgates(item: Any) -> str | None:
+    """The first field of a node or an AC line that has no counterpart in a flowgate, and is in use."""
+    kept = _CARRIED_OVER | ({"max_loading"} if getattr(item, "investment_cost", None) is None else set())
+    used = (f.name for f in fields(item) if not np.array_equal(getattr(item, f.name), f.default))
+    return next((name for name in used if name not in kept), None)
 
 
 def without_ac_lines(grid: Grid) -> Grid:
@@ -156,5 +168,5 @@ def _distribution(grid: Grid, hub: Hashable) -> tuple[Vector, Vector]:
         cause = "the reactances around a loop add up to zero, so its flows do not follow from the injections"
         raise InputError.at("grid", cause, "Correct a reactance, or leave out the hub.") from None
     factors[:, others] = laws.solve(np.eye(laws.shape[0], len(others), -len(lines)))[: len(lines)]
-    shifts = np.concatenate([[-line.shift for line in lines], np.zeros(len(others))])
+    shifts = -np.array(np.broadcast_arrays(*(line.shift for line in lines), *np.zeros(len(others))))
     return np.where(np.abs(factors) > _ROUNDING, factors, 0.0), laws.solve(shifts)[: len(lines)]

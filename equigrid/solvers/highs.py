@@ -18,6 +18,11 @@ _STATUS: dict[str, Any] = {
 }
 
 
+class _Silent(highspy.Highs):
+    def enableCallbacks(self) -> None:
+        """Enabling them prints a banner on standard output, before any option can turn it off."""
+
+
 def solve_programme(
     programme: Programme, seconds: float, options: Mapping[str, Any] | None = None
 ) -> Optimum:
@@ -30,7 +35,7 @@ def solve_programme(
         feasible = (programme.row_lower <= 0).all() and (programme.row_upper >= 0).all()
         duals = np.zeros(len(programme.row_lower))
         return Optimum("optimal", np.zeros(0), duals) if feasible else Optimum("infeasible")
-    highs = highspy.Highs()
+    highs = _Silent()
     settings = {"output_flag": False, "time_limit": max(float(seconds), 0.0), "small_matrix_value": 1e-12}
     for name, value in (settings | dict(options or {})).items():
         if highs.setOptionValue(name, value) != highspy.HighsStatus.kOk:
