@@ -8,12 +8,14 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from equigrid.agents.consumer import Consumer as Consumer
+    from equigrid.agents.entrant import Entrant as Entrant
     from equigrid.agents.firm import Firm as Firm
     from equigrid.agents.generator import Generator as Generator
     from equigrid.agents.importer import Importer as Importer
     from equigrid.agents.industry import Industry as Industry
     from equigrid.agents.investor import Investor as Investor
     from equigrid.agents.storage import Storage as Storage
+    from equigrid.cases.mean_field.economy import MeanField as MeanField
     from equigrid.cases.studies import run_study as run_study
     from equigrid.errors import EquigridError as EquigridError
     from equigrid.errors import InputError as InputError
@@ -31,6 +33,7 @@ if TYPE_CHECKING:
     from equigrid.framework.periods import Periods as Periods
     from equigrid.framework.shared import SharedConstraint as SharedConstraint
     from equigrid.framework.solution import Solution as Solution
+    from equigrid.framework.years import Years as Years
     from equigrid.markets.carbon import CarbonMarket as CarbonMarket
     from equigrid.markets.energy import EnergyMarket as EnergyMarket
     from equigrid.networks.flowgates import Flowgate as Flowgate
@@ -44,6 +47,7 @@ _HOMES = {
     "Case": "files.case",
     "Consumer": "agents.consumer",
     "EnergyMarket": "markets.energy",
+    "Entrant": "agents.entrant",
     "EquigridError": "errors",
     "Equilibrium": "framework.equilibrium",
     "Firm": "agents.firm",
@@ -54,12 +58,14 @@ _HOMES = {
     "InputError": "errors",
     "Investor": "agents.investor",
     "Market": "framework.market",
+    "MeanField": "cases.mean_field.economy",
     "NoEquilibrium": "errors",
     "NotApplicable": "errors",
     "Periods": "framework.periods",
     "SharedConstraint": "framework.shared",
     "Solution": "framework.solution",
     "Storage": "agents.storage",
+    "Years": "framework.years",
     "UnknownKey": "errors",
     "ptdf": "networks.flowgates",
     "read_case": "files.sources",

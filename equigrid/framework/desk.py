@@ -41,10 +41,20 @@ class Desk:
     prices: Prices
 
     def sell(
-        self, quantity: Any, at: Hashable = None, *, conduct: str | float = 0, responsive: bool = False
+        self,
+        quantity: Any,
+        at: Hashable = None,
+        *,
+        conduct: str | float = 0,
+        responsive: bool = False,
+        premium: float = 0,
     ) -> None:
-        """Sell a quantity at a place."""
-        self._trade(1, quantity, at, conduct, responsive)
+        """Sell a quantity at a place. The government adds a `premium`: a share of the price."""
+        trade = self._trade(1, quantity, at, conduct, responsive, premium)
+        if premium:
+            prices = self.price(at) if self.market.hourly else [self.price(at)]
+            revenue = [price * sold for price, sold in zip(prices, trade.quantities, strict=True)]
+            self.world.receive(premium * (self.world.total(revenue) if self.market.hourly else revenue[0]))
 
     def buy(
         self, quantity: Any, at: Hashable = None, *, conduct: str | float = 0, responsive: bool = False
@@ -72,7 +82,15 @@ class Desk:
         fix = "Leave out `at`: the market has one place." if None in places else suggest(at, places)
         raise InputError.at(self.world.speaker, cause, fix)
 
-    def _trade(self, sign: int, quantity: Any, at: Hashable, conduct: str | float, responsive: bool) -> None:
+    def _trade(
+        self,
+        sign: int,
+        quantity: Any,
+        at: Hashable,
+        conduct: str | float,
+        responsive: bool,
+        premium: float = 0,
+    ) -> Trade:
         speaker, what = self.world.speaker, f"its trade in the {self.market.label}"
         if (parameter := conduct_parameter(conduct)) is None:
             fix = 'Give "competitive", "cournot" or a number from 0 to 1.'
@@ -84,5 +102,8 @@ class Desk:
             raise InputError.at(speaker, f"{what} is a series", fix)
         else:
             quantities = [quantity]
+        # A premium falls with the price, so a strategic seller loses that much more by moving it.
+        parameter *= 1 + premium
         trade = Trade(speaker, self.market.name, self._place(at), sign, quantities, parameter, responsive)
         self.world.book(self.market.accept(trade))
+        return trade

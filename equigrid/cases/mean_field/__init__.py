@@ -1,0 +1,1 @@
+"""Renewable entry over time, after Alasseur, Basei, Bertucci and Cecchin."""
