@@ -23,6 +23,9 @@ COMMANDS = (
 )
 
 
+_INTERRUPTED = 130  # what Typer makes of Ctrl-C
+
+
 def _print_version(asked: bool) -> None:
     if asked:
         print(f"equigrid {__version__}")
@@ -60,4 +63,6 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
         status = command.main(arguments, prog_name="equigrid", standalone_mode=False)
     except Exception as error:
         status = report_failure(error, as_json="--json" in arguments)
+    if status == _INTERRUPTED:
+        report_failure(KeyboardInterrupt(), as_json="--json" in arguments)
     sys.exit(status or 0)

@@ -9,12 +9,15 @@ from equigrid.errors import EquigridError, InputError, NoEquilibrium, NotApplica
 _MISTAKES_SHOWN = 50
 
 
-def report_failure(error: Exception, *, as_json: bool) -> int:
+def report_failure(error: BaseException, *, as_json: bool) -> int:
     """Explain the error on standard error, and give the exit status. A bug is raised again."""
     extra: dict[str, Any] = {}
     lines = str(error).split("\n")
     if isinstance(error, NoEquilibrium):
         code, status, heading = 1, error.status, f"No equilibrium ({error.status.replace('_', ' ')})"
+    elif isinstance(error, KeyboardInterrupt):
+        code, status, heading = 130, "interrupted", "Interrupted"
+        lines = ["The command was stopped before it finished."]
     elif isinstance(error, MemoryError):
         code, status, heading = 1, "not_found", "Out of memory"
         lines = ["Use fewer periods, or a machine with more memory."]

@@ -33,19 +33,15 @@ def build(case: Case) -> Equilibrium:
         "changes": case.changes,
         "settings": {key: value for key, value in case.settings.items() if key != "scenarios"},
     }
-    settings, parts, periods = _checked(case)
+    found = Findings()
+    settings, parts, periods = check(case, found)
+    found.refuse()
     if settings.demand.elasticity is not None:
         case = with_demand_curves(case)
-        settings, parts, periods = _checked(case)
-    origin["notes"] = list(case.notes)
+        settings, parts, periods = check(case, found)
+        found.refuse()
+    origin["notes"] = list(dict.fromkeys([*case.notes, *found.notes]))
     return Equilibrium(parts, periods, name=case.name, currency=settings.currency, origin=origin)
-
-
-def _checked(case: Case) -> tuple[Settings, list[Any], Any]:
-    found = Findings()
-    result = check(case, found)
-    found.refuse()
-    return result
 
 
 def check(case: Case, found: Findings) -> tuple[Settings, list[Any], Any]:

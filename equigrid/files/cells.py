@@ -61,6 +61,10 @@ class Cells:
         )
         if (change := f"{table}.{name}.{column}") in self.case.changes:
             return change
+        for change, value in self.case.changes.items():
+            here = change.startswith(f"{table}.") and change.endswith(f".{column}") and column in frame
+            if here and {"*", "?", "[", ":"} & set(change) and frame[column].iloc[position] == value:
+                return f"{change} ({name})"
         row = frame.index[position] if frame.index.name == "row" else 0 if name else position + 1
         place = self.file(table) + (f", row {row}" if row else "") + (f" ({name})" if name else "")
         return f"{place}, column {column}" if column else place

@@ -195,8 +195,10 @@ def _add_series(draft: Case, key: str, table: str, values: list[Any]) -> str:
     return key
 
 
-def _number_or_text(text: str) -> float | str:
+def _number_or_text(text: str) -> float | str | None:
     """`1,500` stays text and is refused later, since its comma may be either mark."""
+    if text.lower() == "none":
+        return None
     value = None if "," in text else number(text)
     return text if value is None else value
 

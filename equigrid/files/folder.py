@@ -2,6 +2,8 @@
 
 import re
 import tomllib
+import unicodedata
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +17,7 @@ from equigrid.files.sheet import read_delimited
 from equigrid.files.text import decode
 
 _TEXT = (".csv", ".tsv", ".txt")
+_PASTED = str.maketrans("“”\xa0−", '"" -')  # what word processors and web pages make of TOML
 _SPREADSHEETS = (".xlsx", ".xls", ".ods")
 
 
@@ -47,8 +50,11 @@ def _read_toml(path: Path) -> dict[str, Any]:
     data = read_bytes(path)
     declared = re.search(rb"""^[ \t]*(?:files\.)?encoding[ \t]*=[ \t]*["']([\w-]+)""", data, re.MULTILINE)
     text = decode(data, path.name, declared[1].decode() if declared else None)
-    try:
+    text = unicodedata.normalize("NFC", text)
+    with suppress(ValueError, RecursionError):
         return tomllib.loads(text)
+    try:
+        return tomllib.loads(text.translate(_PASTED))
     except (ValueError, RecursionError) as error:
         line = re.search(r"at line (\d+)", str(error))
         place = f"{path.name}, line {line[1]}" if line else path.name

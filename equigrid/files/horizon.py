@@ -31,7 +31,7 @@ def read_periods(cells: Cells) -> Periods | None:
     if np.isnan(duration).any() or np.isnan(weight).any():
         duration = weight = 1.0
     try:
-        return Periods(labels, duration, weight)
+        periods = Periods(labels, duration, weight)
     except InputError as error:
         for mistake in error.mistakes:
             fix = mistake.fix
@@ -39,6 +39,21 @@ def read_periods(cells: Cells) -> Periods | None:
                 fix += " If the clocks went back, write the times in UTC or with their offsets."
             cells.found.add(cells.place("periods", mistake.period or 0, mistake.field), mistake.cause, fix)
         return None
+    if "duration" not in frame and "weight" not in frame:
+        _note_steps(cells, periods.labels)
+    return periods
+
+
+def _note_steps(cells: Cells, labels: pd.Index) -> None:
+    """Each period counts as an hour, which timestamps may belie: a row is missing, or steps are not hours."""
+    if isinstance(labels, pd.DatetimeIndex):
+        hours = ((labels[1:] - labels[:-1]) / pd.Timedelta(hours=1)).to_numpy()
+        if odd := np.flatnonzero(hours != 1).tolist():
+            others = f" (and {len(odd) - 1:,} other steps are not an hour)" if odd[1:] else ""
+            cells.found.notes.append(
+                f"{cells.place('periods', odd[0] + 1)}: this is {hours[odd[0]]:g} hours after the last period"
+                f"{others}, yet each counts as one hour. Look for missing rows, or add a column duration."
+            )
 
 
 def _check_headings(cells: Cells, frame: pd.DataFrame) -> None:

@@ -20,6 +20,7 @@ def _not_boolean(value: Any) -> Any:
 
 
 Number = Annotated[float, BeforeValidator(_not_boolean), Field(allow_inf_nan=False)]
+Ceiling = Annotated[Number | None, BeforeValidator(lambda value: None if value == float("inf") else value)]
 
 
 class Section(BaseModel):
@@ -28,7 +29,7 @@ class Section(BaseModel):
 
 class Carbon(Section):
     price: Number = Field(0, description="A tax per tonne. The price of a cap adds to it.")
-    cap: Number | None = Field(None, ge=0, description="Tonnes over the weighted horizon.")
+    cap: Ceiling = Field(None, ge=0, description="Tonnes over the weighted horizon.")
 
 
 class Market(Section):

@@ -1,16 +1,23 @@
 """Replace the results in a folder all at once, or not at all."""
 
 import json
+import logging
 import os
 import shutil
+import signal
 import tempfile
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from itertools import count
 from pathlib import Path
 
 from equigrid.errors import InputError
 
+log = logging.getLogger("equigrid")
+
 MANIFEST = ".equigrid-files.json"
+_SIGNS_OF_A_CASE = {"case.toml", "buses.csv", "generators.csv", "consumers.csv", "storage.csv"}
 
 
 def check_destination(folder: Path) -> None:
@@ -21,7 +28,8 @@ def check_destination(folder: Path) -> None:
             raise InputError.at(str(nearest), "this is a file, so it cannot hold results", "Name a folder.")
         if not os.access(nearest, os.W_OK):
             raise InputError.at(str(nearest), "this folder cannot be written to", "Name another.")
-        if any((folder / name).exists() for name in ("case.toml", "buses.csv")):
+        present = {path.name.lower() for path in folder.iterdir()} if folder.is_dir() else set()
+        if present.difference(_listed(folder)) & _SIGNS_OF_A_CASE:
             cause = "this folder holds a case, which results must not mix with"
             raise InputError.at(str(folder), cause, f"Name another, such as {folder / 'results'}.")
 
@@ -43,7 +51,7 @@ def staged(folder: Path) -> Iterator[Path]:
     A list of the files is kept with them, so that the next set removes those and no others.
     """
     check_destination(folder)
-    with writing(folder):
+    with writing(folder), _termination_as_interrupt():
         existed = folder.exists()
         folder.mkdir(parents=True, exist_ok=True)
         work = Path(tempfile.mkdtemp(prefix=".equigrid-draft-", dir=folder))
@@ -51,8 +59,10 @@ def staged(folder: Path) -> Iterator[Path]:
             (work / "new").mkdir()
             yield work / "new"
             _swap(work / "new", folder, work / "old")
+            shutil.rmtree(work / "old", ignore_errors=True)
         finally:
-            shutil.rmtree(work, ignore_errors=True)
+            if not any(path.is_file() for path in (work / "old").rglob("*")):  # or undoing the swap failed
+                shutil.rmtree(work, ignore_errors=True)
             if not existed:
                 with suppress(OSError):
                     folder.rmdir()
@@ -61,11 +71,13 @@ def staged(folder: Path) -> Iterator[Path]:
 def _swap(new: Path, folder: Path, old: Path) -> None:
     names = sorted(path.relative_to(new).as_posix() for path in new.rglob("*") if path.is_file())
     (new / MANIFEST).write_text(json.dumps(names))
-    earlier = dict.fromkeys([*_listed(folder), *names, MANIFEST])
+    earlier = dict.fromkeys([*_listed(folder), MANIFEST])
     for name in names:
         if (folder / name).is_dir():
             raise InputError.at(str(folder / name), "a folder stands where a result belongs", "Move it away.")
-    moves = [(folder / name, old / name) for name in earlier if (folder / name).is_file()]
+    foreign = [folder / name for name in names if name not in earlier and (folder / name).exists()]
+    aside = [(path, _spare_name(path)) for path in foreign]
+    moves = aside + [(folder / name, old / name) for name in earlier if (folder / name).is_file()]
     moves += [(new / name, folder / name) for name in (MANIFEST, *names)]
     begun = []
     try:
@@ -78,9 +90,28 @@ def _swap(new: Path, folder: Path, old: Path) -> None:
             if not source.exists():
                 target.replace(source)
         raise
+    for path, kept in aside:
+        log.warning("%s was not written by an earlier run, so it is kept as %s", path, kept.name)
     for parent in {(folder / name).parent for name in earlier} - {folder}:
         with suppress(OSError):
             parent.rmdir()
+
+
+def _spare_name(path: Path) -> Path:
+    return next(spare for n in count(1) if not (spare := path.with_stem(f"{path.stem}.kept-{n}")).exists())
+
+
+@contextmanager
+def _termination_as_interrupt() -> Iterator[None]:
+    """Let a batch system's SIGTERM unwind as Ctrl-C does. Only the main thread may handle signals."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, before or signal.SIG_DFL)
 
 
 def _listed(folder: Path) -> list[str]:

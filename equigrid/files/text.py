@@ -20,6 +20,8 @@ _MARKS = {
 _NOT_TEXT = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b", b"%PDF", b"\x89HDF", b"\x89PNG")
 _FORMULA = re.compile(r"'*(\s*[=+\-@＝＋－＠]|[\t\r])")
 _CONTROL = re.compile("[\0-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
+# Read as Windows-1252, other scripts give runs of accents, UTF-8 "Ã©", and Polish signs within words.
+_GARBLED = re.compile(r"[\xc0-\xff]{4}|[^\0-\x7f\xa0]{5}|[ÂÃ][\xa0-\xbf]|[£¥¯³¹Ÿ][a-z\xe0-\xff]{2}")
 _SAVE_AS_UTF8 = 'Save it as UTF-8, or name its code page in case.toml, as in files.encoding = "cp1251".'
 
 
@@ -59,8 +61,7 @@ def _legacy(data: bytes, place: str, code_page: str | None) -> str:
     except (ValueError, LookupError):
         tried = code_page or "Windows-1252"
         raise InputError.at(place, f"the encoding is neither UTF-8 nor {tried}", _SAVE_AS_UTF8) from None
-    # Other scripts read as long runs of accents, and UTF-8 as pairs such as "Ã©".
-    if not code_page and re.search(r"[\xc0-\xff]{4}|[^\0-\x7f\xa0]{5}|[ÂÃ][\xa0-\xbf]", text):
+    if not code_page and _GARBLED.search(text):
         raise InputError.at(place, "the encoding is not UTF-8, and its code page is unclear", _SAVE_AS_UTF8)
     return text
 

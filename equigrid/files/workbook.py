@@ -112,10 +112,11 @@ def _saved_values(rows: Rows, sheet: Any, place: str, found: Findings) -> Rows:
 def _settings(sheet: Sheet, found: Findings) -> dict[str, Any]:
     """Dotted keys and their values, nested as TOML would. A scenario keeps the rest of its key whole."""
     settings: dict[str, Any] = {}
-    for row, cells in sheet.rows:
-        start = next(position for position, cell in enumerate(cells) if cell != "")
-        key, value = as_text(cells[start]), [*cells, ""][start + 1]
-        if fold(key) in ("key", "setting") or (value == "" and not key.startswith("scenarios.")):
+    for row, key, value in _pairs(sheet):
+        if value == "" and not key.startswith("scenarios."):
+            continue
+        if not key:
+            found.add(f"{sheet.place}, row {row}", f'"{value}" has no key', "Give one, such as carbon.price.")
             continue
         *sections, name = _parts(key)
         section = settings
@@ -128,6 +129,20 @@ def _settings(sheet: Sheet, found: Findings) -> dict[str, Any]:
         else:
             section[name] = unescape(as_text(value)) if isinstance(value, str) else value
     return settings
+
+
+def _pairs(sheet: Sheet) -> list[tuple[int, str, Any]]:
+    """Row, key and value: from the columns so headed, or else from the first two."""
+    rows = sheet.rows
+    key = min((at for _, cells in rows for at, cell in enumerate(cells) if cell != ""), default=0)
+    value = key + 1
+    for position, (_, cells) in enumerate(sheet.rows):
+        headings = [fold(cell).replace("setting", "key") for cell in cells]
+        if "key" in headings and "value" in headings:
+            rows, key, value = rows[position + 1 :], headings.index("key"), headings.index("value")
+            break
+    spread = ((row, dict(enumerate(cells))) for row, cells in rows)
+    return [(row, as_text(cells.get(key, "")), cells.get(value, "")) for row, cells in spread]
 
 
 def _parts(key: str) -> list[str]:

@@ -86,7 +86,7 @@ def test_a_failure_says_why_and_leaves_earlier_results(options, code, status, wo
 
 @pytest.mark.parametrize(("out", "words"), [(".", "holds a case"), ("nodes.csv/out", "is a file")])
 def test_results_never_land_on_the_input(out, words, tmp_path):
-    before = snapshot(write_folder(tmp_path))
+    before = snapshot(write_folder(tmp_path, case=None))
     outcome = equigrid("run", tmp_path, "--out", tmp_path / out)
     assert (outcome.code, words in outcome.err, snapshot(tmp_path)) == (2, True, before)
 
@@ -118,6 +118,15 @@ def test_the_summary_of_many_nodes_fits_a_screen_or_two(tmp_path):
     assert len(lines) < 65
     assert ["n99", "100.00"] in map(str.split, lines)
     assert "Certified" in lines[1]
+
+
+def test_an_interrupted_run_says_so(monkeypatch):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("equigrid.cli.run.open_case", interrupt)
+    outcome = equigrid("run", "starter", "--json")
+    assert (outcome.code, outcome.json["status"]) == (130, "interrupted")
 
 
 def test_progress_appears_only_on_long_runs(capsys, monkeypatch):

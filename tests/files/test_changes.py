@@ -25,7 +25,8 @@ def test_changes_follow_the_scenario_and_leave_the_case_alone(case):
     ("changes", "expected"),
     [
         ({"lines.link.capacity": ""}, [5, 5]),
-        ({"lines.link.capacity": "inf"}, [5, 5]),
+        ({"lines.link.capacity": "inf", "carbon.cap": "inf"}, [5, 5]),
+        ({"lines.link.capacity": "none", "carbon.cap": "none"}, [5, 5]),
         ({"generators.dam.cost_slope": 0.1}, [20, 45.5]),
         ({"generators.dam.marginal_cost": "wind"}, [0.4, 45.5]),
         ({"generators.dam.marginal_cost": [10, 20]}, [16, 45.5]),
@@ -86,6 +87,11 @@ def test_a_refused_value_is_no_unknown_key(case, key, value):
         changed.model()
     assert not isinstance(refusal.value, UnknownKey)
     assert refusal.value.mistakes[0].place == key
+
+
+def test_a_refused_value_is_traced_to_its_pattern(case):
+    (message,) = mistakes(case, {"generators.technology:gas.capacity": -1})
+    assert message.startswith("generators.technology:gas.capacity (ccgt): ")
 
 
 def test_a_change_can_mend_a_cell(tmp_path):

@@ -56,7 +56,9 @@ def test_a_saved_solution_opens_whole(tmp_path):
     assert saved["input_hash"] == opened.origin["input_hash"] == case.fingerprint()
     assert equigrid("--version").out == f"equigrid {saved['version']}\n"
     assert_same(
-        pd.read_csv(tmp_path / "prices.csv", index_col="period", float_precision="round_trip"),
+        pd.read_csv(tmp_path / "prices.csv", index_col="period", dtype={"north": str, "south": str}).map(
+            float
+        ),
         solution.prices.rename_axis(columns=None),
     )
 

@@ -120,6 +120,21 @@ def test_an_hour_repeated_when_the_clocks_go_back(tmp_path):
     assert "clocks" in message
 
 
+def test_a_missing_hour_is_noted(tmp_path):
+    text = "period,town,wind\n" + "".join(f"2030-01-01 0{hour}:00,500,0\n" for hour in (1, 2, 4))
+    (note,) = eg.read_case(write_folder(tmp_path, periods=text)).model().origin["notes"]
+    assert note.startswith("periods.csv, row 4 (2030-01-01 04:00:00): this is 2 hours after")
+
+
+def test_settings_pasted_from_a_page(tmp_path):
+    assert eg.read_case(write_folder(tmp_path, case="name\xa0= “Mine”")).name == "Mine"
+
+
+def test_polish_is_not_taken_for_western_european(tmp_path):
+    nodes = "name\nnorth\nWrocław\n".encode("cp1250")
+    assert "files.encoding" in mistakes(write_folder(tmp_path, nodes=nodes))[0]
+
+
 def test_dates_that_may_be_either_way_round_stay_text(tmp_path):
     case = eg.read_case(
         write_folder(tmp_path, periods="period,town,wind\n01/02/2030,500,0\n01/03/2030,500,0\n")

@@ -1,4 +1,5 @@
 import json
+import signal
 from pathlib import Path
 
 import pytest
@@ -28,6 +29,19 @@ def test_stale_results_go_and_other_files_stay(tmp_path):
     write(tmp_path, prices="2")
     assert content(tmp_path) == {"prices": "2", "mine": "notes"}
     assert not (tmp_path / "second").exists()
+
+
+def test_a_file_that_only_shares_a_name_with_a_result_is_kept(tmp_path):
+    (tmp_path / "prices.csv").write_text("observed")
+    for text in "12":
+        write(tmp_path, **{"prices.csv": text})
+    assert content(tmp_path) == {"prices.csv": "2", "prices.kept-1.csv": "observed"}
+
+
+def test_termination_while_writing_leaves_no_draft(tmp_path):
+    with pytest.raises(KeyboardInterrupt), staged(tmp_path):
+        signal.raise_signal(signal.SIGTERM)
+    assert not list(tmp_path.iterdir())
 
 
 def test_an_interruption_while_writing_changes_nothing(tmp_path):

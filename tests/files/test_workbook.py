@@ -65,6 +65,11 @@ def test_a_mistake_names_its_sheet_and_row(tmp_path):
     assert message.startswith("market.xlsx, sheet Generators, row 5 (ccgt), column capacity")
 
 
+def test_a_setting_with_no_key(tmp_path):
+    (message,) = mistakes(workbook(tmp_path, lambda book: book["Case"].append([None, 15])))
+    assert message.startswith('market.xlsx, sheet Case, row 4: "15" has no key')
+
+
 def test_a_formula_counts_for_its_saved_value(tmp_path):
     path = workbook(tmp_path, lambda book: book["Generators"].cell(4, 7, "=2*4"))
     assert mistakes(path)[0].startswith(

@@ -1,0 +1,101 @@
+"""Rewrite the generated parts of docs/cases.md and docs/commands.md: python tools/make_reference.py
+
+Each part lies between `<!-- generated: NAME -->` and `<!-- end -->`.
+"""
+
+import inspect
+import re
+from enum import EnumType
+from pathlib import Path
+from typing import Any, get_args, get_type_hints
+
+import typer
+
+from equigrid.cli import application
+from equigrid.files import limits, settings
+from equigrid.files.schema import HEADINGS, TABLES, Column
+from equigrid.framework.checks import Range
+
+PAGES = [Path(__file__).parents[1] / "docs" / name for name in ("cases.md", "commands.md")]
+
+
+def markdown(headings: list[str], rows: list[list[Any]]) -> str:
+    lines = [headings, ["---"] * len(headings), *rows]
+    return "\n".join("| " + " | ".join(str(c).replace("|", "\\|") for c in line) + " |" for line in lines)
+
+
+def shown(default: Any) -> str:
+    return "" if default in (None, "") else f"{default:g}" if isinstance(default, float) else str(default)
+
+
+def takes(column: Column, hint: Any) -> str:
+    if column.words:
+        return ", ".join(f"`{word}`" for word in column.words) + " or a number"
+    rules = (rule for option in (hint, *get_args(hint)) for rule in getattr(option, "__metadata__", ()))
+    if (rule := next((rule for rule in rules if isinstance(rule, Range)), None)) is None:
+        return "number" if column.numeric else "text"
+    bounds = str(rule).partition(" that is ")[2]
+    return ("number" if rule.constant else "number or series") + (f", {bounds}" if bounds else "")
+
+
+def tables() -> str:
+    parts = []
+    for name, table in TABLES.items():
+        if table.agent is not None:
+            hints = get_type_hints(table.agent, include_extras=True)
+            hints = {HEADINGS.get(field, field): hint for field, hint in hints.items()}
+            rows = [
+                [f"`{heading}`", takes(c, hints.get(heading)), "required" if c.required else shown(c.default)]
+                for heading, c in table.columns.items()
+            ]
+            meaning = inspect.getdoc(table.agent) or ""
+            for field, heading in HEADINGS.items():
+                meaning = meaning.replace(f"`{field}`", f"`{heading}`")
+            parts += [f"### {name}", meaning, markdown(["Column", "Takes", "Default"], rows)]
+    return "\n\n".join(parts)
+
+
+def setting_keys() -> str:
+    rows = []
+    for key, field in settings.fields().items():
+        words = ", ".join(f"`{word}`" for word in get_args(field.annotation) if isinstance(word, str))
+        rows.append([f"`{key}`", f"{field.description} {words}".strip(), shown(field.default)])
+    return markdown(["Key", "Meaning", "Default"], rows)
+
+
+def limit_variables() -> str:
+    found = [limit for limit in vars(limits).values() if isinstance(limit, limits.Limit)]
+    rows = [[f"`{limit.variable}`", f"{limit.default:,.0f} {limit.unit}"] for limit in found]
+    return markdown(["Environment variable", "Default"], rows)
+
+
+def commands() -> str:
+    parts = []
+    for name, command in typer.main.get_command(application()).commands.items():
+        rows, hints = [], get_type_hints(inspect.unwrap(command.callback))
+        for parameter in command.params:
+            option = parameter.param_type_name == "option"
+            choices = hint if isinstance(hint := hints[parameter.name], EnumType) else get_args(hint)
+            choices = [choice for choice in choices if isinstance(choice, str)]
+            listed = f"One of {', '.join(f'`{choice}`' for choice in choices)}." if choices else ""
+            value = (parameter.metavar or "NAME" * bool(choices)).replace("|", " or ")
+            spelling = f"{parameter.opts[0]} {value}" if option else value or parameter.name.upper()
+            rows.append([f"`{spelling.strip()}`", f"{parameter.help or ''} {listed}".strip()])
+        parts += [f"### {name}", inspect.cleandoc(command.help), markdown(["Argument", "Meaning"], rows)]
+    return "\n\n".join(parts)
+
+
+def regenerated(page: Path) -> str:
+    """The page with its generated parts brought up to date."""
+    parts = {"tables": tables, "settings": setting_keys, "limits": limit_variables, "commands": commands}
+    return re.sub(
+        r"<!-- generated: (\w+) -->.*?<!-- end -->",
+        lambda match: f"<!-- generated: {match[1]} -->\n\n{parts[match[1]]()}\n\n<!-- end -->",
+        page.read_text("utf-8"),
+        flags=re.DOTALL,
+    )
+
+
+if __name__ == "__main__":
+    for page in PAGES:
+        page.write_text(regenerated(page), "utf-8")
