@@ -6,6 +6,8 @@ The names below are the public interface. Each is imported on first use, so that
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from equigrid import registration
+
 if TYPE_CHECKING:
     from equigrid.agents.consumer import Consumer as Consumer
     from equigrid.agents.entrant import Entrant as Entrant
@@ -14,6 +16,7 @@ if TYPE_CHECKING:
     from equigrid.agents.importer import Importer as Importer
     from equigrid.agents.industry import Industry as Industry
     from equigrid.agents.investor import Investor as Investor
+    from equigrid.agents.investor import annuity as annuity
     from equigrid.agents.storage import Storage as Storage
     from equigrid.cases.mean_field.economy import MeanField as MeanField
     from equigrid.cases.studies import run_study as run_study
@@ -29,6 +32,7 @@ if TYPE_CHECKING:
     from equigrid.files.sources import read_case as read_case
     from equigrid.framework.agent import Agent as Agent
     from equigrid.framework.equilibrium import Equilibrium as Equilibrium
+    from equigrid.framework.export import export as export
     from equigrid.framework.market import Market as Market
     from equigrid.framework.periods import Periods as Periods
     from equigrid.framework.shared import SharedConstraint as SharedConstraint
@@ -73,8 +77,12 @@ _HOMES = {
     "run_study": "cases.studies",
     "write_case": "files.export",
     "write_solution": "files.results",
+    "annuity": "agents.investor",
+    "export": "framework.export",
 }
 __all__ = sorted(_HOMES)
+
+registration.register()
 
 
 def __getattr__(name: str) -> Any:

@@ -1,11 +1,13 @@
 """Whoever builds plant for a competitive firm."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import pyomo.environ as pyo
 
+from equigrid.errors import InputError
 from equigrid.framework.agent import Agent
 from equigrid.framework.checks import OneAmount, OneNumber
 from equigrid.framework.market import Market
@@ -51,6 +53,14 @@ def build(b: Any, world: World, plant: Any) -> Any:
     """Let a plant choose `b.new_capacity` for itself, and return its cost over the horizon."""
     b.new_capacity = pyo.Var(bounds=(plant.min_new_capacity, plant.max_new_capacity))
     return construction_cost(world, b.new_capacity, plant)
+
+
+def annuity(overnight_cost: float, rate: float, life: float) -> float:
+    """The yearly payment that repays a cost over `life` years: cost · rate / (1 − (1 + rate)^−life)."""
+    if not (life > 0 and -1 < rate <= 1):
+        fix = "Give the life in years, above 0, and the rate as a share, such as 0.05 for 5%."
+        raise InputError.at("annuity", f"the rate is {rate:g} and the life is {life:g}", fix)
+    return overnight_cost * (rate / -math.expm1(-life * math.log1p(rate)) if rate else 1 / life)
 
 
 def construction_cost(world: World, capacity: Any, terms: Any) -> Any:

@@ -19,6 +19,7 @@ from equigrid.framework.problem import Problem
 from equigrid.framework.reporting import make_solution
 from equigrid.framework.routes.choice import Certified, solve_problem
 from equigrid.framework.solution import Solution
+from equigrid.framework.target import Found, Result, find
 from equigrid.framework.world import World
 
 log = logging.getLogger("equigrid")
@@ -68,6 +69,14 @@ class Equilibrium:
         found = solve_problem(problem, method, point)
         seconds = {"build": built - began, "solve": time.perf_counter() - built}
         return replace(self._solution(world, problem, found), seconds=seconds)
+
+    def find(self, key: str, result: Result, target: float, between: tuple[float, float]) -> Found:
+        """The value of a parameter at which a result hits a target, and the equilibrium there.
+
+        For example `find("carbon.price", "emissions", 1e6, between=(0, 200))`. The result is a figure's
+        dotted name, or a function of the solution.
+        """
+        return find(self, key, result, target, between)
 
     def _build(self) -> tuple[World, Problem]:
         with _collector_paused():

@@ -9,14 +9,17 @@ That one rule gives feasibility, market clearing and stationarity. Affine functi
 are differentiated as matrices; what is left is the nonlinear remainder.
 """
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+import pyomo.environ as pyo
 import scipy.sparse as sp
 
 from equigrid.framework.formula import arguments, derivative
-from equigrid.framework.functions import PRODUCT, SQUARE, Functions, Terms
+from equigrid.framework.functions import PRODUCT, SQUARE, Affine, Functions, Terms, objects
 from equigrid.solvers.mcp import MCP, Indices, Mask, Vector
 
 NOBODY, EVERYBODY = -1, -2
@@ -76,6 +79,15 @@ def conditions(game: Game, lower: Vector, upper: Vector) -> MCP:
     return MCP(matrix, offset, lower, upper, TermConditions(game, rest) if rest.terms else None)
 
 
+def condition_expressions(mcp: MCP, variables: Sequence[Any]) -> list[Any]:
+    """F as Pyomo expressions of `variables`; a constant row is a float."""
+    rows = Affine(mcp.matrix, mcp.offset).expressions(variables)
+    if isinstance(mcp.remainder, TermConditions):
+        for row, term in mcp.remainder.expressions(variables):
+            rows[row] = rows[row] + term
+    return rows
+
+
 class TermConditions:
     """What nonlinear terms add to F, by the chain rule through their affine inputs u."""
 
@@ -126,6 +138,19 @@ class TermConditions:
             entries = (game.weight[self.row_of_input] * slopes)[paired], (partner[paired], paired)
             chain = sp.csr_array(entries, shape=(self.size, len(u)))
         return sp.csr_array(chain @ inputs.matrix - self.own_inputs @ (hessian @ inputs.matrix + chain.T))
+
+    def expressions(self, variables: Sequence[Any]) -> Iterator[tuple[int, Any]]:
+        """Each term of N as a Pyomo expression, with its row."""
+        game, own = self.game, self.own_inputs.tocsc()
+        u, partners = objects(self.functions.inputs.expressions(variables)), objects([*variables, 1.0])
+        for terms, decided in zip(self.functions.terms, self.decided, strict=True):
+            evaluate, partner = terms.evaluator(u, pyo), game.partner[terms.row]
+            levels = game.weight[terms.row] * evaluate(terms.formula)
+            yield from ((row, level) for row, level in zip(partner, levels, strict=True) if row < self.size)
+            for k in decided:
+                pulls = game.weight[terms.row] * partners[partner] * evaluate(derivative(terms.formula, k))
+                chain = own[:, terms.inputs[:, k]].tocoo()
+                yield from zip(chain.row, -chain.data * pulls[chain.col], strict=True)
 
     def _levels_and_pulls(self, z: Vector, largest: bool = False) -> tuple[Vector, Vector]:
         """The sum (or the largest) of each function's terms, and y·∂g/∂u for each input."""

@@ -1,0 +1,127 @@
+"""What `SolverFactory("equigrid")` gives."""
+
+import time
+from collections.abc import Iterator
+from typing import Any, Self
+
+import pyomo.environ as pyo
+from pyomo.common.collections import Bunch, ComponentMap
+from pyomo.core.expr.symbol_map import SymbolMap
+from pyomo.opt import SolutionStatus, SolverResults, SolverStatus, TerminationCondition
+
+from equigrid.errors import InputError, NoEquilibrium
+from equigrid.framework.compile import compile_problem
+from equigrid.framework.plain import has_leader, statements_of
+from equigrid.framework.problem import Problem
+from equigrid.framework.routes.choice import solve_problem
+from equigrid.solvers.mcp import Vector
+
+_TERMINATION = {
+    "solved": TerminationCondition.optimal,
+    "stationary": TerminationCondition.other,
+    "infeasible": TerminationCondition.infeasible,
+    "unbounded": TerminationCondition.unbounded,
+    "not_found": TerminationCondition.noSolution,
+}
+
+
+class PyomoSolver:
+    """Solves a model whose blocks with objectives are players, and whose `Complementarity`s are conditions.
+
+    It starts from the variables' values. The one option is `method`. A `dual` suffix receives what each
+    player would gain from one more unit of slack, or on the right side of an equality, whether it maximises
+    or minimises. A model with no equilibrium is left as it was, and `results.solver.message` says why.
+    """
+
+    name = "equigrid"
+
+    def __init__(self, options: dict[str, Any] | None = None, **_: Any) -> None:
+        self.options = Bunch(**(options or {}))
+
+    def available(self, exception_flag: bool = True) -> bool:
+        return True
+
+    license_is_valid = warm_start_capable = available
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        """There is nothing to release."""
+
+    def solve(
+        self,
+        model: Any,
+        *,
+        method: str | None = None,
+        options: dict[str, Any] | None = None,
+        load_solutions: bool = True,
+        tee: bool = False,
+        **_: Any,
+    ) -> SolverResults:
+        began, results = time.perf_counter(), SolverResults()
+        method = method or (options or {}).get("method") or self.options.get("method") or "auto"
+        try:
+            status, message, answer = _equilibrium(model, method)
+        except NoEquilibrium as failure:
+            status, message = failure.status, f"{failure.status}: {failure.reason}"
+        else:
+            _load(answer) if load_solutions else _store(answer, results)
+        results.problem.name = model.name
+        results.solver.name, results.solver.message = self.name, message
+        results.solver.status = SolverStatus.ok if status == "solved" else SolverStatus.warning
+        results.solver.termination_condition = _TERMINATION[status]
+        results.solver.wallclock_time = time.perf_counter() - began
+        if tee:
+            print(message)
+        return results
+
+
+def _equilibrium(model: Any, method: str) -> tuple[str, str, ComponentMap]:
+    """The status, its message, and the value of each variable and constraint."""
+    statements = statements_of(model)
+    if has_leader(statements):
+        fix = "Move the objective into a block of its own, to make it one more player."
+        raise InputError.at("the model", "a top-level objective beside players would be a leader's", fix)
+    problem = compile_problem(statements)
+    found = solve_problem(problem, method)
+    return found.certificate.status, str(found.certificate), answer_by_component(problem, found.answer.z)
+
+
+def answer_by_component(problem: Problem, z: Vector) -> ComponentMap:
+    """The value of each of the model's variables, and each constraint's multiplier, both sides summed."""
+    answer = ComponentMap()
+    for family in problem.families:
+        if family.component.parent_block() is not None:
+            for key, value in zip(family.keys, z[family.span].tolist(), strict=True):
+                answer[family.component[key]] = answer.get(family.component[key], 0.0) + value
+    return answer
+
+
+def _load(answer: ComponentMap) -> None:
+    for element, value in answer.items():
+        if element.ctype is pyo.Var:
+            element.set_value(value, skip_validation=True)
+        else:
+            for suffix in _dual_suffixes(element):
+                suffix[element] = value
+
+
+def _dual_suffixes(constraint: Any) -> Iterator[Any]:
+    block = constraint.parent_block()
+    while block is not None:
+        if isinstance(suffix := block.component("dual"), pyo.Suffix) and suffix.import_enabled():
+            yield suffix
+        block = block.parent_block()
+
+
+def _store(answer: ComponentMap, results: SolverResults) -> None:
+    """Keep the answer in the results, for `model.solutions.load_from`."""
+    solution, results._smap = results.solution.add(), SymbolMap()
+    solution.status, solution._cuid = SolutionStatus.feasible, False
+    for element, value in answer.items():
+        results._smap.addSymbol(element, element.name)
+        if element.ctype is pyo.Var:
+            solution.variable[element.name] = {"Value": value}
+        else:
+            solution.constraint[element.name] = {"Dual": value}
