@@ -16,7 +16,8 @@ from scipy.sparse.linalg import splu
 from equigrid.solvers.mcp import Answer, Vector
 
 _COARSEST = 24
-_NEWTON_STEPS = 100
+_NEWTON_STEPS = 12
+_TIME_STEPS = 60
 _CONVERGED = 1e-12
 
 
@@ -46,12 +47,12 @@ class Transport:
 def solve_transport(equation: Transport) -> Answer:
     """u on the grid, by sparse Newton steps from the solution on a grid half as fine."""
     if max(len(equation.x), len(equation.y)) <= _COARSEST:
-        return _newton(equation, equation.source / equation.rate)
+        return _settle(equation, equation.source / equation.rate)
     coarse = _coarser(equation)
     u = make_interp_spline(coarse.x, solve_transport(coarse).z, k=1)(equation.x)
     if len(equation.y) > 1:
         u = make_interp_spline(coarse.y, u, k=1, axis=1)(equation.y)
-    return _newton(equation, u)
+    return _settle(equation, u)
 
 
 def _coarser(equation: Transport) -> Transport:
@@ -59,6 +60,28 @@ def _coarser(equation: Transport) -> Transport:
     kept = np.ix_(rows, columns)
     arrays = {name: getattr(equation, name)[kept] for name in ("source", "threshold", "decay", "drift")}
     return replace(equation, x=equation.x[rows], y=equation.y[columns], **arrays)
+
+
+def _settle(equation: Transport, u: Vector) -> Answer:
+    """Newton's method, from as far back in time as it takes.
+
+    It can cycle among the kinks of the scheme. An implicit step of 1/`inertia` back in time is the same
+    equation with a higher rate, which is easier, and leads towards the stationary solution.
+    """
+    best, inertia = _newton(equation, u), equation.rate
+    for _ in range(_TIME_STEPS):
+        if best.residual <= _CONVERGED:
+            break
+        step = _newton(
+            replace(equation, rate=equation.rate + inertia, source=equation.source + inertia * u), u
+        )
+        if step.residual > _CONVERGED:
+            inertia *= 4
+            continue
+        u, inertia = step.z, inertia / 2
+        if inertia < equation.rate:
+            best = min(best, _newton(equation, u), key=lambda answer: answer.residual)
+    return best
 
 
 def _newton(equation: Transport, u: Vector) -> Answer:

@@ -159,7 +159,8 @@ def _span(*levels: float) -> list[float]:
 
 
 def _equation(terms: Terms, box: Vector, points: int) -> Transport:
-    capacities = np.linspace(*box[0], points)
+    """Points crowd towards zero capacity, where U is steepest."""
+    capacities = box[0, 0] + np.ptp(box[0]) * np.linspace(0, 1, points) ** (1 if box[0, 0] else 2)
     reserves = np.linspace(*box[1], points) if terms.adapting else np.array([terms.reserve])
     state = np.meshgrid(capacities, reserves, indexing="ij")
     return Transport(
