@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from equigrid.agents.industry import Industry as Industry
     from equigrid.agents.investor import Investor as Investor
     from equigrid.agents.investor import annuity as annuity
+    from equigrid.agents.stock import Stock as Stock
     from equigrid.agents.storage import Storage as Storage
     from equigrid.cases.mean_field.economy import MeanField as MeanField
     from equigrid.cases.studies import run_study as run_study
@@ -68,6 +69,7 @@ _HOMES = {
     "Periods": "framework.periods",
     "SharedConstraint": "framework.shared",
     "Solution": "framework.solution",
+    "Stock": "agents.stock",
     "Storage": "agents.storage",
     "Years": "framework.years",
     "UnknownKey": "errors",

@@ -7,11 +7,21 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
+from equigrid.agents.investor import build
+from equigrid.agents.levels import (
+    filling,
+    hourly_operating_cost,
+    operating_cost,
+    pay_for_depletion,
+    report_level,
+)
 from equigrid.agents.plant import Plant
 from equigrid.errors import Mistake
 from equigrid.framework.checks import Amount, Efficiency, Number, OneAmount, OneNumber, Share
+from equigrid.framework.costs import nonzero
 from equigrid.framework.outcome import Outcome
 from equigrid.framework.world import World
+from equigrid.networks.grid import expansion_mistakes
 
 
 @dataclass(frozen=True)
@@ -25,6 +35,12 @@ class Storage(Plant):
     where it starts. `final_level` is a minimum, by default the initial level. `min_net_output`, in MWh over
     the horizon, is summed over one firm's stores at one node. The shadow price of `balance` is the water
     value.
+
+    Discharge d costs marginal_cost·d + ½·cost_slope·d² an hour, each MWh held costs `holding_cost` an hour,
+    and each MWh spilt costs `spill_cost`, up to `max_spill` MW. Each MWh by which it ends below its
+    `initial_level` emits `emission_rate` tonnes. With an `investment_cost` per MW and year it can be built: a
+    new MW adds to both capacities, and brings `volume_per_new_mw` MWh. `availability` and
+    `charge_availability` are shares of the two capacities, existing and new.
     """
 
     name: str
@@ -42,10 +58,33 @@ class Storage(Plant):
     discharge_efficiency: Efficiency = 1.0
     standing_loss: Share = 0.0
     min_net_output: OneNumber | None = None
+    availability: Amount = 1.0
+    charge_availability: Amount = 1.0
+    marginal_cost: Number = 0.0
+    cost_slope: Number = 0.0
+    holding_cost: Number = 0.0
+    spill_cost: Number = 0.0
+    max_spill: Amount | None = None
+    emission_rate: OneNumber = 0.0
+    investment_cost: OneAmount | None = None
+    min_new_capacity: OneAmount = 0.0
+    max_new_capacity: OneAmount | None = None
+    volume_per_new_mw: OneAmount = 0.0
 
     plural = "storage"
 
+    @property
+    def _charges(self) -> bool:
+        return nonzero(self.charge_capacity) or self.investment_cost is not None
+
+    @property
+    def _grows(self) -> bool:
+        return self.investment_cost is not None and self.volume_per_new_mw > 0
+
     def mistakes(self) -> Iterator[Mistake]:
+        yield from expansion_mistakes(self)
+        if self._grows:
+            return
         volume = np.atleast_1d(self.volume)
         levels = {"min_level": self.volume, "initial_level": volume.max(), "final_level": volume[-1]}
         for field, most in levels.items():
@@ -54,44 +93,71 @@ class Storage(Plant):
                 yield from self.mistake(field, f"{field} is above the volume", fix, np.greater(level, most))
 
     def operate(self, b: Any, world: World, conduct: float) -> Any:
-        data, last = world.data(self), len(world.periods) - 1
-        lowest, volume, capacity = data.min_level.tolist(), data.volume.tolist(), data.capacity.tolist()
-        final = self.initial_level if self.final_level is None else self.final_level
-        if final is not None and final > np.atleast_1d(self.min_level)[-1]:
-            lowest[last] = min(final, np.atleast_1d(self.volume)[-1])
-        b.discharge = pyo.Var(world.periods, bounds=lambda _, t: (0, capacity[t]))
-        b.spill = pyo.Var(world.periods, bounds=(0, None))
-        b.level = pyo.Var(world.periods, bounds=lambda _, t: (lowest[t], volume[t]))
+        data = world.data(self)
+        cost = 0.0 if self.investment_cost is None else build(b, world, self)
+        self._add_power(b, world, "discharge", data.availability, data.capacity)
+        most = [None] * len(world.periods) if self.max_spill is None else data.max_spill.tolist()
+        b.spill = pyo.Var(world.periods, bounds=lambda _, t: (0, most[t]))
+        self._add_level(b, world)
         world.energy.sell(b.discharge, at=self.node, conduct=conduct)
-        if np.any(self.charge_capacity):
-            charge_capacity = data.charge_capacity.tolist()
-            b.charge = pyo.Var(world.periods, bounds=lambda _, t: (0, charge_capacity[t]))
+        if self._charges:
+            self._add_power(b, world, "charge", data.charge_availability, data.charge_capacity)
             world.energy.buy(b.charge, at=self.node, conduct=conduct)
         self._balance(b, world)
-        return 0.0
+        pay_for_depletion(b, world, self)
+        if nonzero(self.spill_cost):
+            cost = cost + world.total(b.spill, data.spill_cost)
+        return cost + operating_cost(b, world, self, b.discharge)
+
+    def _add_power(self, b: Any, world: World, name: str, share: Any, capacity: Any) -> None:
+        most = (share * capacity).tolist()
+        if self.investment_cost is None:
+            b.add_component(name, pyo.Var(world.periods, bounds=lambda _, t: (0, most[t])))
+            return
+        b.add_component(name, power := pyo.Var(world.periods, bounds=(0, None)))
+        limits = {t: power[t] <= most[t] + new * b.new_capacity for t, new in enumerate(share.tolist())}
+        b.add_component(f"{name}_limit", pyo.Constraint(world.periods, rule=limits))
+
+    def _add_level(self, b: Any, world: World) -> None:
+        data = world.data(self)
+        lowest, volume = data.min_level.tolist(), data.volume.tolist()
+        final = self.initial_level if self.final_level is None else self.final_level
+        if final is not None and final > np.atleast_1d(self.min_level)[-1]:
+            lowest[-1] = final if self._grows else min(final, np.atleast_1d(self.volume)[-1])
+        b.level = pyo.Var(world.periods, bounds=lambda _, t: (lowest[t], None if self._grows else volume[t]))
+        if self._grows:
+            new = data.volume_per_new_mw[0] * b.new_capacity
+            b.volume_limit = pyo.Constraint(world.periods, rule=lambda b, t: b.level[t] <= volume[t] + new)
 
     def _balance(self, b: Any, world: World) -> None:
         """In MW, so that the shadow price is per MWh whatever the duration."""
-        data, level = world.data(self), list(b.level.values())
-        before = [level[-1] if self.initial_level is None else data.initial_level[0], *level[:-1]]
-        rate, inflow = (1 / world.duration).tolist(), data.inflow.tolist()
-        kept = ((1 - data.standing_loss) ** world.duration / world.duration).tolist()
+        data, into, charges = world.data(self), filling(b, world, self), self._charges
         drawn, stored = (1 / data.discharge_efficiency).tolist(), data.charge_efficiency.tolist()
-        charges = np.any(self.charge_capacity)
+        inflow = data.inflow.tolist()
 
         @b.Constraint(world.periods)
         def balance(b: Any, t: int) -> Any:
-            use = rate[t] * level[t] - kept[t] * before[t] + drawn[t] * b.discharge[t] + b.spill[t]
+            use = into[t] + drawn[t] * b.discharge[t] + b.spill[t]
             return (use - stored[t] * b.charge[t] if charges else use) == inflow[t]
 
     def net_output(self, b: Any, world: World) -> Any:
         """MWh delivered less MWh drawn, over the horizon."""
-        return world.total(b.discharge) - (world.total(b.charge) if np.any(self.charge_capacity) else 0)
+        return world.total(b.discharge) - (world.total(b.charge) if self._charges else 0)
 
     def report(self, b: Any, outcome: Outcome, firm: str) -> None:
-        charge = outcome.value(b.charge) if np.any(self.charge_capacity) else 0
-        sizes = {"capacity": float(np.mean(self.capacity)), "volume": float(np.mean(self.volume))}
-        self.report_output(outcome, outcome.value(b.discharge) - charge, firm, **sizes)
-        outcome.tabulate("levels", self.name, outcome.value(b.level))
-        outcome.tabulate("spill", self.name, outcome.value(b.spill))
-        outcome.tabulate("water_values", self.name, outcome.shadow_price(b.balance))
+        discharge, spill, built = (
+            outcome.value(b.discharge),
+            outcome.value(b.spill),
+            report_level(b, outcome, self),
+        )
+        hourly = hourly_operating_cost(self, discharge, outcome.value(b.level)) + self.spill_cost * spill
+        outcome.add("generation_cost", amount=(cost := outcome.total(hourly)))
+        self.report_output(
+            outcome,
+            discharge - (outcome.value(b.charge) if self._charges else 0),
+            firm,
+            capacity=float(np.mean(self.capacity)) + built,
+            volume=float(np.mean(self.volume)) + self.volume_per_new_mw * built,
+            running_cost=cost,
+        )
+        outcome.tabulate("spill", self.name, spill)

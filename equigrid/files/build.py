@@ -21,7 +21,7 @@ from equigrid.markets.carbon import CarbonMarket
 from equigrid.markets.energy import EnergyMarket
 
 # About how many conditions a row adds in each period. Other rows add one.
-_CONDITIONS = {"periods": 0, "firms": 0, "nodes": 2, "lines": 2, "generators": 2, "storage": 5}
+_CONDITIONS = {"periods": 0, "firms": 0, "nodes": 2, "lines": 2, "generators": 2, "storage": 5, "stocks": 3}
 
 
 def build(case: Case) -> Equilibrium:

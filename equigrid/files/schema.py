@@ -12,6 +12,7 @@ from equigrid.agents.firm import Firm
 from equigrid.agents.generator import Generator
 from equigrid.agents.importer import Importer
 from equigrid.agents.industry import Industry
+from equigrid.agents.stock import Stock
 from equigrid.agents.storage import Storage
 from equigrid.files.text import fold
 from equigrid.networks.grid import Line, Node
@@ -110,6 +111,7 @@ TABLES = {
     ),
     "generators": Table.of(Generator, "node", "capacity", firm=TEXT),
     "storage": Table.of(Storage, "node", "capacity", "volume", firm=TEXT),
+    "stocks": Table.of(Stock, "node", "volume", firm=TEXT),
     "consumers": Table.of(Consumer, "node"),
     "imports": Table.of(Importer, "node", "quantity"),
     "industries": Table.of(Industry, "node"),

@@ -22,6 +22,12 @@ def read_case(source: Any, *, dc_model: str = "matpower") -> Case:
     """
     if isinstance(source, Case):
         return source
+    if any(
+        kind.__module__.startswith("pypsa.") and kind.__name__ == "Network" for kind in type(source).__mro__
+    ):
+        from equigrid.files.pypsa import read_pypsa
+
+        return read_pypsa(source)
     if not isinstance(source, str | os.PathLike):
         raise InputError.at("case", f"a {type(source).__name__} is not a case", f"Give the path of {_KINDS}.")
     try:
@@ -50,6 +56,10 @@ def locate(source: str | os.PathLike[str]) -> Path:
 
 
 def _read(path: Path, dc_model: str) -> Case:
+    if path.suffix.lower() == ".nc" or ((path / "buses.csv").exists() and not (path / "case.toml").exists()):
+        from equigrid.files.pypsa import read_pypsa
+
+        return read_pypsa(path)
     if path.is_dir():
         return read_folder(path)
     suffix = path.suffix.lower()

@@ -1,0 +1,82 @@
+"""Gas in a cavern, heat in a tank: a store that is limited by its volume alone."""
+
+from collections.abc import Iterator
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from equigrid.agents.investor import build
+from equigrid.agents.levels import (
+    filling,
+    hourly_operating_cost,
+    operating_cost,
+    pay_for_depletion,
+    report_level,
+)
+from equigrid.agents.plant import Plant
+from equigrid.errors import Mistake
+from equigrid.framework.checks import Amount, Number, OneAmount, OneNumber, Share
+from equigrid.framework.outcome import Outcome
+from equigrid.framework.world import World
+from equigrid.networks.grid import expansion_mistakes
+
+
+@dataclass(frozen=True)
+class Stock(Plant):
+    """A store of `volume` MWh that fills and empties at any rate, with no loss in conversion.
+
+    level_t = (1 − standing_loss)^duration · level_t−1 − duration · output_t
+
+    The level stays between `min_fill` and `max_fill` times the volume, existing and new. With no
+    `initial_level` it ends where it starts; with one, it may end anywhere. New capacity is volume, in MWh.
+    Costs and emissions are as for `Storage`, on output of either sign.
+    """
+
+    name: str
+    node: Any = None
+    volume: Amount = 0.0
+    _: KW_ONLY
+    technology: str = ""
+    initial_level: OneNumber | None = None
+    min_fill: Number = 0.0
+    max_fill: Number = 1.0
+    standing_loss: Share = 0.0
+    marginal_cost: Number = 0.0
+    cost_slope: Number = 0.0
+    holding_cost: Number = 0.0
+    emission_rate: OneNumber = 0.0
+    investment_cost: OneAmount | None = None
+    min_new_capacity: OneAmount = 0.0
+    max_new_capacity: OneAmount | None = None
+
+    def mistakes(self) -> Iterator[Mistake]:
+        yield from expansion_mistakes(self)
+        crossed = np.greater(self.min_fill, self.max_fill)
+        yield from self.mistake("min_fill", "min_fill is above max_fill", "Correct one of them.", crossed)
+
+    def operate(self, b: Any, world: World, conduct: float) -> Any:
+        data, cost = world.data(self), 0.0
+        least, most, volume = data.min_fill.tolist(), data.max_fill.tolist(), data.volume.tolist()
+        b.output = pyo.Var(world.periods)
+        if self.investment_cost is None:
+            b.level = pyo.Var(world.periods, bounds=lambda _, t: (least[t] * volume[t], most[t] * volume[t]))
+        else:
+            cost, b.level = build(b, world, self), pyo.Var(world.periods)
+            size = [existing + b.new_capacity for existing in volume]
+            b.min_fill = pyo.Constraint(world.periods, rule=lambda b, t: b.level[t] >= least[t] * size[t])
+            b.max_fill = pyo.Constraint(world.periods, rule=lambda b, t: b.level[t] <= most[t] * size[t])
+        into = filling(b, world, self)
+        b.balance = pyo.Constraint(world.periods, rule=lambda b, t: into[t] + b.output[t] == 0)
+        world.energy.sell(b.output, at=self.node, conduct=conduct)
+        pay_for_depletion(b, world, self)
+        return cost + operating_cost(b, world, self, b.output)
+
+    def report(self, b: Any, outcome: Outcome, firm: str) -> None:
+        output, built = outcome.value(b.output), report_level(b, outcome, self)
+        cost = outcome.total(hourly_operating_cost(self, output, outcome.value(b.level)))
+        outcome.add("generation_cost", amount=cost)
+        self.report_output(
+            outcome, output, firm, volume=float(np.mean(self.volume)) + built, running_cost=cost
+        )

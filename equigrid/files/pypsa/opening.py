@@ -1,0 +1,72 @@
+"""Open a PyPSA network through its own library: within the limits on size, offline, and quietly."""
+
+import logging
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from equigrid.errors import EquigridError, InputError
+from equigrid.files.limits import CELLS, UNPACKED_SIZE, check_file
+
+
+@contextmanager
+def opened(source: Any, place: str) -> Iterator[Any]:
+    """A network of our own, from a path or a copy of a live one, with its dependent values worked out."""
+    try:
+        import pypsa
+    except ImportError:
+        fix = 'Install it with: pip install "equigrid[pypsa]"'
+        raise InputError.at(place, "reading a PyPSA network needs the pypsa library", fix) from None
+    # Unless told not to, the library asks a server for its latest version whenever it reads a file.
+    with pypsa.option_context("general.allow_network_requests", False), _quiet():
+        try:
+            network = _read(pypsa, source) if isinstance(source, Path) else _copy(source)
+            network.calculate_dependent_values()
+        except (EquigridError, MemoryError):
+            raise
+        except Exception as error:  # a damaged file fails anywhere in pandas, xarray or netCDF
+            cause = f"PyPSA cannot read it ({type(error).__name__}: {' '.join(str(error).split()):.200})"
+            raise InputError.at(place, cause, "Open it in PyPSA, and export it again.") from error
+        yield network
+
+
+def _read(pypsa: Any, path: Path) -> Any:
+    network = pypsa.Network()
+    if path.is_dir():
+        files = [file for file in path.iterdir() if file.suffix in (".csv", ".json")]
+        for file in files:
+            check_file(file)
+        UNPACKED_SIZE.check(sum(file.stat().st_size for file in files) / 1e6, path.name, "its files come to")
+        network.import_from_csv_folder(path)
+        return network
+    import xarray
+
+    check_file(path)
+    # Until it is loaded, a dataset is only its shapes. Indexes would be loaded at once.
+    with xarray.open_dataset(path.resolve(), decode_cf=False, create_default_indexes=False) as shapes:
+        CELLS.check(sum(variable.size for variable in shapes.variables.values()), path.name, "it has")
+        UNPACKED_SIZE.check(shapes.nbytes / 1e6, path.name, "it unpacks to")
+    network.import_from_netcdf(path.resolve())
+    return network
+
+
+def _copy(network: Any) -> Any:
+    """PyPSA will not copy a network that holds a solver's model, unless it is asked for certain snapshots."""
+    return network.copy(snapshots=network.snapshots)
+
+
+@contextmanager
+def _quiet() -> Iterator[None]:
+    """PyPSA turns on all logging in the process, unless it finds a handler there."""
+    logger, handler = logging.getLogger("pypsa"), logging.NullHandler()
+    level = logger.level
+    logging.root.addHandler(handler)
+    logger.setLevel(logging.CRITICAL)
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            yield
+    finally:
+        logger.setLevel(level)
+        logging.root.removeHandler(handler)
