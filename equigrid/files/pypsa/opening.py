@@ -1,5 +1,6 @@
 """Open a PyPSA network through its own library: within the limits on size, offline, and quietly."""
 
+import copy
 import logging
 import warnings
 from collections.abc import Iterator
@@ -53,8 +54,8 @@ def _read(pypsa: Any, path: Path) -> Any:
 
 
 def _copy(network: Any) -> Any:
-    """PyPSA will not copy a network that holds a solver's model, unless it is asked for certain snapshots."""
-    return network.copy(snapshots=network.snapshots)
+    """All but the solver's model that a solved network holds, which cannot be copied."""
+    return copy.deepcopy(network, {id(network.model): None})
 
 
 @contextmanager
