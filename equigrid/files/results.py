@@ -46,6 +46,8 @@ def write_tables(solution: Solution, draft: Path) -> None:
     for name, table in solution.tables.items():
         file = re.sub(r"[^\w-]", "_", name) + ".csv"
         write_csv(table.rename_axis(index="period"), draft / file, index=True)
+    for name in solution.records.keys() & {"supply_curves", "steps"}:
+        write_csv(solution.records[name], draft / f"{name}.csv")
     fields = {field.name: getattr(solution, field.name) for field in dataclasses.fields(solution)}
     periods = solution.periods
     fields["periods"] = {"labels": periods.labels, "duration": periods.duration, "weight": periods.weight}

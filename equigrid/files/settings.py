@@ -9,11 +9,6 @@ from equigrid.errors import InputError, Mistake, suggest
 
 FORMAT = 1
 
-# Settings of the format that no market handles. They are refused, never ignored.
-UNSUPPORTED = {
-    "market.competition": ("supply_function",),
-}
-
 
 def _not_boolean(value: Any) -> Any:
     return str(value).lower() if isinstance(value, bool) else value
@@ -104,18 +99,10 @@ def check_format(given: Mapping[str, Any], place: str) -> None:
 def read_settings(given: Mapping[str, Any], place: str) -> Settings:
     """Checked settings. The `field` of each mistake is the dotted key."""
     check_format(given, place)
-    mistakes = [
-        Mistake(f"{place}, {key}", f'"{value}" is not supported by this release', "Remove the setting.", key)
-        for key, value in flatten(given)
-        if value in UNSUPPORTED.get(key, ())
-    ]
     try:
-        settings = Settings.model_validate(given)
+        return Settings.model_validate(given)
     except ValidationError as error:
-        mistakes += [_mistake(fault, place) for fault in error.errors()]
-    if mistakes:
-        raise InputError(*mistakes)
-    return settings
+        raise InputError(*(_mistake(fault, place) for fault in error.errors())) from None
 
 
 def _mistake(fault: Any, place: str) -> Mistake:

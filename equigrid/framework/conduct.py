@@ -26,13 +26,18 @@ if TYPE_CHECKING:
     from equigrid.framework.world import World
 
 
-def add_markups(world: "World", market: "Market", slope: Callable[[str, Hashable], Any]) -> None:
-    """Give each strategic trader its mark-ups. `slope(trader, area)` is −dp/dq, an array over the prices."""
+def add_markups(
+    world: "World", market: "Market", slope: Callable[[str, Hashable], Any], among: Sequence[Trade] = ()
+) -> None:
+    """Give each strategic trader its mark-ups. `slope(trader, area)` is −dp/dq, an array over the prices.
+
+    `among` takes the place of the market's trades, where the market decides who is strategic.
+    """
     areas = market.areas()
     strategic: defaultdict[str, defaultdict[tuple[Hashable, float], list[Trade]]] = defaultdict(
         lambda: defaultdict(list)
     )
-    for trade in world.trades[market.name]:
+    for trade in among or world.trades[market.name]:
         if trade.conduct:
             strategic[trade.trader][areas[trade.place], trade.conduct].append(trade)
     for trader, groups in strategic.items():

@@ -27,6 +27,7 @@ class Outcome:
         self.notes: list[str] = []
         self._tables: dict[str, dict[Hashable, Vector]] = {}
         self._records: defaultdict[str, dict[Hashable, dict[str, Any]]] = defaultdict(dict)
+        self._attached: dict[str, pd.DataFrame] = {}
 
     def value(self, expression: Any) -> Any:
         """A number for a scalar variable or expression; an array for an indexed one, or a list of them."""
@@ -89,6 +90,10 @@ class Outcome:
         """Describe an item, such as a plant by its node and technology."""
         self._records[table].setdefault(item, {}).update(attributes)
 
+    def attach(self, name: str, table: pd.DataFrame) -> None:
+        """Add a whole table to the records, where its rows are not periods."""
+        self._attached[name] = table
+
     def note(self, text: str) -> None:
         """Tell the reader something about the answer."""
         self.notes.append(text)
@@ -108,7 +113,7 @@ class Outcome:
         }
 
     def records(self) -> dict[str, pd.DataFrame]:
-        return {
+        return self._attached | {
             name: pd.DataFrame(
                 list(rows.values()), index=pd.Index(list(rows), name="name", tupleize_cols=False)
             )

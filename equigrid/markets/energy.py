@@ -20,9 +20,12 @@ from equigrid.markets.contracts import Contracts
 from equigrid.markets.flowgates import operators
 from equigrid.markets.pools import DEDICATIONS, PRICINGS
 from equigrid.networks.flowgates import Flowgate, Zones
+from equigrid.markets.supply_curves import report_supply_functions
+from equigrid.markets.supply_function import compete
 from equigrid.networks.grid import Grid
 
 POWERS = ("nodal", "system", "bilateral")
+COMPETITIONS = ("quantity", "supply_function")
 
 
 @dataclass(frozen=True)
@@ -37,6 +40,9 @@ class EnergyMarket(Market):
     flowgates. `industry_pricing` says whether industries pay the `marginal` price, or a `regional` or `zonal`
     average cost: that of the `cheapest` or the `dearest` `dedication` of plant to them.
 
+    With `competition="supply_function"`, firms bid affine supply functions for their whole island, and each
+    sees its active rivals' slopes too. `curves=False` saves tracing those functions over all prices.
+
     A system operator and a carbon market, at price 0 unless the model has its own, come with it.
     """
 
@@ -47,6 +53,8 @@ class EnergyMarket(Market):
     hub: Hashable = field(default=None, kw_only=True)
     industry_pricing: str = field(default="marginal", kw_only=True)
     dedication: str = field(default="cheapest", kw_only=True)
+    competition: str = field(default="quantity", kw_only=True)
+    curves: bool = field(default=True, kw_only=True, repr=False)
     places: Sequence[Hashable] = field(default=(), init=False, repr=False)
 
     def __post_init__(self) -> None:
@@ -73,6 +81,12 @@ class EnergyMarket(Market):
         yield from self.mistake(
             "hub", f'the hub "{self.hub}" is not a node', suggest(self.hub, self.places), stranger
         )
+        if self.competition not in COMPETITIONS:
+            cause = f'competition is "{self.competition}"'
+            yield from self.mistake("competition", cause, suggest(self.competition, COMPETITIONS))
+        elif self.competition == "supply_function" and self.power == "bilateral":
+            cause = "supply functions are bid into a pool, and bilateral trade has none"
+            yield from self.mistake("power", cause, 'Set market.power = "system".')
 
     def companions(self) -> Iterator[Agent]:
         yield CarbonMarket()
@@ -95,9 +109,13 @@ class EnergyMarket(Market):
     def areas(self) -> Mapping[Hashable, Hashable]:
         return self._areas
 
+    @property
+    def _pooled(self) -> bool:
+        return self.power == "system" or self.competition == "supply_function"
+
     @cached_property
     def _areas(self) -> Mapping[Hashable, Hashable]:
-        if self.power != "system":
+        if not self._pooled:
             return super().areas()
         islands = self.grid.islands()
         return {node: island[0] if len(islands) > 1 else None for island in islands for node in island}
@@ -105,10 +123,13 @@ class EnergyMarket(Market):
     def close(self, world: World) -> None:
         if self.power == "bilateral":
             ship(world, self.name, self.grid)
-        super().close(world)
+        if self.competition == "supply_function":
+            compete(world, self)
+        else:
+            super().close(world)
 
     def no_slope_fix(self) -> str:
-        pooled = ', set market.power = "system" to pool the demand of all nodes,' * (self.power != "system")
+        pooled = ', set market.power = "system" to pool the demand of all nodes,' * (not self._pooled)
         return f"Give a consumer there a slope or an elasticity{pooled} or make the firm competitive."
 
     def report(self, b: Any, outcome: Outcome) -> None:
@@ -129,6 +150,8 @@ class EnergyMarket(Market):
         for sector in ("consumers", "producers", "congestion", "government"):
             outcome.add("welfare", sector, amount=0)
         self._tabulate_silent_traders(outcome)
+        if self.competition == "supply_function":
+            report_supply_functions(self, outcome, curves=self.curves)
 
     def _tabulate_silent_traders(self, outcome: Outcome) -> None:
         """Agents that do not report for themselves show up under dispatch or consumption."""

@@ -1,0 +1,63 @@
+"""The conditions on the slopes of affine supply functions (Baldick, Grant and Kahn, 2004).
+
+A bidder with marginal cost a + c·S and conduct κ bids S = β·(p − a). It faces the slope Z = B − β, where B
+adds up the slopes of demand and of all bidders that have entered. Its best slope is
+
+    β = Z / (κ + c·Z).
+
+For κ = 1 this is equation (3.15) of Angelini's thesis. A price taker has κ = 0, and bids its marginal cost.
+"""
+
+from collections import defaultdict
+from collections.abc import Hashable, Mapping
+from typing import Any, NamedTuple
+
+import pyomo.environ as pyo
+from pyomo.mpec import Complementarity, complements
+
+
+class Entrant(NamedTuple):
+    """A bidder in one `contest`, such as an hour. `entered` is a number or a variable from 0 to 1."""
+
+    contest: Hashable
+    cost_slope: float
+    conduct: float
+    entered: Any
+
+
+def declare_slopes(
+    b: Any, entrants: Mapping[Any, Entrant], demand: Mapping[Any, float], keys: list[Any], contests: Any
+) -> dict[Any, Any]:
+    """Declare `slope`, indexed by the sets `keys`, and `total_slope`, by `contests`. Return each β.
+
+    `demand` is −dD/dp in each contest. Slopes start at their competitive values, above the answer, from where
+    Newton's method descends to it.
+    """
+    steepest = dict(demand)
+    for entrant in entrants.values():
+        steepest[entrant.contest] += 1 / entrant.cost_slope if entrant.cost_slope else 0.0
+    b.total_slope = pyo.Var(contests, initialize=steepest, bounds=lambda _, k: (demand[k] / 2, None))
+    b.slope = pyo.Var(*keys, dense=False)
+    b.best_slope = Complementarity(*keys, dense=False)
+    slopes: dict[Any, Any] = {}
+    supply: defaultdict[Hashable, list[Any]] = defaultdict(list)
+    for key, (contest, c, conduct, entered) in entrants.items():
+        if conduct:
+            slope, alone = b.slope[key], demand[contest] / (conduct + c * demand[contest])
+            slope.bounds, slope.value = (alone / 4, None), 1 / (c + conduct / steepest[contest])
+            b.best_slope[key] = complements(slope, slope - _best_slope(b.total_slope[contest], c, conduct))
+        slopes[key] = slope if conduct else 1 / c
+        supply[contest].append(entered * slopes[key])
+
+    def add_up(_: Any, contest: Any) -> Any:
+        total = b.total_slope[contest]
+        return complements(total, total - pyo.quicksum([demand[contest], *supply[contest]]))
+
+    b.slopes_add_up = Complementarity(contests, rule=add_up)
+    return slopes
+
+
+def _best_slope(total: Any, c: float, conduct: float) -> Any:
+    """The root of β·(κ + c·(B − β)) = B − β that lies below B. The other would mislead a solver."""
+    steepness = c * total
+    return 2 * total / (steepness + (conduct + 1) + ((steepness + (conduct - 1)) ** 2 + 4 * conduct) ** 0.5)
