@@ -39,6 +39,7 @@ if TYPE_CHECKING:
     from equigrid.framework.shared import SharedConstraint as SharedConstraint
     from equigrid.framework.solution import Solution as Solution
     from equigrid.framework.years import Years as Years
+    from equigrid.markets.auction import clear_auction as clear_auction
     from equigrid.markets.carbon import CarbonMarket as CarbonMarket
     from equigrid.markets.energy import EnergyMarket as EnergyMarket
     from equigrid.networks.flowgates import Flowgate as Flowgate
@@ -81,6 +82,7 @@ _HOMES = {
     "write_solution": "files.results",
     "annuity": "agents.investor",
     "export": "framework.export",
+    "clear_auction": "markets.auction",
 }
 __all__ = sorted(_HOMES)
 

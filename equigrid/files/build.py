@@ -63,7 +63,9 @@ def check(case: Case, found: Findings) -> tuple[Settings, list[Any], Any]:
     markets: list[Any] = []
     if not found.mistakes:
         with found.collecting():
-            terms = settings.market.model_dump(include={"power", "competition", "hub", "industry_pricing", "dedication"})
+            terms = settings.market.model_dump(
+                include={"power", "competition", "hub", "industry_pricing", "dedication"}
+            )
             markets.append(EnergyMarket(grid, flowgates=flowgates, **terms))
         with found.collecting():
             markets.append(CarbonMarket(price=settings.carbon.price, cap=settings.carbon.cap))

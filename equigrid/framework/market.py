@@ -12,9 +12,11 @@ from equigrid.framework.agent import Agent
 from equigrid.framework.checks import Amount, Number
 from equigrid.framework.conduct import add_markups, demand_slope
 from equigrid.framework.statement import Prices, Trade
+from equigrid.solvers.mcp import Vector
 
 if TYPE_CHECKING:
     from equigrid.framework.outcome import Outcome
+    from equigrid.framework.problem import Problem
     from equigrid.framework.world import World
 
 
@@ -81,6 +83,10 @@ class Market(Agent):
     def close(self, world: "World") -> None:
         """Once everyone has traded, let each strategic trader see the slope of demand in its areas."""
         add_markups(world, self, lambda trader, area: demand_slope(world, self, trader, area))
+
+    def break_ties(self, b: Any, world: "World", problem: "Problem", z: Vector) -> Vector:
+        """The equilibrium that the market's rules choose, given the equilibrium z. It is certified again."""
+        return z
 
     def no_slope_fix(self) -> str:
         """What to suggest where a strategic trader faces no slope."""

@@ -1,9 +1,12 @@
 """From a certified answer to a `Solution`."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from equigrid.framework.certificate import certify
+from equigrid.framework.diagnosis import diagnose
 from equigrid.framework.family import Labelled
 from equigrid.framework.kkt import NOBODY
 from equigrid.framework.outcome import Outcome
@@ -18,6 +21,7 @@ ByAgent = dict[str, dict[str, Labelled]]
 
 def make_solution(world: World, problem: Problem, found: Certified, **details: Any) -> Solution:
     """Let the markets and then the other agents report, and label everything."""
+    found = _with_ties_broken(world, problem, found)
     found.answer.z.flags.writeable = False
     outcome, certificate = Outcome(world, problem, found.answer), found.certificate
     if certificate.nonconvex:
@@ -43,6 +47,17 @@ def make_solution(world: World, problem: Problem, found: Certified, **details: A
         point=found.answer.z,
         **details,
     )
+
+
+def _with_ties_broken(world: World, problem: Problem, found: Certified) -> Certified:
+    z = found.answer.z
+    for market in world.markets.values():
+        z = market.break_ties(world.declared[market.label].block, world, problem, z)
+    if z is found.answer.z:
+        return found
+    if (certificate := certify(problem, z)).status == "not_found":
+        raise diagnose(problem, z)
+    return Certified(found.method, replace(found.answer, z=z, residual=certificate.residual), certificate)
 
 
 def _unknowns(outcome: Outcome) -> tuple[ByAgent, ByAgent]:

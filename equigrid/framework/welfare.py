@@ -44,8 +44,10 @@ def report_markups(outcome: Outcome) -> None:
     game, levels = outcome.problem.game, outcome.ledger.levels
     sales: defaultdict[str, float] = defaultdict(float)
     markups = outcome.ledger.by_owner(Role.MARKUP)
-    for entry in outcome.problem.entries:
-        if entry.role is Role.TRADE and entry.source.conduct and entry.source.sign > 0:
+    trades = [entry for entry in outcome.problem.entries if entry.role is Role.TRADE]
+    marked = {entry.owner for entry in trades if entry.source.conduct}  # a market may make others strategic
+    for entry in trades:
+        if entry.source.sign > 0 and (entry.source.conduct or entry.owner not in marked):
             sales[entry.owner] += float(np.abs(levels[entry.span]) @ game.weight[entry.span])
     for label, cost in markups.items():
         mean = -2 * cost / sales[label] if sales[label] else 0.0

@@ -83,8 +83,13 @@ def _balanced(trade: Trade) -> bool:
     """Whether the plant that makes a trade has an equation that mentions it."""
     if not isinstance(first := trade.quantities[0], VarData):
         return False
-    rows = (next(iter(each.values()), None) for each in first.parent_block().component_objects(pyo.Constraint))
-    return any(row is not None and row.equality and any(v is first for v in identify_variables(row.body)) for row in rows)
+    rows = (
+        next(iter(each.values()), None) for each in first.parent_block().component_objects(pyo.Constraint)
+    )
+    return any(
+        row is not None and row.equality and any(v is first for v in identify_variables(row.body))
+        for row in rows
+    )
 
 
 def _place(trade: Trade) -> str:
@@ -107,7 +112,7 @@ def _firm(trader: str, area: Hashable, plants: list[tuple[Trade, Margin]]) -> Bi
                     "its marginal cost, with carbon and subsidies, starts at another level than that of "
                     "the firm's other plants, and an affine supply function needs one straight cost line"
                 )
-                fix = "Merge the plants into one, give each its own firm, or make only one technology strategic."
+                fix = "Merge the plants, give each its own firm, or make only one technology strategic."
                 raise InputError.at(_place(trade), cause, fix)
     with np.errstate(divide="ignore"):
         flexibility = np.where(free, 1 / np.abs([cost.slope for cost in costs]), 0.0).sum(axis=0)

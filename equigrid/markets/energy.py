@@ -19,9 +19,9 @@ from equigrid.markets.carbon import CarbonMarket
 from equigrid.markets.contracts import Contracts
 from equigrid.markets.flowgates import operators
 from equigrid.markets.pools import DEDICATIONS, PRICINGS
-from equigrid.networks.flowgates import Flowgate, Zones
 from equigrid.markets.supply_curves import report_supply_functions
 from equigrid.markets.supply_function import compete
+from equigrid.networks.flowgates import Flowgate, Zones
 from equigrid.networks.grid import Grid
 
 POWERS = ("nodal", "system", "bilateral")

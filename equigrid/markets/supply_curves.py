@@ -25,7 +25,9 @@ def report_supply_functions(market: Market, outcome: Outcome, *, curves: bool) -
     """The tables `supply_slopes` and `off_curve`, and if asked for, the record `supply_curves`."""
     world, pieces = outcome.world, []
     if not any(trade.conduct for trade in world.trades[market.name]):
-        outcome.note("No firm is marked as strategic, so each one with a rising marginal cost bids strategically.")
+        outcome.note(
+            "No firm is marked as strategic, so each one with a rising marginal cost bids strategically."
+        )
     for contest in contests(world):
         bidders = contest.bidders
         firms = [world.agents[bidder.trader].name for bidder in bidders]
@@ -85,7 +87,9 @@ def _curves(outcome: Outcome, contest: Contest, firms: list[str], intercept: Vec
         starts = np.unique(intercept[present[:, t], t])
         entered = present[:, t] & (intercept[:, t] <= starts[:, None])
         if traced and len(rows) + entered.sum() > MOST_PIECES:
-            outcome.note(f"The supply curves change between periods, and only the first {traced:,} are traced.")
+            outcome.note(
+                f"The supply curves change between periods, and only the first {traced:,} are traced."
+            )
             break
         traced += 1
         for start, end, active in zip(starts, [*starts[1:], np.inf], entered, strict=False):

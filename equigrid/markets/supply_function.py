@@ -100,7 +100,9 @@ def _straight_demand(world: World, market: Market, firm: Bidder) -> Vector:
     response = demand_response(world, market, firm.area)
     if response.dtype == object or not np.isfinite(response).all():
         cause = "affine supply functions need demand that is a straight, falling line"
-        fix = 'Give each consumer a slope above 0 or curve = "linear", or set market.competition = "quantity".'
+        fix = (
+            'Give each consumer a slope above 0 or curve = "linear", or set market.competition = "quantity".'
+        )
         raise InputError.at(market.label, cause, fix)
     return response
 

@@ -40,7 +40,8 @@ def crossing(c, a, load, gamma):
         if price < start:
             return start, None
         if price <= end:
-            return price, slopes * (price - a)
+            break
+    return price, slopes * (price - a)
 
 
 def cournot_price(c, a, load, gamma):

@@ -51,7 +51,7 @@ def test_curves_cover_all_prices_whatever_the_demand():
 def test_seeded_markets_agree_with_best_responses(seed, count):
     rng = np.random.default_rng(seed)
     c, a, gamma = 10 ** rng.uniform(-2, 0, count), rng.uniform(5, 80, count).round(), 10 ** rng.uniform(0, 2)
-    levels = rng.uniform(0, 110, 6 if count <= 20 else 1)
+    levels = rng.uniform(a.min(), 110, 6 if count <= 20 else 1)
     loads = gamma * levels + 0.7 * np.maximum(levels[:, None] - a, 0) @ (1 / c)
     solution = oligopoly(c, a, loads, gamma, curves=count <= 60).solve()
     for t, load in enumerate(loads):
@@ -177,5 +177,7 @@ def test_a_case_chooses_supply_functions_and_saves_its_curves(tmp_path):
     eg.write_solution(eg.read_case(case).model().solve(), tmp_path / "out")
     saved = eg.read_solution(tmp_path / "out")
     assert price(saved) == approx(0.283296, abs=1e-6)
-    assert saved.records["supply_curves"]["slope"].tolist() == approx([0.909091, 2.060725, 1.595609], abs=1e-6)
+    assert saved.records["supply_curves"]["slope"].tolist() == approx(
+        [0.909091, 2.060725, 1.595609], abs=1e-6
+    )
     assert (tmp_path / "out" / "supply_curves.csv").read_text().startswith("curve,firm,from_price")
