@@ -7,6 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from equigrid import registration
+from equigrid.framework.display import Displayed as _Displayed
 
 if TYPE_CHECKING:
     from equigrid.agents.consumer import Consumer as Consumer
@@ -44,6 +45,10 @@ if TYPE_CHECKING:
     from equigrid.markets.energy import EnergyMarket as EnergyMarket
     from equigrid.networks.flowgates import Flowgate as Flowgate
     from equigrid.networks.flowgates import ptdf as ptdf
+    from equigrid.reports.comparison import compare as compare
+    from equigrid.reports.latex import to_latex as to_latex
+    from equigrid.reports.overview import report as report
+    from equigrid.reports.plots import plot as plot
 
 __version__ = "0.1.0"
 
@@ -72,21 +77,26 @@ _HOMES = {
     "Solution": "framework.solution",
     "Stock": "agents.stock",
     "Storage": "agents.storage",
-    "Years": "framework.years",
     "UnknownKey": "errors",
+    "Years": "framework.years",
+    "annuity": "agents.investor",
+    "clear_auction": "markets.auction",
+    "compare": "reports.comparison",
+    "export": "framework.export",
+    "plot": "reports.plots",
     "ptdf": "networks.flowgates",
     "read_case": "files.sources",
     "read_solution": "files.results",
+    "report": "reports.overview",
     "run_study": "cases.studies",
+    "to_latex": "reports.latex",
     "write_case": "files.export",
     "write_solution": "files.results",
-    "annuity": "agents.investor",
-    "export": "framework.export",
-    "clear_auction": "markets.auction",
 }
 __all__ = sorted(_HOMES)
 
 registration.register()
+_Displayed.renderer = lambda thing: import_module("equigrid.reports.notebook").to_html(thing)
 
 
 def __getattr__(name: str) -> Any:

@@ -1,29 +1,36 @@
-"""The words and tables of a report, in the terminal."""
+"""A study or a comparison, in the terminal."""
 
-from equigrid.cli.terminal import console, say, table
+from pathlib import Path
+
+import typer
+
+from equigrid.cli.terminal import console, print_json, say, table
 from equigrid.files.text import plain
-from equigrid.reports.page import Block, Facts, Heading, Page, Picture, Table, Text
+from equigrid.reports.page import Block, Facts, Heading, Table, Text
+from equigrid.reports.study import Study
 
 _ROWS = 30
 _STYLES = {"plain": None, "proof": "green", "warning": "yellow"}
 
 
-def show_page(page: Page) -> None:
-    """Print all but the figures, and the headings of sections that have nothing else."""
-    say(page.title, "bold")
-    console().print(plain(page.lead))
-    blocks = [block for block in page.blocks if not isinstance(block, Picture)]
-    for block, following in zip(blocks, [*blocks[1:], None], strict=False):
-        if not (isinstance(block, Heading) and isinstance(following, Heading | None)):
+def finish(result: Study, out: Path | None, as_json: bool) -> None:
+    """Print the JSON, or all of the page but its figures. Exit with 1 unless every answer is certified."""
+    page = result.page
+    if as_json:
+        print_json(result.summary())
+        for block in page.blocks:
+            if isinstance(block, Text) and block.tone == "warning":
+                say(f"Note: {block.text}", "yellow", stderr=True)
+    else:
+        say(page.title, "bold")
+        console().print(plain(page.lead))
+        for block in page.contents(figures=False):
             say()
             _show(block)
-
-
-def show_warnings(page: Page) -> None:
-    """Print the warnings alone, on standard error."""
-    for block in page.blocks:
-        if isinstance(block, Text) and block.tone == "warning":
-            say(f"Note: {block.text}", "yellow", stderr=True)
+        say()
+        say(f"The tables and report.html are in {out}" if out else "Add --out DIR for the tables and plots.")
+    if result.status != "solved":
+        raise typer.Exit(1)
 
 
 def _show(block: Block) -> None:

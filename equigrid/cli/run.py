@@ -50,8 +50,12 @@ def run(
         summary["seconds"] = {"read": read, **summary["seconds"], "total": time.perf_counter() - start}
         if out is not None:
             log.info("Writing the results")
+            from equigrid.reports.overview import report
+            from equigrid.reports.study import write_report
+
             with staged(out) as draft:
                 write_tables(solution, draft)
+                write_report(report(solution), draft)
                 summary["seconds"]["total"] = time.perf_counter() - start
                 write_summary(summary, draft)
     if as_json:

@@ -7,7 +7,7 @@ import typer
 from equigrid.cases.studies import STUDIES, load, run_study
 from equigrid.cli.options import JsonOption, OutOption, parse_assignments
 from equigrid.cli.progress import progress
-from equigrid.cli.terminal import console, print_json, say, table
+from equigrid.cli.terminal import console, print_json, table
 from equigrid.errors import InputError, suggest
 from equigrid.files.staging import check_destination
 
@@ -46,20 +46,12 @@ def study(
     if out is not None:
         check_destination(out)
     with progress():
-        from equigrid.cli.pages import show_page, show_warnings
+        from equigrid.cli.pages import finish
 
         result = run_study(name, data, changes)
         if out is not None:
             result.save(out)
-    if as_json:
-        print_json(result.summary())
-        show_warnings(result.page)
-    else:
-        show_page(result.page)
-        say()
-        say(f"The tables and report.html are in {out}" if out else "Add --out DIR for the tables and plots.")
-    if result.status != "solved":
-        raise typer.Exit(1)
+    finish(result, out, as_json)
 
 
 def _list_studies(as_json: bool) -> None:

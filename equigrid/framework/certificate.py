@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from equigrid.framework.convexity import nonconvex_players
+from equigrid.framework.display import Displayed
 from equigrid.framework.ledger import Ledger
 from equigrid.framework.problem import Problem
 from equigrid.framework.ties import REGRET, regret
@@ -12,7 +13,7 @@ from equigrid.solvers.mcp import TOLERANCE, Vector
 
 
 @dataclass(frozen=True)
-class Certificate:
+class Certificate(Displayed):
     """What was checked at a point.
 
     `residual` is the largest violation of a condition, relative to 1 + its largest term. `imbalance` is the

@@ -14,6 +14,7 @@ from equigrid.errors import InputError
 from equigrid.framework.agent import Agent
 from equigrid.framework.changes import changed
 from equigrid.framework.compile import compile_problem
+from equigrid.framework.display import Displayed
 from equigrid.framework.periods import Periods
 from equigrid.framework.problem import Problem
 from equigrid.framework.reporting import make_solution
@@ -25,7 +26,7 @@ from equigrid.framework.world import World
 log = logging.getLogger("equigrid")
 
 
-class Equilibrium:
+class Equilibrium(Displayed):
     """Agents and markets, over `periods`: a `Periods`, a count of hours, or their labels.
 
     A model never changes. `origin` is plain data on where it came from, which its solutions carry along;

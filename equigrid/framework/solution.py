@@ -8,13 +8,14 @@ import pandas as pd
 
 from equigrid.errors import suggest
 from equigrid.framework.certificate import Certificate
+from equigrid.framework.display import Displayed
 from equigrid.framework.family import Labelled
 from equigrid.framework.periods import Periods
 from equigrid.solvers.mcp import Vector
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Solution:
+class Solution(Displayed):
     """An equilibrium and its proof. Money is in the model's currency, over the weighted horizon.
 
     Each of `tables` (by period: `prices`, `dispatch`, `flows`, `levels`, `consumption`, `emissions`, ...) and

@@ -7,10 +7,12 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from equigrid.reports.numbers import decimals_for, number
-from equigrid.reports.style import COLOURS, GAIN, GREY, LOSS, canvas, label, legend
+from equigrid.reports.bars import bar_chart
+from equigrid.reports.drawing import NAME_WIDTH, spanning
+from equigrid.reports.figures import to_figure
+from equigrid.reports.palette import COLOURS
+from equigrid.reports.style import canvas, label, legend
 
-NAME_WIDTH = 28
 _DASHES = ("-", "--", "-.", ":")
 Panels = pd.DataFrame | pd.Series | Mapping[Any, pd.DataFrame | pd.Series]
 
@@ -38,6 +40,10 @@ def lines(data: Panels, x: str = "", y: str = "", *, share: bool = True) -> Figu
                     markersize=3,
                     label=label(name, NAME_WIDTH),
                 )
+            shown = pd.concat(panels.values()) if share else frame
+            if shown.notna().any(axis=None):
+                scale = spanning(shown.to_numpy(float))
+                axes.set_ylim(scale.start, scale.end)
             axes.set(title=label(title, 90 // columns), xlabel=label(x))
         for axes in grid[:, 0]:
             axes.set_ylabel(label(y, 40))
@@ -53,37 +59,7 @@ def bars(data: Panels, x: str = "") -> Figure:
 
     `x` labels the axis. With a single column, losses have a colour of their own.
     """
-    panels = _panels(data)
-    rows = list(dict.fromkeys(row for frame in panels.values() for row in frame.index))
-    names = list(dict.fromkeys(name for frame in panels.values() for name in frame))
-    group = max(frame.shape[1] for frame in panels.values())
-    height = 0.7 + 0.2 * (len(panels) > 1) + len(rows) * (0.1 + 0.16 * group)
-    with canvas(1, len(panels), max(height, 0.4 + 0.22 * group), squeeze=False, sharey=True) as (
-        figure,
-        grid,
-    ):
-        for axes, (title, frame) in zip(grid.flat, panels.items(), strict=True):
-            decimals = decimals_for(frame.to_numpy(float).ravel())
-            for place, (name, column) in enumerate(frame.reindex(rows).items()):
-                values = column.to_numpy(float)
-                drawn = axes.barh(
-                    np.arange(len(rows)) + (place - (frame.shape[1] - 1) / 2) * 0.8 / group,
-                    np.nan_to_num(values).round(decimals + 2),
-                    height=0.74 / group,
-                    color=COLOURS[names.index(name) % len(COLOURS)]
-                    if group > 1
-                    else [LOSS if value < 0 else GAIN for value in values],
-                    label=label(name, NAME_WIDTH),
-                )
-                texts = [number(value, decimals) if value == value else "" for value in values]
-                axes.bar_label(drawn, texts, padding=3, fontsize=8)
-            _frame_bars(axes, margin=0.13 * len(panels))
-            axes.set(title=label(title, 72 // len(panels)), xlabel=label(x))
-        grid[0, 0].set_yticks(range(len(rows)), [label(row, NAME_WIDTH) for row in rows])
-        grid[0, 0].set_ylim(len(rows) - 0.4, -0.6)
-        if group > 1:
-            legend(figure)
-    return figure
+    return to_figure(bar_chart(_panels(data), x))
 
 
 def _panels(data: Panels) -> dict[Any, pd.DataFrame]:
@@ -99,15 +75,3 @@ def _horizontal(axes: Any, index: pd.Index, most: int) -> Any:
     ticks = range(0, len(index), -(-len(index) // most))
     axes.set_xticks(ticks, [label(index[tick], max(8 * most // len(ticks) - 1, 7)) for tick in ticks])
     return np.arange(len(index))
-
-
-def _frame_bars(axes: Any, margin: float) -> None:
-    """Leave room for the figures at the ends of the bars, which make a scale needless."""
-    least, most = min(axes.dataLim.x0, 0), max(axes.dataLim.x1, 0)
-    room = margin * (most - least or 1) * (1.3 if least < 0 else 1)
-    axes.set_xlim(least - room * (least < 0), most + room)
-    axes.set_xticks([])
-    axes.grid(False)
-    axes.spines[["left", "bottom"]].set_visible(False)
-    axes.tick_params(left=False)
-    axes.axvline(0, color=GREY, linewidth=0.8)

@@ -1,4 +1,4 @@
-"""A page as HTML. Every text passes through `_escape`, and figures are images, in which nothing can run."""
+"""A page as HTML. Every text is escaped, and a matplotlib figure is an image, in which nothing can run."""
 
 import base64
 import html
@@ -6,6 +6,8 @@ from importlib.resources import files
 
 from equigrid import __version__
 from equigrid.files.text import plain
+from equigrid.reports import svg
+from equigrid.reports.drawing import Drawing
 from equigrid.reports.page import Block, Facts, Heading, Page, Picture, Table, Text
 
 MOST_ROWS = 200
@@ -14,7 +16,7 @@ _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 
 def document(page: Page) -> str:
     """A whole file."""
-    headings = {at: block.text for at, block in enumerate(page.blocks) if isinstance(block, Heading)}
+    headings = {at: block.text for at, block in enumerate(page.contents()) if isinstance(block, Heading)}
     links = "".join(f'<a href="#part-{at}">{_escape(text)}</a>' for at, text in headings.items())
     return (
         '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">\n'
@@ -31,7 +33,7 @@ def fragment(page: Page, contents: str = "") -> str:
     """An element whose styles touch nothing around it, as a notebook needs."""
     style = files(__package__).joinpath("page.css").read_text("utf-8")
     lead = f'<p class="lead">{_escape(page.lead)}</p>' if page.lead else ""
-    body = "\n".join(_block(block, at) for at, block in enumerate(page.blocks))
+    body = "\n".join(_block(block, at) for at, block in enumerate(page.contents()))
     # Notebooks typeset whatever lies between two dollar signs, unless told otherwise.
     return (
         f'<main class="equigrid tex2jax_ignore mathjax_ignore">\n<style>\n{style}</style>\n'
@@ -50,6 +52,8 @@ def _block(block: Block, position: int) -> str:
             return f"<dl>{''.join(pairs)}</dl>"
         case Table():
             return _table(block)
+        case Picture(Drawing() as drawing, caption):
+            return f"<figure>{_caption(caption)}{svg.paint(drawing, caption)}</figure>"
         case Picture(figure, caption):
             from equigrid.reports.style import to_svg
 

@@ -3,12 +3,12 @@
 import math
 from collections.abc import Iterable, Mapping
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
-Decimals = int | Mapping[Any, int] | None
+Decimals = int | Mapping[Any, int] | Literal["alike"] | None
 MISSING = "–"
 _NOISE = 1e-7
 
@@ -31,15 +31,24 @@ def decimals_for(values: Iterable[Any]) -> int:
     return min(max(3 - math.floor(math.log10(max(sizes))), 0), 6)
 
 
+def round_step(least: float) -> float:
+    """The smallest step of 1, 2 or 5 times a power of ten that is at least this."""
+    power = 10.0 ** math.floor(math.log10(least))
+    return next(factor * power for factor in (1, 2, 5, 10) if factor * power >= least * (1 - 1e-9))
+
+
 def formatted(frame: pd.DataFrame, decimals: Decimals = None, by_row: bool = False) -> list[list[str]]:
     """The cells as text, with the same decimals down each column, or along each row.
 
     `decimals` is one count for all, or counts by the label of a column (of a row, with `by_row`).
+    `alike` gives all cells those that suit the largest.
     """
+    if decimals == "alike":
+        decimals = decimals_for(frame.to_numpy(object).ravel())
     lines = []
     for name, cells in (frame.astype(object).T if by_row else frame).items():
         values = cells.tolist()
-        given = decimals.get(name) if isinstance(decimals, Mapping) else decimals
+        given: Any = decimals.get(name) if isinstance(decimals, Mapping) else decimals
         places = decimals_for(values) if given is None else given
         lines.append([_cell(value, places) for value in values])
     if by_row:

@@ -11,7 +11,8 @@ import pandas as pd
 
 from equigrid.files.staging import writing
 from equigrid.framework.solution import Solution
-from equigrid.reports.numbers import Decimals, counted, formatted
+from equigrid.reports.drawing import Drawing
+from equigrid.reports.numbers import Decimals, formatted
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -64,7 +65,7 @@ class Table:
 
 @dataclass(frozen=True)
 class Picture:
-    figure: "Figure"
+    figure: "Figure | Drawing"
     caption: str = ""
 
 
@@ -99,15 +100,16 @@ class Page:
         if not frame.empty:
             self.blocks.append(Table(frame, caption, decimals, by_row))
 
-    def figure(self, figure: "Figure", caption: str = "") -> None:
+    def figure(self, figure: "Figure | Drawing", caption: str = "") -> None:
         self.blocks.append(Picture(figure, caption))
 
     def certificates(self, solutions: Mapping[str, Solution]) -> None:
         """Say whether all of these are certified, and warn of each that is not."""
         proofs = {name: solution.certificate for name, solution in solutions.items()}
         if good := [proof for proof in proofs.values() if proof.status == "solved"]:
+            count = f": {len(good):,} of {len(proofs):,} solutions" if len(proofs) > 1 else ""
             text = (
-                f"Certified: {len(good):,} of {counted(len(proofs), 'solution')}. The conditions hold to "
+                f"Certified{count}. The conditions hold to "
                 f"{max(proof.residual for proof in good):.1e}, payments balance to "
                 f"{max(proof.imbalance for proof in good):.1e}, and every agent's problem is convex."
             )
@@ -115,6 +117,15 @@ class Page:
         for name, proof in proofs.items():
             if proof.status != "solved":
                 self.warning(f"{name} may be no equilibrium ({proof}).")
+
+    def contents(self, figures: bool = True) -> list[Block]:
+        """The blocks, without the headings of sections that have nothing in them."""
+        blocks = [block for block in self.blocks if figures or not isinstance(block, Picture)]
+        return [
+            block
+            for block, following in zip(blocks, [*blocks[1:], None], strict=False)
+            if not (isinstance(block, Heading) and isinstance(following, Heading | None))
+        ]
 
     def html(self) -> str:
         """One self-contained HTML document, which runs no script and asks nothing of the network."""

@@ -1,4 +1,4 @@
-"""What a study gives."""
+"""What a study or a comparison gives."""
 
 import os
 from dataclasses import dataclass, field
@@ -12,12 +12,13 @@ from equigrid.files.delimited import write_csv
 from equigrid.files.results import write_summary
 from equigrid.files.staging import staged
 from equigrid.framework.solution import Solution
+from equigrid.reports.latex import to_latex
 from equigrid.reports.page import Page
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Study:
-    """The findings of a study.
+    """The findings of a study or a comparison.
 
     `figures` are its headline numbers, as plain JSON data. Each of `tables` becomes NAME.csv, and `page`
     becomes report.html. `solutions` are the equilibria that it rests on. `origin` records its name, data
@@ -44,13 +45,13 @@ class Study:
         return head | proof | self.figures | {"status": self.status}
 
     def save(self, folder: str | os.PathLike[str]) -> None:
-        """Write summary.json, the tables and report.html, all at once or not at all."""
+        """Write summary.json, the tables, report.html and tables.tex, all at once or not at all."""
         with staged(Path(folder)) as draft:
             for name, table in self.tables.items():
                 numbered = isinstance(table.index, pd.RangeIndex) and table.index.name is None
                 named = table.rename_axis(index=[level or "name" for level in table.index.names])
                 write_csv(named, draft / f"{name}.csv", index=not numbered)
-            self.page.save(draft / "report.html")
+            write_report(self.page, draft)
             write_summary(self.summary(), draft)
 
     def __repr__(self) -> str:
@@ -58,3 +59,9 @@ class Study:
 
     def _repr_html_(self) -> str:
         return self.page._repr_html_()
+
+
+def write_report(page: Page, draft: Path) -> None:
+    """Write a page as report.html, and its tables as tables.tex, into a folder from `staged`."""
+    page.save(draft / "report.html")
+    (draft / "tables.tex").write_text(to_latex(page), "utf-8")

@@ -11,16 +11,8 @@ from cycler import cycler
 from matplotlib.figure import Figure
 from matplotlib.ticker import ScalarFormatter
 
-from equigrid.files.text import plain
-
-# The first seven are Okabe and Ito's, which stay apart for colour-blind readers.
-COLOURS = (
-    *("#0072b2", "#d55e00", "#009e73", "#e69f00", "#cc79a7", "#56b4e9"),
-    *("#7a5195", "#8c6d31", "#a6b727", "#444444", "#e8a0a0", "#7fcdbb"),
-)
-INK, GREY, GAIN, LOSS = "#1f2933", "#9aa5b1", COLOURS[0], COLOURS[1]
-WIDTH = 8.0
-"""Of every figure, in inches."""
+from equigrid.reports.drawing import WIDTH, shortened
+from equigrid.reports.palette import COLOURS, FAINT, GREY, INK, SLATE
 
 STYLE: Any = {
     "axes.axisbelow": True,
@@ -40,7 +32,7 @@ STYLE: Any = {
     "font.family": "sans-serif",
     "font.sans-serif": ["DejaVu Sans", "Verdana", "Arial"],
     "font.size": 9,
-    "grid.color": "#e4e7eb",
+    "grid.color": FAINT,
     "legend.frameon": False,
     "lines.linewidth": 1.5,
     "svg.fonttype": "none",
@@ -48,8 +40,8 @@ STYLE: Any = {
     "text.color": INK,
     "text.parse_math": True,
     "text.usetex": False,
-    "xtick.color": "#52606d",
-    "ytick.color": "#52606d",
+    "xtick.color": SLATE,
+    "ytick.color": SLATE,
 }
 
 
@@ -78,13 +70,8 @@ def canvas(
 
 
 def label(text: object, width: int = 100) -> str:
-    """Text of at most `width` characters, which matplotlib neither reads as mathematics nor hides.
-
-    A long name loses its middle, since names often differ only at the end.
-    """
-    text = plain(text)
-    if len(text) > width:
-        text = f"{text[: width - width // 3 - 1]}…{text[-(width // 3) :]}"
+    """Text of at most `width` characters, which matplotlib neither reads as mathematics nor hides."""
+    text = shortened(text, width)
     return ("\u200b" if text.startswith("_") else "") + text.replace("$", r"\$")
 
 

@@ -1,0 +1,130 @@
+"""The tables of a solution that reports, plots and comparisons share. Units are MW, MWh and its currency."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from equigrid.framework.solution import Solution
+
+MOST_NAMES = 12
+"""How many things a plot can tell apart by colour."""
+
+
+def by_period(solution: Solution, table: str) -> pd.DataFrame:
+    """One of the solution's tables, without the columns that have no values. It is empty if there is none."""
+    frame = solution.tables.get(table, pd.DataFrame(index=solution.periods.labels))
+    return frame.dropna(axis=1, how="all").rename(columns=str)
+
+
+def figure(solution: Solution, name: str) -> pd.Series:
+    """One of the solution's figures by name, such as profit by firm."""
+    return pd.Series({str(key): value for key, value in solution.figures.get(name, {}).items()}, dtype=float)
+
+
+def record(solution: Solution, table: str, *columns: str) -> pd.DataFrame:
+    """These columns of one of the solution's records, blank where it lacks them."""
+    return solution.records.get(table, pd.DataFrame()).reindex(columns=list(columns)).rename(index=str)
+
+
+def total(solution: Solution, frame: pd.DataFrame) -> pd.Series:
+    """Σ_t weight_t · column_t, for each column."""
+    return pd.Series(solution.periods.weight @ frame.to_numpy(float), frame.columns)
+
+
+def mean(solution: Solution, frame: pd.DataFrame) -> pd.Series:
+    """The mean of each column over the weights."""
+    return total(solution, frame) / solution.periods.weight.sum()
+
+
+def headline(solution: Solution) -> pd.Series:
+    """The mean price over hours and nodes, and totals over the horizon. What the model lacks is left out."""
+    used = total(solution, by_period(solution, "consumption"))
+    values = {
+        "mean_price": figure(solution, "prices").mean(),
+        "consumption": used.sum(min_count=1),
+        **{key: solution.figures.get(key) for key in ("generation_cost", "emissions", "carbon_price")},
+        "welfare": figure(solution, "welfare").get("total"),
+    }
+    return pd.Series(values, dtype=float).dropna()
+
+
+def prices(solution: Solution) -> pd.DataFrame:
+    """The mean, lowest and highest price at each node."""
+    frame = by_period(solution, "prices")
+    columns = {"mean": mean(solution, frame), "lowest": frame.min(), "highest": frame.max()}
+    return pd.DataFrame(columns).rename_axis("node")
+
+
+def price_zones(solution: Solution) -> pd.DataFrame | None:
+    """Prices by period for each group of nodes that always share one. None if the groups are too many."""
+    frame = by_period(solution, "prices")
+    values, waiting, zones = frame.to_numpy(), np.arange(frame.shape[1]), {}
+    while len(waiting) and len(zones) < MOST_NAMES:
+        price = values[:, waiting[0]]
+        same = np.abs(values[:, waiting].T - price).max(axis=1) <= 1e-6 * (1 + np.abs(price).max())
+        names = frame.columns[waiting[same]]
+        listed = ", ".join(names)
+        zones[
+            listed if len(listed) <= 24 or len(names) == 1 else f"{names[0]} and {len(names) - 1:,} more"
+        ] = price
+        waiting = waiting[~same]
+    return None if len(waiting) else pd.DataFrame(zones, frame.index)
+
+
+def dispatch(solution: Solution) -> pd.DataFrame:
+    """Net output by period and technology, and net imports.
+
+    A plant of no technology stands for itself, unless there are too many such to tell apart.
+    """
+    frame = by_period(solution, "dispatch")
+    kinds = record(solution, "plants", "technology")["technology"].dropna().to_dict()
+    unnamed = sum(not kinds.get(plant) for plant in frame)
+    fallback = "other plants" if any(kinds.values()) and unnamed > MOST_NAMES else ""
+    groups = [str(kinds.get(plant) or fallback or plant) for plant in frame]
+    grouped = frame.T.groupby(np.array(groups, dtype=object), sort=False).sum().T
+    if (imports := by_period(solution, "imports")).shape[1]:
+        grouped["net imports"] = imports.sum(axis=1) + grouped.get("net imports", 0)
+    return grouped
+
+
+def welfare(solution: Solution) -> pd.Series:
+    """Surplus by sector, and its total."""
+    return figure(solution, "welfare").drop("import_cost", errors="ignore").rename_axis("sector")
+
+
+def firms(solution: Solution) -> pd.DataFrame:
+    """Conduct (0 to 1), output, profit and mean mark-up of each firm, the most profitable first."""
+    profit = figure(solution, "profit")
+    owners = record(solution, "plants", "firm")["firm"].dropna().astype(str)
+    columns = {
+        "conduct": record(solution, "firms", "conduct")["conduct"].astype(float),
+        "output": figure(solution, "output").reindex(owners.index).groupby(owners).sum(),
+        "profit": profit,
+        "markup": figure(solution, "markup").reindex(profit.index, fill_value=0.0),
+    }
+    frame = pd.DataFrame(columns).reindex(profit.index).rename_axis("firm")
+    return frame.sort_values("profit", ascending=False, kind="stable")
+
+
+def lines(solution: Solution) -> pd.DataFrame:
+    """The ends, capacity and mean flow of each line or flowgate, and the share of hours that it is full."""
+    flows = by_period(solution, "flows")
+    columns = ("source", "target", "capacity", "reverse_capacity")
+    frame = pd.concat([record(solution, table, *columns) for table in ("lines", "flowgates")])
+    frame = frame[~frame.index.duplicated()].reindex(flows.columns).rename_axis("line")
+    forward, reverse = (frame.pop(side).to_numpy(float) for side in columns[2:])
+    slack = np.minimum(forward - flows.to_numpy(), reverse + flows.to_numpy())
+    full = pd.DataFrame(slack <= 1e-6 * (1 + np.abs(flows.to_numpy())), columns=flows.columns)
+    return frame.assign(capacity=forward, flow=mean(solution, flows), congested=mean(solution, full))
+
+
+def largest(amounts: Any, size: pd.Series, most: int = MOST_NAMES) -> Any:
+    """The rows of a Series, or columns of a table, that are largest by `size`, and the sum of the rest."""
+    if len(size) <= most:
+        return amounts
+    kept = size.index.isin(size.abs().nlargest(most - 1).index)
+    name = f"{int((~kept).sum()):,} others"
+    if isinstance(amounts, pd.Series):
+        return pd.concat([amounts[kept], pd.Series({name: amounts[~kept].sum()})])
+    return amounts.loc[:, kept].assign(**{name: amounts.loc[:, ~kept].sum(axis=1)})
