@@ -18,7 +18,7 @@ _COLUMNS = {
     "gencost": _COST,
     "dclinecost": _COST,
 }
-_OPTIONAL = {"angmin", "angmax"}
+_ANGLES = {"angmin", "angmax"}
 _MAY_BE_INFINITE = {"Pmax", "Pmin", "rateA", "angmin", "angmax"}
 _LARGEST = 1e30
 _SHOWN = 10
@@ -37,15 +37,18 @@ class Matrix:
     lines: np.ndarray
 
     @classmethod
-    def of(cls, name: str, file: str, assignment: Assignment | None) -> "Matrix":
+    def of(cls, name: str, file: str, assignment: Assignment | None, version: str) -> "Matrix":
         """The table, once each column that is used has been checked to hold numbers."""
-        values, lines = assignment.table() if assignment else (np.zeros((0, 0)), [])
+        values, lines = (
+            assignment.table(ragged=name.endswith("cost")) if assignment else (np.zeros((0, 0)), [])
+        )
         given, columns = values.shape[1], _COLUMNS[name]
         missing = max(max(columns.values()) + 1 - given, 0)
         values = np.pad(values, ((0, 0), (0, missing)), constant_values=np.nan)
         matrix = cls(file, name, values, np.arange(1, len(values) + 1), np.array(lines, dtype=int))
         for column, position in columns.items():
-            if column in _OPTIONAL and position >= given:
+            # Version 1 has no limits on angles. In their place it may have four or six columns of results.
+            if column in _ANGLES and (given == 11 or (version == "1" and given > 13)):
                 values[:, position] = 0
             cause, fix = f"{column} is missing or not a number", f"Give it in column {position + 1}."
             matrix.refuse(np.isnan(matrix[column]), cause, fix)

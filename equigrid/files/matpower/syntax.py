@@ -1,6 +1,7 @@
 """The values that a MATLAB file assigns. Nothing is executed: literals are read, and the rest refused."""
 
 import re
+import statistics
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -40,8 +41,8 @@ class Assignment:
         """The quoted texts in it."""
         return [text[1:-1].replace(text[0] * 2, text[0]) for text in re.findall(_TEXT, self.text)]
 
-    def table(self) -> tuple[np.ndarray, list[int]]:
-        """The numbers in it, and the line of each row. Short rows are padded with NaN."""
+    def table(self, ragged: bool = False) -> tuple[np.ndarray, list[int]]:
+        """The numbers in it, and the line of each row. If it may be `ragged`, NaN pads the short rows."""
         body = self.text[1:-1] if self.text.startswith("[") else self.text
         rows, lines, line = [], [], self.line
         for text in body.replace(",", " ").split("\n"):
@@ -51,6 +52,11 @@ class Assignment:
                     lines.append(line)
                 line += row.count(_CONTINUED)
             line += 1
+        usual = statistics.mode(map(len, rows)) if rows else 0
+        for numbers, line in () if ragged else zip(rows, lines, strict=True):
+            if len(numbers) != usual:
+                cause = f"this row of {self.name} has {len(numbers)} numbers, and others have {usual}"
+                raise InputError.at(f"{self.file}, line {line}", cause, "Give every column a value.")
         width = max(map(len, rows), default=0)
         CELLS.check(width * len(rows), self.place, f"{self.name} has")
         padded = [row + [np.nan] * (width - len(row)) for row in rows]

@@ -49,7 +49,8 @@ def read_matpower(path: str | os.PathLike[str], dc_model: str = "matpower") -> C
     # Text outside comments and names is ASCII, so a file in an unknown code page loses nothing that counts.
     fields = read_assignments(decode(read_bytes(path), path.name, "latin-1"), path.name)
     _check_fields(fields, path.name, notes)
-    whole = {name: Matrix.of(name, path.name, fields.get(name)) for name in TABLES}
+    version = _version(fields)
+    whole = {name: Matrix.of(name, path.name, fields.get(name), version) for name in TABLES}
     bus, gen, branch, dcline = _in_service(whole, notes)
     with np.errstate(over="ignore"):
         ac = branches(branch, _base(fields["baseMVA"]), dc_model, notes)
@@ -76,10 +77,8 @@ def _check_fields(fields: dict[str, Assignment], file: str, notes: list[str]) ->
     if "gencost" not in fields:
         cause = "it has no gencost, so it describes a power flow and not a market"
         raise InputError.at(file, cause, "Add a row of costs for each generator.")
-    if "version" in fields and (version := fields["version"].text.strip("'\"")) not in ("1", "2"):
-        raise InputError.at(fields["version"].place, f"the version is {version:.20}", "Save it as version 2.")
     others = {
-        name: value for name, value in fields.items() if name not in _KNOWN and value.text[1:-1].strip()
+        name: value for name, value in fields.items() if name not in _KNOWN and value.text.strip("[]{} \t\n")
     }
     for name, value in others.items():
         if feature := _UNSUPPORTED.get(name.partition(".")[0]):
@@ -87,6 +86,15 @@ def _check_fields(fields: dict[str, Assignment], file: str, notes: list[str]) ->
             raise InputError.at(value.place, cause, "Remove it to solve the case without them.")
     if others:
         notes.append(f"Fields that are no part of MATPOWER's DC optimal power flow: {listed(others)}.")
+
+
+def _version(fields: dict[str, Assignment]) -> str:
+    """As MATPOWER does, take a file that names none by the width of its generator table."""
+    if "version" not in fields:
+        return "1" if fields["gen"].table()[0].shape[1] < 21 else "2"
+    if (version := fields["version"].text.strip("'\"")) not in ("1", "2"):
+        raise InputError.at(fields["version"].place, f"the version is {version:.20}", "Save it as version 2.")
+    return version
 
 
 def _base(field: Assignment) -> float:
