@@ -44,6 +44,10 @@ SetOption = Annotated[
     ),
 ]
 MethodOption = Annotated[Method, typer.Option("--method", help="The route to the answer.")]
+TimeLimitOption = Annotated[
+    float | None,
+    typer.Option("--time-limit", metavar="SECONDS", help="The time allowed to each of qp, milp and nlp."),
+]
 DcModelOption = Annotated[
     DcModel, typer.Option("--dc-model", help="How a MATPOWER branch's susceptance is found.")
 ]

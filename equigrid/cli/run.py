@@ -15,6 +15,7 @@ from equigrid.cli.options import (
     OutOption,
     ScenarioOption,
     SetOption,
+    TimeLimitOption,
     open_case,
 )
 from equigrid.cli.progress import progress
@@ -29,6 +30,7 @@ def run(
     scenario: ScenarioOption = None,
     assignments: SetOption = None,
     method: MethodOption = Method.auto,
+    time_limit: TimeLimitOption = None,
     dc_model: DcModelOption = DcModel.matpower,
     out: OutOption = None,
     as_json: JsonOption = False,
@@ -45,7 +47,7 @@ def run(
         reading = time.perf_counter()
         model = open_case(source, scenario, assignments, dc_model).model()
         read = time.perf_counter() - reading
-        solution = model.solve(method.value)
+        solution = model.solve(method.value, time_limit=time_limit)
         summary = stamped_summary(solution)
         summary["seconds"] = {"read": read, **summary["seconds"], "total": time.perf_counter() - start}
         if out is not None:

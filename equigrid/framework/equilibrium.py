@@ -60,14 +60,24 @@ class Equilibrium(Displayed):
         """The complementarity problem that the agents' declarations lead to."""
         return self._build()[1]
 
-    def solve(self, method: str = "auto", start: Solution | None = None) -> Solution:
-        """A certified equilibrium, or `NoEquilibrium` with the reason. `start` solves a similar model."""
+    def solve(
+        self,
+        method: str = "auto",
+        start: Solution | None = None,
+        *,
+        time_limit: float | None = None,
+        big_m: float | None = None,
+    ) -> Solution:
+        """A certified equilibrium, or `NoEquilibrium` with the reason. `start` solves a similar model.
+
+        `time_limit` is in seconds, for HiGHS and Ipopt. `big_m` is the first bound that `milp` tries.
+        """
         began = time.perf_counter()
         world, problem = self._build()
         built = time.perf_counter()
         log.info("Solving %s conditions", f"{problem.size:,}")
         point = start.point if start is not None and start.size == problem.size else None
-        found = solve_problem(problem, method, point)
+        found = solve_problem(problem, method, point, time_limit, big_m)
         seconds = {"build": built - began, "solve": time.perf_counter() - built}
         return replace(self._solution(world, problem, found), seconds=seconds)
 

@@ -8,7 +8,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from equigrid.errors import NotApplicable
+from equigrid.solvers.mcp import Vector
 from equigrid.solvers.programme import Optimum, Programme
+from equigrid.solvers.units import natural_units
 
 _STATUS: dict[str, Any] = {
     "kOptimal": "optimal",
@@ -24,19 +26,23 @@ class _Silent(highspy.Highs):
 
 
 def solve_programme(
-    programme: Programme, seconds: float, options: Mapping[str, Any] | None = None
+    programme: Programme,
+    seconds: float,
+    options: Mapping[str, Any] | None = None,
+    start: Vector | None = None,
 ) -> Optimum:
     """The best point that HiGHS reaches in the time. `options` are its own.
 
     A QP goes to the interior-point method HiPO: the default one stalls on markets, and shifts their prices.
-    HiGHS does not reject every indefinite Hessian, so convexity is for the caller to check.
+    HiGHS does not reject every indefinite Hessian, so convexity is for the caller to check. `start` suggests
+    values for integer columns, with NaN for no suggestion.
     """
     if not len(programme.cost):
         feasible = (programme.row_lower <= 0).all() and (programme.row_upper >= 0).all()
         duals = np.zeros(len(programme.row_lower))
         return Optimum("optimal", np.zeros(0), duals) if feasible else Optimum("infeasible")
     highs = _Silent()
-    settings = {"output_flag": False, "time_limit": max(float(seconds), 0.0), "small_matrix_value": 1e-12}
+    settings = {"output_flag": False, "time_limit": max(float(seconds), 1e-9), "small_matrix_value": 1e-12}
     for name, value in (settings | dict(options or {})).items():
         if highs.setOptionValue(name, value) != highspy.HighsStatus.kOk:
             raise ValueError(f"HiGHS does not take the option {name} = {value!r}")
@@ -45,11 +51,46 @@ def solve_programme(
         _select_hipo(highs)
     if highs.passModel(model) == highspy.HighsStatus.kError:
         return Optimum("unknown")
+    if start is not None and len(known := np.flatnonzero(~np.isnan(start))):
+        highs.setSolution(len(known), known.astype(np.int32), start[known])
     highs.run()
     status, solution = _STATUS.get(highs.getModelStatus().name, "unknown"), highs.getSolution()
     if status in ("infeasible", "unbounded") or not solution.value_valid:
         return Optimum(status)
     return Optimum(status, np.array(solution.col_value), np.array(solution.row_dual))
+
+
+def solve_in_natural_units(
+    programme: Programme, seconds: float, options: Mapping[str, Any] | None = None
+) -> Optimum:
+    """The same for a continuous programme, which HiGHS sees in units that bring its numbers near one."""
+    size, matrix = len(programme.cost), programme.matrix
+    hessian = sp.csr_array((size, size)) if programme.hessian is None else programme.hessian
+    saddle = sp.csr_array(sp.block_array([[hessian, matrix.T], [matrix, None]]))
+    units, money = natural_units(
+        saddle,
+        np.concatenate([programme.cost, _extent(programme.row_lower, programme.row_upper)]),
+        np.concatenate([_extent(programme.lower, programme.upper), np.zeros(matrix.shape[0])]),
+    )
+    unit, weight = units[:size], units[size:] / money
+    columns = sp.diags_array(unit)
+    scaled = Programme(
+        programme.cost * unit / money,
+        programme.lower / unit,
+        programme.upper / unit,
+        sp.csr_array(sp.diags_array(weight) @ matrix @ columns),
+        programme.row_lower * weight,
+        programme.row_upper * weight,
+        sp.csr_array(columns @ hessian @ columns / money),
+    )
+    found = solve_programme(scaled, seconds, options)
+    if found.x is None or found.duals is None:
+        return found
+    return Optimum(found.status, found.x * unit, found.duals * units[size:])
+
+
+def _extent(lower: Vector, upper: Vector) -> Vector:
+    return np.maximum(*(np.where(np.isfinite(end), np.abs(end), 0.0) for end in (lower, upper)))
 
 
 def _select_hipo(highs: Any) -> None:

@@ -1,8 +1,9 @@
 """An optimisation problem in arrays, and what a solver makes of it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
+import numpy as np
 import scipy.sparse as sp
 
 from equigrid.solvers.mcp import Mask, Vector
@@ -26,6 +27,15 @@ class Programme:
 
     def objective(self, x: Vector) -> float:
         return float(self.cost @ x + (0 if self.hessian is None else x @ (self.hessian @ x) / 2))
+
+    def with_rows(self, rows: sp.csr_array, lower: Vector | float, upper: Vector | float) -> "Programme":
+        """The same programme, with lower ≤ rows·x ≤ upper too."""
+        return replace(
+            self,
+            matrix=sp.csr_array(sp.vstack([self.matrix, rows])),
+            row_lower=np.append(self.row_lower, np.broadcast_to(lower, rows.shape[0])),
+            row_upper=np.append(self.row_upper, np.broadcast_to(upper, rows.shape[0])),
+        )
 
 
 @dataclass(frozen=True, eq=False)

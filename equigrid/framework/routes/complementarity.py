@@ -1,20 +1,30 @@
 """The `mcp` route: our own solver, on the conditions as they stand."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from equigrid.framework.problem import Problem
-from equigrid.solvers.mcp import TOLERANCE, Answer, Vector
+from equigrid.framework.routes.attempt import Attempt
+from equigrid.solvers.mcp import TOLERANCE, Answer
+from equigrid.solvers.polish import polish
 from equigrid.solvers.solve import solve
 
 _RESTARTS = 20
 
 
-def run(problem: Problem, start: Vector | None) -> Answer:
-    """It always applies. `start` is the answer to a problem nearby, if there is one."""
-    answer = solve(problem.mcp, problem.start if start is None else start, warm=start is not None)
+def run(problem: Problem, attempt: Attempt) -> Iterator[Answer]:
+    """It always applies, and is limited by its counts of iterations rather than by time."""
+    for point in attempt.proposals:
+        if (residual := problem.mcp.residual(point)) <= TOLERANCE:
+            yield polish(problem.mcp, point)
+            yield Answer(point, residual)
+        else:
+            yield solve(problem.mcp, point, warm=True)
+    warm = attempt.start is not None
+    yield (answer := solve(problem.mcp, attempt.start if warm else problem.start, warm=warm))
     if answer.residual <= TOLERANCE < problem.violation(answer.z).max():
-        return _root_within_limits(problem) or answer
-    return answer
+        yield _root_within_limits(problem) or answer
 
 
 def _root_within_limits(problem: Problem) -> Answer | None:

@@ -1,0 +1,59 @@
+"""What every route is given, and how one on another solver ends."""
+
+import time
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from equigrid.errors import NoEquilibrium
+from equigrid.framework.problem import Problem
+from equigrid.solvers.mcp import TOLERANCE, Answer, Vector
+from equigrid.solvers.polish import polish
+from equigrid.solvers.scaling import Scaled
+
+NEAR = 1e-2
+"""The largest violation, in natural units, of a point that counts as a solver's approximate answer."""
+
+
+@dataclass(frozen=True, eq=False)
+class Attempt:
+    """The points that the model proposes, worked out on demand; a `start` that solves a problem nearby; the
+    `seconds` allowed; and the first `big_m` to try."""
+
+    proposals: Iterable[Vector]
+    start: Vector | None
+    seconds: float
+    big_m: float | None = None
+    began: float = field(default_factory=time.monotonic)
+
+    def seconds_left(self) -> float:
+        """Raises `OutOfTime` if there are none."""
+        if (left := self.began + self.seconds - time.monotonic()) <= 0:
+            raise OutOfTime(self.seconds)
+        return left
+
+
+class OutOfTime(NoEquilibrium):
+    """A route was stopped by its time limit, which says nothing of the model."""
+
+    def __init__(self, seconds: float) -> None:
+        reason = f"The time limit of {seconds:g} s ran out. Raise it, or use the method mcp."
+        super().__init__("not_found", reason)
+        self.args = (seconds,)
+
+
+def finish(problem: Problem, z: Vector) -> Answer | None:
+    """The solution next to a solver's point, if there is one.
+
+    A point that is not near is not polished, for then the answer would be ours and not that solver's.
+    """
+    if not np.isfinite(z).all():
+        return None
+    z = np.clip(z, problem.mcp.lower, problem.mcp.upper)
+    with np.errstate(all="ignore"):
+        scaled = Scaled(problem.mcp, z)
+        if not scaled.mcp.residual(scaled.start) <= NEAR:
+            return None
+    answer = polish(problem.mcp, z)
+    return answer if answer.residual <= TOLERANCE else None
