@@ -87,9 +87,12 @@ class Consumer(Agent):
         )
         if self.curve == "linear":
             slope = np.divide(price, np.abs(elasticity) * load, out=np.zeros(len(load)), where=curved)
-            return _under_line(world, b.demand, curved * (price + slope * load), slope)
-        points = zip(b.demand.values(), load.tolist(), np.abs(elasticity).tolist(), strict=True)
-        return world.total([_under_power(d / q, e) if q * e else 0.0 for d, q, e in points], price * load)
+            intercept = world.named("intercept", curved * (price + slope * load))
+            return _under_line(world, b.demand, intercept, world.named("slope", slope))
+        data, elasticity = world.data(self), world.named("elasticity", np.abs(elasticity))
+        points = zip(b.demand.values(), data.load.tolist(), elasticity.tolist(), strict=True)
+        areas = [_under_power(d / q, e) if q * e else 0.0 for d, q, e in points]
+        return world.total(areas, data.reference_price * data.load)
 
     def _series(self, world: World, field: str) -> Any:
         return world.series(getattr(self, field), field)

@@ -61,8 +61,10 @@ class Importer(Agent):
         ]
         b.imports = pyo.Var(world.periods, bounds=lambda _, t: limits[t])
         world.energy.sell(b.imports, at=self.node, responsive=True)
-        squares = world.total([q**2 for q in b.imports.values()], slope / 2)
-        b.cost = pyo.Objective(expr=world.total(b.imports, price - slope * quantity) + squares)
+        squares = world.total([q**2 for q in b.imports.values()], world.named("slope", slope) / 2)
+        b.cost = pyo.Objective(
+            expr=world.total(b.imports, world.named("intercept", price - slope * quantity)) + squares
+        )
 
     def report(self, b: Any, outcome: Outcome) -> None:
         outcome.tabulate(

@@ -35,7 +35,7 @@ class Industry(Member):
     plural = "industries"
 
     def declare(self, b: Any, world: World) -> None:
-        data, hours = world.data(self), float(world.weight.sum())
+        data, hours = world.data(self), world.hours
         b.demand = pyo.Var(bounds=(0, None))
         benefit = (
             hours * mean(world, data.intercept) * b.demand - hours * mean(world, data.slope) / 2 * b.demand**2

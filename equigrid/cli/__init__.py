@@ -18,6 +18,7 @@ from equigrid.cli.terminal import prepare_streams
 COMMANDS = (
     "run",
     "compare",
+    "explain",
     "study",
     "cases",
     "new",

@@ -14,7 +14,7 @@ def changed(parts: Sequence[Any], companions: Sequence[Any], changes: Mapping[st
     for key, value in changes.items():
         item, field = find(parts, companions, key)
         edits.setdefault(id(item), {})[field] = value
-    ours = {id(item) for item in _walk(parts)}
+    ours = {id(item) for item in walk(parts)}
     adopted = [part for part in companions if id(part) in edits and id(part) not in ours]
     return [_rebuilt(part, edits) for part in (*parts, *adopted)]
 
@@ -22,14 +22,14 @@ def changed(parts: Sequence[Any], companions: Sequence[Any], changes: Mapping[st
 def find(parts: Sequence[Any], companions: Sequence[Any], key: str) -> tuple[Any, str]:
     """The item and field that a key means: `name.field`, or `table.name.field` if names are shared."""
     head, _, field = key.rpartition(".")
-    for items in (list(_walk(parts)), companions):
+    for items in (list(walk(parts)), companions):
         found = [item for item in items if head in _names(item) and field in _fields(item)]
         if len(found) == 1:
             return found[0], field
         if found:
             options = " or ".join(f'"{item.plural}.{item.name}.{field}"' for item in found[:4])
             raise InputError.at(key, "it could mean several things", f"Write {options}.")
-    known = [f"{item.name}.{name}" for item in (*_walk(parts), *companions) for name in _fields(item)]
+    known = [f"{item.name}.{name}" for item in (*walk(parts), *companions) for name in _fields(item)]
     raise InputError.at(key, "the model has no such parameter", suggest(key, known))
 
 
@@ -46,14 +46,15 @@ def _fields(item: Any) -> list[str]:
     )
 
 
-def _walk(value: Any) -> Iterator[Any]:
+def walk(value: Any) -> Iterator[Any]:
+    """Every agent, plant, line and the like within a value."""
     if isinstance(value, Checked):
         yield value
         for field in _fields(value):
-            yield from _walk(getattr(value, field))
+            yield from walk(getattr(value, field))
     elif isinstance(value, list | tuple):
         for item in value:
-            yield from _walk(item)
+            yield from walk(item)
 
 
 def _rebuilt(value: Any, edits: dict[int, dict[str, Any]]) -> Any:

@@ -23,16 +23,15 @@ UNPAIRED = -1
 
 def compile_problem(statements: Sequence[Statement], periods: Periods | None = None) -> Problem:
     """The conditions of all the statements. What is indexed last by `periods.index` belongs to a period."""
-    ownership = Ownership(statements)
-    return _Assembly(
-        [Reading(statement, ownership) for statement in statements], ownership, periods
-    ).problem()
+    return Assembly(statements, periods).problem()
 
 
-class _Assembly:
+class Assembly:
     """Numbers the unknowns, and gives each function its partner, weight and player."""
 
-    def __init__(self, readings: Sequence[Reading], ownership: Ownership, periods: Periods | None) -> None:
+    def __init__(self, statements: Sequence[Statement], periods: Periods | None) -> None:
+        ownership = Ownership(statements)
+        readings = [Reading(statement, ownership) for statement in statements]
         self.readings, self.players, self.periods = readings, ownership.players, periods
         self.reader = Reader()
         self.entries: list[Entry] = []

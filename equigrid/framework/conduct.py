@@ -48,7 +48,7 @@ def add_markups(
                     f"{market.name}_sales" + ("" if area is None else f"[{area}]") + f"@{conduct:g}" * several
                 )
                 sales = _net_sales(world, statement.block, name, trades, market.hourly)
-                factor = conduct / 2 * slope(trader, area)
+                factor = world.named("conduct", conduct) / 2 * slope(trader, area)
                 markup = (
                     world.total([s**2 for s in sales], factor) if market.hourly else factor[0] * sales[0] ** 2
                 )
@@ -79,7 +79,7 @@ def demand_slope(world: "World", market: "Market", trader: str, area: Hashable) 
         when = f" in period {world.horizon.labels[flat[0]]}" if len(flat) < len(response) else ""
         cause = f"it is strategic, but no demand{where} responds to the price{when}"
         raise InputError.at(trader, f"{cause}, so its best price is unbounded", market.no_slope_fix())
-    return 1 / response
+    return world.named("demand_slope", 1 / response, at=area, own=False)
 
 
 def demand_response(world: "World", market: "Market", area: Hashable) -> Any:
@@ -88,7 +88,7 @@ def demand_response(world: "World", market: "Market", area: Hashable) -> Any:
         areas, response = market.areas(), np.zeros(len(world.periods) if market.hourly else 1)
         for trade in world.trades[market.name]:
             if trade.responsive and areas[trade.place] == area:
-                weight = world.weight if market.hourly else 1.0
+                weight = world.horizon.weight if market.hourly else 1.0
                 response = response + weight * _flexibility(world.declared[trade.trader], trade)
         world.responses[market.name, area] = response
     return world.responses[market.name, area]
@@ -108,7 +108,7 @@ def _flexibility(statement: Statement, trade: Trade) -> Any:
     bends = _second_derivatives(statement, quantities)
     if all(isinstance(bend, float) for bend in bends):
         with np.errstate(divide="ignore"):
-            flexibility[moving] = np.where(lower < upper, 1 / (0.0 - np.array(bends)), 0.0)
+            flexibility[moving] = np.where(lower < upper, 1 / (0.0 - np.array(bends, float)), 0.0)
         return flexibility
     varying = flexibility.astype(object)
     varying[moving] = objects(

@@ -81,6 +81,14 @@ class Equilibrium(Displayed):
         seconds = {"build": built - began, "solve": time.perf_counter() - built}
         return replace(self._solution(world, problem, found), seconds=seconds)
 
+    def explain(self, agent: str | None = None, format: str = "text") -> str:
+        """Each agent's problem, the derived conditions and the equivalent QP, as `text` or `latex`."""
+        from equigrid.framework.explain.explanation import explain
+
+        log.info("Deriving the conditions")
+        with _collector_paused():
+            return explain(self.agents, self.periods, self.name, agent, format)
+
     def find(self, key: str, result: Result, target: float, between: tuple[float, float]) -> Found:
         """The value of a parameter at which a result hits a target, and the equilibrium there.
 

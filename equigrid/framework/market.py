@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
+from itertools import cycle
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -64,11 +65,11 @@ class Market(Agent):
         b.price = pyo.Var(*by_place, *([world.periods] if self.hourly else []))
         world.open(Prices(self.name, b.price, {place: i for i, place in enumerate(self.places)}, self.hourly))
         desk = world.market(self.name)
-        for limit, set_bound in ((self.floor, "setlb"), (self.ceiling, "setub")):
-            if limit is not None:
-                limits = np.resize(world.series(limit) if self.hourly else limit, len(b.price)).tolist()
-                for price, value in zip(b.price.values(), limits, strict=True):
-                    getattr(price, set_bound)(value)
+        if self.floor is not None or self.ceiling is not None:
+            data = world.data(self)
+            limits = (cycle([None] if ends is None else ends.tolist()) for ends in (data.floor, data.ceiling))
+            for price, floor, ceiling in zip(b.price.values(), *limits, strict=False):
+                price.bounds = floor, ceiling
         for place in self.places if np.any(self.quota) else ():
             desk.sell(self.quota, at=place)
 

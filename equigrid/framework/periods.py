@@ -44,9 +44,14 @@ class Periods:
         return f"<{len(self)} periods that stand for {self.weight.sum():g} hours>"
 
     @property
+    def hours(self) -> float:
+        """The hours that the horizon stands for."""
+        return float(self.weight.sum())
+
+    @property
     def years(self) -> float:
         """The years that the horizon stands for."""
-        return float(self.weight.sum()) / HOURS_IN_A_YEAR
+        return self.hours / HOURS_IN_A_YEAR
 
     @property
     def index(self) -> Any:

@@ -101,6 +101,8 @@ class Sum:
         first, second = Sum(base), Sum(exponent)
         if second.varies or (first.varies and second.constant not in (0, 1, 2, -1)):
             self._add_term(factor, "**", first, second)
+        elif not first.varies and first.constant and second.constant == -1:
+            self.constant += factor / first.constant
         elif not first.varies or second.constant == 0:
             with np.errstate(all="ignore"):
                 self.constant += factor * np.power(first.constant, second.constant)
@@ -114,7 +116,7 @@ class Sum:
             self.nonlinear.append((factor, operation, operands))
 
 
-class _AffineRows:
+class AffineRows:
     """Affine functions in the making, in compressed sparse rows."""
 
     def __init__(self) -> None:
@@ -130,7 +132,7 @@ class _AffineRows:
         self.constants.append(part.constant)
         return len(self.constants) - 1
 
-    def extend(self, other: "_AffineRows") -> None:
+    def extend(self, other: "AffineRows") -> None:
         self.ends += (np.array(other.ends[1:], dtype=np.intp) + len(self.ids)).tolist()
         self.ids += other.ids
         self.coefficients += other.coefficients
@@ -152,19 +154,19 @@ class Reader:
     """Collects expressions, one row each, and groups their nonlinear terms by shape."""
 
     def __init__(self) -> None:
-        self._rows = _AffineRows()
-        self._inputs = _AffineRows()
-        self._terms: defaultdict[Formula, list[tuple[float, ...]]] = defaultdict(list)
+        self.rows = AffineRows()
+        self.inputs = AffineRows()
+        self.terms: defaultdict[Formula, list[tuple[float, ...]]] = defaultdict(list)
 
     def __len__(self) -> int:
-        return len(self._rows.constants)
+        return len(self.rows.constants)
 
     def append(self, function: Sum) -> None:
-        row = self._rows.append(function)
+        row = self.rows.append(function)
         for coefficient, operation, operands in function.nonlinear:
             inputs: list[int] = []
             shape = self._shape(operation, operands, inputs)
-            self._terms[shape].append((row, coefficient, *inputs))
+            self.terms[shape].append((row, coefficient, *inputs))
 
     def append_each(self, expressions: Sequence[Any], factor: float) -> None:
         """A row for each of factor × expression. Plain variables, the usual case, are taken all at once."""
@@ -172,7 +174,7 @@ class Reader:
             for expression in expressions:
                 self.append(Sum(expression, factor))
             return
-        rows, count = self._rows, len(expressions)
+        rows, count = self.rows, len(expressions)
         rows.ends += range(len(rows.ids) + 1, len(rows.ids) + count + 1)
         rows.ids += map(id, expressions)
         rows.coefficients += [factor] * count
@@ -180,23 +182,23 @@ class Reader:
 
     def extend(self, other: "Reader") -> None:
         """Add all the rows of another reader."""
-        rows, inputs = len(self), len(self._inputs.constants)
-        for shape, terms in other._terms.items():
-            self._terms[shape] += ((row + rows, c, *(k + inputs for k in own)) for row, c, *own in terms)
-        self._rows.extend(other._rows)
-        self._inputs.extend(other._inputs)
+        rows, inputs = len(self), len(self.inputs.constants)
+        for shape, terms in other.terms.items():
+            self.terms[shape] += ((row + rows, c, *(k + inputs for k in own)) for row, c, *own in terms)
+        self.rows.extend(other.rows)
+        self.inputs.extend(other.inputs)
 
     def ids(self) -> Indices:
         """The ids of the variables that were met, as often as they were."""
-        return np.array(self._rows.ids + self._inputs.ids, dtype=np.intp)
+        return np.array(self.rows.ids + self.inputs.ids, dtype=np.intp)
 
     def functions(self, columns: Callable[[Indices], Indices], size: int) -> Functions:
         """What was read, over `size` unknowns. `columns` maps variables' ids to their positions."""
-        tables = {shape: np.array(terms, dtype=float) for shape, terms in self._terms.items()}
+        tables = {shape: np.array(terms, dtype=float) for shape, terms in self.terms.items()}
         terms = (
             Terms(f, t[:, 0].astype(np.intp), t[:, 1], t[:, 2:].astype(np.intp)) for f, t in tables.items()
         )
-        return Functions(self._rows.affine(columns, size), self._inputs.affine(columns, size), tuple(terms))
+        return Functions(self.rows.affine(columns, size), self.inputs.affine(columns, size), tuple(terms))
 
     def _shape(self, operation: str, operands: Sequence[Sum], inputs: list[int]) -> Formula:
         """The formula of a term. Each affine part of it becomes an argument, and is added to `inputs`."""
@@ -215,5 +217,5 @@ class Reader:
         return plus(*parts)
 
     def _input(self, part: Sum, inputs: list[int]) -> Formula:
-        inputs.append(self._inputs.append(part))
+        inputs.append(self.inputs.append(part))
         return formula("argument" if part.ids else "constant", len(inputs) - 1)

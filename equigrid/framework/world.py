@@ -1,7 +1,7 @@
 """What an agent can see and do while it declares its problem."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
@@ -29,14 +29,13 @@ class World:
     """The horizon, the markets (`world.energy`, `world.carbon`, ...) and the other agents' blocks.
 
     `periods` is a Pyomo set of the positions 0, 1, ...; `duration` and `weight` give each period's hours,
-    and `years` is what they all stand for.
+    and `hours` and `years` are what they all stand for.
     """
 
     def __init__(self, agents: Sequence[Agent], horizon: Periods) -> None:
         self.agents = {agent.label: agent for agent in agents}
         self.horizon = horizon
         self.periods = horizon.index
-        self.duration, self.weight, self.years = horizon.duration, horizon.weight, horizon.years
         self.markets = {agent.name: agent for agent in agents if isinstance(agent, Market)}
         self.statements: list[Statement] = []
         self.trades: defaultdict[str, list[Trade]] = defaultdict(list)
@@ -44,6 +43,25 @@ class World:
         self.responses: dict[tuple[str, Any], Any] = {}
         self._desks: dict[str, Desk] = {}
         self._speaking: list[Statement] = []
+
+    @property
+    def duration(self) -> Vector:
+        return self._hours("duration")
+
+    @property
+    def weight(self) -> Vector:
+        return self._hours("weight")
+
+    @property
+    def hours(self) -> float:
+        return self._hours("hours")
+
+    @property
+    def years(self) -> float:
+        return self._hours("years")
+
+    def _hours(self, name: str) -> Any:
+        return getattr(self.horizon, name)
 
     def hear(self) -> "World":
         """Let every agent declare its problem, and then close the markets."""
@@ -85,6 +103,10 @@ class World:
     def data(self, holder: Any) -> Any:
         """The numeric fields of an agent or plant, each as an array with one value for each period."""
         return _Data(holder, self.horizon)
+
+    def named(self, name: str, values: Any, at: Hashable = None, own: bool = True) -> Any:
+        """The same number or series, which `explain` prints under this name, `at` a place if one is given."""
+        return values
 
     def by_period(self, quantity: Any, what: str = "a quantity") -> list[Any]:
         """An expression for each period, from an indexed component, a list, a function or one value."""

@@ -129,7 +129,7 @@ class Consortium(Agent):
 
 
 def _hours(world: World) -> float:
-    return float(world.weight.sum())
+    return world.hours
 
 
 def _within_output(world: World, constant: Any, offers: dict[str, Offer]) -> Any:

@@ -1,0 +1,130 @@
+"""Just enough algebra to print conditions: sums of products of symbols."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import Any, NamedTuple
+
+
+class Kind(IntEnum):
+    """What a factor is. Factors are printed in this order."""
+
+    SUM = 0
+    HOURS = 1
+    DATUM = 2
+    CALL = 3
+    PRICE = 4
+    VARIABLE = 5
+    MULTIPLIER = 6
+
+
+class Symbol(NamedTuple):
+    """A name that belongs to some `items` and a `period`, until those are spelt as `index` and `time`.
+
+    A symbol of kind `SUM` marks a product as summed over the index that it names.
+    """
+
+    kind: Kind
+    name: str
+    index: tuple[str, ...] = ()
+    time: str = ""
+    items: tuple[int, ...] = ()
+    period: int = -1
+
+
+class Call(NamedTuple):
+    """A function of polynomials; `()` is a bracket, and `**` a power."""
+
+    kind: Kind
+    name: str
+    operands: tuple["Polynomial", ...]
+
+
+Factor = Symbol | Call
+Product = tuple[tuple[Factor, float], ...]
+"""Factors in order, each with its exponent."""
+
+
+@dataclass(frozen=True, order=True)
+class Polynomial:
+    """Σ number × product. A number of ±inf stands for one that differs between periods or items."""
+
+    terms: tuple[tuple[Product, float], ...] = ()
+
+    def __add__(self, other: "Polynomial") -> "Polynomial":
+        return total((self, other))
+
+    def __neg__(self) -> "Polynomial":
+        return Polynomial(tuple((product, -number) for product, number in self.terms))
+
+    def __mul__(self, other: "Polynomial") -> "Polynomial":
+        if min(len(self.terms), len(other.terms)) > 1:
+            return self.bracketed() * other.bracketed()
+        return _collect((multiply(p + q), a * b) for p, a in self.terms for q, b in other.terms)
+
+    def __pow__(self, exponent: "Polynomial") -> "Polynomial":
+        if not self.terms or not exponent.terms:
+            return self if exponent.terms else constant(1)
+        ((product, number),), ((varying, power), *more) = self.bracketed().terms, exponent.terms
+        if varying or more or (number < 0 and power % 1):
+            return call("**", self, exponent)
+        return Polynomial(((tuple((factor, n * power) for factor, n in product), number**power),))
+
+    def where(self, keep: Callable[[Product], bool]) -> "Polynomial":
+        return Polynomial(tuple(term for term in self.terms if keep(term[0])))
+
+    def bracketed(self) -> "Polynomial":
+        return call("()", self) if len(self.terms) > 1 else self
+
+
+def constant(number: float) -> Polynomial:
+    return Polynomial((((), float(number)),) if number else ())
+
+
+def of(factor: Factor) -> Polynomial:
+    return Polynomial(((((factor, 1),), 1.0),))
+
+
+def call(name: str, *operands: Polynomial) -> Polynomial:
+    return of(Call(Kind.CALL, name, operands))
+
+
+def total(polynomials: Iterable[Polynomial]) -> Polynomial:
+    return _collect(term for polynomial in polynomials for term in polynomial.terms)
+
+
+def multiply(factors: Iterable[tuple[Factor, float]]) -> Product:
+    exponents: dict[Any, float] = {}
+    for factor, exponent in factors:
+        exponents[factor] = exponents.get(factor, 0) + exponent
+    return tuple(sorted(item for item in exponents.items() if item[1]))
+
+
+def symbols(product: Product) -> Iterator[Symbol]:
+    """The symbols of a product, those inside calls included."""
+    for factor, _ in product:
+        if isinstance(factor, Symbol):
+            yield factor
+        else:
+            yield from (
+                s for operand in factor.operands for inner, _ in operand.terms for s in symbols(inner)
+            )
+
+
+def respell(product: Product, spell: Callable[[Symbol], Symbol]) -> Product:
+    """The same product with each symbol replaced."""
+
+    def inside(operand: Polynomial) -> Polynomial:
+        return _collect((respell(inner, spell), number) for inner, number in operand.terms)
+
+    return multiply(
+        (spell(f) if isinstance(f, Symbol) else f._replace(operands=tuple(map(inside, f.operands))), exponent)
+        for f, exponent in product
+    )
+
+
+def _collect(terms: Iterable[tuple[Product, float]]) -> Polynomial:
+    numbers: dict[Product, float] = {}
+    for product, number in terms:
+        numbers[product] = numbers.get(product, 0.0) + number
+    return Polynomial(tuple(sorted((p, float(f"{number:.12g}")) for p, number in numbers.items() if number)))

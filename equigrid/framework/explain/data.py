@@ -1,0 +1,201 @@
+"""Numbers that remember their names, so that ordinary declarations yield formulas."""
+
+import copy
+import dataclasses
+import operator
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+from pyomo.common.numeric_types import RegisterNumericType
+
+from equigrid.framework.agent import Agent
+from equigrid.framework.changes import walk
+from equigrid.framework.checks import Checked
+from equigrid.framework.explain.algebra import Kind, Polynomial, Symbol, constant, of
+from equigrid.framework.explain.items import Items
+from equigrid.framework.functions import objects
+from equigrid.framework.periods import Periods
+from equigrid.framework.statement import Statement
+from equigrid.framework.world import World
+
+_MANY = -2
+_ALGEBRA: dict[Any, Callable[[Polynomial, Polynomial], Polynomial]] = {
+    operator.sub: lambda a, b: a + -b,
+    operator.truediv: lambda a, b: a * b ** constant(-1),
+}
+
+
+def _remembering(operation: Any, reflected: bool = False) -> Any:
+    def method(self: "Datum", other: Any) -> Any:
+        if isinstance(other, np.ndarray) and other.ndim == 1:
+            return objects([operation(x, self) if reflected else operation(self, x) for x in other.tolist()])
+        if not isinstance(other, float | int):
+            return NotImplemented
+        left, right = (other, self) if reflected else (self, other)
+        value, periods = operation(float(left), float(right)), (period_of(left), period_of(right))
+        if operation is operator.add and (
+            _MANY in periods or (min(periods) >= 0 and periods[0] != periods[1])
+        ):
+            return Datum(value, None, _MANY)
+        return Datum(value, (operation, left, right), max(*periods, -1))
+
+    return method
+
+
+class Datum(float):
+    """A number with its `origin`: a symbol, an operation and its operands, or None for a sum over time."""
+
+    __slots__ = ("origin", "period")
+    __array_priority__ = 1000  # or numpy would take it for a plain float
+    origin: Any
+    period: int
+
+    def __new__(cls, value: float, origin: Any, period: int = -1) -> "Datum":
+        datum = super().__new__(cls, value)
+        datum.origin, datum.period = origin, period
+        return datum
+
+    def __hash__(self) -> int:
+        """Unlike that of 1, or Pyomo would drop a factor such as an efficiency of 1."""
+        return 7 if self == 1 else float.__hash__(self)
+
+    def __neg__(self) -> "Datum":
+        return Datum(-float(self), (operator.mul, -1, self), self.period)
+
+    __add__, __radd__ = _remembering(operator.add), _remembering(operator.add, reflected=True)
+    __sub__, __rsub__ = _remembering(operator.sub), _remembering(operator.sub, reflected=True)
+    __mul__, __rmul__ = _remembering(operator.mul), _remembering(operator.mul, reflected=True)
+    __pow__, __rpow__ = _remembering(operator.pow), _remembering(operator.pow, reflected=True)
+    __truediv__, __rtruediv__ = _remembering(operator.truediv), _remembering(operator.truediv, reflected=True)
+
+
+RegisterNumericType(Datum)
+
+
+def period_of(number: float) -> int:
+    """The period that a number belongs to; negative for none."""
+    return getattr(number, "period", -1)
+
+
+def formula_of(number: float) -> Polynomial:
+    """A number in terms of the symbols that it was computed from."""
+    if not isinstance(number, Datum) or number.origin is None:
+        return constant(number)
+    if isinstance(number.origin, Symbol):
+        return of(number.origin)
+    operation, left, right = number.origin
+    try:
+        return _ALGEBRA.get(operation, operation)(formula_of(left), formula_of(right))
+    except RecursionError:  # the sum of a long series
+        return constant(number)
+
+
+class SymbolicWorld(World):
+    """A world whose hours and whose agents' fields are symbols, but for the agents of the `plain` classes."""
+
+    def __init__(self, agents: Sequence[Agent], horizon: Periods, plain: set[type]) -> None:
+        self.items, self.plain, self.failed = Items(agents), plain, set[type]()
+        super().__init__(
+            [agent if type(agent) in plain else self._renamed(agent) for agent in agents], horizon
+        )
+        self.symbols = {
+            name: _hours(name, getattr(horizon, name)) for name in ("duration", "weight", "hours", "years")
+        }
+        holders = (holder for agent in agents for holder in walk(agent))
+        self.series_names = {
+            name for h in holders for name, v in vars(h).items() if isinstance(v, np.ndarray)
+        }
+
+    def data(self, holder: Any) -> Any:
+        return super().data(holder) if self._speaks_plainly else _Data(holder, len(self.periods))
+
+    def named(self, name: str, values: Any, at: Hashable = None, own: bool = True) -> Any:
+        if self._speaks_plainly or not all(isinstance(value, float) for value in np.ravel(values).tolist()):
+            return values
+        items = self.items.of_agent(self.speaker) * own + self.items.of_place(at)
+        self.series_names |= {name} if np.ndim(values) else set()
+        return _data(Symbol(Kind.DATUM, name, items=items), values)
+
+    @property
+    def _speaks_plainly(self) -> bool:
+        return type(self.agents.get(self.speaker)) in self.plain
+
+    def _hours(self, name: str) -> Any:
+        return super()._hours(name) if self._speaks_plainly else self.symbols[name]
+
+    @contextmanager
+    def acting_for(self, owner: str) -> Iterator[Statement]:
+        try:
+            with super().acting_for(owner) as statement:
+                yield statement
+        except Exception:
+            self.failed = self.failed or {type(self.agents.get(owner))}
+            raise
+
+    def _renamed(self, value: Any) -> Any:
+        if isinstance(value, tuple | list) and any(isinstance(item, Checked) for item in value):
+            return tuple(map(self._renamed, value))
+        if not isinstance(value, Checked) or not dataclasses.is_dataclass(value):
+            return value
+        twin, items, aliases = copy.copy(value), self.items.of_holder(value), {}
+        for field in sorted(dataclasses.fields(value), key=lambda field: not field.init):
+            given = getattr(value, field.name)
+            if not field.init and id(given) in aliases:
+                renamed = aliases[id(given)]
+            elif _is_numeric(given, field):
+                renamed = aliases[id(given)] = _data(Symbol(Kind.DATUM, field.name, items=items), given)
+            else:
+                renamed = self._renamed(given)
+            object.__setattr__(twin, field.name, renamed)
+        return twin
+
+
+def declare_in_symbols(agents: Sequence[Agent], horizon: Periods) -> SymbolicWorld:
+    """An agent whose arithmetic cannot carry symbols is heard again, with plain numbers."""
+    plain: set[type] = set()
+    while True:
+        world = SymbolicWorld(agents, horizon, plain)
+        try:
+            world.hear()
+        except Exception:
+            everyone = {type(None), *map(type, agents)}
+            if plain == everyone:
+                raise
+            plain = plain | world.failed if world.failed - plain else everyone
+        else:
+            return world
+
+
+def _is_numeric(value: Any, field: dataclasses.Field[Any]) -> bool:
+    if isinstance(value, np.ndarray | list | tuple):
+        return len(value) > 0 and all(isinstance(item, float) for item in np.asarray(value, dtype=object)[:1])
+    return isinstance(value, float) or (type(value) is int and "float" in str(field.type))
+
+
+def _data(symbol: Symbol, values: Any) -> Any:
+    if np.ndim(values) == 0:
+        return Datum(values, symbol)
+    return objects(
+        [Datum(value, symbol._replace(period=t), t) for t, value in enumerate(np.asarray(values).tolist())]
+    )
+
+
+def _hours(name: str, values: Any) -> Any:
+    """Hours that are the same in all periods have no index, and so can cancel."""
+    symbol = Symbol(Kind.HOURS, name)
+    return (
+        _data(symbol, values)
+        if np.ptp(values) or not np.ndim(values)
+        else objects([Datum(values[0], symbol)] * len(values))
+    )
+
+
+class _Data:
+    def __init__(self, holder: Any, count: int) -> None:
+        self._holder, self._count = holder, count
+
+    def __getattr__(self, field: str) -> Any:
+        value = getattr(self._holder, field)
+        return value if value is None or np.ndim(value) else objects([value] * self._count)
