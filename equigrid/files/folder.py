@@ -23,6 +23,9 @@ _SPREADSHEETS = (".xlsx", ".xls", ".ods")
 
 def read_folder(folder: Path) -> Case:
     """The case in `folder`. Files that are none of its tables are left alone."""
+    if (folder / "solution.zip").exists():
+        fix = "Give the case that they came from, or open them in Python with read_solution."
+        raise InputError.at(str(folder), "this folder holds results, not a case", fix)
     found = Findings()
     files = sorted(path for path in folder.iterdir() if not path.name.startswith((".", "~$")))
     places = match_tables({path.name: path.stem for path in files if path.suffix.lower() in _TEXT}, found)
@@ -30,6 +33,8 @@ def read_folder(folder: Path) -> Case:
     for table in books.keys() - places.keys():
         fix = f"Save it as {table}.csv, or put all tables in one workbook and open that."
         found.add(books[table], "a case folder holds its tables as CSV", fix)
+    if unread := [p.name for p in files if p.suffix.lower() == ".csv" and p.name not in places.values()]:
+        found.notes.append(f"No table has the name of {', '.join(unread[:8])}, which the case therefore ignores.")
     settings: dict[str, Any] = {}
     for path in files:
         if path.name.lower() in ("case.toml", "case.toml.txt"):

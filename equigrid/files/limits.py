@@ -35,9 +35,9 @@ class Limit:
             raise InputError.at(place, cause, f"To raise the limit, set {self.variable} in the environment.")
 
 
-FILE_SIZE = Limit("EQUIGRID_MAX_FILE_MB", 1000, "MB")
-UNPACKED_SIZE = Limit("EQUIGRID_MAX_UNPACKED_MB", 4000, "MB")
-CELLS = Limit("EQUIGRID_MAX_CELLS", 100e6, "cells")
+FILE_SIZE = Limit("EQUIGRID_MAX_FILE_MB", 500, "MB")
+UNPACKED_SIZE = Limit("EQUIGRID_MAX_UNPACKED_MB", 1000, "MB")
+CELLS = Limit("EQUIGRID_MAX_CELLS", 50e6, "cells")
 CONDITIONS = Limit("EQUIGRID_MAX_CONDITIONS", 50e6, "conditions")
 
 

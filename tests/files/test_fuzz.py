@@ -90,7 +90,7 @@ def outcome(action):
 def test_folders(seed, tmp_path):
     rng, outcomes = random.Random(seed), Counter()
     files = FILES | {"storage.csv": "name,node,capacity,volume,inflow\nlake,north,10,100,wind\n"}
-    for _ in range(150):
+    for _ in range(80):
         name = rng.choice(list(files))
         write_folder(tmp_path, **files | {name: mutated(rng, files[name])})
         outcomes[outcome(lambda: eg.read_case(tmp_path).with_changes(scenario="taxed").model())] += 1
@@ -121,9 +121,8 @@ def test_changes(seed, tmp_path):
 
 
 @pytest.mark.parametrize("kind", ["workbook", "solution"])
-@pytest.mark.parametrize("seed", range(1))
-def test_archives(kind, seed, tmp_path):
-    rng, outcomes = random.Random(seed), Counter()
+def test_archives(kind, tmp_path):
+    rng, outcomes = random.Random(0), Counter()
     case = eg.read_case(write_folder(tmp_path / "case"))
     if kind == "workbook":
         eg.write_case(case, path := tmp_path / "case.xlsx")

@@ -106,6 +106,11 @@ def test_a_folder_with_no_results_is_refused(tmp_path):
         eg.read_solution(tmp_path)
 
 
+def test_results_are_not_taken_for_a_case():
+    with pytest.raises(InputError, match="holds results"):
+        eg.read_case(FIXTURES / "result")
+
+
 def test_names_stay_text(tmp_path):
     files = dict(FILES)
     for old, new in HOSTILE.items():

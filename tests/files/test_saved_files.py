@@ -176,6 +176,11 @@ def test_an_unknown_column_is_kept_as_a_label(tmp_path):
     assert case.notes == ('nodes.csv: the column "year" is kept as a label, and its numbers have no effect.',)
 
 
+def test_a_file_that_is_no_table_is_noted(tmp_path):
+    (note,) = eg.read_case(write_folder(tmp_path, loads="name\n")).notes
+    assert "loads.csv" in note
+
+
 def test_nodes_and_firms_need_no_table(tmp_path):
     assert prices(eg.read_case(write_folder(tmp_path, nodes=None, firms=None, case=None))) == pytest.approx(
         PRICES
