@@ -5,62 +5,68 @@ import numpy as np
 from equigrid.solvers.linear import HELD, System, largest, refine
 from equigrid.solvers.mcp import MCP, Mask, Vector
 
-PROXIMAL = 1e-8
-"""Added to the diagonal, so that an unknown that the conditions leave open stays near where it was."""
-
 NOISE = 1e-12
+ROUNDS = 15
 
 
-def settle(mcp: MCP, system: System, z: Vector, binding: tuple[Mask, Mask] | None, rounds: int) -> Vector:
+def settle(mcp: MCP, system: System, z: Vector, binding: tuple[Mask, Mask] | None = None) -> Vector:
     """Newton's method on the conditions of the unknowns that are not held, in a problem in standard form.
 
     `binding` is a first guess at the lower and upper bounds that bind. After each round, unknowns that have
-    crossed a bound are held, and those that pull away from theirs are let go.
+    crossed a bound are held, and those that pull away from theirs are let go. A poor guess makes this cycle,
+    so it goes on only while it gains.
     """
     z = np.clip(z, mcp.lower, mcp.upper)
-    f = mcp.function(z)
-    low, high = binding or (z - f <= mcp.lower, z - f >= mcp.upper)
-    best, least, fewest = z, np.inf, mcp.size
-    for _ in range(rounds):
-        z, free = np.where(low, mcp.lower, np.where(high, mcp.upper, z)), ~(low | high)
+    if binding is None:
+        pushed = z - mcp.function(z)
+        binding = pushed <= mcp.lower, pushed >= mcp.upper
+    low, high = binding
+    best, least, fewest, patience = z, np.inf, mcp.size, 0 if mcp.size > 1000 else 2
+    for _ in range(ROUNDS):
+        z = np.where(low, mcp.lower, np.where(high, mcp.upper, z))
         try:
-            reached = z + _newton_step(mcp, system, z, free)
+            reached = _newton_step(mcp, system, z, ~(low | high))
         except np.linalg.LinAlgError:
             break
-        z = np.where(
-            reached < mcp.lower + NOISE, mcp.lower, np.where(reached > mcp.upper - NOISE, mcp.upper, reached)
-        )
-        f = mcp.function(z)
+        z, f = _within_bounds(mcp, reached)
         error = largest(np.clip(f, z - mcp.upper, z - mcp.lower))
         if not np.isfinite(error):
             break
-        improved = error < least / 2
-        if error < least:
-            best, least = z, error
+        if error < NOISE:
+            return z
         if mcp.remainder is None:
             f = mcp.function(reached)
-        noise = NOISE * (1 + np.abs(z))
-        now_low = np.where(low, f > -NOISE, reached < mcp.lower - noise)
-        now_high = np.where(high, f < NOISE, reached > mcp.upper + noise)
+        now_low = np.where(low, f > -NOISE, reached < mcp.lower - NOISE)
+        now_high = np.where(high, f < NOISE, reached > mcp.upper + NOISE)
         changes = np.count_nonzero(now_low != low) + np.count_nonzero(now_high != high)
-        if (
-            error < NOISE
-            or (changes > 3 * fewest + 5)
-            or (not changes and (mcp.remainder is None or not improved))
-        ):
+        patience -= not (error < 0.7 * least or 0 < changes < fewest / 2)
+        if error < least:
+            best, least = z, error
+        if patience < 0 or (not changes and error < 100 * NOISE):
             break
         low, high, fewest = now_low, now_high, min(fewest, changes)
     return best
 
 
-def _newton_step(mcp: MCP, system: System, z: Vector, free: Mask) -> Vector:
-    system.update(mcp.jacobian(z))
-    solve = system.factorise(np.where(free, PROXIMAL, HELD))
-    residual = np.where(free, -mcp.function(z), 0.0)
-    step = solve(residual) * free
-    residual -= system.matrix @ step * free
-    tolerance = 1e-16 if mcp.size < 1000 else 1e-13
-    return (
-        step
-        + refine(lambda x: system.matrix @ x * free, lambda b: solve(b) * free, residual, tolerance, 10)[0]
+def _within_bounds(mcp: MCP, reached: Vector) -> tuple[Vector, Vector]:
+    """The point with what is beyond a bound, or within rounding of it, put on that bound; and F there."""
+    z = np.where(
+        reached < mcp.lower + NOISE, mcp.lower, np.where(reached > mcp.upper - NOISE, mcp.upper, reached)
     )
+    return z, mcp.function(z)
+
+
+def _newton_step(mcp: MCP, system: System, z: Vector, free: Mask) -> Vector:
+    """The regularisation keeps an unknown that the conditions leave open near where it was."""
+    if mcp.remainder is not None:
+        # A function such as √z has no slope at the bound that its unknown is about to leave.
+        z = np.where(free, np.clip(z, mcp.lower + NOISE, mcp.upper - NOISE), z)
+    system.update(mcp.jacobian(z))
+    system.regularisation = 1e-9 if system.pivoting else max(system.regularisation, 1e-7)
+    right_side = np.where(free, -mcp.function(z), 0.0)
+    solve, step, residual = system.regularised(np.where(free, 0.0, HELD), right_side, NOISE)
+    tolerance = 1e-16 if mcp.size < 1000 else NOISE / 10
+    rest, _ = refine(
+        lambda x: system.matrix @ x * free, lambda b: solve(b) * free, residual * free, tolerance, 10
+    )
+    return z + (step * free + rest)

@@ -16,7 +16,7 @@ def looks_monotone(matrix: sp.csr_array) -> bool:
     """Whether M + Mᵀ is positive semidefinite. A large matrix is judged by its 2 × 2 minors alone."""
     if matrix.shape[0] <= DENSE:
         dense = matrix.toarray()
-        return bool(np.linalg.eigvalsh(dense + dense.T)[0] >= -ZERO * largest(matrix.data))
+        return bool((np.linalg.eigvalsh(dense + dense.T) >= -ZERO * largest(matrix.data)).all())
     both = (matrix + matrix.T).tocoo()
     root = np.sqrt(np.maximum(both.diagonal(), 0.0))
     allowed = root[both.row] * root[both.col] + ZERO * largest(matrix.data)
@@ -24,13 +24,11 @@ def looks_monotone(matrix: sp.csr_array) -> bool:
 
 
 def proves_no_solution(mcp: MCP, ray: Vector) -> bool:
-    """Farkas's lemma, for a linear problem in standard form.
+    """Farkas's lemma, for a problem in standard form and a ray that is zero on its nonlinear conditions.
 
     If z can go on for ever in direction y, then yᵀF(z) ≥ 0 at any solution. So there is none if yᵀF(z) < 0
     everywhere within the bounds.
     """
-    if mcp.remainder is not None:
-        return False
     y = np.where(np.isinf(mcp.lower), ray, np.maximum(ray, 0.0) * np.isinf(mcp.upper))
     slope = y @ mcp.matrix
     furthest = np.where(slope > 0, np.minimum(mcp.upper, FAR), np.maximum(mcp.lower, -FAR))
@@ -57,6 +55,8 @@ def undetermined(mcp: MCP, system: System, z: Vector) -> Mask:
 
 def _null_space(system: System, free: Mask) -> Mask:
     """Inverse iteration: δ·(J + δ)⁻¹ keeps a random vector's part in the null space, and shrinks the rest."""
+    if not free.any():
+        return free
     x = np.random.default_rng(0).uniform(1, 2, len(free)) * free
     try:
         solve = system.factorise(np.where(free, 1e-7, HELD))

@@ -1,76 +1,89 @@
 """Follow a path of solutions from an easy problem to the real one.
 
-As t falls from 1 to 0, the smoothed problem with F_t(z) = (1 − t)·F(z) + t·(z − anchor) and μ = t² turns into
-the real one. For almost any anchor its solutions form a smooth curve, which cannot end while it stays bounded
-(Chow, Mallet-Paret and Yorke, 1978). The curve may turn back in t, so it is followed by its length.
+Let z be the projection of x on the bounds, with its corners rounded by t. As t falls from 1 to 0,
+
+    (1 − t)·(F(z) + x − z) + t·(x − start) = 0
+
+turns from x = start into Robinson's normal map of the real problem. For almost any start its solutions form a
+smooth curve, which cannot end while it stays bounded (Chow, Mallet-Paret and Yorke, 1978). The curve may turn
+back in t, so it is followed by its length. A point on it is x with t appended.
 """
+
+from dataclasses import dataclass
 
 import numpy as np
 
-from equigrid.solvers.domain import within
-from equigrid.solvers.linear import Solve, System, largest
+from equigrid.solvers.linear import System, largest
 from equigrid.solvers.mcp import MCP, Vector
-from equigrid.solvers.semismooth import Equations
 
-END = 1e-5
+END = 1e-6
 
 
-def follow(mcp: MCP, system: System, start: Vector, steps: int = 150) -> Vector:
-    """The last point reached on the path from `start`."""
-    path = _Path(mcp, system, within(mcp, start, 0.1))
-    point, tangent = np.append(path.start, 1.0), np.append(np.zeros(mcp.size), -1.0)
-    length = 0.0
+def follow(mcp: MCP, system: System, start: Vector, steps: int = 200) -> Vector:
+    """The last z reached on the path from `start`."""
+    path = _Path(mcp, system, start)
+    point, tangent, length = np.append(start, 1.0), np.append(np.zeros(mcp.size), -1.0), 0.0
     for _ in range(steps):
         if tangent[-1] < 0:
             length = min(length, 0.9 * point[-1] / -tangent[-1])
-        reached = path.correct(point + length * tangent, tangent, length)
-        if reached is None:
-            length /= 3
-            if length < 1e-9:
-                break
-            continue
-        point, tangent, corrections = reached
-        length = max(length * (2.0 if corrections <= 2 else 1.1), 0.0 if length else 0.1)
-        if not END < point[-1] <= 1 or largest(point) > 1e7:
+        if reached := path.correct(point + length * tangent, tangent, length):
+            point, tangent, corrections = reached
+            length = length * (2.0 if corrections <= 2 else 1.2) or 0.1
+        else:
+            length /= 2.5
+        if length < 1e-9 or not END < point[-1] < 1 + END or largest(point) > 1e7:
             break
-    return point[:-1]
+    return path.project(point[:-1], point[-1])[0]
 
 
+@dataclass(frozen=True, eq=False)
 class _Path:
-    """A point on the path is z with t appended."""
-
-    def __init__(self, mcp: MCP, system: System, start: Vector) -> None:
-        self.mcp, self.system, self.start = mcp, system, start
-        self.anchor = start - 1 / (start - mcp.lower) + 1 / (mcp.upper - start)
-        for _ in range(20):
-            equations = Equations.at(mcp, start, start - self.anchor, 1.0)
-            self.anchor = self.anchor + equations.value / equations.by_f
+    mcp: MCP
+    system: System
+    start: Vector
 
     def correct(self, point: Vector, heading: Vector, length: float) -> tuple[Vector, Vector, int] | None:
         """Return to the path at right angles to it: the point, the tangent there, and the steps needed."""
-        allowed = length / 2 + 1e-6
+        allowed = length / 2 + 1e-9
         for corrections in range(1, 6):
-            point[:-1] = np.clip(point[:-1], self.mcp.lower, self.mcp.upper)
             try:
-                value, by_t, solve = self._linearise(point[:-1], point[-1])
+                change, tangent = self._linearise(point[:-1], point[-1])
             except np.linalg.LinAlgError:
                 return None
-            tangent = np.append(solve(-by_t), 1.0)
             tangent /= np.copysign(np.linalg.norm(tangent), tangent @ heading)
-            change = np.append(solve(-value), 0.0)
             change -= tangent * (tangent @ change)
             distance = np.linalg.norm(change)
-            if not (distance < allowed and (tangent @ heading > 0.7 or not length) and point[-1] > 0):
+            point = point + change
+            if not (distance < allowed and point[-1] > 0 and (tangent @ heading > 0.8 or not length)):
                 return None
-            point, allowed = point + change, distance / 2
             if distance < 1e-3 * length + 1e-9:
                 return point, tangent, corrections
+            allowed = distance / 2
         return None
 
-    def _linearise(self, z: Vector, t: float) -> tuple[Vector, Vector, Solve]:
-        """The equations' value, their derivative with respect to t, and the inverse of that to z."""
-        f, easy, share = self.mcp.function(z), z - self.anchor, max(1 - t, 1e-12)
-        equations = Equations.at(self.mcp, z, share * f + t * easy, t * t)
+    def project(self, x: Vector, t: float) -> tuple[Vector, Vector, Vector]:
+        """z, strictly between its bounds, and its derivatives with respect to x and to t."""
+        lower, upper = self.mcp.lower, self.mcp.upper
+        (below, below_by_x, below_by_t), (above, above_by_x, above_by_t) = (
+            _ramp(lower - x, t),
+            _ramp(x - upper, t),
+        )
+        z = np.clip(x + below - above, lower, upper)
+        return z, np.maximum(1 - below_by_x - above_by_x, 1e-18), below_by_t - above_by_t
+
+    def _linearise(self, x: Vector, t: float) -> tuple[Vector, Vector]:
+        """Newton's step at this t, and the direction of the path."""
+        z, by_x, by_t = self.project(x, t)
+        normal, easy, share = self.mcp.function(z) + x - z, x - self.start, (1 - t) or 1e-12
         self.system.update(self.mcp.jacobian(z))
-        by_t = equations.by_f * (easy - f) + 2 * t * equations.by_mu
-        return equations.value, by_t, equations.factorise(self.system, share, t / share)
+        solve = self.system.factorise(1 / (share * by_x) - 1)
+        drift = easy - normal + share * (self.system.matrix @ by_t - by_t)
+        step, slope = (solve(-b / share) / by_x for b in (share * normal + t * easy, drift))
+        return np.append(step, 0.0), np.append(slope, 1.0)
+
+
+def _ramp(excess: Vector, t: float) -> tuple[Vector, Vector, Vector]:
+    """max(excess, 0) rounded by t, and its derivatives with respect to both. The excess may be −∞."""
+    root = np.hypot(excess, t)
+    value = np.where(excess > 0, root + excess, t * t / (root - excess)) / 2
+    return value, value / root, t / root / 2

@@ -16,14 +16,14 @@ import numpy as np
 from equigrid.solvers.diagnosis import proves_no_solution
 from equigrid.solvers.linear import Solve, System, largest, refine
 from equigrid.solvers.mcp import MCP, Mask, Vector
+from equigrid.solvers.tangent import Tangent
 
 log = logging.getLogger("equigrid")
 
 ITERATIONS = 200
-PATIENCE = 15
-"""The method stops after this many steps that do not halve its error."""
+PATIENCE = 20
+"""The method stops after this many steps that halve neither μ nor the error in F."""
 
-REGULARISATION = 1e-9
 LONG = 20_000
 """From this many unknowns, progress is worth reporting."""
 
@@ -49,46 +49,45 @@ class InteriorPoint:
         self.lowers, self.uppers = np.isfinite(mcp.lower).sum(), np.isfinite(mcp.upper).sum()
         self.last: Step | None = None
         self.inexact = self.infeasible = False
-        self.regularisation = REGULARISATION
         self.iterations = 0
+        self.tangent = Tangent(mcp, start)
         if warm:
             self._start_near(start)
         else:
             self._start_afresh(start)
+        self.best = self.z
 
     def run(self) -> Iterator[tuple[Vector, tuple[Mask, Mask] | None]]:
-        """Points worth polishing, each with a guess at the lower and upper bounds that bind; last, the best."""
-        errors, best, threshold = [], self.z, 1e-8
+        """Points worth polishing, each with a guess at the lower and upper bounds that bind."""
+        history, least, threshold = [], np.inf, 2e-9
         for self.iterations in range(ITERATIONS):
             products = self.s * self.w
             mu = products.sum() / max(len(products), 1)
-            infeasibility = largest(self.f - self._net(self.w))
+            infeasibility = max(largest(self.f - self._net(self.w)), self.tangent.lag)
             error = max(mu, infeasibility)
             level = logging.INFO if self.mcp.size >= LONG else logging.DEBUG
             log.log(level, "Solving: step %d, error %.0e", self.iterations, error)
-            if error < min(errors, default=np.inf):
-                best = self.z
-            errors.append(error)
-            if mu < threshold and infeasibility < 100 * threshold:
+            if error < least:
+                self.best, least = self.z, error
+            history.append((mu, infeasibility))
+            if mu < threshold and infeasibility < 1000 * threshold:
                 yield self.z, self._binding()
-                threshold = min(threshold, max(mu, infeasibility / 100)) / 30
-            stalled = min(errors[-PATIENCE:]) > min(errors[:-PATIENCE], default=np.inf) / 2
-            if stalled or threshold < 1e-18 or not error < 1e12 * (1 + errors[0]):
+                threshold = min(threshold, max(mu, infeasibility / 1000)) / 30
+            if _stalled(history) or threshold < 1e-17 or not error < 1e12 * (1 + least):
                 break
             try:
                 self.last = self._direction(products, mu, infeasibility)
             except np.linalg.LinAlgError:
                 self.inexact = True
                 break
-            self.infeasible = self.last.length < 0.5 and proves_no_solution(self.mcp, self.last.z)
-            if self.infeasible or not self._advance(self.last, mu):
+            if self.last.length < 0.3 and proves_no_solution(self.mcp, self.last.z * self.tangent.straight):
+                self.infeasible = True
                 break
-        yield best, None
+            self._advance(self.last, mu)
 
     def _start_afresh(self, start: Vector) -> None:
         """Well inside the bounds, with all the products s·w alike."""
-        mcp = self.mcp
-        self._place(start, 3.0 if mcp.remainder is None else 0.1)
+        self._place(start, 3.0 if self.mcp.remainder is None else 0.5)
         self.w = np.maximum(self._spread(self.f), 0) * 1 + 10 / self.s
 
     def _start_near(self, start: Vector) -> None:
@@ -102,37 +101,44 @@ class InteriorPoint:
         self.w = mu / self.s
 
     def _place(self, start: Vector, margin: Vector | float) -> None:
-        """Move to a point near `start`, and in the domain of F, that keeps a margin from the bounds."""
+        """Move to the point nearest `start` that keeps a margin from the bounds."""
         mcp = self.mcp
-        for _ in range(8):
-            kept = np.minimum(margin, (mcp.upper - mcp.lower) / 2)
-            self.z = np.clip(start, mcp.lower + kept, mcp.upper - kept)
-            self.f = mcp.function(self.z)
-            if np.isfinite(self.f).all():
-                break
-            margin = margin / 10
+        kept = np.minimum(margin, (mcp.upper - mcp.lower) / 2)
+        self._move(np.clip(start, mcp.lower + kept, mcp.upper - kept))
         gaps = np.maximum(self.z - mcp.lower, kept), np.maximum(mcp.upper - self.z, kept)
         self.s = np.concatenate([gaps[0][: self.lowers], gaps[1][: self.uppers]])
 
     def _direction(self, products: Vector, mu: float, infeasibility: float) -> Step:
         """Mehrotra's direction, improved by Gondzio's correctors for as long as they lengthen the step."""
-        self.system.update(self.mcp.jacobian(self.z))
+        self.system.update(self.tangent.matrix)
         diagonal = self._net(self.w / self.s, np.add)
-        solve = self.system.factorise(diagonal + self.regularisation)
-        tolerance = max(0.05 * max(infeasibility, min(mu, 1.0)), 1e-14)
-        solve = self._accurate(solve, diagonal, tolerance)
+        tolerance = max(0.05 * max(infeasibility, min(mu, 1.0)), 1e-13)
+        solve, predictor, residual = self.system.regularised(diagonal, -self.f, tolerance)
 
         def towards(target: Vector) -> Step:
             """The step that aims to multiply each product s·w by `target`."""
-            return self._step(solve(self._net(target * self.w) - self.f), target - 1)
+            right_side = self._net(target * self.w) - aim
+            z = solve(right_side)
+            if rough:
+                correction, error = refine(apply, solve, right_side - apply(z), tolerance, 3)
+                self.inexact |= not error < 100 * tolerance
+                z += correction
+            return self._step(z, target - 1)
 
-        step = self._step(solve(-self.f), -1.0)
+        def apply(z: Vector) -> Vector:
+            return self.system.matrix @ z + diagonal * z
+
+        rough = not largest(residual) < tolerance
+        step = self._step(predictor, -1.0)
         if not len(products):
             return step
         second_order = step.gaps * step.multipliers
         length = min(step.length, 1.0)
         shrunk = max(1 - length + length**2 * (products @ second_order) / products.sum(), 0.0)
-        share = mu * min(max(shrunk**3, 1e-6), 1.0) / products
+        centring = min(max(shrunk**3, 1e-6, min(1e-3 * infeasibility / mu, 0.3) * (mu < 1e-4)), 1.0)
+        # Were the conditions met sooner than μ falls, multipliers that have no upper limit would run away.
+        aim = self.f - 1 * centring * (self.f - self._net(self.w))
+        share = mu * centring / products
         target = share - second_order * (length**0 if length > 0.1 else length)
         step = towards(target)
         for _ in range(2 if self.mcp.size > 1000 else 0):
@@ -148,47 +154,22 @@ class InteriorPoint:
             step = corrected
         return step
 
-    def _accurate(self, solve: Solve, diagonal: Vector, tolerance: float) -> Solve:
-        """`solve`, refined against the exact matrix unless its first use shows that there is no need."""
-        needed = True
-
-        def apply(x: Vector) -> Vector:
-            return self.system.matrix @ x + diagonal * x
-
-        def refined(right_side: Vector) -> Vector:
-            nonlocal needed
-            x = solve(right_side)
-            if needed:
-                residual = right_side - apply(x)
-                needed = not largest(residual) < tolerance
-                if needed:
-                    correction, error = refine(apply, solve, residual, tolerance, 5)
-                    self.inexact |= not error < 100 * tolerance
-                    x += correction
-            return x
-
-        return refined
-
     def _step(self, z: Vector, total: Vector | float) -> Step:
         gaps = self._spread(z)
         gaps /= self.s
         multipliers = total - gaps
         return Step(z, gaps, multipliers, -1 / min(gaps.min(initial=-0.5), multipliers.min(initial=-0.5)))
 
-    def _advance(self, step: Step, mu: float) -> bool:
-        """Go most of the way to the nearest bound, or less where F bends or leaves its domain."""
+    def _advance(self, step: Step, mu: float) -> None:
+        """Go most of the way to the nearest bound."""
         length = min(1.0, step.length * (1 - np.clip(mu, 1e-4, 0.01)))
-        nonlinear = self.mcp.remainder is not None
-        before = np.linalg.norm(self.f - self._net(self.w)) if nonlinear else 0.0
-        while length > 1e-10:
-            z, w = self.z + length * step.z, self.w * (1 + length * step.multipliers)
-            f = self.mcp.function(np.clip(z, self.mcp.lower, self.mcp.upper) if nonlinear else z)
-            allowed = max((1 - length / 10) * before, np.sqrt(len(z)) * mu, 1e-10)
-            if not nonlinear or np.linalg.norm(f - self._net(w)) <= allowed:
-                self.z, self.f, self.w, self.s = z, f, w, self.s * (1 + length * step.gaps)
-                return True
-            length /= 2
-        return False
+        self.s *= 1 + length * step.gaps
+        self.w *= 1 + length * step.multipliers
+        self._move(self.z + length * step.z)
+
+    def _move(self, z: Vector) -> None:
+        self.tangent.follow(z)
+        self.z, self.f = z, self.tangent.function(z)
 
     def _binding(self) -> tuple[Mask, Mask] | None:
         """A bound binds if its gap is shrinking faster than its multiplier (Tapia's indicator)."""
@@ -213,3 +194,10 @@ class InteriorPoint:
         combine(vector[: self.uppers], vector[self.lowers :], out=net[: self.uppers])
         net[self.uppers : self.lowers], net[self.lowers :] = vector[self.uppers : self.lowers], 0.0
         return net
+
+
+def _stalled(history: list[tuple[float, float]]) -> bool:
+    if len(history) <= PATIENCE:
+        return False
+    earlier, recent = np.min(history[:-PATIENCE], axis=0), np.min(history[-PATIENCE:], axis=0)
+    return not ((recent < earlier / 2) & (recent > 1e-18)).any()

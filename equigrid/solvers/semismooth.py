@@ -1,6 +1,6 @@
 """Semismooth Newton on the Fischer-Burmeister equations, for problems that need not be monotone.
 
-φ(a, b) = a + b − √(a² + b² + 2μ) is zero just where a ≥ 0, b ≥ 0 and a·b = μ. With μ = 0, the problem is
+φ(a, b) = a + b − √(a² + b²) is zero just where a ≥ 0, b ≥ 0 and a·b = 0. So the problem is
 Φ(z) = φ(z − lower, −φ(upper − z, −F(z))) = 0, where φ(∞, b) = b (Billups, 1995).
 """
 
@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from equigrid.solvers.linear import Solve, System, largest
+from equigrid.solvers.linear import System, largest
 from equigrid.solvers.mcp import MCP, Vector
 
 CONVERGED = 1e-9
@@ -19,38 +19,31 @@ MEMORY = 6
 
 @dataclass(frozen=True, eq=False)
 class Equations:
-    """Φ at one point, with its derivatives with respect to z alone, to F and to μ."""
+    """Φ at one point, with its derivatives with respect to z alone and to F."""
 
     value: Vector
     by_z: Vector
     by_f: Vector
-    by_mu: Vector
 
     @classmethod
-    def at(cls, mcp: MCP, z: Vector, f: Vector, mu: float = 0.0) -> "Equations":
-        inner, inner_by_gap, inner_by_f, inner_by_mu = _pair(mcp.upper - z, -f, mu)
-        value, by_gap, by_inner, by_mu = _pair(z - mcp.lower, -inner, mu)
-        by_f = np.maximum(by_inner * inner_by_f, 1e-20)
-        return cls(value, by_gap + by_inner * inner_by_gap, by_f, by_mu - by_inner * inner_by_mu)
+    def at(cls, mcp: MCP, z: Vector, f: Vector) -> "Equations":
+        inner, inner_by_gap, inner_by_f = _pair(mcp.upper - z, -f)
+        value, by_gap, by_inner = _pair(z - mcp.lower, -inner)
+        return cls(value, by_gap + by_inner * inner_by_gap, np.maximum(by_inner * inner_by_f, 1e-20))
 
     @property
     def merit(self) -> float:
         """‖Φ‖, which is not a number outside the domain."""
         return float(np.sqrt(self.value @ self.value))
 
-    def factorise(self, system: System, weight: Vector | float, pull: float) -> Solve:
-        """The inverse of ∂Φ/∂z, when the function in Φ has the Jacobian weight·(J + pull)."""
-        rows = self.by_f * weight
-        solve = system.factorise(self.by_z / rows + pull)
-        return lambda right_side: solve(right_side / rows)
 
-
-def _pair(a: Vector, b: Vector, mu: float) -> tuple[Vector, Vector, Vector, Vector]:
+def _pair(a: Vector, b: Vector) -> tuple[Vector, Vector, Vector]:
+    """φ(a, b) and its two derivatives."""
     bounded = np.isfinite(a)
     a = np.where(bounded, a, 0.0)
-    norm = np.sqrt(a * a + b * b + (2 * mu + 1e-200))
-    value = np.where(a + b > 0, 2 * (a * b - mu) / (a + b + norm), a + b - norm)
-    return np.where(bounded, value, b), bounded * (1 - a / norm), 1 - bounded * b / norm, bounded / -norm
+    norm = np.hypot(a, b) + 1e-300
+    value = np.where(a + b > 0, 2 * a * b / (a + b + norm), a + b - norm)
+    return np.where(bounded, value, b), bounded * (1 - a / norm), 1 - bounded * b / norm
 
 
 def newton(mcp: MCP, system: System, z: Vector, steps: int = 40, pull: float = 0.0) -> tuple[Vector, bool]:
@@ -89,7 +82,7 @@ def _trial_steps(system: System, here: Equations, pull: float, z: Vector) -> Ite
     """Newton's direction, then a damped one, then steepest descent, each with ever shorter lengths."""
     for damping in (min(1e-6 * here.merit, 1e-8), min(here.merit, 1.0)):
         try:
-            step = here.factorise(system, 1.0, pull + damping)(-here.value)
+            step = system.factorise(here.by_z / here.by_f + pull + damping)(-here.value / here.by_f)
         except np.linalg.LinAlgError:
             continue
         step *= min(1.0, 100 * (1 + largest(z)) / (largest(step) + 1e-300))
