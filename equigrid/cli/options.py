@@ -59,7 +59,8 @@ JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON object 
 
 def parse_assignments(assignments: list[str] | None, option: str = "--set") -> dict[str, str]:
     """KEY=VALUE pairs, in order. A row's name may hold `=`: the key ends at the first after its column."""
-    pairs, mistakes = {}, []
+    pairs: dict[str, str] = {}
+    mistakes = []
     for assignment in assignments or ():
         cell = re.fullmatch(r"(\w+\..+?\.[A-Za-z_]\w*\s*)(=)(.*)", assignment, re.DOTALL)
         key, equals, value = cell.groups() if cell else assignment.partition("=")

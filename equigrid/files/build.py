@@ -26,7 +26,7 @@ _CONDITIONS = {"periods": 0, "firms": 0, "nodes": 2, "lines": 2, "generators": 2
 
 def build(case: Case) -> Equilibrium:
     """The model of a case, which records where it came from."""
-    origin = {
+    origin: dict[str, Any] = {
         "version": __version__,
         "input_hash": case.fingerprint(),
         "scenario": case.scenario,
@@ -85,7 +85,7 @@ def _settings(cells: Cells) -> Settings:
         for mistake in error.mistakes:
             place = mistake.field if mistake.field and mistake.field in cells.case.changes else mistake.place
             cells.found.add(place, mistake.cause, mistake.fix)
-        return Settings.model_validate({})
+        return Settings()
 
 
 def _check_tables(cells: Cells) -> None:
@@ -101,11 +101,12 @@ def _firms(cells: Cells, rows: dict[str, list[Row]]) -> list[Any]:
     for table in PLANTS:
         if "firms" in cells.case.tables:
             cells.refer(rows[table], "firm", "firms", listed)
+        kind: Any = TABLES[table].agent
         for row in rows[table]:
             values = {column: value for column, value in row.values.items() if column != "firm"}
-            plants[row.values.get("firm", row.name)].append(cells.make(row, TABLES[table].agent, **values))
+            plants[row.values.get("firm", row.name)].append(cells.make(row, kind, **values))
     technologies = {row.values.get("technology", "") for table in PLANTS for row in rows[table]} - {""}
-    firms = []
+    firms: list[Firm | None] = []
     for name, owned in plants.items():
         sound = [plant for plant in owned if plant is not None]
         if name not in listed:

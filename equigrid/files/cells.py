@@ -83,7 +83,8 @@ class Cells:
         columns = [column for column in frame if column in schema.columns or schema.others_numeric]
         required = [column for column, rule in schema.columns.items() if rule.required]
         cells, blanks = frame[columns].to_numpy(object).tolist(), frame[columns].isna().to_numpy().tolist()
-        rows, seen = [], {}
+        rows: list[Row] = []
+        seen: dict[str, int] = {}
         for position, (line, blank) in enumerate(zip(cells, blanks, strict=True)):
             given = {c: cell for c, cell, b in zip(columns, line, blank, strict=True) if not b and cell != ""}
             rows.append(row := Row(table, position, given, faulty=set(absent)))

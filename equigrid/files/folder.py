@@ -34,7 +34,9 @@ def read_folder(folder: Path) -> Case:
         fix = f"Save it as {table}.csv, or put all tables in one workbook and open that."
         found.add(books[table], "a case folder holds its tables as CSV", fix)
     if unread := [p.name for p in files if p.suffix.lower() == ".csv" and p.name not in places.values()]:
-        found.notes.append(f"No table has the name of {', '.join(unread[:8])}, which the case therefore ignores.")
+        found.notes.append(
+            f"No table has the name of {', '.join(unread[:8])}, which the case therefore ignores."
+        )
     settings: dict[str, Any] = {}
     for path in files:
         if path.name.lower() in ("case.toml", "case.toml.txt"):

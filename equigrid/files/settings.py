@@ -23,45 +23,48 @@ class Section(BaseModel):
 
 
 class Carbon(Section):
-    price: Number = Field(0, description="A tax per tonne. The price of a cap adds to it.")
-    cap: Ceiling = Field(None, ge=0, description="Tonnes over the weighted horizon.")
+    price: Number = Field(default=0, description="A tax per tonne. The price of a cap adds to it.")
+    cap: Ceiling = Field(default=None, ge=0, description="Tonnes over the weighted horizon.")
 
 
 class Market(Section):
     power: Literal["nodal", "system", "bilateral"] = Field(
-        "nodal", description="Which slope of demand a strategic firm sees."
+        default="nodal", description="Which slope of demand a strategic firm sees."
     )
     competition: Literal["quantity", "supply_function"] = Field(
-        "quantity", description="What strategic firms choose."
+        default="quantity", description="What strategic firms choose."
     )
     industry_pricing: Literal["marginal", "regional", "zonal"] = Field(
-        "marginal", description="Whether industries pay marginal cost, or average cost under a contract."
+        default="marginal",
+        description="Whether industries pay marginal cost, or average cost under a contract.",
     )
     dedication: Literal["cheapest", "dearest"] = Field(
-        "cheapest", description="Which of the plants that could serve industry set its average cost."
+        default="cheapest", description="Which of the plants that could serve industry set its average cost."
     )
     hub: str | None = Field(
-        None, description="A node. Naming one treats the AC lines as flowgates around it."
+        default=None, description="A node. Naming one treats the AC lines as flowgates around it."
     )
 
 
 class Demand(Section):
     elasticity: Number | None = Field(
-        None, description="Turns fixed loads into curves through the competitive prices. Either sign."
+        default=None, description="Turns fixed loads into curves through the competitive prices. Either sign."
     )
-    curve: Literal["linear", "isoelastic"] = Field("linear", description="The shape of those curves.")
+    curve: Literal["linear", "isoelastic"] = Field(default="linear", description="The shape of those curves.")
 
 
 class Files(Section):
-    decimal: Literal[".", ","] | None = Field(None, description="The decimal mark, where it is ambiguous.")
-    encoding: str | None = Field(None, description="The code page of files that are not Unicode.")
+    decimal: Literal[".", ","] | None = Field(
+        default=None, description="The decimal mark, where it is ambiguous."
+    )
+    encoding: str | None = Field(default=None, description="The code page of files that are not Unicode.")
 
 
 class Settings(Section):
-    format: int = Field(FORMAT, ge=1, description="The version of the case format.")
-    name: str = Field("", description="The title of the results.")
-    description: str = Field("", description="What the case is, in a sentence or two.")
-    currency: str = Field("", description="The unit of money, as a label.")
+    format: int = Field(default=FORMAT, ge=1, description="The version of the case format.")
+    name: str = Field(default="", description="The title of the results.")
+    description: str = Field(default="", description="What the case is, in a sentence or two.")
+    currency: str = Field(default="", description="The unit of money, as a label.")
     carbon: Carbon = Field(default_factory=Carbon)
     market: Market = Field(default_factory=Market)
     demand: Demand = Field(default_factory=Demand)
@@ -71,7 +74,7 @@ class Settings(Section):
 
 def fields(section: type[Section] = Settings, prefix: str = "") -> dict[str, Any]:
     """The pydantic field of each setting, by its dotted key."""
-    found = {}
+    found: dict[str, Any] = {}
     for name, field in section.model_fields.items():
         if isinstance(field.annotation, type) and issubclass(field.annotation, Section):
             found |= fields(field.annotation, f"{name}.")

@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from dataclasses import dataclass
-from itertools import chain, zip_longest
+from itertools import chain, repeat, zip_longest
 from typing import Any
 
 import numpy as np
@@ -73,8 +73,8 @@ def _split(table: str, sheet: Sheet, found: Findings) -> _Columns | None:
             found.add(f"{sheet.place}, row {line}", f'{count} columns are headed "{heading}"', "Keep one.")
     body = _body(sheet, sheet.rows[start + 1 :], headings, found)
     columns = zip_longest(*(cells[: len(headings)] for _, cells in body), fillvalue="")
-    blank = ("",) * len(body)
-    cells = {name: column for name, column in zip_longest(headings, columns, fillvalue=blank) if name}
+    padded = chain(columns, repeat(("",) * len(body)))
+    cells = {name: column for name, column in zip(headings, padded, strict=False) if name}
     return _Columns(table, sheet, [row for row, _ in body], cells)
 
 
