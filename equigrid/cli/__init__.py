@@ -17,6 +17,7 @@ from equigrid.cli.terminal import prepare_streams
 
 COMMANDS = (
     "run",
+    "validate",
     "compare",
     "explain",
     "study",

@@ -6,7 +6,7 @@ import time
 from collections.abc import Hashable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -22,6 +22,9 @@ from equigrid.framework.routes.choice import Certified, solve_problem
 from equigrid.framework.solution import Solution
 from equigrid.framework.target import Found, Result, find
 from equigrid.framework.world import World
+
+if TYPE_CHECKING:
+    from equigrid.framework.validation.verdict import Validation
 
 log = logging.getLogger("equigrid")
 
@@ -88,6 +91,28 @@ class Equilibrium(Displayed):
         log.info("Deriving the conditions")
         with _collector_paused():
             return explain(self.agents, self.periods, self.name, agent, format)
+
+    def validate(
+        self,
+        own: Any = None,
+        /,
+        *,
+        methods: Iterable[str] | None = None,
+        time_limit: float = 60,
+        tolerance: float = 1e-6,
+        **results: Any,
+    ) -> "Validation":
+        """Solve by every route that applies, and let each agent look for a better response.
+
+        `own` is your own Pyomo QP or `pyomo.mpec` model, or a `Solution`, to check against this model.
+        `results` say which of its components are the `prices`, the `dispatch` and so on, where that cannot be
+        guessed; without `own` they are a candidate point, whole or in part, good to a relative `tolerance`.
+        Each route and each best response has `time_limit` seconds.
+        """
+        from equigrid.framework.validation.validate import validate
+
+        details = {"name": self.name, "currency": self.currency, "origin": self.origin}
+        return validate(*self._build(), own, results, methods, time_limit, tolerance, **details)
 
     def find(self, key: str, result: Result, target: float, between: tuple[float, float]) -> Found:
         """The value of a parameter at which a result hits a target, and the equilibrium there.

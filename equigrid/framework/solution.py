@@ -61,7 +61,7 @@ class Solution(Displayed):
 
     def __getitem__(self, agent: str) -> dict[str, Labelled]:
         """The variables of an agent, given by name (`"fjord"`) or by label (`"firm fjord"`)."""
-        return dict(self.values[self._label(agent)])
+        return dict(self.values[self.label(agent)])
 
     def price(self, market: str) -> Labelled:
         """The price in any market: a number, or by place, by period or by both."""
@@ -69,7 +69,7 @@ class Solution(Displayed):
 
     def shadow_price(self, agent: str, constraint: str) -> Labelled:
         """What an agent would gain from one more unit of slack; per hour if the constraint is by period."""
-        prices = self.shadow_prices.get(self._label(agent), {})
+        prices = self.shadow_prices.get(self.label(agent), {})
         if constraint not in prices:
             raise KeyError(f'{agent} has no constraint "{constraint}". {suggest(constraint, prices)}')
         return prices[constraint]
@@ -83,7 +83,8 @@ class Solution(Displayed):
     def __repr__(self) -> str:
         return f"<Solution of {self.size:,} conditions by {self.method}, {self.certificate}>"
 
-    def _label(self, agent: str) -> str:
+    def label(self, agent: str) -> str:
+        """The key of an agent in `values`, from its name or its label."""
         if agent in self.values:
             return agent
         agents = self.records.get("agents", pd.DataFrame({"kind": []}))

@@ -1,0 +1,137 @@
+"""Where a modeller's own model or point differs from the derived conditions, and by how much.
+
+Their answer is put into our conditions. If it comes from a model, ours is put into theirs too.
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import scipy.sparse as sp
+from pyomo.core.base.block import BlockData
+
+from equigrid.errors import InputError, NoEquilibrium
+from equigrid.framework.compile import compile_problem
+from equigrid.framework.functions import Affine
+from equigrid.framework.kkt import NOBODY
+from equigrid.framework.plain import has_leader, statements_of
+from equigrid.framework.problem import Problem
+from equigrid.framework.routes.choice import solve_problem
+from equigrid.framework.validation.cells import Results
+from equigrid.framework.validation.claims import Claim, Own, guessed, stated
+from equigrid.framework.validation.completion import Given, complete
+from equigrid.solvers.mcp import Vector
+
+COLUMNS = ["model", "condition", "value", "miss", "violation", "explanation"]
+_FACTORS = {2.0: "twice as large", 0.5: "half as large", -1.0: "of the other sign", 0.0: "left out"}
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    """How each result was `read`; the conditions that fail; and why no comparison was made, if none was."""
+
+    read: list[tuple[str, str]] = field(default_factory=list)
+    differences: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=COLUMNS))
+    failure: str = ""
+
+
+def compile_own(model: Any) -> Problem:
+    """The conditions of a modeller's QP, hand-written conditions or game. The model is left as it is."""
+    if not isinstance(model, BlockData):
+        fix = "Give a Pyomo ConcreteModel or a Solution, or name values: validate(prices=...)."
+        raise InputError.at("validate", f"a {type(model).__name__} cannot be checked", fix)
+    statements = statements_of(model)
+    if has_leader(statements):
+        fix = "Deactivate the objective if it is only a placeholder."
+        raise InputError.at("your model", "it has both an objective and conditions or players", fix)
+    statements[0].owner = "your model"
+    return compile_problem(statements)
+
+
+def compare(
+    problem: Problem,
+    z: Vector,
+    results: Results,
+    theirs: Problem | None,
+    named: Mapping[str, Any],
+    tolerance: float,
+    seconds: float,
+) -> Comparison:
+    """Check the `named` results, or else those that can be recognised in `theirs`, against the problem."""
+    try:
+        own = None if theirs is None else Own(theirs, solve_problem(theirs).answer.z)
+    except NoEquilibrium as failure:
+        return Comparison(failure=f"Your model has no solution ({failure.status}): {failure}")
+    claims = list(guessed(results, z, own) if own and not named else stated(results, z, own, named))
+    if not claims:
+        fix = "Say which is which, as in validate(mine, dispatch=mine.q, prices=mine.balance)."
+        raise InputError.at("your model", "none of its variables could be matched with a result", fix)
+    read = [(claim.table.name, f"{claim.source} ({len(claim.keys):,})") for claim in claims]
+    given = Given(
+        _stacked([claim.ours for claim in claims]), np.concatenate([c.values for c in claims]), tolerance
+    )
+    if (point := complete(problem, z, given, seconds)) is None:
+        return Comparison(
+            read, failure="Your values differ, and the time limit ran out before it was found where."
+        )
+    rows = [("derived", *row) for row in _differences(problem, point, given, claims)]
+    if own and (linked := [claim for claim in claims if claim.theirs is not None]):
+        ours = np.concatenate([claim.ours(z) for claim in linked])
+        given = Given(_stacked([claim.theirs for claim in linked if claim.theirs]), ours, tolerance)
+        if (point := complete(own.problem, own.z, given, seconds)) is not None:
+            rows += [("yours", *row) for row in _differences(own.problem, point, given, linked)]
+    return Comparison(read, pd.DataFrame(rows, columns=COLUMNS))
+
+
+def _stacked(parts: Sequence[Affine]) -> Affine:
+    return Affine(
+        sp.csr_array(sp.vstack([p.matrix for p in parts])), np.concatenate([p.constant for p in parts])
+    )
+
+
+def _differences(
+    problem: Problem, z: Vector, given: Given, claims: Sequence[Claim]
+) -> Iterator[tuple[Any, ...]]:
+    """First the values that cannot be had at all, and then the conditions, from the worst."""
+    reached, ends = given.quantities(z), np.cumsum([len(claim.keys) for claim in claims])
+    for i in np.flatnonzero(given.missed(z)).tolist():
+        k, value = int(np.searchsorted(ends, i, "right")), float(given.values[i])
+        label, miss = claims[k].label(i - ends[k] + len(claims[k].keys)), value - reached[i]
+        words = f"{value:.6g} is out of reach: the nearest is {reached[i]:.6g}"
+        yield label, value, miss, abs(miss) / (1 + abs(value)), words
+    violation, function = problem.violation(z), problem.mcp.function(z)
+    hours = np.concatenate([family.weight for family in problem.families])
+    failing = np.flatnonzero(violation > given.tolerance)
+    for i in failing[np.argsort(-violation[failing], kind="stable")].tolist():
+        words = _meaning(problem, i, function[i] / hours[i], z[i]) + _suspect(
+            problem, i, z, function[i], hours[i]
+        )
+        yield problem.label(i).removeprefix("your model, "), z[i], function[i] / hours[i], violation[i], words
+
+
+def _meaning(problem: Problem, i: int, miss: float, value: float) -> str:
+    kind, amount = problem.family_at(i).kind, f"{abs(miss):.6g}"
+    if problem.game.decider[i] != NOBODY:
+        return f"at {value:.6g}, each unit {'less' if miss > 0 else 'more'} would gain {amount}"
+    if kind == "price":
+        return f"{'supply exceeds demand' if miss > 0 else 'demand exceeds supply'} by {amount}"
+    if kind == "variable":
+        return f"at {value:.6g}, its condition is {miss:.6g} and not 0"
+    if miss > 0 and np.isfinite(problem.mcp.lower[i]):
+        return f"it is slack by {amount}, yet has the shadow price {value:.6g}"
+    return f"it is broken by {amount}"
+
+
+def _suspect(problem: Problem, i: int, z: Vector, function: float, hours: float) -> str:
+    """The usual slips: a term whose doubling, halving, sign or absence would explain the whole miss."""
+    matrix = problem.mcp.matrix
+    span = slice(matrix.indptr[i], matrix.indptr[i + 1])
+    terms = zip(matrix.indices[span].tolist(), matrix.data[span].tolist(), strict=True)
+    for j, coefficient in sorted(terms, key=lambda term: term[0] != i):
+        for factor, words in _FACTORS.items():
+            if abs(function + (factor - 1) * coefficient * z[j]) < 1e-3 * abs(function):
+                what = "itself" if j == i else f'"{problem.label(j).removeprefix("your model, ")}"'
+                return f"; it would hold if its term {coefficient / hours:.6g} × {what} were {words}"
+    return ""
