@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from equigrid.errors import UnknownKey as UnknownKey
     from equigrid.files.case import Case as Case
     from equigrid.files.export import write_case as write_case
+    from equigrid.files.gme.tables import read_gme as read_gme
     from equigrid.files.results import read_solution as read_solution
     from equigrid.files.results import write_solution as write_solution
     from equigrid.files.sources import read_case as read_case
@@ -92,6 +93,10 @@ _HOMES = {
     "to_latex": "reports.latex",
     "write_case": "files.export",
     "write_solution": "files.results",
+    "annuity": "agents.investor",
+    "export": "framework.export",
+    "clear_auction": "markets.auction",
+    "read_gme": "files.gme.tables",
 }
 __all__ = sorted(_HOMES)
 

@@ -9,6 +9,7 @@ from equigrid.errors import InputError, suggest
 from equigrid.files.builtin import builtin_cases
 from equigrid.files.case import Case
 from equigrid.files.folder import read_folder
+from equigrid.files.gme.case import holds_gme, read_auction
 
 _KINDS = "a case folder, an .xlsx workbook, a MATPOWER .m file, a PyPSA folder or .nc file, or a GME folder"
 
@@ -60,6 +61,8 @@ def _read(path: Path, dc_model: str) -> Case:
         from equigrid.files.pypsa import read_pypsa
 
         return read_pypsa(path)
+    if holds_gme(path):
+        return read_auction(path)
     if path.is_dir():
         return read_folder(path)
     suffix = path.suffix.lower()

@@ -1,0 +1,1 @@
+"""The files of GME, which runs the Italian day-ahead market."""

@@ -1,0 +1,124 @@
+"""The cells of GME's records as numbers, codes and times."""
+
+import re
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from datetime import datetime
+from typing import Any, NoReturn
+
+import numpy as np
+import pandas as pd
+
+from equigrid.errors import InputError, suggest
+from equigrid.files.gme.streams import Batch
+from equigrid.files.numerals import decimal_marks, number
+
+CLOCK = "Europe/Rome"
+_DATE = re.compile(r"(\d{4})[-/\\.]?(\d\d?)[-/\\.]?(\d\d?)(?:[.,]0+|[ T]00:00.*)?")
+_MINUTES = {"": 0, "PT15": 15, "PT30": 30, "PT60": 60, "PT15M": 15, "PT30M": 30, "PT60M": 60}
+_BLANK = ("", "NAN", "NULL", "N/A", "NA")
+
+
+class Fields:
+    """Reads the columns of a batch. Each distinct cell is converted once."""
+
+    def __init__(self, batch: Batch) -> None:
+        self.batch, self.cells = batch, batch.cells.loc[:, ~batch.cells.columns.duplicated()]
+
+    def keep(self, rows: Any) -> None:
+        self.cells = self.cells[np.asarray(rows)]
+
+    def _distinct(self, field: str, optional: bool) -> tuple[Any, list[str]]:
+        if field not in self.cells and not optional and len(self.cells):
+            raise InputError.at(self.batch.place, f"it has no field {field}", suggest(field, self.cells))
+        codes, texts = pd.factorize(self.cells.get(field, pd.Series(None, self.cells.index, object)))
+        texts = [text.strip() for text in (*texts.tolist(), "")]
+        return codes, ["" if text.upper() in _BLANK else text for text in texts]
+
+    def _refuse(self, field: str, row: int, text: str, fix: str) -> NoReturn:
+        place = f"{self.batch.place}, {self.batch.item} {self.cells.index[row]}"
+        raise InputError.at(place, f'{field} is "{text:.40}"' if text else f"{field} is missing", fix)
+
+    def _each(self, field: str, convert: Callable[[str], Any], fix: str, optional: bool = False) -> Any:
+        """A column through `convert`, which gives None for a bad cell."""
+        codes, texts = self._distinct(field, optional)
+        values = [convert(text) if text or optional else None for text in texts]
+        if (bad := np.array([value is None for value in values])[codes]).any():
+            self._refuse(field, int(bad.argmax()), texts[codes[bad.argmax()]], fix)
+        return codes, values
+
+    def text(self, field: str, optional: bool = False, upper: bool = True) -> pd.Categorical:
+        codes, values = self._each(field, str.upper if upper else str, "Fill it in.", optional)
+        return _categories(codes, values)
+
+    def code(self, field: str, meanings: Mapping[str, Any], optional: bool = False) -> pd.Categorical:
+        fix = f"It should be {' or '.join(filter(None, meanings))}."
+        return _categories(*self._each(field, lambda text: meanings.get(text.upper()), fix, optional))
+
+    def numbers(self, field: str, optional: bool = False, least: float = -np.inf) -> Any:
+        """A lone comma or point is decimal, unless the table proves that the other is."""
+        texts = self._distinct(field, optional)[1]
+        grouped = self.batch.item == "row" and any("," in text for text in texts)
+        marks = decimal_marks(texts) if grouped else set()
+
+        def convert(text: str) -> float | None:
+            if not text:
+                return np.nan
+            mark = next(iter(marks)) if len(marks) == 1 else "," if text.rfind(",") > text.rfind(".") else "."
+            value = number(text, mark)
+            return value if value is not None and least <= value and abs(value) < 1e15 else None
+
+        fix = "It should be a number" + (f" that is at least {least:g}." if least > -np.inf else ".")
+        codes, values = self._each(field, convert, fix, optional)
+        return np.array(values, dtype=float)[codes]
+
+    def times(self, date: str, hour: str, period: str) -> dict[str, Any]:
+        """The `day`, the `number` of the period in it, and its `minutes`, which are 0 if not yet known."""
+        codes, days = self._each(date, _day, "Write the year first, as in 20230131.")
+        numbers = self.numbers(period, optional=True, least=0)
+        by_hour = ~(numbers > 0)
+        if by_hour.any():
+            numbers = np.where(by_hour, self.numbers(hour, optional=not by_hour.all()), numbers)
+        if (bad := ~((numbers >= 1) & (numbers <= 100) & (numbers == numbers.round()))).any():
+            row = int(bad.argmax())
+            fix = "It should count the periods of the day from 1."
+            self._refuse(hour if by_hour[row] else period, row, f"{numbers[row]:g}".replace("nan", ""), fix)
+        minutes = np.asarray(self.code("GRANULARITY", _MINUTES, optional=True), dtype=np.int8)
+        return {
+            "day": np.array(days, dtype="datetime64[s]")[codes],
+            "number": numbers.astype(np.int8),
+            "minutes": np.where(by_hour & (minutes == 0), 60, minutes).astype(np.int8),
+        }
+
+
+def _categories(codes: Any, values: list[Any]) -> pd.Categorical:
+    merged, distinct = pd.factorize(np.array(values, dtype=object))
+    return pd.Categorical.from_codes(merged[codes], pd.Index(distinct, dtype=object))
+
+
+def _day(text: str) -> datetime | None:
+    if (match := _DATE.fullmatch(text)) and len(text) >= 8 and 2000 <= int(match[1]) < 2200:
+        with suppress(ValueError):
+            return datetime(int(match[1]), int(match[2]), int(match[3]))
+    return None
+
+
+def with_periods(table: pd.DataFrame, place: str) -> pd.DataFrame:
+    """Replace `day` and `number` by the `period`'s start in Italian time, on days of 23, 24 or 25 hours."""
+    codes, days = pd.factorize(table["day"])
+    midnight = days.tz_localize(CLOCK)
+    length = ((days + pd.Timedelta(days=1)).tz_localize(CLOCK) - midnight).total_seconds().to_numpy() / 60
+    number, minutes = table["number"].to_numpy(np.int32), table["minutes"].to_numpy()
+    quarters = np.bincount(codes, number > 25, len(days)) > 0
+    minutes = np.where(minutes > 0, minutes, np.where(quarters, 15, 60).astype(np.int8)[codes])
+    if (late := number * minutes > length[codes]).any():
+        row = late.argmax()
+        cause = (
+            f"it has period {number[row]} of {minutes[row]} minutes on {days[codes[row]]:%Y-%m-%d}, "
+            f"a day of {length[codes[row]] / 60:g} hours"
+        )
+        raise InputError.at(place, cause, "Correct the date or the period.")
+    start = midnight[codes] + ((number - 1) * minutes).astype("timedelta64[m]")
+    table = table.drop(columns=["day", "number"]).assign(minutes=minutes)
+    table.insert(0, "period", start)
+    return table
