@@ -1,0 +1,1 @@
+"""Prices from an exchange's bids, by supply-function and Cournot equilibria (Angelini's thesis)."""

@@ -1,0 +1,142 @@
+"""The words and the order of the study's report."""
+
+from typing import Any
+
+import pandas as pd
+
+from equigrid import Solution
+from equigrid.cases.supply_functions import plots
+from equigrid.cases.supply_functions.estimates import BASELINE, Estimate
+from equigrid.cases.supply_functions.models import MODELS
+from equigrid.reports.numbers import counted, number
+from equigrid.reports.page import Page
+
+TITLE = "Supply functions and Cournot against realised prices"
+PUBLISHED = pd.Series([12.034, 20.121, 24.589, 30.347], list(MODELS))
+"""The thesis's errors for October to December 2018, in EUR/MWh."""
+
+NEEDS = (
+    "Costs, strategic units and the four models need each unit's own offers, which the aggregate curves do not "
+    "name. Give GME's public offers (MGPOffertePubbliche, as XML or zip) or a table of TR01_ columns."
+)
+
+
+def curves_only(solution: Solution, demand: pd.DataFrame) -> Page:
+    lead = (
+        f"The aggregate curves clear at a mean national price of {number(solution.figures['national_price'], 2)} "
+        f"EUR/MWh. Demand falls by {number(demand['slope'].mean())} MW for each EUR/MWh."
+    )
+    page = Page("Prices and demand from aggregate curves", lead)
+    page.certificates({"auction": solution})
+    for note in (NEEDS, *solution.notes):
+        page.warning(note)
+    return page
+
+
+def scores(
+    errors: pd.DataFrame,
+    figures: dict[str, Any],
+    solutions: dict[str, Solution],
+    unseen: Estimate | None,
+    tag: str,
+) -> Page:
+    column = errors["held_out" if unseen else "all_days"]
+    best, days = column[list(MODELS)].idxmin(), "held-out days" if unseen else "the days of the estimate"
+    lead = f'{tag}On {days}, the best model is "{best}", with a mean absolute error of {column[best]:,.2f} EUR/MWh.'
+    if pd.notna(column[BASELINE]):
+        lead += f" The price of the same hour yesterday is off by {column[BASELINE]:,.2f}."
+    page = Page(TITLE + " (synthetic data)" * bool(tag), lead)
+    if tag:
+        page.warning(
+            "These bids are synthetic, and their errors say nothing about Italy. They were made as an affine "
+            "supply-function equilibrium, so another model wins only where its error offsets that of the "
+            "estimated costs. Give real offers with --data."
+        )
+    page.certificates(solutions)
+    page.facts(
+        {
+            "Periods": f"{figures['periods']:,}",
+            "Mean realised price": f"{figures['prices']['PUN']:,.2f} EUR/MWh",
+            "Strategic units, on average": number(figures["strategic_units"], 1),
+        }
+    )
+    page.section("Errors")
+    names = {"all_days": "All days", "held_out": "Held-out days", "published": "Thesis: Italy, 2018"}
+    page.table(errors.rename(columns=names), f"{tag}Mean absolute error, EUR/MWh", decimals=3)
+    page.text(
+        '"All days" estimates and scores on the same days, as the thesis does. Its own figures rest on bids of 2018 '
+        "that are not distributed here, so they stand beside ours for reference only."
+    )
+    if unseen:
+        count = unseen.prices.index.normalize().nunique()
+        page.text(
+            f"Held out: the last {counted(count, 'day')}, with costs, the slope of demand and the range of prices "
+            "from earlier days only. Load, the fringe's sales and who bids still come from each scored period. "
+            "The baseline has no such knowledge, so the models are not forecasts in the way that it is."
+        )
+    else:
+        page.warning("No days are held out. That needs two days or more, and the parameter held_out above 0.")
+    return page
+
+
+def model_prices(page: Page, found: Estimate, tag: str) -> None:
+    page.section("The models' prices")
+    for kind, figure in (("supply functions", "4.6"), ("Cournot", "4.5")):
+        columns = ["realised", *(model for model in MODELS if model.startswith(kind))]
+        panel = {f"{kind[0].upper()}{kind[1:]} and the realised price": found.prices[columns]}
+        page.figure(plots.over_time(panel, [plots.PRICE], tag), f"After figure {figure} of the thesis.")
+    page.figure(plots.last_period(found, tag), "The last period with strategic units, after figure 4.4.")
+
+
+def prices_and_demand(
+    page: Page, prices: pd.DataFrame, demand: pd.DataFrame, curves: pd.DataFrame, tag: str
+) -> None:
+    page.section("Realised prices and demand")
+    page.facts(
+        {
+            "Mean slope of demand": f"{number(demand['slope'].mean())} MW per EUR/MWh",
+            "Mean R²": number(demand["r_squared"].mean(), 3),
+        }
+    )
+    zones = [zone for zone in ("NORD", "SICI") if zone in prices] or list(prices.columns[1:2])
+    figure = plots.over_time({"Realised prices": prices[[*zones, "PUN"]]}, [plots.PRICE], tag)
+    page.figure(figure, "After figure 4.2. The lines coincide where the market does not split.")
+    fit = demand.iloc[min(10, len(demand) - 1)]
+    page.figure(plots.regression(curves[curves["period"] == fit.name], fit, tag), "After figure 4.3.")
+    most = curves.groupby("period")["quantity"].max()
+    panels = {
+        "Slope of demand, γ": demand[["slope"]].assign(mean=demand["slope"].mean()),
+        "Load, N": pd.DataFrame({"intercept": demand["load"], "all bids": most}),
+    }
+    page.figure(plots.over_time(panels, ["MW per EUR/MWh", "MW"], tag), "After figure 4.7.")
+
+
+def costs(page: Page, table: pd.DataFrame, errors: dict[str, float] | None, tag: str) -> None:
+    page.section("Costs")
+    if errors:
+        page.text(
+            f"The true cost slope lies within the bounds (4.5) for {errors['within_bounds']} of {errors['units']} "
+            f"synthetic units. The thesis's estimate (4.7) is off by {errors['mean_absolute_relative_error']:.0%} "
+            f"on average, with a bias of {errors['mean_relative_error']:+.0%}. It divides a margin at the mean "
+            "price by the largest quantity offered, which belongs to a higher price. With the true costs, "
+            f"the affine supply functions are off by {errors['price_error_with_true_costs']:.2f} EUR/MWh."
+        )
+    names = {
+        "most": "Most offered, MW",
+        "intercept": "Intercept",
+        "cost_slope": "Slope by (4.7)",
+        "lower_bound": "At least, by (4.5)",
+        "upper_bound": "At most",
+        "true_cost_slope": "True slope",
+    }
+    largest = table[table["strategic_periods"] > 0].nlargest(8, "most").filter(names).rename(columns=names)
+    page.table(largest, f"{tag}Marginal costs of the largest strategic units: EUR/MWh, and its rise per MW")
+
+
+def theory(page: Page) -> None:
+    page.section("The theory, in two duopolies")
+    page.text("In each, demand falls by one unit for each unit of price. None of this uses the bids above.")
+    page.figure(plots.against_cournot(), "Supply functions lie between Cournot and cost, after figure 3.2.")
+    page.figure(plots.duopoly((0, 0), (0.5, 0.2)), "Marginal costs 0.5·q and 0.2·q, after figure 3.3.")
+    caption = "Marginal costs 0.1·q and 0.2 + 0.3·q, after figure 3.4. Supply jumps where firm 2 enters."
+    page.figure(plots.duopoly((0, 0.2), (0.1, 0.3)), caption)
