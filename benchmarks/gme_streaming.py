@@ -89,9 +89,7 @@ def main() -> None:
                 [sys.executable, "-c", READ, path], check=True, capture_output=True
             ).stdout
         rows, quantity, peak, seconds = json.loads(output)
-        print(
-            f"{name}, over {megabytes:g} MB of text: {rows:,} offers, peak {peak:.0f} MB, {seconds:.0f} s of CPU"
-        )
+        print(f"{name}, {megabytes:g} MB: {rows:,} offers, peak {peak:.0f} MB, {seconds:.0f} s of CPU")
         assert rows == days * len(offers) and np.isclose(quantity, days * offers["QUANTITY_NO"].sum())
         assert peak < 1000
 

@@ -16,7 +16,7 @@ from equigrid.errors import InputError, suggest
 def clean(offers: pd.DataFrame, void: Collection[str] = ("REP", "REV", "INC")) -> pd.DataFrame:
     """The steps that took part: none is empty, or has a `status` that is `void`.
 
-    A purchase at price 0 that was awarded states no price, so its price is removed. (The thesis writes 3,000.)
+    A purchase at price 0 that was awarded states no price, and loses it. (The thesis writes 3,000.)
     Where the table has no awards, they come from clearing each period at one price.
     """
     for column in ("period", "side", "price", "quantity"):
@@ -36,7 +36,7 @@ def clean(offers: pd.DataFrame, void: Collection[str] = ("REP", "REV", "INC")) -
 
 
 def zonal_prices(offers: pd.DataFrame) -> pd.DataFrame:
-    """The price that each zone's sellers were awarded, by period; where none was, the price that buyers paid."""
+    """The price awarded to each zone's sellers, by period; where none sold, the price that buyers paid."""
     awarded = offers[offers["awarded"] > 0]
     sellers, buyers = (
         awarded[awarded["side"] == side].groupby(["period", "zone"], observed=True)["awarded_price"].median()
@@ -66,7 +66,7 @@ def demand_curves(offers: pd.DataFrame, cap: float = 3000) -> pd.DataFrame:
 def regress_demand(offers: pd.DataFrame, cap: float = 3000) -> pd.DataFrame:
     """Least squares of quantity = `load` − `slope`·price in each period, with its `r_squared`.
 
-    The thesis's γ is the mean of `slope`. A period with fewer than two bid prices below `cap` has no estimate.
+    The thesis's γ is the mean of `slope`. A period needs two bid prices below `cap`, or is left out.
     """
     curves = demand_curves(offers, cap).set_index("period")
     means = curves.groupby(level=0).mean()
@@ -82,8 +82,8 @@ def estimate_costs(offers: pd.DataFrame, slope: float) -> pd.DataFrame:
     """The marginal cost a + c·q of each unit that was ever awarded a sale. `slope` is demand's γ.
 
     `intercept` (a) is its lowest offer price. `cost_slope` is equation (4.7), (mean awarded price − a) / the
-    `most` that it offered in a period, and `linear_cost_slope` is the same with a = 0. By (4.5), c lies between
-    `lower_bound` and `upper_bound`, which are taken in the period of its largest sale.
+    `most` that it offered in a period, and `linear_cost_slope` is the same with a = 0. By (4.5), c lies
+    between `lower_bound` and `upper_bound`, which are taken in the period of its largest sale.
     """
     sales = offers[offers["side"] == "sell"]
     sales = sales.assign(awarded_price=sales["awarded_price"].where(sales["awarded"] > 0))
@@ -113,7 +113,7 @@ def strategic_units(
 ) -> pd.DataFrame:
     """Whether each unit (a column) is strategic in each period (a row).
 
-    It is if its estimated costs rise, it offers at least `threshold` MW, and one of its steps is priced within
+    It is if its estimated costs rise, it offers at least `threshold` MW, and it prices a step within
     `price_range`, the lowest and highest realised prices. With the `realised` price of each period, as in the
     thesis's code, its intercept must also be below that price.
     """

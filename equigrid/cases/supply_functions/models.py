@@ -1,8 +1,8 @@
 """The thesis's four models, on the engine.
 
 Where many periods have the same strategic units, they differ only in load, and the units bid the same curves
-in all of them (remark 3.2.15). The engine then finds those curves once, and clears each period against them as
-an auction. Other periods are solved as they stand, with every unit's conditions.
+in all of them (remark 3.2.15). The engine then finds those curves once, and clears each period against them
+as an auction. Other periods are solved as they stand, with every unit's conditions.
 """
 
 from dataclasses import dataclass
@@ -134,7 +134,7 @@ def _steps(supply: pd.DataFrame, most: float) -> pd.DataFrame:
 def _auction(
     steps: pd.DataFrame, loads: np.ndarray, slope: float, low: np.ndarray, high: np.ndarray
 ) -> eg.Solution:
-    """Clear loads whose prices lie between `low` and `high`. Cheaper steps are pooled, and dearer left out."""
+    """Clear loads whose prices lie from `low` to `high`. Cheaper steps are pooled, and dearer left out."""
     end = (steps["price"] + steps["slope"] * steps["quantity"]).cummax().to_numpy()
     margin = 1e-6 * (1 + steps["price"].abs().max())
     first, last = np.searchsorted(end, low - margin), np.searchsorted(steps["price"], high + margin) + 1

@@ -16,14 +16,14 @@ PUBLISHED = pd.Series([12.034, 20.121, 24.589, 30.347], list(MODELS))
 """The thesis's errors for October to December 2018, in EUR/MWh."""
 
 NEEDS = (
-    "Costs, strategic units and the four models need each unit's own offers, which the aggregate curves do not "
-    "name. Give GME's public offers (MGPOffertePubbliche, as XML or zip) or a table of TR01_ columns."
+    "Costs, strategic units and the four models need each unit's own offers, which the aggregate curves do "
+    "not name. Give GME's public offers (MGPOffertePubbliche, as XML or zip) or a table of TR01_ columns."
 )
 
 
 def curves_only(solution: Solution, demand: pd.DataFrame) -> Page:
     lead = (
-        f"The aggregate curves clear at a mean national price of {number(solution.figures['national_price'], 2)} "
+        f"The curves clear at a mean national price of {number(solution.figures['national_price'], 2)} "
         f"EUR/MWh. Demand falls by {number(demand['slope'].mean())} MW for each EUR/MWh."
     )
     page = Page("Prices and demand from aggregate curves", lead)
@@ -42,7 +42,8 @@ def scores(
 ) -> Page:
     column = errors["held_out" if unseen else "all_days"]
     best, days = column[list(MODELS)].idxmin(), "held-out days" if unseen else "the days of the estimate"
-    lead = f'{tag}On {days}, the best model is "{best}", with a mean absolute error of {column[best]:,.2f} EUR/MWh.'
+    lead = f'{tag}On {days}, the best model is "{best}", '
+    lead += f"with a mean absolute error of {column[best]:,.2f} EUR/MWh."
     if pd.notna(column[BASELINE]):
         lead += f" The price of the same hour yesterday is off by {column[BASELINE]:,.2f}."
     page = Page(TITLE + " (synthetic data)" * bool(tag), lead)
@@ -64,15 +65,15 @@ def scores(
     names = {"all_days": "All days", "held_out": "Held-out days", "published": "Thesis: Italy, 2018"}
     page.table(errors.rename(columns=names), f"{tag}Mean absolute error, EUR/MWh", decimals=3)
     page.text(
-        '"All days" estimates and scores on the same days, as the thesis does. Its own figures rest on bids of 2018 '
-        "that are not distributed here, so they stand beside ours for reference only."
+        '"All days" estimates and scores on the same days, as the thesis does. Its own figures rest on '
+        "bids of 2018 that are not available, so they cannot be reproduced, and are for reference only."
     )
     if unseen:
         count = unseen.prices.index.normalize().nunique()
         page.text(
-            f"Held out: the last {counted(count, 'day')}, with costs, the slope of demand and the range of prices "
-            "from earlier days only. Load, the fringe's sales and who bids still come from each scored period. "
-            "The baseline has no such knowledge, so the models are not forecasts in the way that it is."
+            f"Held out: the last {counted(count, 'day')}, with costs, the slope of demand and the range of "
+            "prices from earlier days only. Load, the fringe's sales and who bids still come from each "
+            "scored period. The baseline knows none of these, so only it is a true forecast."
         )
     else:
         page.warning("No days are held out. That needs two days or more, and the parameter held_out above 0.")
@@ -115,11 +116,12 @@ def costs(page: Page, table: pd.DataFrame, errors: dict[str, float] | None, tag:
     page.section("Costs")
     if errors:
         page.text(
-            f"The true cost slope lies within the bounds (4.5) for {errors['within_bounds']} of {errors['units']} "
-            f"synthetic units. The thesis's estimate (4.7) is off by {errors['mean_absolute_relative_error']:.0%} "
-            f"on average, with a bias of {errors['mean_relative_error']:+.0%}. It divides a margin at the mean "
-            "price by the largest quantity offered, which belongs to a higher price. With the true costs, "
-            f"the affine supply functions are off by {errors['price_error_with_true_costs']:.2f} EUR/MWh."
+            f"The true cost slope lies within the bounds (4.5) for {errors['within_bounds']} of "
+            f"{errors['units']} synthetic units. The thesis's estimate (4.7) is off by "
+            f"{errors['mean_absolute_relative_error']:.0%} on average, with a bias of "
+            f"{errors['mean_relative_error']:+.0%}. It divides a margin at the mean price by the largest "
+            "quantity offered, which belongs to a higher price. With the true costs, the affine supply "
+            f"functions are off by {errors['price_error_with_true_costs']:.2f} EUR/MWh."
         )
     names = {
         "most": "Most offered, MW",
@@ -134,7 +136,7 @@ def costs(page: Page, table: pd.DataFrame, errors: dict[str, float] | None, tag:
 
 
 def theory(page: Page) -> None:
-    page.section("The theory, in two duopolies")
+    page.section("The theory, in duopolies")
     page.text("In each, demand falls by one unit for each unit of price. None of this uses the bids above.")
     page.figure(plots.against_cournot(), "Supply functions lie between Cournot and cost, after figure 3.2.")
     page.figure(plots.duopoly((0, 0), (0.5, 0.2)), "Marginal costs 0.5·q and 0.2·q, after figure 3.3.")

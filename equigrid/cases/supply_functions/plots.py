@@ -61,7 +61,7 @@ def duopoly(a: tuple[float, float], c: tuple[float, float]) -> Figure:
         left.set(title=f"Equilibrium at price {price:.4f}", xlabel="Quantity", ylabel="Price", xlim=(0, 1.1))
         right.plot(rounds[1:], marker="o", markersize=3)
         right.hlines(solution.supply_slopes.iloc[0], 0, 8, colors=GREY, linestyles=":")
-        right.set(title="Best responses near the certified slopes", xlabel="Round", ylabel="Slope")
+        right.set(title="Best responses converge", xlabel="Round", ylabel="Slope")
         legend(figure)
     return figure
 
@@ -94,7 +94,7 @@ def regression(curve: pd.DataFrame, fit: pd.Series, tag: str) -> Figure:
 
 
 def last_period(found: Estimate, tag: str) -> Figure:
-    """Figure 4.4: each model's total supply against demand less the fringe, in the last period with rivals."""
+    """Figure 4.4: each model's total supply against demand less the fringe, in the last period."""
     period = found.strategic.index[found.strategic.any(axis=1)][-1]
     load, prices = found.residual_load[period], found.prices.loc[period]
     top = 1.3 * max(prices[[*MODELS, "realised"]].max(), 1)

@@ -77,7 +77,7 @@ def _synthetic(parameters: Parameters) -> Bids:
 
 def _demand(offers: pd.DataFrame, parameters: Parameters, place: str) -> pd.DataFrame:
     if (demand := method.regress_demand(offers, parameters.price_cap)).empty:
-        cause = f"no period has purchase bids at two prices below {parameters.price_cap:g}, so demand has no slope"
+        cause = f"no period has bids at two prices below {parameters.price_cap:g}, so demand has no slope"
         raise InputError.at(place, cause, "Include the rows of purpose BID, or raise price_cap.")
     return demand
 
@@ -105,7 +105,7 @@ def _four_models(parameters: Parameters, bids: Bids) -> Study:
     choices = parameters.threshold, parameters.realised_entry
     whole = estimate(observed, periods, periods, *choices)
     if not whole.strategic.any(axis=None):
-        cause = f"no unit with rising costs offers {parameters.threshold:g} MW within the range of realised prices"
+        cause = f"no unit with rising costs offers {parameters.threshold:g} MW among the realised prices"
         raise InputError.at(bids.place, cause, "Lower the parameter threshold, or give more days.")
     held = last_days(periods, parameters.held_out)
     unseen = estimate(observed, periods[~held], periods[held], *choices) if held.any() else None

@@ -98,8 +98,8 @@ def auction_case(data: GmeData, place: str) -> AuctionCase:
     flows = data.imports if data.imports.empty else in_periods(data.imports, shortest)
     if len(lacking := horizon["period"][~horizon["period"].isin(flows.get("period", []))]):
         notes.append(
-            f"{len(lacking):,} of {len(horizon):,} periods have no MarketCoupling flows, from {lacking.iloc[0]}. "
-            "Their prices leave out coupled imports, and may be far from the published ones."
+            f"{len(lacking):,} of {len(horizon):,} periods have no MarketCoupling flows, from "
+            f"{lacking.iloc[0]}. Their prices leave out coupled imports, and may be far from those published."
         )
     if len(lacking) < len(horizon):
         steps = pd.concat([steps, _coupling(flows, steps, place)], ignore_index=True)

@@ -142,7 +142,7 @@ def _entity_guard(place: str) -> Any:
     """A parser for the start of a file, that stops before an entity can be expanded or fetched."""
 
     def refuse(name: str, *_: Any) -> None:
-        cause = f'it has an entity declaration ("{name:.40}"), which could expand without limit or read other files'
+        cause = f'it has an entity declaration ("{name:.40}"), which could expand without limit'
         raise InputError.at(place, cause, "GME's files have none: download it again.")
 
     guard = expat.ParserCreate()
@@ -165,7 +165,7 @@ def _table(stream: Any, place: str) -> Iterator[Batch]:
     options: Any = {"delimiter": max(",;\t|", key=line.count), "skipinitialspace": True}
     headings = [heading(name) for name in next(csv.reader([line], **options))]
     reader, width = csv.reader(lines, **options), len(headings)
-    while rows := {above + reader.line_num: row for row in islice(reader, _BATCH)}:
+    while rows := {above + reader.line_num: row for row in islice(reader, _BATCH)}:  # noqa: B035
         for number, row in [(n, row) for n, row in rows.items() if len(row) != width or not row[1].strip()]:
             if not "".join(row).strip("\x1a \t"):
                 del rows[number]
