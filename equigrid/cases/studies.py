@@ -6,7 +6,8 @@ A study is the module `study` in the folder of its name. It has three things:
 - `read(path)`, which gives the data at `path`, or its own when that is None;
 - `run(parameters, data)`, which gives a `Study`.
 
-Where the data is a `Case`, a key with a dot in it changes the case, as it does for `equigrid run`.
+It may have `calibrate(parameters, data)` too, through which the data passes first. Where the data is then a
+`Case`, a key with a dot in it changes the case, as it does for `equigrid run`.
 """
 
 import os
@@ -53,6 +54,8 @@ def run_study(
     dotted = {key: value for key, value in changes.items() if "." in key}
     parameters = module.Parameters.checked({key: changes[key] for key in changes if key not in dotted})
     given = data if isinstance(data, Case) else module.read(None if data is None else locate(data))
+    if hasattr(module, "calibrate"):
+        given = module.calibrate(parameters, given)
     if isinstance(given, Case):
         given = given.with_changes(dotted)
     else:

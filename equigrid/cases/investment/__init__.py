@@ -1,0 +1,1 @@
+"""Entry, a carbon tax and a subsidy, after Mar Reguant's course on electricity markets."""

@@ -1,0 +1,175 @@
+"""The page of the investment study."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from equigrid import Case, Solution
+from equigrid.cases.investment.experiments import ROUTES
+from equigrid.reports import charts, tables
+from equigrid.reports.numbers import energy_unit, mass_unit, money_unit, number, per, with_unit
+from equigrid.reports.page import Page
+from equigrid.reports.palette import COLOURS, GREY
+from equigrid.reports.style import canvas, label, legend
+
+_BUILT = "new_capacity."
+_MOST_PLANTS = 6
+# For California, from day 4 of Mar Reguant's course, with GW turned into MW.
+_PUBLISHED = pd.DataFrame(
+    {
+        "mean_price": [31.964432, 39.359088],
+        "new_capacity.newgas": [498.3285, 0],
+        "new_capacity.wind": [0, 26_057.345],
+        "new_capacity.solar": [0.0, 0],
+    },
+    index=[0.0, 50.0],
+)
+
+
+@dataclass(frozen=True)
+class Findings:
+    case: Case
+    tables: Mapping[str, pd.DataFrame]
+    solutions: Mapping[str, Solution]
+    subsidy: float | None
+    instrument: str
+    warnings: list[str]
+
+    @property
+    def currency(self) -> str:
+        return self.solutions["base"].currency
+
+
+def write_page(found: Findings) -> Page:
+    page = Page(f"Investment and carbon policy: {found.case.name}", _lead(found))
+    page.certificates(found.solutions)
+    for warning in found.warnings:
+        page.warning(warning)
+    if description := found.case.settings.get("description"):
+        page.text(description)
+    _entry(page, found)
+    _routes(page, found)
+    if "tax" in found.solutions:
+        _policies(page, found)
+    _published(page, found)
+    return page
+
+
+def _lead(found: Findings) -> str:
+    sentences = []
+    for tax, row in found.tables["equilibria"].iterrows():
+        built = row.drop("mean_price").nlargest(3)
+        plants = [f"{mw:,.0f} MW of {str(name).removeprefix(_BUILT)}" for name, mw in built[built > 0.5].items()]
+        price = f"{number(row['mean_price'])} {per(found.currency)}"
+        policy = f"a carbon tax of {tax:g}" if tax else "no carbon tax"
+        sentences.append(f"With {policy}, the mean price is {price}, and investors build {' and '.join(plants) or 'nothing'}.")
+    costs = found.tables["policies"].loc["cost_per_tonne"]
+    if found.subsidy is not None and costs[1:].notna().all():
+        unit = per(found.currency, "MWh" if found.instrument == "production" else "MW-year")
+        sentences.append(
+            f"A subsidy of {number(found.subsidy)} {unit} abates as much, at a cost of "
+            f"{number(costs['subsidy'])} {per(found.currency, 't')} against the tax's {number(costs['tax'])}."
+        )
+    return " ".join(sentences)
+
+
+def _entry(page: Page, found: Findings) -> None:
+    page.section("Profit and surplus against capacity")
+    page.text(
+        "Profit is the scarcity rent of one more MW, less its yearly cost. Investors enter until it is zero. "
+        "Under competition, surplus is highest there too. Surplus counts sellers abroad, and any tax as a cost."
+    )
+    for (tax, plant), curve in found.tables["entry"].groupby(level=["carbon_tax", "plant"], sort=False):
+        built = found.tables["equilibria"].loc[tax, _BUILT + plant]
+        figure = _entry_figure(curve.droplevel(["carbon_tax", "plant"]), built, plant, found.currency)
+        page.figure(figure, f"New capacity of {plant}, at a carbon tax of {tax:g}")
+
+
+def _entry_figure(curve: pd.DataFrame, built: float, plant: str, currency: str) -> Figure:
+    scale, money = money_unit(curve["surplus"], currency)
+    panels = {
+        f"Profit, {per(currency, 'MW-year')}": curve["profit"],
+        with_unit("Change in surplus", money): curve["surplus"] / scale,
+    }
+    with canvas(1, 2, height=2.8) as (figure, grid):
+        for axes, (title, values) in zip(grid, panels.items(), strict=True):
+            axes.axhline(0, color=GREY, linewidth=0.8)
+            axes.plot(values.index, values, marker="o", markersize=3)
+            axes.axvline(built, color=COLOURS[1], linestyle="--", label=f"equilibrium,\n{built:z,.0f} MW")
+            axes.set(title=label(title, 34), xlabel=f"New {label(plant, 24)}, MW")
+            axes.locator_params(axis="x", nbins=4)
+        legend(figure)
+    return figure
+
+
+def _routes(page: Page, found: Findings) -> None:
+    page.section("Three routes")
+    page.text(
+        "The planner maximises surplus as one quadratic programme. The mixed-integer route states each "
+        "condition as a choice between two cases. The complementarity route solves the conditions as they are."
+    )
+    routes = found.tables["routes"].dropna(subset="mean_price")
+    gaps = routes["price_gap"].map("{:.0e}".format)
+    table = _headed(routes.drop(columns=["status", "price_gap"]), found.currency)
+    table = table.assign(**{"Largest gap in price": gaps}).rename(index=ROUTES, level="method")
+    table = table.rename(index="{:g}".format, level="carbon_tax").rename_axis(["Carbon tax", "Route"])
+    page.table(table, decimals=dict.fromkeys(table, 3) | {table.columns[0]: 6})
+    if routes["price_gap"].max() > 1e-5 * (1 + routes["mean_price"].abs().max()):
+        page.warning("The routes give different prices. Each answer is certified, so prices are not unique.")
+
+
+def _policies(page: Page, found: Findings) -> None:
+    page.section("A tax against a subsidy")
+    policies, currency = found.tables["policies"], found.currency
+    sectors = [*tables.welfare(found.solutions["base"]).index, "abroad"]
+    gains = policies.loc[sectors].iloc[:, 1:].sub(policies.loc[sectors, "base"], axis=0)
+    gains = gains[gains.abs().max(axis=1) > 1e-6].rename(index={"total": "total at home", "abroad": "sellers abroad"})
+    money = money_unit(gains, currency)
+    rows = {
+        "mean_price": ("Mean price", (1, per(currency))),
+        "emissions": ("Emissions", mass_unit(policies.loc["emissions"])),
+        "imports": ("Net imports", energy_unit(policies.loc["imports"])),
+        "cost": ("Surplus lost, at home and abroad", money),
+        "cost_per_tonne": ("Cost of abatement", (1, per(currency, "t"))),
+    }
+    table = {with_unit(name, unit): policies.loc[key] / scale for key, (name, (scale, unit)) in rows.items()}
+    page.table(pd.DataFrame(table).T, by_row=True)
+    page.text("Neither the damage from emissions nor the emissions of imports are counted.")
+    if not gains.empty:
+        caption = with_unit("Who gains and who pays: change in surplus", money[1])
+        page.figure(charts.bars(gains / money[0]), caption)
+        page.table(gains.rename_axis("Sector") / money[0], caption, decimals="alike")
+    for name, caption, (scale, unit) in (
+        ("new_capacity", "New capacity", (1, "MW")),
+        ("output", "Net output", energy_unit(found.tables["output"])),
+        ("profit", "Profit after the cost of new capacity", money_unit(found.tables["profit"], currency)),
+    ):
+        frame = found.tables[name]
+        shown = tables.largest(frame.T, frame.abs().max(axis=1)).T / scale
+        page.figure(charts.bars(shown), with_unit(caption, unit))
+
+
+def _published(page: Page, found: Findings) -> None:
+    page.section("Published figures")
+    ours = found.tables["equilibria"].reindex(index=_PUBLISHED.index, columns=_PUBLISHED.columns)
+    both = pd.concat({"published": _PUBLISHED, "here": ours}).dropna(how="all").swaplevel().sort_index(level=0, sort_remaining=False)
+    table = _headed(both, "USD").rename(index="{:g}".format, level=0).rename_axis(["Carbon tax", "Source"])
+    page.table(table, "California, in Mar Reguant's course", decimals=dict.fromkeys(table, 3) | {table.columns[0]: 6})
+    if np.allclose(ours, _PUBLISHED, rtol=1e-6, atol=1e-4):
+        page.text(
+            "These agree. The course prints 280.008 and 344.786 as the prices of its mixed-integer run. Those "
+            "are the same prices times 8.76, the sum of its weights."
+        )
+    else:
+        page.text("These differ. The published figures hold for the course's 100 hours and its parameters only.")
+
+
+def _headed(frame: pd.DataFrame, currency: str) -> pd.DataFrame:
+    """The mean price and the plants that are built most, under their full headings."""
+    built = frame.drop(columns="mean_price")
+    built = built.loc[:, built.columns.isin(built.max().nlargest(_MOST_PLANTS).index)]
+    built = built.rename(columns=lambda key: f"{key.removeprefix(_BUILT)}, new MW")
+    return pd.concat([frame["mean_price"].rename(f"Mean price, {per(currency)}"), built], axis=1)
