@@ -43,7 +43,9 @@ def read_clustered(path: Path) -> Clustered:
     hours = _files(folder, "cluster") if path.is_dir() or path in technologies else [path]
     for files, usual in ((hours, "data_jaere_clustered.csv"), (technologies, "data_technology.csv")):
         if not files:
-            raise InputError.at(str(folder), f"there is no file like {usual}", "Put both files in one folder.")
+            raise InputError.at(
+                str(folder), f"there is no file like {usual}", "Put both files in one folder."
+            )
     found, frames = Findings(), []
     for file, columns in ((hours[0], _HOURS), (technologies[0], _TECHNOLOGIES)):
         with found.collecting():
@@ -54,7 +56,9 @@ def read_clustered(path: Path) -> Clustered:
 
 def _files(folder: Path, word: str) -> list[Path]:
     files = (path for path in folder.iterdir() if path.suffix.lower() == ".csv" and word in path.name.lower())
-    return sorted((file for file in files if file.name[0] not in ".~"), key=lambda file: (len(file.name), file))
+    return sorted(
+        (file for file in files if file.name[0] not in ".~"), key=lambda file: (len(file.name), file)
+    )
 
 
 def _table(file: Path, columns: tuple[str, ...]) -> pd.DataFrame:
@@ -66,7 +70,11 @@ def _table(file: Path, columns: tuple[str, ...]) -> pd.DataFrame:
     headings = {fold(heading): heading for heading in frame}
     for column in columns:
         if fold(column) not in headings:
-            found.add(file.name, f'there is no column "{column}"', suggest(column, frame).replace("Did you mean", "Is it"))
+            found.add(
+                file.name,
+                f'there is no column "{column}"',
+                suggest(column, frame).replace("Did you mean", "Is it"),
+            )
     if frame.empty:
         found.add(file.name, "it has no rows", "Give at least one.")
     found.refuse()

@@ -3,7 +3,7 @@
 import gc
 import logging
 import time
-from collections.abc import Hashable, Iterable, Iterator, Mapping
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
@@ -114,11 +114,13 @@ class Equilibrium(Displayed):
         details = {"name": self.name, "currency": self.currency, "origin": self.origin}
         return validate(*self._build(), own, results, methods, time_limit, tolerance, **details)
 
-    def find(self, key: str, result: Result, target: float, between: tuple[float, float]) -> Found:
+    def find(
+        self, key: str | Sequence[str], result: Result, target: float, between: tuple[float, float]
+    ) -> Found:
         """The value of a parameter at which a result hits a target, and the equilibrium there.
 
         For example `find("carbon.price", "emissions", 1e6, between=(0, 200))`. The result is a figure's
-        dotted name, or a function of the solution.
+        dotted name, or a function of the solution. Several keys all take the one value.
         """
         return find(self, key, result, target, between)
 

@@ -1,6 +1,6 @@
 """The value of a parameter at which a result hits a target."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from equigrid.errors import InputError, NoEquilibrium, suggest
@@ -21,18 +21,24 @@ class Found(NamedTuple):
 
 
 def find(
-    model: "Equilibrium", key: str, result: Result, target: float, between: tuple[float, float]
+    model: "Equilibrium",
+    key: str | Sequence[str],
+    result: Result,
+    target: float,
+    between: tuple[float, float],
 ) -> Found:
     """Brent's method on result(parameter) − target. Each trial is certified, and starts from the last."""
     from scipy.optimize import brentq  # slow to import, and seldom needed
 
+    keys = [key] if isinstance(key, str) else list(key)
+    key = " = ".join(keys)
     misses: dict[float, float] = {}
     latest: Solution | None = None
 
     def miss(value: float) -> float:
         nonlocal latest
         try:
-            latest = model.with_changes({key: value}).solve(start=latest)
+            latest = model.with_changes(dict.fromkeys(keys, value)).solve(start=latest)
         except NoEquilibrium as failure:
             raise NoEquilibrium(failure.status, f"With {key} = {value:g}: {failure.reason}") from None
         misses[value] = measure(result, latest) - target

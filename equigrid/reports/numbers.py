@@ -99,7 +99,7 @@ def _scale(amounts: Any, steps: dict[float, tuple[float, str]]) -> tuple[float, 
 
 
 def _is_number(value: Any) -> bool:
-    return isinstance(value, Real) and not isinstance(value, bool)
+    return isinstance(value, float | Real) and not isinstance(value, bool)
 
 
 def _cell(value: Any, decimals: int) -> str:

@@ -39,10 +39,14 @@ class Setting:
 
     def title(self, scenario: str) -> str:
         carbon = f"Carbon at {self.carbon_price:g}"
-        return {"base": "Base year", "carbon": carbon, "renewables": f"{carbon}, VRE × {self.growth:g}"}[scenario]
+        return {"base": "Base year", "carbon": carbon, "renewables": f"{carbon}, VRE × {self.growth:g}"}[
+            scenario
+        ]
 
 
-def write_page(setting: Setting, found: Mapping[str, pd.DataFrame], solutions: Mapping[str, Solution]) -> Page:
+def write_page(
+    setting: Setting, found: Mapping[str, pd.DataFrame], solutions: Mapping[str, Solution]
+) -> Page:
     results = found["results"]
     gains = results["firm_gain_percent"].unstack("conduct", sort=False).drop(columns="PC")
     page = Page(f"Market power in a hydro-thermal system: {setting.case.name}", _lead(setting, gains))
@@ -90,10 +94,17 @@ def _gains(page: Page, setting: Setting, gains: pd.DataFrame) -> None:
     columns = {}
     for conduct in gains:
         columns[conduct] = gains[conduct]
-        published = [_PUBLISHED_GAINS.get(key, {}).get(conduct) if same[key[1]] else None for key in gains.index]
-        columns[f"{conduct}, published"] = pd.Series(published, gains.index, dtype=float)
+        published = [
+            _PUBLISHED_GAINS.get(key, {}).get(conduct) if same[key[1]] else None for key in gains.index
+        ]
+        columns[f"{conduct}, published"] = pd.Series([gain and str(gain) for gain in published], gains.index)
     table = pd.DataFrame(columns).rename(index=setting.title, level="scenario")
     page.table(table.rename_axis(["Elasticity", "Scenario"]), caption, decimals=2)
+    if (gains < 0).any(axis=None):
+        page.text(
+            "A Cournot firm takes flows and its rivals' output as given. They do respond, so it can end up "
+            "earning less than it would as a price taker."
+        )
     page.text(
         "The published figures are Vattenfall's, from appendices D and E of Hassanzadeh Moghimi, Ek Fälth, "
         "Reichenberg and Siddiqui. Their twelve-zone inputs are not public, so ours differ and are not a "
@@ -117,7 +128,9 @@ def _like_the_paper(rows: pd.DataFrame, everything: pd.DataFrame, setting: Setti
         "firm_generation": ("Its generators' output", energy),
         "firm_hydro": ("Its reservoirs' net output", energy),
     }
-    return pd.DataFrame({with_unit(name, unit): rows[key] / scale for key, (name, (scale, unit)) in lines.items()}).T
+    return pd.DataFrame(
+        {with_unit(name, unit): rows[key] / scale for key, (name, (scale, unit)) in lines.items()}
+    ).T
 
 
 def _seasons(page: Page, setting: Setting, seasons: pd.DataFrame) -> None:

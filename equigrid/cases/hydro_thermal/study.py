@@ -61,7 +61,9 @@ def run(parameters: Parameters, case: Case) -> Study:
     index = pd.MultiIndex.from_tuples(list(solutions), names=_LEVELS)
     results = pd.DataFrame([measures.outcome(solution, name) for solution in solutions.values()], index)
     benchmark = results.groupby(level=_LEVELS[:2], sort=False)["firm_profit"].transform("first")
-    results["firm_gain_percent"] = 100 * (results["firm_profit"] - benchmark) / benchmark.where(benchmark > 1e-6)
+    results["firm_gain_percent"] = (
+        100 * (results["firm_profit"] - benchmark) / benchmark.where(benchmark > 1e-6)
+    )
     found = {
         "results": results,
         "seasons": pd.concat(
@@ -130,7 +132,9 @@ def _solve(model: Equilibrium, key: Key) -> Solution:
 def _strategic_firm(given: str | None, case: Case, model: Equilibrium, warnings: list[str]) -> str:
     firms = {name: firm for name, firm in scenarios.firms(model).items() if firm.plants}
     if not firms or (given is not None and given not in firms):
-        raise InputError.at("parameter firm", f'no firm "{given or ""}" owns any plant', suggest(given, firms))
+        raise InputError.at(
+            "parameter firm", f'no firm "{given or ""}" owns any plant', suggest(given, firms)
+        )
     marked = _marked_strategic(case) & firms.keys()
     name = given or max(sorted(marked or firms), key=lambda name: _size(firms[name]))
     if given is None and len(marked) != 1:
@@ -146,7 +150,9 @@ def _marked_strategic(case: Case) -> set[str]:
     marked = set()
     for variant in (case, *(case.with_changes(scenario=name) for name in case.scenarios)):
         firms = variant.tables.get("firms", pd.DataFrame()).reindex(columns=["name", "conduct"]).dropna()
-        marked |= {name for name, conduct in firms.to_numpy() if str(conduct).lower() not in ("competitive", "0.0")}
+        marked |= {
+            name for name, conduct in firms.to_numpy() if str(conduct).lower() not in ("competitive", "0.0")
+        }
     return marked
 
 

@@ -50,7 +50,9 @@ def calibrated(raw: Clustered, terms: Calibration) -> Case:
         "periods": pd.DataFrame(periods),
         "nodes": pd.DataFrame({"name": ["CA"]}),
         "generators": pd.DataFrame(plants, raw.technologies.index),
-        "consumers": pd.DataFrame([{"name": "demand", "node": "CA", "intercept": "intercept", "slope": 1 / response}]),
+        "consumers": pd.DataFrame(
+            [{"name": "demand", "node": "CA", "intercept": "intercept", "slope": 1 / response}]
+        ),
         "imports": pd.DataFrame([{"name": "imports", "node": "CA", **abroad}]),
     }
     settings = {"name": f"{len(hours):,} representative hours from {raw.hours_file}", "currency": "USD"}
@@ -65,9 +67,13 @@ def _usable(raw: Clustered, terms: Calibration) -> tuple[pd.DataFrame, tuple[str
     if places and terms.low_prices == "refuse":
         cause = "the price is {:g}, so the import curve through it would slope the wrong way, as would demand"
         fix = "Correct the price, or leave such rows out with --set low_prices=drop."
-        mistakes = (Mistake(f"{at}, column price", cause.format(p), fix) for at, p in zip(places, low, strict=True))
+        mistakes = (
+            Mistake(f"{at}, column price", cause.format(p), fix) for at, p in zip(places, low, strict=True)
+        )
         raise InputError(*mistakes)
-    notes = (f"{at} is left out, since its price is {price:g}." for at, price in zip(places, low, strict=True))
+    notes = (
+        f"{at} is left out, since its price is {price:g}." for at, price in zip(places, low, strict=True)
+    )
     return hours.drop(low.index), tuple(notes)
 
 

@@ -7,7 +7,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from equigrid import CarbonMarket, Equilibrium, Firm, Generator, InputError, NoEquilibrium, NotApplicable, Solution
+from equigrid import (
+    CarbonMarket,
+    Equilibrium,
+    Firm,
+    Generator,
+    InputError,
+    NoEquilibrium,
+    NotApplicable,
+    Solution,
+)
 from equigrid.framework.welfare import ABROAD
 from equigrid.reports import tables
 
@@ -62,13 +71,17 @@ def by_each_route(model: Equilibrium, solution: Solution, seconds: float) -> dic
     for method, name in ROUTES.items():
         log.info("Solving by the %s route", name)
         try:
-            answers[method] = solution if method == solution.method else model.solve(method, time_limit=seconds)
+            answers[method] = (
+                solution if method == solution.method else model.solve(method, time_limit=seconds)
+            )
         except (NoEquilibrium, NotApplicable) as error:
             answers[method] = error
     return answers
 
 
-def subsidy_for(model: Equilibrium, keys: Sequence[str], emissions: float, guess: float) -> tuple[float, Solution]:
+def subsidy_for(
+    model: Equilibrium, keys: Sequence[str], emissions: float, guess: float
+) -> tuple[float, Solution]:
     """The subsidy, the same at each key, that brings emissions down to a target.
 
     The range is doubled from `guess` until it holds the answer. `NotApplicable` says that none does.

@@ -62,10 +62,14 @@ def _lead(found: Findings) -> str:
     sentences = []
     for tax, row in found.tables["equilibria"].iterrows():
         built = row.drop("mean_price").nlargest(3)
-        plants = [f"{mw:,.0f} MW of {str(name).removeprefix(_BUILT)}" for name, mw in built[built > 0.5].items()]
+        plants = [
+            f"{mw:,.0f} MW of {str(name).removeprefix(_BUILT)}" for name, mw in built[built > 0.5].items()
+        ]
         price = f"{number(row['mean_price'])} {per(found.currency)}"
         policy = f"a carbon tax of {tax:g}" if tax else "no carbon tax"
-        sentences.append(f"With {policy}, the mean price is {price}, and investors build {' and '.join(plants) or 'nothing'}.")
+        sentences.append(
+            f"With {policy}, the mean price is {price}, and investors build {' and '.join(plants) or 'nothing'}."
+        )
     costs = found.tables["policies"].loc["cost_per_tonne"]
     if found.subsidy is not None and costs[1:].notna().all():
         unit = per(found.currency, "MWh" if found.instrument == "production" else "MW-year")
@@ -126,7 +130,9 @@ def _policies(page: Page, found: Findings) -> None:
     policies, currency = found.tables["policies"], found.currency
     sectors = [*tables.welfare(found.solutions["base"]).index, "abroad"]
     gains = policies.loc[sectors].iloc[:, 1:].sub(policies.loc[sectors, "base"], axis=0)
-    gains = gains[gains.abs().max(axis=1) > 1e-6].rename(index={"total": "total at home", "abroad": "sellers abroad"})
+    gains = gains[gains.abs().max(axis=1) > 1e-6].rename(
+        index={"total": "total at home", "abroad": "sellers abroad"}
+    )
     money = money_unit(gains, currency)
     rows = {
         "mean_price": ("Mean price", (1, per(currency))),
@@ -155,16 +161,25 @@ def _policies(page: Page, found: Findings) -> None:
 def _published(page: Page, found: Findings) -> None:
     page.section("Published figures")
     ours = found.tables["equilibria"].reindex(index=_PUBLISHED.index, columns=_PUBLISHED.columns)
-    both = pd.concat({"published": _PUBLISHED, "here": ours}).dropna(how="all").swaplevel().sort_index(level=0, sort_remaining=False)
+    both = (
+        pd.concat({"published": _PUBLISHED, "here": ours})
+        .dropna(how="all")
+        .swaplevel()
+        .sort_index(level=0, sort_remaining=False)
+    )
     table = _headed(both, "USD").rename(index="{:g}".format, level=0).rename_axis(["Carbon tax", "Source"])
-    page.table(table, "California, in Mar Reguant's course", decimals=dict.fromkeys(table, 3) | {table.columns[0]: 6})
+    page.table(
+        table, "California, in Mar Reguant's course", decimals=dict.fromkeys(table, 3) | {table.columns[0]: 6}
+    )
     if np.allclose(ours, _PUBLISHED, rtol=1e-6, atol=1e-4):
         page.text(
             "These agree. The course prints 280.008 and 344.786 as the prices of its mixed-integer run. Those "
             "are the same prices times 8.76, the sum of its weights."
         )
     else:
-        page.text("These differ. The published figures hold for the course's 100 hours and its parameters only.")
+        page.text(
+            "These differ. The published figures hold for the course's 100 hours and its parameters only."
+        )
 
 
 def _headed(frame: pd.DataFrame, currency: str) -> pd.DataFrame:

@@ -7,7 +7,16 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
-from equigrid import Case, Equilibrium, Generator, InputError, NoEquilibrium, NotApplicable, Solution, read_case
+from equigrid import (
+    Case,
+    Equilibrium,
+    Generator,
+    InputError,
+    NoEquilibrium,
+    NotApplicable,
+    Solution,
+    read_case,
+)
 from equigrid.cases.investment import experiments
 from equigrid.cases.investment.calibration import Calibration, calibrated
 from equigrid.cases.investment.report import Findings, write_page
@@ -30,7 +39,9 @@ class Parameters(Calibration):
         None, description="The generator whose capacity is varied. By default, the one that is built most."
     )
     points: int = Field(12, ge=2, le=200, description="The number of capacities that are tried.")
-    time_limit: float = Field(40, gt=0, description="The seconds allowed to the planner and mixed-integer routes.")
+    time_limit: float = Field(
+        40, gt=0, description="The seconds allowed to the planner and mixed-integer routes."
+    )
 
 
 def read(path: Path | None) -> Case | Clustered:
@@ -44,7 +55,9 @@ def calibrate(parameters: Parameters, data: Case | Clustered) -> Case:
         return calibrated(data, parameters)
     if unused := sorted(parameters.model_fields_set & Calibration.model_fields.keys()):
         fix = "Change the case's own cells, as in --set generators.NAME.investment_cost=90000."
-        raise InputError(*(Mistake(f"parameter {key}", "it applies to raw files only", fix) for key in unused))
+        raise InputError(
+            *(Mistake(f"parameter {key}", "it applies to raw files only", fix) for key in unused)
+        )
     return data
 
 
@@ -55,7 +68,9 @@ def run(parameters: Parameters, case: Case) -> Study:
     if untaxed is None:
         warnings.append("Nothing emits carbon, so there is no tax or subsidy to compare.")
     elif parameters.tax <= untaxed:
-        warnings.append(f"Carbon is taxed at {untaxed:g} already. To compare policies, give a higher --set tax.")
+        warnings.append(
+            f"Carbon is taxed at {untaxed:g} already. To compare policies, give a higher --set tax."
+        )
     else:
         models[parameters.tax] = model.with_changes({"carbon.price": parameters.tax})
     solved = {tax: variant.solve() for tax, variant in models.items()}
@@ -72,7 +87,9 @@ def run(parameters: Parameters, case: Case) -> Study:
     }
     compared = side_by_side(policies)
     found = {
-        "equilibria": pd.DataFrame.from_dict({tax: _row(s) for tax, s in solved.items()}, "index").rename_axis("carbon_tax"),
+        "equilibria": pd.DataFrame.from_dict(
+            {tax: _row(s) for tax, s in solved.items()}, "index"
+        ).rename_axis("carbon_tax"),
         "entry": pd.concat(curves, names=["carbon_tax", "plant"]),
         "routes": _routes(answers, solved, warnings),
         "policies": experiments.policy_table(policies),
@@ -102,7 +119,9 @@ def _candidates(model: Equilibrium, parameters: Parameters) -> dict[str, Generat
         raise InputError.at(model.name or "the case", "no generator can be built", fix)
     for key, name in (("plant", parameters.plant), *(("subsidised", name) for name in parameters.subsidised)):
         if name is not None and name not in plants:
-            raise InputError.at(f"parameter {key}", f'no generator "{name}" can be built', suggest(name, plants))
+            raise InputError.at(
+                f"parameter {key}", f'no generator "{name}" can be built', suggest(name, plants)
+            )
     return plants
 
 
@@ -114,7 +133,9 @@ def _add_subsidy(
     warnings: list[str],
 ) -> float | None:
     """Add the equilibrium under the subsidy that abates as much as the tax, and give that subsidy."""
-    names = parameters.subsidised or [name for name, p in plants.items() if np.all(np.equal(p.emission_rate, 0))]
+    names = parameters.subsidised or [
+        name for name, p in plants.items() if np.all(np.equal(p.emission_rate, 0))
+    ]
     if not names:
         warnings.append("No generator without emissions can be built. Name some with --set subsidised=NAME.")
         return None
@@ -147,5 +168,7 @@ def _routes(
             rows.append(row | {"status": answer.status} | _row(answer) | {"price_gap": gap})
         else:
             rows.append(row | {"status": getattr(answer, "status", "not_applicable")})
-            warnings.append(f"The {experiments.ROUTES[method]} route has no answer at a tax of {tax:g}. {answer}")
+            warnings.append(
+                f"The {experiments.ROUTES[method]} route has no answer at a tax of {tax:g}. {answer}"
+            )
     return pd.DataFrame(rows).set_index(["carbon_tax", "method"])
