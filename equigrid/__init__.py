@@ -87,16 +87,13 @@ _HOMES = {
     "plot": "reports.plots",
     "ptdf": "networks.flowgates",
     "read_case": "files.sources",
+    "read_gme": "files.gme.tables",
     "read_solution": "files.results",
     "report": "reports.overview",
     "run_study": "cases.studies",
     "to_latex": "reports.latex",
     "write_case": "files.export",
     "write_solution": "files.results",
-    "annuity": "agents.investor",
-    "export": "framework.export",
-    "clear_auction": "markets.auction",
-    "read_gme": "files.gme.tables",
 }
 __all__ = sorted(_HOMES)
 
