@@ -1,4 +1,4 @@
-"""Write the built-in case `investment`: one market over four typical days. All of its numbers are invented."""
+"""Write the built-in case `investment`: one market over four typical days. Its numbers are invented."""
 
 import shutil
 from pathlib import Path

@@ -17,6 +17,7 @@ DEMANDS = ("q_residential", "q_commercial", "q_industrial")
 _HOURS = ("price", "imports", *DEMANDS, "wind_cap", "solar_cap", "hydronuc", "weights")
 _TECHNOLOGIES = ("techname", "heatrate", "F", "capUB", "new", "renewable", "solar", "thermal", "e", "c")
 _SIGNED = ("price", "imports", "c", "e")
+_NOISE = 1e-12  # clustering leaves means such as −1e-16
 
 
 class Clustered(NamedTuple):
@@ -85,7 +86,8 @@ def _table(file: Path, columns: tuple[str, ...]) -> pd.DataFrame:
             table[column], fix = cells.map(as_text, na_action="ignore"), "Give a name."
             wrong = cells.isna()
         else:
-            table[column] = values = pd.to_numeric(cells, errors="coerce")
+            values = pd.to_numeric(cells, errors="coerce")
+            table[column] = values = values.mask(values.abs() < _NOISE, 0.0)
             wrong = ~np.isfinite(values) | ((values < 0) & (column not in _SIGNED))
             fix = "Give a number." if column in _SIGNED else "Give a number of at least 0."
         for row, cell in cells[wrong].items():

@@ -74,4 +74,5 @@ def _horizontal(axes: Any, index: pd.Index, most: int) -> Any:
         return index.to_numpy(float)
     ticks = range(0, len(index), -(-len(index) // most))
     axes.set_xticks(ticks, [label(index[tick], max(8 * most // len(ticks) - 1, 7)) for tick in ticks])
+    axes.set_xlim(-0.4, len(index) - 0.6)
     return np.arange(len(index))

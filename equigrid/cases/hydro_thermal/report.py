@@ -19,7 +19,7 @@ _PUBLISHED_GAINS = {
     ("-0.25", "carbon"): {"COG": 4.3, "COR": 0.79},
     ("-0.25", "renewables"): {"COG": 28.2, "COR": 3.36},
 }
-_MEANS = {"COG": "by withholding generation", "COR": "by moving water in time"}
+_MEANS = {"COG": "when it withholds generation", "COR": "when it shifts water in time"}
 
 
 @dataclass(frozen=True)
@@ -54,8 +54,8 @@ def write_page(
     for warning in setting.warnings:
         page.warning(warning)
     page.text(
-        f"PC is perfect competition. Under COG, {setting.firm} plays Cournot with its generators. Under COR it "
-        "does so with its reservoirs, which owe each node their net output under PC. All other firms take "
+        f"PC is perfect competition. Under COG, {setting.firm} plays Cournot with its generators. Under "
+        "COR it does so with its reservoirs, which owe each node their net output under PC. Other firms take "
         f"prices. VRE is wind and solar capacity. {setting.case.settings.get('description', '')}"
     )
     _gains(page, setting, gains)
@@ -72,13 +72,17 @@ def _lead(setting: Setting, gains: pd.DataFrame) -> str:
     own = gains.xs("as given", level="elasticity")
     if own.isna().any(axis=None):
         return f"{setting.firm} earns nothing under competition, so its gains are in the tables alone."
-    ways = " and ".join(f"{number(gain, 1)}% {_MEANS[str(way)]}" for way, gain in own.iloc[0].items())
+    ways = " and ".join(f"{_signed(gain)} {_MEANS[str(way)]}" for way, gain in own.iloc[0].items())
     lead = f"In the base year, market power changes the profit of {setting.firm} by {ways}."
     if len(own) > 1:
-        later = " and ".join(f"{number(gain, 1)}%" for gain in own.iloc[-1])
+        later = " and ".join(map(_signed, own.iloc[-1]))
         grown = f" and {setting.growth:g} times the wind and solar" * (own.index[-1] == "renewables")
-        lead += f" With carbon at {setting.carbon_price:g}{grown}, it does so by {later}."
+        lead += f" With carbon at {setting.carbon_price:g}{grown}, the changes are {later}."
     return lead
+
+
+def _signed(gain: float) -> str:
+    return f"{'+' * (gain >= 0.005)}{number(gain, 2)}%"
 
 
 def _gains(page: Page, setting: Setting, gains: pd.DataFrame) -> None:
@@ -135,6 +139,10 @@ def _like_the_paper(rows: pd.DataFrame, everything: pd.DataFrame, setting: Setti
 
 def _seasons(page: Page, setting: Setting, seasons: pd.DataFrame) -> None:
     page.section(f"Seasons at {setting.node}")
+    page.text(
+        "Where the price is the same in two seasons, a price-taking reservoir does not mind in which it "
+        "runs. Its timing is then one of many that are all in equilibrium."
+    )
     energy = energy_unit(seasons.drop(columns=["price", "hours"]))
     plots = {
         "firm_hydro": (f"Net output of the reservoirs of {setting.firm}", energy),

@@ -100,7 +100,7 @@ def subsidy_for(
 
 
 def policy_table(solutions: Mapping[str, Solution]) -> pd.DataFrame:
-    """A column for each policy. Its cost is the surplus lost from the first, that of sellers abroad included."""
+    """A column for each policy. Its cost is the surplus lost from the first, at home and abroad."""
     rows: dict[str, dict[str, Any]] = {}
     for name, solution in solutions.items():
         rows[name] = {

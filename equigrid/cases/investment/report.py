@@ -67,9 +67,8 @@ def _lead(found: Findings) -> str:
         ]
         price = f"{number(row['mean_price'])} {per(found.currency)}"
         policy = f"a carbon tax of {tax:g}" if tax else "no carbon tax"
-        sentences.append(
-            f"With {policy}, the mean price is {price}, and investors build {' and '.join(plants) or 'nothing'}."
-        )
+        entry = " and ".join([", ".join(plants[:-1]), plants[-1]] if plants[1:] else plants) or "nothing"
+        sentences.append(f"With {policy}, the mean price is {price}, and investors build {entry}.")
     costs = found.tables["policies"].loc["cost_per_tonne"]
     if found.subsidy is not None and costs[1:].notna().all():
         unit = per(found.currency, "MWh" if found.instrument == "production" else "MW-year")
@@ -84,15 +83,15 @@ def _entry(page: Page, found: Findings) -> None:
     page.section("Profit and surplus against capacity")
     page.text(
         "Profit is the scarcity rent of one more MW, less its yearly cost. Investors enter until it is zero. "
-        "Under competition, surplus is highest there too. Surplus counts sellers abroad, and any tax as a cost."
+        "Under competition, surplus peaks there too. It counts sellers abroad, and any tax as a cost."
     )
     for (tax, plant), curve in found.tables["entry"].groupby(level=["carbon_tax", "plant"], sort=False):
         built = found.tables["equilibria"].loc[tax, _BUILT + plant]
-        figure = _entry_figure(curve.droplevel(["carbon_tax", "plant"]), built, plant, found.currency)
+        figure = _entry_figure(curve.droplevel(["carbon_tax", "plant"]), built, found.currency)
         page.figure(figure, f"New capacity of {plant}, at a carbon tax of {tax:g}")
 
 
-def _entry_figure(curve: pd.DataFrame, built: float, plant: str, currency: str) -> Figure:
+def _entry_figure(curve: pd.DataFrame, built: float, currency: str) -> Figure:
     scale, money = money_unit(curve["surplus"], currency)
     panels = {
         f"Profit, {per(currency, 'MW-year')}": curve["profit"],
@@ -103,8 +102,8 @@ def _entry_figure(curve: pd.DataFrame, built: float, plant: str, currency: str) 
             axes.axhline(0, color=GREY, linewidth=0.8)
             axes.plot(values.index, values, marker="o", markersize=3)
             axes.axvline(built, color=COLOURS[1], linestyle="--", label=f"equilibrium,\n{built:z,.0f} MW")
-            axes.set(title=label(title, 34), xlabel=f"New {label(plant, 24)}, MW")
-            axes.locator_params(axis="x", nbins=4)
+            axes.set(title=label(title, 34), xlabel="New capacity, MW", xlim=(0, None))
+            axes.locator_params(axis="x", nbins=5)
         legend(figure)
     return figure
 
@@ -113,14 +112,14 @@ def _routes(page: Page, found: Findings) -> None:
     page.section("Three routes")
     page.text(
         "The planner maximises surplus as one quadratic programme. The mixed-integer route states each "
-        "condition as a choice between two cases. The complementarity route solves the conditions as they are."
+        "condition as a choice between two cases. The complementarity route solves them as they are."
     )
     routes = found.tables["routes"].dropna(subset="mean_price")
     gaps = routes["price_gap"].map("{:.0e}".format)
     table = _headed(routes.drop(columns=["status", "price_gap"]), found.currency)
     table = table.assign(**{"Largest gap in price": gaps}).rename(index=ROUTES, level="method")
     table = table.rename(index="{:g}".format, level="carbon_tax").rename_axis(["Carbon tax", "Route"])
-    page.table(table, decimals=dict.fromkeys(table, 3) | {table.columns[0]: 6})
+    page.table(table, decimals=dict.fromkeys(table, 4) | {table.columns[0]: 6})
     if routes["price_gap"].max() > 1e-5 * (1 + routes["mean_price"].abs().max()):
         page.warning("The routes give different prices. Each answer is certified, so prices are not unique.")
 
@@ -153,9 +152,10 @@ def _policies(page: Page, found: Findings) -> None:
         ("output", "Net output", energy_unit(found.tables["output"])),
         ("profit", "Profit after the cost of new capacity", money_unit(found.tables["profit"], currency)),
     ):
-        frame = found.tables[name]
-        shown = tables.largest(frame.T, frame.abs().max(axis=1)).T / scale
-        page.figure(charts.bars(shown), with_unit(caption, unit))
+        size = found.tables[name].abs().max(axis=1)
+        if (visible := size > 1e-6 * (1 + size.max())).any():
+            shown = tables.largest(found.tables[name][visible].T, size[visible]).T / scale
+            page.figure(charts.bars(shown), with_unit(caption, unit))
 
 
 def _published(page: Page, found: Findings) -> None:
@@ -173,8 +173,8 @@ def _published(page: Page, found: Findings) -> None:
     )
     if np.allclose(ours, _PUBLISHED, rtol=1e-6, atol=1e-4):
         page.text(
-            "These agree. The course prints 280.008 and 344.786 as the prices of its mixed-integer run. Those "
-            "are the same prices times 8.76, the sum of its weights."
+            "These agree. The course prints 280.008 and 344.786 as the prices of its mixed-integer run. "
+            "Those are the same prices times 8.76, the sum of its weights."
         )
     else:
         page.text(

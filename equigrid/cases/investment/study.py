@@ -143,8 +143,9 @@ def _add_subsidy(
     keys = [f"generators.{name}.{'subsidy' if per_mwh else 'investment_subsidy'}" for name in names]
     cost = max(plants[name].investment_cost or 0 for name in names)
     guess = parameters.tax / 2 if per_mwh or not cost else cost / 5
+    target = policies["tax"].figures["emissions"]
     try:
-        subsidy, policies["subsidy"] = experiments.subsidy_for(model, keys, policies["tax"].emissions, guess)
+        subsidy, policies["subsidy"] = experiments.subsidy_for(model, keys, target, guess)
     except (NoEquilibrium, NotApplicable) as error:
         warnings.append(f"No subsidy to {', '.join(names)} was found that abates as much as the tax: {error}")
         return None
