@@ -3,7 +3,7 @@
 import gc
 import logging
 import time
-from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
@@ -24,6 +24,7 @@ from equigrid.framework.target import Found, Result, find
 from equigrid.framework.world import World
 
 if TYPE_CHECKING:
+    from equigrid.framework.leader.result import LeaderSolution
     from equigrid.framework.validation.verdict import Validation
 
 log = logging.getLogger("equigrid")
@@ -123,6 +124,28 @@ class Equilibrium(Displayed):
         dotted name, or a function of the solution. Several keys all take the one value.
         """
         return find(self, key, result, target, between)
+
+    def lead(
+        self,
+        leader: str | None = None,
+        *,
+        choose: Mapping[str, tuple[float, float]] | None = None,
+        maximise: Result | None = None,
+        minimise: Result | None = None,
+        subject_to: Callable[[Any], Any] | None = None,
+        method: str = "auto",
+        time_limit: float | None = None,
+    ) -> "LeaderSolution":
+        """The equilibrium that is best for a leader who moves first. Ties go the leader's way.
+
+        The `leader` is one of the agents, or whoever may `choose` parameters within ranges, such as
+        `lead(choose={"carbon.price": (0, 200)}, maximise=lambda s: s.welfare["government"])`.
+        An objective is a function of the solution or a figure's dotted name; an agent's default is its own
+        payoff. `subject_to` gives comparisons of the same kind. `method` is `global`, `local` or `auto`.
+        """
+        from equigrid.framework.leader.lead import Aim, lead  # brings in scipy.optimize and pyomo.gdp
+
+        return lead(self, Aim(leader, choose or {}, maximise, minimise, subject_to), method, time_limit)
 
     def _build(self) -> tuple[World, Problem]:
         with _collector_paused():

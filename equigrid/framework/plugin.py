@@ -9,15 +9,17 @@ from pyomo.common.collections import Bunch, ComponentMap
 from pyomo.core.expr.symbol_map import SymbolMap
 from pyomo.opt import SolutionStatus, SolverResults, SolverStatus, TerminationCondition
 
-from equigrid.errors import InputError, NoEquilibrium
+from equigrid.errors import NoEquilibrium
 from equigrid.framework.compile import compile_problem
 from equigrid.framework.plain import has_leader, statements_of
 from equigrid.framework.problem import Problem
 from equigrid.framework.routes.choice import solve_problem
+from equigrid.framework.statement import Statement
 from equigrid.solvers.mcp import Vector
 
 _TERMINATION = {
     "solved": TerminationCondition.optimal,
+    "local": TerminationCondition.locallyOptimal,
     "stationary": TerminationCondition.other,
     "infeasible": TerminationCondition.infeasible,
     "unbounded": TerminationCondition.unbounded,
@@ -28,9 +30,13 @@ _TERMINATION = {
 class PyomoSolver:
     """Solves a model whose blocks with objectives are players, and whose `Complementarity`s are conditions.
 
-    It starts from the variables' values. The one option is `method`. A `dual` suffix receives what each
-    player would gain from one more unit of slack, or on the right side of an equality, whether it maximises
-    or minimises. A model with no equilibrium is left as it was, and `results.solver.message` says why.
+    It starts from the variables' values. The options are `method` and `time_limit`. A `dual` suffix receives
+    what each player would gain from one more unit of slack, or on the right side of an equality, whether it
+    maximises or minimises. A model with no equilibrium is left as it was, and `results.solver.message` says
+    why.
+
+    A top-level objective beside players or conditions is a leader's, as are the top-level constraints. Its
+    optimum ends as `optimal` if it is proved global, and as `locallyOptimal` if not.
     """
 
     name = "equigrid"
@@ -61,15 +67,16 @@ class PyomoSolver:
     ) -> SolverResults:
         began, results = time.perf_counter(), SolverResults()
         method = method or (options or {}).get("method") or self.options.get("method") or "auto"
+        time_limit = (options or {}).get("time_limit") or self.options.get("time_limit")
         try:
-            status, message, answer = _equilibrium(model, method)
+            status, message, answer = _equilibrium(model, method, time_limit)
         except NoEquilibrium as failure:
             status, message = failure.status, f"{failure.status}: {failure.reason}"
         else:
             _load(answer) if load_solutions else _store(answer, results)
         results.problem.name = model.name
         results.solver.name, results.solver.message = self.name, message
-        results.solver.status = SolverStatus.ok if status == "solved" else SolverStatus.warning
+        results.solver.status = SolverStatus.ok if status in ("solved", "local") else SolverStatus.warning
         results.solver.termination_condition = _TERMINATION[status]
         results.solver.wallclock_time = time.perf_counter() - began
         if tee:
@@ -77,15 +84,33 @@ class PyomoSolver:
         return results
 
 
-def _equilibrium(model: Any, method: str) -> tuple[str, str, ComponentMap]:
+def _equilibrium(model: Any, method: str, time_limit: float | None) -> tuple[str, str, ComponentMap]:
     """The status, its message, and the value of each variable and constraint."""
     statements = statements_of(model)
     if has_leader(statements):
-        fix = "Move the objective into a block of its own, to make it one more player."
-        raise InputError.at("the model", "a top-level objective beside players would be a leader's", fix)
+        return _with_leader(statements, method, time_limit)
     problem = compile_problem(statements)
-    found = solve_problem(problem, method)
+    found = solve_problem(problem, method, time_limit=time_limit)
     return found.certificate.status, str(found.certificate), answer_by_component(problem, found.answer.z)
+
+
+def _with_leader(
+    statements: list[Statement], method: str, time_limit: float | None
+) -> tuple[str, str, ComponentMap]:
+    """The same for a leader, whose own constraints get no multipliers."""
+    from equigrid.framework.leader.plain import lead_plain  # brings in scipy.optimize and pyomo.gdp
+
+    led = lead_plain(statements, method, time_limit)
+    answer, certificate = answer_by_component(led.stage.problem, led.found.answer.z), led.found.certificate
+    for entry in led.stage.constraints:
+        for key in entry.keys:
+            answer.pop(entry.source[key], None)
+    local = certificate.status == "solved" and led.optimum.optimality == "local"
+    return (
+        "local" if local else certificate.status,
+        f"{led.optimum.verdict} The followers are {certificate}",
+        answer,
+    )
 
 
 def answer_by_component(problem: Problem, z: Vector) -> ComponentMap:

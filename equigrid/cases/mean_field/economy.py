@@ -121,7 +121,7 @@ class MeanField(Terms):
             "subsidy": (-np.inf, np.inf, yearly / 2),
             "installation_subsidy": (-np.inf, cost, yearly / 2 / (self.discount_rate + self.depreciation)),
             "production_subsidy": (-np.inf, np.inf, yearly / 2 / self.hours),
-            "price_subsidy": (0.0, np.inf, self.spending),
+            "price_subsidy": (-(1 - 1e-6) * self.spending, np.inf, self.spending),
         }[kind]
 
     def _method(self, method: str) -> str:

@@ -86,4 +86,5 @@ def path(terms: Terms, horizon: eg.Years, until: float) -> Path:
     solution = build(terms, horizon).solve()
     value = make_interp_spline(horizon.centres, solution.unit_value["renewables"], k=1)(horizon.times)
     states = solution.capacity["renewables"].to_numpy(), np.asarray(solution["reserve"]["level"]), value
-    return make_path(terms, horizon, until, states, method="engine", residual=solution.certificate.residual)
+    proof = {"residual": solution.certificate.residual, "solution": solution}
+    return make_path(terms, horizon, until, states, method="engine", **proof)

@@ -10,6 +10,7 @@ from scipy.interpolate import PchipInterpolator
 from equigrid.cases.mean_field.terms import Terms
 from equigrid.errors import InputError
 from equigrid.framework.periods import HOURS_IN_A_YEAR
+from equigrid.framework.solution import Solution
 from equigrid.framework.years import Years
 from equigrid.solvers.mcp import Vector
 
@@ -31,12 +32,14 @@ class Path:
 
     `subsidy_cost` is the present value, for ever, of all subsidies. Those to production and to capacity are
     paid on new capacity only. `residual` is the largest violation of the method's equations.
+    The engine's path comes with its `solution`.
     """
 
     table: pd.DataFrame
     subsidy_cost: float
     method: str
     residual: float
+    solution: Solution | None = None
 
     def capacity_after(self, years: Any) -> Any:
         """MW after a number of years, or after each of several."""

@@ -52,7 +52,7 @@ class Terms(Checked):
     subsidy: OneNumber = 0.0
     installation_subsidy: OneNumber = 0.0
     production_subsidy: OneNumber | Rule = 0.0
-    price_subsidy: OneAmount = 0.0
+    price_subsidy: OneNumber = 0.0
 
     name = kind = "mean field"
 
@@ -66,6 +66,8 @@ class Terms(Checked):
             yield from self.mistake(
                 field, f"{field} is {given!r:.40}", fix, given is not None and not callable(given)
             )
+        cause, fix = "price_subsidy is a tax that takes the whole price", "Give more than minus `spending`."
+        yield from self.mistake("price_subsidy", cause, fix, self.price_subsidy <= -self.spending)
         if callable(self.installation_cost):
             cause = "a strategic firm would also move an installation cost that depends on capacity"
             yield from self.mistake("conduct", cause, "Give a number, or conduct 0.", self.conduct > 0)

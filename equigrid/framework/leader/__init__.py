@@ -1,0 +1,1 @@
+"""A leader who moves first, and knows how the equilibrium of the rest will respond."""

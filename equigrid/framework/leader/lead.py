@@ -1,0 +1,152 @@
+"""The leader of an `Equilibrium`: one of its agents, a choice of its parameters, or both."""
+
+import time
+from contextlib import suppress
+from dataclasses import fields, replace
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from equigrid.errors import InputError, NoEquilibrium, NotApplicable, suggest
+from equigrid.framework.compile import compile_problem
+from equigrid.framework.leader.aim import Aim
+from equigrid.framework.leader.answer import certified, require_same
+from equigrid.framework.leader.formulation import Layout, Stage
+from equigrid.framework.leader.methods import optimise
+from equigrid.framework.leader.parameters import parametric, probes
+from equigrid.framework.leader.result import LeaderSolution
+from equigrid.framework.market import Market
+from equigrid.framework.problem import Problem
+from equigrid.framework.reporting import make_solution
+from equigrid.framework.routes.choice import solve_problem
+from equigrid.framework.statement import Trade
+from equigrid.framework.world import World
+from equigrid.solvers.bilevel.mpec import Rows
+from equigrid.solvers.mcp import Vector
+
+if TYPE_CHECKING:
+    from equigrid.framework.equilibrium import Equilibrium
+
+
+def lead(model: "Equilibrium", aim: Aim, method: str, time_limit: float | None) -> LeaderSolution:
+    """Optimise, and then compile the model afresh at the leader's choice and certify its followers there."""
+    began, aim, ranges = time.perf_counter(), replace(aim, leader=_label(model, aim.leader)), aim.ranges
+    for ends in ranges.T:
+        _changed(model, aim, ends)
+    values = probes(ranges) if aim.choose else np.zeros((1, 0))
+    stages = [_stage(_changed(model, aim, each), aim)[1] for each in values]
+    first = stages[0]
+    for stage in stages:
+        _require_one_shape(first.problem, stage.problem, aim)
+    layout = Layout(stages, ranges)
+    mpec, costly = layout.formulate(first), False
+    start = layout.point(first.problem, first.problem.start, values[0])
+
+    def rows_at(parameters: Vector) -> Rows:
+        stage = _stage(_changed(model, aim, parameters), aim)[1]
+        _require_one_shape(first.problem, stage.problem, aim)
+        return layout.formulate(stage).rows
+
+    def warm_start() -> Vector:
+        for stage, parameters in zip(stages, values, strict=True):
+            with suppress(NoEquilibrium):
+                return layout.point(stage.problem, solve_problem(stage.problem, "mcp").answer.z, parameters)
+        return start
+
+    if aim.choose:
+        mpec, costly = parametric([mpec, *map(layout.formulate, stages[1:])], ranges, start, rows_at)
+    built = time.perf_counter()
+    optimum = optimise(mpec, start, warm_start, method, time_limit, costly)
+    chosen = _at_ends(layout.parameters(optimum.x), ranges)
+    model = _changed(model, aim, chosen)
+    world, last = _stage(model, aim)
+    expected = layout.unknowns(first, optimum.x)
+    z = _carried(expected, first.problem, last.problem, last.problem.start)
+    followers = last.followers(z)
+    found = certified(followers, z, optimum.method)
+
+    x = optimum.x.copy()
+    x[: layout.kept.sum()] = _carried(found.answer.z, last.problem, first.problem, expected)[layout.kept]
+    require_same(mpec, optimum.x, x)
+    solution = make_solution(
+        world, followers, found, name=model.name, currency=model.currency, origin=model.origin
+    )
+    details = {field.name: getattr(solution, field.name) for field in fields(solution)} | {
+        "notes": (optimum.verdict, *solution.notes),
+        "seconds": {"build": built - began, "solve": time.perf_counter() - built},
+        "shadow_prices": solution.shadow_prices | ({aim.leader: {}} if aim.leader else {}),
+        "chosen": dict(zip(aim.choose, chosen.tolist(), strict=True)),
+    }
+    best = LeaderSolution(**details, objective=aim.sign * mpec.objective(x), optimality=optimum.optimality)
+    size = 1 + abs(best.objective) + np.nan_to_num(abs(mpec.rows.jacobian(x)[:1]) @ np.abs(x), posinf=0)[0]
+    aim.confirm(best, best.objective, size)
+    return best
+
+
+def _label(model: "Equilibrium", name: str | None) -> str | None:
+    """The label of the agent with this name or label. An investor that shares a plant's name comes second."""
+    if name is None:
+        return None
+    agents = [agent for agent in model.agents if not isinstance(agent, Market)]
+    given = model.agents[: len(model.parts)]
+    found = [agent for agent in agents if name in (agent.name, agent.label)]
+    found = [agent for agent in found if any(agent is each for each in given)] or found
+    if len(found) != 1:
+        fix = suggest(name, [agent.label for agent in found] or [agent.name for agent in agents])
+        raise InputError.at("the leader", f'{len(found) or "no"} agents are called "{name}"', fix)
+    return found[0].label
+
+
+def _changed(model: "Equilibrium", aim: Aim, parameters: Vector) -> "Equilibrium":
+    return (
+        model.with_changes(dict(zip(aim.choose, parameters.tolist(), strict=True))) if aim.choose else model
+    )
+
+
+class _LedWorld(World):
+    """A leader sees the true response, so it needs no conduct. Having moved, it responds to no price."""
+
+    def __init__(self, model: "Equilibrium", leader: str | None) -> None:
+        super().__init__(model.agents, model.periods)
+        self.leader = leader
+
+    def book(self, trade: Trade) -> None:
+        super().book(replace(trade, conduct=0.0, responsive=False) if trade.trader == self.leader else trade)
+
+
+def _stage(model: "Equilibrium", aim: Aim) -> tuple[World, Stage]:
+    world = _LedWorld(model, aim.leader).hear()
+    for statement in world.statements:
+        if statement.owner == aim.leader:
+            statement.markups.clear()
+    problem = compile_problem(world.statements, model.periods)
+    stage = Stage(problem, aim.leader, partial(aim.goal, world), (problem.mcp.lower, problem.mcp.upper))
+    if not (aim.choose or stage.leading.any()):
+        raise InputError.at(
+            str(aim.leader), "it has no variables to lead with", "Name an agent that optimises."
+        )
+    return world, stage
+
+
+def _require_one_shape(one: Problem, other: Problem, aim: Aim) -> None:
+    if [(f.owner, f.name, len(f)) for f in one.families] != [
+        (f.owner, f.name, len(f)) for f in other.families
+    ]:
+        cause = f"The model has other variables or constraints at some values of {', '.join(aim.choose)}"
+        raise NotApplicable(f"{cause}. Narrow the range, as for a ramp that stops binding at 1.")
+
+
+def _at_ends(parameters: Vector, ranges: Vector) -> Vector:
+    low, high = ranges.T
+    near = 1e-11 * (high - low)
+    return np.where(parameters < low + near, low, np.where(parameters > high - near, high, parameters))
+
+
+def _carried(z: Vector, source: Problem, target: Problem, otherwise: Vector) -> Vector:
+    """The unknowns of one problem in another. At the end of a range, such as conduct 0, some may vanish."""
+    spans, carried = {(f.owner, f.name, len(f)): f.span for f in source.families}, otherwise.copy()
+    for family in target.families:
+        if (key := (family.owner, family.name, len(family))) in spans:
+            carried[family.span] = z[spans[key]]
+    return carried

@@ -1,0 +1,192 @@
+"""A solution that is not known yet: the same figures and tables, as expressions of the unknowns.
+
+The agents report on symbols as they would on numbers, so a leader's objective is written like any function
+of a solution, and can still be differentiated.
+"""
+
+from collections import defaultdict
+from collections.abc import Hashable, Sequence
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pyomo.common.errors import PyomoException
+
+from equigrid.framework.certificate import Certificate
+from equigrid.framework.family import Family
+from equigrid.framework.functions import objects
+from equigrid.framework.leader.formulation import PAYOFF, Symbols
+from equigrid.framework.leader.result import LeaderSolution
+from equigrid.framework.market import Market
+from equigrid.framework.outcome import Outcome
+from equigrid.framework.reader import Reader
+from equigrid.framework.reading import Entry, Role
+from equigrid.framework.welfare import ABROAD
+from equigrid.framework.world import World
+from equigrid.solvers.mcp import Answer
+
+NOT_SYMBOLIC = (PyomoException, TypeError, ValueError)
+"""What is raised when an expression is compared, rounded or taken for a number."""
+
+
+class Prospect(LeaderSolution):
+    """Reads like a solution, and holds Pyomo expressions."""
+
+    def __getattr__(self, name: str) -> Any:
+        figure = vars(self).get("figures", {}).get(name)
+        if not isinstance(figure, dict) or name in self.tables:
+            return super().__getattr__(name)
+        if any(isinstance(value, dict) for value in figure.values()):
+            return _Table.from_dict(figure, orient="index", dtype=object)
+        return _Column(objects(list(figure.values())), index=list(figure))
+
+
+def prospect(world: World, symbols: Symbols, keys: Sequence[str]) -> Prospect:
+    """A report that needs numbers is cut short. What the leader reads is checked against the answer."""
+    outcome, problem = _SymbolicOutcome(world, symbols), symbols.problem
+    for agent in sorted(world.agents.values(), key=lambda agent: not isinstance(agent, Market)):
+        with suppress(*NOT_SYMBOLIC):
+            agent.report(world.declared[agent.label].block, outcome)
+    _report_welfare(outcome)
+    named: dict[str, Any] = {
+        kind: {label: {} for label in world.agents} for kind in ("values", "shadow_prices")
+    }
+    for family in problem.families:
+        holder = named["shadow_prices" if family.kind == "multiplier" else "values"]
+        holder[family.owner][family.name] = outcome.labelled(family)
+    return Prospect(
+        "unknown",
+        "",
+        problem.size,
+        Certificate(np.inf, np.inf),
+        world.horizon,
+        tables=outcome.tables(),
+        figures=outcome.figures,
+        records=outcome.records(),
+        chosen=dict(zip(keys, symbols.parameters, strict=True)),
+        **named,
+    )
+
+
+def _report_welfare(outcome: "_SymbolicOutcome") -> None:
+    """As for a solution. Payments cancel in the total, so it is the sum of the objectives, less abroad's."""
+    symbols, problem, total = outcome.symbols, outcome.problem, 0.0
+    for label, agent in outcome.world.agents.items():
+        surplus = symbols.money(label, *PAYOFF)
+        total += symbols.money(label, Role.OBJECTIVE)
+        if isinstance(agent, Market):
+            limited = agent.floor is not None or agent.ceiling is not None
+            support = (
+                sum(symbols.amount(entry) for entry, _ in outcome.trades(agent.name)) if limited else 0.0
+            )
+            outcome.add("welfare", agent.issuer, amount=surplus - support)
+        elif agent.sector or label in problem.players:
+            signs = [e.source.sign for e in problem.entries if e.owner == label and e.role is Role.TRADE]
+            sector = agent.sector or ("consumers" if max(signs, default=1) < 0 else "producers")
+            outcome.record("agents", label, kind=agent.kind, sector=sector)
+            outcome.add("welfare", sector, amount=surplus)
+            if sector == "producers":
+                outcome.add("profit", agent.account, amount=surplus)
+    for entry in problem.entries:
+        if entry.role is Role.TRANSFER:
+            outcome.add("welfare", entry.source.payer, amount=-symbols.amount(entry))
+    welfare = outcome.section("welfare")
+    welfare["total"] = total - welfare.pop(ABROAD, 0.0)
+    abroad = (label for label, agent in outcome.world.agents.items() if agent.sector == ABROAD)
+    welfare["import_cost"] = outcome.figures["import_cost"] = sum(
+        symbols.money(a, Role.TRADE) for a in abroad
+    )
+
+
+class _SymbolicOutcome(Outcome):
+    def __init__(self, world: World, symbols: Symbols) -> None:
+        super().__init__(world, symbols.problem, Answer(symbols.problem.start, np.inf))
+        self.symbols = symbols
+        self.columns: defaultdict[str, dict[Hashable, Any]] = defaultdict(dict)
+
+    def value(self, expression: Any) -> Any:
+        indexed = getattr(expression, "is_indexed", bool)()
+        several = indexed or isinstance(expression, list | tuple | np.ndarray)
+        reader = Reader()
+        reader.append_each(
+            list(expression.values() if indexed else expression) if several else [expression], 1.0
+        )
+        values = reader.functions(self.problem.columns, self.problem.size).expressions(self.symbols.z)
+        return objects(values) if several else values[0]
+
+    def labelled(self, family: Family) -> Any:
+        places = family.labelled(1.0 + np.arange(len(family)))
+        values = objects([0.0, *self.symbols.z[family.span]])[np.asarray(places, dtype=np.intp)]
+        if isinstance(places, pd.DataFrame):
+            return _Table(values, places.index, places.columns)
+        return _Column(values, places.index) if isinstance(places, pd.Series) else values
+
+    def shadow_price(self, constraint: Any) -> Any:
+        family = self.problem.family_of(constraint)
+        return 0.0 if family is None else self.labelled(family)
+
+    def total(self, rate: Any) -> Any:
+        return (self.world.weight * self._by_period(rate)).sum()
+
+    def trades(self, market: str) -> list[tuple[Entry, Any]]:
+        return [(entry, self.symbols.levels[entry.span]) for entry, _ in super().trades(market)]
+
+    def add(self, *path: Any, amount: Any) -> None:
+        section = self.section(*path[:-1])
+        section[path[-1]] = section.get(path[-1], 0.0) + amount
+
+    def tabulate(self, table: str, item: Hashable = None, values: Any = None, kind: str = "") -> None:
+        columns = self.columns[table]
+        if values is not None:
+            columns[f"{item} ({kind})" if item in columns else item] = self._by_period(values)
+
+    def column_names(self, table: str) -> Any:
+        return self.columns[table].keys()
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        return {name: _Table(columns, self.world.horizon.labels) for name, columns in self.columns.items()}
+
+    def _by_period(self, values: Any) -> Any:
+        return objects(self.world.by_period(values.item() if getattr(values, "ndim", 1) == 0 else values))
+
+
+class _Column(pd.Series):
+    """pandas would turn a mean into a float, and a comparison into True or False."""
+
+    @property
+    def _constructor(self) -> type:
+        return _Column
+
+    @property
+    def _constructor_expanddim(self) -> type:
+        return _Table
+
+    def mean(self) -> Any:
+        return self.sum() / len(self)
+
+    def __le__(self, other: Any) -> list[Any]:
+        return [gap <= 0 for gap in self - other]
+
+    def __ge__(self, other: Any) -> list[Any]:
+        return [gap >= 0 for gap in self - other]
+
+
+class _Table(pd.DataFrame):
+    @property
+    def _constructor(self) -> type:
+        return _Table
+
+    _constructor_sliced = _Column
+
+    def sum(self, axis: int = 0) -> _Column:
+        return _Column(self.to_numpy(object).sum(axis=axis), self.axes[1 - axis])
+
+    def mean(self, axis: int = 0) -> _Column:
+        return self.sum(axis) / self.shape[axis]
+
+    def __le__(self, other: Any) -> list[Any]:
+        return [gap <= 0 for gap in np.ravel(self - other)]
+
+    def __ge__(self, other: Any) -> list[Any]:
+        return [gap >= 0 for gap in np.ravel(self - other)]

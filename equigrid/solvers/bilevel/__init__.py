@@ -1,0 +1,1 @@
+"""Optimisation subject to complementarity: the problem of a leader, in arrays."""
