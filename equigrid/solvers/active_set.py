@@ -2,14 +2,15 @@
 
 import numpy as np
 
-from equigrid.solvers.linear import HELD, System, largest, refine
+from equigrid.solvers.linear import HELD, largest, refine
 from equigrid.solvers.mcp import MCP, Mask, Vector
+from equigrid.solvers.regularisation import Regulariser
 
 NOISE = 1e-12
 ROUNDS = 15
 
 
-def settle(mcp: MCP, system: System, z: Vector, binding: tuple[Mask, Mask] | None = None) -> Vector:
+def settle(mcp: MCP, regulariser: Regulariser, z: Vector, binding: tuple[Mask, Mask] | None = None) -> Vector:
     """Newton's method on the conditions of the unknowns that are not held, in a problem in standard form.
 
     `binding` is a first guess at the lower and upper bounds that bind. After each round, unknowns that have
@@ -21,11 +22,12 @@ def settle(mcp: MCP, system: System, z: Vector, binding: tuple[Mask, Mask] | Non
         pushed = z - mcp.function(z)
         binding = pushed <= mcp.lower, pushed >= mcp.upper
     low, high = binding
-    best, least, fewest, patience = z, np.inf, mcp.size, 0 if mcp.size > 1000 else 2
+    large = mcp.size > 1000
+    best, least, fewest, patience = z, np.inf, mcp.size, 0 if large else 2
     for _ in range(ROUNDS):
         z = np.where(low, mcp.lower, np.where(high, mcp.upper, z))
         try:
-            reached = _newton_step(mcp, system, z, ~(low | high))
+            reached = _newton_step(mcp, regulariser, z, ~(low | high))
         except np.linalg.LinAlgError:
             break
         z, f = _within_bounds(mcp, reached)
@@ -42,7 +44,7 @@ def settle(mcp: MCP, system: System, z: Vector, binding: tuple[Mask, Mask] | Non
         patience -= not (error < 0.7 * least or 0 < changes < fewest / 2)
         if error < least:
             best, least = z, error
-        if patience < 0 or (not changes and error < 100 * NOISE):
+        if patience < 0 or (large and error > 1e-2) or (not changes and error < 100 * NOISE):
             break
         low, high, fewest = now_low, now_high, min(fewest, changes)
     return best
@@ -56,15 +58,15 @@ def _within_bounds(mcp: MCP, reached: Vector) -> tuple[Vector, Vector]:
     return z, mcp.function(z)
 
 
-def _newton_step(mcp: MCP, system: System, z: Vector, free: Mask) -> Vector:
+def _newton_step(mcp: MCP, regulariser: Regulariser, z: Vector, free: Mask) -> Vector:
     """The regularisation keeps an unknown that the conditions leave open near where it was."""
     if mcp.remainder is not None:
         # A function such as √z has no slope at the bound that its unknown is about to leave.
         z = np.where(free, np.clip(z, mcp.lower + NOISE, mcp.upper - NOISE), z)
+    system = regulariser.system
     system.update(mcp.jacobian(z))
-    system.regularisation = 1e-9 if system.pivoting else max(system.regularisation, 1e-7)
     right_side = np.where(free, -mcp.function(z), 0.0)
-    solve, step, residual = system.regularised(np.where(free, 0.0, HELD), right_side, NOISE)
+    solve, step, residual = regulariser.solve(np.where(free, 0.0, HELD), right_side, NOISE)
     tolerance = 1e-16 if mcp.size < 1000 else NOISE / 10
     rest, _ = refine(
         lambda x: system.matrix @ x * free, lambda b: solve(b) * free, residual * free, tolerance, 10

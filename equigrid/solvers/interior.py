@@ -14,8 +14,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from equigrid.solvers.diagnosis import proves_no_solution
-from equigrid.solvers.linear import Solve, System, largest, refine
+from equigrid.solvers.linear import largest, refine
 from equigrid.solvers.mcp import MCP, Mask, Vector
+from equigrid.solvers.regularisation import Regulariser
 from equigrid.solvers.tangent import Tangent
 
 log = logging.getLogger("equigrid")
@@ -44,8 +45,8 @@ class InteriorPoint:
     The gaps are carried as variables: recomputed from z, they would round to zero beside a large bound.
     """
 
-    def __init__(self, mcp: MCP, system: System, start: Vector, *, warm: bool = False) -> None:
-        self.mcp, self.system = mcp, system
+    def __init__(self, mcp: MCP, regulariser: Regulariser, start: Vector, *, warm: bool = False) -> None:
+        self.mcp, self.regulariser, self.system = mcp, regulariser, regulariser.system
         self.lowers, self.uppers = np.isfinite(mcp.lower).sum(), np.isfinite(mcp.upper).sum()
         self.last: Step | None = None
         self.inexact = self.infeasible = False
@@ -87,8 +88,9 @@ class InteriorPoint:
 
     def _start_afresh(self, start: Vector) -> None:
         """Well inside the bounds, with all the products s·w alike."""
-        self._place(start, 3.0 if self.mcp.remainder is None else 0.5)
-        self.w = np.maximum(self._spread(self.f), 0) * 1 + 10 / self.s
+        margin = 3.0 if self.mcp.remainder is None else 0.5
+        self._place(start, np.where(np.isfinite(self.mcp.upper), 1e4, margin))
+        self.w = np.maximum(self._spread(self.f), 0) * 1 + 100 / self.s
 
     def _start_near(self, start: Vector) -> None:
         """On the central path next to a nearby problem's solution, as far out as this problem differs."""
@@ -113,7 +115,7 @@ class InteriorPoint:
         self.system.update(self.tangent.matrix)
         diagonal = self._net(self.w / self.s, np.add)
         tolerance = max(0.05 * max(infeasibility, min(mu, 1.0)), 1e-13)
-        solve, predictor, residual = self.system.regularised(diagonal, -self.f, tolerance)
+        solve, predictor, residual = self.regulariser.solve(diagonal, -self.f, tolerance)
 
         def towards(target: Vector) -> Step:
             """The step that aims to multiply each product s·w by `target`."""
@@ -135,14 +137,17 @@ class InteriorPoint:
         second_order = step.gaps * step.multipliers
         length = min(step.length, 1.0)
         shrunk = max(1 - length + length**2 * (products @ second_order) / products.sum(), 0.0)
-        centring = min(max(shrunk**3, 1e-6, min(1e-3 * infeasibility / mu, 0.3) * (mu < 1e-4)), 1.0)
+        centring = min(max(shrunk**3, 1e-6), 1.0)
         # Were the conditions met sooner than μ falls, multipliers that have no upper limit would run away.
         aim = self.f - 1 * centring * (self.f - self._net(self.w))
+        # Were they met much later, the point would close in on the wrong bounds.
+        if mu < 1e-4:
+            centring = max(centring, min(1e-3 * infeasibility / mu, 0.9))
         share = mu * centring / products
         target = share - second_order * (length**0 if length > 0.1 else length)
         step = towards(target)
         for _ in range(2 if self.mcp.size > 1000 else 0):
-            if step.length > 0.9:
+            if step.length > 0.6:
                 break
             length = min(1.3 * step.length + 0.2, 1.0)
             reached = (1 + length * step.gaps) * (1 + length * step.multipliers)
@@ -172,10 +177,10 @@ class InteriorPoint:
         self.z, self.f = z, self.tangent.function(z)
 
     def _binding(self) -> tuple[Mask, Mask] | None:
-        """A bound binds if its gap is shrinking faster than its multiplier (Tapia's indicator)."""
+        """A bound binds if its gap is far below its multiplier or, in a close call, is shrinking faster."""
         if self.last is None:
             return None
-        binds = self.last.gaps < self.last.multipliers
+        binds = self.s < self.w * np.where(self.last.gaps < self.last.multipliers, 1e3, 1 / 1e3)
         low, high = np.zeros((2, self.mcp.size), dtype=bool)
         low[: self.lowers], high[: self.uppers] = binds[: self.lowers], binds[self.lowers :]
         nearer_low = self.z - self.mcp.lower < self.mcp.upper - self.z

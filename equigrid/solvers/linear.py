@@ -39,8 +39,6 @@ class System:
     def __init__(self, matrix: sp.csr_array, *, pivoting: bool = False) -> None:
         self.matrix = matrix
         self.pivoting = pivoting or matrix.shape[0] <= DENSE
-        self.regularisation = 1e-10 if self.pivoting else 1e-7
-        self._least = 1e-14
         self._stale = False
 
     @cached_property
@@ -67,34 +65,6 @@ class System:
             factoriser.update(self.matrix)
             self._stale = False
         return factoriser.factorise(diagonal)
-
-    def regularised(
-        self, diagonal: Vector, right_side: Vector, tolerance: float
-    ) -> tuple[Solve, Vector, Vector]:
-        """Factors with δ added to the diagonal, their x for `right_side`, and its residual without δ.
-
-        Adding δ costs an error of δ·x. Without pivoting, too small a δ lets rounding errors grow larger than
-        that: it is then raised, and stays up for as long as they do.
-        """
-        while True:
-            delta, last_try = self.regularisation, self.regularisation > 1e-5
-            try:
-                solve = self.factorise(diagonal + delta)
-            except np.linalg.LinAlgError:
-                if last_try:
-                    raise
-                self.regularisation *= 100
-                continue
-            x = solve(right_side)
-            residual = right_side - self.matrix @ x - diagonal * x
-            rounding = largest(residual - delta * x)
-            bias = delta * largest(x)
-            if last_try or rounding < max(0.5 * bias, tolerance, 1e-14 * largest(right_side)):
-                if bias > max(100 * rounding, tolerance / 10):
-                    self.regularisation = max(delta / 3, self._least)
-                return solve, x, residual
-            self.regularisation = 10 * delta
-            self._least = min(10 * delta, 1e-7)
 
 
 def refine(

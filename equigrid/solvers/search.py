@@ -9,6 +9,7 @@ from equigrid.solvers.homotopy import follow
 from equigrid.solvers.interior import InteriorPoint
 from equigrid.solvers.linear import System, largest
 from equigrid.solvers.mcp import MCP, TOLERANCE, Answer, Mask, Vector
+from equigrid.solvers.regularisation import Regulariser
 from equigrid.solvers.scaling import Scaled
 from equigrid.solvers.semismooth import newton, proximal
 
@@ -27,6 +28,7 @@ class Search:
         self.mcp, self.start = self.scaled.mcp, self.scaled.start
         self.monotone = self.mcp.remainder is None and looks_monotone(self.mcp.matrix)
         self.system = System(self.mcp.matrix, pivoting=self.mcp.size <= SMALL and not self.monotone)
+        self.regulariser = Regulariser(self.system)
         self.best, self.error = self.start, np.inf if self.mcp.size else 0.0
         self.infeasible = self.inexact = False
 
@@ -48,14 +50,15 @@ class Search:
         return self.error <= GOOD
 
     def settle(self, z: Vector, binding: tuple[Mask, Mask] | None = None) -> bool:
-        return self.offer(settle(self.mcp, self.system, z, binding))
+        return self.offer(settle(self.mcp, self.regulariser, z, binding))
 
     def newton(self, start: Vector) -> bool:
         z, _ = newton(self.mcp, self.system, start)
         return (self.mcp.residual(z) < 1e-3 and self.settle(z)) or self.offer(z)
 
     def interior(self, start: Vector, *, warm: bool = False) -> bool:
-        method = InteriorPoint(self.mcp, self.system, start, warm=warm)
+        self.regulariser = Regulariser(self.system)
+        method = InteriorPoint(self.mcp, self.regulariser, start, warm=warm)
         if any(self.settle(z, binding) for z, binding in method.run()):
             return True
         self.infeasible, self.inexact = method.infeasible, method.inexact
@@ -70,7 +73,7 @@ class Search:
         if self.solved or (small and not self.monotone and self.newton(self.start)):
             return True
         if warm and small and self.monotone:
-            z = settle(self.mcp, self.system, self.start)
+            z = settle(self.mcp, self.regulariser, self.start)
             # From a corner of a set of solutions, the others could not be seen.
             if not activity(self.mcp, z)[1].any() and self.offer(z):
                 return True
