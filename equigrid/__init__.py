@@ -50,6 +50,7 @@ if TYPE_CHECKING:
     from equigrid.reports.latex import to_latex as to_latex
     from equigrid.reports.overview import report as report
     from equigrid.reports.plots import plot as plot
+    from equigrid.sweeps.sweep import sweep as sweep
 
 __version__ = "0.1.0"
 
@@ -94,6 +95,7 @@ _HOMES = {
     "to_latex": "reports.latex",
     "write_case": "files.export",
     "write_solution": "files.results",
+    "sweep": "sweeps.sweep",
 }
 __all__ = sorted(_HOMES)
 

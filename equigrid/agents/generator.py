@@ -84,8 +84,9 @@ class Generator(Plant):
         data = world.data(self)
         least, most = _shares(self, data)
         if self.investment_cost is None:
-            limits = list(zip((least * data.capacity).tolist(), (most * data.capacity).tolist(), strict=True))
-            b.output = pyo.Var(world.periods, bounds=lambda _, t: limits[t])
+            b.output = pyo.Var(
+                world.periods, bounds=world.between(least * data.capacity, most * data.capacity)
+            )
             capacity, cost = data.capacity, 0.0
         else:
             b.output = pyo.Var(world.periods, bounds=(None if nonzero(self.max_intake) else 0, None))
@@ -131,9 +132,10 @@ class Generator(Plant):
             most = (getattr(world.data(self), name) * world.duration * capacity).tolist()
             widest = 1 + np.max(self.max_intake)
             can_bind = (world.series(rate) * world.duration < widest) | (np.ndim(self.capacity) > 0)
-            later = [t for t in np.flatnonzero(can_bind).tolist() if t]
-            ramps = {t: output[t + high] - output[t + low] <= most[t] for t in later}
-            b.add_component(name, pyo.Constraint(world.periods, rule=ramps))
+            ramps = [pyo.Constraint.Skip] * len(output)
+            for t in (np.flatnonzero(can_bind[1:]) + 1).tolist():
+                ramps[t] = output[t + high] - output[t + low] <= most[t]
+            b.add_component(name, pyo.Constraint(world.periods, rule=lambda _, t, ramps=ramps: ramps[t]))
 
     def report(self, b: Any, outcome: Outcome, firm: str) -> None:
         output, data = outcome.value(b.output), outcome.world.data(self)

@@ -96,8 +96,7 @@ class Storage(Plant):
         data = world.data(self)
         cost = 0.0 if self.investment_cost is None else build(b, world, self)
         self._add_power(b, world, "discharge", data.availability, data.capacity)
-        most = [None] * len(world.periods) if self.max_spill is None else data.max_spill.tolist()
-        b.spill = pyo.Var(world.periods, bounds=lambda _, t: (0, most[t]))
+        b.spill = pyo.Var(world.periods, bounds=world.between(0, data.max_spill))
         self._add_level(b, world)
         world.energy.sell(b.discharge, at=self.node, conduct=conduct)
         if self._charges:
@@ -112,7 +111,7 @@ class Storage(Plant):
     def _add_power(self, b: Any, world: World, name: str, share: Any, capacity: Any) -> None:
         most = (share * capacity).tolist()
         if self.investment_cost is None:
-            b.add_component(name, pyo.Var(world.periods, bounds=lambda _, t: (0, most[t])))
+            b.add_component(name, pyo.Var(world.periods, bounds=world.between(0, most)))
             return
         b.add_component(name, power := pyo.Var(world.periods, bounds=(0, None)))
         limits = {t: power[t] <= most[t] + new * b.new_capacity for t, new in enumerate(share.tolist())}
@@ -124,7 +123,7 @@ class Storage(Plant):
         final = self.initial_level if self.final_level is None else self.final_level
         if final is not None and final > np.atleast_1d(self.min_level)[-1]:
             lowest[-1] = final if self._grows else min(final, np.atleast_1d(self.volume)[-1])
-        b.level = pyo.Var(world.periods, bounds=lambda _, t: (lowest[t], None if self._grows else volume[t]))
+        b.level = pyo.Var(world.periods, bounds=world.between(lowest, None if self._grows else volume))
         if self._grows:
             new = data.volume_per_new_mw[0] * b.new_capacity
             b.volume_limit = pyo.Constraint(world.periods, rule=lambda b, t: b.level[t] <= volume[t] + new)

@@ -20,6 +20,7 @@ COMMANDS = (
     "validate",
     "compare",
     "explain",
+    "sweep",
     "study",
     "cases",
     "new",

@@ -14,9 +14,10 @@ from equigrid.framework.pairing import pair_equations
 from equigrid.framework.periods import Periods
 from equigrid.framework.problem import Columns, Problem
 from equigrid.framework.reader import Reader
-from equigrid.framework.reading import Entry, Reading, Role
+from equigrid.framework.reading import Entry, Reading, Role, read
 from equigrid.framework.refusals import refuse_strangers, refuse_undefined
 from equigrid.framework.statement import Statement
+from equigrid.solvers.mcp import Indices
 
 UNPAIRED = -1
 
@@ -31,7 +32,7 @@ class Assembly:
 
     def __init__(self, statements: Sequence[Statement], periods: Periods | None) -> None:
         ownership = Ownership(statements)
-        readings = [Reading(statement, ownership) for statement in statements]
+        readings = [read(statement, ownership) for statement in statements]
         self.readings, self.players, self.periods = readings, ownership.players, periods
         self.reader = Reader()
         self.entries: list[Entry] = []
@@ -59,10 +60,9 @@ class Assembly:
     def problem(self) -> Problem:
         for reading in self.readings:
             self._add_variables(reading)
-        refuse_strangers(self.reader, self.entries, self.columns)
+        functions = self.reader.functions(self._known_columns, self.size)
         for entry in self.entries:
             self._add_entry(entry)
-        functions = self.reader.functions(self.columns, self.size)
         refuse_undefined(functions, self.entries)
         self._settle_the_rest(functions)
         limits = self.lower, self.upper
@@ -74,6 +74,11 @@ class Assembly:
         return Problem(
             mcp, game, start, limits, self.families, self.entries, players, statements, self.columns
         )
+
+    def _known_columns(self, ids: Indices) -> Indices:
+        if ((columns := self.columns(ids)) < 0).any():
+            refuse_strangers(self.entries, self.columns)
+        return columns
 
     def _family(self, owner: str, name: str, count: int, component: Any, **details: Any) -> Family:
         first = self.families[-1].span.stop if self.families else 0

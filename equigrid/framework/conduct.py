@@ -6,18 +6,20 @@ the strategic trader, like every other variable that is not its own.
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.base.var import VarData
-from pyomo.core.expr import identify_variables
+from pyomo.core.expr import SumExpression, identify_variables
 
 from equigrid.errors import InputError
 from equigrid.framework.functions import objects
 from equigrid.framework.problem import Columns
 from equigrid.framework.reader import Reader, Sum
+from equigrid.framework.reuse import fingerprint
 from equigrid.framework.statement import Statement, Trade
 from equigrid.framework.variables import bounds
 
@@ -41,18 +43,24 @@ def add_markups(
         if trade.conduct:
             strategic[trade.trader][areas[trade.place], trade.conduct].append(trade)
     for trader, groups in strategic.items():
-        with world.acting_for(trader) as statement:
-            several = len({conduct for _, conduct in groups}) > 1
-            for (area, conduct), trades in groups.items():
-                name = (
-                    f"{market.name}_sales" + ("" if area is None else f"[{area}]") + f"@{conduct:g}" * several
-                )
-                sales = _net_sales(world, statement.block, name, trades, market.hourly)
-                factor = world.named("conduct", conduct) / 2 * slope(trader, area)
-                markup = (
-                    world.total([s**2 for s in sales], factor) if market.hourly else factor[0] * sales[0] ** 2
-                )
-                statement.markups.append(markup)
+        slopes = {area: slope(trader, area) for area, _ in groups}
+        key = trader, fingerprint(slopes), *((group, *trades) for group, trades in groups.items())
+        world.state(trader, key, partial(_mark_up, world, market, groups, slopes))
+
+
+def _mark_up(
+    world: "World",
+    market: "Market",
+    groups: Mapping[tuple[Hashable, float], list[Trade]],
+    slopes: Mapping[Hashable, Any],
+    statement: Statement,
+) -> None:
+    several = len({conduct for _, conduct in groups}) > 1
+    for (area, conduct), trades in groups.items():
+        name = f"{market.name}_sales" + ("" if area is None else f"[{area}]") + f"@{conduct:g}" * several
+        squares = [s**2 for s in _net_sales(world, statement.block, name, trades, market.hourly)]
+        factor = world.named("conduct", conduct) / 2 * slopes[area]
+        statement.markups.append(world.total(squares, factor) if market.hourly else factor[0] * squares[0])
 
 
 def _net_sales(world: "World", b: Any, name: str, trades: Sequence[Trade], hourly: bool) -> list[Any]:
@@ -62,10 +70,10 @@ def _net_sales(world: "World", b: Any, name: str, trades: Sequence[Trade], hourl
     index = [world.periods] if hourly else []
     sales = pyo.Var(*index)
     b.add_component(name, sales)
-    elements = list(sales.values())
+    elements, signed = list(sales.values()), [(trade.sign, trade.quantities) for trade in trades]
 
     def definition(_: Any, t: int = 0) -> Any:
-        return elements[t] == sum(trade.sign * trade.quantities[t] for trade in trades)
+        return elements[t] == SumExpression([q[t] if sign > 0 else -q[t] for sign, q in signed])
 
     b.add_component(f"{name}_definition", pyo.Constraint(*index, rule=definition))
     return elements
@@ -89,7 +97,10 @@ def demand_response(world: "World", market: "Market", area: Hashable) -> Any:
         for trade in world.trades[market.name]:
             if trade.responsive and areas[trade.place] == area:
                 weight = world.horizon.weight if market.hourly else 1.0
-                response = response + weight * _flexibility(world.declared[trade.trader], trade)
+                statement = world.declared[trade.trader]
+                response = response + weight * statement.recall(
+                    trade, partial(_flexibility, statement, trade)
+                )
         world.responses[market.name, area] = response
     return world.responses[market.name, area]
 

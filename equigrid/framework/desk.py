@@ -37,7 +37,7 @@ class Desk:
     """
 
     world: "World"
-    market: "Market"
+    _market: "Market"
     prices: Prices
 
     def sell(
@@ -52,9 +52,9 @@ class Desk:
         """Sell a quantity at a place. The government adds a `premium`: a share of the price."""
         trade = self._trade(1, quantity, at, conduct, responsive, premium)
         if premium:
-            prices = self.price(at) if self.market.hourly else [self.price(at)]
+            prices = self.price(at) if self._market.hourly else [self.price(at)]
             revenue = [price * sold for price, sold in zip(prices, trade.quantities, strict=True)]
-            self.world.receive(premium * (self.world.total(revenue) if self.market.hourly else revenue[0]))
+            self.world.receive(premium * (self.world.total(revenue) if self._market.hourly else revenue[0]))
 
     def buy(
         self, quantity: Any, at: Hashable = None, *, conduct: str | float = 0, responsive: bool = False
@@ -64,9 +64,10 @@ class Desk:
 
     def price(self, at: Hashable = None) -> Any:
         """The price variable at a place, by period if the market is hourly, for use in any expression."""
+        self.world.notice()
         positions = self.prices.positions(self._place(at))
         prices = self.prices.elements[positions.start : positions.stop]
-        return objects(prices) if self.market.hourly else prices[0]
+        return objects(prices) if self._market.hourly else prices[0]
 
     def _place(self, at: Hashable) -> Hashable:
         places = self.prices.places
@@ -75,7 +76,7 @@ class Desk:
         if at in places:
             return at
         cause = (
-            f'"{at}" is not a place in the {self.market.label}'
+            f'"{at}" is not a place in the {self._market.label}'
             if at is not None
             else "its trade has no place"
         )
@@ -91,11 +92,11 @@ class Desk:
         responsive: bool,
         premium: float = 0,
     ) -> Trade:
-        speaker, what = self.world.speaker, f"its trade in the {self.market.label}"
+        speaker, what = self.world.speaker, f"its trade in the {self._market.label}"
         if (parameter := conduct_parameter(conduct)) is None:
             fix = 'Give "competitive", "cournot" or a number from 0 to 1.'
             raise InputError.at(speaker, f"the conduct of {what} is {conduct!r}", fix)
-        if self.market.hourly:
+        if self._market.hourly:
             quantities = self.world.by_period(quantity, what)
         elif getattr(quantity, "is_indexed", bool)() or isinstance(quantity, list | tuple | np.ndarray):
             fix = "The market has one price for the horizon: trade one quantity, such as world.total(...)."
@@ -104,6 +105,15 @@ class Desk:
             quantities = [quantity]
         # A premium falls with the price, so a strategic seller loses that much more by moving it.
         parameter *= 1 + premium
-        trade = Trade(speaker, self.market.name, self._place(at), sign, quantities, parameter, responsive)
-        self.world.book(self.market.accept(trade))
+        trade = Trade(
+            speaker,
+            self._market.name,
+            self._place(at),
+            sign,
+            quantities,
+            parameter,
+            responsive,
+            self._market.name,
+        )
+        self.world.book(self._market.accept(trade))
         return trade

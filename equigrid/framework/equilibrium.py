@@ -18,6 +18,7 @@ from equigrid.framework.display import Displayed
 from equigrid.framework.periods import Periods
 from equigrid.framework.problem import Problem
 from equigrid.framework.reporting import make_solution
+from equigrid.framework.reuse import Shelf, keep, starting_point, take_shelf
 from equigrid.framework.routes.choice import Certified, solve_problem
 from equigrid.framework.solution import Solution
 from equigrid.framework.target import Found, Result, find
@@ -72,18 +73,20 @@ class Equilibrium(Displayed):
         time_limit: float | None = None,
         big_m: float | None = None,
     ) -> Solution:
-        """A certified equilibrium, or `NoEquilibrium` with the reason. `start` solves a similar model.
+        """A certified equilibrium, or `NoEquilibrium` with the reason.
 
+        Given the `start` of a similar model, it begins there, and only the agents that differ declare again.
         `time_limit` is in seconds, for HiGHS and Ipopt. `big_m` is the first bound that `milp` tries.
         """
         began = time.perf_counter()
-        world, problem = self._build()
+        world, problem = self._build(take_shelf(self.periods, start))
         built = time.perf_counter()
         log.info("Solving %s conditions", f"{problem.size:,}")
-        point = start.point if start is not None and start.size == problem.size else None
-        found = solve_problem(problem, method, point, time_limit, big_m)
+        found = solve_problem(problem, method, starting_point(problem, start), time_limit, big_m)
         seconds = {"build": built - began, "solve": time.perf_counter() - built}
-        return replace(self._solution(world, problem, found), seconds=seconds)
+        solution = replace(self._solution(world, problem, found), seconds=seconds)
+        keep(world.shelf, problem, solution, start)
+        return solution
 
     def explain(self, agent: str | None = None, format: str = "text") -> str:
         """Each agent's problem, the derived conditions and the equivalent QP, as `text` or `latex`."""
@@ -147,12 +150,12 @@ class Equilibrium(Displayed):
 
         return lead(self, Aim(leader, choose or {}, maximise, minimise, subject_to), method, time_limit)
 
-    def _build(self) -> tuple[World, Problem]:
+    def _build(self, earlier: Shelf | None = None) -> tuple[World, Problem]:
         with _collector_paused():
             log.info("Declaring %s agents and markets", f"{len(self.agents):,}")
-            world = World(self.agents, self.periods).hear()
+            world = World(self.agents, earlier.horizon if earlier else self.periods, earlier).hear()
             log.info("Deriving the conditions")
-            return world, compile_problem(world.statements, self.periods)
+            return world, compile_problem(world.statements, world.horizon)
 
     def _solution(self, world: World, problem: Problem, found: Certified) -> Solution:
         with _collector_paused():

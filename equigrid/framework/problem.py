@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from equigrid.framework.family import Family
 from equigrid.framework.kkt import Game
@@ -20,12 +21,10 @@ class Columns:
     """Finds Pyomo variables among the unknowns, by their ids. A stranger is at −1."""
 
     def __init__(self, ids: Indices) -> None:
-        self._order = np.append(np.argsort(ids, kind="stable"), -1)
-        self._ids = np.append(ids[self._order[:-1]], np.iinfo(np.intp).max)
+        self._ids = pd.Index(ids)
 
     def __call__(self, ids: Indices) -> Indices:
-        found = np.searchsorted(self._ids, ids)
-        return np.where(self._ids[found] == ids, self._order[found], -1)
+        return self._ids.get_indexer(ids)
 
     def of(self, variables: Sequence[Any]) -> Indices:
         return self(np.fromiter(map(id, variables), np.intp, len(variables)))

@@ -175,6 +175,13 @@ class Reading:
         yield Pair(constraint.body - constraint.upper, equation=True)
 
 
+def read(statement: Statement, ownership: Ownership) -> Reading:
+    """The reading of a statement; an earlier one, where nothing outside the statement bears on it."""
+    if statement.shared or statement.components(Complementarity):
+        return Reading(statement, ownership)
+    return statement.recall(statement.owner in ownership.players, partial(Reading, statement, ownership))
+
+
 def _sides(ranged: Any) -> list[Any]:
     """lower ≤ body ≤ upper as one relation, or as its upper side and then its lower."""
     lower, body, upper = ranged.args

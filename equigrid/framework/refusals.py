@@ -9,15 +9,12 @@ from pyomo.core.expr import identify_variables
 from equigrid.errors import InputError
 from equigrid.framework.functions import Affine, Functions
 from equigrid.framework.problem import Columns
-from equigrid.framework.reader import Reader
 from equigrid.framework.reading import Entry, Role
 from equigrid.solvers.mcp import Mask
 
 
-def refuse_strangers(reader: Reader, entries: Sequence[Entry], columns: Columns) -> None:
+def refuse_strangers(entries: Sequence[Entry], columns: Columns) -> None:
     """Refuse a variable that stands on no block of the model."""
-    if (columns(reader.ids()) >= 0).all():
-        return
     for entry in entries:
         for expression in _expressions(entry):
             for variable in identify_variables(expression, include_fixed=False):

@@ -1,6 +1,6 @@
 """What one participant has declared: a Pyomo block, and the dealings that go with it."""
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -10,7 +10,10 @@ import pyomo.environ as pyo
 
 @dataclass(frozen=True, eq=False)
 class Trade:
-    """Sales (`sign` 1) or purchases (−1) at one place of a market: a quantity for each price there."""
+    """Sales (`sign` 1) or purchases (−1) at one place of a market: a quantity for each price there.
+
+    `offered_in` is the market that the trader went to, which may have passed the trade on.
+    """
 
     trader: str
     market: str
@@ -19,6 +22,7 @@ class Trade:
     quantities: list[Any]
     conduct: float = 0.0
     responsive: bool = False
+    offered_in: str | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +59,9 @@ class Statement:
     `markups` are costs that the owner acts on but never pays: the revenue that it expects to lose by moving
     a price. `shared` holds the constraints that bind every player they mention, each with True if the players
     have a common multiplier. Blocks in `apart` lie inside `block`, but make statements of their own.
+
+    `memo` keeps what has been worked out from the statement, for a re-solve. It is None unless the statement
+    is known to depend on nothing but its own agent.
     `proposers` give starting points, and `breaks_ties` says that the others' ties go in the owner's favour.
     """
 
@@ -66,12 +73,21 @@ class Statement:
     shared: Any = field(default_factory=pyo.ComponentMap)
     prices: Prices | None = None
     apart: list[Any] = field(default_factory=list)
+    memo: dict[Any, Any] | None = None
     proposers: list[Any] = field(default_factory=list)
     breaks_ties: bool = False
 
     @cached_property
     def _components(self) -> list[Any]:
         return list(self._inside(self.block, {id(block) for block in self.apart}))
+
+    def recall(self, key: Hashable, work_out: Callable[[], Any]) -> Any:
+        """What `work_out` gives, worked out only once if the statement cannot change."""
+        if self.memo is None:
+            return work_out()
+        if key not in self.memo:
+            self.memo[key] = work_out()
+        return self.memo[key]
 
     def components(self, *kinds: type) -> list[Any]:
         """The active components of these kinds, or of all kinds, on the block and those within it."""

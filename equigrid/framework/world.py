@@ -3,7 +3,8 @@
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -18,11 +19,26 @@ from equigrid.framework.checks import Series
 from equigrid.framework.desk import Desk
 from equigrid.framework.market import Market
 from equigrid.framework.periods import Periods
+from equigrid.framework.reuse import Shelf, fingerprint
 from equigrid.framework.statement import Prices, Statement, Trade, Transfer
 from equigrid.solvers.mcp import Vector
 
 if TYPE_CHECKING:
     from equigrid.framework.starts import Scout
+
+
+Held = TypeVar("Held")
+
+
+class _Noticed(Generic[Held]):
+    """An attribute that tells of others, so that whoever reads it while declaring may depend on them."""
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self.name = f"_{name}"
+
+    def __get__(self, world: "World", owner: type) -> Held:
+        world.notice()
+        return getattr(world, self.name)
 
 
 class World:
@@ -32,17 +48,23 @@ class World:
     and `hours` and `years` are what they all stand for.
     """
 
-    def __init__(self, agents: Sequence[Agent], horizon: Periods) -> None:
-        self.agents = {agent.label: agent for agent in agents}
-        self.horizon = horizon
-        self.periods = horizon.index
-        self.markets = {agent.name: agent for agent in agents if isinstance(agent, Market)}
-        self.statements: list[Statement] = []
-        self.trades: defaultdict[str, list[Trade]] = defaultdict(list)
-        self.declared: dict[str, Statement] = {}
+    def __init__(self, agents: Sequence[Agent], horizon: Periods, earlier: Shelf | None = None) -> None:
+        self.horizon, self.periods = horizon, horizon.index
+        self.shelf, self._earlier = Shelf(horizon), earlier.statements if earlier else {}
         self.responses: dict[tuple[str, Any], Any] = {}
+        self._agents = {agent.label: agent for agent in agents}
+        self._markets = {agent.name: agent for agent in agents if isinstance(agent, Market)}
+        self._statements: list[Statement] = []
+        self._trades: defaultdict[str, list[Trade]] = defaultdict(list)
+        self._declared: dict[str, Statement] = {}
         self._desks: dict[str, Desk] = {}
         self._speaking: list[Statement] = []
+
+    agents = _Noticed[dict[str, Agent]]()
+    markets = _Noticed[dict[str, Market]]()
+    statements = _Noticed[list[Statement]]()
+    trades = _Noticed[defaultdict[str, list[Trade]]]()
+    declared = _Noticed[dict[str, Statement]]()
 
     @property
     def duration(self) -> Vector:
@@ -65,18 +87,18 @@ class World:
 
     def hear(self) -> "World":
         """Let every agent declare its problem, and then close the markets."""
-        for agent in (*self.markets.values(), *self.agents.values()):
+        for agent in (*self._markets.values(), *self._agents.values()):
             self._statement_of(agent)
-        for market in self.markets.values():
+        for market in self._markets.values():
             market.close(self)
         return self
 
     def market(self, name: str) -> Desk:
         """The market of this name. `world.energy` is short for `world.market("energy")`."""
-        if name not in self.markets:
-            fix = f"Add it to the model. {suggest(name, self.markets) if self.markets else ''}"
+        if name not in self._markets:
+            fix = f"Add it to the model. {suggest(name, self._markets) if self._markets else ''}"
             raise InputError.at(self.speaker, f'there is no market called "{name}"', fix)
-        self._statement_of(self.markets[name])
+        self._statement_of(self._markets[name])
         return self._desks[name]
 
     def __getattr__(self, name: str) -> Desk:
@@ -87,14 +109,16 @@ class World:
     def __getitem__(self, name: str) -> Any:
         """The block of another agent, by name or label. Its variables are data to everyone else."""
         found = (
-            [self.agents[name]]
-            if name in self.agents
-            else [a for a in self.agents.values() if a.name == name]
+            [self._agents[name]]
+            if name in self._agents
+            else [a for a in self._agents.values() if a.name == name]
         )
         if len(found) != 1:
             cause = f'{len(found) or "no"} agents are called "{name}"'
-            raise InputError.at(self.speaker, cause, suggest(name, [a.label for a in found] or self.agents))
-        return self._statement_of(found[0]).block
+            raise InputError.at(self.speaker, cause, suggest(name, [a.label for a in found] or self._agents))
+        self.notice()
+        (statement := self._statement_of(found[0])).memo = None  # it may yet be changed
+        return statement.block
 
     def series(self, values: Series, field: str = "a series") -> Vector:
         """One value for each period, from a number or a series."""
@@ -107,6 +131,17 @@ class World:
     def named(self, name: str, values: Any, at: Hashable = None, own: bool = True) -> Any:
         """The same number or series, which `explain` prints under this name, `at` a place if one is given."""
         return values
+
+    def between(self, lower: Any, upper: Any) -> Any:
+        """`bounds` for a variable indexed by period. Each is None, a number, or a number for each period."""
+        ends = [end.tolist() if isinstance(end, np.ndarray) else end for end in (lower, upper)]
+        least, most = (end if isinstance(end, list) else [end] * len(self.periods) for end in ends)
+        if all(
+            end.count(end[0]) == len(end) and type(end[0]) in (float, int, type(None))
+            for end in (least, most)
+        ):
+            return least[0], most[0]
+        return lambda _, t: (least[t], most[t])
 
     def by_period(self, quantity: Any, what: str = "a quantity") -> list[Any]:
         """An expression for each period, from an indexed component, a list, a function or one value."""
@@ -151,6 +186,7 @@ class World:
 
     def propose(self, starts: Callable[["Scout"], Iterable[Vector]]) -> None:
         """Say where a solve should begin: `starts(scout)` gives points of the whole model, the best first."""
+        self.notice()
         self._speaking[-1].proposers.append(starts)
 
     def break_ties(self) -> None:
@@ -165,8 +201,9 @@ class World:
     @contextmanager
     def acting_for(self, owner: str) -> Iterator[Statement]:
         """A new statement, which adds to the problem of the agent with this label."""
+        self.notice()
         statement = Statement(owner, pyo.Block(concrete=True, name=owner))
-        self.statements.append(statement)
+        self._statements.append(statement)
         self._speaking.append(statement)
         try:
             yield statement
@@ -176,19 +213,58 @@ class World:
     def open(self, prices: Prices) -> None:
         """Let agents trade at the prices of the market that is declaring."""
         self._speaking[-1].prices = prices
-        self._desks[prices.market] = Desk(self, self.markets[prices.market], prices)
+        self._add_desk(prices)
 
     def book(self, trade: Trade) -> None:
         """Record a trade of the agent that is declaring."""
         self._speaking[-1].trades.append(trade)
-        self.trades[trade.market].append(trade)
+        self._trades[trade.market].append(trade)
+
+    def notice(self) -> None:
+        """Note that whoever is declaring depends on more than its own fields, and so cannot be reused."""
+        for statement in self._speaking:
+            statement.memo = None
+
+    def state(self, owner: str, key: Hashable, declare: Callable[[Statement], None]) -> Statement:
+        """A statement for an agent: an earlier solve's if it has the same `key`, or else a new one."""
+        statement = self._earlier.get(key)
+        if statement is not None and statement.memo is not None and all(map(self._stands, statement.trades)):
+            self._statements.append(statement)
+            if statement.prices:
+                self._add_desk(statement.prices)
+            for trade in statement.trades:
+                self._trades[trade.market].append(trade)
+        else:
+            with self.acting_for(owner) as statement:
+                statement.memo = {}
+                declare(statement)
+        self.shelf.statements[key] = statement
+        return statement
+
+    def _stands(self, trade: Trade) -> bool:
+        """Whether today's markets would book an earlier trade as it was."""
+        offered, booked = self._markets.get(trade.offered_in or ""), self._markets.get(trade.market)
+        if offered is None or booked is None:
+            return False
+        prices = self._statement_of(booked).prices if booked.label != trade.trader else None
+        fits = (
+            prices
+            and trade.place in prices.places
+            and len(prices.positions(trade.place)) == len(trade.quantities)
+        )
+        return bool(fits) and vars(offered.accept(replace(trade, market=offered.name))) == vars(trade)
+
+    def _add_desk(self, prices: Prices) -> None:
+        self._desks[prices.market] = Desk(self, self._markets[prices.market], prices)
 
     def _statement_of(self, agent: Agent) -> Statement:
-        if agent.label not in self.declared:
-            with self.acting_for(agent.label) as statement:
-                self.declared[agent.label] = statement
-                agent.declare(statement.block, self)
-        return self.declared[agent.label]
+        def declare(statement: Statement) -> None:
+            self._declared[agent.label] = statement  # from the outset, as two agents may mention each other
+            agent.declare(statement.block, self)
+
+        if agent.label not in self._declared:
+            self._declared[agent.label] = self.state(agent.label, fingerprint(agent), declare)
+        return self._declared[agent.label]
 
 
 def _symbolic(values: Any) -> bool:

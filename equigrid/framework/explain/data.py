@@ -97,13 +97,15 @@ class SymbolicWorld(World):
 
     def __init__(self, agents: Sequence[Agent], horizon: Periods, plain: set[type]) -> None:
         self.items, self.plain, self.failed = Items(agents), plain, set[type]()
+        holders = [holder for agent in agents for holder in walk(agent)]
+        # A field that is 1 for every item, such as an efficiency that nobody has given, is left out.
+        self._in_use = {(h.kind, name) for h in holders for name, v in vars(h).items() if not _is_one(v)}
         super().__init__(
             [agent if type(agent) in plain else self._renamed(agent) for agent in agents], horizon
         )
         self.symbols = {
             name: _hours(name, getattr(horizon, name)) for name in ("duration", "weight", "hours", "years")
         }
-        holders = (holder for agent in agents for holder in walk(agent))
         self.series_names = {
             name for h in holders for name, v in vars(h).items() if isinstance(v, np.ndarray)
         }
@@ -144,6 +146,8 @@ class SymbolicWorld(World):
             given = getattr(value, field.name)
             if not field.init and id(given) in aliases:
                 renamed = aliases[id(given)]
+            elif (value.kind, field.name) not in self._in_use and field.default == 1:
+                renamed = given
             elif _is_numeric(given, field):
                 renamed = aliases[id(given)] = _data(Symbol(Kind.DATUM, field.name, items=items), given)
             else:
@@ -166,6 +170,10 @@ def declare_in_symbols(agents: Sequence[Agent], horizon: Periods) -> SymbolicWor
             plain = plain | world.failed if world.failed - plain else everyone
         else:
             return world
+
+
+def _is_one(value: Any) -> bool:
+    return isinstance(value, float) and value == 1
 
 
 def _is_numeric(value: Any, field: dataclasses.Field[Any]) -> bool:
