@@ -25,9 +25,9 @@ class _Latest(logging.Handler):
 
 
 @contextmanager
-def progress() -> Iterator[None]:
-    """Show what the logger `equigrid` last said at INFO, once the block has taken a couple of seconds."""
-    logger, latest, done = logging.getLogger("equigrid"), _Latest(logging.INFO), threading.Event()
+def progress(source: str = "equigrid") -> Iterator[None]:
+    """Show what the logger `source` last said at INFO, once the block has taken a couple of seconds."""
+    logger, latest, done = logging.getLogger(source), _Latest(logging.INFO), threading.Event()
     level = logger.level
     logger.setLevel(logging.INFO)
     logger.addHandler(latest)

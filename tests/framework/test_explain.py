@@ -45,7 +45,7 @@ APPENDIX_C = {
     "C-12": ("≤ level[s,t]", "λ_balance[s,t]/duration + λ_level.upper[s,t]"),
     "C-13": ("0 ≤ spill[s,t]", "λ_balance[s,t]"),
     "C-14": ("0 ≤ charge[s,t]", "energy_price[node(s),t] − charge_efficiency[s]·λ_balance[s,t]"),
-    "C-15": ("0 ≤ discharge[s,t]", "−energy_price[node(s),t] + λ_balance[s,t]/discharge_efficiency[s]"),
+    "C-15": ("0 ≤ discharge[s,t]", "−energy_price[node(s),t] + λ_balance[s,t]"),
     "C-16": ("λ_balance[s,t] free", "inflow[s,t] − spill[s,t] + charge_efficiency[s]·charge[s,t]"),
     "C-19": ("0 ≤ λ_ramp_up[g,t]", "duration·capacity[g]·ramp_up[g] + output[g,t−1] − output[g,t]"),
     "C-20": ("0 ≤ λ_ramp_down[g,t]", "duration·capacity[g]·ramp_down[g] + output[g,t] − output[g,t−1]"),

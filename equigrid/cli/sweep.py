@@ -1,0 +1,97 @@
+"""`equigrid sweep`."""
+
+import logging
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from equigrid.cli.options import (
+    CaseArgument,
+    DcModel,
+    DcModelOption,
+    JsonOption,
+    Method,
+    MethodOption,
+    ScenarioOption,
+    SetOption,
+    open_case,
+    parse_assignments,
+)
+from equigrid.cli.progress import progress
+from equigrid.cli.terminal import console, print_json, say, table
+from equigrid.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_ROWS_SHOWN = 40
+_FIGURES_SHOWN = ("carbon_price", "emissions", "welfare.total")
+
+
+def sweep(
+    source: CaseArgument,
+    vary: Annotated[
+        list[str],
+        typer.Option("--vary", metavar="KEY=V1,V2,...", help="A key and its values. Several make a grid."),
+    ],
+    out: Annotated[Path, typer.Option("--out", metavar="DIR", help="Write sweep.csv to this folder.")],
+    jobs: Annotated[int, typer.Option("--jobs", metavar="N", help="The number of local processes.")] = 1,
+    scheduler: Annotated[
+        str | None, typer.Option("--scheduler", metavar="ADDRESS", help="A Dask scheduler to use instead.")
+    ] = None,
+    scenario: ScenarioOption = None,
+    assignments: SetOption = None,
+    method: MethodOption = Method.auto,
+    dc_model: DcModelOption = DcModel.matpower,
+    as_json: JsonOption = False,
+) -> None:
+    """Solve a case over a grid of values. A rerun does only the points that are missing or changed."""
+    values = {
+        key: [_value(text) for text in texts.split(",")]
+        for key, texts in parse_assignments(vary, "--vary").items()
+    }
+    if len(values) < len(vary):
+        raise InputError.at("--vary", "a key is given twice", "List all its values once, between commas.")
+    with progress("equigrid.sweep"):
+        logging.getLogger("equigrid.sweep").info("Reading the case")
+        from equigrid.sweeps.sweep import sweep as run_sweep
+
+        case = open_case(source, scenario, assignments, dc_model)
+        points = run_sweep(case, values, out=out, method=method.value, jobs=jobs, scheduler=scheduler)
+    failures = points[points["status"] != "solved"]
+    if as_json:
+        print_json({"failed": len(failures), "points": points.to_dict("records")})
+    else:
+        _show(points, list(values))
+        say(f"{len(points) - len(failures):,} of {len(points):,} points solved. See {out / 'sweep.csv'}")
+    for _, point in failures.head(10).iterrows():
+        where = ", ".join(f"{key}={point[key]}" for key in values)
+        say(f"{where}: {point['status']}. {point['reason']}", "yellow", stderr=True)
+    if len(failures):
+        raise typer.Exit(1)
+
+
+def _value(text: str) -> Any:
+    """A number where it plainly is one, so that the table sorts and plots. A name such as 007 stays text."""
+    for kind in (int, float):
+        try:
+            if str(number := kind(text)) == text.strip():
+                return number
+        except ValueError:
+            continue
+    return text.strip()
+
+
+def _show(points: "pd.DataFrame", keys: list[str]) -> None:
+    prices = [name for name in points if name.startswith("prices.")][:3]
+    figures = [*prices, *(name for name in _FIGURES_SHOWN if name in points)]
+    rows = (
+        [*(point[key] for key in keys), point["status"], *(_figure(point[name]) for name in figures)]
+        for point in points.head(_ROWS_SHOWN).to_dict("records")
+    )
+    console().print(table([*keys, "status", *figures], rows, left=len(keys) + 1))
+
+
+def _figure(number: float) -> str:
+    return "" if number != number else f"{number:,.{0 if abs(number) >= 1e4 else 2}f}"

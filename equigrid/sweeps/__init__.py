@@ -1,0 +1,1 @@
+"""Many solves of one model, over a grid of parameters."""

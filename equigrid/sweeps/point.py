@@ -1,0 +1,59 @@
+"""One point of a sweep, as a worker solves it. Everything that it needs travels with it."""
+
+import logging
+import threading
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from equigrid.errors import InputError, NoEquilibrium, NotApplicable
+from equigrid.files.case import Case
+from equigrid.framework.equilibrium import Equilibrium
+
+Summary = dict[str, Any]
+"""A solution's summary, or else a `status` with its `reason`."""
+
+ERROR = "error"
+"""The status of a point that failed for a reason other than its input, and may succeed if tried again."""
+
+_worker = threading.local()
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    """What all the points of a sweep share. `token` tells it from other sweeps on the same workers."""
+
+    subject: Case | Equilibrium
+    method: str
+    token: str
+
+    def model(self, changes: Mapping[str, Any]) -> Equilibrium:
+        changed = self.subject.with_changes(changes)
+        return changed.model() if isinstance(changed, Case) else changed
+
+
+def solve_point(job: Job, changes: Mapping[str, Any]) -> Summary:
+    """Never raises. It starts from this worker's last answer in the same sweep."""
+    token, start = getattr(_worker, "latest", (None, None))
+    try:
+        solution = job.model(changes).solve(job.method, start if token == job.token else None)
+    except NoEquilibrium as failure:
+        return failed(failure.status, failure)
+    except InputError as failure:
+        return failed("invalid", failure)
+    except NotApplicable as failure:
+        return failed("not_applicable", failure)
+    except Exception as failure:
+        logging.getLogger("equigrid").debug("A point of the sweep failed", exc_info=True)
+        return failed(ERROR, f"{type(failure).__name__}: {failure}")
+    _worker.latest = job.token, solution
+    return solution.summary()
+
+
+def failed(status: str, reason: object) -> Summary:
+    return {"status": status, "reason": " ".join(str(reason).splitlines())}
+
+
+def forget() -> None:
+    """Let go of this thread's last answer, and so of its model."""
+    vars(_worker).clear()
