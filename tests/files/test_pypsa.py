@@ -1,0 +1,159 @@
+"""PyPSA networks give PyPSA's own answers, and what cannot be represented is refused by name."""
+
+import logging
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import equigrid as eg
+from tests.helpers.commands import equigrid
+from tests.helpers.networks import disagreement, optimise, random_network
+
+pytestmark = pytest.mark.filterwarnings("ignore")
+
+
+@pytest.fixture(scope="module")
+def pypsa():
+    library = pytest.importorskip("pypsa", reason='needs the extra: pip install "equigrid[pypsa]"')
+    with library.option_context("general.allow_network_requests", False):
+        yield library
+
+
+@pytest.fixture(scope="module")
+def plain(pypsa):
+    n = pypsa.Network()
+    n.set_snapshots([0, 1])
+    n.add("Bus", ["NO", "007"])
+    n.add("Generator", "plant", bus="NO", p_nom=100, marginal_cost=20)
+    n.add("Link", "cable", bus0="NO", bus1="007", p_nom=100, efficiency=0.8)
+    n.add("Load", "town", bus="007", p_set=[40, 60])
+    return n
+
+
+@pytest.fixture
+def network(plain):
+    return plain.copy()
+
+
+def test_the_running_cost_of_scigrid(pypsa, shared):
+    solution = eg.read_case(shared / "data/pypsa/scigrid-de").model().solve()
+    assert solution.generation_cost == pytest.approx(6_684_817.32, abs=0.005)
+
+
+def test_the_carbon_price_of_ac_dc_meshed(pypsa, shared):
+    solution = eg.read_case(shared / "data/pypsa/ac-dc-meshed").model().solve()
+    assert solution.carbon_price == pytest.approx(2178.2918, abs=5e-5)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_random_networks_agree_with_pypsa(pypsa, seed):
+    n = optimise(random_network(pypsa, seed))
+    cost, prices = disagreement(n, eg.read_case(n).model().solve())
+    assert cost < 1e-7
+    assert prices < 1e-4
+
+
+def test_files_and_a_new_folder_give_the_answer_of_the_live_network(pypsa, tmp_path):
+    n = random_network(pypsa, 5)
+    n.export_to_netcdf(tmp_path / "network.nc")
+    n.export_to_csv_folder(tmp_path / "network")
+    assert equigrid("new", tmp_path / "case", "--from", tmp_path / "network.nc").code == 0
+    expected = eg.read_case(n).model().solve().welfare["total"]
+    for source in ("network", "case"):
+        assert equigrid("run", tmp_path / source, "--json").json["welfare"]["total"] == pytest.approx(
+            expected
+        )
+
+
+def test_reading_leaves_the_network_and_the_logging_as_they_were(network):
+    before, level = network.copy(), logging.root.level
+    assert eg.read_case(network).model().solve().summary()["prices"] == pytest.approx({"NO": 20, "007": 25})
+    assert network.equals(before)
+    assert logging.root.level == level
+
+
+def test_reading_asks_no_server_for_updates(pypsa, network, tmp_path, monkeypatch):
+    network.export_to_netcdf(tmp_path / "network.nc")
+    allowed = []
+    monkeypatch.setattr(
+        "pypsa.network.io._check_for_update",
+        lambda *_: allowed.append(pypsa.options.general.allow_network_requests),
+    )
+    with pypsa.option_context("general.allow_network_requests", True):
+        eg.read_case(tmp_path / "network.nc")
+    assert allowed == [False]
+
+
+def test_all_that_cannot_be_represented_is_named_at_once(network):
+    n, ends = network, {"bus0": "NO", "bus1": "007"}
+    n.add("Generator", "steam", bus="NO", p_nom=9, committable=True)
+    n.add("Generator", "retired", bus="NO", p_nom=9, committable=True, active=False)
+    n.add("Generator", "reactor", bus="NO", p_nom_extendable=True, p_nom_mod=900)
+    n.add("Generator", "warm", bus="NO", p_nom=9, ramp_limit_up=0.1, p_init=3)
+    n.add("Generator", "curved", bus="NO", p_nom=9, marginal_cost={0.0: 0.0, 0.5: 10.0, 1.0: 20.0})
+    n.add("Link", "chp", **ends, bus2="NO", efficiency2=0.3)
+    n.add("Link", "ship", **ends, delay=1, ramp_limit_up=pd.Series([np.nan, 0.5]))
+    n.add("Process", "kiln", **ends)
+    n.add("Transformer", "shifter", **ends, x=0.1, s_nom=9, phase_shift_min=-5, phase_shift_max=5)
+    n.add("StorageUnit", "booked", bus="NO", p_nom=9, p_dispatch_set=pd.Series([1, np.nan]))
+    n.add("GlobalConstraint", "copper", type="transmission_volume_expansion_limit", sense="<=", constant=9)
+    n.add("GlobalConstraint", "exact", sense="==", constant=9)
+    n.buses["nom_max_wind"] = [5, np.nan]
+    with pytest.raises(eg.InputError) as refusal:
+        eg.read_case(n)
+    for words in (
+        "Generator steam: unit commitment (committable)",
+        "Generator reactor: building in whole modules (p_nom_mod)",
+        "Generator warm: a ramp from before",
+        "Generator curved: a piecewise curve (marginal_cost)",
+        "Link chp: a link with more than two ends (bus2)",
+        "Link ship: a delay",
+        "Link ship: a ramp limit",
+        "Process kiln",
+        "Transformer shifter: choosing the phase shift",
+        "StorageUnit booked: a fixed schedule",
+        "copper: a global constraint of type transmission_volume_expansion_limit",
+        "exact: a carbon limit of the form == 9",
+        "Bus NO: a limit on capacity by carrier",
+    ):
+        assert words in str(refusal.value)
+    assert len(refusal.value.mistakes) == 13
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda n: n.set_investment_periods([2030, 2040]), "investment periods"),
+        (lambda n: n.set_scenarios({"wet": 0.5, "dry": 0.5}), "stochastic scenarios"),
+        (
+            lambda n: n.snapshot_weightings.update(pd.DataFrame({"objective": [0.0]})),
+            "snapshot 0: its weighting",
+        ),
+        (lambda n: n.add("Load", "lost", bus="nowhere", p_set=1), '"nowhere" is not in'),
+        (lambda n: n.add("Load", "gappy", bus="NO", p_set=pd.Series([1, np.nan])), "gappy.*gap"),
+    ],
+)
+def test_networks_that_are_refused(network, change, message):
+    change(network)
+    with pytest.raises(eg.InputError, match=message):
+        eg.read_case(network).model()
+
+
+def test_damaged_and_oversized_files(network, tmp_path, monkeypatch):
+    network.export_to_netcdf(path := tmp_path / "network.nc")
+    (tmp_path / "cut.nc").write_bytes(path.read_bytes()[:500])
+    with pytest.raises(eg.InputError, match="PyPSA cannot read it"):
+        eg.read_case(tmp_path / "cut.nc")
+    monkeypatch.setenv("EQUIGRID_MAX_CELLS", "5")
+    with pytest.raises(eg.InputError, match="EQUIGRID_MAX_CELLS"):
+        eg.read_case(path)
+
+
+def test_without_the_library_the_message_says_how_to_install_it(tmp_path, monkeypatch):
+    monkeypatch.setitem(sys.modules, "pypsa", None)
+    (tmp_path / "buses.csv").write_text("name\na\n")
+    run = equigrid("run", tmp_path)
+    assert run.code == 2
+    assert "equigrid[pypsa]" in run.err
