@@ -41,7 +41,7 @@ class SystemOperator(Agent):
         for name, line in lines.items():
             desk.buy(flows[name], at=line.source)
             desk.sell(_arriving(line, flows[name], world) if line.lossy else flows[name], at=line.target)
-        obey_kirchhoff(b, world, self.grid)
+        obey_kirchhoff(b, world, self.grid, flows)
         costs = []
         if expandable := {name: line for name, line in lines.items() if name not in fixed}:
             costs.append(_expand(b, world, expandable))
@@ -77,13 +77,22 @@ def _arriving(line: Line, flow: list[Any], world: World) -> list[Any]:
 
 def _range(line: Line, data: Any, new: Any = 0.0) -> tuple[Any, Any]:
     """The least and the most flow, given the new capacity. None is no limit."""
-    forward, top = data.capacity, data.max_loading
+    forward = data.capacity
     reverse = forward if line.reverse_capacity is None else data.reverse_capacity
-    bottom = -top if line.min_loading is None else data.min_loading
-    closed_back = not nonzero(line.max_loading if line.min_loading is None else line.min_loading)
-    least = 0 * top if closed_back else None if reverse is None else bottom * (reverse + new)
-    most = 0 * top if not nonzero(line.max_loading) else None if forward is None else top * (forward + new)
-    return least, most
+    least, most = (None if side is None else side + new for side in (reverse, forward))
+    if line.min_loading is None and not nonzero(line.max_loading - 1):  # type: ignore[operator]
+        return None if least is None else -least, most
+    top = data.max_loading
+    if line.min_loading is None:
+        return _share(-top, line.max_loading, least), _share(top, line.max_loading, most)
+    return _share(data.min_loading, line.min_loading, least), _share(top, line.max_loading, most)
+
+
+def _share(loading: Any, given: Any, capacity: Any) -> Any:
+    """Of an unlimited capacity, only a share of 0 is a limit."""
+    if capacity is None:
+        return None if nonzero(given) else 0 * loading
+    return loading * capacity
 
 
 def _limits(line: Line, world: World, new: Any = 0.0) -> list[tuple[Any, Any]]:

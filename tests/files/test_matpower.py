@@ -14,8 +14,11 @@ from tests.helpers.matpower import branch, bus, dcline, gen, piecewise, polynomi
 SMALL = ["3_lmbd", "5_pjm", "14_ieee", "24_ieee_rts", "30_ieee", "89_pegase", "118_ieee", "300_ieee"]
 
 
-@pytest.fixture
-def solve(tmp_path):
+@pytest.fixture(params=["angles", "loops"])
+def solve(tmp_path, request, monkeypatch):
+    """Each test is run on both statements of Kirchhoff's laws."""
+    if request.param == "loops":
+        monkeypatch.setattr("equigrid.networks.angles.SMALL", 0)
     return lambda dc_model="matpower", **tables: read(tmp_path, text(**tables), dc_model).model().solve()
 
 
