@@ -95,12 +95,12 @@ class Storage(Plant):
     def operate(self, b: Any, world: World, conduct: float) -> Any:
         data = world.data(self)
         cost = 0.0 if self.investment_cost is None else build(b, world, self)
-        self._add_power(b, world, "discharge", data.availability, data.capacity)
+        self._add_power(b, world, "discharge", "availability", data.capacity)
         b.spill = pyo.Var(world.periods, bounds=world.between(0, data.max_spill))
         self._add_level(b, world)
         world.energy.sell(b.discharge, at=self.node, conduct=conduct)
         if self._charges:
-            self._add_power(b, world, "charge", data.charge_availability, data.charge_capacity)
+            self._add_power(b, world, "charge", "charge_availability", data.charge_capacity)
             world.energy.buy(b.charge, at=self.node, conduct=conduct)
         self._balance(b, world)
         pay_for_depletion(b, world, self)
@@ -108,7 +108,9 @@ class Storage(Plant):
             cost = cost + world.total(b.spill, data.spill_cost)
         return cost + operating_cost(b, world, self, b.discharge)
 
-    def _add_power(self, b: Any, world: World, name: str, share: Any, capacity: Any) -> None:
+    def _add_power(self, b: Any, world: World, name: str, availability: str, capacity: Any) -> None:
+        derated = nonzero(getattr(self, availability) - 1)
+        share = getattr(world.data(self), availability) if derated else np.ones(len(world.periods))
         most = (share * capacity).tolist()
         if self.investment_cost is None:
             b.add_component(name, pyo.Var(world.periods, bounds=world.between(0, most)))

@@ -54,7 +54,7 @@ def _drop(world: World, line: Line, flow: list[Any], scale: float) -> list[Any]:
 
 
 def _add_angles(b: Any, world: World, grid: Grid, lines: list[Line], scale: float) -> ByLine:
-    """Add `angle` by node, and give its difference across each line. With no limits, an island's first is 0."""
+    """Add `angle` by node, and give its drop along each line. With no limits, an island's first is 0."""
     widest: dict[Any, Any] = {node.name: node.max_angle for node in grid.nodes}
     limits: dict[Any, tuple[Any, Any]] = {}
     for island in grid.islands(lines):
