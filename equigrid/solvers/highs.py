@@ -65,6 +65,8 @@ def solve_in_natural_units(
 ) -> Optimum:
     """The same for a continuous programme, which HiGHS sees in units that bring its numbers near one."""
     size, matrix = len(programme.cost), programme.matrix
+    if not size:
+        return solve_programme(programme, seconds, options)
     hessian = sp.csr_array((size, size)) if programme.hessian is None else programme.hessian
     saddle = sp.csr_array(sp.block_array([[hessian, matrix.T], [matrix, None]]))
     units, money = natural_units(

@@ -49,7 +49,10 @@ def minimise(
     seconds: float,
     options: Mapping[str, Any] | None = None,
 ) -> Optimum:
-    """The point where Ipopt stops: at best a local minimum. It never evaluates outside the bounds."""
+    """The point where Ipopt stops: at best a local minimum. It never evaluates outside the bounds.
+
+    With the option `warm_start_init_point`, the bounds' multipliers start as if no constraint bound.
+    """
     cyipopt = require_ipopt()
     callbacks = _Callbacks(functions, len(row_bounds[0]), seconds)
     problem = cyipopt.Problem(len(start), len(row_bounds[0]), callbacks, *bounds, *row_bounds)
@@ -57,7 +60,8 @@ def minimise(
     for name, value in (settings | {"check_derivatives_for_naninf": "yes"} | dict(options or {})).items():
         problem.add_option(name, value)
     with np.errstate(all="ignore"):
-        x, details = problem.solve(start)
+        slope = callbacks.gradient(start)
+        x, details = problem.solve(start, np.zeros(len(row_bounds[0])), slope.clip(0), (-slope).clip(0))
     return Optimum(_STATUS.get(details["status"], "unknown"), x, -details["mult_g"])
 
 

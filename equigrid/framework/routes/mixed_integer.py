@@ -39,7 +39,10 @@ def run(problem: Problem, attempt: Attempt) -> Iterator[Answer]:
         cause = f"{problem.size:,} conditions are too many for a MILP, which takes {MOST_CONDITIONS:,}"
         raise NotApplicable(f"{cause}. Use fewer periods, or the method mcp.")
     mcp = problem.mcp
-    scaled = Scaled(MCP(mcp.matrix, mcp.function(np.zeros(mcp.size)), mcp.lower, mcp.upper), problem.start)
+    with np.errstate(all="ignore"):
+        scaled = Scaled(
+            MCP(mcp.matrix, mcp.function(np.zeros(mcp.size)), mcp.lower, mcp.upper), problem.start
+        )
     lower, upper = implied_bounds(scaled.mcp)
     unit, unbounded = np.abs(scaled.units.unit), np.isinf(lower) | np.isinf(upper)
     for big_m in _growing(np.full(len(unit), FIRST_M) if attempt.big_m is None else attempt.big_m / unit):

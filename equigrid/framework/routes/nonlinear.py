@@ -66,7 +66,9 @@ def _answers(
 def _nearby(mcp: MCP, z: Vector) -> Starts:
     """A small barrier keeps Ipopt by this point, and so by this one of several solutions."""
     pushes = np.maximum(bound_distances(mcp)[0] @ mcp.function(z), 0)
-    yield np.append(z, pushes), {"mu_init": 1e-9, "bound_push": 1e-8, "bound_frac": 1e-8, "max_iter": 100}
+    margins = ("bound_push", "bound_frac", "mult_bound_push")
+    warm = {"warm_start_init_point": "yes"} | {f"warm_start_{margin}": 1e-10 for margin in margins}
+    yield np.append(z, pushes), warm | {"mu_init": 1e-9, "tol": 1e-7, "max_iter": 100}
 
 
 def _afresh(mcp: MCP, z: Vector) -> Starts:

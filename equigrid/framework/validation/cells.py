@@ -108,15 +108,14 @@ class Results:
 
 def _unknowns_and_trades(problem: Problem) -> Affine:
     """Each unknown; each linear trade; the net of two in a row, as a store's; and each trader's net."""
-    affine, trades = problem.game.functions.affine, defaultdict(list)
-    for entry in problem.entries:
-        if entry.role is Role.TRADE:
-            trades[entry.owner, entry.source.market].append(entry.rows)
-    sums: list[list[range]] = []
-    for spans in trades.values():
-        sums += (
-            [[span] for span in spans] + [list(pair) for pair in pairwise(spans)] + [spans] * (len(spans) > 2)
-        )
+    affine, by_market = problem.game.functions.affine, defaultdict(list)
+    trades = [entry for entry in problem.entries if entry.role is Role.TRADE]
+    for entry in trades:
+        by_market[entry.owner, entry.source.market].append(entry.rows)
+    sums = [[entry.rows] for entry in trades] + [spans for spans in by_market.values() if len(spans) > 1]
+    sums += [
+        [a.rows, b.rows] for a, b in pairwise(trades) if a.owner == b.owner and len(a.rows) == len(b.rows)
+    ]
     starts = np.cumsum([0, *(len(spans[0]) for spans in sums)])
     nothing = np.zeros(0, np.intp)
     rows = [

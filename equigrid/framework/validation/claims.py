@@ -1,6 +1,6 @@
 """What a modeller says the results are: numbers, or parts of their own Pyomo model."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Container, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from numbers import Real
@@ -80,33 +80,33 @@ def stated(results: Results, z: Vector, own: Own | None, named: Mapping[str, Any
             yield _claim(table, part, z, own)
 
 
-def guessed(results: Results, z: Vector, own: Own) -> Iterator[Claim]:
-    """Variables and multipliers whose indices fit a table. Where several fit, the likest values decide.
+def guessed(results: Results, z: Vector, own: Own, named: Container[str], known: list[Claim]) -> list[Claim]:
+    """Variables and multipliers whose indices fit a table that was not `named`.
 
-    A variable indexed by the plants' names is taken for their output however much it differs.
+    Where several fit, the likest values decide. A variable indexed by the plants' names is taken for their
+    output however much it differs. A store's net output is often no one variable, so it must be the same.
     """
     candidates = []
-    for table in (results[name] for name in _GUESSED if name in results.names()):
+    for table in (results[name] for name in _GUESSED if name in results.names() and name not in named):
         for family in own.problem.families if table.items else ():
             fits = family.kind == "variable" or "price" in table.name
             if fits and family.component.parent_block() is not None:
                 with suppress(InputError):
-                    claim = _claim(table, family.component, z, own)
-                    candidates.append(
-                        (round(claim.distance(z), 6), not claim.by_name, id(family.component), claim)
-                    )
-    used, taken = set(), set()
-    for distance, _, component, claim in sorted(candidates, key=lambda candidate: candidate[:2]):
+                    candidates.append(_claim(table, family.component, z, own))
+    chosen, taken = [], set()
+    used = {j for claim in known if claim.theirs for j in claim.theirs.matrix.indices.tolist()}
+    for claim in sorted(candidates, key=lambda claim: (round(claim.distance(z), 6), not claim.by_name)):
+        assert claim.theirs is not None
         cells = {(claim.table.name, cell) for cell in claim.cells.indices.tolist()}
-        is_net = (
-            claim.table.cells.matrix[claim.cells.indices].data < 0
-        ).any() and claim.table.name == "dispatch"
-        limit = _SAME if is_net else np.inf if claim.by_name and claim.table.name == "dispatch" else _ALIKE
+        unknowns, limit = claim.theirs.matrix.indices.tolist(), _ALIKE
+        if claim.table.name == "dispatch":
+            limit = _SAME if (claim.ours.matrix.data < 0).any() else np.inf if claim.by_name else _ALIKE
         telling = claim.by_name or claim.values.any()
-        if distance <= limit and telling and component not in used and taken.isdisjoint(cells):
-            used.add(component)
+        if claim.distance(z) <= limit and telling and used.isdisjoint(unknowns) and taken.isdisjoint(cells):
+            chosen.append(claim)
+            used.update(unknowns)
             taken |= cells
-            yield claim
+    return sorted(chosen, key=lambda claim: _GUESSED.index(claim.table.name))
 
 
 def _by_agent(results: Results, kind: str, data: Any) -> Iterator[tuple[Table, Any]]:

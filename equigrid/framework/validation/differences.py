@@ -3,8 +3,10 @@
 Their answer is put into our conditions. If it comes from a model, ours is put into theirs too.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,6 +20,7 @@ from equigrid.framework.functions import Affine
 from equigrid.framework.kkt import NOBODY
 from equigrid.framework.plain import has_leader, statements_of
 from equigrid.framework.problem import Problem
+from equigrid.framework.reading import Entry, Role
 from equigrid.framework.routes.choice import solve_problem
 from equigrid.framework.validation.cells import Results
 from equigrid.framework.validation.claims import Claim, Own, guessed, stated
@@ -25,6 +28,7 @@ from equigrid.framework.validation.completion import Given, complete
 from equigrid.solvers.mcp import Vector
 
 COLUMNS = ["model", "condition", "value", "miss", "violation", "explanation"]
+_YOURS = "your model"
 _FACTORS = {2.0: "twice as large", 0.5: "half as large", -1.0: "of the other sign", 0.0: "left out"}
 
 
@@ -45,8 +49,8 @@ def compile_own(model: Any) -> Problem:
     statements = statements_of(model)
     if has_leader(statements):
         fix = "Deactivate the objective if it is only a placeholder."
-        raise InputError.at("your model", "it has both an objective and conditions or players", fix)
-    statements[0].owner = "your model"
+        raise InputError.at(_YOURS, "it has both an objective and conditions or players", fix)
+    statements[0].owner = _YOURS
     return compile_problem(statements)
 
 
@@ -59,15 +63,16 @@ def compare(
     tolerance: float,
     seconds: float,
 ) -> Comparison:
-    """Check the `named` results, or else those that can be recognised in `theirs`, against the problem."""
+    """Check the `named` results, and those that can be recognised in `theirs`, against the problem."""
     try:
         own = None if theirs is None else Own(theirs, solve_problem(theirs).answer.z)
     except NoEquilibrium as failure:
         return Comparison(failure=f"Your model has no solution ({failure.status}): {failure}")
-    claims = list(guessed(results, z, own) if own and not named else stated(results, z, own, named))
+    claims = list(stated(results, z, own, {name: data for name, data in named.items() if data is not None}))
+    claims += guessed(results, z, own, named, claims) if own else ()
     if not claims:
         fix = "Say which is which, as in validate(mine, dispatch=mine.q, prices=mine.balance)."
-        raise InputError.at("your model", "none of its variables could be matched with a result", fix)
+        raise InputError.at(_YOURS, "none of its variables could be matched with a result", fix)
     read = [(claim.table.name, f"{claim.source} ({len(claim.keys):,})") for claim in claims]
     given = Given(
         _stacked([claim.ours for claim in claims]), np.concatenate([c.values for c in claims]), tolerance
@@ -103,35 +108,60 @@ def _differences(
         yield label, value, miss, abs(miss) / (1 + abs(value)), words
     violation, function = problem.violation(z), problem.mcp.function(z)
     hours = np.concatenate([family.weight for family in problem.families])
-    failing = np.flatnonzero(violation > given.tolerance)
+    failing, stated_by = np.flatnonzero(violation > given.tolerance), _written_conditions(problem)
     for i in failing[np.argsort(-violation[failing], kind="stable")].tolist():
-        words = _meaning(problem, i, function[i] / hours[i], z[i]) + _suspect(
-            problem, i, z, function[i], hours[i]
-        )
-        yield problem.label(i).removeprefix("your model, "), z[i], function[i] / hours[i], violation[i], words
+        miss, label = function[i] / hours[i], stated_by[i]() if i in stated_by else _label(problem, i)
+        words = _meaning(problem, i, miss, z[i]) + _suspect(problem, i, z, function[i], hours[i])
+        yield label, z[i], miss, violation[i], words
+
+
+def _written_conditions(problem: Problem) -> dict[int, Callable[[], str]]:
+    """A condition that was written out has a name of its own, apart from its variable's."""
+
+    def label(entry: Entry, row: int) -> str:
+        return entry.label(row).removeprefix(f"{_YOURS}, ").replace("'", "")
+
+    entries = (entry for entry in problem.entries if entry.role is Role.CONDITION)
+    return {
+        int(problem.game.partner[row]): partial(label, entry, row) for entry in entries for row in entry.rows
+    }
+
+
+def _label(problem: Problem, i: int) -> str:
+    return problem.label(i).removeprefix(f"{_YOURS}, ")
+
+
+def _short(number: float) -> str:
+    return f"{float(f'{number:.4g}'):,.10g}"
 
 
 def _meaning(problem: Problem, i: int, miss: float, value: float) -> str:
-    kind, amount = problem.family_at(i).kind, f"{abs(miss):.6g}"
+    kind, amount = problem.family_at(i).kind, _short(abs(miss))
     if problem.game.decider[i] != NOBODY:
-        return f"at {value:.6g}, each unit {'less' if miss > 0 else 'more'} would gain {amount}"
+        return f"at {_short(value)}, each unit {'less' if miss > 0 else 'more'} would gain {amount}"
     if kind == "price":
         return f"{'supply exceeds demand' if miss > 0 else 'demand exceeds supply'} by {amount}"
     if kind == "variable":
-        return f"at {value:.6g}, its condition is {miss:.6g} and not 0"
+        return f"it is off by {_short(miss)}, with {_label(problem, i)} at {_short(value)}"
     if miss > 0 and np.isfinite(problem.mcp.lower[i]):
-        return f"it is slack by {amount}, yet has the shadow price {value:.6g}"
+        return f"it is slack by {amount}, yet has the shadow price {_short(value)}"
     return f"it is broken by {amount}"
 
 
 def _suspect(problem: Problem, i: int, z: Vector, function: float, hours: float) -> str:
-    """The usual slips: a term whose doubling, halving, sign or absence would explain the whole miss."""
-    matrix = problem.mcp.matrix
-    span = slice(matrix.indptr[i], matrix.indptr[i + 1])
-    terms = zip(matrix.indices[span].tolist(), matrix.data[span].tolist(), strict=True)
-    for j, coefficient in sorted(terms, key=lambda term: term[0] != i):
+    """The usual slips: a term, or a sum over one variable, whose size or sign explains the whole miss."""
+    row = problem.mcp.matrix[[i]]
+    terms = sorted(zip(row.indices.tolist(), row.data.tolist(), strict=True), key=lambda term: term[0] != i)
+    sums = defaultdict(list)
+    for j, coefficient in terms:
+        sums[problem.family_at(j).span.start, coefficient].append((j, coefficient))
+    for group in [*sums.values(), *([term] for term in terms)]:
         for factor, words in _FACTORS.items():
-            if abs(function + (factor - 1) * coefficient * z[j]) < 1e-3 * abs(function):
-                what = "itself" if j == i else f'"{problem.label(j).removeprefix("your model, ")}"'
-                return f"; it would hold if its term {coefficient / hours:.6g} × {what} were {words}"
+            if abs(function + (factor - 1) * sum(c * z[j] for j, c in group)) < 1e-3 * abs(function):
+                names = [
+                    _label(problem, j).removeprefix(f"{problem.family_at(i).owner}, ") for j, _ in group[:3]
+                ]
+                what = " + ".join(name.split(", period ")[0] for name in names) + " + ..." * (len(group) > 3)
+                what = f"({what})" if len(group) > 1 else what
+                return f"; it would hold if the term {_short(group[0][1] / hours)} × {what} were {words}"
     return ""

@@ -80,7 +80,7 @@ class Validation:
             return " ".join(objections)
         solved, unchecked = self.routes["residual"].dropna().index, self.best_responses["gap"].isna().sum()
         routes = (
-            f"{len(solved)} routes agree" if len(solved) > 1 else f"Only the route {solved[0]} has an answer"
+            f"{len(solved)} routes agree" if len(solved) > 1 else f"One route, {solved[0]}, has an answer"
         )
         agents = "no agent gains by deviating"
         if unchecked:
