@@ -73,10 +73,11 @@ class Case:
         digest = hashlib.sha256(json.dumps(alike, sort_keys=True).encode())
         for table, frame in sorted(self.tables.items()):
             for column in sorted(frame, key=str):
-                cells = frame[column].dropna()
-                digest.update(f"\n{table}.{column}\n".encode() + frame[column].isna().to_numpy().tobytes())
+                cells = frame[column].to_numpy()
+                blank = pd.isna(cells)
+                digest.update(f"\n{table}.{column}\n".encode() + blank.tobytes())
                 if cells.dtype.kind in "fiu":
-                    digest.update(cells.to_numpy("<f8").tobytes())
+                    digest.update(cells[~blank].astype("<f8").tobytes())
                 else:
-                    digest.update(json.dumps(cells.tolist(), default=str).encode())
+                    digest.update(json.dumps(frame[column][~blank].tolist(), default=str).encode())
         return digest.hexdigest()

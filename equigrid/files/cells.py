@@ -1,8 +1,10 @@
 """From the cells of a case to values, and from a fault in a value back to its cell."""
 
 import math
+from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
@@ -16,6 +18,7 @@ from equigrid.files.text import as_text, fold
 
 Made = TypeVar("Made")
 
+_SUGGESTIONS = 50
 _NEEDED = {"from": "node at which the line starts", "to": "node at which the line ends"}
 
 
@@ -102,14 +105,10 @@ class Cells:
 
     def refer(self, rows: Iterable[Row], column: str, table: str, known: Collection[str]) -> None:
         """Check that a column names rows of another table."""
-        fixes: dict[str, str] = {}
         for row in rows:
             if (name := row.values.get(column)) is not None and name not in known and not self.lost(table):
-                # Searching for the nearest name is slow, and after so many the cause is not a slip.
-                if name not in fixes:
-                    fixes[name] = suggest(name, known) if len(fixes) < 20 else "Add it there."
                 cause = f'{table.removesuffix("s")} "{name}" is not in {self.file(table)}'
-                self.fault(row, column, cause, fixes[name])
+                self.fault(row, column, cause, self._suggest(name, known))
 
     def make(self, row: Row, factory: Callable[..., Made], **values: Any) -> Made | None:
         """`factory(**values)`, or None if it finds mistakes, which are traced to the row's cells."""
@@ -134,15 +133,22 @@ class Cells:
         """The column of the periods that a cell names, whatever its case and spacing if only one fits."""
         if text in self._periods:
             return text if text != "period" else None
-        alike = [column for column in self._periods if fold(column) == fold(text) and column != "period"]
+        alike = self._alike.get(fold(text), [])
         return alike[0] if len(alike) == 1 else None
+
+    @cached_property
+    def _alike(self) -> dict[str, list[str]]:
+        alike = defaultdict(list)
+        for column in self._periods.columns.drop("period", errors="ignore"):
+            alike[fold(column)].append(column)
+        return alike
 
     def series(self, column: str, default: Any = None) -> Any:
         """A column of the periods as numbers, or NaN if it has a mistake, as a blank with no default is."""
         if column not in self._series:
             cells = self._periods[column]
-            values = pd.to_numeric(cells, errors="coerce").to_numpy(float, copy=True, na_value=np.nan)
-            blank = cells.isna().to_numpy()
+            numbers = cells if cells.dtype == float else pd.to_numeric(cells, errors="coerce")
+            values, blank = numbers.to_numpy(float, na_value=np.nan), pd.isna(cells.to_numpy())
             self._report(column, np.isnan(values) & ~blank, "Give a number.")
             if default is None:
                 self._report(column, blank, "Give a value for every period: 0 is not assumed.")
@@ -183,13 +189,17 @@ class Cells:
         return math.nan
 
     def _no_number(self, cell: str) -> tuple[str, str]:
-        series = [column for column in self._periods if column != "period"]
-        if not series or not cell[0].isalpha():
-            return (
-                f'"{cell}" is not a number',
-                "Give a number with no unit, a series, or a blank for the default.",
-            )
-        return f'"{cell}" is neither a number nor a column of {self.file("periods")}', suggest(cell, series)
+        series = [column for column in self._periods.columns.tolist() if column != "period"]
+        if not cell[0].isalpha():
+            return f'"{cell}" is not a number', "Give a number with no unit, or a blank for the default."
+        if not series:
+            return f'"{cell}" is not a number', "If it names a series, add that column to periods.csv."
+        cause = f'"{cell}" is neither a number nor a column of {self.file("periods")}'
+        return cause, self._suggest(cell, series)
+
+    def _suggest(self, name: str, known: Iterable[str]) -> str:
+        """Searching for the nearest name is slow, and after so many mistakes the cause is not a slip."""
+        return suggest(name, known) if len(self.found.mistakes) < _SUGGESTIONS else "Add it there."
 
     def _check_headings(self, table: str, frame: pd.DataFrame) -> set[str]:
         """Report misspelt columns and required ones that are missing. Gives the columns that are lost so."""

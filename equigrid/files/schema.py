@@ -80,9 +80,11 @@ class Table:
         given = fold(match[1] if match else heading)[:100]
         scores = {}
         for folded, column in self._folded.items():
-            score = 1 if sorted(given) == sorted(folded) else SequenceMatcher(None, given, folded).ratio()
-            if score >= (0.9 if column in present else 0.75):
-                scores[column] = score
+            least, matcher = 0.9 if column in present else 0.75, SequenceMatcher(None, given, folded)
+            if matcher.real_quick_ratio() >= least and (shared := matcher.quick_ratio()) >= least:
+                score = 1 if shared == 1 else matcher.ratio()  # the same letters in another order
+                if score >= least:
+                    scores[column] = score
         return max(scores, key=scores.__getitem__, default=None)
 
     @cached_property

@@ -86,6 +86,8 @@ def test_files_of_format_1_open_in_every_release():
     solution = eg.read_solution(FIXTURES / "result")
     assert solution.summary()["prices"] == pytest.approx({"north": 5, "Malmö": 55.5})
     assert solution.summary()["emissions"] == pytest.approx(GAS / 2)
+    taxed = eg.read_case(FIXTURES / "case").with_changes(scenario="taxed")
+    assert solution.origin["input_hash"] == taxed.fingerprint()
     assert list(solution.flows["link"]) == pytest.approx([100, 100])
     assert (solution.status, solution.origin["scenario"], list(solution.periods.weight)) == (
         "solved",
