@@ -67,6 +67,36 @@ def test_files_and_a_new_folder_give_the_answer_of_the_live_network(pypsa, tmp_p
         )
 
 
+def test_capacity_that_costs_nothing_and_has_no_limit(network):
+    network.generators["marginal_cost"] = 100
+    network.add("Generator", "sun", bus="NO", p_nom_extendable=True, p_max_pu=[1, 0], capital_cost=10)
+    network.add("Link", "free", bus0="NO", bus1="007", p_nom_extendable=True, p_min_pu=-1)
+    network.add("Link", "open", bus0="NO", bus1="007", p_nom=np.inf, marginal_cost=1)
+    network.add("Store", "tank", bus="007", e_nom_extendable=True)
+    network.links.loc["cable", "active"] = False
+    solution = eg.read_case(network).model().solve()
+    assert solution.new_capacity["sun"] == pytest.approx(100)
+    assert solution.prices.to_numpy() == pytest.approx(10)
+
+
+def test_a_reservoir_with_no_pumps_spills_only_its_inflow(network):
+    network.generators["marginal_cost"] = -8
+    reservoir = {"bus": "NO", "p_nom": 5, "efficiency_store": 0, "inflow": [9, 1], "max_hours": 2}
+    network.add("StorageUnit", "lake", **reservoir, p_min_pu=0, state_of_charge_initial=10)
+    network.add("StorageUnit", "waste", **reservoir)
+    solution = eg.read_case(network).model().solve()
+    assert solution.summary()["output"] == pytest.approx({"plant": 135, "lake": 0, "waste": -10})
+    assert solution.spill["lake"].tolist() == pytest.approx([9, 1])
+
+
+def test_one_bus_and_no_snapshots(pypsa):
+    n = pypsa.Network()
+    n.add("Bus", "here")
+    n.add("Generator", "plant", bus="here", p_nom=9, marginal_cost=20, carrier="unlisted")
+    n.add("Load", "town", bus="here", p_set=5)
+    assert eg.read_case(n).model().solve().generation_cost == pytest.approx(100)
+
+
 def test_reading_leaves_the_network_and_the_logging_as_they_were(network):
     before, level = network.copy(), logging.root.level
     assert eg.read_case(network).model().solve().summary()["prices"] == pytest.approx({"NO": 20, "007": 25})

@@ -11,6 +11,8 @@ from equigrid.files.pypsa.assets import Assets
 
 Columns = dict[str, Any]
 
+_NOTHING = 1e-12  # stands for an efficiency of 0, by which PyPSA's users mark a reservoir with no pumps
+
 
 @dataclass(frozen=True)
 class Setting:
@@ -59,7 +61,7 @@ def storage_units(assets: Assets, setting: Setting) -> Columns:
     columns = _finite(assets, assets.capacity("p_nom", setting.years), setting)
     cyclic, hours, inflow = assets.flag("cyclic_state_of_charge"), assets["max_hours"], assets["inflow"]
     level, volume = assets["state_of_charge_set"], hours * columns["capacity"]
-    extendable = assets.flag("p_nom_extendable")
+    extendable, stored = assets.flag("p_nom_extendable"), assets["efficiency_store"]
     assets.refuse(
         extendable & ~np.isnan(level), "state_of_charge_set", "a fixed level in an extendable store"
     )
@@ -72,7 +74,7 @@ def storage_units(assets: Assets, setting: Setting) -> Columns:
         "charge_capacity": columns["capacity"],
         "availability": assets["p_max_pu"],
         "charge_availability": 0 - assets["p_min_pu"],
-        "charge_efficiency": assets["efficiency_store"],
+        "charge_efficiency": np.where(stored == 0, np.where(assets["p_min_pu"] == 0, 1, _NOTHING), stored),
         "discharge_efficiency": assets["efficiency_dispatch"],
         "inflow": inflow,
         "max_spill": np.maximum(inflow, 0),
@@ -102,6 +104,7 @@ def loading(assets: Assets, nominal: np.ndarray, letter: str = "p") -> tuple[np.
     assets.refuse(unsized & ~np.isnan(fixed), f"{letter}_set", "a fixed schedule with no fixed capacity")
     share = np.where(unsized | ((nominal == 0) & (fixed == 0)), np.nan, fixed / nominal)
     least, most = assets[f"{letter}_min_pu"], assets[f"{letter}_max_pu"]
+    least = np.where(least < most + 1e-9, np.minimum(least, most), least)
     outside = (share < least - 1e-9) | (share > most + 1e-9)
     assets.refuse(outside, f"{letter}_set", "a fixed schedule outside the limits")
     free = np.isnan(share) | outside

@@ -51,8 +51,9 @@ class _Translation:
         setting, assets = self._setting(tonnes), self.assets
         buses, loads = assets["Bus"], assets["Load"]
         demand = {"name": loads.names, "node": loads.text("bus"), "load": 0 - loads["sign"] * loads["p_set"]}
+        places = {"x": buses["x"], "y": buses["y"]}
         tables = {
-            "nodes": self._table({"name": buses.names, "x": buses["x"], "y": buses["y"]}),
+            "nodes": self._table({"name": buses.names} | (places if np.any([*places.values()]) else {})),
             "lines": without_defaults(self._lines(setting), Line),
             "generators": without_defaults(self._table(generators(assets["Generator"], setting)), Generator),
             "storage": without_defaults(self._table(storage_units(assets["StorageUnit"], setting)), Storage),
@@ -136,7 +137,10 @@ class _Translation:
         varying = np.flatnonzero((values != values[0]).any(axis=0) & ~np.isnan(values).all(axis=0))
         cells = values[0].astype(object if len(varying) else float)
         for position in varying.tolist():
-            name = f"{names[position]} {column}"
+            name, inflow = f"{names[position]} {column}", f"{names[position]} inflow"
+            if column == "max_spill" and np.array_equal(self.series.get(inflow, ()), values[:, position]):
+                cells[position] = inflow
+                continue
             while name in self.series:
                 name += " again"
             self.series[name], cells[position] = values[:, position], name
