@@ -1,5 +1,6 @@
 """Users' text, made safe to print."""
 
+import re
 import unicodedata
 
 _LATEX = {
@@ -13,6 +14,13 @@ _LATEX = {
     "|": r"\textbar{}",
     "[": "{[}",
     "]": "{]}",
+    "*": "{*}",
+    "`": r"\textasciigrave{}",
+    '"': r"\texttt{\char34}",
+    "–": r"\textendash{}",
+    "—": r"\textemdash{}",
+    "…": r"\dots{}",
+    "£": r"\pounds{}",
     "‘": "`",
     "’": "'",
     "€": r"\texteuro{}",
@@ -25,7 +33,7 @@ _LATEX = {
         for sign, command in {
             "∀": r"\forall", "⟂": r"\perp", "≤": r"\le", "≥": r"\ge", "−": "-", "×": r"\times", "·": r"\cdot",
             "→": r"\to", "∂": r"\partial", "λ": r"\lambda", "κ": r"\kappa", "½": r"\frac{1}{2}", "ᵀ": "^T",
-            "²": "^2", "₂": "_2", "′": "'",
+            "²": "^2", "₂": "_2", "′": "'", "∞": r"\infty",
         }.items()
     },
 }  # fmt: skip
@@ -38,8 +46,8 @@ def printable(text: object) -> str:
 
 
 def latex(text: object) -> str:
-    """Text that pdfLaTeX prints as it stands. A character that its fonts lack becomes its code point."""
-    return "".join(map(_latex_character, printable(text)))
+    """Text that LaTeX prints as it stands. pdfLaTeX gives the code point of a letter that its fonts lack."""
+    return re.sub("-(?=-)", "-{}", "".join(map(_latex_character, printable(text))))
 
 
 def _latex_character(character: str) -> str:
@@ -48,4 +56,5 @@ def _latex_character(character: str) -> str:
     letter, *accents = unicodedata.normalize("NFD", character)
     if letter.isascii() and len(accents) == 1 and accents[0] in _ACCENTS:
         return f"\\{_ACCENTS[accents[0]]}{{{letter}}}"
-    return f"{{[}}U+{ord(character):04X}{{]}}"
+    code = ord(character)
+    return rf"\ifdefined\Umathcode\symbol{{{code}}}\else{{[}}U+{code:04X}{{]}}\fi{{}}"

@@ -12,7 +12,7 @@ from equigrid.framework.agent import Agent
 from equigrid.framework.market import index_key
 from equigrid.framework.outcome import Outcome
 from equigrid.framework.world import World
-from equigrid.markets.operator import SystemOperator
+from equigrid.markets.operator import SystemOperator, tabulate_limits
 from equigrid.networks.flowgates import Flowgate, as_flowgates, synchronous_areas, without_ac_lines
 from equigrid.networks.grid import Grid
 
@@ -98,7 +98,9 @@ class FlowgateOperator(SystemOperator):
             if gate.investment_cost is not None:
                 taken = gate.name in outcome.section("new_capacity")
                 outcome.add("new_capacity", f"{gate.name} (line)" if taken else gate.name, amount=built)
-            one, other = (np.inf if x is None else x.mean() + built for x in _limits(gate, outcome.world))
+            limits = [None if limit is None else limit + built for limit in _limits(gate, outcome.world)]
+            tabulate_limits(outcome, gate.name, *limits)
+            one, other = (np.inf if limit is None else limit.mean() for limit in limits)
             line = lines.get(gate.name)
             ends = {} if line is None else {"source": line.source, "target": line.target}
             table = "flowgates" if line is None else "lines"

@@ -67,6 +67,14 @@ class SystemOperator(Agent):
             least, most = _range(line, line, new.get(line.name, 0.0))
             sizes = {"capacity": _mean(most), "reverse_capacity": _mean(None if least is None else -least)}
             outcome.record("lines", line.name, source=line.source, target=line.target, **sizes)
+            tabulate_limits(outcome, line.name, most, None if least is None else -least)
+
+
+def tabulate_limits(outcome: Outcome, name: str, forward: Any, reverse: Any) -> None:
+    """Keep the limits that change over time, without which nobody could tell when the line is full."""
+    for table, limit in (("flow_limits", forward), ("reverse_flow_limits", reverse)):
+        if np.ndim(limit) and np.ptp(limit):
+            outcome.tabulate(table, name, limit)
 
 
 def _arriving(line: Line, flow: list[Any], world: World) -> list[Any]:

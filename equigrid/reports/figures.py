@@ -5,7 +5,6 @@ from typing import Any
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
-from matplotlib.patheffects import withStroke
 
 from equigrid.reports.drawing import Axis, Dots, Drawing, Fill, Mark, Note, Panel
 from equigrid.reports.style import canvas, label, legend
@@ -26,7 +25,7 @@ def to_figure(drawing: Drawing) -> Figure:
                 look = _look(mark) | {"zorder": 1 + order / len(panel.marks)}
                 (axes.fill if isinstance(mark, Fill) else axes.plot)(*mark.points.T, **look)
             for note in panel.notes:
-                _write(axes, note, halo=panel.kind == "map")
+                _write(axes, note, backed=panel.kind == "map")
             _frame(axes, panel)
         legend(figure, [_key(mark) for mark in drawing.legend])
     return figure
@@ -47,11 +46,11 @@ def _key(mark: Mark) -> Any:
     return Line2D([], [], **_look(mark) | {"markersize": 7})
 
 
-def _write(axes: Any, note: Note, halo: bool) -> None:
+def _write(axes: Any, note: Note, backed: bool) -> None:
     (right, up), across, down = _SIDES[note.side]
     offset = {"xytext": (right * note.gap, up * note.gap), "textcoords": "offset points"}
-    effects = [withStroke(linewidth=2.5, foreground="white")] if halo else []
-    axes.annotate(label(note.text), note.point, ha=across, va=down, size=8, path_effects=effects, **offset)
+    backing = {"facecolor": "white", "linewidth": 0, "alpha": 0.8, "pad": 0.5} if backed else None
+    axes.annotate(label(note.text), note.point, ha=across, va=down, size=8, bbox=backing, **offset)
 
 
 def _frame(axes: Any, panel: Panel) -> None:

@@ -1,35 +1,17 @@
 """Tables as LaTeX that compiles with no package, under pdfLaTeX, XeLaTeX or LuaLaTeX."""
 
 import re
-import unicodedata
 from typing import Any
 
 import pandas as pd
 
 from equigrid.errors import InputError
-from equigrid.files.text import plain
+from equigrid.framework.text import latex
 from equigrid.reports.numbers import Decimals
 from equigrid.reports.page import Page, Table
 
 _ROWS_ON_A_PAGE = 40
 _RULES = "".join(rf"\providecommand{{\{rule}rule}}{{\hline}}" for rule in ("top", "mid", "bottom"))
-_SPELLINGS = {
-    **{mark: f"\\{mark}" for mark in "&%$#_{}"},
-    **{mark: f"{{{mark}}}" for mark in "[]*"},
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-    "`": r"\textasciigrave{}",
-    '"': r"\texttt{\char34}",
-    "−": "$-$",
-    "∞": r"$\infty$",
-    "₂": r"\textsubscript{2}",
-}
-_IN_EVERY_FONT = "ßæÆøØœŒłŁı€£¥°±²³·×µ–—‘’“”…"
-_ACCENTS = "\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0327"
 
 
 def to_latex(
@@ -50,20 +32,6 @@ def to_latex(
     return _table(Table(frame, caption, decimals, by_row), label)
 
 
-def escape(text: object) -> str:
-    """Text that LaTeX prints as it is. pdfLaTeX gives the code of a letter that its fonts lack."""
-    letters = unicodedata.normalize("NFC", plain(text))
-    return re.sub("-(?=-)", "-{}", "".join(_SPELLINGS.get(letter) or _letter(letter) for letter in letters))
-
-
-def _letter(letter: str) -> str:
-    base, *accents = unicodedata.normalize("NFD", letter)
-    latin = letter < "\u0180" and base.isascii() and all(accent in _ACCENTS for accent in accents)
-    if latin or letter in _IN_EVERY_FONT:
-        return letter
-    return rf"\ifdefined\Umathcode{{}}{letter}\else{{[}}U+{ord(letter):04X}{{]}}\fi{{}}"
-
-
 def _table(table: Table, label: str) -> str:
     """A long table is cut into several, since a tabular cannot cross pages."""
     headings, rows, keys = table.grid()
@@ -75,11 +43,11 @@ def _table(table: Table, label: str) -> str:
         lines += [r"\bottomrule", r"\end{tabular}"]
         if not start and (table.caption or label):
             name = rf"\label{{{re.sub(r'[^A-Za-z0-9:._-]', '-', label)}}}" if label else ""
-            title = rf"\caption{{{escape(table.caption)}}}{name}"
+            title = rf"\caption{{{latex(table.caption)}}}{name}"
             lines = [r"\begin{table}[htbp]", r"\centering", title, *lines, r"\end{table}"]
         parts.append("\n".join(lines) + "\n")
     return f"{_RULES}%\n" + "\n".join(parts)
 
 
 def _row(cells: list[str]) -> str:
-    return " & ".join(map(escape, cells)) + r" \\"
+    return " & ".join(map(latex, cells)) + r" \\"

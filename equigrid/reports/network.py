@@ -40,7 +40,7 @@ def network(solution: Solution) -> Drawing:
         marks += _arrows(positions[edges], lines["flow"].to_numpy(), max(width / 5, height / tall))
         title += f". Arrows show the {'mean ' * many}flow"
     for (name, price), (x, y) in zip(prices.items(), positions, strict=True) if named else ():
-        notes += [Note(shortened(name, 22), (x, y), "above", 6)]
+        notes += [Note(shortened(name, 24), (x, y), "above", 6)]
         notes += [Note(number(price, decimals_for(prices)), (x, y), "below", 7)]
     aside, above = (0.14, 0.08) if named else (0.02, 0.02)
     panel = Panel(marks, Axis(-aside, width + aside), Axis(-above, height + above), "map", title, notes)

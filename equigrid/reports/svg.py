@@ -113,21 +113,20 @@ def _mark(mark: Mark, points: Vector) -> str:
     if isinstance(mark, Fill):
         look = f'fill="{mark.colour}"'
     else:
-        look = f'fill="none" stroke="{mark.colour}" stroke-width="{mark.width:.2g}" '
+        look = f'fill="none" stroke="{mark.colour}" stroke-width="{10 * mark.width:.0f}" '
         look += 'stroke-linecap="round" stroke-linejoin="round"'
     title = f"<title>{_escape(mark.name)}</title>" if mark.name else ""
-    return f'<path {look} d="{_path(points, isinstance(mark, Dots))}">{title}</path>'
+    return f'<path transform="scale(.1)" {look} d="{_path(points, isinstance(mark, Dots))}">{title}</path>'
 
 
 def _path(points: Vector, dots: bool) -> str:
-    """To a tenth of a point, without the points that add nothing at that precision."""
-    points = points.round(1)
-    if dots:
-        return "".join(f"M{x:g} {y:g}h0" for x, y in np.unique(points, axis=0).tolist())
+    """In tenths of a point, since whole numbers are short and quick to spell. Repeated points are dropped."""
+    points = np.unique((10 * points).round(), axis=0) if dots else (10 * points).round()
     points = points[np.append(True, (points[1:] != points[:-1]).any(axis=1))]
     drawn = np.isfinite(points).all(axis=1)
-    commands = np.where(np.append(False, drawn[:-1]), "L", "M")[drawn].tolist()
-    return "".join(f"{c}{x:g} {y:g}" for c, (x, y) in zip(commands, points[drawn].tolist(), strict=True))
+    joined = np.append(False, drawn[:-1])[drawn].tolist()
+    commands = "M%d %dh0" * len(joined) if dots else "".join([("M%d %d", "L%d %d")[join] for join in joined])
+    return commands % tuple(points[drawn].astype(int).ravel().tolist())
 
 
 def _note(note: Note, box: _Box) -> str:

@@ -14,7 +14,10 @@ MOST_NAMES = 12
 def by_period(solution: Solution, table: str) -> pd.DataFrame:
     """One of the solution's tables, without the columns that have no values. It is empty if there is none."""
     frame = solution.tables.get(table, pd.DataFrame(index=solution.periods.labels))
-    return frame.dropna(axis=1, how="all").rename(columns=str)
+    values = frame.to_numpy(float)
+    filled = ~np.isnan(values).all(axis=0)
+    names = pd.Index([str(name) for name in frame.columns[filled].tolist()], dtype=object)
+    return pd.DataFrame(values[:, filled], frame.index, names)
 
 
 def figure(solution: Solution, name: str) -> pd.Series:
@@ -111,12 +114,20 @@ def lines(solution: Solution) -> pd.DataFrame:
     """The ends, capacity and mean flow of each line or flowgate, and the share of hours that it is full."""
     flows = by_period(solution, "flows")
     columns = ("source", "target", "capacity", "reverse_capacity")
-    frame = pd.concat([record(solution, table, *columns) for table in ("lines", "flowgates")])
+    frame = pd.concat([record(solution, table, *columns).astype(object) for table in ("lines", "flowgates")])
     frame = frame[~frame.index.duplicated()].reindex(flows.columns).rename_axis("line")
-    forward, reverse = (frame.pop(side).to_numpy(float) for side in columns[2:])
-    slack = np.minimum(forward - flows.to_numpy(), reverse + flows.to_numpy())
-    full = pd.DataFrame(slack <= 1e-6 * (1 + np.abs(flows.to_numpy())), columns=flows.columns)
-    return frame.assign(capacity=forward, flow=mean(solution, flows), congested=mean(solution, full))
+    full = np.zeros(flows.shape, dtype=bool)
+    for sign, column, table in (
+        (1, "capacity", "flow_limits"),
+        (-1, "reverse_capacity", "reverse_flow_limits"),
+    ):
+        limit, varying = np.tile(frame[column].to_numpy(float), (len(flows), 1)), by_period(solution, table)
+        limit[:, flows.columns.get_indexer(varying.columns)] = varying.to_numpy()
+        full |= (sign * flows.to_numpy() >= limit * (1 - 1e-6)) & (limit > 0)
+    shares = mean(solution, pd.DataFrame(full, columns=flows.columns))
+    return frame.drop(columns="reverse_capacity").assign(
+        capacity=frame["capacity"].astype(float), flow=mean(solution, flows), congested=shares
+    )
 
 
 def largest(amounts: Any, size: pd.Series, most: int = MOST_NAMES) -> Any:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from equigrid import CarbonMarket, Consumer, Equilibrium, Firm, Generator, Solution, Storage
+from equigrid import Consumer, Equilibrium, Firm, Generator, Solution, Storage
 
 Changes = dict[str, Any]
 
@@ -50,11 +50,6 @@ def cournot_in_reservoirs(firm: Firm, benchmark: Solution) -> Changes:
     owed = [(store, benchmark.figures["output"][_column(store, benchmark)]) for store in stores(firm)]
     obligations = {_key(store, "min_net_output"): mwh - _SLACK * abs(mwh) for store, mwh in owed}
     return _cournot(firm, stores(firm)) | obligations
-
-
-def carbon_priced(model: Equilibrium, price: float) -> Changes:
-    """No change, if the model has no carbon market."""
-    return {"carbon.price": price} if any(isinstance(a, CarbonMarket) for a in model.agents) else {}
 
 
 def more_renewables(model: Equilibrium, words: Sequence[str], factor: float) -> Changes:

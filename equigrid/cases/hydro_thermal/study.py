@@ -105,11 +105,8 @@ def _equilibria(
 
 
 def _worlds(model: Equilibrium, parameters: Parameters, warnings: list[str]) -> dict[str, scenarios.Changes]:
-    worlds: dict[str, scenarios.Changes] = {"base": {}}
-    if carbon := scenarios.carbon_priced(model, parameters.carbon_price):
-        worlds["carbon"] = carbon
-    else:
-        warnings.append("Nothing emits carbon, so the scenario with a carbon price alone is left out.")
+    carbon = {"carbon.price": parameters.carbon_price}
+    worlds: dict[str, scenarios.Changes] = {"base": {}, "carbon": carbon}
     if renewables := scenarios.more_renewables(model, parameters.renewables, parameters.growth):
         worlds["renewables"] = carbon | renewables
     else:

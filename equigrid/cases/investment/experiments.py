@@ -32,9 +32,8 @@ def candidates(model: Equilibrium) -> dict[str, Generator]:
     return {p.name: p for p in plants if isinstance(p, Generator) and p.investment_cost is not None}
 
 
-def carbon_tax(model: Equilibrium) -> float | None:
-    """The tax in a model, or None if it has no carbon market."""
-    return next((agent.price for agent in model.agents if isinstance(agent, CarbonMarket)), None)
+def carbon_tax(model: Equilibrium) -> float:
+    return next(agent.price for agent in model.agents if isinstance(agent, CarbonMarket))
 
 
 def surplus_abroad(solution: Solution) -> float:
@@ -120,7 +119,7 @@ def policy_table(solutions: Mapping[str, Solution]) -> pd.DataFrame:
 def _planners_surplus(model: Equilibrium, solution: Solution) -> float:
     """What competition maximises: all private surplus, at home and abroad, and the value of any cap."""
     figures = solution.figures
-    cap = (figures.get("carbon_price", 0) - (carbon_tax(model) or 0)) * figures.get("emissions", 0)
+    cap = (figures.get("carbon_price", 0) - carbon_tax(model)) * figures.get("emissions", 0)
     return figures["welfare"]["total"] - figures["welfare"]["government"] + surplus_abroad(solution) + cap
 
 

@@ -64,8 +64,9 @@ def calibrate(parameters: Parameters, data: Case | Clustered) -> Case:
 def run(parameters: Parameters, case: Case) -> Study:
     model, warnings = case.model(), list(case.notes)
     plants = _candidates(model, parameters)
-    models = {(untaxed := experiments.carbon_tax(model)) or 0.0: model}
-    if untaxed is None:
+    untaxed = float(experiments.carbon_tax(model))
+    models, solved = {untaxed: model}, {untaxed: model.solve()}
+    if solved[untaxed].figures["emissions"] < 1e-6:
         warnings.append("Nothing emits carbon, so there is no tax or subsidy to compare.")
     elif parameters.tax <= untaxed:
         warnings.append(
@@ -73,7 +74,7 @@ def run(parameters: Parameters, case: Case) -> Study:
         )
     else:
         models[parameters.tax] = model.with_changes({"carbon.price": parameters.tax})
-    solved = {tax: variant.solve() for tax, variant in models.items()}
+        solved[parameters.tax] = models[parameters.tax].solve()
     policies = dict(zip(("base", "tax"), solved.values(), strict=False))
     subsidy = _add_subsidy(policies, model, plants, parameters, warnings) if len(policies) > 1 else None
     curves = {}
