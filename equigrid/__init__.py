@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from equigrid.agents.investor import annuity as annuity
     from equigrid.agents.stock import Stock as Stock
     from equigrid.agents.storage import Storage as Storage
+    from equigrid.agents.windfall import windfalls as windfalls
     from equigrid.cases.mean_field.economy import MeanField as MeanField
     from equigrid.cases.studies import run_study as run_study
     from equigrid.errors import EquigridError as EquigridError
@@ -93,6 +94,7 @@ _HOMES = {
     "report": "reports.overview",
     "run_study": "cases.studies",
     "to_latex": "reports.latex",
+    "windfalls": "agents.windfall",
     "write_case": "files.export",
     "write_solution": "files.results",
     "sweep": "sweeps.sweep",

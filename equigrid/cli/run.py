@@ -5,6 +5,7 @@ import time
 
 import typer
 
+from equigrid.cli.equilibria import AllOption, first_of, listed, show_equilibria, write_others
 from equigrid.cli.options import (
     CaseArgument,
     DcModel,
@@ -31,6 +32,7 @@ def run(
     assignments: SetOption = None,
     method: MethodOption = Method.auto,
     time_limit: TimeLimitOption = None,
+    every: AllOption = False,
     dc_model: DcModelOption = DcModel.matpower,
     out: OutOption = None,
     as_json: JsonOption = False,
@@ -47,8 +49,11 @@ def run(
         reading = time.perf_counter()
         model = open_case(source, scenario, assignments, dc_model).model()
         read = time.perf_counter() - reading
-        solution = model.solve(method.value, time_limit=time_limit)
-        summary = stamped_summary(solution)
+        equilibria = model.equilibria(method.value, time_limit=time_limit) if every else None
+        solution = (
+            model.solve(method.value, time_limit=time_limit) if equilibria is None else first_of(equilibria)
+        )
+        summary = stamped_summary(solution) | listed(equilibria)
         summary["seconds"] = {"read": read, **summary["seconds"], "total": time.perf_counter() - start}
         if out is not None:
             log.info("Writing the results")
@@ -58,12 +63,14 @@ def run(
             with staged(out) as draft:
                 write_tables(solution, draft)
                 write_report(report(solution), draft)
+                write_others(equilibria, draft)
                 summary["seconds"]["total"] = time.perf_counter() - start
                 write_summary(summary, draft)
     if as_json:
         print_json(summary)
     else:
         show(solution, summary["seconds"]["total"])
+        show_equilibria(equilibria)
         if out is not None:
             say(f"The results are in {out}")
     warn(solution)

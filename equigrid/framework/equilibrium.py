@@ -26,6 +26,7 @@ from equigrid.framework.world import World
 
 if TYPE_CHECKING:
     from equigrid.framework.leader.result import LeaderSolution
+    from equigrid.framework.equilibria import Equilibria
     from equigrid.framework.validation.verdict import Validation
 
 log = logging.getLogger("equigrid")
@@ -149,6 +150,23 @@ class Equilibrium(Displayed):
         from equigrid.framework.leader.lead import Aim, lead  # brings in scipy.optimize and pyomo.gdp
 
         return lead(self, Aim(leader, choose or {}, maximise, minimise, subject_to), method, time_limit)
+
+    def equilibria(
+        self,
+        method: str = "auto",
+        starts: int | None = None,
+        seed: int = 0,
+        *,
+        time_limit: float | None = None,
+    ) -> "Equilibria":
+        """Every distinct equilibrium that a search finds, and whether they are proven to be all.
+
+        `method` and `time_limit` are for the first. `starts` is how many seeded starts to try for the others:
+        by default 40, and fewer in a large model.
+        """
+        from equigrid.framework.equilibria import find_equilibria
+
+        return find_equilibria(self._build, self._solution, method, starts, seed, time_limit)
 
     def _build(self, earlier: Shelf | None = None) -> tuple[World, Problem]:
         with _collector_paused():

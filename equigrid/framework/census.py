@@ -1,0 +1,147 @@
+"""The search for all the equilibria of a problem.
+
+Linear conditions that are monotone have a convex set of solutions, so one answer is the whole list. Other
+linear ones are enumerated if they are few. For the rest there is no proof: the search takes every start that
+the model proposes, and then seeded ones with deflation.
+"""
+
+import logging
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+import scipy.sparse as sp
+
+from equigrid.errors import NoEquilibrium
+from equigrid.framework.certificate import certify
+from equigrid.framework.convexity import negative_pivots
+from equigrid.framework.problem import Problem
+from equigrid.framework.routes.choice import Certified
+from equigrid.framework.routes.equivalent import QP, find_qp
+from equigrid.framework.starts import proposed_starts
+from equigrid.solvers.deflation import SAME, Explorer, distance
+from equigrid.solvers.domain import into_domain, scattered
+from equigrid.solvers.enumeration import connected_solutions
+from equigrid.solvers.mcp import TOLERANCE, Mask, Vector
+from equigrid.solvers.polish import polish
+from equigrid.solvers.scaling import Scaled
+from equigrid.solvers.solve import solve
+
+log = logging.getLogger("equigrid")
+
+_MOST_PAIRS = 60
+"""More complementary pairs than this are never enumerated."""
+
+
+@dataclass(eq=False)
+class Kin:
+    """A certified answer, and the `points` found that are joined to it by equilibria, in natural units."""
+
+    found: Certified
+    points: list[Vector] = field(default_factory=list)
+
+
+class Census:
+    """The distinct answers in `kins`, whether they are proven `complete`, and the `reason` either way."""
+
+    def __init__(
+        self, problem: Problem, first_answer: Callable[[], Certified], starts: int | None, seed: int
+    ) -> None:
+        self.problem, self.kins, self.failure = problem, list[Kin](), None
+        try:
+            first = first_answer()
+        except NoEquilibrium as failure:
+            first, self.failure = None, failure
+        with np.errstate(all="ignore"):
+            start = into_domain(problem.mcp, problem.start) if first is None else first.answer.z
+            self.scaled = Scaled(problem.mcp, start)
+            self.kins += [] if first is None else [Kin(first, [self.scaled.start])]
+            proof = self._prove()
+            self.complete, self.reason = proof is not None, proof or self._explore(starts, seed)
+
+    def varying(self, kin: Kin) -> Mask:
+        """Marks the unknowns that are seen to differ along a continuum."""
+        marks = kin.found.answer.undetermined
+        varying = np.zeros(self.problem.size, dtype=bool) if marks is None else marks.copy()
+        spread = np.ptp(kin.points, axis=0) / (1 + np.abs(kin.points[0]))
+        varying[self.scaled.units.kept] |= spread > 100 * SAME
+        return varying
+
+    def _prove(self) -> str | None:
+        """Why the list is complete, if that can be shown."""
+        mcp = self.scaled.mcp
+        if self.failure is not None and self.failure.status != "not_found":
+            return f"There is no equilibrium. {self.failure}"
+        if mcp.remainder is not None:
+            return None
+        if self.kins and (not mcp.size or _is_monotone(mcp.matrix) or isinstance(find_qp(self.problem), QP)):
+            return "The conditions are linear and monotone, so the equilibria form one convex set."
+        if not mcp.size or np.isfinite(mcp.lower).sum() > _MOST_PAIRS:
+            return None
+        log.info("Enumerating the complementary pairs")
+        if (sets := connected_solutions(mcp, self.scaled.start if self.kins else None)) is None:
+            return None
+        if self.kins:
+            self.kins[0].points = sets.pop(0)
+        answers = [next(filter(None, map(self._certified, points)), None) for points in sets]
+        self.kins += [Kin(found, points) for found, points in zip(answers, sets, strict=True) if found]
+        return (
+            "The conditions are linear, and every combination of bounds was tried." if all(answers) else None
+        )
+
+    def _explore(self, starts: int | None, seed: int) -> str:
+        mcp, rng = self.scaled.mcp, np.random.default_rng(seed)
+        count = int(np.clip(3000 // max(mcp.size, 1), 4, 40)) if starts is None else starts
+        explorer, proposed = Explorer(mcp), 0
+        for point in proposed_starts(self.problem):
+            proposed += 1
+            exact = self.problem.mcp.residual(point) <= TOLERANCE
+            self._admit(
+                explorer, self.scaled.units.shrink(point if exact else solve(self.problem.mcp, point).z)
+            )
+        for number in range(count if mcp.size else 0):
+            log.info("Searching from start %d of %d: %d found", number + 1, count, len(self.kins))
+            start = scattered(mcp, self.scaled.start * (number % 2), 10 ** rng.uniform(-2, 1.5), rng)
+            start = into_domain(mcp, start)
+            if not self._admit(explorer, explorer.solution_from(start)) and self.kins:
+                self._admit(explorer, explorer.solution_from(start, [kin.points[0] for kin in self.kins]))
+        also = f", and the {proposed} that the model proposed" * bool(proposed)
+        return f"There may be others: the search tried {count} seeded starts with deflation{also}."
+
+    def _admit(self, explorer: Explorer, z: Vector | None) -> bool:
+        """File a point with its kin, or as a new equilibrium if it is certified. True if it is new."""
+        if z is None or any(distance(z, point) <= SAME for kin in self.kins for point in kin.points):
+            return False
+        if (found := self._certified(z)) is None:
+            return False
+
+        def is_joined(kin: Kin) -> bool:
+            nearest = sorted(kin.points, key=lambda point: float(np.linalg.norm(point - z)))
+            return any(explorer.joined(point, z) for point in nearest[:2])
+
+        relatives = [kin for kin in self.kins if is_joined(kin)]
+        if not relatives:
+            self.kins.append(Kin(found, [z]))
+            return True
+        relatives[0].points += [z, *(point for kin in relatives[1:] for point in kin.points)]
+        self.kins = [kin for kin in self.kins if kin not in relatives[1:]]
+        return False
+
+    def _certified(self, z: Vector) -> Certified | None:
+        plain = self.scaled.answer(z)
+        for answer in (polish(self.problem.mcp, plain.z), plain):
+            if (certificate := certify(self.problem, answer.z)).status != "not_found":
+                return Certified("mcp", answer, certificate)
+        return None
+
+
+def _is_monotone(matrix: sp.csr_array) -> bool:
+    """Whether M + Mᵀ is positive semidefinite, once what cancels to within rounding is dropped."""
+    both = sp.csr_array(matrix + matrix.T)
+    both = sp.csr_array(both.multiply(abs(both) > 1e-12 * abs(matrix)))
+    both.eliminate_zeros()
+    diagonal = both.diagonal()
+    if (diagonal[np.diff(both.indptr) > 0] <= 0).any():
+        return False
+    scale = sp.diags_array(1 / np.sqrt(np.where(diagonal > 0, diagonal, 1)))
+    return not negative_pivots(sp.csr_array(scale @ both @ scale), 1e-9).any()

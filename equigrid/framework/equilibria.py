@@ -1,0 +1,91 @@
+"""The distinct equilibria of a model."""
+
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from numbers import Integral
+from typing import Any, overload
+
+import numpy as np
+
+from equigrid.errors import InputError, NoEquilibrium
+from equigrid.framework.census import Census
+from equigrid.framework.problem import Problem
+from equigrid.framework.reading import Role
+from equigrid.framework.routes.choice import Certified, solve_problem
+from equigrid.framework.solution import Solution
+from equigrid.framework.world import World
+from equigrid.solvers.mcp import Mask
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Equilibria(Sequence[Solution]):
+    """Certified solutions, with the one that `solve` gives first. A continuum is listed once, with a note.
+
+    `complete` says whether it is proven that there are no others, and `reason` says why or why not. Points
+    at which the conditions hold but some agent is not convex are kept apart, in `stationary`. `failure` is
+    what `solve` would raise, if anything.
+    """
+
+    solutions: tuple[Solution, ...]
+    complete: bool
+    reason: str
+    stationary: tuple[Solution, ...] = ()
+    failure: NoEquilibrium | None = None
+
+    @overload
+    def __getitem__(self, position: int) -> Solution: ...
+    @overload
+    def __getitem__(self, position: slice) -> Sequence[Solution]: ...
+    def __getitem__(self, position: Any) -> Any:
+        return self.solutions[position]
+
+    def __len__(self) -> int:
+        return len(self.solutions)
+
+    def __str__(self) -> str:
+        count = f"{len(self)} equilibri{'um' if len(self) == 1 else 'a'}"
+        return f"{count}, {'proven' if self.complete else 'not proven'} to be all. {self.reason}"
+
+    def __repr__(self) -> str:
+        return f"<{self}>"
+
+
+def find_equilibria(
+    build: Callable[[], tuple[World, Problem]],
+    solution_of: Callable[[World, Problem, Certified], Solution],
+    method: str,
+    starts: int | None,
+    seed: int,
+    time_limit: float | None,
+) -> Equilibria:
+    """Build a model's problem, search it, and make a solution of each distinct answer."""
+    for name, number in (("starts", 0 if starts is None else starts), ("seed", seed)):
+        if not isinstance(number, Integral) or number < 0:
+            raise InputError.at(name, f"it is {number!r}", "Give a whole number, 0 or more.")
+    began = time.perf_counter()
+    world, problem = build()
+    built = time.perf_counter()
+    census = Census(problem, lambda: solve_problem(problem, method, time_limit=time_limit), starts, seed)
+    found = []
+    seconds = {"build": built - began, "solve": time.perf_counter() - built}
+    for kin in census.kins:
+        solution = solution_of(world, problem, kin.found)
+        notes = (*solution.notes, *_continuum(problem, census.varying(kin)))
+        found.append(replace(solution, notes=notes, seconds=seconds))
+    solved = tuple(solution for solution in found if solution.status == "solved")
+    stationary = tuple(solution for solution in found if solution.status != "solved")
+    reason = census.reason
+    if stationary:
+        reason += f" Not counted, as some agent is not convex there: {len(stationary)} stationary."
+    return Equilibria(solved, census.complete and not stationary, reason, stationary, census.failure)
+
+
+def _continuum(problem: Problem, varying: Mask) -> list[str]:
+    """A note on what varies, leaving out multipliers and whatever appears only in constraints."""
+    stated = [row for entry in problem.entries if entry.role is not Role.CONSTRAINT for row in entry.rows]
+    matters = problem.among("price")
+    matters[problem.game.functions.incidence()[np.array(stated, dtype=int)].indices] = True
+    names = [f"{f.name} of {f.owner}" for f in problem.families if (varying & matters)[f.span].any()]
+    listed = ", ".join(names[:3]) + f" and {len(names) - 3:,} more" * (len(names) > 3)
+    return [f"This stands for a continuum of equilibria, which differ in the {listed}."] if names else []
