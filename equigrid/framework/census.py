@@ -32,6 +32,9 @@ log = logging.getLogger("equigrid")
 _MOST_PAIRS = 60
 """More complementary pairs than this are never enumerated."""
 
+_PATIENCE, _MOST_STARTS = (4, 20), 200
+"""The search ends after so many starts in a row find nothing new: the fewer, the larger the problem."""
+
 
 @dataclass(eq=False)
 class Kin:
@@ -91,7 +94,6 @@ class Census:
 
     def _explore(self, starts: int | None, seed: int) -> str:
         mcp, rng = self.scaled.mcp, np.random.default_rng(seed)
-        count = int(np.clip(3000 // max(mcp.size, 1), 4, 40)) if starts is None else starts
         explorer, proposed = Explorer(mcp), 0
         for point in proposed_starts(self.problem):
             proposed += 1
@@ -99,14 +101,23 @@ class Census:
             self._admit(
                 explorer, self.scaled.units.shrink(point if exact else solve(self.problem.mcp, point).z)
             )
-        for number in range(count if mcp.size else 0):
-            log.info("Searching from start %d of %d: %d found", number + 1, count, len(self.kins))
-            start = scattered(mcp, self.scaled.start * (number % 2), 10 ** rng.uniform(-2, 1.5), rng)
-            start = into_domain(mcp, start)
-            if not self._admit(explorer, explorer.solution_from(start)) and self.kins:
-                self._admit(explorer, explorer.solution_from(start, [kin.points[0] for kin in self.kins]))
+        count, patience = 0, int(np.clip(3000 // max(mcp.size, 1), *_PATIENCE))
+        limit = patience if starts is None else starts
+        while mcp.size and count < limit:
+            count += 1
+            log.info("Searching from start %d: %d found", count, len(self.kins))
+            start = scattered(mcp, self.scaled.start * (count % 2), 10 ** rng.uniform(-2, 1.5), rng)
+            if self._try(explorer, into_domain(mcp, start)) and starts is None:
+                limit = min(count + patience, _MOST_STARTS)
         also = f", and the {proposed} that the model proposed" * bool(proposed)
         return f"There may be others: the search tried {count} seeded starts with deflation{also}."
+
+    def _try(self, explorer: Explorer, start: Vector) -> bool:
+        """Whether a start leads to a new equilibrium, either directly or once the known ones are deflated."""
+        if self._admit(explorer, explorer.solution_from(start)):
+            return True
+        known = [kin.points[0] for kin in self.kins]
+        return bool(known) and self._admit(explorer, explorer.solution_from(start, known))
 
     def _admit(self, explorer: Explorer, z: Vector | None) -> bool:
         """File a point with its kin, or as a new equilibrium if it is certified. True if it is new."""

@@ -161,8 +161,8 @@ class Equilibrium(Displayed):
     ) -> "Equilibria":
         """Every distinct equilibrium that a search finds, and whether they are proven to be all.
 
-        `method` and `time_limit` are for the first. `starts` is how many seeded starts to try for the others:
-        by default 40, and fewer in a large model.
+        `method` and `time_limit` are for the first. `starts` is how many seeded starts to try for the others.
+        By default the search goes on until 20 in a row find nothing new, or fewer in a large model.
         """
         from equigrid.framework.equilibria import find_equilibria
 

@@ -63,7 +63,7 @@ def test_every_equilibrium_of_figure_1(fixed_cost, cap, demands):
 
 
 def test_figure_1_has_none_where_the_curves_do_not_meet():
-    assert len(figure_1(1700).equilibria(starts=6)) == 0
+    assert len(figure_1(1700).equilibria("mcp", starts=6)) == 0
 
 
 def test_both_solutions_of_kojima_and_shindo():

@@ -62,7 +62,7 @@ class Paper:
         y2, d2 = np.split(v["y2"], len(tau)), np.split(v["d2"], len(tau))
         net_1 = self.sites @ v["y1"] - self.mills @ v["d1"]
         net_2 = [self.sites @ y - d for y, d in zip(y2, d2, strict=True)]
-        flows = np.vstack([self.ptdf @ (net_1 + net) for net in net_2])
+        flows = np.vstack([self.ptdf @ (net if self.pricing == "zonal" else net_1 + net) for net in net_2])
         balance = np.array([net.sum(axis=0) for net in net_2])
         served = self.mills.any(axis=1) | self.sites.any(axis=1)
         industry = {"regional": net_1.sum(axis=0)[None], "zonal": net_1[served], "marginal": v["y1"]}
@@ -152,7 +152,7 @@ class Paper:
         return sign * linprog(sign * cost, at_most, limit, equal, right, bounds).fun
 
     def cost_at(self, solution, sign=1):
-        """The contract cost of a solution's demands. Where prices are not unique, it takes the solution's."""
+        """The contract cost of a solution. Where prices are not unique, it takes its prices."""
         demand = solution.industries.demand.to_numpy()
         optimum = self.solve(demand)
         if any("not unique" in note for note in solution.notes):

@@ -123,11 +123,10 @@ def test_each_island_has_a_regional_price_of_its_own():
     assert eg.Equilibrium(parts).solve().industries.price.tolist() == approx([30, 50])
 
 
-def test_contracts_go_with_market_power_storage_and_curved_demand():
-    firm = eg.Firm(
-        "big", [plant("base", 1000, 10, 20), eg.Storage("dam", None, 50, 200, inflow=20)], "cournot"
-    )
-    town = eg.Consumer("town", load=[300, 500], reference_price=50, elasticity=1.5, curve="isoelastic")
+@pytest.mark.parametrize(("conduct", "curve"), [("cournot", "linear"), ("competitive", "isoelastic")])
+def test_contracts_go_with_storage_market_power_and_curved_demand(conduct, curve):
+    firm = eg.Firm("big", [plant("base", 1000, 10, 20), eg.Storage("dam", None, 50, 200, inflow=20)], conduct)
+    town = eg.Consumer("town", load=[300, 500], reference_price=50, elasticity=1.5, curve=curve)
     assert deal(one_node(firm, MILL, town, periods=2).solve()) == approx([30, 350])
 
 

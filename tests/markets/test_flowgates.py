@@ -14,7 +14,8 @@ TRADERS = [
     eg.Generator("dear", "b", 1000, 40),
     eg.Consumer("city", "c", load=300),
 ]
-# 2/3 of a's sales to c and 1/3 of b's cross a-c, so each makes 150 MW. One more MWh at c is 2 from b less 1 from a.
+# 2/3 of a's sales to c and 1/3 of b's cross a-c, so each makes 150 MW.
+# One more MWh at c is 2 from b less 1 from a.
 PRICES = {"a": 10, "b": 40, "c": 70}
 CASE = {
     "periods": None,
@@ -67,7 +68,7 @@ def test_phase_shifts_zero_reactance_and_expansion_carry_over():
 def test_flowgates_from_a_case_folder(tmp_path):
     run = equigrid("run", write_folder(tmp_path / "case", **CASE), "--json", "--out", tmp_path / "out")
     assert run.json["prices"] == approx(PRICES)
-    assert (tmp_path / "out" / "flows.csv").read_text().splitlines()[1] == "1,-450.0"
+    assert eg.read_solution(tmp_path / "out").flows.gate.tolist() == approx([-450])
 
 
 @pytest.mark.parametrize(

@@ -1,4 +1,4 @@
-"""The propositions of Oggioni and Smeers (2008), on seeded markets with a cap, congestion and unequal periods."""
+"""Oggioni and Smeers's propositions, on seeded markets with a cap, congestion and unequal periods."""
 
 from dataclasses import replace
 from functools import cache
@@ -40,7 +40,7 @@ def rent(solution, plant):
 
 
 def social_cost(solution, economy):
-    """The objective of appendix 5: running and investment costs less the other consumers' benefit, per hour."""
+    """Appendix 5's objective: running and building costs less the other consumers' benefit, per hour."""
     load = solution.consumption
     benefit = sum((t.intercept - t.slope * load[t.name] / 2) * load[t.name] for t in economy.consumers)
     building = sum(p.investment_cost * solution.new_capacity[p.name] for p in economy.plants)
@@ -53,12 +53,14 @@ def test_the_markets_have_a_binding_cap_and_congestion(seed):
 
 
 def test_proposition_1_the_reference_model_is_a_convex_programme(seed):
+    """It assumes no free allowances."""
     economy = random_economy(seed)
-    solution, optimum = solved(seed, "marginal"), Paper(economy, "marginal").solve()
+    economy = replace(economy, industries=[replace(mill, free_allowances=0) for mill in economy.industries])
+    model = economy.model(hub="z0")
+    solution, optimum = model.solve(), Paper(economy, "marginal").solve()
     assert solution.welfare["total"] / 8760 == approx(-optimum.value)
     assert solution.prices.to_numpy() == approx(optimum.prices, abs=1e-4)
     assert solution.carbon_price == approx(optimum.carbon, abs=1e-4)
-    model = economy.model(hub="z0")
     assert certify(model.compile(), (solution.point + model.solve("qp").point) / 2).status == "solved"
 
 

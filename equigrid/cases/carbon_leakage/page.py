@@ -33,7 +33,7 @@ def write_page(
         {
             "Emissions with no cap": f"{number(overview['emissions'][REFERENCE] / tonnes, 1)} {unit}",
             "Cap": f"{number(cap / tonnes, 1)} {unit}",
-            "Carbon price, auctioning": f"{number(overview['carbon_price'][UNAIDED], 2)} {per(currency, 't')}",
+            "Auction price": f"{number(overview['carbon_price'][UNAIDED], 2)} {per(currency, 't')}",
             "Industrial demand lost": f"{number(overview['demand_lost'][UNAIDED], 0)} MW",
         }
     )
@@ -110,7 +110,7 @@ def _prices(page: Page, tables: Tables, currency: str) -> None:
     means = costs.groupby(**by_scenario).sum().div(contracts["demand"].groupby(**by_scenario).sum(), axis=0)
     page.table(
         means.rename(columns=lambda name: name.replace("_", " ").capitalize()),
-        f"The mean contract price and its parts, {unit}. The highest price is that of the dearest dedication.",
+        f"The mean contract price and its parts, {unit}. The highest is that of the dearest dedication.",
         2,
     )
 

@@ -39,7 +39,7 @@ class Parameters(StudyParameters):
     free_share: float | None = Field(
         None,
         ge=0,
-        description=f"Free allowances per tonne that industry emits. Blank: the case's, or else {FREE_SHARE}.",
+        description=f"Free allowances per tonne of industry's own. Blank: the case's, or else {FREE_SHARE}.",
     )
 
 
