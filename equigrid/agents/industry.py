@@ -10,7 +10,7 @@ from equigrid.framework.checks import Amount, Number
 from equigrid.framework.outcome import Outcome
 from equigrid.framework.world import World
 from equigrid.markets.contracts import contract_price
-from equigrid.markets.pools import Member, mean
+from equigrid.markets.pools import Member
 from equigrid.solvers.mcp import TOLERANCE
 
 
@@ -35,19 +35,17 @@ class Industry(Member):
     plural = "industries"
 
     def declare(self, b: Any, world: World) -> None:
-        data, hours = world.data(self), world.hours
+        data = world.data(self)
         b.demand = pyo.Var(bounds=(0, None))
-        benefit = (
-            hours * mean(world, data.intercept) * b.demand - hours * mean(world, data.slope) / 2 * b.demand**2
-        )
+        benefit = world.total(b.demand, data.intercept) - world.total(b.demand**2, data.slope / 2)
         if (price := contract_price(world, self)) is None:
             world.energy.buy(b.demand, at=self.node)
         else:
-            benefit -= hours * price * b.demand
+            benefit -= world.total(price * b.demand)
         if np.any(self.emission_rate):
-            world.carbon.buy(hours * mean(world, data.emission_rate) * b.demand)
+            world.carbon.buy(world.total(b.demand, data.emission_rate))
         if np.any(self.free_allowances):
-            world.receive(hours * mean(world, data.free_allowances) * world.carbon.price() * b.demand)
+            world.receive(world.total(world.carbon.price() * b.demand, data.free_allowances))
         b.benefit = pyo.Objective(expr=benefit, sense=pyo.maximize)
 
     def report(self, b: Any, outcome: Outcome) -> None:

@@ -25,8 +25,8 @@ from equigrid.framework.target import Found, Result, find
 from equigrid.framework.world import World
 
 if TYPE_CHECKING:
-    from equigrid.framework.leader.result import LeaderSolution
     from equigrid.framework.equilibria import Equilibria
+    from equigrid.framework.leader.result import LeaderSolution
     from equigrid.framework.validation.verdict import Validation
 
 log = logging.getLogger("equigrid")

@@ -19,7 +19,7 @@ def report_contracts(outcome: Outcome, label: str, dedication: str, consortium: 
     dearest = favour(problem, z, label, weights=-1.0) if dedication == "cheapest" else z
     premiums: Any = outcome.shadow_price(consortium.enough_baseload)
     for pool in b.pools:
-        demand, price = outcome.value(pool.demand(world)), outcome.value(b.price[pool.name])
+        demand, price = outcome.value(pool.demand(world)), outcome.value(b.contract_price[pool.name])
         closed = demand <= TOLERANCE
         costs = _costs(outcome, b, pool)
         parts = {part: np.nan if closed else cost / demand + 0.0 for part, cost in costs.items()}
@@ -53,7 +53,7 @@ def _costs(outcome: Outcome, b: Any, pool: Pool) -> dict[str, float]:
     for offer in pool.offers:
         dedicated, charges = outcome.value(b.dedicated[offer.key]), offer.costs(world)
         for part, charge in zip(charges, outcome.value(list(charges.values())).tolist(), strict=True):
-            costs[part] += dedicated * charge
+            costs[part] += dedicated * charge / world.hours
         withdrawals[offer.plant.node] = withdrawals.get(offer.plant.node, 0.0) - dedicated
     prices = np.array([mean(world, outcome.value(world.energy.price(node))) for node in withdrawals])
     costs["transmission"] = float((prices - prices[0]) @ list(withdrawals.values()))

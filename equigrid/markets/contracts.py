@@ -29,7 +29,7 @@ def contract_price(world: World, member: Member) -> Any:
     if not isinstance(contracts := world.agents.get(Contracts.name), Contracts):
         return None
     block = world[contracts.label]
-    return next(block.price[p.name] for p in block.pools if any(m is member for m in p.members))
+    return next(block.contract_price[p.name] for p in block.pools if any(m is member for m in p.members))
 
 
 @dataclass(frozen=True)
@@ -60,7 +60,7 @@ class Contracts(Agent):
         by_name = {pool.name: pool for pool in b.pools}
         offers = {offer.key: offer for pool in b.pools for offer in pool.offers}
         cap = PRICE_CAP * max(abs(mean(world, m.intercept)) for pool in b.pools for m in pool.members) or 1.0
-        b.price = pyo.Var(list(by_name), initialize=cap)
+        b.contract_price = pyo.Var(list(by_name), initialize=cap)
         b.dedicated = pyo.Var(list(offers), bounds=(0, None))
         b.top_up = pyo.Var(list(offers))
         b.within_output = _within_output(world, b.dedicated, offers)
@@ -69,19 +69,19 @@ class Contracts(Agent):
         )
 
         def cost_recovery(b: Any, key: str) -> Any:
-            spot = mean(world, world.energy.price(offers[key].plant.node))
-            return complements(b.top_up[key] == sum(offers[key].costs(world).values()) - spot, b.top_up[key])
+            income = world.hours * b.top_up[key] + world.total(world.energy.price(offers[key].plant.node))
+            return complements(income == sum(offers[key].costs(world).values()), b.top_up[key])
 
         def average_cost(b: Any, name: str) -> Any:
-            revenue = b.price[name] * by_name[name].demand(world)
-            return complements(b.price[name] <= cap, revenue <= _cost(world, b, by_name[name]))
+            covered = _revenue(world, b, by_name[name]) <= _cost(world, b, by_name[name])
+            return complements(b.contract_price[name] <= cap, covered)
 
         b.cost_recovery = Complementarity(list(offers), rule=cost_recovery)
         b.average_cost = Complementarity(list(by_name), rule=average_cost)
-        # The consortium bears the deficit. Where the price is at its cap and demand is not 0, that is real.
-        shortfall = sum(_cost(world, b, p) - b.price[p.name] * p.demand(world) for p in b.pools)
+        # At given prices and demands, the least shortfall is the least cost.
+        shortfall = sum(_cost(world, b, pool) - _revenue(world, b, pool) for pool in b.pools)
         sense = pyo.minimize if self.dedication == "cheapest" else pyo.maximize
-        b.shortfall = pyo.Objective(expr=_hours(world) * shortfall, sense=sense)
+        b.shortfall = pyo.Objective(expr=shortfall, sense=sense)
         world.break_ties()
         world.propose(partial(propose_equilibria, world=world, contracts=b, consortium=Consortium.name))
 
@@ -109,27 +109,23 @@ class Consortium(Agent):
         by_name = {pool.name: pool for pool in contracts.pools}
         offers = {offer.key: offer for pool in contracts.pools for offer in pool.offers}
         b.reserved = pyo.Var(list(offers), bounds=(0, None))
-        b.within_output = _within_output(world, b.reserved, offers)
-        world.share(b.within_output)
+        b.runs_throughout = _within_output(world, b.reserved, offers)
+        world.share(b.runs_throughout)
         b.enough_baseload = pyo.Constraint(
             list(by_name), rule=lambda b, name: _spare(world, b.reserved, by_name[name]) >= 0
         )
         for member in (member for pool in contracts.pools for member in pool.members):
             world.energy.buy(world[member.label].demand, at=member.node)
-        revenue = sum(contracts.price[pool.name] * pool.demand(world) for pool in contracts.pools)
-        income = _hours(world) * (revenue - _top_ups(contracts, list(offers.values())))
+        revenue = sum(_revenue(world, contracts, pool) for pool in contracts.pools)
+        income = revenue - _top_ups(world, contracts, list(offers.values()))
         b.income = pyo.Objective(expr=income, sense=pyo.maximize)
         for firm in dict.fromkeys(offer.firm for offer in offers.values()):
             with world.acting_for(firm) as statement:
-                top_ups = _top_ups(contracts, [offer for offer in offers.values() if offer.firm == firm])
-                statement.block.top_ups = pyo.Objective(expr=_hours(world) * top_ups, sense=pyo.maximize)
+                top_ups = _top_ups(world, contracts, [o for o in offers.values() if o.firm == firm])
+                statement.block.top_ups = pyo.Objective(expr=top_ups, sense=pyo.maximize)
 
     def report(self, b: Any, outcome: Outcome) -> None:
         """Its purchases are reported as the industries' consumption."""
-
-
-def _hours(world: World) -> float:
-    return world.hours
 
 
 def _within_output(world: World, constant: Any, offers: dict[str, Offer]) -> Any:
@@ -139,14 +135,18 @@ def _within_output(world: World, constant: Any, offers: dict[str, Offer]) -> Any
 
 def _spare(world: World, constant: Any, pool: Pool) -> Any:
     """MWh over the horizon beyond a pool's demand, so that a multiplier is per MWh."""
-    return _hours(world) * (sum(constant[offer.key] for offer in pool.offers) - pool.demand(world))
+    return world.hours * (sum(constant[offer.key] for offer in pool.offers) - pool.demand(world))
 
 
-def _top_ups(contracts: Any, offers: list[Offer]) -> Any:
-    return sum(contracts.dedicated[offer.key] * contracts.top_up[offer.key] for offer in offers)
+def _top_ups(world: World, contracts: Any, offers: list[Offer]) -> Any:
+    return world.hours * sum(contracts.dedicated[o.key] * contracts.top_up[o.key] for o in offers)
+
+
+def _revenue(world: World, contracts: Any, pool: Pool) -> Any:
+    return world.hours * contracts.contract_price[pool.name] * pool.demand(world)
 
 
 def _cost(world: World, contracts: Any, pool: Pool) -> Any:
-    """The cost per hour of serving a pool."""
-    spot = sum(world[m.label].demand * mean(world, world.energy.price(m.node)) for m in pool.members)
-    return _top_ups(contracts, pool.offers) + spot
+    """The cost of serving a pool over the horizon."""
+    bills = ([p * world[m.label].demand for p in world.energy.price(m.node)] for m in pool.members)
+    return _top_ups(world, contracts, pool.offers) + sum(map(world.total, bills))

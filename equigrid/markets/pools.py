@@ -8,18 +8,15 @@ import numpy as np
 
 from equigrid.errors import InputError
 from equigrid.framework.agent import Agent
-from equigrid.framework.periods import HOURS_IN_A_YEAR
+from equigrid.framework.checks import Series
 from equigrid.framework.world import World
 
 PRICINGS = ("marginal", "regional", "zonal")
 DEDICATIONS = ("cheapest", "dearest")
 
 
-def mean(world: World, values: Any) -> Any:
-    """The mean over the weights of a number, a series, or expressions by period."""
-    values = np.asarray(values)
-    if values.dtype == object:
-        return world.total(values, 1 / world.weight.sum())
+def mean(world: World, values: Series) -> float:
+    """The mean of a number or a series, over the weights."""
     return float(np.average(world.series(values), weights=world.weight))
 
 
@@ -66,18 +63,20 @@ class Offer:
         return world[self.firm].component(self.plant.kind)[self.plant.name].output
 
     def costs(self, world: World) -> dict[str, Any]:
-        """What a dedicated MWh is charged. Running cost is the plant's average, and no capacity is idle."""
+        """The charges for a dedicated MW over the horizon. Fuel is at the plant's average cost per MWh."""
         if self.plant.cost_steps or np.any(self.plant.cubic_cost):
             fix = "Give it a marginal_cost and a cost_slope only, or split it into several plants."
             raise InputError.at(f"generator {self.key}", "contracts cannot charge steps or cubic costs", fix)
-        data, fuel = world.data(self.plant), mean(world, self.plant.marginal_cost)
+        data = world.data(self.plant)
+        costs = {"fuel": world.total(data.marginal_cost), "carbon": 0.0, "capacity": 0.0}
         if np.any(data.cost_slope):
-            fuel += world.total(self.output(world), data.cost_slope / 2 / world.weight.sum())
-        return {
-            "fuel": fuel,
-            "carbon": mean(world, data.emission_rate) * world.carbon.price(),
-            "capacity": (self.plant.investment_cost or 0.0) / HOURS_IN_A_YEAR / self.firmness,
-        }
+            costs["fuel"] += world.total(self.output(world), data.cost_slope / 2)
+        if np.any(data.emission_rate):
+            costs["carbon"] = world.total(world.carbon.price(), data.emission_rate)
+        if data.investment_cost is not None:
+            firmness = 1 if self.firmness == 1 else world.named("least_availability", self.firmness)
+            costs["capacity"] = world.years * data.investment_cost[0] / firmness
+        return costs
 
 
 @dataclass(frozen=True, eq=False)

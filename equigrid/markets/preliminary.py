@@ -55,10 +55,13 @@ class Preliminary:
         self._served = np.repeat(np.arange(len(pools)), [len(pool.offers) for pool in pools])
         self.unserved = np.array([not pool.offers for pool in pools])[self.pool]
         self._demand = scout.positions(*(world[member.label].demand for member in members))
-        self._price, self._top_up = scout.positions(contracts.price), scout.positions(contracts.top_up)
+        self._price, self._top_up = (
+            scout.positions(contracts.contract_price),
+            scout.positions(contracts.top_up),
+        )
         self._dedicated = scout.positions(contracts.dedicated)
         self._reserved = scout.positions(consortium.reserved)
-        self._owner, self._hours = self.problem.family_at(self._price[0]).owner, world.weight.sum()
+        self._owner, self._hours = self.problem.family_at(self._price[0]).owner, world.hours
         self.cap = float(self.problem.mcp.upper[self._price[0]])
         self.trickle = _TRICKLE * self.cap / np.array([mean(world, member.slope) for member in members])
         self._weights = np.ones(self.problem.size)
@@ -104,7 +107,7 @@ class Preliminary:
         z[self._dedicated] = z[self._reserved] * (demand / np.where(reserved > 0, reserved, 1))[self._served]
         if (best := favour(self.problem, z, self._owner, self._weights)) is None:
             raise Unsolved
-        cost = -mcp.function(best)[self._price]
+        cost = -mcp.function(best)[self._price] / self._hours
         average = np.divide(cost, demand, out=np.full(len(cost), self.cap), where=demand > 0)
         best[self._price] = np.minimum(average, self.cap)
         return best

@@ -11,6 +11,7 @@ import numpy as np
 from equigrid.solvers.active_set import settle
 from equigrid.solvers.linear import System, largest
 from equigrid.solvers.mcp import MCP, TOLERANCE, Vector
+from equigrid.solvers.regularisation import Regulariser
 from equigrid.solvers.semismooth import Equations, newton
 
 SAME = 1e-5
@@ -60,7 +61,7 @@ class Explorer:
 
     def _exact(self, z: Vector) -> Vector | None:
         if self.mcp.residual(z) > TOLERANCE / 1000:
-            z = settle(self.mcp, self.system, z)
+            z = settle(self.mcp, Regulariser(self.system), z)
         return z if self.mcp.residual(z) <= TOLERANCE else None
 
     def joined(self, one: Vector, other: Vector, depth: int = 3) -> bool:

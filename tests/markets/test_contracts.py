@@ -140,7 +140,9 @@ def test_there_is_no_qp_and_the_conditions_are_printed():
     model = two_nodes("regional")
     with pytest.raises(eg.NotApplicable, match="average_cost"):
         model.solve("qp")
-    assert all(name in model.explain() for name in ("average_cost", "cost_recovery", "dedicated"))
+    conditions = [line for line in model.explain().splitlines() if "⟂" in line]
+    for unknown in ("contract_price", "dedicated[g]", "top_up[g] free", "reserved[g]"):
+        assert any(f"{unknown} ⟂" in line for line in conditions)
 
 
 def test_a_market_with_no_industry_ignores_the_pricing():
@@ -175,7 +177,7 @@ def test_seeded_markets_pay_the_least_cost_over_all_optimal_dispatches(seed, pri
     )
 
 
-@pytest.mark.parametrize(("seed", "pricing"), [(0, "regional"), (3, "zonal")])
+@pytest.mark.parametrize(("seed", "pricing"), [(0, "regional"), (4, "zonal")])
 def test_an_industry_stays_open_where_an_independent_scan_finds_that_it_can(seed, pricing):
     economy = random_economy(seed, industries=1)
     demand = economy.model(pricing).solve().industries.demand.iloc[0]

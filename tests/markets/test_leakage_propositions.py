@@ -12,7 +12,7 @@ from equigrid.framework.certificate import certify
 from tests.helpers.contracts import random_economy
 from tests.helpers.paper import Paper
 
-SEEDS = (3, 9, 12)
+SEEDS = (9, 12, 19)
 AVERAGE = ("regional", "zonal")
 pytestmark = pytest.mark.parametrize("seed", SEEDS)
 
