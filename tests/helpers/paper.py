@@ -160,7 +160,7 @@ class Paper:
         return self.contract_cost(demand, optimum, sign)
 
     def gap(self, demand):
-        """For one industry: what its last MWh is worth less the average cost. NaN if it cannot be supplied."""
+        """For one industry: what its last MWh is worth less the average cost; NaN if it cannot be had."""
         if (optimum := self.solve([demand])) is None:
             return np.nan
         (mill,) = self.economy.industries
