@@ -86,7 +86,7 @@ def main() -> None:
         with tempfile.TemporaryDirectory() as folder:
             days = write(path := Path(folder, name), offers, megabytes * 1e6)
             output = subprocess.run(
-                [sys.executable, "-c", READ, path], check=True, capture_output=True
+                [sys.executable, "-c", READ, path], check=True, stdout=subprocess.PIPE
             ).stdout
         rows, quantity, peak, seconds = json.loads(output)
         print(f"{name}, {megabytes:g} MB: {rows:,} offers, peak {peak:.0f} MB, {seconds:.0f} s of CPU")

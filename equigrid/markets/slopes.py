@@ -31,27 +31,27 @@ def declare_slopes(
     """Declare `slope`, indexed by the sets `keys`, and `total_slope`, by `contests`. Return each β.
 
     `demand` is −dD/dp in each contest. Slopes start at their competitive values, above the answer, from where
-    Newton's method descends to it.
+    Newton's method descends to it. They are stated as equations, whose bounds only the certificate sees.
     """
     steepest = dict(demand)
     for entrant in entrants.values():
         steepest[entrant.contest] += 1 / entrant.cost_slope if entrant.cost_slope else 0.0
-    b.total_slope = pyo.Var(contests, initialize=steepest, bounds=lambda _, k: (demand[k] / 2, None))
-    b.slope = pyo.Var(*keys, dense=False)
+    b.total_slope = pyo.Var(contests, initialize=steepest, bounds=(0, None))
+    b.slope = pyo.Var(*keys, bounds=(0, None), dense=False)
     b.best_slope = Complementarity(*keys, dense=False)
     slopes: dict[Any, Any] = {}
     supply: defaultdict[Hashable, list[Any]] = defaultdict(list)
     for key, (contest, c, conduct, entered) in entrants.items():
         if conduct:
-            slope, alone = b.slope[key], demand[contest] / (conduct + c * demand[contest])
-            slope.bounds, slope.value = (alone / 4, None), 1 / (c + conduct / steepest[contest])
-            b.best_slope[key] = complements(slope, slope - _best_slope(b.total_slope[contest], c, conduct))
+            slope = b.slope[key]
+            slope.value = 1 / (c + conduct / steepest[contest])
+            b.best_slope[key] = complements(slope == _best_slope(b.total_slope[contest], c, conduct), slope)
         slopes[key] = slope if conduct else 1 / c
         supply[contest].append(entered * slopes[key])
 
     def add_up(_: Any, contest: Any) -> Any:
         total = b.total_slope[contest]
-        return complements(total, total - pyo.quicksum([demand[contest], *supply[contest]]))
+        return complements(total == pyo.quicksum([demand[contest], *supply[contest]]), total)
 
     b.slopes_add_up = Complementarity(contests, rule=add_up)
     return slopes

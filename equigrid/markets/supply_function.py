@@ -62,7 +62,7 @@ def contests(world: World) -> list[Contest]:
 
 
 def _price_response(bidder: Bidder, slopes: Sequence[Any]) -> Any:
-    """1/Z, written as (1/β − c)/κ, which is defined at all slopes that the solver may try."""
+    """1/Z, written as (1/β − c)/κ, so that each mark-up depends on the firm's own slope alone."""
     periods = zip(slopes, bidder.cost_slope.tolist(), bidder.present.tolist(), strict=True)
     return objects([1 / slope - c if present else 0.0 for slope, c, present in periods]) / bidder.conduct
 

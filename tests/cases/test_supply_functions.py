@@ -99,7 +99,9 @@ def test_each_model_agrees_with_the_formulas_whether_or_not_periods_share_their_
     columns = {"intercept": [5, 20, 20, 35, 50, 60], "cost_slope": rng.uniform(0.02, 0.2, 6)}
     costs = pd.DataFrame(columns | {"linear_cost_slope": rng.uniform(0.1, 0.4, 6)}, list("abcdef"))
     load = pd.Series([*np.linspace(-50, 5000, 60), -20, 10, 500, 2000, 4000, 300])
-    present = pd.DataFrame(np.r_[np.ones((60, 6)), 1 - np.eye(6)[:5], np.zeros((1, 6))] > 0, columns=costs.index)
+    present = pd.DataFrame(
+        np.r_[np.ones((60, 6)), 1 - np.eye(6)[:5], np.zeros((1, 6))] > 0, columns=costs.index
+    )
     market = Oligopoly.of(model, costs, 10.0)
     prices, solutions = market.prices(load, present)
     assert [solution.status for solution in solutions] == ["solved"] * 4

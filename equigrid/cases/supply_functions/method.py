@@ -120,11 +120,9 @@ def strategic_units(
     sales = offers[offers["side"] == "sell"]
     sales = sales.assign(in_range=sales["price"].between(*price_range))
     bids = sales.groupby(["period", "unit"], observed=True).agg({"quantity": "sum", "in_range": "any"})
-    chosen = (
-        (bids["in_range"] & (bids["quantity"] >= threshold)).unstack(fill_value=False).rename(columns=str)
-    )
+    chosen = (bids["in_range"] & (bids["quantity"] >= threshold)).astype(float).unstack().rename(columns=str)
     rising = costs.index[(costs["cost_slope"] > 0) & (costs["linear_cost_slope"] > 0)]
-    chosen = chosen.reindex(columns=rising, fill_value=False).astype(bool)
+    chosen = chosen.reindex(columns=rising) > 0
     if realised is not None:
         chosen &= costs["intercept"][rising].to_numpy() < realised.reindex(chosen.index).to_numpy()[:, None]
     return chosen
@@ -136,5 +134,5 @@ def fringe(offers: pd.DataFrame, strategic: pd.DataFrame) -> pd.Series:
         "awarded"
     ]
     awarded = sales.sum().unstack(fill_value=0.0).rename(columns=str)
-    inside = strategic.reindex(index=awarded.index, columns=awarded.columns, fill_value=False)
+    inside = strategic.astype(float).reindex_like(awarded) > 0
     return awarded.mask(inside, 0.0).sum(axis=1).rename("fringe")

@@ -20,7 +20,7 @@ from xml.parsers import expat
 import pandas as pd
 
 from equigrid.errors import InputError
-from equigrid.files.limits import check_archive, check_file
+from equigrid.files.limits import UNPACKED_SIZE, check_archive
 
 OFFERS = "OfferteOperatori"
 TABLES = (".csv", ".tsv", ".txt")
@@ -63,7 +63,9 @@ def members(path: Path) -> Iterator[Member]:
     for file in sorted(path.rglob("*")) if path.is_dir() else [path]:
         place = file.relative_to(path).as_posix() if path.is_dir() else file.name
         if _wanted(place) and not file.is_dir():
-            check_file(file)
+            if not file.is_file():
+                raise InputError.at(place, "this is not an ordinary file", "Move it out of the folder.")
+            UNPACKED_SIZE.check(file.stat().st_size / 1e6, place, "the file is")
             yield from _unpacked(Member(place, file.name, partial(file.open, "rb")), depth=2)
 
 
