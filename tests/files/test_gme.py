@@ -148,9 +148,10 @@ GOOD = xml("OfferteOperatori", OFFERS)
         ("a.csv", table(commas(OFFERS)), "a.csv, row 2: it has 13 cells for 11 headings"),
         ("a.csv", table(OFFERS)[:-9], "a.csv, row 6: it has 9 cells"),
         ("a.csv", table(OFFERS).replace("20240305", "05/03/2024"), "row 2: .*Write the year first"),
+        ("a.csv", table([offer(MARKET_CD="MGP.")]), 'row 2: MARKET_CD is "MGP."'),
         ("a.csv", table([offer(quantity=-1)]), 'QUANTITY_NO is "-1"'),
     ],
-    ids=range(12),
+    ids=range(13),
 )
 def test_bad_files_are_refused_by_name(tmp_path, name, text, message):
     with pytest.raises(eg.InputError, match=message):

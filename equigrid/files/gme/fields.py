@@ -1,7 +1,7 @@
 """The cells of GME's records as numbers, codes and times."""
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from contextlib import suppress
 from datetime import datetime
 from typing import Any, NoReturn
@@ -47,9 +47,18 @@ class Fields:
             self._refuse(field, int(bad.argmax()), texts[codes[bad.argmax()]], fix)
         return codes, values
 
-    def text(self, field: str, optional: bool = False, upper: bool = True) -> pd.Categorical:
-        codes, values = self._each(field, str.upper if upper else str, "Fill it in.", optional)
+    def text(self, field: str, upper: bool = True) -> pd.Categorical:
+        codes, values = self._each(field, str.upper if upper else str, "Fill it in.")
         return _categories(codes, values)
+
+    def among(self, field: str, codes: Collection[str]) -> Any:
+        """Whether an optional code is one of these. A garbled one is refused, lest its row vanish unseen."""
+
+        def convert(text: str) -> bool | None:
+            return text.upper() in codes if re.fullmatch(r"[\w -]*", text, re.ASCII) else None
+
+        rows, found = self._each(field, convert, "It should be a code of plain letters.", optional=True)
+        return np.array(found, dtype=bool)[rows]
 
     def code(self, field: str, meanings: Mapping[str, Any], optional: bool = False) -> pd.Categorical:
         fix = f"It should be {' or '.join(filter(None, meanings))}."

@@ -54,7 +54,7 @@ def _curves(fields: Fields) -> dict[str, Any]:
 
 
 def _offers(fields: Fields) -> dict[str, Any]:
-    fields.keep(~fields.text("STATUS_CD", optional=True).isin(VOID))
+    fields.keep(~fields.among("STATUS_CD", VOID))
     adjusted = fields.numbers("ADJ_QUANTITY_NO", optional=True)
     return fields.times("BID_OFFER_DATE_DT", "INTERVAL_NO", "PERIOD") | {
         "zone": fields.text("ZONE_CD"),
@@ -119,7 +119,7 @@ def _read(member: Member, kinds: list[str]) -> dict[str, pd.DataFrame]:
         log.info("Reading %s", member.place)
         (table, convert), fields = _READERS[batch.kind], Fields(batch)
         for market in ("MERCATO", "MARKET_CD"):
-            fields.keep(fields.text(market, optional=True).isin(["MGP", ""]))
+            fields.keep(fields.among(market, ("MGP", "")))
         if len(rows := pd.DataFrame(convert(fields))):
             parts[table].append(rows)
     return {table: with_periods(_joined(parts.pop(table)), member.place) for table in list(parts)}
