@@ -56,7 +56,8 @@ class Assets:
 
     def refuse(self, which: np.ndarray, attribute: str, feature: str) -> None:
         """Note a mistake for the components that use a feature which cannot be represented."""
-        if (which := np.atleast_2d(which).any(axis=0)).any():
+        which = np.asarray(np.atleast_2d(which).any(axis=0))
+        if which.any():
             names = listed(name for name, chosen in zip(self.names, which, strict=True) if chosen)
             fix = "Remove it from the network to solve the case without it."
             cause = f"{feature} ({attribute}) is not supported"
