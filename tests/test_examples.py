@@ -49,3 +49,12 @@ def test_green_certificates():
     solution = solution_of("green_certificates")
     assert solution.price("certificates") == approx(120 / 5.625)
     assert solution.dispatch["wind"].item() == approx(0.25 * solution.consumption["homes"].item())
+
+
+def test_carbon_tax():
+    # With tax t, coal sells (155 − 1.6·t)/0.3 and gas (80 + 0.2·t)/0.3. Each is worth its mark-up 0.1·q
+    # plus (t − 70)·rate at the margin, and these, weighted by the responses −1.6 and 0.2, must cancel.
+    tax = (1.52 * 70 - 232 / 3) / (1.52 - 2.6 / 3)
+    solution = solution_of("carbon_tax")
+    assert (solution.chosen["carbon.price"], solution.optimality) == (approx(tax), "global")
+    assert solution.output.tolist() == approx([(155 - 1.6 * tax) / 0.3, (80 + 0.2 * tax) / 0.3])

@@ -103,7 +103,7 @@ class MeanField(Terms):
 
         if (enough := self.subsidy_for(target, kind, method)) <= 0:
             return 0.0
-        levels = np.linspace(0, enough, 9)
+        levels = np.linspace(0, enough, 5)
         losses = [loss(level) for level in levels]
         best = int(np.argmin(losses))
         around = levels[max(best - 1, 0)], levels[min(best + 1, len(levels) - 1)]

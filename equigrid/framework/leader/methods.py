@@ -4,24 +4,27 @@ import logging
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
 from equigrid.errors import InputError, NoEquilibrium, NotApplicable, suggest
 from equigrid.framework.leader import disjunctive
 from equigrid.framework.routes.choice import require_positive
-from equigrid.solvers.bilevel.branching import branch
+from equigrid.solvers.bilevel.branching import branch, solve_piece
 from equigrid.solvers.bilevel.convexify import convexified
-from equigrid.solvers.bilevel.local import local_minimum
+from equigrid.solvers.bilevel.local import descend, local_minimum
 from equigrid.solvers.bilevel.mpec import FEASIBLE, MPEC, in_natural_units
 from equigrid.solvers.mcp import Vector
 
 log = logging.getLogger("equigrid")
 
 METHODS = ("auto", "global", "local")
-TIME_LIMIT = 120.0
-_MOST_PAIRS = 300
-"""`auto` attempts no proof with more pairs than this, and gives a proof a quarter of its time."""
+TIME_LIMIT, _GRACE = 300.0, 10.0
+_MOST_PAIRS, _PROOF_SHARE = 300, 0.1
+"""`auto` attempts no proof with more pairs than this, and gives a proof this share of the time limit."""
+_FEW_PAIRS = 40
+"""With more than these, branching starts from a local optimum."""
 
 TIES = "Where the followers have several equilibria, ties go the leader's way."
 
@@ -57,58 +60,80 @@ def optimise(
     if method not in METHODS:
         raise InputError.at("method", f'a leader has none called "{method}"', suggest(method, METHODS))
     require_positive(time_limit=time_limit)
-    began, seconds = time.monotonic(), time_limit or TIME_LIMIT
+    seconds = time_limit or TIME_LIMIT
+    deadline = time.monotonic() + seconds
+
+    @cache
+    def locally() -> Vector | None:
+        point = warm_start()
+        scaled, unit = in_natural_units(mpec, point)
+        found = local_minimum(scaled, point / unit, deadline, costly)
+        return None if found is None else found * unit
+
     with np.errstate(all="ignore"):
-        known, doubt = None, "no proof was asked for"
-        if method == "global":
-            proof = _globally(mpec, start, began + seconds)
-            if proof.doubt and proof.method:
+        try:
+            proof = _Proof(mpec, start, method, deadline)
+        except NotApplicable as reason:
+            if method == "global":
+                raise NotApplicable(f'No global method applies: {reason}. Use method="local".') from None
+            best, doubt = locally(), str(reason)
+        else:
+            known = locally() if proof.method == "branching" and len(mpec.pairs) > _FEW_PAIRS else None
+            share = 1 if method == "global" else _PROOF_SHARE
+            best, proved = proof.search(known, min(deadline, time.monotonic() + share * seconds))
+            if best is not None and proved:
+                return Optimised(best, proof.method)
+            doubt = "the search for a proof did not finish"
+            if method == "global":
                 raise NoEquilibrium(
-                    "not_found", f'No global optimum: {proof.doubt}. Raise time_limit, or use method="auto".'
+                    "not_found", f'No optimum: {doubt}. Raise time_limit, or use method="auto".'
                 )
-            if proof.doubt:
-                raise NotApplicable(f'No global method applies: {proof.doubt}. Use method="local".')
-            return proof
-        if method == "auto" and len(mpec.pairs) > _MOST_PAIRS:
-            doubt = f"{len(mpec.pairs):,} pairs of conditions are too many to try a proof unasked"
-        elif method == "auto":
-            if not (proof := _globally(mpec, start, began + seconds / 4)).doubt:
-                return proof
-            known, doubt = proof.x if len(proof.x) else None, proof.doubt
-        start = warm_start() if known is None else known
-        scaled, unit = in_natural_units(mpec, start)
-        found = local_minimum(scaled, start / unit, began + seconds, costly)
-    if found is None:
-        late = time.monotonic() > began + seconds
+            best = locally() if best is None else proof.stationary(best, deadline)
+    if best is None:
+        late = time.monotonic() > deadline
         fix = "Raise time_limit." if late else "Bound the leader's choices, or give other starting values."
         raise NoEquilibrium("not_found", f"No stationary point of the leader's problem was found. {fix}")
-    return Optimised(found * unit, "relaxation", doubt)
+    return Optimised(best, "relaxation", doubt)
 
 
-def _globally(mpec: MPEC, start: Vector, deadline: float) -> Optimised:
-    """With a doubt, `x` is the best point so far or is empty, and there is no `method` if none applies."""
-    nothing = np.zeros(0)
-    if mpec.hessian is None:
-        return Optimised(
-            nothing,
-            "",
-            "the conditions are not linear, or the objective is not quadratic",
-        )
-    scaled, unit = in_natural_units(mpec, start)
-    if (programme := convexified(scaled, deadline - time.monotonic())) is None:
-        return Optimised(nothing, "", "the leader's objective cannot be made linear or convex")
-    linear = programme.hessian is None or not programme.hessian.nnz
-    method = "milp" if linear and len(mpec.pairs) else "branching"
-    log.info("Searching %s pairs of conditions by %s", f"{len(mpec.pairs):,}", method)
-    found = (disjunctive.search if method == "milp" else branch)(programme, mpec.pairs, deadline)
-    if found.status == "infeasible":
-        cause = "No choice of the leader has an equilibrium of the followers that meets its constraints"
-        raise NoEquilibrium("infeasible", f"{cause}. Relax them, or widen its choices.")
-    if found.status == "unbounded":
-        cause = "The leader's gain has no limit, as where it can withhold supply from fixed demand"
-        raise NoEquilibrium("unbounded", f"{cause}. Bound its choices, or the prices.")
-    if found.x is None or scaled.violation(found.x) > 10 * FEASIBLE:
-        return Optimised(nothing, method, "the search for a proof found no point")
-    return Optimised(
-        found.x * unit, method, "" if found.status == "optimal" else "the search for a proof did not finish"
-    )
+class _Proof:
+    """The search for a global optimum, or `NotApplicable` with the reason that there is none."""
+
+    def __init__(self, mpec: MPEC, start: Vector, asked: str, deadline: float) -> None:
+        if asked == "local":
+            raise NotApplicable("no proof was asked for")
+        if mpec.hessian is None:
+            raise NotApplicable("the conditions are not linear, or the objective is not quadratic")
+        if asked == "auto" and len(mpec.pairs) > _MOST_PAIRS:
+            raise NotApplicable(
+                f"{len(mpec.pairs):,} pairs of conditions are too many to try a proof unasked"
+            )
+        self.mpec, self.unit = in_natural_units(mpec, start)
+        if (programme := convexified(self.mpec, deadline - time.monotonic())) is None:
+            raise NotApplicable("the leader's objective cannot be made linear or convex")
+        self.programme, linear = programme, programme.hessian is None or not programme.hessian.nnz
+        self.method = "milp" if linear and len(mpec.pairs) else "branching"
+
+    def search(self, known: Vector | None, deadline: float) -> tuple[Vector | None, bool]:
+        """The best point, which is at least as good as a `known` one, and whether it is proved best."""
+        mpec, best = self.mpec, None if known is None else known / self.unit
+        log.info("Searching %s pairs of conditions by %s", f"{len(mpec.pairs):,}", self.method)
+        if best is not None:
+            exact = solve_piece(self.programme, mpec.piece(mpec.rows.values(best)), deadline).x
+            best = best if exact is None else exact
+        search = disjunctive.search if self.method == "milp" else branch
+        found = search(self.programme, mpec.pairs, deadline, best)
+        if found.status == "infeasible":
+            cause = "No choice of the leader has an equilibrium of the followers that meets its constraints"
+            raise NoEquilibrium("infeasible", f"{cause}. Relax them, or widen its choices.")
+        if found.status == "unbounded":
+            cause = "The leader's gain has no limit, as where it can withhold supply from fixed demand"
+            raise NoEquilibrium("unbounded", f"{cause}. Bound its choices, or the prices.")
+        if found.x is None or mpec.violation(found.x) > 10 * FEASIBLE:
+            return known, False
+        return found.x * self.unit, found.status == "optimal"
+
+    def stationary(self, x: Vector, deadline: float) -> Vector | None:
+        """A stationary point that is no worse than x. The check gets some time even if none is left."""
+        found = descend(self.mpec, x / self.unit, max(deadline, time.monotonic() + _GRACE))
+        return None if found is None else found * self.unit

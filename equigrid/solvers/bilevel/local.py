@@ -41,7 +41,7 @@ def local_minimum(mpec: MPEC, start: Vector, deadline: float, costly: bool = Fal
                 break
             log.info("Relaxing the followers' conditions, from start %d", number + 1)
             relaxed = _relax(mpec, point, 1e-1 if number == 0 and not reduced else 1e-4, reduced, deadline)
-            found = _descend(mpec, relaxed, deadline)
+            found = descend(mpec, relaxed, deadline)
             if found is not None and (best is None or mpec.objective(found) < mpec.objective(best) - 1e-10):
                 best = found
     return best
@@ -110,7 +110,7 @@ def _relax(mpec: MPEC, x: Vector, loosest: float, reduced: bool, deadline: float
     return x
 
 
-def _descend(mpec: MPEC, x: Vector, deadline: float) -> Vector | None:
+def descend(mpec: MPEC, x: Vector, deadline: float) -> Vector | None:
     """From piece to piece until no way leads down; None if that fails."""
     piece, best = mpec.piece(mpec.rows.values(x)), np.inf
     for _ in range(30):
@@ -173,8 +173,10 @@ class _Loosened:
         slopes, pairs = self.mpec.rows.jacobian(x), self.mpec.pairs
         sides = self.mpec.rows.values(x)[pairs]
         by_side = 1 - sides / self._radius(*sides.T)[:, None] if self.smoothed else -sides[:, ::-1]
-        entries = np.nan_to_num(by_side).ravel(), pairs.ravel(), 2 * np.arange(len(pairs) + 1)
-        return sp.vstack([slopes, sp.csr_array(entries, shape=(len(pairs), slopes.shape[0])) @ slopes], "csr")
+        own = np.arange(slopes.shape[0])
+        ends = np.append(own, len(own) + 2 * np.arange(len(pairs) + 1))
+        chain = np.append(np.ones(len(own)), np.nan_to_num(by_side)), np.append(own, pairs), ends
+        return sp.csr_array(chain, shape=(len(ends) - 1, len(own))) @ slopes
 
     def _radius(self, a: Vector, b: Vector) -> Vector:
         return np.sqrt(a**2 + b**2 + 2 * self.looseness)

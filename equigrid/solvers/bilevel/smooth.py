@@ -30,11 +30,17 @@ class Smooth:
     positive: Mask
 
 
+class _Stop(Exception):
+    """Ends SLSQP's iterations early."""
+
+
 def minimise(problem: Smooth, start: Vector, precision: float, deadline: float) -> Vector:
     """Where SLSQP stops, with dense algebra. It is for the caller to check the point."""
     values = _remembered(problem.rows.values)
     slopes = _remembered(lambda x: problem.rows.jacobian(x).toarray())
     start = np.clip(start, problem.lower, problem.upper)
+
+    moves: list[float] = []
 
     def objective(x: Vector) -> float:
         return values(x)[0] if np.isfinite(values(x)).all() else _UNDEFINED
@@ -47,15 +53,17 @@ def minimise(problem: Smooth, start: Vector, precision: float, deadline: float) 
         }
 
     def watch(x: Vector) -> None:
+        moves.append(np.abs(x - reached).max())
         reached[:] = x
-        if time.monotonic() > deadline or np.abs(x).max() > 1e12:
-            raise TimeoutError
+        stalled = len(moves) > 3 and max(moves[-3:]) < precision**0.5 / 100
+        if stalled or time.monotonic() > deadline or np.abs(x).max() > 1e12:
+            raise _Stop
 
     if not len(start):
         return start
     zero, reached = np.flatnonzero(problem.zero), start.copy()
     kinds = {"eq": zero[_independent(slopes(start)[zero])], "ineq": np.flatnonzero(problem.positive)}
-    with warnings.catch_warnings(action="ignore", category=RuntimeWarning), suppress(TimeoutError):
+    with warnings.catch_warnings(action="ignore", category=RuntimeWarning), suppress(_Stop):
         reached[:] = minimize(
             objective,
             start,
@@ -92,24 +100,24 @@ class _Eliminated:
 
     def __init__(self, problem: Smooth, determining: Mask, following: Mask, start: Vector) -> None:
         self.rows, self.equations, self.following, self.point = problem.rows, determining, following, start
+        self.row_place, self.column_place = np.cumsum(determining) - 1, np.cumsum(following) - 1
 
     def values(self, leading: Vector) -> Vector:
         x = self.point.copy()
         x[~self.following] = leading
-        values = self.rows.values(x)
+        values, step = self.rows.values(x), np.zeros(len(x))
         for _ in range(40):
             miss = values[self.equations]
-            if np.abs(miss).max(initial=0) < 1e-12 or not np.isfinite(miss).all():
+            if not np.abs(miss).max(initial=0) >= 1e-12:
                 break
-            step = np.zeros(len(x))
             step[self.following] = self._inverse(self.rows.jacobian(x))(-miss)
-            trials = ((x + t * step, self.rows.values(x + t * step)) for t in 0.5 ** np.arange(20))
-            better = (
-                each for each in trials if np.linalg.norm(each[1][self.equations]) < np.linalg.norm(miss)
-            )
-            if (reached := next(better, None)) is None:
+            for length in 0.5 ** np.arange(20):
+                trial = self.rows.values(x + length * step)
+                if np.linalg.norm(trial[self.equations]) < np.linalg.norm(miss):
+                    x, values = x + length * step, trial
+                    break
+            else:
                 break
-            x, values = reached
         if not np.abs(values[self.equations]).max(initial=0) < 1e-9:
             return np.nan * values
         self.point = x
@@ -117,16 +125,19 @@ class _Eliminated:
 
     def jacobian(self, leading: Vector) -> sp.csr_array:
         self.values(leading)
-        slopes = self.rows.jacobian(self.point)
-        direct = slopes[:, ~self.following].toarray()
-        response = self._inverse(slopes)(-direct[self.equations])
-        return sp.csr_array(direct + slopes[:, self.following] @ response)
+        slopes, motion = self.rows.jacobian(self.point), np.zeros((len(self.point), len(leading)))
+        motion[~self.following] = np.eye(len(leading))
+        motion[self.following] = self._inverse(slopes)(-(slopes @ motion)[self.equations])
+        return sp.csr_array(slopes @ motion)
 
     def _inverse(self, slopes: sp.csr_array) -> Callable[[Vector], Vector]:
-        """The shortest solution: where followers are indifferent, the equations are singular."""
-        matrix, size = slopes[self.equations][:, self.following], int(self.following.sum())
-        damping = 1e-9 * sp.eye_array(size)
-        factors = splu(sp.block_array([[damping, matrix.T], [matrix, -damping]], format="csc"))
+        """The shortest solution, from [[δ·I, Jᵀ], [J, −δ·I]], as indifferent followers make J singular."""
+        size, rows = int(self.following.sum()), np.repeat(np.arange(slopes.shape[0]), np.diff(slopes.indptr))
+        kept = self.equations[rows] & self.following[slopes.indices]
+        i, j = size + self.row_place[rows[kept]], self.column_place[slopes.indices[kept]]
+        entries = np.concatenate([slopes.data[kept], slopes.data[kept], np.repeat([1e-9, -1e-9], size)])
+        places = np.concatenate([i, j, np.arange(2 * size)]), np.concatenate([j, i, np.arange(2 * size)])
+        factors = splu(sp.csc_array((entries, places), shape=(2 * size, 2 * size)))
         return lambda right: factors.solve(np.concatenate([np.zeros_like(right), right]))[:size]
 
 

@@ -49,6 +49,12 @@ def test_price_times_quantity_goes_through_gdp(monkeypatch):
     check(conejo(), "global", "optimal")
 
 
+def test_an_optimum_beyond_the_big_m_is_found(monkeypatch):
+    monkeypatch.setattr("equigrid.framework.leader.disjunctive._ROOM", 0.01)
+    check(m := conejo(), "global", "optimal")
+    assert m.profit() == pytest.approx(190_000)
+
+
 def test_a_pivotal_leader_gains_without_limit():
     assert str(solve(conejo(load=300)).termination_condition) == "unbounded"
 
@@ -105,8 +111,9 @@ def test_nonlinear_followers_are_solved_locally():
         solve(m, "global")
 
 
-@pytest.mark.parametrize("seed", range(8))
-def test_linear_leaders_match_a_search_of_every_piece(seed):
+@pytest.mark.parametrize("seed", range(16))
+def test_linear_leaders_match_a_search_of_every_piece(seed, monkeypatch):
+    monkeypatch.setattr("equigrid.framework.leader.disjunctive._ROOM", [16, 0.1][seed % 2])
     rng = np.random.default_rng(seed)
     matrix, offset, cost = rng.normal(size=(4, 6)).round(1), rng.normal(size=4).round(1), rng.normal(size=6)
     bounds, best = [POSITIVE] * 4 + [(-5, 5)] * 2, np.inf
