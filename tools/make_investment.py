@@ -41,11 +41,11 @@ def generators() -> pd.DataFrame:
     columns = ["name", "capacity", "marginal_cost", "cost_slope", "emission_rate", "availability"]
     rows = [
         ("nuclear", 5000, 10, None, None, None, None),
-        ("coal", 8000, 22, 0.001, 0.9, None, None),
-        ("old_gas", 6000, 42, 0.002, 0.45, None, None),
+        ("coal", 2500, 36, 0.004, 0.9, None, None),
+        ("old_gas", 9000, 42, 0.002, 0.45, None, None),
         ("oil", 1500, 110, None, 0.75, None, None),
         ("new_gas", 0, 36, None, 0.34, None, round(eg.annuity(950_000, 0.06, 25), -2)),
-        ("wind", 0, 0, None, None, "wind", round(eg.annuity(1_750_000, 0.06, 25), -2)),
+        ("wind", 0, 0, None, None, "wind", round(eg.annuity(1_900_000, 0.06, 25), -2)),
         ("solar", 0, 0, None, None, "sun", round(eg.annuity(950_000, 0.06, 25), -2)),
     ]
     return pd.DataFrame(rows, columns=[*columns, "investment_cost"]).assign(node="market")

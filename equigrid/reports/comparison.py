@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from equigrid.errors import InputError, NoEquilibrium, suggest
@@ -12,6 +13,7 @@ from equigrid.files.case import Case
 from equigrid.files.results import ARCHIVE, read_solution
 from equigrid.files.settings import flatten
 from equigrid.files.sources import read_case
+from equigrid.framework.changes import find
 from equigrid.framework.equilibrium import Equilibrium
 from equigrid.framework.solution import Solution
 from equigrid.reports import tables
@@ -20,6 +22,7 @@ from equigrid.reports.overview import spelt
 from equigrid.reports.study import Study
 
 Scenario = Solution | Equilibrium | Case | str | os.PathLike[str]
+_AS_GIVEN = "(as given)"
 
 
 def compare(scenarios: Mapping[Any, Scenario] | Iterable[Scenario], baseline: str | None = None) -> Study:
@@ -37,8 +40,14 @@ def compare(scenarios: Mapping[Any, Scenario] | Iterable[Scenario], baseline: st
     first = next(iter(named)) if baseline is None else str(baseline)
     if first not in named:
         raise InputError.at(f"baseline {first}", "there is no such scenario", suggest(first, named))
-    solutions = {name: _solved(name, named[name]) for name in dict.fromkeys([first, *named])}
+    models = {name: item.model() if isinstance(item, Case) else item for name, item in named.items()}
+    solutions = {name: _solved(name, models[name]) for name in dict.fromkeys([first, *named])}
     found = side_by_side(solutions)
+    for name, column in found["changes"].items():
+        if isinstance(model := models[str(name)], Equilibrium):
+            found["changes"][name] = [
+                _own(model, key) if text == _AS_GIVEN else text for key, text in column.items()
+            ]
     figures = {
         "baseline": first,
         "scenarios": {name: solution.summary() for name, solution in solutions.items()},
@@ -58,7 +67,7 @@ def side_by_side(solutions: Mapping[str, Solution]) -> dict[str, pd.DataFrame]:
     def gains(surplus: pd.DataFrame) -> pd.DataFrame:
         return surplus.iloc[:, 1:].sub(surplus.iloc[:, 0], axis=0)
 
-    inputs = across(_inputs, "key").fillna("(as given)")
+    inputs = across(_inputs, "key").fillna(_AS_GIVEN)
     welfare = across(tables.welfare, "sector").fillna(0.0)
     welfare = welfare.loc[sorted(welfare.index, key=lambda sector: sector == "total")]
     return {
@@ -111,13 +120,21 @@ def _named(
     return dict(zip(unique_names(names), map(open_scenario, sources), strict=True))
 
 
-def _solved(name: str, scenario: Solution | Equilibrium | Case) -> Solution:
+def _solved(name: str, scenario: Solution | Equilibrium) -> Solution:
     if isinstance(scenario, Solution):
         return scenario
     try:
-        return (scenario.model() if isinstance(scenario, Case) else scenario).solve()
+        return scenario.solve()
     except NoEquilibrium as error:
         raise NoEquilibrium(error.status, f"In {name}: {error.reason}") from None
+
+
+def _own(model: Equilibrium, key: Any) -> str:
+    """A model's value for a key that others change, if the key means a single parameter of it."""
+    try:
+        return spelt(np.asarray(getattr(*find(model.parts, model.agents, key))).tolist())
+    except InputError:
+        return _AS_GIVEN
 
 
 def _inputs(solution: Solution) -> pd.Series:

@@ -26,12 +26,19 @@ def comparison_page(solutions: Mapping[str, Solution], found: Mapping[str, pd.Da
     _warn_of_unlike(page, solutions)
     page.section("What changed")
     page.table(found["changes"].rename_axis("Input"), "In the input")
+    hashes = {solution.origin.get("input_hash") for solution in solutions.values()}
+    if found["changes"].empty:
+        alike = len(hashes) == 1 and None not in hashes
+        page.text(
+            "The inputs are the same." if alike else "The inputs differ by no recorded setting or change."
+        )
     page.table(headline_table(found["headline"], currency), "In the answer", by_row=True)
     page.section("Who gains and who pays")
     caption = with_unit(f"Change in surplus from {baseline}", money)
     _show(page, found["sector_gains"] / scale, caption, draw=True)
     agents = found["agent_gains"]
     agents = agents.loc[agents.abs().max(axis=1).sort_values(ascending=False, kind="stable").index]
+    agents = agents[agents.abs().max(axis=1) > 1e-6 * scale]
     _show(page, agents / scale, with_unit("Change in each agent's surplus", money))
     page.section("Prices and output")
     _show(page, found["prices"].dropna(how="all"), f"Mean price, {per(currency)}", draw=True)

@@ -20,7 +20,7 @@ _CUSTOMARY = {
     COLOURS[3]: "solar|pv",
     COLOURS[5]: "wind",
     COLOURS[6]: "nuclear",
-    COLOURS[7]: "oil|lignite|peat",
+    COLOURS[7]: "lignite|brown|peat|oil",
     COLOURS[9]: "coal",
     GREY: "import|other",
 }
@@ -34,5 +34,6 @@ def colours_of(technologies: Iterable[object]) -> list[str]:
         fitting = (at for at, name in enumerate(names) if at not in chosen and re.search(words, name))
         if (first := next(fitting, None)) is not None:
             chosen[first] = colour
-    spare = cycle([colour for colour in (*COLOURS[::-1], GREY) if colour not in chosen.values()])
+    order = COLOURS[::-1] if set(chosen.values()) - {GREY} else COLOURS
+    spare = cycle([colour for colour in (*order, GREY) if colour not in chosen.values()])
     return [chosen.get(at) or next(spare) for at in range(len(names))]

@@ -55,7 +55,8 @@ def prices(solution: Solution) -> Drawing:
         return _ranked(frame.T, np.ones(frame.shape[1]), "nodes", unit)
     time, zones = Timeline(solution.periods), tables.price_zones(solution)
     if zones is not None:
-        strokes = _strokes({zone: np.column_stack([time.x, time.steps(p)]) for zone, p in zones.items()})
+        curves = {zone: np.column_stack([time.x, time.steps(price)]) for zone, price in zones.items()}
+        strokes = _strokes(curves, busy=len(time.starts) * len(curves) > 1500)
         return _graph(strokes, time.axis(), unit, strokes if frame.shape[1] > 1 else ())
     lowest, low, median, high, highest = map(
         time.steps, frame.quantile([0, 0.1, 0.5, 0.9, 1], axis=1).to_numpy()
@@ -154,9 +155,9 @@ def _ranked(frame: pd.DataFrame, weight: Vector, of: str, unit: str) -> Drawing:
     return _graph(strokes, across, unit, strokes if len(strokes) > 1 else ())
 
 
-def _strokes(curves: dict[object, Vector]) -> list[Stroke]:
+def _strokes(curves: dict[object, Vector], busy: bool = False) -> list[Stroke]:
     """Each is thinner than those under it, which therefore show where they coincide."""
-    widths = np.linspace(min(0.6 + 0.6 * len(curves), 2.6), 1, len(curves))
+    widths = np.linspace(min(0.8 + 0.6 * len(curves), 2.6), 1, len(curves)) * (0.55 if busy else 1)
     return [
         Stroke(points, colour, shortened(name), width)
         for (name, points), colour, width in zip(curves.items(), COLOURS, widths, strict=False)

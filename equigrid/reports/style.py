@@ -9,10 +9,19 @@ from typing import Any
 import matplotlib as mpl
 from cycler import cycler
 from matplotlib.figure import Figure
+from matplotlib.font_manager import fontManager
 from matplotlib.ticker import ScalarFormatter
 
 from equigrid.reports.drawing import WIDTH, shortened
 from equigrid.reports.palette import COLOURS, FAINT, GREY, INK, SLATE
+
+_OTHER_SCRIPTS = {
+    "Noto Sans CJK JP",
+    "WenQuanYi Zen Hei",
+    "Microsoft YaHei",
+    "Malgun Gothic",
+    "Arial Unicode MS",
+}
 
 STYLE: Any = {
     "axes.axisbelow": True,
@@ -29,7 +38,7 @@ STYLE: Any = {
     "axes.titlesize": 9.5,
     "axes.titleweight": "bold",
     "axes.titley": 1.0,
-    "font.family": "sans-serif",
+    "font.family": ["sans-serif", *sorted(_OTHER_SCRIPTS & set(fontManager.get_font_names()))],
     "font.sans-serif": ["DejaVu Sans", "Verdana", "Arial"],
     "font.size": 9,
     "grid.color": FAINT,

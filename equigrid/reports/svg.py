@@ -84,11 +84,13 @@ def _frame(panel: Panel, box: _Box, leftmost: bool) -> Iterator[str]:
             yield _rule(box.left, y, box.right, y, FAINT)
         if leftmost:
             yield _text(text, box.left - 5, y + 3, f'text-anchor="end" fill="{SLATE}"')
+    taken = -math.inf
     for value, text in _ticks(box.x).items():
-        x = box.place(np.array([value, 0]))[0]
+        x, half = box.place(np.array([value, 0]))[0], _width([text]) / 2
         yield _rule(x, box.bottom, x, box.bottom + 3, GREY)
-        x = min(max(x, _width([text]) / 2), WIDTH * _INCH - _width([text]) / 2)
-        yield _text(text, x, box.bottom + 13, f'text-anchor="middle" fill="{SLATE}"')
+        if (x := min(max(x, half), WIDTH * _INCH - half)) - half > taken:
+            taken = x + half + 4
+            yield _text(text, x, box.bottom + 13, f'text-anchor="middle" fill="{SLATE}"')
     if panel.kind == "graph":
         yield _rule(box.left, box.bottom, box.right, box.bottom, GREY)
     if box.x.label:

@@ -14,7 +14,7 @@ def test_who_gains_and_who_pays():
     expected = {"consumers": -3000, "producers": 0, "congestion": 1000, "government": 2000, "total": 0}
     assert gains.to_dict() == pytest.approx(expected, abs=1e-6)
     assert found.tables["agent_gains"].loc["consumer south"].item() == pytest.approx(-3000)
-    assert found.tables["changes"].loc["carbon.price"].tolist() == ["(as given)", "20"]
+    assert found.tables["changes"].loc["carbon.price"].tolist() == ["0", "20"]
     assert "the largest loss falls on consumers (3,000)" in found.page.lead
 
 
