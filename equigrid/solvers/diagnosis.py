@@ -3,7 +3,7 @@
 import numpy as np
 import scipy.sparse as sp
 
-from equigrid.solvers.linear import DENSE, HELD, System, largest
+from equigrid.solvers.linear import DENSE, HELD, System, dot, largest
 from equigrid.solvers.mcp import MCP, Mask, Vector
 
 FAR = 1e7
@@ -32,7 +32,8 @@ def proves_no_solution(mcp: MCP, ray: Vector) -> bool:
     y = np.where(np.isinf(mcp.lower), ray, np.maximum(ray, 0.0) * np.isinf(mcp.upper))
     slope = y @ mcp.matrix
     furthest = np.where(slope > 0, np.minimum(mcp.upper, FAR), np.maximum(mcp.lower, -FAR))
-    return bool(y @ mcp.offset + slope @ furthest < -ZERO * (np.abs(y) @ np.abs(mcp.offset)))
+    constants = y * mcp.offset
+    return bool(constants.sum() + dot(slope, furthest) < -ZERO * np.abs(constants).sum())
 
 
 def activity(mcp: MCP, z: Vector) -> tuple[Mask, Mask]:

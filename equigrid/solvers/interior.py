@@ -1,27 +1,29 @@
-"""Mehrotra's predictor-corrector method, on the complementarity problem itself.
+"""An interior-point method on the complementarity problem itself.
 
 Each finite bound has a gap s > 0 to its unknown and a multiplier w > 0. Newton's method follows
 
     F(z) = w_lower − w_upper,    s·w = μ,
 
-as μ falls to zero. With the gaps and multipliers eliminated, each step solves (∂F/∂z + diag(w/s))·Δz = b.
+as μ falls to zero. Where there are many solutions, this path ends among them and not at a corner.
 """
 
 import logging
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 
+from equigrid.solvers.bounds import Bounds
 from equigrid.solvers.diagnosis import proves_no_solution
-from equigrid.solvers.linear import largest, refine
+from equigrid.solvers.direction import Directions, Point, Step
+from equigrid.solvers.domain import within
+from equigrid.solvers.linear import largest
 from equigrid.solvers.mcp import MCP, Mask, Vector
 from equigrid.solvers.regularisation import Regulariser
 from equigrid.solvers.tangent import Tangent
 
 log = logging.getLogger("equigrid")
 
-ITERATIONS = 200
+STEPS = 200
 PATIENCE = 20
 """The method stops after this many steps that halve neither μ nor the error in F."""
 
@@ -29,176 +31,100 @@ LONG = 20_000
 """From this many unknowns, progress is worth reporting."""
 
 
-@dataclass(frozen=True, eq=False)
-class Step:
-    """A change in z, with the relative changes Δs/s and Δw/w that go with it, and its longest safe length."""
-
-    z: Vector
-    gaps: Vector
-    multipliers: Vector
-    length: float
-
-
 class InteriorPoint:
-    """The method's state, for a problem in standard form. Gaps to lower bounds come before those to upper ones.
+    """One run on a problem in standard form. Afterwards `best` is the point nearest to a solution.
 
-    The gaps are carried as variables: recomputed from z, they would round to zero beside a large bound.
+    `infeasible` says that there is proof of no solution, and `inexact` that rounding spoilt some step.
     """
 
     def __init__(self, mcp: MCP, regulariser: Regulariser, start: Vector, *, warm: bool = False) -> None:
-        self.mcp, self.regulariser, self.system = mcp, regulariser, regulariser.system
-        self.lowers, self.uppers = np.isfinite(mcp.lower).sum(), np.isfinite(mcp.upper).sum()
-        self.last: Step | None = None
-        self.inexact = self.infeasible = False
-        self.iterations = 0
+        self.mcp, self.regulariser, self.bounds = mcp, regulariser, Bounds(mcp)
         self.tangent = Tangent(mcp, start)
-        if warm:
-            self._start_near(start)
-        else:
-            self._start_afresh(start)
-        self.best = self.z
+        self.point = self._near(start) if warm else self._far_inside(start)
+        self.best = self.point.z
+        self.inexact = self.infeasible = False
 
-    def run(self) -> Iterator[tuple[Vector, tuple[Mask, Mask] | None]]:
-        """Points worth polishing, each with a guess at the lower and upper bounds that bind."""
+    def run(self) -> Iterator[tuple[Vector, tuple[Mask, Mask]]]:
+        """Ever better points to finish from, each with a guess at the lower and upper bounds that bind."""
         history, least, threshold = [], np.inf, 2e-9
-        for self.iterations in range(ITERATIONS):
-            products = self.s * self.w
-            mu = products.sum() / max(len(products), 1)
-            infeasibility = max(largest(self.f - self._net(self.w)), self.tangent.lag)
-            error = max(mu, infeasibility)
-            level = logging.INFO if self.mcp.size >= LONG else logging.DEBUG
-            log.log(level, "Solving: step %d, error %.0e", self.iterations, error)
+        level = logging.INFO if self.mcp.size >= LONG else logging.DEBUG
+        for count in range(1, STEPS + 1):
+            step = self._step()
+            if step is None:
+                return
+            self._advance(step)
+            point = self.point
+            error = max(point.mu, point.infeasibility)
+            log.log(level, "Solving: step %d, error %.0e", count, error)
+            history.append((point.mu, point.infeasibility))
             if error < least:
-                self.best, least = self.z, error
-            history.append((mu, infeasibility))
-            if mu < threshold and infeasibility < 1000 * threshold:
-                yield self.z, self._binding()
-                threshold = min(threshold, max(mu, infeasibility / 1000)) / 30
+                self.best, least = point.z, error
+            if (closeness := max(point.mu, point.infeasibility / 1000)) < threshold:
+                yield point.z, self._binding(step)
+                threshold = closeness / 30
             if _stalled(history) or threshold < 1e-17 or not error < 1e12 * (1 + least):
-                break
-            try:
-                self.last = self._direction(products, mu, infeasibility)
-            except np.linalg.LinAlgError:
-                self.inexact = True
-                break
-            if self.last.length < 0.3 and proves_no_solution(self.mcp, self.last.z * self.tangent.straight):
-                self.infeasible = True
-                break
-            self._advance(self.last, mu)
+                return
 
-    def _start_afresh(self, start: Vector) -> None:
-        """Well inside the bounds, with all the products s·w alike."""
-        margin = 3.0 if self.mcp.remainder is None else 0.5
-        self._place(start, np.where(np.isfinite(self.mcp.upper), 1e4, margin))
-        self.w = np.maximum(self._spread(self.f), 0) * 1 + 100 / self.s
+    def _far_inside(self, start: Vector) -> Point:
+        """Midway between two bounds, or some way from one, with all the products s·w alike.
 
-    def _start_near(self, start: Vector) -> None:
-        """On the central path next to a nearby problem's solution, as far out as this problem differs."""
-        mcp = self.mcp
-        f = mcp.function(start)
-        miss = np.clip(f, start - mcp.upper, start - mcp.lower)
-        mu = float(np.clip(0.1 * np.abs(miss).mean(), 1e-8, 1))
-        pressure = np.abs(f - miss)
-        self._place(start, mu / np.maximum(pressure, np.sqrt(mu)))
-        self.w = mu / self.s
+        A linear problem does best from far out. A nonlinear one may be monotone only nearer its start.
+        """
+        margin, mu = (3.0, 100.0) if self.mcp.remainder is None else (0.5, 1.0)
+        z, f, s = self._placed(start, np.where(np.isfinite(self.mcp.upper), 1e4, margin))
+        return self._point(z, f, s, np.maximum(self.bounds.spread(f), 0) + mu / s)
 
-    def _place(self, start: Vector, margin: Vector | float) -> None:
-        """Move to the point nearest `start` that keeps a margin from the bounds."""
-        mcp = self.mcp
-        kept = np.minimum(margin, (mcp.upper - mcp.lower) / 2)
-        self._move(np.clip(start, mcp.lower + kept, mcp.upper - kept))
-        gaps = np.maximum(self.z - mcp.lower, kept), np.maximum(mcp.upper - self.z, kept)
-        self.s = np.concatenate([gaps[0][: self.lowers], gaps[1][: self.uppers]])
+    def _near(self, start: Vector) -> Point:
+        """On the path beside a nearby problem's solution, as far back as this problem differs from that."""
+        f = self.mcp.function(start)
+        miss = np.clip(f, start - self.mcp.upper, start - self.mcp.lower)
+        mu = float(np.clip(np.abs(miss).mean(), 1e-8, 10))
+        z, f, s = self._placed(start, mu / np.maximum(np.abs(f - miss), np.sqrt(mu)))
+        return self._point(z, f, s, mu / s)
 
-    def _direction(self, products: Vector, mu: float, infeasibility: float) -> Step:
-        """Mehrotra's direction, improved by Gondzio's correctors for as long as they lengthen the step."""
-        self.system.update(self.tangent.matrix)
-        diagonal = self._net(self.w / self.s, np.add)
-        tolerance = max(0.05 * max(infeasibility, min(mu, 1.0)), 1e-13)
-        solve, predictor, residual = self.regulariser.solve(diagonal, -self.f, tolerance)
+    def _placed(self, start: Vector, margin: Vector) -> tuple[Vector, Vector, Vector]:
+        """The nearest z to `start` that keeps this margin from the bounds, with F and the gaps there."""
+        mcp, z = self.mcp, within(self.mcp, start, margin)
+        least = np.minimum(margin, (mcp.upper - mcp.lower) / 2)
+        s = self.bounds.join(np.maximum(z - mcp.lower, least), np.maximum(mcp.upper - z, least))
+        return z, self.tangent.follow(z), s
 
-        def towards(target: Vector) -> Step:
-            """The step that aims to multiply each product s·w by `target`."""
-            right_side = self._net(target * self.w) - aim
-            z = solve(right_side)
-            if rough:
-                correction, error = refine(apply, solve, right_side - apply(z), tolerance, 3)
-                self.inexact |= not error < 100 * tolerance
-                z += correction
-            return self._step(z, target - 1)
+    def _point(self, z: Vector, f: Vector, s: Vector, w: Vector) -> Point:
+        products, miss = s * w, f - self.bounds.net(w)
+        mu = float(products.sum()) / max(len(s), 1)
+        return Point(z, f, s, w, products, mu, miss, max(largest(miss), self.tangent.lag))
 
-        def apply(z: Vector) -> Vector:
-            return self.system.matrix @ z + diagonal * z
-
-        rough = not largest(residual) < tolerance
-        step = self._step(predictor, -1.0)
-        if not len(products):
-            return step
-        second_order = step.gaps * step.multipliers
-        length = min(step.length, 1.0)
-        shrunk = max(1 - length + length**2 * (products @ second_order) / products.sum(), 0.0)
-        centring = min(max(shrunk**3, 1e-6), 1.0)
-        # Were the conditions met sooner than μ falls, multipliers that have no upper limit would run away.
-        aim = self.f - 1 * centring * (self.f - self._net(self.w))
-        # Were they met much later, the point would close in on the wrong bounds.
-        if mu < 1e-4:
-            centring = max(centring, min(1e-3 * infeasibility / mu, 0.9))
-        share = mu * centring / products
-        target = share - second_order * (length**0 if length > 0.1 else length)
-        step = towards(target)
-        for _ in range(2 if self.mcp.size > 1000 else 0):
-            if step.length > 0.6:
-                break
-            length = min(1.3 * step.length + 0.2, 1.0)
-            reached = (1 + length * step.gaps) * (1 + length * step.multipliers)
-            change = np.maximum(np.clip(reached, 0.1 * share, 10 * share) - reached, -10 * share)
-            target = target + change / length**0
-            corrected = towards(target)
-            if corrected.length < 1.01 * step.length:
-                break
-            step = corrected
-        return step
-
-    def _step(self, z: Vector, total: Vector | float) -> Step:
-        gaps = self._spread(z)
-        gaps /= self.s
-        multipliers = total - gaps
-        return Step(z, gaps, multipliers, -1 / min(gaps.min(initial=-0.5), multipliers.min(initial=-0.5)))
-
-    def _advance(self, step: Step, mu: float) -> None:
-        """Go most of the way to the nearest bound."""
-        length = min(1.0, step.length * (1 - np.clip(mu, 1e-4, 0.01)))
-        self.s *= 1 + length * step.gaps
-        self.w *= 1 + length * step.multipliers
-        self._move(self.z + length * step.z)
-
-    def _move(self, z: Vector) -> None:
-        self.tangent.follow(z)
-        self.z, self.f = z, self.tangent.function(z)
-
-    def _binding(self) -> tuple[Mask, Mask] | None:
-        """A bound binds if its gap is far below its multiplier or, in a close call, is shrinking faster."""
-        if self.last is None:
+    def _step(self) -> Step | None:
+        self.regulariser.system.update(self.tangent.matrix)
+        try:
+            directions = Directions(self.point, self.bounds, self.regulariser)
+        except np.linalg.LinAlgError:
+            self.inexact = True
             return None
-        binds = self.s < self.w * np.where(self.last.gaps < self.last.multipliers, 1e3, 1 / 1e3)
+        step = directions.best()
+        self.inexact |= directions.inexact
+        if step.length < 0.3 or directions.rough:
+            self.infeasible = proves_no_solution(self.mcp, step.z * self.tangent.straight)
+        return None if self.infeasible else step
+
+    def _advance(self, step: Step) -> None:
+        """Go most of the way to the nearest bound. Recomputed from z, small gaps would round to zero."""
+        point = self.point
+        length = min(1.0, step.length * (1 - min(max(point.mu, 1e-4), 0.01)))
+        z = point.z + length * step.z
+        s, w = point.s * (1 + length * step.gaps), point.w * (1 + length * step.multipliers)
+        self.point = self._point(z, self.tangent.follow(z), s, w)
+
+    def _binding(self, step: Step) -> tuple[Mask, Mask]:
+        """A bound binds if its gap is far below its multiplier or, in a close call, is shrinking faster."""
+        point, lowers, uppers = self.point, self.bounds.lowers, self.bounds.uppers
+        binds = point.s < point.w * np.where(step.gaps < step.multipliers, 1e3, 1e-3)
         low, high = np.zeros((2, self.mcp.size), dtype=bool)
-        low[: self.lowers], high[: self.uppers] = binds[: self.lowers], binds[self.lowers :]
-        nearer_low = self.z - self.mcp.lower < self.mcp.upper - self.z
-        return low & nearer_low, high & ~nearer_low
-
-    def _spread(self, vector: Vector) -> Vector:
-        """From unknowns to bounds: as it is for a lower bound, and negated for an upper one."""
-        spread = np.empty(self.lowers + self.uppers)
-        spread[: self.lowers] = vector[: self.lowers]
-        np.negative(vector[: self.uppers], out=spread[self.lowers :])
-        return spread
-
-    def _net(self, vector: Vector, combine: np.ufunc = np.subtract) -> Vector:
-        """From bounds to unknowns: the lower bound's entry less the upper one's."""
-        net = np.empty(self.mcp.size)
-        combine(vector[: self.uppers], vector[self.lowers :], out=net[: self.uppers])
-        net[self.uppers : self.lowers], net[self.lowers :] = vector[self.uppers : self.lowers], 0.0
-        return net
+        low[:lowers], high[:uppers] = binds[:lowers], binds[lowers:]
+        nearer_high = point.s[lowers:] < point.s[:uppers]
+        low[:uppers] &= ~nearer_high
+        high[:uppers] &= nearer_high
+        return low, high
 
 
 def _stalled(history: list[tuple[float, float]]) -> bool:

@@ -15,7 +15,7 @@ from equigrid.solvers.ordering import graph_of, nested_dissection
 
 Solve = Callable[[Vector], Vector]
 
-DENSE = 150
+DENSE = 99
 """Up to this many unknowns, a dense factorisation is the quickest."""
 
 COMPILED = 20_000
@@ -81,20 +81,25 @@ def refine(
         direction = solve(residual)
         image = apply(direction)
         for earlier, its_image in directions:
-            overlap = image @ its_image
+            overlap = dot(image, its_image)
             direction -= overlap * earlier
             image -= overlap * its_image
-        length = np.sqrt(image @ image)
+        length = np.sqrt(dot(image, image))
         if not 1e-7 * error < length < np.inf:
             break
         directions.append((direction / length, image / length))
-        step = image @ residual / length**2
+        step = dot(image, residual) / length**2
         x += step * direction
         residual = residual - step * image
         error, before = largest(residual), error
         if error > 0.7 * before and len(directions) > 2:
             break
     return x, error
+
+
+def dot(a: Vector, b: Vector) -> np.float64:
+    """aᵀb. BLAS would wake threads for a long one, which then spin on the core that our own need."""
+    return np.dot(a, b) if len(a) < 5000 else np.einsum("i,i", a, b)
 
 
 def largest(vector: Vector) -> float:

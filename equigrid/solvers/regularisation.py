@@ -1,8 +1,9 @@
 """The small diagonal δ that makes a singular matrix safe to factorise.
 
-Adding δ biases the conditions by δ·x. Without pivoting it cannot simply be made tiny: a pivot of δ on one side
-of the problem (say, quantities) puts rounding errors of ε/δ on the other (prices), where they must stay below
-that side's δ. Only the product of the two is limited, so δ is tilted to spare whichever side still has far to go.
+Adding δ biases the conditions by δ·x. Without pivoting it cannot simply be made tiny: a pivot of δ on one
+side of the problem (say, quantities) puts rounding errors of ε/δ on the other (prices), where they must stay
+below that side's δ. Only the product of the two is limited, so δ is tilted to spare whichever side still has
+far to go.
 """
 
 from functools import cached_property
@@ -58,7 +59,7 @@ class Regulariser:
     def _ease(self, bias: Vector, rounding: float) -> None:
         if largest(bias) > 100 * rounding:
             self.level = max(self.level / 3, self.least)
-        if largest(bias) > rounding and not self.system.pivoting and 1:
+        if largest(bias) > rounding and not self.system.pivoting:
             own, other = self._sides
             worst = np.full(2 * len(own), 1e-300)
             np.maximum.at(worst, own, np.abs(bias))

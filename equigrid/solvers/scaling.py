@@ -59,7 +59,7 @@ class _ScaledRemainder:
 
 
 class Scaled:
-    """An MCP in standard form: first the unknowns with two bounds, then those with a lower one, then the free.
+    """An MCP in standard form: the unknowns with two bounds, then those with a lower one, then the free.
 
     A negative unit turns a lone upper bound into a lower one. Units are powers of two, so a bound that is
     met in one form is met exactly in the other. A nonlinear problem is measured at `start`.

@@ -16,12 +16,15 @@ from equigrid.solvers.semismooth import newton, proximal
 GOOD = TOLERANCE / 100
 """A method stops at this residual."""
 
-TINY, SMALL, MEDIUM, LARGE = 50, 3000, 15_000, 60_000
+TINY, SMALL, MEDIUM, LARGE = 50, 3000, 10_000, 60_000
 """Numbers of unknowns. The more a factorisation costs, the fewer methods are tried before giving up."""
 
 
 class Search:
-    """Each method says whether the problem is now solved. Points are in the units of `scaled`."""
+    """Each method says whether the problem is now solved. Points are in the units of `scaled`.
+
+    `furthest` is where a nonlinear problem was last linearised, whether or not that is the `best` point.
+    """
 
     def __init__(self, original: MCP, start: Vector) -> None:
         self.scaled = Scaled(original, into_domain(original, start))
@@ -30,6 +33,7 @@ class Search:
         self.system = System(self.mcp.matrix, pivoting=self.mcp.size <= SMALL and not self.monotone)
         self.regulariser = Regulariser(self.system)
         self.best, self.error = self.start, np.inf if self.mcp.size else 0.0
+        self.furthest = self.start
         self.infeasible = self.inexact = False
 
     @property
@@ -62,16 +66,23 @@ class Search:
         if any(self.settle(z, binding) for z, binding in method.run()):
             return True
         self.infeasible, self.inexact = method.infeasible, method.inexact
+        self.furthest = method.tangent.contact
         z = np.clip(method.best, self.mcp.lower, self.mcp.upper)
         if self.infeasible or not (self.mcp.residual(z) < 1e-3 and self.settle(z)):
             self.offer(z)
         return self.solved
 
     def nearby(self, warm: bool) -> bool:
-        """Methods that stay near the start. A monotone problem has use for them only if that is warm."""
+        """Methods that stay near the start. Only a warm start is of use to a monotone problem."""
         small = self.mcp.size <= SMALL
-        if self.solved or (small and not self.monotone and self.newton(self.start)):
+        if self.solved:
             return True
+        if small and not self.monotone:
+            close = self.mcp.residual(self.start) < 0.05
+            if (close and self.settle(self.start)) or self.newton(self.start):
+                return True
+        if not (warm or small or self.monotone):
+            warm = self.mcp.violation(self.start).mean() < 0.02
         if warm and small and self.monotone:
             z = settle(self.mcp, self.regulariser, self.start)
             # From a corner of a set of solutions, the others could not be seen.
@@ -84,7 +95,7 @@ class Search:
         return not self.infeasible and self.interior(origin if self.monotone else self.start)
 
     def carefully(self) -> bool:
-        """Interior points again, with pivoting if rounding may be to blame; then Newton from the best point."""
+        """Interior points again, with pivoting in case rounding was to blame; then Newton from the best."""
         size = self.mcp.size
         if not self.system.pivoting and size <= (LARGE if self.inexact else MEDIUM):
             self.system = System(self.mcp.matrix, pivoting=True)
@@ -95,7 +106,7 @@ class Search:
         return self.solved
 
     def globally(self) -> bool:
-        """Methods that can leave a hollow in the merit function, from the start and then from random points."""
+        """Methods that can leave a hollow in the merit function, from the start and from random points."""
         mcp, start, rng = self.mcp, self.start, np.random.default_rng(0)
         if self.monotone or self.infeasible or mcp.size > MEDIUM:
             return False

@@ -1,8 +1,9 @@
 """Solve a complementarity problem: try the methods that suit it in turn, until one gives a solution."""
 
 import numpy as np
+
 from equigrid.solvers.mcp import MCP, Answer, Vector
-from equigrid.solvers.search import MEDIUM, Search
+from equigrid.solvers.search import Search
 
 
 def solve(mcp: MCP, start: Vector | None = None, *, warm: bool = False) -> Answer:
@@ -16,9 +17,9 @@ def solve(mcp: MCP, start: Vector | None = None, *, warm: bool = False) -> Answe
         solved = search.nearby(warm and start is not None)
         if solved or search.afresh() or search.infeasible:
             return search.answer()
-        if mcp.remainder is not None and mcp.size <= MEDIUM:
+        if mcp.remainder is not None:
             # Units were measured at the start, and may be quite wrong where the search has ended up.
-            again = Search(mcp, search.answer().z)
+            again = Search(mcp, search.scaled.units.expand(search.furthest))
             if again.nearby(warm=False) or again.afresh():
                 return again.answer()
         if not search.carefully():

@@ -28,12 +28,16 @@ class Tangent:
         value += self.offset
         return value
 
-    def follow(self, z: Vector) -> None:
-        """Move the point of contact towards z. `lag` is the distance that is left."""
+    def follow(self, z: Vector) -> Vector:
+        """The value at z, once the point of contact has moved towards it. `lag` is the distance left."""
+        if self.mcp.remainder is not None:
+            z_inside = np.clip(z, self.mcp.lower, self.mcp.upper)
+            self._approach(z_inside)
+            self.lag = largest(z_inside - self.contact)
+        return self.function(z)
+
+    def _approach(self, z: Vector) -> None:
         mcp = self.mcp
-        if mcp.remainder is None:
-            return
-        z = np.clip(z, mcp.lower, mcp.upper)
         move, allowed = z - self.contact, BEND * (mcp.largest_term(self.contact) + 0.1)
         for attempt in range(40):
             trial = self.contact + move
@@ -43,7 +47,6 @@ class Tangent:
                 break
             involved = strays @ abs(self.slopes) > 0
             move[involved if attempt < 20 and involved.any() else slice(None)] /= 2
-        self.lag = largest(z - self.contact)
 
     def _touch(self, contact: Vector) -> None:
         mcp, self.contact = self.mcp, contact

@@ -3,7 +3,8 @@
 import numpy as np
 import scipy.sparse as sp
 
-from equigrid.solvers.mcp import Vector
+from equigrid.solvers.linear import dot
+from equigrid.solvers.mcp import Indices, Vector
 
 OUTLIER = 14
 """A number that stays this many powers of two from one is rounding noise, or a stand-in for infinity."""
@@ -38,7 +39,7 @@ def natural_units(matrix: sp.csr_array, offset: Vector, extent: Vector) -> tuple
 
 
 def _fit(
-    matrix: sp.csr_array, rows: Vector, weights: list[Vector], logs: list[Vector], exponent: Vector
+    matrix: sp.csr_array, rows: Indices, weights: list[Vector], logs: list[Vector], exponent: Vector
 ) -> Vector:
     """Conjugate gradients on the normal equations, for the exponents of the units and, last, of money."""
     size = matrix.shape[0]
@@ -51,7 +52,7 @@ def _fit(
     def apply(x: Vector) -> Vector:
         image = diagonal * x
         image[:-1] += pattern @ x[:-1] - coupling * x[-1]
-        image[-1] -= coupling @ x[:-1]
+        image[-1] -= dot(coupling, x[:-1])
         return image
 
     entry_logs, offset_logs = entry * logs[0], offset * logs[1]
@@ -61,12 +62,12 @@ def _fit(
     direction, previous = np.zeros(size + 1), 1.0
     for _ in range(60):
         change = residual / diagonal
-        current = residual @ change
+        current = dot(residual, change)
         if current < 0.03**2 * size:
             break
         direction = change + current / previous * direction
         image = apply(direction)
-        step, previous = current / (direction @ image), current
+        step, previous = current / dot(direction, image), current
         exponent = exponent + step * direction
         residual -= step * image
     return exponent

@@ -15,7 +15,7 @@ UNUSED, SOURCE = -1, -2
 
 
 def hubs(graph: sp.csr_array) -> Mask:
-    """The few nodes with very many neighbours, such as the price of a yearly cap, which would hide the tube."""
+    """The few nodes with very many neighbours, such as a yearly cap's price, which would hide the tube."""
     degree = np.diff(graph.indptr)
     at_least = np.cumsum(np.bincount(degree)[::-1])[::-1]
     common = np.flatnonzero(at_least >= np.arange(len(at_least)))[-1]

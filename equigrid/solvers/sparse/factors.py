@@ -25,7 +25,6 @@ class Factors:
 
     def __init__(self, matrix: sp.csr_array) -> None:
         self.graph = sp.csr_array(matrix.shape, dtype=bool)
-        self.lower = self.upper = np.zeros(0)
         self.update(matrix)
 
     def update(self, matrix: sp.csr_array) -> None:
@@ -56,7 +55,7 @@ class Factors:
 
     def _solve(self, right_side: Vector) -> Vector:
         s = self.structure
-        x, pattern = np.empty_like(right_side), (s.start, s.rows, s.row_end, s.width, s.order)
+        x, pattern = np.empty_like(right_side), (s.start, s.rows, s.row_end, s.order)
         first, second, top = self._groups()
         ours, theirs = self.work
         forward = partial(loops.forward, *pattern, self.lower, self.signs, right_side)

@@ -11,7 +11,7 @@ from equigrid.solvers.sparse.dissection import hubs, stages
 from equigrid.solvers.sparse.minimum_degree import minimum_degree
 
 SPACINGS = (32, 128)
-"""Steps between cuts, to try in turn. A period takes about two, and a wide grid needs room for a clean cut."""
+"""Steps between cuts, to try in turn. A period takes about two, and a wide grid needs room for a cut."""
 
 CHEAP = 3000
 """Multiplications per edge of the graph, below which a better order would not repay the search for it."""
