@@ -118,7 +118,7 @@ class Writer:
 
 
 def _bound(value: float, stated: Any) -> Polynomial:
-    return formula_of(stated) if isinstance(stated, float) and stated == value else constant(value)
+    return formula_of(stated) if isinstance(stated, float) and stated == value != 0 else constant(value)
 
 
 def symbol_of(line: Line) -> Symbol:

@@ -1,0 +1,47 @@
+site_name: Equigrid
+site_description: Electricity-market equilibria from declared agents
+use_directory_urls: false
+theme:
+  name: material
+  font: false
+  features: [content.code.copy, navigation.sections]
+markdown_extensions: [tables, pymdownx.highlight, pymdownx.superfences, pymdownx.snippets, {toc: {permalink: true}}]
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options: {show_source: false, show_root_heading: true, show_root_full_path: false, show_bases: false,
+                    heading_level: 3, members_order: source, show_labels: false}
+validation: {omitted_files: warn, anchors: warn, unrecognized_links: warn}
+nav:
+  - index.md
+  - tutorial.md
+  - Your own models:
+      - agents.md
+      - explaining.md
+      - checking.md
+      - pyomo.md
+      - leaders.md
+      - several-equilibria.md
+      - no-equilibrium.md
+  - Cases and results:
+      - cases.md
+      - importing.md
+      - results.md
+      - sweeps.md
+  - Published models:
+      - models/hydro-thermal.md
+      - models/investment.md
+      - models/carbon-leakage.md
+      - models/supply-functions.md
+      - models/mean-field.md
+  - Reference:
+      - coming-from.md
+      - commands.md
+      - python.md
+      - routes.md
+      - solver.md
+      - benchmarks.md
+      - limits.md
+      - architecture.md
