@@ -67,8 +67,12 @@ def _newton_step(mcp: MCP, regulariser: Regulariser, z: Vector, free: Mask) -> V
     system.update(mcp.jacobian(z))
     right_side = np.where(free, -mcp.function(z), 0.0)
     solve, step, residual = regulariser.solve(np.where(free, 0.0, HELD), right_side, NOISE)
-    tolerance = 1e-16 if mcp.size < 1000 else NOISE / 10
-    rest, _ = refine(
-        lambda x: system.matrix @ x * free, lambda b: solve(b) * free, residual * free, tolerance, 10
+    # Chasing a residual that is only rounding would carry the point far along a set of solutions.
+    noise = NOISE / 10 + 1e-15 * largest(z * free)
+    rest, error = refine(
+        lambda x: system.matrix @ x * free, lambda b: solve(b) * free, residual * free, noise, 10
     )
-    return z + (step * free + rest)
+    z = z + (step * free + rest)
+    if error <= noise and mcp.remainder is None:
+        z -= solve(mcp.function(z) * free) * free
+    return z

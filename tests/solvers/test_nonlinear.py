@@ -65,7 +65,7 @@ def test_harker():
     assert solved(common, [0] * 3)[:2] == pytest.approx([5, 9])
     matrix = [[2, 8 / 3, 1, 0], [5 / 4, 2, 0, 1], [-1, -1, 0, 0], [-1, -1, 0, 0]]
     own = linear(matrix, [-34, -24.25, 15, 15], 0, [10, 10, np.inf, np.inf])
-    answer = solve(own, np.array([9.5, 5.5, 0.3, 1.4]))
+    answer = solve(own, np.array([9.5, 5.5, 0.33, 1.37]))
     assert 9 < answer.z[0] < 10
     assert answer.z[:2].sum() == pytest.approx(15)
     assert answer.undetermined.all()
