@@ -98,7 +98,7 @@ class Relaxation:
                 return best if found.status == "unknown" else found
             best, z = found, found.x[:size]
             slopes = (curvature @ z)[curved]
-            height = np.bincount(block, slopes * z[curved], count)
+            height = np.bincount(block, slopes * z[curved], count).astype(float)
             short = np.flatnonzero(height - found.x[len(gap) - count :] > _CLOSE * (20 + height))
             change = 2 * (rest @ z) - tilt[:size]
             tilt[:size] += change / 2

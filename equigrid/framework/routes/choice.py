@@ -29,7 +29,7 @@ ROUTES = {
     "mcp": Route("complementarity", float("inf")),
     "qp": Route("quadratic", 300_000),
     "milp": Route("mixed_integer", 10_000),
-    "nlp": Route("nonlinear", 100_000),
+    "nlp": Route("nonlinear", 20_000),
 }
 
 TIME_LIMIT, FALLBACK_TIME_LIMIT = 1800.0, 30.0

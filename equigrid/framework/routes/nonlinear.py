@@ -26,7 +26,7 @@ from equigrid.solvers.mcp import MCP, Answer, Vector
 from equigrid.solvers.relaxation import bound_distances
 from equigrid.solvers.scaling import Scaled
 
-_OPTIONS = {"tol": 1e-10, "max_iter": 400, "nlp_scaling_method": "none"}
+_OPTIONS = {"tol": 1e-10, "max_iter": 400, "nlp_scaling_method": "none", "mumps_pivot_order": 0}
 _RESTARTS = 12
 
 Starts = Iterator[tuple[Vector, dict[str, Any]]]
@@ -73,6 +73,8 @@ def _nearby(mcp: MCP, z: Vector) -> Starts:
 
 def _afresh(mcp: MCP, z: Vector) -> Starts:
     pushes, rng = np.ones(len(bound_distances(mcp)[1])), np.random.default_rng(0)
+    if mcp.remainder is None:  # start deep inside the bounds, and take long steps
+        yield np.append(z, pushes), {"mehrotra_algorithm": "yes", "max_iter": 100}
     for restart in range(_RESTARTS):
         start = z if restart < 2 else into_domain(mcp, scattered(mcp, z, 10 ** rng.uniform(-0.5, 1), rng))
         yield np.append(start, pushes), {"mu_strategy": "monotone" if restart % 2 else "adaptive"}

@@ -84,7 +84,7 @@ class Results:
         cells = Affine(
             sp.csr_array(sp.diags_array(signs) @ self._known.matrix[rows]), signs * self._known.constant[rows]
         )
-        items = [item for item, kept in zip(items, whole, strict=True) if kept]
+        items = [items[i] for i in np.flatnonzero(whole)]
         hours = np.ones(1) if periods is None else self.sample.periods.weight
         return Table(name, items, periods, hours, cells, self._attributes(items))
 

@@ -93,7 +93,8 @@ def guessed(results: Results, z: Vector, own: Own, named: Container[str], known:
             if fits and family.component.parent_block() is not None:
                 with suppress(InputError):
                     candidates.append(_claim(table, family.component, z, own))
-    chosen, taken = [], set()
+    chosen: list[Claim] = []
+    taken: set[tuple[str, int]] = set()
     used = {j for claim in known if claim.theirs for j in claim.theirs.matrix.indices.tolist()}
     for claim in sorted(candidates, key=lambda claim: (round(claim.distance(z), 6), not claim.by_name)):
         assert claim.theirs is not None

@@ -65,7 +65,8 @@ def solve_convex(deviation: Deviation, deadline: float) -> Response:
         deviation.lower,
         deviation.upper,
         slopes[1:],
-        *(limit - levels[1:] for limit in deviation.limits),
+        deviation.limits[0] - levels[1:],
+        deviation.limits[1] - levels[1:],
         hessian=calculus.hessian(still, np.eye(1, len(levels)).ravel()),
     )
     for options in ({}, {"presolve": "off"}, {"solver": "choose", "qp_iteration_limit": 100_000}):
@@ -130,7 +131,9 @@ class _Parts:
         """By part; infinite where the step is not feasible."""
         pieces = self.pieces(step)
         pieces[self.slacks] = np.where(self.deviation.infeasible(step), np.inf, 0)
-        return np.bincount(self.of_piece, np.where(np.isfinite(pieces), pieces, np.inf), self.count)
+        return np.bincount(self.of_piece, np.where(np.isfinite(pieces), pieces, np.inf), self.count).astype(
+            float
+        )
 
 
 def _starts(deviation: Deviation) -> Iterator[Vector]:

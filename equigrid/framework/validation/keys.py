@@ -25,7 +25,7 @@ def entries(data: Any, key: Key = ()) -> Iterator[tuple[Key, Any]]:
     """Each number or Pyomo element, with its key, from any nesting of tables, mappings and components."""
     if isinstance(data, pd.DataFrame | pd.Series | Mapping) or _is_indexed(data):
         parts = data.items()
-    elif isinstance(data, list | tuple | np.ndarray) and getattr(data, "ndim", 1):
+    elif isinstance(data, list | tuple) or (isinstance(data, np.ndarray) and data.ndim):
         several = any(isinstance(part, pd.DataFrame | Mapping) or _is_indexed(part) for part in data)
         parts = ((() if several else Position(i), part) for i, part in enumerate(data))
     else:

@@ -137,7 +137,8 @@ class Validation:
             yield f"What you gave differs from this model, in {count:,} condition{'s' * (count > 1)}."
 
     def _routes(self) -> tuple[str, Grid, list[str]]:
-        grid, reasons = [["route", "status", "residual", "price gap", "relative gap", "seconds"]], {}
+        grid = [["route", "status", "residual", "price gap", "relative gap", "seconds"]]
+        reasons: dict[str, list[str]] = {}
         for name, row in self.routes.iterrows():
             gaps = (_figure(row[column], ".1e") for column in ("residual", "price_gap", "relative_gap"))
             grid.append([name, row["status"].replace("_", " "), *gaps, _figure(row["seconds"], ".2f")])
