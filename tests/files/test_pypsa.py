@@ -47,8 +47,9 @@ def test_the_carbon_price_of_ac_dc_meshed(pypsa, shared):
     assert solution.carbon_price == pytest.approx(2178.2918, abs=5e-5)
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", [0, 3], ids=["linear", "quadratic"])
 def test_random_networks_agree_with_pypsa(pypsa, seed):
+    """PyPSA is slow to build each. benchmarks/pypsa_peer.py compares many more."""
     n = optimise(random_network(pypsa, seed))
     cost, prices = disagreement(n, eg.read_case(n).model().solve())
     assert cost < 1e-7
