@@ -25,6 +25,9 @@ def write_case(case: Case, path: str | os.PathLike[str]) -> None:
     """
     path = Path(path)
     check_vacant(path)
+    if "steps" in case.tables:
+        fix = 'Run it with --out, and pass the steps.csv that it writes to "equigrid.clear_auction".'
+        raise InputError.at(case.name, "an auction's bids have no table in a case folder", fix)
     read_settings(case.settings, "settings")
     case = standalone(case)
     settings = {"format": FORMAT} | {key: value for key, value in case.settings.items() if key != "files"}

@@ -38,7 +38,7 @@ class Margin:
     def starts_apart(self, other: "Margin") -> Mask:
         """The periods in which the first units of two margins of one trader may cost different amounts."""
         ours, theirs = (np.vstack([margin.base, margin.uses]) for margin in (self, other))
-        return ~np.isclose(ours, theirs, rtol=1e-10, atol=1e-12).all(axis=0)
+        return np.isclose(ours, theirs, rtol=1e-10, atol=1e-12).sum(axis=0) < len(ours)
 
 
 def margins(world: "World", trader: str, trades: Sequence[Trade]) -> Iterator[Margin | None]:
@@ -48,7 +48,8 @@ def margins(world: "World", trader: str, trades: Sequence[Trade]) -> Iterator[Ma
     """
     statement, reader = world.declared[trader], Reader()
     inputs = [trade for trade in statement.trades if not world.markets[trade.market].hourly]
-    payoff, unknown = Sum(), {}
+    payoff = Sum()
+    unknown: dict[int, tuple[Any, Sum]] = {}
     for objective in statement.objectives():
         payoff.add([objective.expr], 1 if objective.sense == pyo.maximize else -1)
     payoff.add([transfer.amount for transfer in statement.transfers], 1)

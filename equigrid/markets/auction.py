@@ -52,7 +52,7 @@ class Auction(Market):
         object.__setattr__(self, "steps", checked_steps(self.steps))
         object.__setattr__(self, "grid", None if self.grid is None else Grid.of(self.grid))
         nodes = [node.name for node in self.grid.nodes] if self.grid else []
-        object.__setattr__(self, "places", tuple(nodes or dict.fromkeys(z[0] for z in self._zones.values())))
+        object.__setattr__(self, "places", tuple(nodes or dict.fromkeys(self._place_of.values())))
         super().__post_init__()
 
     def mistakes(self) -> Iterator[Mistake]:
@@ -66,16 +66,25 @@ class Auction(Market):
 
     @cached_property
     def _zones(self) -> dict[str, list[str]]:
-        """The zones that each name stands for. They trade at the first."""
+        """The zones that each name stands for."""
         names = self.steps["zone"].unique()
         return {name: sorted({zone.strip() for zone in name.split(";")} - {""}) or [name] for name in names}
+
+    @cached_property
+    def _place_of(self) -> dict[str, str]:
+        """Zones that clear as one trade at one place, in whatever order they are named."""
+        count = len(set().union(*self._zones.values()))
+        return {
+            name: "all zones" if 1 < len(zones) == count else ";".join(zones)
+            for name, zones in self._zones.items()
+        }
 
     @cached_property
     def _pooled(self) -> tuple[pd.DataFrame, Any]:
         """The book, in which flat steps that tie are one; and the row of the book that each step is in."""
         steps = self.steps.reset_index(drop=True)
         steps = steps.assign(
-            place=steps["zone"].map({name: zones[0] for name, zones in self._zones.items()}),
+            place=steps["zone"].map(self._place_of),
             apart=np.where(steps["slope"] > 0, steps.index, -1),
         )
         ties = steps.groupby(

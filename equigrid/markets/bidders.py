@@ -117,4 +117,4 @@ def _firm(trader: str, area: Hashable, plants: list[tuple[Trade, Margin]]) -> Bi
     with np.errstate(divide="ignore"):
         flexibility = np.where(free, 1 / np.abs([cost.slope for cost in costs]), 0.0).sum(axis=0)
         cost_slope = np.where(flexibility > 0, 1 / flexibility, 0.0)
-    return Bidder(trader, area, trades[0].conduct, trades, free.any(axis=0), intercept, cost_slope)
+    return Bidder(trader, area, trades[0].conduct, trades, flexibility > 0, intercept, cost_slope)

@@ -55,7 +55,7 @@ def _sales(outcome: Outcome, trades: Any) -> Vector:
 
 
 def _note_limits(outcome: Outcome, firms: list[str], off_curve: Mask, prices: Vector) -> None:
-    def when(periods: Mask) -> str:
+    def when(periods: Any) -> str:
         first, more = outcome.world.horizon.labels[periods.argmax()], periods.sum() - 1
         return f"in period {first}" + (f" and {more:,} more" if more else "")
 

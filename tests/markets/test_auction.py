@@ -90,3 +90,21 @@ def test_a_shortage_names_its_zone_and_period():
 def test_bad_steps_are_named(rows, message):
     with pytest.raises(eg.InputError, match=message):
         cleared(*rows)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_books_full_of_ties_on_a_grid_keep_the_most_welfare(seed):
+    rng, zones = np.random.default_rng(seed), ["a", "b", "c", "d"]
+    sign, zone, period = rng.choice([1, -1], 150), rng.integers(0, 4, 150), rng.integers(0, 12, 150)
+    price, quantity = rng.integers(-2, 4, 150), rng.integers(0, 4, 150) / 10
+    steps = pd.DataFrame(
+        {"period": period, "zone": np.array(zones)[zone], "price": price, "quantity": quantity}
+    )
+    lines = [(0, 1, 0.1), (1, 2, 0.2), (0, 2, 0.0), (2, 3, 0.3)]
+    grid = nx.Graph([(zones[i], zones[j], {"capacity": limit}) for i, j, limit in lines])
+    solution = eg.clear_auction(steps.assign(side=np.where(sign > 0, "sell", "buy")), grid)
+    flows = np.array([np.eye(4)[j] - np.eye(4)[i] for i, j, _ in lines]).T
+    balance = np.c_[np.eye(48)[:, 4 * period + zone] * sign, np.kron(np.eye(12), flows)]
+    limits = [(0, most) for most in quantity] + [(-limit, limit) for *_, limit in lines] * 12
+    best = linprog(np.r_[sign * price, np.zeros(48)], A_eq=balance, b_eq=np.zeros(48), bounds=limits)
+    assert solution.status == "solved" and solution.welfare["total"] == approx(-best.fun)

@@ -60,7 +60,8 @@ def estimate(
     strategic = strategic.reindex(scored, fill_value=False)
     given = method.fringe(offers, strategic).add(observed.imports, fill_value=0).reindex(scored, fill_value=0)
     load = observed.demand["load"][scored] - given
-    prices, solutions = {"realised": realised[scored]}, {}
+    prices = {"realised": realised[scored]}
+    solutions: dict[str, Solution] = {}
     for model in MODELS:
         prices[model], found = Oligopoly.of(model, costs.loc[strategic.columns], slope).prices(
             load, strategic

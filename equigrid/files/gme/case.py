@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import networkx as nx
 import numpy as np
@@ -39,7 +40,7 @@ class AuctionCase(Case):
         CONDITIONS.check(len(steps), self.name, "it has about")
         periods = Periods(horizon["period"], duration=horizon["duration"].to_numpy())
         grid = _grid(self.tables["limits"], steps, periods) if "limits" in self.tables else None
-        origin = {"version": __version__, "input_hash": self.fingerprint(), "scenario": None}
+        origin: dict[str, Any] = {"version": __version__, "input_hash": self.fingerprint(), "scenario": None}
         origin |= {"changes": self.changes, "settings": self.settings, "notes": list(self.notes)}
         return Equilibrium(
             [Auction(steps=steps, grid=grid)], periods, self.name, self.settings["currency"], origin

@@ -47,7 +47,7 @@ class Member:
 
     place: str
     name: str
-    open: Callable[[], IO[bytes]]
+    open: Callable[[], IO[Any]]
 
     def batches(self, kinds: Collection[str]) -> Iterator[Batch]:
         """Its records of these kinds. A file that starts with another kind is not read further."""
