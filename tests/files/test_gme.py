@@ -169,7 +169,7 @@ def test_limits_and_settings_are_enforced(tmp_path, monkeypatch):
     LAYOUTS["zip"](tmp_path)
     assert equigrid("run", tmp_path, "--set", "carbon.price=5").code == 2
     assert "no table in a case folder" in equigrid("new", tmp_path / "copy", "--from", tmp_path).err
-    monkeypatch.setenv("EQUIGRID_MAX_UNPACKED_MB", "0.0001")
+    monkeypatch.setenv("EQUIGRID_MAX_UNPACKED_MB", "0.001")
     with pytest.raises(eg.InputError, match=r"a\.zip: it unpacks to"):
         eg.read_gme(tmp_path)
 
