@@ -161,7 +161,7 @@ def _span(*levels: float) -> list[float]:
 def _equation(terms: Terms, box: Vector, points: int) -> Transport:
     """Points crowd towards zero capacity, where U is steepest."""
     capacities = box[0, 0] + np.ptp(box[0]) * np.linspace(0, 1, points) ** (1 if box[0, 0] else 2)
-    reserves = np.linspace(*box[1], points) if terms.adapting else np.array([terms.reserve])
+    reserves = np.linspace(box[1, 0], box[1, 1], points) if terms.adapting else np.array([terms.reserve])
     state = np.meshgrid(capacities, reserves, indexing="ij")
     return Transport(
         capacities,
@@ -192,6 +192,6 @@ def _warn_unless_monotone(terms: Terms, capacity: Vector, reserve: Any) -> None:
         ("the installation cost falls", -terms.entry_cost(capacity, reserve)),
     ):
         if (rises := (np.diff(gain, axis=0) > 1e-9 * np.abs(gain).max()).any(axis=1)).any():
-            low, high = capacity[np.flatnonzero(rises)[[0, -1]] + [0, 1], 0]
+            low, high = capacity[:-1, 0][rises][0], capacity[1:, 0][rises][-1]
             cause = f"Monotonicity fails: {what} with capacity between {low:,.0f} and {high:,.0f} MW"
             warnings.warn(f"{cause}, so the equilibrium may not be unique.", stacklevel=4)

@@ -4,7 +4,7 @@ import time
 from contextlib import suppress
 from dataclasses import fields, replace
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -72,7 +72,7 @@ def lead(model: "Equilibrium", aim: Aim, method: str, time_limit: float | None) 
     solution = make_solution(
         world, followers, found, name=model.name, currency=model.currency, origin=model.origin
     )
-    details = {field.name: getattr(solution, field.name) for field in fields(solution)} | {
+    details: dict[str, Any] = {field.name: getattr(solution, field.name) for field in fields(solution)} | {
         "notes": (optimum.verdict, *solution.notes),
         "seconds": {"build": built - began, "solve": time.perf_counter() - built},
         "shadow_prices": solution.shadow_prices | ({aim.leader: {}} if aim.leader else {}),

@@ -116,7 +116,7 @@ class _SymbolicOutcome(Outcome):
         return objects(values) if several else values[0]
 
     def labelled(self, family: Family) -> Any:
-        places = family.labelled(1.0 + np.arange(len(family)))
+        places = family.labelled(np.arange(1, len(family) + 1, dtype=float))
         values = objects([0.0, *self.symbols.z[family.span]])[np.asarray(places, dtype=np.intp)]
         if isinstance(places, pd.DataFrame):
             return _Table(values, places.index, places.columns)

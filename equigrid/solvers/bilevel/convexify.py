@@ -18,7 +18,7 @@ from equigrid.solvers.mcp import Vector
 from equigrid.solvers.programme import Programme
 
 _ZERO = 1e-9
-_PENALTIES = (*2.0 ** np.arange(6, -7, -2), 0.0)
+_PENALTIES = (64.0, 16.0, 4.0, 1.0, 1 / 4, 1 / 16, 1 / 64, 0.0)
 _DENSE = 400
 """The most columns for dense algebra."""
 _PRODUCTS = 3000
@@ -41,7 +41,9 @@ def _candidates(mpec: MPEC, seconds: float) -> Iterator[Programme]:
     yield from (each for each in cancelled if not each.hessian.nnz)  # type: ignore[union-attr]
     # The pairs' products are never negative in a relaxation, so more weight on them gives tighter bounds.
     is_pair = np.arange(left.shape[0]) < len(mpec.pairs)
-    penalised = [_plus_products(programme, left, right, weight * is_pair) for weight in _PENALTIES]
+    penalised = [
+        _plus_products(programme, left, right, np.where(is_pair, weight, 0.0)) for weight in _PENALTIES
+    ]
     yield from (*cancelled, *penalised)
     if mpec.equal.any() and mpec.size <= _DENSE:
         yield from (_along_equations(each) for each in penalised)

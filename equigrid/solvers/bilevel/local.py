@@ -16,7 +16,7 @@ import scipy.sparse as sp
 from equigrid.solvers.bilevel.branching import branch
 from equigrid.solvers.bilevel.mpec import FEASIBLE, MPEC
 from equigrid.solvers.bilevel.smooth import Smooth, minimise, minimise_reduced, respond
-from equigrid.solvers.mcp import Mask, Vector
+from equigrid.solvers.mcp import Indices, Mask, Vector
 from equigrid.solvers.programme import Programme
 
 log = logging.getLogger("equigrid")
@@ -152,7 +152,7 @@ def _inequalities(mpec: MPEC) -> Mask:
     return ~mpec.equal & (np.arange(len(mpec.equal)) > 0)
 
 
-def _marked(mpec: MPEC, rows: Vector) -> Mask:
+def _marked(mpec: MPEC, rows: Indices) -> Mask:
     return np.isin(np.arange(len(mpec.equal)), rows)
 
 

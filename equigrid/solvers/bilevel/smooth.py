@@ -13,7 +13,7 @@ from scipy.optimize import Bounds, minimize
 from scipy.sparse.linalg import splu
 
 from equigrid.solvers.bilevel.mpec import Rows
-from equigrid.solvers.mcp import Mask, Vector
+from equigrid.solvers.mcp import Indices, Mask, Vector
 
 _UNDEFINED = 1e10
 """The objective where a row is not defined, which makes the line search step back."""
@@ -45,7 +45,7 @@ def minimise(problem: Smooth, start: Vector, precision: float, deadline: float) 
     def objective(x: Vector) -> float:
         return values(x)[0] if np.isfinite(values(x)).all() else _UNDEFINED
 
-    def constraint(kind: str, rows: Vector) -> dict[str, object]:
+    def constraint(kind: str, rows: Indices) -> dict[str, object]:
         return {
             "type": kind,
             "fun": lambda x: np.nan_to_num(values(x)[rows]),
@@ -141,7 +141,7 @@ class _Eliminated:
         return lambda right: factors.solve(np.concatenate([np.zeros_like(right), right]))[:size]
 
 
-def _independent(matrix: Vector) -> Vector:
+def _independent(matrix: Vector) -> Indices:
     """Rows that span the rest: SLSQP fails on equations that repeat each other."""
     if not matrix.size:
         return np.zeros(0, np.intp)

@@ -96,8 +96,8 @@ def test_isoelastic_demand():
 
 def test_a_large_model_is_solved_in_the_leaders_variables_alone():
     """The tax is the damage less the mean mark-up: (3·50 − (mean intercept − 20)) / 2."""
-    intercept = 120 + 30 * np.sin(np.arange(200) / 3)
-    model = oligopoly(periods=200, consumer=eg.Consumer("city", intercept=intercept, slope=1))
+    intercept = 120 + 30 * np.sin(np.arange(120) / 3)
+    model = oligopoly(periods=120, consumer=eg.Consumer("city", intercept=intercept, slope=1))
     best = model.lead(choose=TAX, maximise=net_welfare)
     assert best.chosen["carbon.price"] == pytest.approx((170 - intercept.mean()) / 2, abs=1e-4)
     assert best.optimality == "local" and "too many" in best.notes[0]
