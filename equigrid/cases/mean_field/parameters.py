@@ -70,4 +70,4 @@ class Parameters(StudyParameters):
     def are_the_papers(self) -> bool:
         """Whether the published figures apply."""
         shown = {"years", "points", "firms", "spending_factor"}
-        return self.model_dump(exclude=shown) == Parameters().model_dump(exclude=shown)
+        return self.model_dump(exclude=shown) == Parameters.checked({}).model_dump(exclude=shown)
