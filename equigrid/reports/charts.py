@@ -1,7 +1,7 @@
 """Lines and bars from a table. Every name and label is treated as plain text."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -14,7 +14,7 @@ from equigrid.reports.palette import COLOURS
 from equigrid.reports.style import canvas, label, legend
 
 _DASHES = ("-", "--", "-.", ":")
-Panels = pd.DataFrame | pd.Series | Mapping[Any, pd.DataFrame | pd.Series]
+Panels: TypeAlias = pd.DataFrame | pd.Series | Mapping[Any, pd.DataFrame | pd.Series]
 
 
 def lines(data: Panels, x: str = "", y: str = "", *, share: bool = True) -> Figure:

@@ -43,7 +43,8 @@ def _look(mark: Mark) -> dict[str, Any]:
 def _key(mark: Mark) -> Any:
     if isinstance(mark, Fill):
         return Patch(**_look(mark))
-    return Line2D([], [], **_look(mark) | {"markersize": 7})
+    look: dict[str, Any] = _look(mark) | {"markersize": 7}
+    return Line2D([], [], **look)
 
 
 def _write(axes: Any, note: Note, backed: bool) -> None:

@@ -52,9 +52,9 @@ def _block(block: Block, position: int) -> str:
             return f"<dl>{''.join(pairs)}</dl>"
         case Table():
             return _table(block)
-        case Picture(Drawing() as drawing, caption):
-            return f"<figure>{_caption(caption)}{svg.paint(drawing, caption)}</figure>"
         case Picture(figure, caption):
+            if isinstance(figure, Drawing):
+                return f"<figure>{_caption(caption)}{svg.paint(figure, caption)}</figure>"
             from equigrid.reports.style import to_svg
 
             image = "data:image/svg+xml;base64," + base64.b64encode(to_svg(figure).encode()).decode()

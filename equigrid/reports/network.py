@@ -31,7 +31,8 @@ def network(solution: Solution) -> Drawing:
     dots = _dots(positions, prices)
     marks: list[Mark] = [slack, *dots, *full] if len(nodes) > _CROWDED else [slack, *full, *dots]
     marks = [mark for mark in marks if len(mark.points)]
-    legend = [mark for mark in (*dots[::-1], slack, *full) if len(mark.points)]
+    keys: list[Mark] = [*dots[::-1], slack, *full]
+    legend = [mark for mark in keys if len(mark.points)]
     title = f"{'Mean price' if many else 'Price'}, {shortened(per(solution.currency))}"
     width, height = positions.max(axis=0)
     tall = float(np.clip(5.5 * (height + 0.1) / (width + 0.1), 1.4, 6 if len(nodes) > 8 else 3.6))

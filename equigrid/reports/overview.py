@@ -236,7 +236,7 @@ def spelt(value: object) -> str:
 
 
 def _conduct(conduct: float) -> str:
-    return {0: "competitive", 1: "Cournot"}.get(conduct, f"{conduct:g} of Cournot")
+    return {0.0: "competitive", 1.0: "Cournot"}.get(conduct, f"{conduct:g} of Cournot")
 
 
 def _titled(frame: pd.DataFrame) -> pd.DataFrame:

@@ -15,7 +15,7 @@ def place(given: Vector, edges: Vector) -> Vector:
     If at least half have coordinates, each of the others goes beside the nearest that has. Otherwise all are
     placed so that distances on the page follow the number of lines between nodes.
     """
-    known = np.isfinite(given).all(axis=1)
+    known = np.isfinite(given.sum(axis=1))
     if 2 * known.sum() < len(given) or not np.ptp(given[known], axis=0).any():
         return _by_distance(_joined(len(given), edges))
     if known.all():

@@ -62,7 +62,8 @@ def prices(solution: Solution) -> pd.DataFrame:
 def price_zones(solution: Solution) -> pd.DataFrame | None:
     """Prices by period for each group of nodes that always share one. None if the groups are too many."""
     frame = by_period(solution, "prices")
-    values, waiting, zones = frame.to_numpy(), np.arange(frame.shape[1]), {}
+    values, waiting = frame.to_numpy(), np.arange(frame.shape[1])
+    zones: dict[str, Any] = {}
     while len(waiting) and len(zones) < MOST_NAMES:
         price = values[:, waiting[0]]
         same = np.abs(values[:, waiting].T - price).max(axis=1) <= 1e-6 * (1 + np.abs(price).max())
