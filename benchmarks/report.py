@@ -18,4 +18,6 @@ if __name__ == "__main__":
         if b"Certified" not in page or len(page) > MOST_BYTES:
             sys.exit(f"{source}: the page is not certified, or is too large")
         typical = statistics.median(seconds)
-        print(f"{source}: {seconds[0]:.2f} s of CPU at first, {typical:.2f} s after, {len(page) / 1e6:.2f} MB")
+        print(
+            f"{source}: {seconds[0]:.2f} s of CPU at first, {typical:.2f} s after, {len(page) / 1e6:.2f} MB"
+        )

@@ -10,7 +10,7 @@ from equigrid.errors import InputError, suggest
 from equigrid.files.findings import Findings
 from equigrid.files.limits import read_bytes
 from equigrid.files.sheet import read_delimited
-from equigrid.files.tabulate import tabulate
+from equigrid.files.tabulate import TOTALS, tabulate
 from equigrid.files.text import as_text, decode, fold
 
 DEMANDS = ("q_residential", "q_commercial", "q_industrial")
@@ -83,8 +83,11 @@ def _table(file: Path, columns: tuple[str, ...]) -> pd.DataFrame:
     for column in columns:
         cells = frame[headings[fold(column)]]
         if column == "techname":
-            table[column], fix = cells.map(as_text, na_action="ignore"), "Give a name."
-            wrong = cells.isna()
+            table[column], fix = (
+                cells.map(as_text, na_action="ignore"),
+                "Give a technology, or delete the row.",
+            )
+            wrong = cells.isna() | cells.map(fold).isin(TOTALS)
         else:
             values = pd.to_numeric(cells, errors="coerce")
             table[column] = values = values.mask(values.abs() < _NOISE, 0.0)

@@ -17,7 +17,7 @@ from equigrid.files.text import as_text, fold, tidy, unescape
 from equigrid.files.timestamps import period_labels
 
 _TIME_HEADINGS = {"", "time", "timestamp", "datetime", "date", "snapshot", "hour"}
-_TOTALS = {"total", "totals", "grandtotal", "sum", "average", "mean"}
+TOTALS = {"total", "totals", "grandtotal", "sum", "average", "mean"}
 
 
 @dataclass(frozen=True)
@@ -136,7 +136,7 @@ def _frame(columns: _Columns, marks: set[str], found: Findings) -> pd.DataFrame:
 
 def _periods(columns: _Columns, texts: list[str], found: Findings) -> list:
     place = columns.sheet.place
-    if len(texts) > 2 and fold(texts[-1]) in _TOTALS:
+    if len(texts) > 2 and fold(texts[-1]) in TOTALS:
         found.add(f"{place}, row {columns.rows[-1]}", f'"{texts[-1]}" is not a period', "Delete the row.")
     labels, note = period_labels(texts)
     if note:

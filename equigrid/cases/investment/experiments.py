@@ -17,6 +17,7 @@ from equigrid import (
     NotApplicable,
     Solution,
 )
+from equigrid.framework.routes import choice
 from equigrid.framework.welfare import ABROAD
 from equigrid.reports import tables
 
@@ -68,6 +69,10 @@ def by_each_route(model: Equilibrium, solution: Solution, seconds: float) -> dic
     """The answer of each route, or why it has none. `solution` is that of the complementarity route."""
     answers: dict[str, Solution | Exception] = {}
     for method, name in ROUTES.items():
+        if solution.size > (most := choice.ROUTES[method].most_conditions):
+            reason = f"It is tried on up to {most:,} conditions, and this model has {solution.size:,}."
+            answers[method] = NotApplicable(reason)
+            continue
         log.info("Solving by the %s route", name)
         try:
             answers[method] = (

@@ -145,6 +145,11 @@ def _add_subsidy(
     cost = max(plants[name].investment_cost or 0 for name in names)
     guess = parameters.tax / 2 if per_mwh or not cost else cost / 5
     target = policies["tax"].figures["emissions"]
+    if target > (1 - 1e-6) * policies["base"].figures["emissions"]:
+        warnings.append(
+            "The tax abates nothing, as under a cap that binds, so no subsidy is needed to match it."
+        )
+        return None
     try:
         subsidy, policies["subsidy"] = experiments.subsidy_for(model, keys, target, guess)
     except (NoEquilibrium, NotApplicable) as error:
