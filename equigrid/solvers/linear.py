@@ -1,5 +1,6 @@
 """Linear systems (J + diag(d))·x = b, for one matrix J and many diagonals d."""
 
+import logging
 from collections.abc import Callable
 from functools import cached_property
 from importlib.util import find_spec
@@ -13,12 +14,14 @@ from scipy.sparse.linalg import splu
 from equigrid.solvers.mcp import Indices, Vector
 from equigrid.solvers.ordering import graph_of, nested_dissection
 
+log = logging.getLogger("equigrid")
+
 Solve = Callable[[Vector], Vector]
 
 DENSE = 99
 """Up to this many unknowns, a dense factorisation is the quickest."""
 
-COMPILED = 20_000
+COMPILED = 40_000
 """From this many unknowns, our own factorisation repays the time that it takes to load."""
 
 HELD = 1e40
@@ -48,6 +51,7 @@ class System:
         if size <= DENSE:
             return _Dense(self.matrix)
         if size >= COMPILED and not self.pivoting and find_spec("numba"):
+            log.info("Preparing the factorisation, which takes longer the first time after installing")
             from equigrid.solvers.sparse.factors import Factors
 
             return Factors(self.matrix)

@@ -124,8 +124,10 @@ def test_solves_just_the_programmes_that_highs_solves():
     assert outcomes == {True, False}
 
 
-@pytest.mark.parametrize(("hours", "cap"), [(24, None), (24, 150), (400, 150), (1700, None), (1700, 150)])
-def test_chained_periods_cost_what_highs_finds(hours, cap):
+@pytest.mark.parametrize(("hours", "cap"), [(6, None), (24, 150), (400, 150), (900, None), (900, 150)])
+def test_chained_periods_cost_what_highs_finds(hours, cap, monkeypatch):
+    """The sizes reach each factorisation in turn."""
+    monkeypatch.setattr("equigrid.solvers.linear.COMPILED", 10_000)
     mcp, dual = chained_market(hours, cap=cap)
     answer = solve(mcp)
     assert answer.residual < 1e-10
