@@ -68,7 +68,9 @@ class Offer:
             fix = "Give it a marginal_cost and a cost_slope only, or split it into several plants."
             raise InputError.at(f"generator {self.key}", "contracts cannot charge steps or cubic costs", fix)
         data = world.data(self.plant)
-        costs = {"fuel": world.total(data.marginal_cost), "carbon": 0.0, "capacity": 0.0}
+        steady = not np.ndim(self.plant.marginal_cost)
+        fuel = world.hours * data.marginal_cost[0] if steady else world.total(data.marginal_cost)
+        costs = {"fuel": fuel, "carbon": 0.0, "capacity": 0.0}
         if np.any(data.cost_slope):
             costs["fuel"] += world.total(self.output(world), data.cost_slope / 2)
         if np.any(data.emission_rate):

@@ -17,7 +17,11 @@ def with_indices(
     for symbol in (s for product, _ in polynomial.terms for s in symbols(product)):
         mentions[symbol.name].add(symbol.items)
 
+    places = [items.all[item].key for item in bound if items.all[item].kind == PLACE]
+
     def keeps_name(item: int, symbol: Symbol) -> bool:
+        if any(items.all[item].fields_naming(place) for place in places):
+            return False
         lone = len(mentions[symbol.name] - {bound}) == 1 and items.is_foreign(items.all[item], owner or "")
         return owner is not None and (symbol.kind == Kind.PRICE or lone)
 
