@@ -22,7 +22,7 @@ log = logging.getLogger("equigrid")
 
 # Sizes of an excess or a surcharge, as multiples of the price cap.
 _EXACT, _SETTLED, _FAR = 1e-13, 2e-10, 1e3
-_ROUNDS = 12
+_ROUNDS, _STALLS = 20, 2
 _SCAN = 48
 """How many points a scan of demand adds, shared between the pools."""
 _CLOSURES = 32
@@ -72,18 +72,30 @@ class _Search:
         return best
 
     def settle(self, trial: Trial) -> Trial:
-        """An equilibrium near a trial: by secant steps, and where those stall, by bracketing each pool."""
-        for _ in range(_ROUNDS):
+        """An equilibrium near a trial: by secant steps, and where those stall, by bracketing each pool.
+
+        If that stalls too, the pool that is furthest from its average cost closes.
+        """
+        least, stalls = np.inf, 0
+        for _ in range(_ROUNDS * len(self.pools) + 1):
             trial = self._secant(trial)
-            if self._error(trial) > _SETTLED:
-                for pool in self.pools:
-                    trial = self._bracket_pool(trial, pool)
-            elif (held := (trial.floor > 0) & (trial.demand <= trial.floor * (1 + 1e-6))).any():
+            if (error := self._error(trial)) <= _SETTLED:
+                if not (held := (trial.floor > 0) & (trial.demand <= trial.floor * (1 + 1e-6))).any():
+                    return trial
                 closed = trial.closed | self._idle(~held & (trial.demand > 0))
                 trial = self.model.solve(trial.surcharge, trial.floor * ~held, closed, trial.z)
+                continue
+            least, stalls = (error, 0) if error < least / 2 else (least, stalls + 1)
+            if stalls < _STALLS:
+                for pool in self.pools:
+                    trial = self._bracket_pool(trial, pool)
             else:
-                return trial
+                worst = self.model.pool[np.abs(trial.excess).argmax()]
+                trial, least = self._close(trial, self.model.pool == worst), np.inf
         raise Unsolved
+
+    def _close(self, trial: Trial, pool: Mask) -> Trial:
+        return self.model.solve(trial.surcharge, trial.floor, trial.closed | pool, trial.z)
 
     def crossings(self, trial: Trial, pool: Mask) -> Iterator[Trial]:
         """The equilibria near where a pool's demand curve crosses its average cost, largest demand first."""
@@ -133,7 +145,7 @@ class _Search:
         if np.abs(trial.excess[pool]).max() <= _SETTLED * self.model.cap:
             return trial
         if (balanced := _Line(self.model, trial, pool).nearest_root()) is None:
-            return self.model.solve(trial.surcharge, trial.floor, trial.closed | pool, trial.z)
+            return self._close(trial, pool)
         for member in np.flatnonzero(pool) if pool.sum() > 1 else ():
             balanced = _Line(self.model, balanced, np.arange(len(pool)) == member).nearest_root() or balanced
         return balanced
