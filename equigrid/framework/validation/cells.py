@@ -107,7 +107,7 @@ class Results:
 
 
 def _unknowns_and_trades(problem: Problem) -> Affine:
-    """Each unknown; each linear trade; the net of two in a row, as a store's; and each trader's net."""
+    """Each unknown; zero; each linear trade; the net of two in a row, as a store's; and each trader's net."""
     affine, by_market = problem.game.functions.affine, defaultdict(list)
     trades = [entry for entry in problem.entries if entry.role is Role.TRADE]
     for entry in trades:
@@ -125,6 +125,6 @@ def _unknowns_and_trades(problem: Problem) -> Affine:
     entries = np.ones(len(columns)), (np.concatenate([nothing, *rows]), columns)
     adding = sp.csr_array(entries, shape=(starts[-1], len(affine.constant)))
     return Affine(
-        sp.csr_array(sp.vstack([sp.eye_array(problem.size), adding @ affine.matrix])),
-        np.append(np.zeros(problem.size), adding @ affine.constant),
+        sp.csr_array(sp.vstack([sp.eye_array(problem.size + 1, problem.size), adding @ affine.matrix])),
+        np.append(np.zeros(problem.size + 1), adding @ affine.constant),
     )

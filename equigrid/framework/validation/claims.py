@@ -122,8 +122,10 @@ def _by_agent(results: Results, kind: str, data: Any) -> Iterator[tuple[Table, A
         for name, part in parts.items():
             if name not in samples:
                 raise InputError.at(f"{kind} of {label}", f'there is no "{name}"', suggest(name, samples))
-            if (table := results.table(f"{label}, {name}", samples[name])).items or kind == "values":
-                yield table, part
+            variable, _, side = name.rpartition(".")
+            # The price of a variable's bound is no unknown: it follows from the rest.
+            if not (side in ("lower", "upper") and variable in results.sample.values[label]):
+                yield results.table(f"{label}, {name}", samples[name]), part
 
 
 def _claim(table: Table, data: Any, z: Vector, own: Own | None) -> Claim:

@@ -150,6 +150,14 @@ def test_solutions_with_storage_ramps_and_loops(seed, power):
     assert {condition.split(",")[0] for condition in rows.index} == {"firm firm0"}
 
 
+def test_a_whole_point_with_its_multipliers():
+    model = random_market(0)
+    solution = model.solve("qp")
+    assert check(model=model, values=solution.values, shadow_prices=solution.shadow_prices).agree
+    wrong = {name: prices + 1 for name, prices in solution.shadow_prices["firm firm0"].items()}
+    assert not check(model=model, values=solution.values, shadow_prices={"firm0": wrong}).agree
+
+
 @pytest.mark.parametrize(
     ("own", "results", "words"),
     [
