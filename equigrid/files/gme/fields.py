@@ -16,6 +16,7 @@ from equigrid.files.numerals import decimal_marks, number
 CLOCK = "Europe/Rome"
 _DATE = re.compile(r"(\d{4})[-/\\.]?(\d\d?)[-/\\.]?(\d\d?)(?:[.,]0+|[ T]00:00.*)?")
 _MINUTES = {"": 0, "PT15": 15, "PT30": 30, "PT60": 60, "PT15M": 15, "PT30M": 30, "PT60M": 60}
+_SLOTS = (100_000, 101, 61)
 _BLANK = ("", "NAN", "NULL", "N/A", "NA")
 
 
@@ -66,6 +67,8 @@ class Fields:
 
     def numbers(self, field: str, optional: bool = False, least: float = -np.inf) -> Any:
         """A lone comma or point is decimal, unless the table proves that the other is."""
+        if (plain := self._plain_numbers(field, optional, least)) is not None:
+            return plain
         texts = self._distinct(field, optional)[1]
         grouped = self.batch.item == "row" and any("," in text for text in texts)
         marks = decimal_marks(texts) if grouped else set()
@@ -81,8 +84,19 @@ class Fields:
         codes, values = self._each(field, convert, fix, optional)
         return np.array(values, dtype=float)[codes]
 
+    def _plain_numbers(self, field: str, optional: bool, least: float) -> Any:
+        """The usual column, all at once; None if any cell needs a closer look."""
+        if field not in self.cells:
+            return None
+        cells = self.cells[field].to_numpy()
+        with suppress(ValueError):
+            values = np.where(cells == "", None, cells).astype(float)
+            if ((least <= values) & (np.abs(values) < 1e15) | (np.isnan(values) & optional)).all():
+                return values
+        return None
+
     def times(self, date: str, hour: str, period: str) -> dict[str, Any]:
-        """The `day`, the `number` of the period in it, and its `minutes`, which are 0 if not yet known."""
+        """Each row's `slot`: its day, the number of the period in it, and its minutes, or 0 if unstated."""
         codes, days = self._each(date, _day, "Write the year first, as in 20230131.")
         numbers = self.numbers(period, optional=True, least=0)
         by_hour = ~(numbers > 0)
@@ -92,17 +106,17 @@ class Fields:
             row = int(bad.argmax())
             fix = "It should count the periods of the day from 1."
             self._refuse(hour if by_hour[row] else period, row, f"{numbers[row]:g}".replace("nan", ""), fix)
-        minutes = np.asarray(self.code("GRANULARITY", _MINUTES, optional=True), dtype=np.int8)
-        return {
-            "day": np.array(days, dtype="datetime64[s]")[codes],
-            "number": numbers.astype(np.int8),
-            "minutes": np.where(by_hour & (minutes == 0), 60, minutes).astype(np.int8),
-        }
+        minutes = np.asarray(self.code("GRANULARITY", _MINUTES, optional=True), dtype=int)
+        minutes = np.where(by_hour & (minutes == 0), 60, minutes)
+        day = np.array(days, dtype="datetime64[D]")[codes].astype(np.int64)
+        return {"slot": pd.Categorical(np.ravel_multi_index((day, numbers.astype(int), minutes), _SLOTS))}
 
 
 def _categories(codes: Any, values: list[Any]) -> pd.Categorical:
     merged, distinct = pd.factorize(np.array(values, dtype=object))
-    return pd.Categorical.from_codes(merged[codes], pd.Index(distinct, dtype=object))
+    return pd.Categorical.from_codes(
+        merged[codes], pd.Index(distinct, dtype=object)
+    ).remove_unused_categories()
 
 
 def _day(text: str) -> datetime | None:
@@ -113,21 +127,21 @@ def _day(text: str) -> datetime | None:
 
 
 def with_periods(table: pd.DataFrame, place: str) -> pd.DataFrame:
-    """Replace `day` and `number` by the `period`'s start in Italian time, on days of 23, 24 or 25 hours."""
-    codes, days = pd.factorize(table["day"])
+    """Replace `slot` by the `period`'s start in Italian time and its `minutes`. Days have 23 to 25 hours."""
+    slots = table.pop("slot").cat
+    day, number, minutes = np.unravel_index(slots.categories.to_numpy(), _SLOTS)
+    days = pd.DatetimeIndex(day.astype("datetime64[D]"))
     midnight = days.tz_localize(CLOCK)
     length = ((days + pd.Timedelta(days=1)).tz_localize(CLOCK) - midnight).total_seconds().to_numpy() / 60
-    number, minutes = table["number"].to_numpy(np.int32), table["minutes"].to_numpy()
-    quarters = np.bincount(codes, number > 25, len(days)) > 0
-    minutes = np.where(minutes > 0, minutes, np.where(quarters, 15, 60).astype(np.int8)[codes])
-    if (late := number * minutes > length[codes]).any():
-        row = late.argmax()
+    minutes = np.where(minutes > 0, minutes, np.where(np.isin(day, day[number > 25]), 15, 60))
+    if (late := number * minutes > length).any():
+        i = late.argmax()
         cause = (
-            f"it has period {number[row]} of {minutes[row]} minutes on {days[codes[row]]:%Y-%m-%d}, "
-            f"a day of {length[codes[row]] / 60:g} hours"
+            f"it has period {number[i]} of {minutes[i]} minutes on {days[i]:%Y-%m-%d}, "
+            f"a day of {length[i] / 60:g} hours"
         )
         raise InputError.at(place, cause, "Correct the date or the period.")
-    start = midnight[codes] + ((number - 1) * minutes).astype("timedelta64[m]")
-    table = table.drop(columns=["day", "number"]).assign(minutes=minutes)
-    table.insert(0, "period", start)
+    start = midnight + ((number - 1) * minutes).astype("timedelta64[m]")
+    table.insert(0, "period", start[slots.codes.to_numpy()])
+    table.insert(1, "minutes", minutes.astype(np.int8)[slots.codes.to_numpy()])
     return table

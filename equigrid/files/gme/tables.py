@@ -102,7 +102,7 @@ def read_gme(path: str | os.PathLike[str], tables: Collection[str] = TABLES) -> 
     seen: dict[tuple[str, int], str] = {}
     for member in members(Path(path)):
         for table, rows in ({} if "prezzi" in member.name.lower() else _read(member, kinds)).items():
-            content = table, int(pd.util.hash_pandas_object(rows, index=False).to_numpy().sum())
+            content = table, _digest(rows)
             if seen.setdefault(content, member.place) == member.place:
                 found[table][member.place] = rows
             else:
@@ -125,6 +125,11 @@ def _read(member: Member, kinds: list[str]) -> dict[str, pd.DataFrame]:
     return {table: with_periods(_joined(parts.pop(table)), member.place) for table in list(parts)}
 
 
+def _digest(rows: pd.DataFrame) -> int:
+    parts = (rows.iloc[first : first + 100_000] for first in range(0, len(rows), 100_000))
+    return sum(int(pd.util.hash_pandas_object(part, index=False).to_numpy().sum()) for part in parts)
+
+
 def _joined(parts: list[pd.DataFrame]) -> pd.DataFrame:
     """The parts one below the other, a column at a time to spare memory. They are emptied."""
     columns = {}
@@ -132,7 +137,7 @@ def _joined(parts: list[pd.DataFrame]) -> pd.DataFrame:
         pieces = [part.pop(name) for part in parts]
         coded = isinstance(pieces[0].dtype, pd.CategoricalDtype)
         columns[name] = (
-            union_categoricals(pieces, sort_categories=True).remove_unused_categories()
+            union_categoricals(pieces, sort_categories=True)
             if coded
             else pd.concat(pieces, ignore_index=True)
         )
