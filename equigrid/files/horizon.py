@@ -58,11 +58,12 @@ def _note_steps(cells: Cells, labels: pd.Index) -> None:
 
 def _check_headings(cells: Cells, frame: pd.DataFrame) -> None:
     """A misspelt `weight` would pass for a series, but for the fact that no cell names it."""
+    present = set(frame)
     suspects = {
         heading: column
         for heading in frame
         if heading not in TABLES["periods"].columns
-        and (column := TABLES["periods"].misspelling(str(heading), set(frame)))
+        and (column := TABLES["periods"].misspelling(str(heading), present))
         and column not in frame
     }
     others = [table for name, table in cells.case.tables.items() if name != "periods" and suspects]
