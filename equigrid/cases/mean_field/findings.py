@@ -34,7 +34,8 @@ class Run:
 
     @classmethod
     def reaching(cls, target: float, economy: eg.MeanField, years: float, kind: str = "subsidy") -> "Run":
-        return cls.of(economy.with_changes(**{kind: economy.subsidy_for(target, kind)}), years)
+        """The master equation finds the level quickly, and the engine's stationary state confirms it."""
+        return cls.of(economy.with_changes(**{kind: economy.subsidy_for(target, kind, "master")}), years)
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +48,7 @@ class Adaptation(Run):
     @classmethod
     def at(cls, parameters: Parameters, credit: float) -> "Adaptation":
         economy = parameters.adapting(credit)
-        economy = economy.with_changes(subsidy=economy.subsidy_for(parameters.target))
+        economy = economy.with_changes(subsidy=economy.subsidy_for(parameters.target, method="master"))
         path = economy.path(RESERVE_YEARS, "master", steps=400, points=parameters.points)
         monopoly = economy.with_changes(conduct=1).stationary()
         return cls(economy, economy.stationary(), path, economy.value(parameters.points), monopoly)
@@ -85,7 +86,8 @@ class Findings:
 
 def investigate(parameters: Parameters) -> Findings:
     economy, target, years = parameters.economy(), parameters.target, parameters.years
-    kinds = {"subsidy": (main := Run.reaching(target, economy, years))}
+    main = Run.of(economy.with_changes(subsidy=economy.subsidy_for(target)), years)
+    kinds = {"subsidy": main}
     for kind in list(KINDS)[1:]:
         with suppress(eg.InputError):  # no level of this kind reaches the target
             kinds[kind] = Run.reaching(target, economy, years, kind)
@@ -112,9 +114,12 @@ def investigate(parameters: Parameters) -> Findings:
 
 def _response(economy: eg.MeanField, enough: float) -> pd.DataFrame:
     """Stationary capacity against the yearly subsidy, to a third beyond what the target needs."""
-    levels = np.sort(np.linspace(0, 4 / 3 * enough or economy.yearly_cost / 2, 17))
+    levels = np.sort(np.linspace(0, 4 / 3 * enough or economy.yearly_cost / 2, 81))
     capacities = {
-        name: [economy.with_changes(subsidy=level, conduct=conduct).stationary().capacity for level in levels]
+        name: [
+            economy.with_changes(subsidy=level, conduct=conduct).stationary("master").capacity
+            for level in levels
+        ]
         for name, conduct in (("Competition", 0), ("Monopoly", 1))
     }
     return pd.DataFrame(capacities, index=pd.Index(levels, name="subsidy"))

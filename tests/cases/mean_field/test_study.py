@@ -25,6 +25,8 @@ def test_the_figures_that_follow_from_the_papers_parameters(study):
     assert figures["subsidies"]["price_subsidy"]["level"] == approx(5.72787e6, abs=5)
     assert [case["net_cost"] for case in figures["adapting_reserves"]] == approx([149_859, 129_859], abs=0.5)
     assert figures["method_gap"] < 1e-3
+    reached = study.tables["subsidies"]["stationary MW"].drop("The planner's choice")
+    assert reached.tolist() == approx([60_000] * 5)
 
 
 def test_the_report_has_every_figure_and_the_published_values(study, tmp_path):
