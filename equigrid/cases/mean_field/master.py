@@ -100,8 +100,10 @@ def value_function(terms: Terms, points: int, capacities: Any = (), reserves: An
     box = np.array(
         [_span(terms.capacity, rest.capacity, *capacities), _span(terms.reserve, rest.reserve, *reserves)]
     )
+    widening = 0.1
     while (leaks := _leaks(terms, box)).any():
-        box = np.maximum(box + 0.1 * leaks * np.diff(box) * [-1, 1], 0)
+        box = np.maximum(box + widening * leaks * np.diff(box) * [-1, 1], 0)
+        widening = min(1.2 * widening, 1.0)
         if box.max() > _LARGEST:
             raise NoEquilibrium("unbounded", "Paths leave every range of states: make the stocks turn back.")
     equation = _equation(terms, box, points)
