@@ -12,7 +12,7 @@ from pyomo.core import expr as ex
 from pyomo.core.base.var import VarData
 
 from equigrid.framework.formula import SLOPES, Formula, formula, plus, power, times
-from equigrid.framework.functions import Affine, Functions, Terms
+from equigrid.framework.functions import SQUARE, Affine, Functions, Terms
 from equigrid.solvers.mcp import Indices
 
 
@@ -55,6 +55,9 @@ class Sum:
             elif kind in native_numeric_types:
                 self.constant += factor * node
                 continue
+            elif kind is ex.ProductExpression:
+                self._add_product(factor, *node.args)
+                continue
             elif kind is not VarData and not isinstance(node, VarData):
                 self._add_operation(node, factor)
                 continue
@@ -66,12 +69,12 @@ class Sum:
         return self
 
     def _add_operation(self, node: Any, factor: float) -> None:
-        if not hasattr(node, "is_potentially_variable") or not node.is_potentially_variable():
+        if node.__class__ is ex.PowExpression:
+            self._add_power(factor, *node.args)
+        elif not hasattr(node, "is_potentially_variable") or not node.is_potentially_variable():
             self.constant += factor * pyo.value(node)
         elif isinstance(node, ex.ProductExpression):
             self._add_product(factor, *node.args)
-        elif isinstance(node, ex.PowExpression):
-            self._add_power(factor, *node.args)
         elif isinstance(node, ex.NegationExpression):
             self.add(node.args, -factor)
         elif isinstance(node, ex.DivisionExpression):
@@ -98,7 +101,11 @@ class Sum:
             self._add_term(factor, "*", first, second)
 
     def _add_power(self, factor: float, base: Any, exponent: Any) -> None:
-        first, second = Sum(base), Sum(exponent)
+        first = Sum(base)
+        if exponent.__class__ is int and exponent == 2 and first.ids:
+            self._add_term(factor, "square", first)
+            return
+        second = Sum(exponent)
         if second.varies or (first.varies and second.constant not in (0, 1, 2, -1)):
             self._add_term(factor, "**", first, second)
         elif not first.varies and first.constant and second.constant == -1:
@@ -164,6 +171,9 @@ class Reader:
     def append(self, function: Sum) -> None:
         row = self.rows.append(function)
         for coefficient, operation, operands in function.nonlinear:
+            if operation == "square" and not operands[0].nonlinear:  # by far the commonest
+                self.terms[SQUARE].append((row, coefficient, self.inputs.append(operands[0])))
+                continue
             inputs: list[int] = []
             shape = self._shape(operation, operands, inputs)
             self.terms[shape].append((row, coefficient, *inputs))

@@ -135,3 +135,11 @@ def test_the_latex_compiles(tmp_path):
     (tmp_path / "model.tex").write_text(document, encoding="ascii")
     result = subprocess.run(["pdflatex", "-halt-on-error", "model.tex"], cwd=tmp_path, capture_output=True)
     assert result.returncode == 0, result.stdout[-1500:]
+
+
+def test_formulas_that_differ_only_inside_a_function_keep_their_own_lines():
+    plants = (eg.Generator(name, None, 100, 0, cost_slope=slope) for name, slope in (("a", 0.1), ("b", 0.3)))
+    market = eg.EnergyMarket(competition="supply_function")
+    text = eg.Equilibrium([market, *plants, eg.Consumer("c", intercept=1, slope=1)]).explain()
+    slopes = re.findall(r"energy_slope\[g,t\] free ⟂ (.*); for (.)", text)
+    assert [(formula.count("^½"), name) for formula, name in slopes] == [(1, "a"), (1, "b")]

@@ -44,6 +44,8 @@ def _key(writer: Writer, blocks: list[Block]) -> list[Block]:
             "The term in conduct is the revenue that a strategic trader expects to lose by moving the price. "
             "It guides the trader's choice, but is never paid."
         )
+    if any(s.time == "t′" for s in used):
+        key.append("t′ is the one period that an item concerns.")
     if any(abs(number) == float("inf") for _, number in terms):
         key.append("κ stands for any number that differs between periods or items, and was given no name.")
     return key

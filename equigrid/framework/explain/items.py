@@ -58,7 +58,7 @@ class Items:
             return self._item(MARKET, prefix) if prefix else ()
         if holder.kind == PLACE:
             return self.of_place(holder.name)
-        if holder.label == holder.name:
+        if holder.label == holder.name and len(self._holdings[""].get(holder.kind, ())) < 2:
             return ()
         return self._item(holder.kind, holder.name, holder)
 

@@ -8,7 +8,7 @@ from typing import Any
 from equigrid.framework.explain.algebra import Polynomial, Symbol, constant, of
 from equigrid.framework.explain.data import SymbolicWorld, formula_of
 from equigrid.framework.explain.indices import with_indices
-from equigrid.framework.explain.merging import compatible, nested, union, within
+from equigrid.framework.explain.merging import blurred, compatible, nested, union, within
 from equigrid.framework.explain.rows import Rows
 from equigrid.framework.kkt import NOBODY
 from equigrid.framework.market import Market
@@ -45,10 +45,11 @@ class Line:
 def merged(lines: Iterable[Line]) -> list[Line]:
     """As few lines as say the same. If plain numbers keep too many apart, those are shown as varying."""
     lines = list(lines)
-    return _merged(lines, compatible, _MOST_VARIANTS) or _merged(lines, lambda *_: True, math.inf)
+    vague = (replace(line, parts={name: blurred(p) for name, p in line.parts.items()}) for line in lines)
+    return _merged(lines, compatible, _MOST_VARIANTS) or _merged(vague, lambda *_: True, math.inf)
 
 
-def _merged(lines: list[Line], test: Callable[[Polynomial, Polynomial], bool], most: float) -> list[Line]:
+def _merged(lines: Iterable[Line], test: Callable[[Polynomial, Polynomial], bool], most: float) -> list[Line]:
     variants: list[Line] = []
     members: list[list[int]] = []
     for line in lines:

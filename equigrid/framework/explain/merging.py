@@ -3,7 +3,7 @@
 import math
 from collections import defaultdict
 
-from equigrid.framework.explain.algebra import Kind, Polynomial, Product, symbols
+from equigrid.framework.explain.algebra import Factor, Kind, Polynomial, Product, Symbol, symbols
 
 
 def union(one: Polynomial, other: Polynomial) -> Polynomial:
@@ -37,12 +37,26 @@ def compatible(one: Polynomial, other: Polynomial) -> bool:
     return all(first[key] <= second[key] or second[key] <= first[key] for key in first.keys() & second.keys())
 
 
-def _coefficients(polynomial: Polynomial) -> dict[Product, set[tuple[Product, float]]]:
-    """The terms that each product of unknowns appears in."""
+def blurred(polynomial: Polynomial, inside: bool = False) -> Polynomial:
+    """The same formula, with the fractions inside its functions and brackets marked as varying."""
+
+    def blur(factor: Factor) -> Factor:
+        if isinstance(factor, Symbol):
+            return factor
+        return factor._replace(operands=tuple(blurred(operand, inside=True) for operand in factor.operands))
+
+    return Polynomial(
+        tuple(
+            (tuple((blur(f), n) for f, n in product), math.copysign(math.inf, x) if inside and x % 1 else x)
+            for product, x in polynomial.terms
+        )
+    )
+
+
+def _coefficients(polynomial: Polynomial) -> dict[frozenset[Symbol], set[tuple[Product, float]]]:
+    """The terms that each set of unknowns appears in."""
     coefficients = defaultdict(set)
     for product, number in polynomial.terms:
-        unknowns = tuple(
-            f for f in product if any(s.kind not in (Kind.HOURS, Kind.DATUM) for s in symbols((f,)))
-        )
+        unknowns = frozenset(s for s in symbols(product) if s.kind not in (Kind.HOURS, Kind.DATUM))
         coefficients[unknowns].add((product, number))
     return coefficients

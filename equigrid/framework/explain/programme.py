@@ -36,7 +36,7 @@ def objective_of(writer: Writer, qp: QP) -> Iterator[Polynomial]:
         return total(kept) * timeline.spell(factor, symbol.period) * every_period
 
     for symbol, positions in rows.members:
-        if symbol in decisions:
+        if symbol in decisions and qp.weight[positions].any():
             at = {int(rows.period[i]): i for i in positions[qp.weight[positions] != 0].tolist()}
             usual = reduce(union, (share(at[t]) for t in timeline.inner(sorted(at))))
             yield with_indices(usual, writer.world.items, (), None)

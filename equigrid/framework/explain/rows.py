@@ -90,7 +90,8 @@ class Rows:
         if game.decider[unknown] != NOBODY:
             hourly = self.hours(period) ** constant(-1)
             pieces += _times(self._pulls(unknown), lambda: -hourly)
-        return self.timeline.fold(pieces, period)
+        many = len(self.problem.family_at(unknown)) > self.timeline.count
+        return self.timeline.fold(pieces, period, many)
 
     def payoff(self, rows: list[int]) -> Polynomial:
         """Σ y·g over some functions."""

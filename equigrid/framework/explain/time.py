@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Callable, Sequence
 from functools import reduce
 
-from equigrid.framework.explain.algebra import Kind, Polynomial, Symbol, of, respell, total
+from equigrid.framework.explain.algebra import Kind, Polynomial, Product, Symbol, of, respell, total
 from equigrid.framework.explain.merging import union
 from equigrid.framework.periods import Periods
 
@@ -34,8 +34,11 @@ class Timeline:
     def name(self, period: int) -> str:
         return "T" if period == self.count - 1 > 0 else str(period + 1)
 
-    def fold(self, pieces: Sequence[Piece], now: int) -> Polynomial:
-        """The sum of the pieces, as seen from period `now`, or from outside time if that is −1."""
+    def fold(self, pieces: Sequence[Piece], now: int, many: bool = False) -> Polynomial:
+        """The sum of the pieces, as seen from period `now`, or from outside time if that is −1.
+
+        For one of `many` timeless items that each concern a period of their own, that period is t′.
+        """
         by_period: defaultdict[int, list[Callable[[], Polynomial]]] = defaultdict(list)
         for period, piece in pieces:
             by_period[period].append(piece)
@@ -44,16 +47,18 @@ class Timeline:
             return total(piece() for period in periods for piece in by_period[period])
 
         timed = sorted(by_period.keys() - {-1})
+        if many and now < 0 and len(timed) == 1:
+            return self.spell(at(-1, *timed), timed[0], "t′")
         if len(timed) <= (8 if now >= 0 else 2 if self.count > 2 else 0):
             return self.spell(at(-1, *timed), now)
         letter = "t" if now < 0 else "τ"
         usual = reduce(union, (self.spell(at(t), t, letter) for t in self.inner(timed)))
-        known = dict(usual.terms)
+        known = {_anonymous(product) for product, _ in usual.terms}
         unusual = (
             Polynomial((term,))
             for t in self.ends(timed)
             for term in at(t).terms
-            if any(product not in known for product, _ in self.spell(Polynomial((term,)), t, letter).terms)
+            if any(_anonymous(product) not in known for product, _ in self.spell(Polynomial((term,)), t, letter).terms)
         )
         return usual * of(Symbol(Kind.SUM, letter)) + self.spell(total([at(-1), *unusual]), now)
 
@@ -70,3 +75,7 @@ class Timeline:
             return symbol._replace(period=-1, time=self.name(symbol.period) if now < 0 else relative)
 
         return total(Polynomial(((respell(product, spelt), number),)) for product, number in polynomial.terms)
+
+
+def _anonymous(product: Product) -> Product:
+    return respell(product, lambda symbol: symbol._replace(items=()))
