@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import KW_ONLY, dataclass
 from typing import Annotated, Any
 
-import pyomo.environ as pyo
+import pyomo.core as pyo
 from pyomo.mpec import Complementarity, complements
 
 from equigrid.errors import InputError, Mistake

@@ -8,7 +8,7 @@ from enum import Enum
 from functools import partial
 from typing import Any
 
-import pyomo.environ as pyo
+import pyomo.core as pyo
 from pyomo.core import expr as ex
 from pyomo.mpec import Complementarity
 

@@ -5,7 +5,8 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
-import pyomo.environ as pyo
+import pyomo.core as pyo
+from pyomo.common.collections import ComponentMap
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +71,7 @@ class Statement:
     trades: list[Trade] = field(default_factory=list)
     transfers: list[Transfer] = field(default_factory=list)
     markups: list[Any] = field(default_factory=list)
-    shared: Any = field(default_factory=pyo.ComponentMap)
+    shared: Any = field(default_factory=ComponentMap)
     prices: Prices | None = None
     apart: list[Any] = field(default_factory=list)
     memo: dict[Any, Any] | None = None

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 from equigrid.framework.agent import Agent
 from equigrid.framework.costs import has_running_cost, hourly_cost, nonzero, running_cost

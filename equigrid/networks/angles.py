@@ -5,7 +5,7 @@ import operator
 from typing import Any
 
 import numpy as np
-import pyomo.environ as pyo
+import pyomo.core as pyo
 from pyomo.core.expr import EqualityExpression, InequalityExpression, SumExpression
 
 from equigrid.framework.costs import nonzero

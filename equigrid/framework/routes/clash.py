@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 from equigrid.framework.functions import PRODUCT, SQUARE, Affine, Terms, objects
 from equigrid.framework.kkt import NOBODY

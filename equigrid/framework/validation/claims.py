@@ -7,7 +7,7 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
-import pyomo.environ as pyo
+import pyomo.core as pyo
 import scipy.sparse as sp
 
 from equigrid.errors import InputError, suggest
