@@ -12,7 +12,8 @@ plugins:
       handlers:
         python:
           options: {show_source: false, show_root_heading: true, show_root_full_path: false, show_bases: false,
-                    heading_level: 3, members_order: source, show_labels: false}
+                    heading_level: 3, members_order: source, show_labels: false, merge_init_into_class: true,
+                    separate_signature: true, line_length: 90, docstring_style: null}
 validation: {omitted_files: warn, anchors: warn, unrecognized_links: warn}
 nav:
   - index.md

@@ -11,7 +11,6 @@ from itertools import combinations, islice, pairwise
 from typing import Any
 
 import numpy as np
-from scipy.optimize import brentq
 
 from equigrid.framework.starts import Scout
 from equigrid.framework.world import World
@@ -166,6 +165,8 @@ class _Line:
         return float(np.average(self.trials[shift].excess[self.group], weights=weights))
 
     def root(self, low: float, high: float) -> Trial:
+        from scipy.optimize import brentq  # slow to import, and seldom needed
+
         shift = brentq(self, low, high, xtol=1e-7 * self.model.cap, disp=False)
         self(shift)
         return self.trials[shift]
