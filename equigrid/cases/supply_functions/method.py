@@ -133,6 +133,6 @@ def fringe(offers: pd.DataFrame, strategic: pd.DataFrame) -> pd.Series:
     sales = offers[offers["side"] == "sell"].groupby(["period", "unit"], observed=True, dropna=False)[
         "awarded"
     ]
-    awarded = sales.sum().unstack(fill_value=0.0).rename(columns=str)
+    awarded = sales.sum().unstack(fill_value=0).rename(columns=str)
     inside = strategic.astype(float).reindex_like(awarded) > 0
-    return awarded.mask(inside, 0.0).sum(axis=1).rename("fringe")
+    return awarded.mask(inside, 0).sum(axis=1).rename("fringe")
