@@ -15,7 +15,7 @@ from equigrid.framework.reading import Role
 from equigrid.framework.routes.choice import Certified, solve_problem
 from equigrid.framework.solution import Solution
 from equigrid.framework.world import World
-from equigrid.solvers.mcp import Mask
+from equigrid.solvers.mcp import TOLERANCE, Mask, Vector
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -71,7 +71,7 @@ def find_equilibria(
     seconds = {"build": built - began, "solve": time.perf_counter() - built}
     for kin in census.kins:
         solution = solution_of(world, problem, kin.found)
-        notes = (*solution.notes, *_continuum(problem, census.varying(kin)))
+        notes = (*solution.notes, *_continuum(problem, kin.found.answer.z, census.varying(kin)))
         found.append(replace(solution, notes=notes, seconds=seconds))
     solved = tuple(solution for solution in found if solution.status == "solved")
     stationary = tuple(solution for solution in found if solution.status != "solved")
@@ -81,10 +81,11 @@ def find_equilibria(
     return Equilibria(solved, census.complete and not stationary, reason, stationary, census.failure)
 
 
-def _continuum(problem: Problem, varying: Mask) -> list[str]:
-    """A note on what varies, leaving out multipliers and whatever appears only in constraints."""
+def _continuum(problem: Problem, z: Vector, varying: Mask) -> list[str]:
+    """A note on what varies, but for multipliers, prices of no trade, and what appears only in constraints."""
     stated = [row for entry in problem.entries if entry.role is not Role.CONSTRAINT for row in entry.rows]
-    matters = problem.among("price")
+    traded = problem.game.partner[np.abs(problem.game.functions(z)) > TOLERANCE]
+    matters = problem.among("price") & np.isin(np.arange(problem.size), traded)
     matters[problem.game.functions.incidence()[np.array(stated, dtype=int)].indices] = True
     names = [f"{f.name} of {f.owner}" for f in problem.families if (varying & matters)[f.span].any()]
     listed = ", ".join(names[:3]) + f" and {len(names) - 3:,} more" * (len(names) > 3)

@@ -23,12 +23,11 @@ def report_contracts(outcome: Outcome, label: str, dedication: str, consortium: 
         closed = demand <= TOLERANCE
         costs = _costs(outcome, b, pool)
         parts = {part: np.nan if closed else cost / demand + 0.0 for part, cost in costs.items()}
-        dearer = sum(
-            (problem.evaluate([b.dedicated[offer.key]], dearest)[0] - outcome.value(b.dedicated[offer.key]))
-            * outcome.value(b.top_up[offer.key])
-            for offer in (pool.offers if dearest is not None else ())
-        )
-        parts["highest_price"] = np.nan if closed or dearest is None else price + float(dearer) / demand
+        parts["highest_price"] = np.nan
+        if not closed and dearest is not None:
+            top_ups = sum(b.dedicated[offer.key] * b.top_up[offer.key] for offer in pool.offers)
+            dearer = problem.evaluate([top_ups], dearest)[0] - outcome.value(top_ups)
+            parts["highest_price"] = price + float(dearer) / demand
         premium = 0.0 if closed else float(premiums[pool.name])
         outcome.record("contracts", pool.name, price=price, demand=demand, **parts, premium=premium)
         for member in pool.members:
