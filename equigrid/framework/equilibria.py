@@ -82,7 +82,7 @@ def find_equilibria(
 
 
 def _continuum(problem: Problem, z: Vector, varying: Mask) -> list[str]:
-    """A note on what varies, but for multipliers, prices of no trade, and what appears only in constraints."""
+    """A note on what varies, apart from multipliers, idle prices, and what appears only in constraints."""
     stated = [row for entry in problem.entries if entry.role is not Role.CONSTRAINT for row in entry.rows]
     traded = problem.game.partner[np.abs(problem.game.functions(z)) > TOLERANCE]
     matters = problem.among("price") & np.isin(np.arange(problem.size), traded)
