@@ -23,7 +23,7 @@ from equigrid.solvers.deflation import SAME, Explorer, distance
 from equigrid.solvers.domain import into_domain, scattered
 from equigrid.solvers.enumeration import connected_solutions
 from equigrid.solvers.mcp import TOLERANCE, Mask, Vector
-from equigrid.solvers.polish import polish
+from equigrid.solvers.polish import confirm
 from equigrid.solvers.scaling import Scaled
 from equigrid.solvers.solve import solve
 
@@ -140,7 +140,7 @@ class Census:
 
     def _certified(self, z: Vector) -> Certified | None:
         plain = self.scaled.answer(z)
-        for answer in (polish(self.problem.mcp, plain.z), plain):
+        for answer in (confirm(self.problem.mcp, plain.z), plain):
             if (certificate := certify(self.problem, answer.z)).status != "not_found":
                 return Certified("mcp", answer, certificate)
         return None

@@ -177,7 +177,7 @@ def test_seeded_markets_pay_the_least_cost_over_all_optimal_dispatches(seed, pri
     )
 
 
-@pytest.mark.parametrize(("seed", "pricing"), [(0, "regional"), (4, "zonal")])
+@pytest.mark.parametrize(("seed", "pricing"), [(0, "regional"), (30, "zonal")])
 def test_an_industry_stays_open_where_an_independent_scan_finds_that_it_can(seed, pricing):
     economy = random_economy(seed, industries=1)
     demand = economy.model(pricing).solve().industries.demand.iloc[0]

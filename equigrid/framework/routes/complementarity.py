@@ -7,7 +7,7 @@ import numpy as np
 from equigrid.framework.problem import Problem
 from equigrid.framework.routes.attempt import Attempt
 from equigrid.solvers.mcp import TOLERANCE, Answer
-from equigrid.solvers.polish import polish
+from equigrid.solvers.polish import confirm
 from equigrid.solvers.solve import solve
 
 _RESTARTS = 20
@@ -17,7 +17,7 @@ def run(problem: Problem, attempt: Attempt) -> Iterator[Answer]:
     """It always applies, and is limited by its counts of iterations rather than by time."""
     for point in attempt.proposals:
         if (residual := problem.mcp.residual(point)) <= TOLERANCE:
-            yield polish(problem.mcp, point)
+            yield confirm(problem.mcp, point)
             yield Answer(point, residual)
         else:
             yield solve(problem.mcp, point, warm=True)
