@@ -11,7 +11,6 @@ import scipy.sparse as sp
 
 from equigrid.framework.kkt import NOBODY
 from equigrid.framework.problem import Problem
-from equigrid.solvers.highs import solve_programme
 from equigrid.solvers.mcp import TOLERANCE, Mask, Vector
 from equigrid.solvers.programme import Programme
 
@@ -68,6 +67,8 @@ def favour(
         least[rows] / size[rows] / unit,
         most[rows] / size[rows] / unit,
     )
+    from equigrid.solvers.highs import solve_programme  # seldom needed, so not imported at start-up
+
     optimum = solve_programme(programme, _SECONDS, _OPTIONS)
     if optimum.status != "optimal":  # presolve can mistake rounding for infeasibility
         optimum = solve_programme(programme, _SECONDS, _OPTIONS | {"presolve": "off"})
