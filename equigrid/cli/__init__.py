@@ -13,7 +13,7 @@ import typer
 
 from equigrid import __version__
 from equigrid.cli.failure import report_failure
-from equigrid.cli.startup import import_pyomo_lightly
+from equigrid.cli.startup import economise
 from equigrid.cli.terminal import prepare_streams
 
 COMMANDS = (
@@ -61,10 +61,11 @@ def application() -> typer.Typer:
 
 def main(arguments: Sequence[str] | None = None) -> NoReturn:
     """Run a command and exit: 0 for a certified answer, 1 for none, 2 for bad input."""
+    is_the_process = arguments is None
     arguments = list(sys.argv[1:] if arguments is None else arguments) or ["--help"]
     prepare_streams()
-    if not {"--help", "-h", "--version"}.intersection(arguments):
-        import_pyomo_lightly()
+    if is_the_process and not {"--help", "-h", "--version"}.intersection(arguments):
+        economise()
     command = typer.main.get_command(application())
     try:
         status = command.main(arguments, prog_name="equigrid", standalone_mode=False)

@@ -1,10 +1,19 @@
-"""Savings at start-up that only a whole process can make."""
+"""Savings that only a whole process can make."""
 
+import atexit
+import gc
 import sys
 from contextlib import suppress
 
 
-def import_pyomo_lightly() -> None:
+def economise() -> None:
+    """A model is millions of objects that live to the end, so collect garbage seldom, and not at exit."""
+    gc.set_threshold(500_000, 5, 5)
+    atexit.register(gc.freeze)
+    _import_pyomo_lightly()
+
+
+def _import_pyomo_lightly() -> None:
     """Pyomo imports scipy.stats as soon as anyone imports scipy: a third of our start-up, for nothing.
 
     Without its hook it still does so if it ever needs scipy itself.
