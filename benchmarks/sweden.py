@@ -12,7 +12,7 @@ import tempfile
 import time
 from pathlib import Path
 
-from equigrid.files.settings import flatten
+from equigrid.framework.nested import flatten
 
 ROOT = Path(__file__).resolve().parents[1]
 CASE = ROOT.parent / "shared/cases/sweden-2018"

@@ -5,7 +5,7 @@ from pathlib import Path
 import typer
 
 from equigrid.cli.terminal import console, print_json, say, table
-from equigrid.files.text import plain
+from equigrid.framework.text import plain
 from equigrid.reports.page import Block, Facts, Heading, Table, Text
 from equigrid.reports.study import Study
 

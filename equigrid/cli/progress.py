@@ -6,7 +6,8 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from equigrid.cli.terminal import console, plain, say
+from equigrid.cli.terminal import console, say
+from equigrid.framework.text import plain
 
 QUIET_SECONDS = 2.0
 _SECONDS_BETWEEN_LINES = 2.0

@@ -16,6 +16,7 @@ from equigrid.files.case import Case
 from equigrid.files.numerals import number
 from equigrid.files.schema import PLANTS, TABLES
 from equigrid.files.text import as_text, tidy
+from equigrid.framework.nested import flatten
 
 _SHAPE = "A key is section.key or table.row.column."
 
@@ -35,7 +36,7 @@ def changed(case: Case, changes: Mapping[str, Any], scenario: str | None) -> Cas
     mistakes: list[Mistake] = []
     for source, batch in ((f"scenario {scenario}, ", _scenario(case, scenario)), ("", changes)):
         # Firms come last, so that a firm can be given its plants and its conduct in either order.
-        for key, value in sorted(settings.flatten(batch), key=lambda change: change[0].startswith("firms.")):
+        for key, value in sorted(flatten(batch), key=lambda change: change[0].startswith("firms.")):
             try:
                 _apply(draft, key.strip(), value)
             except UnknownKey as error:

@@ -14,8 +14,9 @@ from equigrid.files.calibration import standalone
 from equigrid.files.case import Case
 from equigrid.files.delimited import write_csv
 from equigrid.files.schema import TABLES
-from equigrid.files.settings import FORMAT, flatten, read_settings
+from equigrid.files.settings import FORMAT, read_settings
 from equigrid.files.staging import writing
+from equigrid.framework.nested import flatten
 
 
 def write_case(case: Case, path: str | os.PathLike[str]) -> None:

@@ -2,19 +2,12 @@
 
 import dataclasses
 import math
-from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 _ALWAYS = {"name", "node", "capacity", "volume", "technology", "marginal_cost"}
-
-
-def listed(names: Iterable[object], shown: int = 5) -> str:
-    """The first few names, and a count of the rest."""
-    every = [str(name) for name in names]
-    return ", ".join(every[:shown]) + (f" and {len(every) - shown:,} more" if len(every) > shown else "")
 
 
 def ample(*amounts: Any) -> float:

@@ -1,6 +1,6 @@
 """The schema of case.toml. A field that is added here is also a key for scenarios and `--set`."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Annotated, Any, Literal, get_args
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
@@ -81,15 +81,6 @@ def fields(section: type[Section] = Settings, prefix: str = "") -> dict[str, Any
         elif name != "scenarios":
             found[prefix + name] = field
     return found
-
-
-def flatten(nested: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    """The values of nested tables, by dotted key."""
-    for key, value in nested.items():
-        if isinstance(value, Mapping):
-            yield from flatten(value, f"{prefix}{key}.")
-        else:
-            yield f"{prefix}{key}", value
 
 
 def check_format(given: Mapping[str, Any], place: str) -> None:

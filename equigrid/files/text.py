@@ -19,7 +19,6 @@ _MARKS = {
 }
 _NOT_TEXT = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b", b"%PDF", b"\x89HDF", b"\x89PNG")
 _FORMULA = re.compile(r"'*(\s*[=+\-@＝＋－＠]|[\t\r])")
-_CONTROL = re.compile("[\0-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
 # Read as Windows-1252, other scripts give runs of accents, UTF-8 "Ã©", and Polish signs within words.
 _GARBLED = re.compile(r"[\xc0-\xff]{4}|[^\0-\x7f\xa0]{5}|[ÂÃ][\xa0-\xbf]|[£¥¯³¹Ÿ][a-z\xe0-\xff]{2}")
 _SAVE_AS_UTF8 = 'Save it as UTF-8, or name its code page in case.toml, as in files.encoding = "cp1251".'
@@ -85,11 +84,6 @@ def escape(text: str) -> str:
 
 def unescape(text: str) -> str:
     return text[1:] if text.startswith("'") and _FORMULA.match(text, 1) else text
-
-
-def plain(text: object) -> str:
-    """Text on one line, with control characters spelt out."""
-    return _CONTROL.sub(lambda match: ascii(match[0])[1:-1], str(text))
 
 
 def as_text(cell: object) -> str:

@@ -17,9 +17,10 @@ from equigrid.files.assemble import assemble, match_tables
 from equigrid.files.case import Case
 from equigrid.files.findings import Findings
 from equigrid.files.limits import CELLS, check_archive, check_file
-from equigrid.files.settings import check_format, flatten
+from equigrid.files.settings import check_format
 from equigrid.files.sheet import Rows, Sheet
 from equigrid.files.text import as_text, escape, fold, unescape
+from equigrid.framework.nested import flatten
 
 _MAX_ROWS, _MAX_COLUMNS = 2**20, 2**14
 

@@ -14,6 +14,7 @@ from equigrid.framework.problem import Problem
 from equigrid.framework.reading import Role
 from equigrid.framework.routes.choice import Certified, solve_problem
 from equigrid.framework.solution import Solution
+from equigrid.framework.text import listed
 from equigrid.framework.world import World
 from equigrid.solvers.mcp import TOLERANCE, Mask, Vector
 
@@ -88,5 +89,5 @@ def _continuum(problem: Problem, z: Vector, varying: Mask) -> list[str]:
     matters = problem.among("price") & np.isin(np.arange(problem.size), traded)
     matters[problem.game.functions.incidence()[np.array(stated, dtype=int)].indices] = True
     names = [f"{f.name} of {f.owner}" for f in problem.families if (varying & matters)[f.span].any()]
-    listed = ", ".join(names[:3]) + f" and {len(names) - 3:,} more" * (len(names) > 3)
-    return [f"This stands for a continuum of equilibria, which differ in the {listed}."] if names else []
+    note = f"This stands for a continuum of equilibria, which differ in the {listed(names, 3)}."
+    return [note] if names else []

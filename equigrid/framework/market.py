@@ -13,6 +13,7 @@ from equigrid.framework.agent import Agent
 from equigrid.framework.checks import Amount, Number
 from equigrid.framework.conduct import add_markups, demand_slope
 from equigrid.framework.statement import Prices, Trade
+from equigrid.framework.text import listed
 from equigrid.solvers.mcp import Vector
 
 if TYPE_CHECKING:
@@ -95,8 +96,9 @@ class Market(Agent):
 
     def report(self, b: Any, outcome: "Outcome") -> None:
         if self.hourly and (places := outcome.undetermined(b.price)):
-            more = f" and {len(places) - 1:,} more" if len(places) > 1 else ""
-            outcome.note(f"Some prices are not unique, and other values would clear too: {places[0]}{more}.")
+            outcome.note(
+                f"Some prices are not unique, and other values would clear too: {listed(places, 1)}."
+            )
 
 
 def index_key(place: Hashable) -> Hashable:

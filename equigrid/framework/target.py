@@ -1,9 +1,10 @@
 """The value of a parameter at which a result hits a target."""
 
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from equigrid.errors import InputError, NoEquilibrium, suggest
+from equigrid.framework.nested import flatten
 from equigrid.framework.solution import Solution
 
 if TYPE_CHECKING:
@@ -66,17 +67,7 @@ def measure(result: Result, solution: Solution) -> float:
     """A result's value in a solution."""
     if callable(result):
         return float(result(solution))
-    figures = flatten(solution.figures)
+    figures = dict(flatten(solution.figures))
     if result not in figures:
         raise InputError.at(result, "there is no such figure", suggest(result, figures))
     return float(figures[result])
-
-
-def flatten(figures: dict[Any, Any], prefix: str = "") -> dict[str, Any]:
-    """Nested figures under dotted names."""
-    flat: dict[str, Any] = {}
-    for name, figure in figures.items():
-        flat |= (
-            flatten(figure, f"{prefix}{name}.") if isinstance(figure, dict) else {f"{prefix}{name}": figure}
-        )
-    return flat

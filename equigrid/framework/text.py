@@ -2,7 +2,9 @@
 
 import re
 import unicodedata
+from collections.abc import Iterable
 
+_CONTROL = re.compile("[\0-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
 _LATEX = {
     **{special: "\\" + special for special in "#$%&{}"},
     "_": r"\textunderscore{}",
@@ -40,8 +42,24 @@ _LATEX = {
 _ACCENTS = dict(zip("\u0300\u0301\u0302\u0303\u0308\u030c\u0327\u030a\u030b", "`'^~\"vcrH", strict=True))
 
 
+def listed(names: Iterable[object], shown: int = 5) -> str:
+    """The first few names, and a count of the rest: `a, b and 3 more`."""
+    every = [str(name) for name in names]
+    return ", ".join(every[:shown]) + and_more(len(every) - shown)
+
+
+def and_more(count: int) -> str:
+    """What follows a list that leaves out this many."""
+    return f" and {count:,} more" if count > 0 else ""
+
+
+def plain(text: object) -> str:
+    """Text on one line, with control characters spelt out, so that none can drive a terminal."""
+    return _CONTROL.sub(lambda match: ascii(match[0])[1:-1], str(text))
+
+
 def printable(text: object) -> str:
-    """Text with its control characters written out, so that none can drive a terminal."""
+    """As `plain`, but every invisible character is spelt out, so that different names look different."""
     return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in str(text))
 
 

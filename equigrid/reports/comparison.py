@@ -11,10 +11,10 @@ import pandas as pd
 from equigrid.errors import InputError, NoEquilibrium, suggest
 from equigrid.files.case import Case
 from equigrid.files.results import ARCHIVE, read_solution
-from equigrid.files.settings import flatten
 from equigrid.files.sources import read_case
 from equigrid.framework.changes import find
 from equigrid.framework.equilibrium import Equilibrium
+from equigrid.framework.nested import flatten
 from equigrid.framework.solution import Solution
 from equigrid.reports import tables
 from equigrid.reports.comparison_page import comparison_page

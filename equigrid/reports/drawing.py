@@ -10,7 +10,7 @@ from typing import Literal
 
 import numpy as np
 
-from equigrid.files.text import plain
+from equigrid.framework.text import plain
 from equigrid.solvers.mcp import Vector
 
 WIDTH = 8.0

@@ -5,7 +5,7 @@ import html
 from importlib.resources import files
 
 from equigrid import __version__
-from equigrid.files.text import plain
+from equigrid.framework.text import plain
 from equigrid.reports import svg
 from equigrid.reports.drawing import Drawing
 from equigrid.reports.page import Block, Facts, Heading, Page, Picture, Table, Text

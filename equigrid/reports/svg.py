@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from equigrid.files.text import plain
+from equigrid.framework.text import plain
 from equigrid.reports.drawing import WIDTH, Axis, Dots, Drawing, Fill, Mark, Note, Panel, Stroke
 from equigrid.reports.numbers import number, round_step
 from equigrid.reports.palette import FAINT, GREY, INK, SLATE

@@ -18,8 +18,8 @@ from equigrid.files.case import Case
 from equigrid.files.limits import Limit
 from equigrid.framework.changes import find
 from equigrid.framework.equilibrium import Equilibrium
+from equigrid.framework.nested import flatten
 from equigrid.framework.routes.choice import ROUTES
-from equigrid.framework.target import flatten
 from equigrid.sweeps import workers
 from equigrid.sweeps.journal import Journal
 from equigrid.sweeps.point import Job, Summary
@@ -108,9 +108,7 @@ def _check(job: Job, jobs: int, scheduler: Any) -> None:
 def _table(grid: list[dict[str, Any]], done: Mapping[int, Summary]) -> pd.DataFrame:
     rows = []
     for i in sorted(done):
-        numbers = {
-            k: v for k, v in flatten(done[i]).items() if isinstance(v, int | float) and k not in grid[i]
-        }
+        numbers = {k: v for k, v in flatten(done[i]) if isinstance(v, int | float) and k not in grid[i]}
         rows.append(grid[i] | {"status": done[i]["status"]} | numbers)
     reasons = [done[i].get("reason", "") for i in sorted(done)]
     return pd.concat([pd.DataFrame(rows), pd.Series(reasons, name="reason")], axis=1)

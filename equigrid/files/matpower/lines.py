@@ -6,8 +6,8 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 
-from equigrid.files.imported import listed
 from equigrid.files.matpower.matrix import Matrix
+from equigrid.framework.text import listed
 
 _REFERENCE = 3
 

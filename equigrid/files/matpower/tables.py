@@ -9,13 +9,14 @@ import pandas as pd
 from equigrid.agents.generator import Generator
 from equigrid.errors import InputError, suggest
 from equigrid.files.case import Case
-from equigrid.files.imported import ample, listed, output_shares, without_defaults
+from equigrid.files.imported import ample, output_shares, without_defaults
 from equigrid.files.limits import read_bytes
 from equigrid.files.matpower.costs import cost_columns
 from equigrid.files.matpower.lines import branches, dc_lines, reference_ties
 from equigrid.files.matpower.matrix import TABLES, Matrix
 from equigrid.files.matpower.syntax import Assignment, read_assignments
 from equigrid.files.text import decode, tidy
+from equigrid.framework.text import listed
 from equigrid.networks.grid import Line
 
 DC_MODELS = ("matpower", "series")

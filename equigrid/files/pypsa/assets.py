@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from equigrid.errors import Mistake
-from equigrid.files.imported import listed
 from equigrid.files.text import tidy
+from equigrid.framework.text import listed
 
 
 class Assets:

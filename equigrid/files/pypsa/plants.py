@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from equigrid.files.imported import listed, output_shares
+from equigrid.files.imported import output_shares
 from equigrid.files.pypsa.assets import Assets
+from equigrid.framework.text import listed
 
 Columns = dict[str, Any]
 

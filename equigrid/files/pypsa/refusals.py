@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from equigrid.errors import InputError, Mistake
-from equigrid.files.imported import listed
 from equigrid.files.pypsa.assets import Assets
+from equigrid.framework.text import listed
 
 _LABELS = {"type", "carrier", "unit", "location", "weight", "terrain_factor"}
 _POWER_FLOW = {"control", "q_set", "v_mag_pu_set", "v_mag_pu_min", "v_mag_pu_max", "v_ang_min", "g", "b"}

@@ -12,7 +12,7 @@ from equigrid.agents.stock import Stock
 from equigrid.agents.storage import Storage
 from equigrid.errors import InputError, Mistake
 from equigrid.files.case import Case
-from equigrid.files.imported import ample, listed, without_defaults
+from equigrid.files.imported import ample, without_defaults
 from equigrid.files.limits import CONDITIONS
 from equigrid.files.pypsa.assets import Assets
 from equigrid.files.pypsa.branches import alternating, links, passive_branches
@@ -20,6 +20,7 @@ from equigrid.files.pypsa.opening import opened
 from equigrid.files.pypsa.plants import Columns, Setting, generators, storage_units, stores
 from equigrid.files.pypsa.refusals import refuse_components, refuse_structure, refuse_the_rest
 from equigrid.framework.periods import HOURS_IN_A_YEAR
+from equigrid.framework.text import listed
 from equigrid.networks.grid import Line
 
 _KINDS = ("Bus", "Line", "Transformer", "Link", "Generator", "StorageUnit", "Store", "Load")

@@ -15,6 +15,7 @@ from equigrid.framework.market import Market
 from equigrid.framework.reading import Role
 from equigrid.framework.routes.clash import Clash
 from equigrid.framework.routes.equivalent import find_qp
+from equigrid.framework.text import listed
 
 _ZERO = constant(0)
 _PAYOFF = (Role.OBJECTIVE, Role.TRANSFER, Role.TRADE, Role.MARKUP)
@@ -203,8 +204,4 @@ def _chosen(agents: list[Agent], only: str | None) -> list[Agent]:
 
 def _list(names: Sequence[object]) -> str:
     distinct = list(dict.fromkeys(map(str, names)))
-    return (
-        ", ".join(distinct)
-        if len(distinct) < 6
-        else f"{', '.join(distinct[:4])} and {len(distinct) - 4:,} more"
-    )
+    return listed(distinct, 4 if len(distinct) > 5 else 5)

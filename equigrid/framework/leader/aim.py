@@ -11,8 +11,9 @@ from pyomo.core.expr.numvalue import NumericValue
 from equigrid.errors import EquigridError, InputError, NotApplicable, suggest
 from equigrid.framework.leader.formulation import PAYOFF, Symbols
 from equigrid.framework.leader.prospect import NOT_SYMBOLIC, prospect
+from equigrid.framework.nested import flatten
 from equigrid.framework.solution import Solution
-from equigrid.framework.target import Result, flatten, measure
+from equigrid.framework.target import Result, measure
 from equigrid.framework.world import World
 from equigrid.solvers.mcp import Vector
 
@@ -92,7 +93,7 @@ class Aim:
     def _expression(self, unknown: Any) -> Any:
         if callable(self.result):
             return self.result(unknown)
-        if self.result not in (figures := flatten(unknown.figures)):
+        if self.result not in (figures := dict(flatten(unknown.figures))):
             raise InputError.at(str(self.result), "there is no such figure", suggest(self.result, figures))
         return figures[self.result]
 

@@ -17,6 +17,7 @@ from equigrid.framework.routes.attempt import Attempt, OutOfTime
 from equigrid.framework.routes.choice import ROUTES, Certified, require_positive, take
 from equigrid.framework.solution import Solution
 from equigrid.framework.starts import proposed_starts
+from equigrid.framework.text import and_more, listed
 from equigrid.framework.validation.best_response import best_responses
 from equigrid.framework.validation.cells import Results
 from equigrid.framework.validation.differences import compare, compile_own
@@ -150,12 +151,8 @@ def _not_unique(problem: Problem, results: Results, loose: Mask) -> Iterator[str
             by_item = cells.reshape(len(table.items), -1)
             names = [str(item) for item, row in zip(table.items, by_item, strict=True) if row.any()]
             periods = [] if table.periods is None or table.length == 1 else table.periods[by_item.any(axis=0)]
-            when = f", in period{'s' * (len(periods) > 1)} {_few(periods)}" if len(periods) else ""
-            yield f"{table.name} of {_few(names)}{when}"
+            when = f", in period{'s' * (len(periods) > 1)} {listed(periods)}" if len(periods) else ""
+            yield f"{table.name} of {listed(names)}{when}"
     for family in problem.families:
         if family.kind == "price" and len(places := np.flatnonzero((loose & ~told)[family.span])):
-            yield family.label(int(places[0])) + f" and {len(places) - 1:,} more" * (len(places) > 1)
-
-
-def _few(names: Any) -> str:
-    return ", ".join(map(str, names[:5])) + f" and {len(names) - 5:,} more" * (len(names) > 5)
+            yield family.label(int(places[0])) + and_more(len(places) - 1)

@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 
 from equigrid.framework.solution import Solution
+from equigrid.framework.text import printable
 from equigrid.framework.validation.differences import Comparison
 
 AGREEMENT = 1e-6
@@ -103,7 +104,7 @@ class Validation:
     def __repr__(self) -> str:
         lines = _wrapped(self.verdict(), "")
         for heading, grid, notes in self.sections():
-            cells = [[_plain(cell) for cell in row] for row in grid]
+            cells = [[printable(cell) for cell in row] for row in grid]
             widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
             lines += ["", heading, *("  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in cells)]
             lines += (line for note in notes for part in note.split("\n") for line in _wrapped(part, "  "))
@@ -179,12 +180,8 @@ def _figure(value: float, style: str) -> str:
     return "" if pd.isna(value) else format(value, style) if value else "0"
 
 
-def _plain(text: str) -> str:
-    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
-
-
 def _wrapped(text: str, indent: str) -> list[str]:
     deeper = indent * 2 + " " * (len(text) - len(text.lstrip()))
     return textwrap.wrap(
-        _plain(text), 110, initial_indent=indent, subsequent_indent=deeper, break_on_hyphens=False
+        printable(text), 110, initial_indent=indent, subsequent_indent=deeper, break_on_hyphens=False
     )
