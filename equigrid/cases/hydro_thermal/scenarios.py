@@ -10,9 +10,6 @@ from equigrid import Consumer, Equilibrium, Firm, Generator, Solution, Storage
 
 Changes = dict[str, Any]
 
-# An obligation to turbine the very last drop would leave its shadow price without an upper bound.
-_SLACK = 1e-9
-
 
 def firms(model: Equilibrium) -> dict[str, Firm]:
     return {agent.name: agent for agent in model.agents if isinstance(agent, Firm)}
@@ -48,7 +45,7 @@ def cournot_in_generators(firm: Firm) -> Changes:
 def cournot_in_reservoirs(firm: Firm, benchmark: Solution) -> Changes:
     """COR: the firm may move water in time, but owes each node its net output under competition."""
     owed = [(store, benchmark.figures["output"][_column(store, benchmark)]) for store in stores(firm)]
-    obligations = {_key(store, "min_net_output"): mwh - _SLACK * abs(mwh) for store, mwh in owed}
+    obligations = {_key(store, "min_net_output"): mwh for store, mwh in owed}
     return _cournot(firm, stores(firm)) | obligations
 
 
