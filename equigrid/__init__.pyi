@@ -1,3 +1,4 @@
+from . import bids as bids
 from .agents.consumer import Consumer as Consumer
 from .agents.entrant import Entrant as Entrant
 from .agents.firm import Firm as Firm

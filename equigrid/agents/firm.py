@@ -56,18 +56,18 @@ class Firm(Agent):
         for label, count in Counter(plant.label for plant in self.plants).items():
             yield from self.mistake("plants", f"{label} appears twice", "Give each its own name.", count > 1)
 
-    def conduct_of(self, plant: Plant) -> float:
+    def _conduct_of(self, plant: Plant) -> float:
         withholds = self.strategic is None or plant.technology in self.strategic
         return (conduct_parameter(self.conduct) or 0.0) * withholds
 
     def companions(self) -> Iterator[Agent]:
         for plant in self.plants:
-            yield from plant.companions(self.name, self.conduct_of(plant))
+            yield from plant.companions(self.name, self._conduct_of(plant))
 
     def declare(self, b: Any, world: World) -> None:
         for kind in dict.fromkeys(plant.kind for plant in self.plants):
             b.add_component(kind, pyo.Block([plant.name for plant in self.plants if plant.kind == kind]))
-        costs = [plant.operate(_block(b, plant), world, self.conduct_of(plant)) for plant in self.plants]
+        costs = [plant.operate(_block(b, plant), world, self._conduct_of(plant)) for plant in self.plants]
         b.cost = pyo.Objective(expr=pyo.quicksum(costs))
         self._oblige(b, world)
 

@@ -45,7 +45,7 @@ def add_markups(
     for trader, groups in strategic.items():
         slopes = {area: slope(trader, area) for area, _ in groups}
         key = trader, fingerprint(slopes), *((group, *trades) for group, trades in groups.items())
-        world.state(trader, key, partial(_mark_up, world, market, groups, slopes))
+        world.register.state(trader, key, partial(_mark_up, world, market, groups, slopes))
 
 
 def _mark_up(
@@ -92,7 +92,7 @@ def demand_slope(world: "World", market: "Market", trader: str, area: Hashable) 
 
 def demand_response(world: "World", market: "Market", area: Hashable) -> Any:
     """−dq/dp of all responsive trades in an area, by period."""
-    if (market.name, area) not in world.responses:
+    if (market.name, area) not in world.register.responses:
         areas, response = market.areas(), np.zeros(len(world.periods) if market.hourly else 1)
         for trade in world.trades[market.name]:
             if trade.responsive and areas[trade.place] == area:
@@ -101,8 +101,8 @@ def demand_response(world: "World", market: "Market", area: Hashable) -> Any:
                 response = response + weight * statement.recall(
                     trade, partial(_flexibility, statement, trade)
                 )
-        world.responses[market.name, area] = response
-    return world.responses[market.name, area]
+        world.register.responses[market.name, area] = response
+    return world.register.responses[market.name, area]
 
 
 def _flexibility(statement: Statement, trade: Trade) -> Any:

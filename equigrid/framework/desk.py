@@ -36,9 +36,9 @@ class Desk:
     of that demand: its slope is read from the agent's objective.
     """
 
-    world: "World"
+    _world: "World"
     _market: "Market"
-    prices: Prices
+    _prices: Prices
 
     def sell(
         self,
@@ -54,7 +54,7 @@ class Desk:
         if premium:
             prices = self.price(at) if self._market.hourly else [self.price(at)]
             revenue = [price * sold for price, sold in zip(prices, trade.quantities, strict=True)]
-            self.world.receive(premium * (self.world.total(revenue) if self._market.hourly else revenue[0]))
+            self._world.receive(premium * (self._world.total(revenue) if self._market.hourly else revenue[0]))
 
     def buy(
         self, quantity: Any, at: Hashable = None, *, conduct: str | float = 0, responsive: bool = False
@@ -64,24 +64,21 @@ class Desk:
 
     def price(self, at: Hashable = None) -> Any:
         """The price variable at a place, by period if the market is hourly, for use in any expression."""
-        self.world.notice()
-        positions = self.prices.positions(self._place(at))
-        prices = self.prices.elements[positions.start : positions.stop]
+        self._world.register.notice()
+        positions = self._prices.positions(self._place(at))
+        prices = self._prices.elements[positions.start : positions.stop]
         return objects(prices) if self._market.hourly else prices[0]
 
     def _place(self, at: Hashable) -> Hashable:
-        places = self.prices.places
+        places = self._prices.places
         if at is None and len(places) == 1:
             return next(iter(places))
         if at in places:
             return at
-        cause = (
-            f'"{at}" is not a place in the {self._market.label}'
-            if at is not None
-            else "its trade has no place"
-        )
+        unknown = f'"{at}" is not a place in the {self._market.label}'
+        cause = "its trade has no place" if at is None else unknown
         fix = "Leave out `at`: the market has one place." if None in places else suggest(at, places)
-        raise InputError.at(self.world.speaker, cause, fix)
+        raise InputError.at(self._world.speaker, cause, fix)
 
     def _trade(
         self,
@@ -92,12 +89,12 @@ class Desk:
         responsive: bool,
         premium: float = 0,
     ) -> Trade:
-        speaker, what = self.world.speaker, f"its trade in the {self._market.label}"
+        speaker, what = self._world.speaker, f"its trade in the {self._market.label}"
         if (parameter := conduct_parameter(conduct)) is None:
             fix = 'Give "competitive", "cournot" or a number from 0 to 1.'
             raise InputError.at(speaker, f"the conduct of {what} is {conduct!r}", fix)
         if self._market.hourly:
-            quantities = self.world.by_period(quantity, what)
+            quantities = self._world.by_period(quantity, what)
         elif getattr(quantity, "is_indexed", bool)() or isinstance(quantity, list | tuple | np.ndarray):
             fix = "The market has one price for the horizon: trade one quantity, such as world.total(...)."
             raise InputError.at(speaker, f"{what} is a series", fix)
@@ -105,15 +102,7 @@ class Desk:
             quantities = [quantity]
         # A premium falls with the price, so a strategic seller loses that much more by moving it.
         parameter *= 1 + premium
-        trade = Trade(
-            speaker,
-            self._market.name,
-            self._place(at),
-            sign,
-            quantities,
-            parameter,
-            responsive,
-            self._market.name,
-        )
-        self.world.book(self._market.accept(trade))
+        market, place = self._market.name, self._place(at)
+        trade = Trade(speaker, market, place, sign, quantities, parameter, responsive, offered_in=market)
+        self._world.book(self._market.accept(trade))
         return trade

@@ -86,7 +86,7 @@ class Equilibrium(Displayed):
         found = solve_problem(problem, method, starting_point(problem, start), time_limit, big_m)
         seconds = {"build": built - began, "solve": time.perf_counter() - built}
         solution = replace(self._solution(world, problem, found), seconds=seconds)
-        keep(world.shelf, problem, solution, start)
+        keep(world.register.shelf, problem, solution, start)
         return solution
 
     def explain(self, agent: str | None = None, format: str = "text") -> str:
@@ -171,7 +171,8 @@ class Equilibrium(Displayed):
     def _build(self, earlier: Shelf | None = None) -> tuple[World, Problem]:
         with _collector_paused():
             log.info("Declaring %s agents and markets", f"{len(self.agents):,}")
-            world = World(self.agents, earlier.horizon if earlier else self.periods, earlier).hear()
+            world = World(self.agents, earlier.horizon if earlier else self.periods, earlier)
+            world.register.hear()
             log.info("Deriving the conditions")
             return world, compile_problem(world.statements, world.horizon)
 

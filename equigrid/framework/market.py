@@ -64,7 +64,8 @@ class Market(Agent):
     def declare(self, b: Any, world: "World") -> None:
         by_place = [] if list(self.places) == [None] else [[index_key(place) for place in self.places]]
         b.price = pyo.Var(*by_place, *([world.periods] if self.hourly else []))
-        world.open(Prices(self.name, b.price, {place: i for i, place in enumerate(self.places)}, self.hourly))
+        order = {place: i for i, place in enumerate(self.places)}
+        world.register.open(Prices(self.name, b.price, order, self.hourly))
         desk = world.market(self.name)
         if self.floor is not None or self.ceiling is not None:
             data = world.data(self)

@@ -49,19 +49,16 @@ class Solution(Displayed):
             raise AttributeError(f'A solution has no "{name}". {suggest(name, [*tables, *figures])}')
         if not isinstance(figure := figures[name], dict):
             return figure
-        nested = any(isinstance(value, dict) for value in figure.values())
-        return (
-            pd.DataFrame.from_dict(figure, orient="index")
-            if nested
-            else pd.Series(figure, name=name, dtype=float)
-        )
+        if any(isinstance(value, dict) for value in figure.values()):
+            return pd.DataFrame.from_dict(figure, orient="index")
+        return pd.Series(figure, name=name, dtype=float)
 
     def __dir__(self) -> list[str]:
         return [*super().__dir__(), *self.tables, *self.figures]
 
     def __getitem__(self, agent: str) -> dict[str, Labelled]:
         """The variables of an agent, given by name (`"fjord"`) or by label (`"firm fjord"`)."""
-        return dict(self.values[self.label(agent)])
+        return dict(self.values[label_of(agent, self)])
 
     def price(self, market: str) -> Labelled:
         """The price in any market: a number, or by place, by period or by both."""
@@ -69,7 +66,7 @@ class Solution(Displayed):
 
     def shadow_price(self, agent: str, constraint: str) -> Labelled:
         """What an agent would gain from one more unit of slack; per hour if the constraint is by period."""
-        prices = self.shadow_prices.get(self.label(agent), {})
+        prices = self.shadow_prices.get(label_of(agent, self), {})
         if constraint not in prices:
             raise KeyError(f'{agent} has no constraint "{constraint}". {suggest(constraint, prices)}')
         return prices[constraint]
@@ -83,20 +80,19 @@ class Solution(Displayed):
     def __repr__(self) -> str:
         return f"<Solution of {self.size:,} conditions by {self.method}, {self.certificate}>"
 
-    def label(self, agent: str) -> str:
-        """The key of an agent in `values`, from its name or its label."""
-        if agent in self.values:
-            return agent
-        agents = self.records.get("agents", pd.DataFrame({"kind": []}))
-        named = [label for label, kind in agents["kind"].items() if label == f"{kind} {agent}"]
-        found = named or [
-            label for label in self.values if label.endswith(f" {agent}") or label == f"{agent} market"
-        ]
-        if len(found) != 1:
-            raise KeyError(
-                f'{len(found) or "No"} agents are called "{agent}". {suggest(agent, found or self.values)}'
-            )
-        return str(found[0])
+
+def label_of(agent: str, solution: Solution) -> str:
+    """The key of an agent in a solution's `values`, from its name or its label."""
+    labels = solution.values
+    if agent in labels:
+        return agent
+    agents = solution.records.get("agents", pd.DataFrame({"kind": []}))
+    named = [label for label, kind in agents["kind"].items() if label == f"{kind} {agent}"]
+    found = named or [label for label in labels if label.endswith(f" {agent}") or label == f"{agent} market"]
+    if len(found) != 1:
+        fix = suggest(agent, found or labels)
+        raise KeyError(f'{len(found) or "No"} agents are called "{agent}". {fix}')
+    return str(found[0])
 
 
 def _jsonable(figure: Any) -> Any:

@@ -90,7 +90,7 @@ class Fields:
             return None
         cells = self.cells[field].to_numpy()
         with suppress(ValueError):
-            values = np.where(cells == "", None, cells).astype(float)
+            values = np.where(cells == "", np.nan, cells).astype(float)
             if ((least <= values) & (np.abs(values) < 1e15) | (np.isnan(values) & optional)).all():
                 return values
         return None

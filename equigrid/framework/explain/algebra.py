@@ -26,7 +26,7 @@ class Symbol(NamedTuple):
 
     kind: Kind
     name: str
-    index: tuple[str, ...] = ()
+    index: tuple[str, ...] = ()  # type: ignore[assignment]
     time: str = ""
     items: tuple[int, ...] = ()
     period: int = -1

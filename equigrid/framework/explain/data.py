@@ -3,8 +3,7 @@
 import copy
 import dataclasses
 import operator
-from collections.abc import Callable, Hashable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Hashable, Sequence
 from typing import Any
 
 import numpy as np
@@ -17,7 +16,6 @@ from equigrid.framework.explain.algebra import Kind, Polynomial, Symbol, constan
 from equigrid.framework.explain.items import Items
 from equigrid.framework.functions import objects
 from equigrid.framework.periods import Periods
-from equigrid.framework.statement import Statement
 from equigrid.framework.world import World
 
 _MANY = -2
@@ -96,7 +94,7 @@ class SymbolicWorld(World):
     """A world whose hours and whose agents' fields are symbols, but for the agents of the `plain` classes."""
 
     def __init__(self, agents: Sequence[Agent], horizon: Periods, plain: set[type]) -> None:
-        self.items, self.plain, self.failed = Items(agents), plain, set[type]()
+        self.items, self.plain = Items(agents), plain
         holders = [holder for agent in agents for holder in walk(agent)]
         # A field that is 1 for every item, such as an efficiency that nobody has given, is left out.
         self._in_use = {(h.kind, name) for h in holders for name, v in vars(h).items() if not _is_one(v)}
@@ -127,15 +125,6 @@ class SymbolicWorld(World):
     def _hours(self, name: str) -> Any:
         return super()._hours(name) if self._speaks_plainly else self.symbols[name]
 
-    @contextmanager
-    def acting_for(self, owner: str) -> Iterator[Statement]:
-        try:
-            with super().acting_for(owner) as statement:
-                yield statement
-        except Exception:
-            self.failed = self.failed or {type(self.agents.get(owner))}
-            raise
-
     def _renamed(self, value: Any) -> Any:
         if isinstance(value, tuple | list) and any(isinstance(item, Checked) for item in value):
             return tuple(map(self._renamed, value))
@@ -162,12 +151,13 @@ def declare_in_symbols(agents: Sequence[Agent], horizon: Periods) -> SymbolicWor
     while True:
         world = SymbolicWorld(agents, horizon, plain)
         try:
-            world.hear()
+            world.register.hear()
         except Exception:
             everyone = {type(None), *map(type, agents)}
             if plain == everyone:
                 raise
-            plain = plain | world.failed if world.failed - plain else everyone
+            failed = {type(world.agents.get(owner)) for owner in world.register.failed[:1]}
+            plain = plain | failed if failed - plain else everyone
         else:
             return world
 

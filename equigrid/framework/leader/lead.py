@@ -116,7 +116,8 @@ class _LedWorld(World):
 
 
 def _stage(model: "Equilibrium", aim: Aim) -> tuple[World, Stage]:
-    world = _LedWorld(model, aim.leader).hear()
+    world = _LedWorld(model, aim.leader)
+    world.register.hear()
     for statement in world.statements:
         if statement.owner == aim.leader:
             statement.markups.clear()

@@ -14,6 +14,7 @@ from equigrid.errors import InputError, suggest
 from equigrid.framework.functions import Affine
 from equigrid.framework.problem import Problem
 from equigrid.framework.reader import Reader
+from equigrid.framework.solution import label_of
 from equigrid.framework.validation.cells import Results, Table
 from equigrid.framework.validation.keys import Key, entries, match
 from equigrid.solvers.mcp import Vector
@@ -115,7 +116,7 @@ def _by_agent(results: Results, kind: str, data: Any) -> Iterator[tuple[Table, A
         raise InputError.at(kind, "it is not by agent and then by name", 'Write {"agent": {"name": values}}.')
     for agent, parts in data.items():
         try:
-            label = results.sample.label(agent)
+            label = label_of(agent, results.sample)
         except KeyError as unknown:
             raise InputError.at(kind, unknown.args[0].rstrip(".?")) from None
         samples = getattr(results.sample, kind)[label]

@@ -1,0 +1,91 @@
+"""The public interface is a promise. Add to public_names.txt freely, but never change or remove a line."""
+
+import inspect
+import re
+from functools import cached_property
+from pathlib import Path
+
+import pytest
+
+import equigrid as eg
+from equigrid.framework.desk import Desk
+from equigrid.framework.outcome import Outcome
+from equigrid.framework.world import World
+
+ROOT = Path(__file__).parents[1]
+PINNED = Path(__file__).with_name("public_names.txt").read_text("utf-8").splitlines()
+MANUAL = [ROOT / "README.md", *(ROOT / "docs").rglob("*.md"), *(ROOT / "examples").glob("*.py")]
+
+# An agent is handed these, and never makes one.
+HANDED = {"World": World, "Desk": Desk, "Outcome": Outcome}
+
+# Members that other parts of the package call. They have no underscore, but are no promise.
+INTERNAL = {
+    "Case": {"fingerprint"},
+    "Investor": {"lease"},
+    "Market": {"accept", "areas", "break_ties", "close", "no_slope_fix"},
+    "Outcome": {"attach", "bound_prices", "column_names", "record", "records", "section", "tables"}
+    | {"trades", "undetermined"},
+    "Periods": {"index", "indexes", "spread"},
+    "Storage": {"net_output"},
+    "World": {"acting_for", "book", "by_period", "speaker"},
+    "Years": {"growth", "mean"},
+    "bids.Oligopoly": {"among", "solve", "total_supply"},
+}
+PLANT_HOOKS = {"companions", "mistakes", "operate", "report"}
+
+
+def parameters(function):
+    """Such as `(grid, periods=, *, name=)`, where = marks what may be left out."""
+    signature = inspect.signature(function)
+    bare = [
+        each.replace(annotation=each.empty, default=each.empty if each.default is each.empty else ...)
+        for each in signature.parameters.values()
+        if each.name != "self"
+    ]
+    return str(inspect.Signature(bare)).replace("Ellipsis", "")
+
+
+def members(name, cls):
+    """The methods and properties that a class brings in, leaving out those that it overrides."""
+    hidden = INTERNAL.get(name, set()) | (PLANT_HOOKS if hasattr(cls, "operate") else set())
+    for member, value in sorted(vars(cls).items()):
+        if member.startswith("_") or member in hidden or any(hasattr(b, member) for b in cls.__bases__):
+            continue
+        if inspect.isfunction(value) or isinstance(value, classmethod | staticmethod):
+            yield f"{name}.{member}{parameters(getattr(cls, member))}"
+        elif isinstance(value, property | cached_property):
+            yield f"{name}.{member}"
+
+
+def interface(module, prefix=""):
+    for name in module.__all__:
+        value = getattr(module, name)
+        if inspect.ismodule(value):
+            yield from interface(value, f"{name}.")
+        elif not inspect.isclass(value):
+            yield prefix + name + parameters(value)
+        else:
+            yield prefix + name + ("" if issubclass(value, Exception) else parameters(value))
+            yield from members(prefix + name, value)
+
+
+def everything():
+    return [*interface(eg), *(line for name, cls in HANDED.items() for line in members(name, cls))]
+
+
+def test_the_names_methods_and_parameters_are_as_pinned():
+    assert everything() == PINNED
+
+
+@pytest.mark.parametrize("name", eg.__all__)
+def test_each_name_is_in_the_reference(name):
+    reference = (ROOT / "docs" / "python.md").read_text("utf-8")
+    assert re.search(rf"^::: equigrid[\w.]*\.{name}$", reference, re.MULTILINE)
+
+
+def test_the_manual_uses_only_public_names():
+    text = "\n".join(page.read_text("utf-8") for page in MANUAL)
+    assert not re.findall(r"(?:from|import) equigrid\.\S+", text)
+    imported = ", ".join(re.findall(r"from equigrid import ([\w, ]+)", text)).replace(",", " ").split()
+    assert {*imported, *re.findall(r"\beg\.([A-Za-z]\w*)", text)} <= set(eg.__all__)
