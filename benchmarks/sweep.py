@@ -30,9 +30,7 @@ def main():
         points = pd.read_csv(out / "sweep.csv")
     separate, summaries = sum(result[1] for result in runs), [json.loads(result[0]) for result in runs]
     gap = (points["prices.z0"] / [summary["prices"]["z0"] for summary in summaries] - 1).abs().max()
-    print(
-        f"20 runs: {separate:.1f} s; sweep: {seconds:.1f} s; ratio {seconds / separate:.2f}; gap {gap:.0e}"
-    )
+    print(f"20 runs: {separate:.1f} s; sweep: {seconds:.1f} s; ratio {seconds / separate:.2f}; gap {gap:.0e}")
     for phase in ("build", "solve"):
         fresh = median(summary["seconds"][phase] for summary in summaries)
         print(f"{phase}: {fresh:.2f} s in a run, {points[f'seconds.{phase}'].median():.2f} s in the sweep")

@@ -146,11 +146,8 @@ class Storage(Plant):
         return world.total(b.discharge) - (world.total(b.charge) if self._charges else 0)
 
     def report(self, b: Any, outcome: Outcome, firm: str) -> None:
-        discharge, spill, built = (
-            outcome.value(b.discharge),
-            outcome.value(b.spill),
-            report_level(b, outcome, self),
-        )
+        discharge, spill = outcome.value(b.discharge), outcome.value(b.spill)
+        built = report_level(b, outcome, self)
         hourly = hourly_operating_cost(self, discharge, outcome.value(b.level)) + self.spill_cost * spill
         outcome.add("generation_cost", amount=(cost := outcome.total(hourly)))
         self.report_output(

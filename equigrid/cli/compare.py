@@ -67,6 +67,5 @@ def _variants(case: "Case", scenarios: list[str] | None, changes: dict[str, Any]
         fix = "Add --set KEY=VALUE, or name another case or saved result."
         raise InputError.at(case.name, "the case has no scenarios to compare it with", fix)
     chosen = scenarios or ([] if changes else case.scenarios)
-    return [case.with_changes(scenario=name) for name in chosen] + (
-        [case.with_changes(changes)] if changes else []
-    )
+    cases = [case.with_changes(scenario=name) for name in chosen]
+    return [*cases, case.with_changes(changes)] if changes else cases

@@ -50,9 +50,10 @@ def run(
         model = open_case(source, scenario, assignments, dc_model).model()
         read = time.perf_counter() - reading
         equilibria = model.equilibria(method.value, time_limit=time_limit) if every else None
-        solution = (
-            model.solve(method.value, time_limit=time_limit) if equilibria is None else first_of(equilibria)
-        )
+        if equilibria is None:
+            solution = model.solve(method.value, time_limit=time_limit)
+        else:
+            solution = first_of(equilibria)
         summary = stamped_summary(solution) | listed(equilibria)
         summary["seconds"] = {"read": read, **summary["seconds"], "total": time.perf_counter() - start}
         if out is not None:

@@ -83,10 +83,8 @@ def _table(file: Path, columns: tuple[str, ...]) -> pd.DataFrame:
     for column in columns:
         cells = frame[headings[fold(column)]]
         if column == "techname":
-            table[column], fix = (
-                cells.map(as_text, na_action="ignore"),
-                "Give a technology, or delete the row.",
-            )
+            table[column] = cells.map(as_text, na_action="ignore")
+            fix = "Give a technology, or delete the row."
             wrong = cells.isna() | cells.map(fold).isin(TOTALS)
         else:
             values = pd.to_numeric(cells, errors="coerce")

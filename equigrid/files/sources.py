@@ -23,9 +23,8 @@ def read_case(source: Any, *, dc_model: str = "matpower") -> Case:
     """
     if isinstance(source, Case):
         return source
-    if any(
-        kind.__module__.startswith("pypsa.") and kind.__name__ == "Network" for kind in type(source).__mro__
-    ):
+    kinds = type(source).__mro__
+    if any(kind.__module__.startswith("pypsa.") and kind.__name__ == "Network" for kind in kinds):
         from equigrid.files.pypsa import read_pypsa
 
         return read_pypsa(source)

@@ -103,9 +103,8 @@ def _saved_values(rows: Rows, sheet: Any, place: str, found: Findings) -> Rows:
                 if saved[column].value is None and saved[column].data_type == "n":
                     unsaved.append(f"{get_column_letter(column + 1)}{row}")
     if unsaved:
-        cause = "the formula has no saved value" + (
-            f", nor have {len(unsaved) - 1} more" if unsaved[1:] else ""
-        )
+        others = f", nor have {len(unsaved) - 1} more" if unsaved[1:] else ""
+        cause = f"the formula has no saved value{others}"
         found.add(f"{place}, cell {unsaved[0]}", cause, "Open the workbook in a spreadsheet and save it.")
     return rows
 

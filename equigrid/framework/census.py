@@ -88,9 +88,8 @@ class Census:
             self.kins[0].points = sets.pop(0)
         answers = [next(filter(None, map(self._certified, points)), None) for points in sets]
         self.kins += [Kin(found, points) for found, points in zip(answers, sets, strict=True) if found]
-        return (
-            "The conditions are linear, and every combination of bounds was tried." if all(answers) else None
-        )
+        proof = "The conditions are linear, and every combination of bounds was tried."
+        return proof if all(answers) else None
 
     def _explore(self, starts: int | None, seed: int) -> str:
         mcp, rng = self.scaled.mcp, np.random.default_rng(seed)

@@ -39,11 +39,8 @@ def _names(item: Any) -> set[str]:
 
 
 def _fields(item: Any) -> list[str]:
-    return (
-        [field.name for field in dataclasses.fields(item) if field.init]
-        if dataclasses.is_dataclass(item)
-        else []
-    )
+    fields = dataclasses.fields(item) if dataclasses.is_dataclass(item) else ()
+    return [field.name for field in fields if field.init]
 
 
 def walk(value: Any) -> Iterator[Any]:

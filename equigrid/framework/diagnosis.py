@@ -29,9 +29,8 @@ def diagnose(problem: Problem, z: Vector) -> NoEquilibrium:
         return NoEquilibrium("unbounded", reason)
     violation = problem.violation(z)
     worst = int(violation.argmax())
-    reason = (
-        f"No equilibrium was found, though there may be one. Furthest from holding: {problem.label(worst)}"
-    )
+    furthest = problem.label(worst)
+    reason = f"No equilibrium was found, though there may be one. Furthest from holding: {furthest}"
     fix = "Try other starting values or another method."
     return NoEquilibrium("not_found", f"{reason}, off by {violation[worst]:.1e}. {fix}")
 

@@ -83,9 +83,10 @@ def _pair(
         elif math.isfinite(least):
             conditions[key] = complements(side >= least, function >= 0)
         else:
-            conditions[key] = (
-                complements(side <= most, function <= 0) if most < math.inf else (function == 0, z)
-            )
+            if most < math.inf:
+                conditions[key] = complements(side <= most, function <= 0)
+            else:
+                conditions[key] = (function == 0, z)
     for suffix, pairs in (("condition", conditions), ("upper_condition", ceilings)):
         if pairs:
             block.add_component(f"{name}_{suffix}", component := Complementarity(*keys))

@@ -49,17 +49,13 @@ class Market(Agent):
         if self.floor is not None and self.ceiling is not None:
             crossed = np.greater(self.floor, self.ceiling)
             yield from self.mistake("floor", "floor is above ceiling", "Correct one of them.", crossed)
-        repeated = isinstance(self.places, str) or len(set(map(index_key, self.places))) < max(
-            len(self.places), 1
-        )
-        yield from self.mistake(
-            "places", "places is not a list of distinct names", "Name each place once.", repeated
-        )
+        if isinstance(self.places, str) or not 0 < len(set(map(index_key, self.places))) == len(self.places):
+            cause = "places is not a list of distinct names"
+            yield from self.mistake("places", cause, "Name each place once.")
         for field in () if self.hourly else ("floor", "ceiling", "quota"):
-            series = np.ndim(getattr(self, field)) > 0
-            yield from self.mistake(
-                field, f"{field} is a series, but there is one price", "Give one number.", series
-            )
+            if np.ndim(getattr(self, field)):
+                cause = f"{field} is a series, but there is one price"
+                yield from self.mistake(field, cause, "Give one number.")
 
     def declare(self, b: Any, world: "World") -> None:
         by_place = [] if list(self.places) == [None] else [[index_key(place) for place in self.places]]

@@ -106,11 +106,8 @@ def _with_leader(
         for key in entry.keys:
             answer.pop(entry.source[key], None)
     local = certificate.status == "solved" and led.optimum.optimality == "local"
-    return (
-        "local" if local else certificate.status,
-        f"{led.optimum.verdict} The followers are {certificate}",
-        answer,
-    )
+    status = "local" if local else certificate.status
+    return status, f"{led.optimum.verdict} The followers are {certificate}", answer
 
 
 def answer_by_component(problem: Problem, z: Vector) -> ComponentMap:

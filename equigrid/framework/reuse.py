@@ -40,9 +40,9 @@ def take_shelf(horizon: Periods, start: "Solution | None") -> Shelf:
     with _lock:
         shelf = next(iter(_shelves.values()), None)
         _shelves.clear()
-    return (
-        shelf if start is not None and shelf is not None and _same(shelf.horizon, horizon) else Shelf(horizon)
-    )
+    if start is None or shelf is None or not _same(shelf.horizon, horizon):
+        return Shelf(horizon)
+    return shelf
 
 
 def keep(shelf: Shelf, problem: "Problem", solution: "Solution", start: "Solution | None") -> None:

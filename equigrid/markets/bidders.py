@@ -83,9 +83,8 @@ def _balanced(trade: Trade) -> bool:
     """Whether the plant that makes a trade has an equation that mentions it."""
     if not isinstance(first := trade.quantities[0], VarData):
         return False
-    rows = (
-        next(iter(each.values()), None) for each in first.parent_block().component_objects(pyo.Constraint)
-    )
+    constraints = first.parent_block().component_objects(pyo.Constraint)
+    rows = (next(iter(each.values()), None) for each in constraints)
     return any(
         row is not None and row.equality and any(v is first for v in identify_variables(row.body))
         for row in rows

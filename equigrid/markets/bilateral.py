@@ -41,9 +41,8 @@ class TransmissionMarket(Market):
         """Everyone takes transmission prices as given."""
 
     def report(self, b: Any, outcome: Outcome) -> None:
-        for place, price in zip(
-            self.places, outcome.value(b.price).reshape(len(self.places), -1), strict=True
-        ):
+        by_place = outcome.value(b.price).reshape(len(self.places), -1)
+        for place, price in zip(self.places, by_place, strict=True):
             outcome.tabulate("transmission_prices", place, price)
 
 

@@ -106,9 +106,8 @@ def _share(loading: Any, given: Any, capacity: Any) -> Any:
 def _limits(line: Line, world: World, new: Any = 0.0) -> list[tuple[Any, Any]]:
     """The least and the most flow in each period."""
     unlimited = [None] * len(world.periods)
-    least, most = (
-        unlimited if side is None else side.tolist() for side in _range(line, world.data(line), new)
-    )
+    sides = _range(line, world.data(line), new)
+    least, most = (unlimited if side is None else side.tolist() for side in sides)
     return list(zip(least, most, strict=True))
 
 

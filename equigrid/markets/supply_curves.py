@@ -11,6 +11,7 @@ from equigrid.framework.market import Market
 from equigrid.framework.outcome import Outcome
 from equigrid.framework.routes.choice import solve_problem
 from equigrid.framework.statement import Statement
+from equigrid.framework.text import and_more, listed
 from equigrid.markets.slopes import Entrant, declare_slopes
 from equigrid.markets.supply_function import Contest, contests
 from equigrid.solvers.mcp import Mask, Vector
@@ -57,13 +58,12 @@ def _sales(outcome: Outcome, trades: Any) -> Vector:
 def _note_limits(outcome: Outcome, firms: list[str], off_curve: Mask, prices: Vector) -> None:
     def when(periods: Any) -> str:
         first, more = outcome.world.horizon.labels[periods.argmax()], periods.sum() - 1
-        return f"in period {first}" + (f" and {more:,} more" if more else "")
+        return f"in period {first}{and_more(more)}"
 
     if limited := list(dict.fromkeys(firm for firm, off in zip(firms, off_curve, strict=True) if off.any())):
-        who = ", ".join(map(str, limited[:5])) + (f" and {len(limited) - 5:,} more" if limited[5:] else "")
         outcome.note(
             f"The theory of affine supply functions does not apply {when(off_curve.any(axis=0))}: a capacity "
-            f"or another limit binds for {who}, whose rivals still count on the slope. "
+            f"or another limit binds for {listed(limited)}, whose rivals still count on the slope. "
             'The table "off_curve" gives sales less the bid curve, in MW.'
         )
     if (split := np.ptp(prices, axis=0) > _CLOSE * np.abs(prices).max(axis=0) + 1e-9).any():

@@ -64,10 +64,8 @@ class _Path:
     def project(self, x: Vector, t: float) -> tuple[Vector, Vector, Vector]:
         """z, strictly between its bounds, and its derivatives with respect to x and to t."""
         lower, upper = self.mcp.lower, self.mcp.upper
-        (below, below_by_x, below_by_t), (above, above_by_x, above_by_t) = (
-            _ramp(lower - x, t),
-            _ramp(x - upper, t),
-        )
+        below, below_by_x, below_by_t = _ramp(lower - x, t)
+        above, above_by_x, above_by_t = _ramp(x - upper, t)
         z = np.clip(x + below - above, lower, upper)
         return z, np.maximum(1 - below_by_x - above_by_x, 1e-18), below_by_t - above_by_t
 

@@ -49,11 +49,8 @@ def implied_bounds(mcp: MCP) -> tuple[Vector, Vector]:
 
 def bound_distances(mcp: MCP) -> tuple[sp.csr_array, Vector]:
     """The distance to each lower bound and then to each upper one, as matrix·z + constant."""
-    identity, below, above = (
-        sp.eye_array(mcp.size, format="csr"),
-        np.isfinite(mcp.lower),
-        np.isfinite(mcp.upper),
-    )
+    identity = sp.eye_array(mcp.size, format="csr")
+    below, above = np.isfinite(mcp.lower), np.isfinite(mcp.upper)
     constant = np.concatenate([-mcp.lower[below], mcp.upper[above]])
     return sp.csr_array(sp.vstack([identity[below], -identity[above]])), constant
 

@@ -46,10 +46,8 @@ def in_processes(job: Job, points: Points, count: int) -> Finished:
                 pool.shutdown(kill_workers=True)
             if waiting:
                 hand_out(None if died else pool)
-            yield (
-                position,
-                failed(ERROR, "Its process died, perhaps short of memory.") if died else _of(future),
-            )
+            outcome = failed(ERROR, "Its process died, perhaps short of memory.") if died else _of(future)
+            yield position, outcome
     finally:
         for _, pool in running.values():
             pool.shutdown(kill_workers=True)
@@ -71,9 +69,8 @@ def on_cluster(job: Job, points: Points, scheduler: Any) -> Finished:
         shared = client.submit(_Carrier(job), key=f"equigrid-job-{job.token}")
         for position, changes in points.items():
             key, order = f"equigrid-point-{job.token}-{position}", -position
-            futures[client.submit(_solve_carried, shared, _Carrier(changes), key=key, priority=order)] = (
-                position
-            )
+            future = client.submit(_solve_carried, shared, _Carrier(changes), key=key, priority=order)
+            futures[future] = position
         for future in distributed.as_completed(futures, raise_errors=False, loop=client.loop):
             yield futures[future], _of(future)
     finally:

@@ -53,9 +53,8 @@ class Path:
 
     def __repr__(self) -> str:
         first, last = self.table["capacity"].iloc[[0, -1]]
-        return (
-            f"<Path from {first:,.0f} to {last:,.0f} MW in {self.table.index[-1]:g} years, by {self.method}>"
-        )
+        years = self.table.index[-1]
+        return f"<Path from {first:,.0f} to {last:,.0f} MW in {years:g} years, by {self.method}>"
 
 
 def make_path(

@@ -149,9 +149,8 @@ class Terms(Checked):
         """f(k, y), in MW a year."""
         if self.reserve_drift is not None:
             return self.at("reserve_drift", capacity, reserve)
-        return self.reserve_speed * (
-            self.firm_capacity - self.capacity_credit * np.asarray(capacity) - reserve
-        )
+        shortfall = self.firm_capacity - self.capacity_credit * np.asarray(capacity) - reserve
+        return self.reserve_speed * shortfall
 
 
 def _call(rule: Rule, state: Any) -> Any:

@@ -50,10 +50,8 @@ def estimate(
     offers, realised = observed.offers, observed.realised
     slope = float(observed.demand["slope"][fitted].mean())
     costs = method.estimate_costs(offers[offers["period"].isin(fitted)], slope)
-    offers, price_range = (
-        offers[offers["period"].isin(scored)],
-        (realised[fitted].min(), realised[fitted].max()),
-    )
+    offers = offers[offers["period"].isin(scored)]
+    price_range = realised[fitted].min(), realised[fitted].max()
     strategic = method.strategic_units(
         offers, costs, price_range, threshold, realised if realised_entry else None
     )

@@ -26,9 +26,8 @@ def clean(offers: pd.DataFrame, void: Collection[str] = ("REP", "REV", "INC")) -
     offers = offers[valid & (offers["quantity"] != 0)].reset_index(drop=True)
     if "zone" not in offers:
         offers = offers.assign(zone="market")
-    if not all(
-        column in offers and offers[column].fillna(0).any() for column in ("awarded", "awarded_price")
-    ):
+    awards = ("awarded", "awarded_price")
+    if not all(column in offers and offers[column].fillna(0).any() for column in awards):
         steps = clear_auction(offers[["period", "side", "price", "quantity"]]).records["steps"]
         return offers.assign(awarded=steps["accepted"], awarded_price=steps["clearing_price"])
     unpriced = (offers["side"] == "buy") & (offers["price"] == 0) & (offers["awarded"] > 0)
@@ -50,9 +49,8 @@ def national_price(offers: pd.DataFrame, abroad: Collection[str] = ()) -> pd.Ser
     bids = offers[(offers["side"] == "buy") & ~offers["zone"].isin(abroad)]
     bought = bids.groupby(["period", "zone"], observed=True)["awarded"].sum().unstack().rename(columns=str)
     prices = zonal_prices(offers).reindex_like(bought)
-    return ((prices * bought).sum(axis=1, min_count=1) / bought.where(prices.notna()).sum(axis=1)).rename(
-        "PUN"
-    )
+    spent, priced = (prices * bought).sum(axis=1, min_count=1), bought.where(prices.notna()).sum(axis=1)
+    return (spent / priced).rename("PUN")
 
 
 def demand_curves(offers: pd.DataFrame, cap: float = 3000) -> pd.DataFrame:
@@ -130,9 +128,7 @@ def strategic_units(
 
 def fringe(offers: pd.DataFrame, strategic: pd.DataFrame) -> pd.Series:
     """The sales awarded to units that are not strategic, by period. They come off demand's `load`."""
-    sales = offers[offers["side"] == "sell"].groupby(["period", "unit"], observed=True, dropna=False)[
-        "awarded"
-    ]
-    awarded = sales.sum().unstack(fill_value=0).rename(columns=str)
+    sales = offers[offers["side"] == "sell"].groupby(["period", "unit"], observed=True, dropna=False)
+    awarded = sales["awarded"].sum().unstack(fill_value=0).rename(columns=str)
     inside = strategic.astype(float).reindex_like(awarded) > 0
     return awarded.mask(inside, 0).sum(axis=1).rename("fringe")

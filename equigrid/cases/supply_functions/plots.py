@@ -100,11 +100,8 @@ def last_period(found: Estimate, tag: str) -> Figure:
     top = 1.3 * max(prices[[*MODELS, "realised"]].max(), 1)
     with canvas(1, 2, 3.2, sharey=True) as (figure, panels):
         for model, axes in zip(MODELS, panels.repeat(2), strict=True):
-            supply = (
-                Oligopoly.of(model, found.costs, found.slope)
-                .among(found.strategic.loc[period])
-                .total_supply()[0]
-            )
+            oligopoly = Oligopoly.of(model, found.costs, found.slope).among(found.strategic.loc[period])
+            supply, _ = oligopoly.total_supply()
             outline = _outline(supply.index, supply["quantity"], supply["slope"], top)
             axes.plot(*outline, color=_COLOURS[model], label=model)
             axes.plot(load - found.slope * prices[model], prices[model], "o", color=_COLOURS[model])

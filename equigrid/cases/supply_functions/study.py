@@ -42,10 +42,8 @@ class Bids:
 
     @property
     def synthetic(self) -> bool:
-        return (
-            "unit" in self.data.offers
-            and self.data.offers["unit"].cat.categories.str.startswith(PREFIX).any()
-        )
+        offers = self.data.offers
+        return "unit" in offers and offers["unit"].cat.categories.str.startswith(PREFIX).any()
 
 
 def read(path: Path | None) -> Bids | None:

@@ -136,11 +136,10 @@ def _joined(parts: list[pd.DataFrame]) -> pd.DataFrame:
     for name in list(parts[0]):
         pieces = [part.pop(name) for part in parts]
         coded = isinstance(pieces[0].dtype, pd.CategoricalDtype)
-        columns[name] = (
-            union_categoricals(pieces, sort_categories=True)
-            if coded
-            else pd.concat(pieces, ignore_index=True)
-        )
+        if coded:
+            columns[name] = union_categoricals(pieces, sort_categories=True)
+        else:
+            columns[name] = pd.concat(pieces, ignore_index=True)
     return pd.DataFrame(columns, copy=False)
 
 

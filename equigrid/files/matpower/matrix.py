@@ -39,9 +39,8 @@ class Matrix:
     @classmethod
     def of(cls, name: str, file: str, assignment: Assignment | None, version: str) -> "Matrix":
         """The table, once each column that is used has been checked to hold numbers."""
-        values, lines = (
-            assignment.table(ragged=name.endswith("cost")) if assignment else (np.zeros((0, 0)), [])
-        )
+        ragged = name.endswith("cost")
+        values, lines = assignment.table(ragged=ragged) if assignment else (np.zeros((0, 0)), [])
         given, columns = values.shape[1], _COLUMNS[name]
         missing = max(max(columns.values()) + 1 - given, 0)
         values = np.pad(values, ((0, 0), (0, missing)), constant_values=np.nan)

@@ -33,9 +33,8 @@ def _remembering(operation: Any, reflected: bool = False) -> Any:
             return NotImplemented
         left, right = (other, self) if reflected else (self, other)
         value, periods = operation(float(left), float(right)), (period_of(left), period_of(right))
-        if operation is operator.add and (
-            _MANY in periods or (min(periods) >= 0 and periods[0] != periods[1])
-        ):
+        across_time = _MANY in periods or (min(periods) >= 0 and periods[0] != periods[1])
+        if operation is operator.add and across_time:
             return Datum(value, None, _MANY)
         return Datum(value, (operation, left, right), max(*periods, -1))
 
@@ -183,11 +182,9 @@ def _data(symbol: Symbol, values: Any) -> Any:
 def _hours(name: str, values: Any) -> Any:
     """Hours that are the same in all periods have no index, and so can cancel."""
     symbol = Symbol(Kind.HOURS, name)
-    return (
-        _data(symbol, values)
-        if np.ptp(values) or not np.ndim(values)
-        else objects([Datum(values[0], symbol)] * len(values))
-    )
+    if np.ptp(values) or not np.ndim(values):
+        return _data(symbol, values)
+    return objects([Datum(values[0], symbol)] * len(values))
 
 
 class _Data:

@@ -30,11 +30,8 @@ class Line:
     decided: bool = False
 
     def agrees(self, other: "Line", test: Callable[[Polynomial, Polynomial], bool]) -> bool:
-        alike = (self.unknown, self.parts.keys(), self.decided) == (
-            other.unknown,
-            other.parts.keys(),
-            other.decided,
-        )
+        same_unknown = self.unknown == other.unknown and self.decided == other.decided
+        alike = same_unknown and self.parts.keys() == other.parts.keys()
         return alike and all(test(part, other.parts[name]) for name, part in self.parts.items())
 
     def joined(self, other: "Line") -> "Line":

@@ -42,9 +42,9 @@ class Text:
     def _term(self, product: Product, number: float) -> tuple[bool, str]:
         above = [self._power(factor, exponent) for factor, exponent in product if exponent > 0]
         below = [self._power(factor, -exponent) for factor, exponent in product if exponent < 0]
-        size = [self.varying if math.isinf(number) else self.number(abs(number))] * (
-            abs(number) != 1 or not above
-        )
+        size = []
+        if abs(number) != 1 or not above:
+            size = [self.varying if math.isinf(number) else self.number(abs(number))]
         return number < 0, "/".join([self.times.join(size + above), *below])
 
     def _power(self, factor: Factor, exponent: float) -> str:
@@ -64,11 +64,9 @@ class Text:
         return word
 
     def raised(self, base: str, exponent: str) -> str:
-        return (
-            f"{base}²"
-            if exponent == "2"
-            else f"{base}^{exponent if exponent.replace('.', '').isalnum() else f'({exponent})'}"
-        )
+        if exponent == "2":
+            return f"{base}²"
+        return f"{base}^{exponent}" if exponent.replace(".", "").isalnum() else f"{base}^({exponent})"
 
     def sum(self, marker: Symbol) -> str:
         return f"Σ[{': '.join((marker.name, *marker.index))}]"
@@ -97,11 +95,9 @@ class Latex(Text):
     times, minus, varying = r"{\cdot}\allowbreak ", "-", r"\kappa{}"
 
     def number(self, number: float) -> str:
-        return (
-            r"\tfrac{1}{2}"
-            if number == 0.5
-            else re.sub(r"e\+?(-?)0*(\d+)", r"\\cdot10^{\1\2}", f"{number:.6g}")
-        )
+        if number == 0.5:
+            return r"\tfrac{1}{2}"
+        return re.sub(r"e\+?(-?)0*(\d+)", r"\\cdot10^{\1\2}", f"{number:.6g}")
 
     def word(self, word: str) -> str:
         return rf"\textrm{{{latex(word)}}}"
@@ -134,10 +130,8 @@ class Latex(Text):
                     lines.append(rf"\{'sub' * level}section*{{{latex(text)}}}")
                 case Equation(tokens, scope, number):
                     spelt = (_TOKENS.get(t, t) if isinstance(t, str) else self.polynomial(t) for t in tokens)
-                    label, scope = (
-                        f"({number})" if number else "",
-                        latex(scope).replace("} ", "}~").replace(", t", ",~t"),
-                    )
+                    label = f"({number})" if number else ""
+                    scope = latex(scope).replace("} ", "}~").replace(", t", ",~t")
                     lines.append(rf"\condition{{{label}}}{{{' '.join(spelt)}}}{{{scope}}}")
                 case _:
                     lines.append(latex(block) + "\n")

@@ -29,9 +29,8 @@ def objective_of(writer: Writer, qp: QP) -> Iterator[Polynomial]:
             if not mentioned & (multipliers | zeros):
                 kept.append(Polynomial(((product, number / 2 if mentioned & decisions else number),)))
         divided = symbol.kind != Kind.VARIABLE or writer.problem.game.decider[unknown] >= 0
-        factor = (
-            constant(-qp.weight[unknown] / unit) * of(symbol) * rows.hours(symbol.period if divided else -1)
-        )
+        hours = rows.hours(symbol.period if divided else -1)
+        factor = constant(-qp.weight[unknown] / unit) * of(symbol) * hours
         every_period = of(Symbol(Kind.SUM, "t")) if symbol.period >= 0 else constant(1)
         return total(kept) * timeline.spell(factor, symbol.period) * every_period
 

@@ -104,11 +104,9 @@ class Rows:
 
     def _worth(self, row: int) -> Polynomial:
         partner = int(self.problem.game.partner[row])
-        return (
-            constant(1)
-            if partner == self.problem.size
-            else of(self.symbol(partner)) * self.hours(self.period[partner])
-        )
+        if partner == self.problem.size:
+            return constant(1)
+        return of(self.symbol(partner)) * self.hours(self.period[partner])
 
     def _function(self, row: int) -> Iterator[Piece]:
         yield -1, partial(formula_of, self._affine.constants[row])
@@ -139,10 +137,8 @@ class Rows:
             return formula_of(matrix.coefficients[k]) * of(self.symbol(matrix.column[k]))
 
         for k in matrix.in_row(row):
-            yield (
-                max(int(self.period[matrix.column[k]]), period_of(matrix.coefficients[k])),
-                partial(entry, k),
-            )
+            period = max(int(self.period[matrix.column[k]]), period_of(matrix.coefficients[k]))
+            yield period, partial(entry, k)
 
     def _spans_time(self, periods: set[int]) -> bool:
         return len(periods - {-1}) > min(8, max(2, self.timeline.count - 1))

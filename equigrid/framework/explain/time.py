@@ -54,12 +54,12 @@ class Timeline:
         letter = "t" if now < 0 else "τ"
         usual = reduce(union, (self.spell(at(t), t, letter) for t in self.inner(timed)))
         known = {_anonymous(product) for product, _ in usual.terms}
-        unusual = (
-            Polynomial((term,))
-            for t in self.ends(timed)
-            for term in at(t).terms
-            if any(_anonymous(product) not in known for product, _ in self.spell(Polynomial((term,)), t, letter).terms)
-        )
+
+        def is_unusual(piece: Polynomial, t: int) -> bool:
+            return any(_anonymous(product) not in known for product, _ in self.spell(piece, t, letter).terms)
+
+        at_ends = ((Polynomial((term,)), t) for t in self.ends(timed) for term in at(t).terms)
+        unusual = (piece for piece, t in at_ends if is_unusual(piece, t))
         return usual * of(Symbol(Kind.SUM, letter)) + self.spell(total([at(-1), *unusual]), now)
 
     def spell(self, polynomial: Polynomial, now: int, letter: str = "t") -> Polynomial:

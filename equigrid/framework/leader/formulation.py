@@ -137,9 +137,8 @@ class Layout:
         variables.construct()
         x, z = (objects([variables.add() for _ in range(count)]) for count in (self.size, len(self.kept)))
         z[self.kept] = x[: self.kept.sum()]
-        for variable, value in zip(
-            z[~self.kept], self.unknowns(stage, np.zeros(self.size))[~self.kept], strict=True
-        ):
+        settled = self.unknowns(stage, np.zeros(self.size))[~self.kept]
+        for variable, value in zip(z[~self.kept], settled, strict=True):
             variable.fix(float(value))
         symbols = Symbols(stage.problem, z, list(self.parameters(x)))
         first, second, equations = self._conditions(stage, symbols.z, x[self.kept.sum() :][: len(self.rents)])
@@ -176,9 +175,8 @@ class Layout:
         ]
         rows += [(symbols.levels[row], True) for row in np.flatnonzero(problem.game.weight == 0)]
         complemented = np.array([self.below, self.above]) | (self.following & self.pinned)
-        for sign, limit, moves in zip(
-            (1, -1), problem.limits, self.moving & self.kept & ~complemented, strict=True
-        ):
+        movable = self.moving & self.kept & ~complemented
+        for sign, limit, moves in zip((1, -1), problem.limits, movable, strict=True):
             rows += [(sign * (z[i] - limit[i]), False) for i in np.flatnonzero(moves)]
         return rows
 

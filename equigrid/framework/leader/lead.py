@@ -99,9 +99,8 @@ def _label(model: "Equilibrium", name: str | None) -> str | None:
 
 
 def _changed(model: "Equilibrium", aim: Aim, parameters: Vector) -> "Equilibrium":
-    return (
-        model.with_changes(dict(zip(aim.choose, parameters.tolist(), strict=True))) if aim.choose else model
-    )
+    changes = dict(zip(aim.choose, parameters.tolist(), strict=True))
+    return model.with_changes(changes) if changes else model
 
 
 class _LedWorld(World):
@@ -131,9 +130,8 @@ def _stage(model: "Equilibrium", aim: Aim) -> tuple[World, Stage]:
 
 
 def _require_one_shape(one: Problem, other: Problem, aim: Aim) -> None:
-    if [(f.owner, f.name, len(f)) for f in one.families] != [
-        (f.owner, f.name, len(f)) for f in other.families
-    ]:
+    shapes = [[(f.owner, f.name, len(f)) for f in problem.families] for problem in (one, other)]
+    if shapes[0] != shapes[1]:
         cause = f"The model has other variables or constraints at some values of {', '.join(aim.choose)}"
         raise NotApplicable(f"{cause}. Narrow the range, as for a ramp that stops binding at 1.")
 

@@ -77,9 +77,8 @@ def _report_welfare(outcome: "_SymbolicOutcome") -> None:
         total += symbols.money(label, Role.OBJECTIVE)
         if isinstance(agent, Market):
             limited = agent.floor is not None or agent.ceiling is not None
-            support = (
-                sum(symbols.amount(entry) for entry, _ in outcome.trades(agent.name)) if limited else 0.0
-            )
+            trades = outcome.trades(agent.name) if limited else ()
+            support = sum((symbols.amount(entry) for entry, _ in trades), 0.0)
             outcome.add("welfare", agent.issuer, amount=surplus - support)
         elif agent.sector or label in problem.players:
             signs = [e.source.sign for e in problem.entries if e.owner == label and e.role is Role.TRADE]

@@ -83,11 +83,9 @@ def take(method: str, problem: Problem, attempt: Attempt, diagnosed: bool = Fals
             if (certificate := certify(problem, z := answer.z)).status != "not_found":
                 return Certified(method, answer, certificate)
     except NoEquilibrium as failure:
-        if (
-            diagnosed
-            or isinstance(failure, OutOfTime)
-            or (cause := diagnose(problem, z)).status == "not_found"
-        ):
+        if diagnosed or isinstance(failure, OutOfTime):
+            raise
+        if (cause := diagnose(problem, z)).status == "not_found":
             raise
         raise cause from None
     raise diagnose(problem, z)

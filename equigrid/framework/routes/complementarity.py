@@ -30,12 +30,8 @@ def run(problem: Problem, attempt: Attempt) -> Iterator[Answer]:
 def _root_within_limits(problem: Problem) -> Answer | None:
     """An equation's root fell outside its variable's bounds, so look for another from starts inside them."""
     rng, reach = np.random.default_rng(0), 10 * (1 + np.abs(problem.start))
-    lower, upper = (
-        np.fmax(problem.limits[0], problem.start - reach),
-        np.fmin(problem.limits[1], problem.start + reach),
-    )
-    answers = (
-        solve(problem.mcp, rng.uniform(lower, upper))
-        for _ in range(_RESTARTS if problem.size < 10_000 else 1)
-    )
+    lower = np.fmax(problem.limits[0], problem.start - reach)
+    upper = np.fmin(problem.limits[1], problem.start + reach)
+    restarts = _RESTARTS if problem.size < 10_000 else 1
+    answers = (solve(problem.mcp, rng.uniform(lower, upper)) for _ in range(restarts))
     return next((answer for answer in answers if problem.violation(answer.z).max() <= TOLERANCE), None)

@@ -78,9 +78,8 @@ def _solve_within(mcp: MCP, lower: Vector, upper: Vector, attempt: Attempt) -> V
     if not mcp.size:
         return np.zeros(0)
     relaxation = Relaxation(mcp, lower, upper)
-    if (
-        relaxed := relaxation.tighten(*_curvature(mcp.matrix), attempt.seconds_left())
-    ).status == "infeasible":
+    relaxed = relaxation.tighten(*_curvature(mcp.matrix), attempt.seconds_left())
+    if relaxed.status == "infeasible":
         return None
     attempt.seconds_left()
     model = disjunctive_model(relaxation, relaxed.x)

@@ -163,15 +163,12 @@ def _number(table: Table, key: Key, element: Any) -> float:
 
 def _expressions(table: Table, elements: list[Any], problem: Problem) -> Affine:
     reader = Reader()
-    if all(
-        isinstance(element, Real) or (hasattr(element, "is_numeric_type") and element.is_numeric_type())
-        for element in elements
-    ):
+    if all(isinstance(each, Real) or getattr(each, "is_numeric_type", bool)() for each in elements):
         reader.append_each(elements, 1.0)
-        if (problem.columns(reader.ids()) >= 0).all() and not (
-            read := reader.functions(problem.columns, problem.size)
-        ).terms:
-            return read.affine
+        if (problem.columns(reader.ids()) >= 0).all():
+            read = reader.functions(problem.columns, problem.size)
+            if not read.terms:
+                return read.affine
     fix = "Give variables, linear expressions or constraints of the model in the first argument."
     raise InputError.at(table.name, "it is not linear in the variables of your model", fix)
 

@@ -125,10 +125,8 @@ class _Search:
         )
         either = (side != 0) & (np.abs(f) <= _ZERO)
         self.case = np.where(either, side * (self.case == 0), np.where(self.physical, pressed, side))
-        high, low = (
-            np.minimum(too_high * f.clip(0), z - mcp.lower),
-            np.minimum(too_low * (-f).clip(0), mcp.upper - z),
-        )
+        high = np.minimum(too_high * f.clip(0), z - mcp.lower)
+        low = np.minimum(too_low * (-f).clip(0), mcp.upper - z)
         off = (np.abs(self.pins @ z - self.values) - self.margin).clip(0)
         return float(high.sum() + low.sum() + _GIVEN * off.sum())
 

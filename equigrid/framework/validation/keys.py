@@ -62,9 +62,8 @@ def match(keys: Sequence[Key], table: Table) -> Match:
         heads = keys if axis is None else [key[:axis] + key[axis + 1 :] for key in keys]
         found = {head: finder.items(head) for head in dict.fromkeys(heads)}
         if (lost := next((head for head, items in found.items() if not items), None)) is not None:
-            cause = (
-                f'it has nothing called "{", ".join(map(str, lost))}"' if lost else "its values have no names"
-            )
+            unknown = ", ".join(map(str, lost))
+            cause = f'it has nothing called "{unknown}"' if lost else "its values have no names"
             if lost or not failure:
                 failure = InputError.at(table.name, cause, suggest(lost[0] if lost else "", table.items))
             continue

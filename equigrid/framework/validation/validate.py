@@ -44,11 +44,9 @@ def validate(
     """See `Equilibrium.validate`. `details` describe the model to its solution."""
     require_positive(time_limit=time_limit, tolerance=tolerance)
     if isinstance(own, Solution):
-        own, named = (
-            None,
-            {name: own.tables[name] for name in _SOLVED if len(own.tables.get(name, pd.DataFrame()).columns)}
-            | dict(named),
-        )
+        filled = [name for name in _SOLVED if name in own.tables and len(own.tables[name].columns)]
+        named = {name: own.tables[name] for name in filled} | dict(named)
+        own = None
     theirs = None if own is None else compile_own(own)
     runs = _Runs(problem, time_limit)
     runs.take(methods)

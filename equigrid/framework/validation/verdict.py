@@ -80,14 +80,12 @@ class Validation:
         if objections := list(self._objections()):
             return " ".join(objections)
         solved, unchecked = self.routes["residual"].dropna().index, self.best_responses["gap"].isna().sum()
-        routes = (
-            f"{len(solved)} routes agree" if len(solved) > 1 else f"One route, {solved[0]}, has an answer"
-        )
+        several = len(solved) > 1
+        routes = f"{len(solved)} routes agree" if several else f"One route, {solved[0]}, has an answer"
         agents = "no agent gains by deviating"
         if unchecked:
-            agents += (
-                f" among the {len(self.best_responses) - unchecked:,} of {len(self.best_responses):,} checked"
-            )
+            count = len(self.best_responses)
+            agents += f" among the {count - unchecked:,} of {count:,} checked"
         yours = " What you gave meets the same conditions." * bool(self.comparison)
         return f"{routes}, and {agents}.{yours}"
 

@@ -86,10 +86,8 @@ class MPEC:
 
 def in_natural_units(mpec: MPEC, start: Vector) -> tuple[MPEC, Vector]:
     """The same problem in x / unit, and the unit. Its objective is 0 at `start`, where that is defined."""
-    values, slopes = (
-        np.nan_to_num(mpec.rows.values(start), posinf=0, neginf=0),
-        _finite(mpec.rows.jacobian(start), 0),
-    )
+    values = np.nan_to_num(mpec.rows.values(start), posinf=0, neginf=0)
+    slopes = _finite(mpec.rows.jacobian(start), 0)
     constant = values - slopes @ start
     constant[np.abs(constant) <= 1e3 * NOISE * (abs(slopes) @ np.abs(start))] = 0
     unit, size = _fit(sp.hstack([slopes, constant[:, None]], "csr")[1:], [start, mpec.lower, mpec.upper])

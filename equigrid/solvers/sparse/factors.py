@@ -96,11 +96,8 @@ def _symmetrising_signs(matrix: sp.csr_array, transpose: sp.csr_array) -> Vector
     ):
         return None
     signs = np.zeros(matrix.shape[0])
-    return (
-        signs
-        if loops.spread_signs(matrix.indptr, matrix.indices, matrix.data, transpose.data, signs)
-        else None
-    )
+    consistent = loops.spread_signs(matrix.indptr, matrix.indices, matrix.data, transpose.data, signs)
+    return signs if consistent else None
 
 
 def _beyond_diagonal(
