@@ -25,13 +25,10 @@ def composed(outer: sp.csr_array, functions: Functions, inner: Affine) -> Functi
     used = np.unique(np.concatenate([np.zeros(0, np.intp), *(terms.inputs.ravel() for terms in chosen)]))
     affine = Affine(sp.csr_array(outer) @ functions.affine.matrix, outer @ functions.affine.constant)
     inputs = Affine(functions.inputs.matrix[used], functions.inputs.constant[used])
-    return Functions(
-        *(
-            Affine(sp.csr_array(part.matrix @ inner.matrix), part(inner.constant))
-            for part in (affine, inputs)
-        ),
-        tuple(replace(terms, inputs=np.searchsorted(used, terms.inputs)) for terms in chosen),
-    )
+    affine = Affine(sp.csr_array(affine.matrix @ inner.matrix), affine(inner.constant))
+    inputs = Affine(sp.csr_array(inputs.matrix @ inner.matrix), inputs(inner.constant))
+    renumbered = tuple(replace(terms, inputs=np.searchsorted(used, terms.inputs)) for terms in chosen)
+    return Functions(affine, inputs, renumbered)
 
 
 @dataclass(frozen=True, eq=False)

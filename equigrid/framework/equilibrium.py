@@ -117,7 +117,8 @@ class Equilibrium(Displayed):
         from equigrid.framework.validation.validate import validate
 
         details = {"name": self.name, "currency": self.currency, "origin": self.origin}
-        return validate(*self._build(), own, results, methods, time_limit, tolerance, **details)
+        world, problem = self._build()
+        return validate(world, problem, own, results, methods, time_limit, tolerance, **details)
 
     def find(
         self, key: str | Sequence[str], result: Result, target: float, between: tuple[float, float]

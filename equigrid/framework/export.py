@@ -82,11 +82,10 @@ def _pair(
             ceilings[key] = complements(rent[key] >= 0, most - z >= 0)
         elif math.isfinite(least):
             conditions[key] = complements(side >= least, function >= 0)
+        elif math.isfinite(most):
+            conditions[key] = complements(side <= most, function <= 0)
         else:
-            if most < math.inf:
-                conditions[key] = complements(side <= most, function <= 0)
-            else:
-                conditions[key] = (function == 0, z)
+            conditions[key] = (function == 0, z)
     for suffix, pairs in (("condition", conditions), ("upper_condition", ceilings)):
         if pairs:
             block.add_component(f"{name}_{suffix}", component := Complementarity(*keys))

@@ -133,7 +133,8 @@ def as_flowgates(grid: Grid, hub: Hashable) -> tuple[Flowgate, ...]:
 def _beyond_flowgates(item: Any) -> str | None:
     """The first field of a node or an AC line that has no counterpart in a flowgate, and is in use."""
     kept = _CARRIED_OVER | ({"max_loading"} if getattr(item, "investment_cost", None) is None else set())
-    used = (f.name for f in fields(item) if not np.array_equal(getattr(item, f.name), f.default))
+    defaults: dict[str, Any] = {field.name: field.default for field in fields(item)}
+    used = (name for name, default in defaults.items() if not np.array_equal(getattr(item, name), default))
     return next((name for name in used if name not in kept), None)
 
 

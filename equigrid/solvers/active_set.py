@@ -40,7 +40,7 @@ def settle(mcp: MCP, regulariser: Regulariser, z: Vector, binding: tuple[Mask, M
             f = mcp.function(reached)
         now_low = np.where(low, f > -NOISE, reached < mcp.lower - NOISE)
         now_high = np.where(high, f < NOISE, reached > mcp.upper + NOISE)
-        changes = np.count_nonzero(now_low != low) + np.count_nonzero(now_high != high)
+        changes = int(np.count_nonzero(now_low != low) + np.count_nonzero(now_high != high))
         patience -= not (error < 0.7 * least or 0 < changes < fewest / 2)
         if error < least:
             best, least = z, error

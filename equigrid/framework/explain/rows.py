@@ -125,8 +125,8 @@ class Rows:
         for k in self._inputs.in_column(unknown):
             shape, term = self._term_of_input[int(self._inputs.row[k])]
             if (argument := term[2:].index(self._inputs.row[k])) in arguments(shape):
-                slope = partial(self._term, derivative(shape, argument), term, self._inputs.coefficients[k])
-                slopes.append((int(term[0]), term[1], slope))
+                inner = partial(self._term, derivative(shape, argument), term, self._inputs.coefficients[k])
+                slopes.append((int(term[0]), term[1], inner))
         for row, coefficient, slope in slopes:
             if game.player[row] in (game.decider[unknown], EVERYBODY):
                 period = max(int(self.period[game.partner[row]]), period_of(coefficient))
@@ -144,7 +144,8 @@ class Rows:
         return len(periods - {-1}) > min(8, max(2, self.timeline.count - 1))
 
     def _input(self, row: int) -> Polynomial:
-        pieces = [(-1, partial(formula_of, self._inputs.constants[row])), *self._entries(self._inputs, row)]
+        pieces: list[Piece] = [(-1, partial(formula_of, self._inputs.constants[row]))]
+        pieces += self._entries(self._inputs, row)
         if self._spans_time({period for period, _ in pieces}):
             return call("()", self.timeline.fold(pieces, -1))
         return total(piece() for _, piece in pieces)
@@ -161,7 +162,7 @@ class Rows:
                 operands = [
                     spelt.bracketed() if part.operation == "constant" else spelt for part, spelt in pairs
                 ]
-            arithmetic = {"+": add, "*": mul, "**": pow}.get(f.operation)
+            arithmetic: Any = {"+": add, "*": mul, "**": pow}.get(f.operation)
             return reduce(arithmetic, operands) if arithmetic else call(f.operation, *operands)
 
         return formula_of(term[1]) * formula_of(factor) * spell(shape)
