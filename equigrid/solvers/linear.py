@@ -22,7 +22,10 @@ DENSE = 99
 """Up to this many unknowns, a dense factorisation is the quickest."""
 
 COMPILED = 40_000
-"""From this many unknowns, our own factorisation repays the time that it takes to load."""
+"""From this many unknowns, in one system or in several, our own factorisation repays the time to load it."""
+
+SIZEABLE = 8_000
+"""Below this many unknowns, it is no faster than SuperLU."""
 
 HELD = 1e40
 """A diagonal entry that holds its unknown where it is."""
@@ -39,6 +42,8 @@ class Factoriser(Protocol):
 class System:
     """Without `pivoting`, sparse factors follow a fixed order, which is safe only if J is monotone."""
 
+    _unknowns_so_far = 0
+
     def __init__(self, matrix: sp.csr_array, *, pivoting: bool = False) -> None:
         self.matrix = matrix
         self.pivoting = pivoting or matrix.shape[0] <= DENSE
@@ -50,7 +55,9 @@ class System:
         size = self.matrix.shape[0]
         if size <= DENSE:
             return _Dense(self.matrix)
-        if size >= COMPILED and not self.pivoting and find_spec("numba"):
+        sizeable = size >= SIZEABLE and not self.pivoting
+        System._unknowns_so_far += size * sizeable
+        if sizeable and System._unknowns_so_far >= COMPILED and find_spec("numba"):
             log.info("Preparing the factorisation, which takes longer the first time after installing")
             from equigrid.solvers.sparse.factors import Factors
 
