@@ -72,7 +72,8 @@ def _pair(
     if any(-math.inf < least < most < math.inf for least, most in zip(lower, upper, strict=True)):
         block.add_component(f"{name}_upper", rent := pyo.Var(*keys, dense=False, initialize=0))
     for (key, z), function, least, most in zip(variable.items(), functions, lower, upper, strict=True):
-        function = MonomialTermExpression((0, z)) + function if isinstance(function, float) else function
+        if isinstance(function, float):  # Pyomo would take a constant, or even 0·z, for the bound
+            function = LinearExpression([function, z, MonomialTermExpression((-1, z))])
         # Pyomo's writer drops a variable that no row mentions. As an expression, it gets a row.
         side = LinearExpression([z]) if id(z) in unmentioned else z
         if least == most:
