@@ -138,11 +138,9 @@ class Census:
         return False
 
     def _certified(self, z: Vector) -> Certified | None:
-        plain = self.scaled.answer(z)
-        for answer in (confirm(self.problem.mcp, plain.z), plain):
-            if (certificate := certify(self.problem, answer.z)).status != "not_found":
-                return Certified("mcp", answer, certificate)
-        return None
+        answer = confirm(self.problem.mcp, self.scaled.answer(z).z)
+        certificate = certify(self.problem, answer.z)
+        return None if certificate.status == "not_found" else Certified("mcp", answer, certificate)
 
 
 def _is_monotone(matrix: sp.csr_array) -> bool:

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from equigrid.solvers.diagnosis import activity
-from equigrid.solvers.mcp import MCP, TOLERANCE, Answer, Vector
+from equigrid.solvers.mcp import MCP, Answer, Vector
 from equigrid.solvers.search import SMALL, Search
 from equigrid.solvers.solve import solve
 
@@ -36,6 +36,7 @@ def polish(mcp: MCP, z: Vector) -> Answer:
 
 def confirm(mcp: MCP, z: Vector) -> Answer:
     """The answer at a point that is a solution already. Where there are several, polishing could leave it."""
-    answer = polish(mcp, z)
-    stayed = answer.residual <= TOLERANCE and np.allclose(answer.z, z, rtol=1e-5, atol=1e-5)
-    return answer if stayed else Answer(z, mcp.residual(z))
+    with np.errstate(all="ignore"):
+        search = Search(mcp, z)
+        search.offer(search.start)
+        return Answer(z, mcp.residual(z), search.answer().undetermined)

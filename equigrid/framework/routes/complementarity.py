@@ -16,9 +16,8 @@ _RESTARTS = 20
 def run(problem: Problem, attempt: Attempt) -> Iterator[Answer]:
     """It always applies, and is limited by its counts of iterations rather than by time."""
     for point in attempt.proposals:
-        if (residual := problem.mcp.residual(point)) <= TOLERANCE:
+        if problem.mcp.residual(point) <= TOLERANCE:
             yield confirm(problem.mcp, point)
-            yield Answer(point, residual)
         else:
             yield solve(problem.mcp, point, warm=True)
     warm = attempt.start is not None
