@@ -12,23 +12,20 @@ import argparse
 import json
 import os
 import pickle
-import subprocess
 import sys
 import tempfile
-import threading
-import time
 from dataclasses import replace
 from pathlib import Path
 from statistics import median
 
 import numpy as np
 from qp_solvers import SOLVERS
+from timing import SHARED, equigrid, python
 
 import equigrid as eg
 from equigrid.framework.routes.equivalent import QP, find_qp
 
 HERE = Path(__file__).resolve().parent
-SHARED = HERE.parents[1] / "shared"
 SWEDEN = SHARED / "cases/sweden-2018"
 CASES = {
     **{f"scale-{hours}": (hours, None, {}) for hours in (168, 672, 8760)},
@@ -46,25 +43,6 @@ AGREEMENT = 1e-3
 """The largest mean difference in prices, relative to their mean size, at the peers' default tolerances."""
 
 
-def run(arguments, limit=None, clock_starts_at_first_line=False):
-    """What a Python process printed, or None if it failed or was stopped; its seconds; its peak GB."""
-    with subprocess.Popen(
-        [sys.executable, *map(str, arguments)],
-        cwd=HERE.parent,
-        stdout=subprocess.PIPE,
-        stderr=subprocess.DEVNULL,
-    ) as process:
-        if clock_starts_at_first_line:
-            process.stdout.readline()
-        began, timer = time.perf_counter(), threading.Timer(limit or 1e5, process.kill)
-        timer.start()
-        printed = process.stdout.read()
-        timer.cancel()
-        _, status, usage = os.wait4(process.pid, 0)
-    gigabytes = usage.ru_maxrss / (1e9 if sys.platform == "darwin" else 1e9 / 1024)
-    return None if status else printed, time.perf_counter() - began, gigabytes
-
-
 class Contest:
     """One case, in a folder of its own."""
 
@@ -72,29 +50,18 @@ class Contest:
         self.name, self.folder, self.limit = name, folder, limit
         self.source, scenario, changes = CASES[name]
         if isinstance(self.source, int):
-            run([SHARED / "tools/make_scale_case.py", folder / "case", self.source])
+            python(SHARED / "tools/make_scale_case.py", folder / "case", self.source)
             self.source = folder / "case"
-        self.options = ["--scenario", scenario] * bool(scenario) + [
-            f"--set={k}={v}" for k, v in changes.items()
-        ]
+        self.options = ["--scenario", scenario] if scenario else []
+        self.options += [f"--set={key}={value}" for key, value in changes.items()]
         self.case = eg.read_case(self.source).with_changes(changes, scenario=scenario)
 
     def ours(self):
-        command = [
-            "-m",
-            "equigrid",
-            "run",
-            self.source,
-            *self.options,
-            "--out",
-            self.folder / "out",
-            "--json",
-        ]
-        printed, seconds, gigabytes = run(command)
-        if printed is None:
+        run = equigrid("run", self.source, *self.options, "--out", self.folder / "out", "--json")
+        if run.failed:
             sys.exit(f"Equigrid failed on {self.name}.")
-        summary = json.loads(printed)
-        return summary["seconds"] | {"whole": seconds, "GB": gigabytes, "size": summary["size"]}
+        summary = json.loads(run.printed)
+        return summary["seconds"] | {"whole": run.seconds, "GB": run.gigabytes, "size": summary["size"]}
 
     def prepare(self):
         """Write the QP, if there is one. In a child process, so that its memory counts against nobody."""
@@ -131,16 +98,16 @@ class Contest:
         answer = self.folder / "answer"
         if name == "PyPSA":
             network = self.folder / "network.nc" if self.source == SWEDEN else self.source
-            printed, seconds, gigabytes = run([HERE / "pypsa_whole.py", network, answer], limit)
+            run = python(HERE / "pypsa_whole.py", network, answer, limit=limit)
         else:
             arguments = [HERE / "qp_solvers.py", name, self.folder / "qp", answer]
-            printed, seconds, gigabytes = run(arguments, limit, clock_starts_at_first_line=True)
-        if printed is None:
-            return f"> {limit:.3g}" if seconds >= limit else "failed"
+            run = python(*arguments, limit=limit, clock_starts_at_first_line=True)
+        if run.failed:
+            return f"> {limit:.3g}" if run.seconds >= limit else "failed"
         solving, prices = pickle.loads(answer.read_bytes())
         if prices is None:
             return "failed"
-        return {"seconds": solving or seconds, "GB": gigabytes, "gap": self._gap(prices)}
+        return {"seconds": solving or run.seconds, "GB": run.gigabytes, "gap": self._gap(prices)}
 
     def _gap(self, found):
         solution = eg.read_solution(self.folder / "out")

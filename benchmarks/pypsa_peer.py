@@ -7,15 +7,12 @@ extra, and ../shared/data/pypsa.
 
 import json
 import logging
-import os
-import subprocess
 import sys
 import tempfile
-import time
 import warnings
-from pathlib import Path
 
-ROOT = Path(__file__).resolve().parents[1]
+from timing import ROOT, equigrid, python
+
 CASE = ROOT.parent / "shared/data/pypsa/scigrid-de"
 COST = 6_684_817.32
 REPEATS = 3
@@ -33,14 +30,13 @@ print(json.dumps({"generation_cost": network.objective}))
 def measure(tool: str) -> tuple[float, float]:
     """The seconds of one run, on the clock and of CPU."""
     with tempfile.TemporaryDirectory() as out:
-        ours = ["-m", "equigrid", "run", str(CASE), "--json", "--out", out]
-        command = [sys.executable, *(ours if tool == "Equigrid" else ["-c", PYPSA, str(CASE), out])]
-        start, used = time.perf_counter(), sum(os.times()[2:4])
-        printed = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, check=True).stdout
-        seconds = time.perf_counter() - start, sum(os.times()[2:4]) - used
-    if abs((cost := json.loads(printed[printed.index("{") :])["generation_cost"]) - COST) > 0.01:
+        ours = tool == "Equigrid"
+        run = equigrid("run", CASE, "--json", "--out", out) if ours else python("-c", PYPSA, CASE, out)
+    if run.failed:
+        sys.exit(f"{tool} failed.")
+    if abs((cost := json.loads(run.printed[run.printed.index("{") :])["generation_cost"]) - COST) > 0.01:
         sys.exit(f"{tool} finds a cost of {cost:,.2f}, and not {COST:,.2f}")
-    return seconds
+    return run.seconds, run.cpu
 
 
 def race() -> list[str]:

@@ -11,24 +11,22 @@ from pathlib import Path
 from statistics import median
 
 import pandas as pd
-from peers import SHARED, run
+from timing import SHARED, equigrid, python
 
 TAXES = range(0, 100, 5)
 
 
 def main():
-    print(f"--help: {median(run(['-m', 'equigrid', '--help'])[1] for _ in range(5)):.2f} s")
+    print(f"--help: {median(equigrid('--help').seconds for _ in range(5)):.2f} s")
     os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
     with tempfile.TemporaryDirectory() as name:
         case, out = Path(name) / "case", Path(name) / "out"
-        run([SHARED / "tools/make_scale_case.py", case, 168])
-        runs = [
-            run(["-m", "equigrid", "run", case, "--set", f"carbon.price={tax}", "--json"]) for tax in TAXES
-        ]
+        python(SHARED / "tools/make_scale_case.py", case, 168)
+        runs = [equigrid("run", case, "--set", f"carbon.price={tax}", "--json") for tax in TAXES]
         vary = "carbon.price=" + ",".join(map(str, TAXES))
-        seconds = run(["-m", "equigrid", "sweep", case, "--vary", vary, "--out", out])[1]
+        seconds = equigrid("sweep", case, "--vary", vary, "--out", out).seconds
         points = pd.read_csv(out / "sweep.csv")
-    separate, summaries = sum(result[1] for result in runs), [json.loads(result[0]) for result in runs]
+    separate, summaries = sum(run.seconds for run in runs), [json.loads(run.printed) for run in runs]
     gap = (points["prices.z0"] / [summary["prices"]["z0"] for summary in summaries] - 1).abs().max()
     print(f"20 runs: {separate:.1f} s; sweep: {seconds:.1f} s; ratio {seconds / separate:.2f}; gap {gap:.0e}")
     for phase in ("build", "solve"):

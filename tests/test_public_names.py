@@ -21,7 +21,6 @@ HANDED = {"World": World, "Desk": Desk, "Outcome": Outcome}
 
 # Members that other parts of the package call. They have no underscore, but are no promise.
 INTERNAL = {
-    "Case": {"fingerprint"},
     "Investor": {"lease"},
     "Market": {"accept", "areas", "break_ties", "close", "no_slope_fix"},
     "Outcome": {"attach", "bound_prices", "column_names", "record", "records", "section", "tables"}
