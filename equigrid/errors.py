@@ -71,3 +71,8 @@ def suggest(name: object, known: Iterable[object]) -> str:
         return "There are none to choose from."
     first = ", ".join(f'"{option}"' for option in list(names.values())[:8])
     return f"Choose from {first}{', ...' if len(names) > 8 else '.'}"
+
+
+def how_to_install(extra: str) -> str:
+    """The fix for a missing optional dependency."""
+    return f'Install it with: pip install "equigrid[{extra}]"'

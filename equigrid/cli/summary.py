@@ -7,6 +7,7 @@ import pandas as pd
 
 from equigrid.cli.terminal import console, say, table
 from equigrid.framework.solution import Solution
+from equigrid.reports.numbers import per, with_unit
 
 _ROWS = 16
 
@@ -26,7 +27,9 @@ def show(solution: Solution, seconds: float) -> None:
     say()
     emissions, price = (solution.figures.get(key, 0) for key in ("emissions", "carbon_price"))
     if emissions or price:
-        say(f"Emissions: {_figures([emissions])[0]} t. Carbon price: {price:z,.2f} {_per(solution, 't')}.")
+        say(
+            f"Emissions: {_figures([emissions])[0]} t. Carbon price: {price:z,.2f} {per(solution.currency, 't')}."
+        )
 
 
 def warn(solution: Solution) -> None:
@@ -45,11 +48,11 @@ def warn(solution: Solution) -> None:
 def _prices(solution: Solution) -> None:
     if not (means := pd.Series(solution.figures.get("prices", {}), dtype=float)).size:
         return
-    columns = {f"Price, {_per(solution, 'MWh')}": means}
+    columns = {f"Price, {per(solution.currency, 'MWh')}": means}
     if len(solution.periods) > 1:
         prices = solution.tables["prices"].rename(columns=str)
         columns = {
-            f"Mean price, {_per(solution, 'MWh')}": means,
+            f"Mean price, {per(solution.currency, 'MWh')}": means,
             "Lowest": prices.min(),
             "Highest": prices.max(),
         }
@@ -69,9 +72,8 @@ def _output(solution: Solution) -> None:
     plants = [records["technology"] for records in solution.records.values() if "technology" in records]
     technologies = {str(name): kind for plant in plants for name, kind in plant.dropna().items() if kind}
     if technologies and len(output) > _ROWS / 2:
-        _ranked(
-            "Technology", "Output", "MWh", output.groupby(lambda name: technologies.get(name, "other")).sum()
-        )
+        by_technology = output.groupby(lambda name: technologies.get(name, "other")).sum()
+        _ranked("Technology", "Output", "MWh", by_technology)
     else:
         _ranked("Plant", "Output", "MWh", output)
 
@@ -86,7 +88,7 @@ def _industries(solution: Solution) -> None:
     rows = [
         [name, _fixed(industry["price"], 2), _fixed(industry["demand"], 1)] for name, industry in industries
     ]
-    _print(["Industry", f"Price, {_per(solution, 'MWh')}", "Demand, MW"], rows)
+    _print(["Industry", f"Price, {per(solution.currency, 'MWh')}", "Demand, MW"], rows)
 
 
 def _profit(solution: Solution) -> None:
@@ -114,7 +116,7 @@ def _amounts(kind: str, what: str, unit: str, amounts: dict[str, float]) -> None
     if scale > 1:
         unit = "TWh" if unit == "MWh" else f"million {unit}".strip()
     figures = _figures([amount / scale for amount in amounts.values()])
-    _print([kind, f"{what}, {unit}" if unit else what], zip(amounts, figures, strict=True))
+    _print([kind, with_unit(what, unit)], zip(amounts, figures, strict=True))
 
 
 def _figures(values: list[float]) -> list[str]:
@@ -126,10 +128,6 @@ def _figures(values: list[float]) -> list[str]:
 
 def _fixed(value: float, decimals: int) -> str:
     return f"{value:z,.{decimals}f}"
-
-
-def _per(solution: Solution, unit: str) -> str:
-    return f"{solution.currency}/{unit}" if solution.currency else f"per {unit}"
 
 
 def _print(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

@@ -136,9 +136,8 @@ class _Unpacker:
             case ["index", position]:
                 return self.indexes[position]
             case ["series", array, index, name]:
-                return pd.Series(
-                    self.unpack(array), self.unpack(index), name=self.unpack(name)
-                ).infer_objects()
+                series = pd.Series(self.unpack(array), self.unpack(index), name=self.unpack(name))
+                return series.infer_objects()
             case ["frame", *parts]:
                 return pd.DataFrame(*map(self.unpack, parts)).infer_objects()
         raise ValueError(f"unknown kind of value {value[:1]}")

@@ -35,9 +35,8 @@ def read_case(source: Any, *, dc_model: str = "matpower") -> Case:
         case = _read(path, dc_model)
     except OSError as error:
         cause = f"it cannot be read ({error.strerror})"
-        raise InputError.at(
-            str(error.filename or source), cause, "Check the path and its permissions."
-        ) from error
+        fix = "Check the path and its permissions."
+        raise InputError.at(str(error.filename or source), cause, fix) from error
     name = path.resolve().name if path.is_dir() else path.stem
     return case if "name" in case.settings else replace(case, settings={**case.settings, "name": name})
 

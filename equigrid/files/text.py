@@ -38,9 +38,8 @@ def decode(data: bytes, place: str, code_page: str | None = None) -> str:
         text = data.decode(marked or "utf-8")
     except UnicodeDecodeError as error:
         if marked:
-            raise InputError.at(
-                place, f"its {marked.upper()} encoding is damaged", "Save it again."
-            ) from None
+            cause = f"its {marked.upper()} encoding is damaged"
+            raise InputError.at(place, cause, "Save it again.") from None
         line = len(data[: error.start + 1].splitlines())
         text = _legacy(data, f"{place}, line {line}", code_page)
     return text.replace("\r\n", "\n").replace("\r", "\n").replace("\0", "")

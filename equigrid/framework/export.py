@@ -100,6 +100,5 @@ def _write_nl(model: Any, path: Path) -> None:
     try:
         model.write(str(path), format="nl", io_options=options)
     except OSError as error:
-        raise InputError.at(
-            str(path), f"it cannot be written ({error.strerror})", "Check the path."
-        ) from error
+        cause = f"it cannot be written ({error.strerror})"
+        raise InputError.at(str(path), cause, "Check the path.") from error

@@ -1,5 +1,6 @@
 """Users' text, made safe to print."""
 
+import html
 import re
 import unicodedata
 from collections.abc import Iterable
@@ -61,6 +62,11 @@ def plain(text: object) -> str:
 def printable(text: object) -> str:
     """As `plain`, but every invisible character is spelt out, so that different names look different."""
     return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in str(text))
+
+
+def as_html(text: object) -> str:
+    """Text that HTML and SVG show as it stands, also within an attribute."""
+    return html.escape(plain(text))
 
 
 def latex(text: object) -> str:

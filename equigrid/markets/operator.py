@@ -135,6 +135,5 @@ def _expand(b: Any, world: World, lines: dict[str, Line]) -> Any:
         limit = limits[name][t][0]
         return pyo.Constraint.Skip if limit is None else b.flow[name, t] >= limit
 
-    return world.years * sum(
-        world.data(lines[name]).investment_cost[0] * b.new_capacity[name] for name in lines
-    )
+    yearly = sum(world.data(lines[name]).investment_cost[0] * b.new_capacity[name] for name in lines)
+    return world.years * yearly

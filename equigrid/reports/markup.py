@@ -1,11 +1,10 @@
 """A page as HTML. Every text is escaped, and a matplotlib figure is an image, in which nothing can run."""
 
 import base64
-import html
 from importlib.resources import files
 
 from equigrid import __version__
-from equigrid.framework.text import plain
+from equigrid.framework.text import as_html
 from equigrid.reports import svg
 from equigrid.reports.drawing import Drawing
 from equigrid.reports.page import Block, Facts, Heading, Page, Picture, Table, Text
@@ -17,12 +16,12 @@ _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 def document(page: Page) -> str:
     """A whole file."""
     headings = {at: block.text for at, block in enumerate(page.contents()) if isinstance(block, Heading)}
-    links = "".join(f'<a href="#part-{at}">{_escape(text)}</a>' for at, text in headings.items())
+    links = "".join(f'<a href="#part-{at}">{as_html(text)}</a>' for at, text in headings.items())
     return (
         '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">\n'
         f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">\n'
         '<meta name="viewport" content="width=device-width, initial-scale=1">\n'
-        f'<title>{_escape(page.title)}</title>\n<link rel="icon" href="data:,">\n</head>\n'
+        f'<title>{as_html(page.title)}</title>\n<link rel="icon" href="data:,">\n</head>\n'
         '<body style="margin: 0">\n'
         f"{fragment(page, f'<nav>{links}</nav>' if len(headings) > 2 else '')}\n"
         f'<footer class="equigrid">Made with Equigrid {__version__}</footer>\n</body>\n</html>\n'
@@ -32,23 +31,23 @@ def document(page: Page) -> str:
 def fragment(page: Page, contents: str = "") -> str:
     """An element whose styles touch nothing around it, as a notebook needs."""
     style = files(__package__).joinpath("page.css").read_text("utf-8")
-    lead = f'<p class="lead">{_escape(page.lead)}</p>' if page.lead else ""
+    lead = f'<p class="lead">{as_html(page.lead)}</p>' if page.lead else ""
     body = "\n".join(_block(block, at) for at, block in enumerate(page.contents()))
     # Notebooks typeset whatever lies between two dollar signs, unless told otherwise.
     return (
         f'<main class="equigrid tex2jax_ignore mathjax_ignore">\n<style>\n{style}</style>\n'
-        f"{contents}<h1>{_escape(page.title)}</h1>\n{lead}\n{body}\n</main>"
+        f"{contents}<h1>{as_html(page.title)}</h1>\n{lead}\n{body}\n</main>"
     )
 
 
 def _block(block: Block, position: int) -> str:
     match block:
         case Heading(text):
-            return f'<h2 id="part-{position}">{_escape(text)}</h2>'
+            return f'<h2 id="part-{position}">{as_html(text)}</h2>'
         case Text(text, tone):
-            return f'<p class="{tone}">{_escape(text)}</p>'
+            return f'<p class="{tone}">{as_html(text)}</p>'
         case Facts(values):
-            pairs = (f"<div><dt>{_escape(k)}</dt><dd>{_escape(v)}</dd></div>" for k, v in values.items())
+            pairs = (f"<div><dt>{as_html(k)}</dt><dd>{as_html(v)}</dd></div>" for k, v in values.items())
             return f"<dl>{''.join(pairs)}</dl>"
         case Table():
             return _table(block)
@@ -58,7 +57,7 @@ def _block(block: Block, position: int) -> str:
             from equigrid.reports.style import to_svg
 
             image = "data:image/svg+xml;base64," + base64.b64encode(to_svg(figure).encode()).decode()
-            return f'<figure>{_caption(caption)}<img alt="{_escape(caption)}" src="{image}"></figure>'
+            return f'<figure>{_caption(caption)}<img alt="{as_html(caption)}" src="{image}"></figure>'
 
 
 def _table(table: Table) -> str:
@@ -67,7 +66,8 @@ def _table(table: Table) -> str:
 
     def row(tag: str, cells: list[str]) -> str:
         opened = (f'<{tag} class="words">' if left else f"<{tag}>" for left in words)
-        return f"<tr>{''.join(f'{o}{_escape(c)}</{tag}>' for o, c in zip(opened, cells, strict=True))}</tr>\n"
+        tagged = (f"{start}{as_html(cell)}</{tag}>" for start, cell in zip(opened, cells, strict=True))
+        return f"<tr>{''.join(tagged)}</tr>\n"
 
     caption = table.caption
     if len(rows) < len(table.frame):
@@ -79,8 +79,4 @@ def _table(table: Table) -> str:
 
 
 def _caption(text: str) -> str:
-    return f"<figcaption>{_escape(text)}</figcaption>" if text else ""
-
-
-def _escape(text: object) -> str:
-    return html.escape(plain(text))
+    return f"<figcaption>{as_html(text)}</figcaption>" if text else ""

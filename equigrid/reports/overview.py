@@ -229,9 +229,9 @@ def spelt(value: object) -> str:
     """The value of a change, in a few characters."""
     if isinstance(value, float):
         return f"{value:.10g}"
-    text = (
-        "(default)" if value is None else value if isinstance(value, str) else json.dumps(value, default=str)
-    )
+    text = "(default)" if value is None else value
+    if not isinstance(text, str):
+        text = json.dumps(text, default=str)
     return text if len(text) <= 60 else f"{text[:59]}…"
 
 

@@ -55,9 +55,9 @@ def _by_distance(graph: coo_array) -> Vector:
     if np.max(hops) == count - 1:
         return positions * [1, 0]
     positions += 0.25 * _scatter(count)
-    return (
-        _refined(positions, csgraph.dijkstra(links, directed=False)) if count <= _MOST_REFINED else positions
-    )
+    if count > _MOST_REFINED:
+        return positions
+    return _refined(positions, csgraph.dijkstra(links, directed=False))
 
 
 def _refined(positions: Vector, hops: Vector) -> Vector:

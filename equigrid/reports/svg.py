@@ -1,6 +1,5 @@
 """A drawing as an SVG element of the page, in printer's points."""
 
-import html
 import math
 import unicodedata
 from collections.abc import Iterable, Iterator, Mapping
@@ -8,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from equigrid.framework.text import plain
+from equigrid.framework.text import as_html
 from equigrid.reports.drawing import WIDTH, Axis, Dots, Drawing, Fill, Mark, Note, Panel, Stroke
 from equigrid.reports.numbers import number, round_step
 from equigrid.reports.palette import FAINT, GREY, INK, SLATE
@@ -68,7 +67,7 @@ def paint(drawing: Drawing, description: str = "") -> str:
     for row, mark in enumerate(drawing.legend):
         parts += _key(mark, width - legend + 4, top + 6 + row * _LINE)
     return (
-        f'<svg viewBox="0 0 {width:g} {height:.0f}" role="img" aria-label="{_escape(description)}" '
+        f'<svg viewBox="0 0 {width:g} {height:.0f}" role="img" aria-label="{as_html(description)}" '
         f'font-size="{_FONT}" fill="{INK}">\n' + "\n".join(parts) + "\n</svg>"
     )
 
@@ -117,7 +116,7 @@ def _mark(mark: Mark, points: Vector) -> str:
     else:
         look = f'fill="none" stroke="{mark.colour}" stroke-width="{10 * mark.width:.0f}" '
         look += 'stroke-linecap="round" stroke-linejoin="round"'
-    title = f"<title>{_escape(mark.name)}</title>" if mark.name else ""
+    title = f"<title>{as_html(mark.name)}</title>" if mark.name else ""
     return f'<path transform="scale(.1)" {look} d="{_path(points, isinstance(mark, Dots))}">{title}</path>'
 
 
@@ -153,7 +152,7 @@ def _rule(x: float, y: float, to_x: float, to_y: float, colour: str) -> str:
 
 
 def _text(text: str, x: float, y: float, look: str = "") -> str:
-    return f'<text x="{x:.1f}" y="{y:.1f}" {look}>{_escape(text)}</text>'
+    return f'<text x="{x:.1f}" y="{y:.1f}" {look}>{as_html(text)}</text>'
 
 
 def _width(texts: Iterable[str]) -> float:
@@ -165,7 +164,3 @@ def _width(texts: Iterable[str]) -> float:
         return 0.38 if letter in " .,:;ijlft()" else 0.78 if letter.isupper() or letter in "<>=+−#&" else 0.64
 
     return _FONT * max((sum(map(ems, text)) for text in texts), default=0)
-
-
-def _escape(text: str) -> str:
-    return html.escape(plain(text))

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from equigrid.framework.solution import Solution
+from equigrid.framework.text import and_more
 
 MOST_NAMES = 12
 """How many things a plot can tell apart by colour."""
@@ -69,9 +70,8 @@ def price_zones(solution: Solution) -> pd.DataFrame | None:
         same = np.abs(values[:, waiting].T - price).max(axis=1) <= 1e-6 * (1 + np.abs(price).max())
         names = frame.columns[waiting[same]]
         listed = ", ".join(names)
-        zones[
-            listed if len(listed) <= 24 or len(names) == 1 else f"{names[0]} and {len(names) - 1:,} more"
-        ] = price
+        label = listed if len(listed) <= 24 else names[0] + and_more(len(names) - 1)
+        zones[label] = price
         waiting = waiting[~same]
     return None if len(waiting) else pd.DataFrame(zones, frame.index)
 

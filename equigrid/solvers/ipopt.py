@@ -7,7 +7,7 @@ from typing import Any, Protocol
 import numpy as np
 import scipy.sparse as sp
 
-from equigrid.errors import NotApplicable
+from equigrid.errors import NotApplicable, how_to_install
 from equigrid.solvers.mcp import Vector
 from equigrid.solvers.programme import Optimum
 
@@ -35,9 +35,7 @@ def require_ipopt() -> Any:
     try:
         import cyipopt
     except ImportError:
-        raise NotApplicable(
-            'Ipopt is not installed. Install it with: pip install "equigrid[ipopt]"'
-        ) from None
+        raise NotApplicable(f"Ipopt is not installed. {how_to_install('ipopt')}") from None
     return cyipopt
 
 

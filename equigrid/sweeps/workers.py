@@ -5,7 +5,7 @@ from collections.abc import Generator, Mapping
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from typing import Any
 
-from equigrid.errors import InputError, NotApplicable
+from equigrid.errors import InputError, NotApplicable, how_to_install
 from equigrid.sweeps.point import ERROR, Job, Summary, failed, forget, solve_point
 
 Points = Mapping[int, Mapping[str, Any]]
@@ -58,9 +58,7 @@ def on_cluster(job: Job, points: Points, scheduler: Any) -> Finished:
     try:
         import distributed
     except ImportError:
-        raise NotApplicable(
-            'A scheduler needs Dask. Install it with: pip install "equigrid[cluster]"'
-        ) from None
+        raise NotApplicable(f"A scheduler needs Dask. {how_to_install('cluster')}") from None
     ours = not isinstance(scheduler, distributed.Client)
     client = _connect(distributed, scheduler) if ours else scheduler
     futures = {}

@@ -132,9 +132,8 @@ def _like_the_paper(rows: pd.DataFrame, everything: pd.DataFrame, setting: Setti
         "firm_generation": ("Its generators' output", energy),
         "firm_hydro": ("Its reservoirs' net output", energy),
     }
-    return pd.DataFrame(
-        {with_unit(name, unit): rows[key] / scale for key, (name, (scale, unit)) in lines.items()}
-    ).T
+    scaled = {with_unit(name, unit): rows[key] / scale for key, (name, (scale, unit)) in lines.items()}
+    return pd.DataFrame(scaled).T
 
 
 def _seasons(page: Page, setting: Setting, seasons: pd.DataFrame) -> None:

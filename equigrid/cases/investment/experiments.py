@@ -75,9 +75,8 @@ def by_each_route(model: Equilibrium, solution: Solution, seconds: float) -> dic
             continue
         log.info("Solving by the %s route", name)
         try:
-            answers[method] = (
-                solution if method == solution.method else model.solve(method, time_limit=seconds)
-            )
+            known = method == solution.method
+            answers[method] = solution if known else model.solve(method, time_limit=seconds)
         except (NoEquilibrium, NotApplicable) as error:
             answers[method] = error
     return answers

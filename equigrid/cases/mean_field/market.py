@@ -72,9 +72,8 @@ def build(terms: Terms, horizon: eg.Years, *, stationary: bool = False) -> eg.Eq
 
 def stationary(terms: Terms) -> State:
     """The state that the agents would keep. Any two periods give it exactly."""
-    solution = build(
-        terms, eg.Years([0, 1 / terms.discount_rate], terms.discount_rate), stationary=True
-    ).solve()
+    horizon = eg.Years([0, 1 / terms.discount_rate], terms.discount_rate)
+    solution = build(terms, horizon, stationary=True).solve()
     capacity = float(solution.capacity["renewables"].iloc[-1])
     reserve = float(np.asarray(solution["reserve"]["level"])[-1])
     value = float(solution.unit_value["renewables"].iloc[-1])

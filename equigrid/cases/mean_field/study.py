@@ -24,9 +24,8 @@ def read(path: Path | None) -> dict[str, Any]:
         given = tomllib.loads(path.read_text("utf-8-sig"))
     except (OSError, UnicodeError, tomllib.TOMLDecodeError) as error:
         cause = f"it cannot be read as TOML ({getattr(error, 'strerror', error)})"
-        raise eg.InputError.at(
-            str(path), cause, 'Give a UTF-8 file of lines such as "target = 50000".'
-        ) from None
+        fix = 'Give a UTF-8 file of lines such as "target = 50000".'
+        raise eg.InputError.at(str(path), cause, fix) from None
     return Parameters.checked(given, f"{path.name},").model_dump(exclude_unset=True)
 
 

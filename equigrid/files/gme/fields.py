@@ -114,9 +114,8 @@ class Fields:
 
 def _categories(codes: Any, values: list[Any]) -> pd.Categorical:
     merged, distinct = pd.factorize(np.array(values, dtype=object))
-    return pd.Categorical.from_codes(
-        merged[codes], pd.Index(distinct, dtype=object)
-    ).remove_unused_categories()
+    categories = pd.Index(distinct, dtype=object)
+    return pd.Categorical.from_codes(merged[codes], categories).remove_unused_categories()
 
 
 def _day(text: str) -> datetime | None:

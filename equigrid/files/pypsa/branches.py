@@ -46,9 +46,9 @@ def links(assets: Assets, setting: Setting) -> Columns:
     assets.refuse(least > most, "p_min_pu", "a least flow above the most")
     columns = _branch(assets, "p_nom", setting)
     # With no capacity, a side is closed throughout or open throughout.
-    partly = ((least < 0).any(axis=0) & (least >= 0).any(axis=0)) | (
-        (most > 0).any(axis=0) & (most <= 0).any(axis=0)
-    )
+    partly_back = (least < 0).any(axis=0) & (least >= 0).any(axis=0)
+    partly_forth = (most > 0).any(axis=0) & (most <= 0).any(axis=0)
+    partly = partly_back | partly_forth
     forced = (least > 0) | (most < 0)
     assets.refuse(
         np.isnan(columns["capacity"]) & (partly | forced), "p_nom", "a share of an infinite capacity"

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from equigrid.errors import EquigridError, InputError
+from equigrid.errors import EquigridError, InputError, how_to_install
 from equigrid.files.limits import CELLS, UNPACKED_SIZE, check_file
 
 
@@ -18,7 +18,7 @@ def opened(source: Any, place: str) -> Iterator[Any]:
     try:
         import pypsa
     except ImportError:
-        fix = 'Install it with: pip install "equigrid[pypsa]"'
+        fix = how_to_install("pypsa")
         raise InputError.at(place, "reading a PyPSA network needs the pypsa library", fix) from None
     # Unless told not to, the library asks a server for its latest version whenever it reads a file.
     with pypsa.option_context("general.allow_network_requests", False), _quiet():

@@ -63,9 +63,8 @@ class Document:
                 agent
             )
         for (is_market, kind), agents in sorted(groups.items(), key=lambda group: group[0][0]):
-            named = f": {_list([agent.name for agent in agents])}" * bool(
-                world.items.of_agent(agents[0].label)
-            )
+            indexed = world.items.of_agent(agents[0].label)
+            named = f": {_list([agent.name for agent in agents])}" if indexed else ""
             self.blocks.append(Heading(kind.capitalize() + named))
             families = self._families([number for agent in agents for number in members[agent.label]])
             if not is_market:

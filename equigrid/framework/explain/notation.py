@@ -112,9 +112,8 @@ class Latex(Text):
         index = ",".join(map(self._index, filter(None, (*symbol.index, symbol.time))))
         style = "textrm" if symbol.kind <= Kind.DATUM or symbol.kind == Kind.MULTIPLIER else "textit"
         name = rf"\{style}{{{latex(symbol.name.replace('_', ' '))}}}"
-        return (rf"\lambda^{{{name}}}" if symbol.kind == Kind.MULTIPLIER else name) + f"_{{{index}}}" * bool(
-            index
-        )
+        letter = rf"\lambda^{{{name}}}" if symbol.kind == Kind.MULTIPLIER else name
+        return f"{letter}_{{{index}}}" if index else letter
 
     def _index(self, index: str) -> str:
         if "‘" in index:

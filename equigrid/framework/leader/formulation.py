@@ -149,9 +149,8 @@ class Layout:
         try:
             reader.append_each(rows, 1.0)
         except NotSmooth as error:
-            raise InputError.at(
-                "the leader", f"{error} has no derivative", "Use a smooth function."
-            ) from None
+            cause = f"{error} has no derivative"
+            raise InputError.at("the leader", cause, "Use a smooth function.") from None
         calculus = Calculus(reader.functions(Columns(np.fromiter(map(id, x), np.intp, len(x))), self.size))
         return self._mpec(calculus, paired, len(equations), [equal for _, equal in constraints])
 

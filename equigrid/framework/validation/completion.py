@@ -120,9 +120,9 @@ class _Search:
         self.z = z = target if np.isfinite(mcp.function(target)).all() else (z + 3 * target) / 4
 
         f, side = mcp.function(z), self._side(z)
-        pressed = np.where(np.isfinite(mcp.lower) & (f > _ZERO), 1, 0) - (
-            np.isfinite(mcp.upper) & (f < -_ZERO)
-        )
+        pressed_down = np.isfinite(mcp.lower) & (f > _ZERO)
+        pressed_up = np.isfinite(mcp.upper) & (f < -_ZERO)
+        pressed = pressed_down.astype(int) - pressed_up
         either = (side != 0) & (np.abs(f) <= _ZERO)
         self.case = np.where(either, side * (self.case == 0), np.where(self.physical, pressed, side))
         high = np.minimum(too_high * f.clip(0), z - mcp.lower)
