@@ -43,7 +43,7 @@ def in_processes(job: Job, points: Points, count: int) -> Finished:
             position, pool = running.pop(future)
             died = isinstance(future.exception(), BrokenExecutor)
             if died or not waiting:
-                pool.shutdown(kill_workers=True)
+                pool.shutdown(kill_workers=died)  # a killed worker leaves semaphores, and a warning
             if waiting:
                 hand_out(None if died else pool)
             outcome = failed(ERROR, "Its process died, perhaps short of memory.") if died else _of(future)

@@ -169,3 +169,10 @@ def test_a_cluster_that_loses_a_worker_gives_every_point(folder, tmp_path):
             for process in processes:
                 process.kill()
                 process.wait()
+
+
+def test_local_processes_end_without_a_warning(folder, tmp_path):
+    line = [sys.executable, "-m", "equigrid", "sweep", folder, "--vary", "carbon.price=0,9", "--jobs", "2"]
+    line += ["--out", tmp_path / "out"]
+    done = subprocess.run(line, cwd=Path(eg.__file__).parents[1], capture_output=True, check=True)
+    assert b"Warning" not in done.stderr
