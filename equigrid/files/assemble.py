@@ -1,6 +1,5 @@
 """The last step of reading a folder or a workbook: from sheets to a case, or to all of its mistakes."""
 
-from collections.abc import Iterable
 from difflib import get_close_matches
 from typing import Any
 
@@ -12,11 +11,18 @@ from equigrid.files.sheet import Sheet
 from equigrid.files.tabulate import tabulate
 from equigrid.files.text import fold
 
+_OTHER_NAMES = {
+    **dict.fromkeys(("demand", "demands", "load", "loads"), "consumers"),
+    **dict.fromkeys(("plants", "powerplants", "units", "generation"), "generators"),
+    **dict.fromkeys(("links", "branches", "interconnectors", "transmission"), "lines"),
+    **dict.fromkeys(("batteries", "reservoirs"), "storage"),
+}
+
 
 def match_tables(names: dict[str, str], found: Findings) -> dict[str, str]:
     """The place of each table, given the name of each place (a file or a sheet).
 
-    A name close to that of a missing table is a mistake, since ignoring it would lose the table.
+    A name close to that of a missing table, in spelling or in sense, is a mistake: the table would be lost.
     """
     places: dict[str, str] = {}
     for place, name in names.items():
@@ -29,7 +35,9 @@ def match_tables(names: dict[str, str], found: Findings) -> dict[str, str]:
     return places
 
 
-def _nearest(name: str, tables: Iterable[str]) -> str | None:
+def _nearest(name: str, tables: list[str]) -> str | None:
+    if _OTHER_NAMES.get(name) in tables:
+        return _OTHER_NAMES[name]
     close = get_close_matches(name.removesuffix("csv"), tables, n=1, cutoff=0.8)
     return close[0] if close and name != "notes" else None
 

@@ -36,6 +36,13 @@ class Case:
         sizes = ", ".join(f"{table} {len(frame)}" for table, frame in self.tables.items())
         return f"<Case {self.name!r}: {sizes or 'no tables'}>"
 
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> Any:
+            if name in ("solve", "explain", "validate", "find", "lead", "equilibria"):
+                raise AttributeError(f"A case is only data. Make its model first: case.model().{name}(...).")
+            raise AttributeError(f'A case has no "{name}".')
+
     @property
     def name(self) -> str:
         """The name in the settings, followed by that of the scenario."""

@@ -27,6 +27,8 @@ def write_solution(solution: Solution, folder: str | os.PathLike[str]) -> None:
 
     Earlier results in the folder are replaced all at once or not at all. Other files are left alone.
     """
+    if not isinstance(solution, Solution):
+        raise InputError.at("write_solution", f"{solution!r:.60} is not a solution", "Solve the model first.")
     with staged(Path(folder)) as draft:
         write_tables(solution, draft)
         write_summary(stamped_summary(solution), draft)

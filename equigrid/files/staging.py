@@ -70,7 +70,7 @@ def staged(folder: Path) -> Iterator[Path]:
 
 def _swap(new: Path, folder: Path, old: Path) -> None:
     names = sorted(path.relative_to(new).as_posix() for path in new.rglob("*") if path.is_file())
-    (new / MANIFEST).write_text(json.dumps(names))
+    (new / MANIFEST).write_text(json.dumps(names), "utf-8")
     earlier = dict.fromkeys([*_listed(folder), MANIFEST])
     for name in names:
         if (folder / name).is_dir():
@@ -117,7 +117,7 @@ def _termination_as_interrupt() -> Iterator[None]:
 def _listed(folder: Path) -> list[str]:
     """The files of the last set, as far as they lie inside the folder."""
     try:
-        names = json.loads((folder / MANIFEST).read_text())
+        names = json.loads((folder / MANIFEST).read_text("utf-8"))
         inside = [name for name in names if not Path(name).is_absolute() and ".." not in Path(name).parts]
         return [name for name in inside if (folder / name).resolve().is_relative_to(folder.resolve())]
     except (OSError, ValueError, TypeError):

@@ -29,6 +29,9 @@ def find(parts: Sequence[Any], companions: Sequence[Any], key: str) -> tuple[Any
         if found:
             options = " or ".join(f'"{item.plural}.{item.name}.{field}"' for item in found[:4])
             raise InputError.at(key, "it could mean several things", f"Write {options}.")
+    if plain := [item for item in walk(parts) if head in _names(item) and not dataclasses.is_dataclass(item)]:
+        fix = "Write its class as a dataclass, with a field for each parameter."
+        raise InputError.at(key, f"{plain[0].label} has no fields to change", fix)
     known = [f"{item.name}.{name}" for item in (*walk(parts), *companions) for name in _fields(item)]
     raise InputError.at(key, "the model has no such parameter", suggest(key, known))
 

@@ -1,14 +1,16 @@
 """Numeric fields that check themselves: annotate a dataclass field with one of these types."""
 
+import inspect
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache
-from typing import Annotated, Any, ClassVar, get_args, get_type_hints
+from typing import Annotated, Any, ClassVar, Self, get_args, get_type_hints
 
 import numpy as np
+import pandas as pd
 
-from equigrid.errors import InputError, Mistake
+from equigrid.errors import InputError, Mistake, suggest
 from equigrid.solvers.mcp import Vector
 
 Series = float | Sequence[float] | Vector
@@ -59,12 +61,26 @@ class Checked:
         if "plural" not in vars(cls):
             cls.plural = f"{cls.kind}s"
 
+    def __new__(cls, *values: Any, **fields: Any) -> Self:
+        known = _keywords(cls)  # type: ignore[arg-type]
+        unknown = [field for field in fields if known is not None and field not in known]
+        if unknown or (values and cls.__init__ is object.__init__):
+            if "__init__" not in vars(cls) and inspect.get_annotations(cls):
+                fix = "Put @dataclass(frozen=True) above the class."
+                raise InputError.at(cls.__name__, "its fields cannot be given", fix)
+            place = f"{cls.kind} {values[0] if values else fields.get('name', '')}".strip()
+            mistakes = [Mistake(place, f'it has no field "{f}"', suggest(f, known or ())) for f in unknown]
+            raise InputError(*mistakes or [Mistake(place, "it has no fields", "Give it a field `name`.")])
+        return super().__new__(cls)
+
     @property
     def label(self) -> str:
         """How messages and results refer to it, such as `firm fjord`."""
         return str(self.name) if self.name == self.kind else f"{self.kind} {self.name}"
 
     def __post_init__(self) -> None:
+        for field in _floats(type(self)):  # type: ignore[arg-type]
+            self._as_array(field)
         mistakes = [m for field, rule in _ranges(self).items() for m in self._convert(field, *rule)]
         if mistakes := mistakes or list(self._unequal_series()) or list(self.mistakes()):
             raise InputError(*mistakes)
@@ -79,6 +95,13 @@ class Checked:
             period = int(np.argmax(where)) if np.ndim(where) else None
             place = self.label if period is None else f"{self.label}, period {period + 1}"
             yield Mistake(place, cause, fix, field, period)
+
+    def _as_array(self, field: str) -> None:
+        """A series given for a plain `float` becomes an array: arithmetic works, and [t] is a position."""
+        if isinstance(given := getattr(self, field), list | tuple | pd.Series):
+            values = np.array(given)
+            if values.ndim == 1 and values.dtype.kind in "iuf":
+                object.__setattr__(self, field, values.astype(float))
 
     def _convert(self, field: str, allowed: Range, optional: bool) -> Iterator[Mistake]:
         given = getattr(self, field)
@@ -105,6 +128,26 @@ class Checked:
         if len(set(lengths.values())) > 1:
             cause = ", ".join(f"{field} has {length} values" for field, length in lengths.items())
             yield from self.mistake(next(iter(lengths)), cause, "Give each series one value for each period.")
+
+
+@cache
+def _keywords(cls: Any) -> dict[str, None] | None:
+    """The keywords that a class takes, in order, or None if it takes any."""
+    if cls.__init__ is object.__init__:
+        return {}
+    parameters = list(inspect.signature(cls.__init__).parameters.values())[1:]
+    return (
+        None
+        if any(p.kind is p.VAR_KEYWORD for p in parameters)
+        else dict.fromkeys(p.name for p in parameters)
+    )
+
+
+@cache
+def _floats(cls: Any) -> list[str]:
+    """The unchecked fields that are annotated as `float`."""
+    fields = getattr(cls, "__dataclass_fields__", {}).values()
+    return [field.name for field in fields if field.type in (float, "float")]
 
 
 def _ranges(item: Checked) -> dict[str, tuple[Range, bool]]:

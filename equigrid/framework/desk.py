@@ -67,6 +67,8 @@ class Desk:
         self._world.register.notice()
         positions = self._prices.positions(self._place(at))
         prices = self._prices.elements[positions.start : positions.stop]
+        for statement in self._world.register.speaking[-1:]:
+            statement.quotes[self._market.name, self._place(at)] = prices
         return objects(prices) if self._market.hourly else prices[0]
 
     def _place(self, at: Hashable) -> Hashable:

@@ -12,7 +12,8 @@ import numpy as np
 
 from equigrid.errors import InputError
 from equigrid.framework.agent import Agent
-from equigrid.framework.changes import changed
+from equigrid.framework.changes import changed, walk
+from equigrid.framework.checks import Checked
 from equigrid.framework.compile import compile_problem
 from equigrid.framework.display import Displayed
 from equigrid.framework.periods import Periods
@@ -47,6 +48,9 @@ class Equilibrium(Displayed):
         currency: str = "",
         origin: Mapping[str, Any] | None = None,
     ) -> None:
+        if isinstance(parts, Checked):
+            fix = "Put them in one list: Equilibrium([market, firm, consumer])."
+            raise InputError.at("the model", "its agents and markets are not in a list", fix)
         self.parts = tuple(parts)
         self.periods = periods if isinstance(periods, Periods) else Periods(1 if periods is None else periods)
         self.name, self.currency, self.origin = name, currency, dict(origin or {})
@@ -184,24 +188,42 @@ class Equilibrium(Displayed):
             )
 
 
-def _roll_call(parts: Iterable[Any]) -> tuple[Agent, ...]:
+def _roll_call(parts: Sequence[Any]) -> tuple[Agent, ...]:
     """The agents that were given, and then their companions."""
     agents: dict[str, Agent] = {}
     for part in parts:
-        agent = part.as_agent() if hasattr(part, "as_agent") else part
+        agent = part.as_agent() if isinstance(part, Checked) and hasattr(part, "as_agent") else part
         if not isinstance(agent, Agent):
-            raise InputError.at("the model", f"{part!r:.60} is not an agent or a market", "Subclass Agent.")
+            raise InputError.at(
+                "the model", f"{part!r:.60} is not an agent or a market", _to_be_an_agent(part)
+            )
         if not hasattr(agent, "name"):
             raise InputError.at(type(agent).__name__, "it has no name", "Give the dataclass a field `name`.")
         if agent.label in agents:
             raise InputError.at(agent.label, "it appears twice", "Give each its own name.")
         agents[agent.label] = agent
+    _refuse_owned(parts)
     waiting = list(agents.values())
     for agent in waiting:
         for companion in agent.companions():
             if agents.setdefault(companion.label, companion) is companion:
                 waiting.append(companion)
     return tuple(agents.values())
+
+
+def _to_be_an_agent(part: Any) -> str:
+    if isinstance(part, type):
+        return f"Make one of the class: {part.__name__}(...)."
+    return "Unpack it with a star: [market, *firms]." if isinstance(part, list | tuple) else "Subclass Agent."
+
+
+def _refuse_owned(parts: Sequence[Any]) -> None:
+    """Refuse a plant that is listed on its own and within an agent too."""
+    if alone := {id(part) for part in parts if not isinstance(part, Agent)}:
+        for owner in (part for part in parts if id(part) not in alone):
+            if twice := next((item for item in walk(owner) if id(item) in alone), None):
+                cause = f"it is listed on its own and within {owner.label}, so it would count twice"
+                raise InputError.at(twice.label, cause, "Keep one of the two.")
 
 
 @contextmanager

@@ -11,6 +11,7 @@ import pyomo.core as pyo
 from equigrid.framework.agent import Agent
 from equigrid.framework.market import Market
 from equigrid.framework.reuse import Shelf, fingerprint
+from equigrid.framework.slips import declare_checked
 from equigrid.framework.statement import Prices, Statement, Trade
 
 if TYPE_CHECKING:
@@ -50,7 +51,7 @@ class Register:
 
         def declare(statement: Statement) -> None:
             self.declared[agent.label] = statement  # from the outset, as two agents may mention each other
-            agent.declare(statement.block, self._world)
+            declare_checked(agent, statement, self._world)
 
         if agent.label not in self.declared:
             self.declared[agent.label] = self.state(agent.label, fingerprint(agent), declare)

@@ -64,6 +64,7 @@ class Statement:
     `memo` keeps what has been worked out from the statement, for a re-solve. It is None unless the statement
     is known to depend on nothing but its own agent.
     `proposers` give starting points, and `breaks_ties` says that the others' ties go in the owner's favour.
+    `quotes` holds the price variables that the owner asked for, by market and place.
     """
 
     owner: str
@@ -77,6 +78,7 @@ class Statement:
     memo: dict[Any, Any] | None = None
     proposers: list[Any] = field(default_factory=list)
     breaks_ties: bool = False
+    quotes: dict[tuple[str | None, Hashable], list[Any]] = field(default_factory=dict)
 
     @cached_property
     def _components(self) -> list[Any]:

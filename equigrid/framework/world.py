@@ -116,7 +116,7 @@ class World:
     def between(self, lower: Any, upper: Any) -> Any:
         """`bounds` for a variable indexed by period. Each is None, a number, or a number for each period."""
         ends = [end.tolist() if isinstance(end, np.ndarray) else end for end in (lower, upper)]
-        least, most = (end if isinstance(end, list) else [end] * len(self.periods) for end in ends)
+        least, most = (self.by_period(end, "a bound") for end in ends)
         if _one_number(least) and _one_number(most):
             return least[0], most[0]
         return lambda _, t: (least[t], most[t])

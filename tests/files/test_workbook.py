@@ -93,3 +93,11 @@ def test_what_is_no_workbook(tmp_path):
     openpyxl.Workbook().save(tmp_path / "empty.xlsx")
     assert "save it as .xlsx" in mistakes(tmp_path / "text.xlsx")[0]
     assert "no sheet is named after a table" in mistakes(tmp_path / "empty.xlsx")[0]
+
+
+def test_a_table_under_another_name_is_not_lost(tmp_path):
+    def rename(book):
+        next(sheet for sheet in book if sheet.title.lower() == "consumers").title = "Demand"
+
+    with pytest.raises(eg.InputError, match=r'sheet Demand: there is no such table\. Name it "consumers"'):
+        eg.read_case(workbook(tmp_path, rename))

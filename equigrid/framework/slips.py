@@ -1,0 +1,113 @@
+"""The usual slips in an agent's `declare`: those that Python words obscurely, or lets pass."""
+
+import math
+import re
+import traceback
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pyomo.core as pyo
+from pyomo.core.base.component import Component
+from pyomo.core.expr import identify_variables, replace_expressions
+from pyomo.core.expr.numvalue import NumericValue
+from pyomo.core.expr.relational_expr import RelationalExpression
+
+from equigrid.errors import EquigridError, InputError
+from equigrid.framework.agent import Agent
+from equigrid.framework.statement import Statement, Trade
+
+if TYPE_CHECKING:
+    from equigrid.framework.world import World
+
+_SERIES = "Read a series with world.data(self).field, and sum it with world.total(x, times=series)."
+
+# What Python, numpy or Pyomo says, and then the likely cause and the fix.
+_KNOWN = {
+    r"can't multiply sequence|operand type.*'list'|concatenate list": (
+        "a list is used as a number",
+        _SERIES,
+    ),
+    r"Cannot treat the scalar component": (
+        "a series stands where one value belongs",
+        f"{_SERIES} Index a constraint for each period by world.periods.",
+    ),
+    r"'(int|float)' object is not subscriptable": (
+        "a number is used as a series",
+        "world.data(self).field has a value for each period, even if one number was given.",
+    ),
+    r"(operand type|not supported between).*'Indexed(Var|Expression)'": (
+        "an indexed variable is used as a whole",
+        "Write one period at a time, as in lambda t: 2 * b.x[t], or sum it with world.total(b.x).",
+    ),
+    r"Index '.*' is not valid for indexed component": (
+        "an index is out of range",
+        "Periods are the positions 0, 1, ...: use Constraint.Skip at the ends, or world.periods.prevw(t).",
+    ),
+    r"Cannot convert non-constant Pyomo expression": (
+        "max, min, if or a chain of comparisons is applied to a variable",
+        "Give the result a variable of its own, with an inequality for each side.",
+    ),
+    r"loop of ufunc does not support|Implicit conversion of Pyomo numeric": (
+        "a function of numpy or math is applied to a variable",
+        "Use Pyomo's own, such as pyo.log, pyo.exp or pyo.sqrt.",
+    ),
+}
+
+
+def declare_checked(agent: Agent, statement: Statement, world: "World") -> None:
+    """Let an agent declare its problem, and refuse what it cannot have meant."""
+    try:
+        returned = agent.declare(statement.block, world)  # type: ignore[func-returns-value]
+    except EquigridError:
+        raise
+    except Exception as error:
+        for pattern, (cause, fix) in _KNOWN.items():
+            if re.search(pattern, str(error)):
+                raise InputError.at(_place(agent, error), cause, fix) from error
+        error.add_note(f"This happened while {agent.label} declared its problem.")
+        raise
+    if isinstance(returned, NumericValue | Component) and not statement.objectives():
+        fix = "Put the objective on the block: b.payoff = pyo.Objective(expr=..., sense=pyo.maximize)."
+        raise InputError.at(agent.label, "declare returns something, which would be ignored", fix)
+    for name in _loose_comparisons(statement):
+        fix = f"Write b.{name} = pyo.Constraint(expr=...)."
+        raise InputError.at(f"{agent.label}, {name}", "a bare comparison would be ignored", fix)
+    for trade in statement.trades:
+        if _pays_twice(statement, trade, world):
+            cause = f"its objective holds the payment for its trade in the {trade.market} market"
+            fix = "Leave that out: the trade adds it, so it would count twice."
+            raise InputError.at(agent.label, cause, fix)
+
+
+def _place(agent: Agent, error: Exception) -> str:
+    """The agent, and the line at which the error left the file that holds its `declare`."""
+    frames = traceback.extract_tb(error.__traceback__)[1:]
+    own = [frame for frame in frames if frame.filename == frames[0].filename]
+    return f"{agent.label}, {Path(own[-1].filename).name} line {own[-1].lineno}" if own else agent.label
+
+
+def _loose_comparisons(statement: Statement) -> Iterator[str]:
+    return (name for name, value in vars(statement.block).items() if isinstance(value, RelationalExpression))
+
+
+def _pays_twice(statement: Statement, trade: Trade, world: "World") -> bool:
+    """Whether the payoff rises with the trade's prices by just the value of the trade, at a trial point."""
+    prices = statement.quotes.get((trade.offered_in, trade.place))
+    objectives = statement.objectives() if prices else []
+    if not prices or len(objectives) != 1:
+        return False
+    payoff = objectives[0].expr * (1 if objectives[0].sense == pyo.maximize else -1)
+    try:
+        low, high = (_trial_value(payoff, dict.fromkeys(map(id, prices), level)) for level in (1.0, 2.0))
+        weighted = world.total(trade.quantities) if len(prices) == len(world.periods) else trade.quantities[0]
+        volumes = [_trial_value(volume, {}) for volume in (weighted, sum(trade.quantities))]
+    except (ArithmeticError, ValueError, TypeError):  # the trial point is outside the objective's domain
+        return False
+    return any(volume and math.isclose(high - low, trade.sign * volume, rel_tol=1e-6) for volume in volumes)
+
+
+def _trial_value(expression: Any, given: dict[int, float]) -> float:
+    """Its value where the variables have the `given` values, by id, and all others are 0.7."""
+    values = {id(variable): given.get(id(variable), 0.7) for variable in identify_variables(expression)}
+    return float(pyo.value(replace_expressions(expression, values)))
