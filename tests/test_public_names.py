@@ -65,7 +65,8 @@ def interface(module, prefix=""):
         elif not inspect.isclass(value):
             yield prefix + name + parameters(value)
         else:
-            yield prefix + name + ("" if issubclass(value, Exception) else parameters(value))
+            made_by_users = value is not eg.Agent and not issubclass(value, Exception)
+            yield prefix + name + (parameters(value.__init__) if made_by_users else "")
             yield from members(prefix + name, value)
 
 

@@ -27,9 +27,8 @@ def show(solution: Solution, seconds: float) -> None:
     say()
     emissions, price = (solution.figures.get(key, 0) for key in ("emissions", "carbon_price"))
     if emissions or price:
-        say(
-            f"Emissions: {_figures([emissions])[0]} t. Carbon price: {price:z,.2f} {per(solution.currency, 't')}."
-        )
+        unit = per(solution.currency, "t")
+        say(f"Emissions: {_figures([emissions])[0]} t. Carbon price: {price:z,.2f} {unit}.")
 
 
 def warn(solution: Solution) -> None:

@@ -68,9 +68,8 @@ def _unknowns(outcome: Outcome) -> tuple[ByAgent, ByAgent]:
         holder = shadow_prices if family.kind == "multiplier" else values
         holder[family.owner][family.name] = family.labelled(z[family.span] + 0.0)
         if problem.game.decider[family.span.start] != NOBODY:
-            for side, limit, price in zip(
-                ("lower", "upper"), problem.limits, outcome.bound_prices(family), strict=True
-            ):
+            rents = outcome.bound_prices(family)
+            for side, limit, price in zip(("lower", "upper"), problem.limits, rents, strict=True):
                 if np.isfinite(limit[family.span]).any():
                     shadow_prices[family.owner][f"{family.name}.{side}"] = family.labelled(price)
     return values, shadow_prices

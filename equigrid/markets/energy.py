@@ -137,9 +137,8 @@ class EnergyMarket(Market):
         for table in ("prices", "dispatch", "flows", "levels", "consumption", "emissions"):
             outcome.tabulate(table)
         traded = {entry.source.place for entry, _ in outcome.trades(self.name)}
-        for node, price in zip(
-            self.grid.nodes, outcome.value(b.price).reshape(len(self.places), -1), strict=True
-        ):
+        by_node = outcome.value(b.price).reshape(len(self.places), -1)
+        for node, price in zip(self.grid.nodes, by_node, strict=True):
             price = price if node.name in traded else np.nan * price
             outcome.tabulate("prices", node.name, price)
             outcome.add("prices", node.name, amount=outcome.total(price) / outcome.total(1))

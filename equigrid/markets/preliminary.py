@@ -55,10 +55,8 @@ class Preliminary:
         self._served = np.repeat(np.arange(len(pools)), [len(pool.offers) for pool in pools])
         self.unserved = np.array([not pool.offers for pool in pools])[self.pool]
         self._demand = scout.positions(*(world[member.label].demand for member in members))
-        self._price, self._top_up = (
-            scout.positions(contracts.contract_price),
-            scout.positions(contracts.top_up),
-        )
+        self._price = scout.positions(contracts.contract_price)
+        self._top_up = scout.positions(contracts.top_up)
         self._dedicated = scout.positions(contracts.dedicated)
         self._reserved = scout.positions(consortium.reserved)
         self._owner, self._hours = self.problem.family_at(self._price[0]).owner, world.hours
