@@ -174,9 +174,14 @@ class Cells:
         words = schema.columns[column].words if column in schema.columns else ()
         if cell.lower() in words:
             return cell.lower()
-        if (series := self.series_name(cell)) is not None and not words:
+        if (series := self.series_name(cell)) is not None:
             if not isinstance(values := self.series(series), np.ndarray):
                 row.faulty.add(column)
+            elif words:
+                if np.ptp(values):
+                    cause = f'{column} holds for the whole horizon, but the series "{series}" changes'
+                    self.fault(row, column, cause, "Give one number.")
+                return float(values[0])
             return values
         if self.lost("periods"):
             row.faulty.add(column)

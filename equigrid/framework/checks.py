@@ -111,9 +111,14 @@ class Checked:
             values = np.array(given, dtype=float)
         except (TypeError, ValueError):
             values = None
+        if allowed.constant and values is not None and values.ndim == 1 and len(np.unique(values)) == 1:
+            values = np.array(values[0])
         if values is None or given is None:
             yield from self.mistake(field, f"{field} is {given!r:.40}", f"Give {allowed}.")
-        elif values.ndim > (0 if allowed.constant else 1):
+        elif allowed.constant and values.ndim == 1:
+            cause = f"{field} has too many values: it holds for the whole horizon"
+            yield from self.mistake(field, cause, "Give one number, or a series that never changes.")
+        elif values.ndim > 1:
             yield from self.mistake(field, f"{field} has too many values", "Give one number.")
         elif not (admitted := allowed.admits(values)).all():
             cause = f"{field} is {values[~admitted][0]:g}"

@@ -84,11 +84,25 @@ def _side(expression: Any) -> _Side:
     if not isinstance(expression, ex.InequalityExpression):
         return _Side(-math.inf, expression, math.inf)
     smaller, larger = expression.args
-    if ex.is_fixed(larger):
+    if _is_constant(larger):
         return _Side(-math.inf, smaller, pyo.value(larger))
-    if ex.is_fixed(smaller):
+    if _is_constant(smaller):
         return _Side(pyo.value(smaller), larger, math.inf)
     return _Side(0, larger - smaller, math.inf)
+
+
+def _is_constant(expression: Any) -> bool:
+    """Pyomo's own test passes 0·x too, which has no value until x has one."""
+    return next(ex.identify_variables(expression, include_fixed=False), None) is None
+
+
+def fixed_side(condition: Any) -> bool:
+    """Whether one side of a condition is a fixed variable, alone or between constant bounds."""
+    for side in condition._args:
+        parts = side.args if isinstance(side, ex.RelationalExpression) else [side]
+        if any(isinstance(part, VarData) for part in parts) and all(map(_is_constant, parts)):
+            return True
+    return False
 
 
 def limit(bound: Any, otherwise: float) -> float:

@@ -15,6 +15,7 @@ from equigrid.solvers.mcp import MCP, TOLERANCE, Mask, Vector
 from equigrid.solvers.solve import solve
 
 _CERTAIN = 100 * TOLERANCE
+_QUOTA_COST = 1e-5
 
 
 def diagnose(problem: Problem, z: Vector) -> NoEquilibrium:
@@ -36,14 +37,18 @@ def diagnose(problem: Problem, z: Vector) -> NoEquilibrium:
 
 
 def _infeasible(problem: Problem, shortfall: Vector) -> str:
-    worst = int(np.abs(shortfall).argmax())
+    quotas = _quotas(problem)
+    elsewhere = np.where(quotas, 0, shortfall)
+    worst = int(np.abs(elsewhere if elsewhere.any() else shortfall).argmax())
     family, amount = problem.family_at(worst), float(shortfall[worst])
     count = int(np.count_nonzero(shortfall)) - 1
     more = f" ({count:,} more condition{'s' * (count > 1)} fail{'s' * (count == 1)} too)" if count else ""
     if family.kind != "price":
         cause = f"it cannot hold: the nearest miss is by {abs(amount):.6g}{more}"
         return f"{problem.label(worst)}: {cause}. Relax it, or the limits on its variables."
-    if amount < 0:
+    if quotas[worst]:
+        cause, fix = "the least that is needed exceeds the cap or supply", "Raise it, or lower the need."
+    elif amount < 0:
         cause, fix = (
             "demand exceeds all that can be supplied",
             "Add supply, or let demand respond to the price.",
@@ -53,6 +58,12 @@ def _infeasible(problem: Problem, shortfall: Vector) -> str:
     if family.component.dim() > (family.periods is not None):
         fix += " Limits on trade with other places may be the cause."
     return f"{problem.label(worst)}: no price clears, as {cause} by {abs(amount):.6g}{more}. {fix}"
+
+
+def _quotas(problem: Problem) -> Mask:
+    """The markets for the whole horizon whose price has a floor, such as a cap. They are blamed first."""
+    once = np.concatenate([np.full(len(f.keys), f.periods is None) for f in problem.families])
+    return problem.among("price") & once & np.isfinite(problem.mcp.lower)
 
 
 def _linear_rows(problem: Problem) -> Mask:
@@ -79,6 +90,7 @@ def _shortfall(problem: Problem, rows: Mask) -> Vector:
     used = np.unique(matrix.indices)
     matrix = matrix[:, used]
     cost = np.where(problem.among("price")[rows], 2 - np.abs(offset) / (1 + np.abs(offset).max()), 1000)
+    cost[_quotas(problem)[rows]] = _QUOTA_COST
     lower = np.concatenate([problem.limits[0][used], np.where(np.isinf(mcp.lower[rows]), -cost, 0)])
     upper = np.concatenate([problem.limits[1][used], np.where(np.isinf(mcp.upper[rows]), cost, 0)])
     saddle = sp.csr_array(sp.block_array([[sp.csr_array((len(used), len(used))), -matrix.T], [matrix, None]]))

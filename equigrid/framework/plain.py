@@ -1,6 +1,7 @@
 """A plain Pyomo model as statements: each block with an objective is a player."""
 
 from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import pyomo.core as pyo
@@ -8,6 +9,7 @@ from pyomo.core.base.block import BlockData
 from pyomo.mpec import Complementarity
 
 from equigrid.errors import InputError
+from equigrid.framework.conditions import fixed_side
 from equigrid.framework.ownership import Ownership
 from equigrid.framework.statement import Statement
 
@@ -36,6 +38,20 @@ def has_leader(statements: list[Statement]) -> bool:
     """Whether a top-level objective stands beside players or conditions."""
     top, *players = statements
     return top.optimises and bool(players or any(_conditions(top)))
+
+
+@contextmanager
+def without_fixed_pairs(model: Any) -> Iterator[list[Any]]:
+    """Set aside the conditions whose variable is fixed, such as the market of a numéraire."""
+    conditions = model.component_data_objects(Complementarity, active=True)
+    aside = [condition for condition in conditions if fixed_side(condition)]
+    for condition in aside:
+        condition.deactivate()
+    try:
+        yield aside
+    finally:
+        for condition in aside:
+            condition.activate()
 
 
 def _aims(block: Any) -> bool:

@@ -9,9 +9,10 @@ from pyomo.common.collections import Bunch, ComponentMap
 from pyomo.core.expr.symbol_map import SymbolMap
 from pyomo.opt import SolutionStatus, SolverResults, SolverStatus, TerminationCondition
 
-from equigrid.errors import NoEquilibrium
+from equigrid import __version__
+from equigrid.errors import InputError, NoEquilibrium
 from equigrid.framework.compile import compile_problem
-from equigrid.framework.plain import has_leader, statements_of
+from equigrid.framework.plain import has_leader, statements_of, without_fixed_pairs
 from equigrid.framework.problem import Problem
 from equigrid.framework.routes.choice import solve_problem
 from equigrid.framework.statement import Statement
@@ -49,6 +50,9 @@ class PyomoSolver:
 
     license_is_valid = warm_start_capable = available
 
+    def version(self) -> tuple[int, ...]:
+        return tuple(int(part) for part in __version__.split(".") if part.isdigit())
+
     def __enter__(self) -> Self:
         return self
 
@@ -63,17 +67,18 @@ class PyomoSolver:
         options: dict[str, Any] | None = None,
         load_solutions: bool = True,
         tee: bool = False,
+        timelimit: float | None = None,
         **_: Any,
     ) -> SolverResults:
         began, results = time.perf_counter(), SolverResults()
         method = method or (options or {}).get("method") or self.options.get("method") or "auto"
-        time_limit = (options or {}).get("time_limit") or self.options.get("time_limit")
+        time_limit = timelimit or (options or {}).get("time_limit") or self.options.get("time_limit")
         try:
             status, message, answer = _equilibrium(model, method, time_limit)
         except NoEquilibrium as failure:
             status, message = failure.status, f"{failure.status}: {failure.reason}"
         else:
-            _load(answer) if load_solutions else _store(answer, results)
+            _load(model, answer) if load_solutions else _store(answer, results)
         results.problem.name = model.name
         results.solver.name, results.solver.message = self.name, message
         results.solver.status = SolverStatus.ok if status in ("solved", "local") else SolverStatus.warning
@@ -89,7 +94,15 @@ def _equilibrium(model: Any, method: str, time_limit: float | None) -> tuple[str
     statements = statements_of(model)
     if has_leader(statements):
         return _with_leader(statements, method, time_limit)
-    problem = compile_problem(statements)
+    try:
+        problem = compile_problem(statements)
+    except InputError:
+        with without_fixed_pairs(model) as aside:
+            if not aside:
+                raise
+            status, message, answer = _equilibrium(model, method, time_limit)
+        names = ", ".join(condition.name for condition in aside)
+        return status, f"{message}. Left out, as their variables are fixed: {names}", answer
     found = solve_problem(problem, method, time_limit=time_limit)
     return found.certificate.status, str(found.certificate), answer_by_component(problem, found.answer.z)
 
@@ -120,7 +133,10 @@ def answer_by_component(problem: Problem, z: Vector) -> ComponentMap:
     return answer
 
 
-def _load(answer: ComponentMap) -> None:
+def _load(model: Any, answer: ComponentMap) -> None:
+    for suffix in model.component_objects(pyo.Suffix):
+        if suffix.local_name == "dual" and suffix.import_enabled():
+            suffix.clear()
     for element, value in answer.items():
         if element.ctype is pyo.Var:
             element.set_value(value, skip_validation=True)

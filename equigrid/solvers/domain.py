@@ -33,8 +33,8 @@ def scattered(mcp: MCP, centre: Vector, spread: float, rng: np.random.Generator)
     size = rng.lognormal(0, 1, mcp.size) * spread
     z = np.where(np.isfinite(mcp.lower), mcp.lower + size, centre + size * rng.choice([-1, 1], mcp.size))
     z = np.where(np.isfinite(mcp.upper), mcp.upper - size, z)
-    width = mcp.upper - mcp.lower
-    return np.where(np.isfinite(width), mcp.lower + width * rng.random(mcp.size), z)
+    boxed = np.isfinite(width := mcp.upper - mcp.lower)
+    return np.where(boxed, mcp.lower + np.where(boxed, width, 0) * rng.random(mcp.size), z)
 
 
 def _candidates(mcp: MCP, start: Vector) -> Iterator[Vector]:
