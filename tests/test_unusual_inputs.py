@@ -71,3 +71,21 @@ def test_a_deactivated_constraint_loses_its_dual():
     m.limit.deactivate()
     solve(m)
     assert m.limit not in m.dual
+
+
+def test_a_market_with_no_plant_validates(tmp_path):
+    (tmp_path / "consumers.csv").write_text("name,node,intercept,slope\nc,a,100,1")
+    assert equigrid("validate", tmp_path, "--json").json["best_response_gap"] == pytest.approx(0, abs=1e-6)
+
+
+def test_a_monopoly_with_unit_elasticity_has_no_best_price(tmp_path):
+    pytest.importorskip("cyipopt")
+    result = run(
+        tmp_path,
+        "--method",
+        "nlp",
+        firms="name,conduct|g,cournot",
+        generators="name,node,capacity,marginal_cost|g,a,100,20",
+        consumers="name,node,load,reference_price,elasticity,curve|c,a,50,40,1,isoelastic",
+    )
+    assert result.code == 1 and result.json["status"] == "not_found"

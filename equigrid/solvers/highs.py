@@ -41,6 +41,8 @@ def solve_programme(
         feasible = (programme.row_lower <= 0).all() and (programme.row_upper >= 0).all()
         duals = np.zeros(len(programme.row_lower))
         return Optimum("optimal", np.zeros(0), duals) if feasible else Optimum("infeasible")
+    if programme.hessian is not None and not programme.matrix.count_nonzero():
+        return _with_an_idle_row(programme, seconds, options)
     highs = _Silent()
     settings = {"output_flag": False, "time_limit": max(float(seconds), 1e-9), "small_matrix_value": 1e-12}
     for name, value in (settings | dict(options or {})).items():
@@ -89,6 +91,24 @@ def solve_in_natural_units(
     if found.x is None or found.duals is None:
         return found
     return Optimum(found.status, found.x * unit, found.duals * units[size:])
+
+
+def _with_an_idle_row(programme: Programme, seconds: float, options: Mapping[str, Any] | None) -> Optimum:
+    """HiPO crashes on a QP that has no constraint, so it gets one more variable, which a row sets to 0."""
+    one = sp.eye_array(1)
+    padded = Programme(
+        np.append(programme.cost, 0),
+        np.append(programme.lower, -1),
+        np.append(programme.upper, 1),
+        sp.csr_array(sp.block_diag([programme.matrix, one])),
+        np.append(programme.row_lower, 0),
+        np.append(programme.row_upper, 0),
+        sp.csr_array(sp.block_diag([programme.hessian, one])),
+    )
+    found = solve_programme(padded, seconds, options)
+    if found.x is None or found.duals is None:
+        return found
+    return Optimum(found.status, found.x[:-1], found.duals[:-1])
 
 
 def _extent(lower: Vector, upper: Vector) -> Vector:

@@ -20,8 +20,10 @@ from equigrid.framework.functions import PRODUCT, Affine, Functions, Terms
 from equigrid.framework.kkt import TermConditions
 from equigrid.framework.problem import Problem
 from equigrid.framework.routes.attempt import Attempt, OutOfTime, finish
+from equigrid.solvers.diagnosis import FAR
 from equigrid.solvers.domain import into_domain, scattered
 from equigrid.solvers.ipopt import minimise, require_ipopt
+from equigrid.solvers.linear import largest
 from equigrid.solvers.mcp import MCP, Answer, Vector
 from equigrid.solvers.relaxation import bound_distances
 from equigrid.solvers.scaling import Scaled
@@ -58,7 +60,10 @@ def _answers(
         if found.status == "time_limit":
             raise OutOfTime(attempt.seconds)
         if found.x is not None and (answer := finish(problem, scaled.units.expand(found.x[: mcp.size]))):
-            yield answer
+            unbounded = scaled.units.shrink(answer.z)[np.isinf(mcp.upper)]
+            # Conditions that only hold in the limit look met far enough out.
+            if mcp.remainder is None or largest(unbounded) < 10 * FAR * (1 + largest(scaled.start)):
+                yield answer
         if found.status == "infeasible" and mcp.remainder is None:
             return
 
