@@ -44,6 +44,10 @@ _KNOWN = {
         "an index is out of range",
         "Periods are the positions 0, 1, ...: use Constraint.Skip at the ends, or world.periods.prevw(t).",
     ),
+    r"^\d+$": (  # a KeyError
+        "a pandas Series or a dictionary has no entry for a number",
+        "Periods are the positions 0, 1, ...: world.data(self).field gives a series by position.",
+    ),
     r"Cannot convert non-constant Pyomo expression": (
         "max, min, if or a chain of comparisons is applied to a variable",
         "Give the result a variable of its own, with an inequality for each side.",
