@@ -20,7 +20,7 @@ def _add_to(module: Any) -> None:
 
 
 def _solver(**settings: Any) -> Any:
-    from equigrid.framework.plugin import PyomoSolver
+    from equigrid.framework.interop.plugin import PyomoSolver
 
     return PyomoSolver(**settings)
 

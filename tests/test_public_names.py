@@ -8,9 +8,9 @@ from pathlib import Path
 import pytest
 
 import equigrid as eg
-from equigrid.framework.desk import Desk
-from equigrid.framework.outcome import Outcome
-from equigrid.framework.world import World
+from equigrid.framework.declaring.desk import Desk
+from equigrid.framework.declaring.world import World
+from equigrid.framework.results.outcome import Outcome
 
 ROOT = Path(__file__).parents[1]
 PINNED = Path(__file__).with_name("public_names.txt").read_text("utf-8").splitlines()

@@ -14,7 +14,7 @@ import typer
 from equigrid.cli import application
 from equigrid.files import limits, settings
 from equigrid.files.schema import HEADINGS, TABLES, Column
-from equigrid.framework.checks import Range
+from equigrid.framework.declaring.checks import Range
 
 PAGES = [Path(__file__).parents[1] / "docs" / name for name in ("cases.md", "commands.md")]
 

@@ -8,10 +8,10 @@ import numpy as np
 import pyomo.core as pyo
 
 from equigrid.errors import Mistake, suggest
-from equigrid.framework.agent import Agent
-from equigrid.framework.checks import Amount, Number
-from equigrid.framework.outcome import Outcome
-from equigrid.framework.world import World
+from equigrid.framework.declaring.agent import Agent
+from equigrid.framework.declaring.checks import Amount, Number
+from equigrid.framework.declaring.world import World
+from equigrid.framework.results.outcome import Outcome
 
 CURVES = ("linear", "isoelastic")
 _FORMS = ({"intercept", "slope"}, {"load"}, {"load", "reference_price", "elasticity"})

@@ -8,13 +8,13 @@ import pyomo.core as pyo
 from pyomo.mpec import Complementarity, complements
 
 from equigrid.errors import InputError, Mistake
-from equigrid.framework.agent import Agent
-from equigrid.framework.checks import Amount, Number, OneAmount, Range, Series, Share
-from equigrid.framework.desk import conduct_parameter
-from equigrid.framework.outcome import Outcome
-from equigrid.framework.periods import HOURS_IN_A_YEAR
-from equigrid.framework.world import World
-from equigrid.framework.years import Years
+from equigrid.framework.declaring.agent import Agent
+from equigrid.framework.declaring.checks import Amount, Number, OneAmount, Range, Series, Share
+from equigrid.framework.declaring.desk import conduct_parameter
+from equigrid.framework.declaring.periods import HOURS_IN_A_YEAR
+from equigrid.framework.declaring.world import World
+from equigrid.framework.declaring.years import Years
+from equigrid.framework.results.outcome import Outcome
 
 
 @dataclass(frozen=True)

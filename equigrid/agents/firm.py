@@ -10,11 +10,11 @@ import pyomo.core as pyo
 from equigrid.agents.plant import Plant
 from equigrid.agents.storage import Storage
 from equigrid.errors import Mistake
-from equigrid.framework.agent import Agent
-from equigrid.framework.desk import conduct_parameter
-from equigrid.framework.market import index_key
-from equigrid.framework.outcome import Outcome
-from equigrid.framework.world import World
+from equigrid.framework.declaring.agent import Agent
+from equigrid.framework.declaring.desk import conduct_parameter
+from equigrid.framework.declaring.market import index_key
+from equigrid.framework.declaring.world import World
+from equigrid.framework.results.outcome import Outcome
 
 
 @dataclass(frozen=True)

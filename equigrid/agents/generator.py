@@ -10,11 +10,11 @@ import pyomo.core as pyo
 from equigrid.agents.investor import Investor, build
 from equigrid.agents.plant import Plant
 from equigrid.errors import Mistake
-from equigrid.framework.agent import Agent
-from equigrid.framework.checks import Amount, Number, OneAmount, OneNumber, Share
-from equigrid.framework.costs import Steps, hourly_cost, nonzero, running_cost, step_mistakes
-from equigrid.framework.outcome import Outcome
-from equigrid.framework.world import World
+from equigrid.framework.declaring.agent import Agent
+from equigrid.framework.declaring.checks import Amount, Number, OneAmount, OneNumber, Share
+from equigrid.framework.declaring.costs import Steps, hourly_cost, nonzero, running_cost, step_mistakes
+from equigrid.framework.declaring.world import World
+from equigrid.framework.results.outcome import Outcome
 from equigrid.networks.grid import expansion_mistakes
 
 

@@ -8,11 +8,11 @@ import numpy as np
 import pyomo.core as pyo
 
 from equigrid.errors import Mistake
-from equigrid.framework.agent import Agent
-from equigrid.framework.checks import Number
-from equigrid.framework.outcome import Outcome
-from equigrid.framework.welfare import ABROAD
-from equigrid.framework.world import World
+from equigrid.framework.declaring.agent import Agent
+from equigrid.framework.declaring.checks import Number
+from equigrid.framework.declaring.world import World
+from equigrid.framework.results.outcome import Outcome
+from equigrid.framework.results.welfare import ABROAD
 
 
 @dataclass(frozen=True)

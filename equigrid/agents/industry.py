@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pyomo.core as pyo
 
-from equigrid.framework.checks import Amount, Number
-from equigrid.framework.outcome import Outcome
-from equigrid.framework.world import World
+from equigrid.framework.declaring.checks import Amount, Number
+from equigrid.framework.declaring.world import World
+from equigrid.framework.results.outcome import Outcome
 from equigrid.markets.contracts import contract_price
 from equigrid.markets.pools import Member
 from equigrid.solvers.mcp import TOLERANCE

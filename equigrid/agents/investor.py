@@ -8,10 +8,10 @@ from typing import Any
 import pyomo.core as pyo
 
 from equigrid.errors import InputError
-from equigrid.framework.agent import Agent
-from equigrid.framework.checks import OneAmount, OneNumber
-from equigrid.framework.market import Market
-from equigrid.framework.world import World
+from equigrid.framework.declaring.agent import Agent
+from equigrid.framework.declaring.checks import OneAmount, OneNumber
+from equigrid.framework.declaring.market import Market
+from equigrid.framework.declaring.world import World
 
 
 @dataclass(frozen=True)

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from equigrid.framework.costs import nonzero
-from equigrid.framework.outcome import Outcome
-from equigrid.framework.world import World
+from equigrid.framework.declaring.costs import nonzero
+from equigrid.framework.declaring.world import World
+from equigrid.framework.results.outcome import Outcome
 
 
 def filling(b: Any, world: World, plant: Any) -> list[Any]:

@@ -3,10 +3,10 @@
 from collections.abc import Iterable
 from typing import Any
 
-from equigrid.framework.agent import Agent
-from equigrid.framework.checks import Checked
-from equigrid.framework.outcome import Outcome
-from equigrid.framework.world import World
+from equigrid.framework.declaring.agent import Agent
+from equigrid.framework.declaring.checks import Checked
+from equigrid.framework.declaring.world import World
+from equigrid.framework.results.outcome import Outcome
 
 
 class Plant(Checked):

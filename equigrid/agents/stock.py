@@ -17,9 +17,9 @@ from equigrid.agents.levels import (
 )
 from equigrid.agents.plant import Plant
 from equigrid.errors import Mistake
-from equigrid.framework.checks import Amount, Number, OneAmount, OneNumber, Share
-from equigrid.framework.outcome import Outcome
-from equigrid.framework.world import World
+from equigrid.framework.declaring.checks import Amount, Number, OneAmount, OneNumber, Share
+from equigrid.framework.declaring.world import World
+from equigrid.framework.results.outcome import Outcome
 from equigrid.networks.grid import expansion_mistakes
 
 

@@ -17,10 +17,10 @@ from equigrid.agents.levels import (
 )
 from equigrid.agents.plant import Plant
 from equigrid.errors import Mistake
-from equigrid.framework.checks import Amount, Efficiency, Number, OneAmount, OneNumber, Share
-from equigrid.framework.costs import nonzero
-from equigrid.framework.outcome import Outcome
-from equigrid.framework.world import World
+from equigrid.framework.declaring.checks import Amount, Efficiency, Number, OneAmount, OneNumber, Share
+from equigrid.framework.declaring.costs import nonzero
+from equigrid.framework.declaring.world import World
+from equigrid.framework.results.outcome import Outcome
 from equigrid.networks.grid import expansion_mistakes
 
 

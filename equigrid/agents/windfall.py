@@ -16,7 +16,7 @@ from equigrid.agents.generator import Generator
 from equigrid.errors import InputError, NoEquilibrium
 from equigrid.framework.changes import walk
 from equigrid.framework.equilibrium import Equilibrium
-from equigrid.framework.solution import Solution
+from equigrid.framework.results.solution import Solution
 from equigrid.networks.flowgates import Flowgate
 from equigrid.networks.grid import Line
 

@@ -10,7 +10,7 @@ from equigrid.errors import NoEquilibrium
 
 if TYPE_CHECKING:
     from equigrid.framework.equilibria import Equilibria
-    from equigrid.framework.solution import Solution
+    from equigrid.framework.results.solution import Solution
 
 AllOption = Annotated[
     bool, typer.Option("--all", help="List every distinct equilibrium found, and say if there may be others.")

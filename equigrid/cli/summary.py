@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 import pandas as pd
 
 from equigrid.cli.terminal import console, say, table
-from equigrid.framework.solution import Solution
+from equigrid.framework.results.solution import Solution
 from equigrid.reports.numbers import per, with_unit
 
 _ROWS = 16

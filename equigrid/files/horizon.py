@@ -8,7 +8,7 @@ import pandas as pd
 from equigrid.errors import InputError
 from equigrid.files.cells import Cells
 from equigrid.files.schema import TABLES
-from equigrid.framework.periods import Periods
+from equigrid.framework.declaring.periods import Periods
 
 
 def read_periods(cells: Cells) -> Periods | None:

@@ -14,9 +14,9 @@ from equigrid.files.archive import read_content, read_header, write_archive
 from equigrid.files.delimited import write_csv
 from equigrid.files.staging import staged
 from equigrid.files.text import to_json
-from equigrid.framework.certificate import Certificate
-from equigrid.framework.periods import Periods
-from equigrid.framework.solution import Solution
+from equigrid.framework.declaring.periods import Periods
+from equigrid.framework.proof.certificate import Certificate
+from equigrid.framework.results.solution import Solution
 
 FORMAT = 1
 ARCHIVE = "solution.zip"

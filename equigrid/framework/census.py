@@ -13,12 +13,12 @@ import numpy as np
 import scipy.sparse as sp
 
 from equigrid.errors import NoEquilibrium
-from equigrid.framework.certificate import certify
-from equigrid.framework.convexity import negative_pivots
-from equigrid.framework.problem import Problem
+from equigrid.framework.declaring.starts import proposed_starts
+from equigrid.framework.deriving.problem import Problem
+from equigrid.framework.proof.certificate import certify
+from equigrid.framework.proof.convexity import negative_pivots
 from equigrid.framework.routes.choice import Certified
 from equigrid.framework.routes.equivalent import QP, find_qp
-from equigrid.framework.starts import proposed_starts
 from equigrid.solvers.deflation import SAME, Explorer, distance
 from equigrid.solvers.domain import into_domain, scattered
 from equigrid.solvers.enumeration import connected_solutions

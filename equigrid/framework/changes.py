@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from equigrid.errors import InputError, suggest
-from equigrid.framework.checks import Checked
+from equigrid.framework.declaring.checks import Checked
 
 
 def changed(parts: Sequence[Any], companions: Sequence[Any], changes: Mapping[str, Any]) -> list[Any]:

@@ -10,12 +10,12 @@ import numpy as np
 
 from equigrid.errors import InputError, NoEquilibrium
 from equigrid.framework.census import Census
-from equigrid.framework.problem import Problem
-from equigrid.framework.reading import Role
+from equigrid.framework.declaring.world import World
+from equigrid.framework.deriving.problem import Problem
+from equigrid.framework.deriving.reading import Role
+from equigrid.framework.results.solution import Solution
 from equigrid.framework.routes.choice import Certified, solve_problem
-from equigrid.framework.solution import Solution
 from equigrid.framework.text import listed
-from equigrid.framework.world import World
 from equigrid.solvers.mcp import TOLERANCE, Mask, Vector
 
 

@@ -11,19 +11,19 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from equigrid.errors import InputError
-from equigrid.framework.agent import Agent
 from equigrid.framework.changes import changed, walk
-from equigrid.framework.checks import Checked
-from equigrid.framework.compile import compile_problem
+from equigrid.framework.declaring.agent import Agent
+from equigrid.framework.declaring.checks import Checked
+from equigrid.framework.declaring.periods import Periods
+from equigrid.framework.declaring.reuse import Shelf, keep, starting_point, take_shelf
+from equigrid.framework.declaring.world import World
+from equigrid.framework.deriving.compile import compile_problem
+from equigrid.framework.deriving.problem import Problem
 from equigrid.framework.display import Displayed
-from equigrid.framework.periods import Periods
-from equigrid.framework.problem import Problem
-from equigrid.framework.reporting import make_solution
-from equigrid.framework.reuse import Shelf, keep, starting_point, take_shelf
+from equigrid.framework.results.reporting import make_solution
+from equigrid.framework.results.solution import Solution
 from equigrid.framework.routes.choice import Certified, solve_problem
-from equigrid.framework.solution import Solution
 from equigrid.framework.target import Found, Result, find
-from equigrid.framework.world import World
 
 if TYPE_CHECKING:
     from equigrid.framework.equilibria import Equilibria

@@ -14,11 +14,11 @@ from pyomo.core.expr.numvalue import NumericValue
 from pyomo.core.expr.relational_expr import RelationalExpression
 
 from equigrid.errors import EquigridError, InputError
-from equigrid.framework.agent import Agent
-from equigrid.framework.statement import Statement, Trade
+from equigrid.framework.declaring.agent import Agent
+from equigrid.framework.declaring.statement import Statement, Trade
 
 if TYPE_CHECKING:
-    from equigrid.framework.world import World
+    from equigrid.framework.declaring.world import World
 
 _SERIES = "Read a series with world.data(self).field, and sum it with world.total(x, times=series)."
 

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from equigrid.errors import InputError, NoEquilibrium, suggest
 from equigrid.framework.nested import flatten
-from equigrid.framework.solution import Solution
+from equigrid.framework.results.solution import Solution
 
 if TYPE_CHECKING:
     from equigrid.framework.equilibrium import Equilibrium

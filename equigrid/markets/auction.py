@@ -9,14 +9,14 @@ import numpy as np
 import pandas as pd
 
 from equigrid.errors import InputError, Mistake, suggest
-from equigrid.framework.agent import Agent
+from equigrid.framework.declaring.agent import Agent
+from equigrid.framework.declaring.market import Market
+from equigrid.framework.declaring.periods import Periods
+from equigrid.framework.declaring.world import World
+from equigrid.framework.deriving.problem import Problem
 from equigrid.framework.equilibrium import Equilibrium
-from equigrid.framework.market import Market
-from equigrid.framework.outcome import Outcome
-from equigrid.framework.periods import Periods
-from equigrid.framework.problem import Problem
-from equigrid.framework.solution import Solution
-from equigrid.framework.world import World
+from equigrid.framework.results.outcome import Outcome
+from equigrid.framework.results.solution import Solution
 from equigrid.markets.operator import SystemOperator
 from equigrid.markets.steps import SIGNS, Bidders, checked_steps
 from equigrid.markets.ties import largest_volume, lowest_prices

@@ -11,11 +11,11 @@ from pyomo.core.base.var import VarData
 from pyomo.core.expr import identify_variables
 
 from equigrid.errors import InputError
-from equigrid.framework.margins import Margin, margins
-from equigrid.framework.market import Market
-from equigrid.framework.statement import Trade
-from equigrid.framework.variables import bounds
-from equigrid.framework.world import World
+from equigrid.framework.declaring.margins import Margin, margins
+from equigrid.framework.declaring.market import Market
+from equigrid.framework.declaring.statement import Trade
+from equigrid.framework.declaring.world import World
+from equigrid.framework.deriving.variables import bounds
 from equigrid.solvers.mcp import Mask, Vector
 
 _LEAVE_OUT = 'Leave it out of the firm\'s strategic technologies, or set market.competition = "quantity".'

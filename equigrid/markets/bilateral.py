@@ -11,10 +11,10 @@ from typing import Any
 
 import pyomo.core as pyo
 
-from equigrid.framework.market import Market, index_key
-from equigrid.framework.outcome import Outcome
-from equigrid.framework.statement import Trade
-from equigrid.framework.world import World
+from equigrid.framework.declaring.market import Market, index_key
+from equigrid.framework.declaring.statement import Trade
+from equigrid.framework.declaring.world import World
+from equigrid.framework.results.outcome import Outcome
 from equigrid.markets.operator import SystemOperator
 from equigrid.networks.grid import Grid
 

@@ -3,9 +3,9 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from equigrid.framework.checks import OneAmount, OneNumber
-from equigrid.framework.market import Market
-from equigrid.framework.outcome import Outcome
+from equigrid.framework.declaring.checks import OneAmount, OneNumber
+from equigrid.framework.declaring.market import Market
+from equigrid.framework.results.outcome import Outcome
 
 
 @dataclass(frozen=True)

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from equigrid.framework.outcome import Outcome
-from equigrid.framework.ties import favour
+from equigrid.framework.proof.ties import favour
+from equigrid.framework.results.outcome import Outcome
 from equigrid.markets.pools import Offer, Pool, mean
 from equigrid.solvers.mcp import TOLERANCE
 

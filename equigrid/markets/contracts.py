@@ -13,9 +13,9 @@ from typing import Any
 import pyomo.core as pyo
 from pyomo.mpec import Complementarity, complements
 
-from equigrid.framework.agent import Agent
-from equigrid.framework.outcome import Outcome
-from equigrid.framework.world import World
+from equigrid.framework.declaring.agent import Agent
+from equigrid.framework.declaring.world import World
+from equigrid.framework.results.outcome import Outcome
 from equigrid.markets.contract_report import report_contracts
 from equigrid.markets.pools import Member, Offer, Pool, mean, pools
 from equigrid.markets.surcharge import propose_equilibria

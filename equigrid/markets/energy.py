@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from equigrid.errors import Mistake, suggest
-from equigrid.framework.agent import Agent
-from equigrid.framework.market import Market
-from equigrid.framework.outcome import Outcome
-from equigrid.framework.statement import Trade
-from equigrid.framework.world import World
+from equigrid.framework.declaring.agent import Agent
+from equigrid.framework.declaring.market import Market
+from equigrid.framework.declaring.statement import Trade
+from equigrid.framework.declaring.world import World
+from equigrid.framework.results.outcome import Outcome
 from equigrid.markets.bilateral import TransmissionMarket, ship
 from equigrid.markets.carbon import CarbonMarket
 from equigrid.markets.contracts import Contracts

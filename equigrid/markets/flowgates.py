@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import pyomo.core as pyo
 
-from equigrid.framework.agent import Agent
-from equigrid.framework.market import index_key
-from equigrid.framework.outcome import Outcome
-from equigrid.framework.world import World
+from equigrid.framework.declaring.agent import Agent
+from equigrid.framework.declaring.market import index_key
+from equigrid.framework.declaring.world import World
+from equigrid.framework.results.outcome import Outcome
 from equigrid.markets.operator import SystemOperator, tabulate_limits
 from equigrid.networks.flowgates import Flowgate, as_flowgates, synchronous_areas, without_ac_lines
 from equigrid.networks.grid import Grid

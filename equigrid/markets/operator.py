@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import pyomo.core as pyo
 
-from equigrid.framework.agent import Agent
-from equigrid.framework.costs import has_running_cost, hourly_cost, nonzero, running_cost
-from equigrid.framework.functions import objects
-from equigrid.framework.outcome import Outcome
-from equigrid.framework.world import World
+from equigrid.framework.algebra.functions import objects
+from equigrid.framework.declaring.agent import Agent
+from equigrid.framework.declaring.costs import has_running_cost, hourly_cost, nonzero, running_cost
+from equigrid.framework.declaring.world import World
+from equigrid.framework.results.outcome import Outcome
 from equigrid.networks.angles import obey_kirchhoff
 from equigrid.networks.grid import Grid, Line
 

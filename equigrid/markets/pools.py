@@ -7,9 +7,9 @@ from typing import Any, Protocol, runtime_checkable
 import numpy as np
 
 from equigrid.errors import InputError
-from equigrid.framework.agent import Agent
-from equigrid.framework.checks import Series
-from equigrid.framework.world import World
+from equigrid.framework.declaring.agent import Agent
+from equigrid.framework.declaring.checks import Series
+from equigrid.framework.declaring.world import World
 
 PRICINGS = ("marginal", "regional", "zonal")
 DEDICATIONS = ("cheapest", "dearest")

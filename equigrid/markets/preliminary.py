@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from equigrid.framework.starts import Scout
-from equigrid.framework.ties import favour, owned_by
-from equigrid.framework.world import World
+from equigrid.framework.declaring.starts import Scout
+from equigrid.framework.declaring.world import World
+from equigrid.framework.proof.ties import favour, owned_by
 from equigrid.markets.pools import mean
 from equigrid.solvers.mcp import MCP, TOLERANCE, Mask, Vector
 from equigrid.solvers.solve import solve

@@ -9,8 +9,8 @@ import pyomo.core as pyo
 from pyomo.core.expr import LinearExpression, MonomialTermExpression
 
 from equigrid.errors import InputError, suggest
-from equigrid.framework.agent import Agent
-from equigrid.framework.world import World
+from equigrid.framework.declaring.agent import Agent
+from equigrid.framework.declaring.world import World
 
 SIGNS = {"sell": 1, "buy": -1}
 _DEFAULTS = {"period": 1, "zone": "market", "slope": 0.0, "national": True}

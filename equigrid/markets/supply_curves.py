@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 import pyomo.core as pyo
 
-from equigrid.framework.compile import compile_problem
-from equigrid.framework.market import Market
-from equigrid.framework.outcome import Outcome
+from equigrid.framework.declaring.market import Market
+from equigrid.framework.declaring.statement import Statement
+from equigrid.framework.deriving.compile import compile_problem
+from equigrid.framework.results.outcome import Outcome
 from equigrid.framework.routes.choice import solve_problem
-from equigrid.framework.statement import Statement
 from equigrid.framework.text import and_more, listed
 from equigrid.markets.slopes import Entrant, declare_slopes
 from equigrid.markets.supply_function import Contest, contests

@@ -19,10 +19,10 @@ import pyomo.core as pyo
 from pyomo.mpec import Complementarity, complements
 
 from equigrid.errors import InputError
-from equigrid.framework.conduct import add_markups, demand_response, demand_slope
-from equigrid.framework.functions import objects
-from equigrid.framework.market import Market
-from equigrid.framework.world import World
+from equigrid.framework.algebra.functions import objects
+from equigrid.framework.declaring.conduct import add_markups, demand_response, demand_slope
+from equigrid.framework.declaring.market import Market
+from equigrid.framework.declaring.world import World
 from equigrid.markets.bidders import Bidder, find_bidders
 from equigrid.markets.slopes import Entrant, declare_slopes
 from equigrid.solvers.mcp import Vector

@@ -12,8 +12,8 @@ from typing import Any
 
 import numpy as np
 
-from equigrid.framework.starts import Scout
-from equigrid.framework.world import World
+from equigrid.framework.declaring.starts import Scout
+from equigrid.framework.declaring.world import World
 from equigrid.markets.preliminary import Preliminary, Trial, Unsolved
 from equigrid.solvers.mcp import Mask, Vector
 

@@ -8,9 +8,9 @@ import numpy as np
 import pyomo.core as pyo
 from pyomo.core.expr import EqualityExpression, InequalityExpression, SumExpression
 
-from equigrid.framework.costs import nonzero
-from equigrid.framework.market import index_key
-from equigrid.framework.world import World
+from equigrid.framework.declaring.costs import nonzero
+from equigrid.framework.declaring.market import index_key
+from equigrid.framework.declaring.world import World
 from equigrid.networks.grid import Grid, Line
 from equigrid.networks.loops import independent_loops
 

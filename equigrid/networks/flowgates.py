@@ -13,7 +13,7 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import splu
 
 from equigrid.errors import InputError, Mistake, suggest
-from equigrid.framework.checks import Amount, Checked, Number, OneAmount
+from equigrid.framework.declaring.checks import Amount, Checked, Number, OneAmount
 from equigrid.networks.grid import Grid, Line
 from equigrid.solvers.mcp import Vector
 

@@ -11,8 +11,8 @@ import networkx as nx
 import numpy as np
 
 from equigrid.errors import InputError, Mistake
-from equigrid.framework.checks import Amount, Checked, Number, OneAmount, OneNumber
-from equigrid.framework.costs import Steps, nonzero, step_mistakes
+from equigrid.framework.declaring.checks import Amount, Checked, Number, OneAmount, OneNumber
+from equigrid.framework.declaring.costs import Steps, nonzero, step_mistakes
 
 # The values at which it does not matter which end of a line is its source.
 _EITHER_WAY = {

@@ -15,7 +15,7 @@ from equigrid.files.sources import read_case
 from equigrid.framework.changes import find
 from equigrid.framework.equilibrium import Equilibrium
 from equigrid.framework.nested import flatten
-from equigrid.framework.solution import Solution
+from equigrid.framework.results.solution import Solution
 from equigrid.reports import tables
 from equigrid.reports.comparison_page import comparison_page
 from equigrid.reports.overview import spelt

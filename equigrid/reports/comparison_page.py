@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from equigrid.framework.solution import Solution
+from equigrid.framework.results.solution import Solution
 from equigrid.reports.bars import bar_chart
 from equigrid.reports.numbers import energy_unit, money_unit, number, per, with_unit
 from equigrid.reports.overview import headline_table

@@ -5,7 +5,7 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from equigrid.framework.solution import Solution
+from equigrid.framework.results.solution import Solution
 from equigrid.reports import tables
 from equigrid.reports.drawing import Axis, Dots, Drawing, Fill, Mark, Note, Panel, Stroke, shortened
 from equigrid.reports.numbers import decimals_for, number, per

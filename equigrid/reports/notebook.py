@@ -4,9 +4,9 @@ from collections import defaultdict
 
 import pandas as pd
 
-from equigrid.framework.certificate import Certificate
 from equigrid.framework.equilibrium import Equilibrium
-from equigrid.framework.solution import Solution
+from equigrid.framework.proof.certificate import Certificate
+from equigrid.framework.results.solution import Solution
 from equigrid.reports.markup import fragment
 from equigrid.reports.numbers import counted
 from equigrid.reports.overview import brief, checks

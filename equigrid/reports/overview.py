@@ -5,8 +5,8 @@ import json
 import pandas as pd
 
 from equigrid.errors import InputError
-from equigrid.framework.certificate import Certificate
-from equigrid.framework.solution import Solution
+from equigrid.framework.proof.certificate import Certificate
+from equigrid.framework.results.solution import Solution
 from equigrid.reports import tables
 from equigrid.reports.numbers import counted, energy_unit, mass_unit, money_unit, number, per, with_unit
 from equigrid.reports.page import Page

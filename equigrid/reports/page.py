@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Literal
 import pandas as pd
 
 from equigrid.files.staging import writing
-from equigrid.framework.solution import Solution
+from equigrid.framework.results.solution import Solution
 from equigrid.reports.drawing import Drawing
 from equigrid.reports.numbers import Decimals, formatted
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from equigrid.errors import InputError, NotApplicable, suggest
-from equigrid.framework.solution import Solution
+from equigrid.framework.results.solution import Solution
 from equigrid.reports import tables
 from equigrid.reports.bars import bar_chart
 from equigrid.reports.drawing import Axis, Drawing, Fill, Mark, Panel, Stroke, shortened, spanning

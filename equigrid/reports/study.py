@@ -11,7 +11,7 @@ from equigrid import __version__
 from equigrid.files.delimited import write_csv
 from equigrid.files.results import write_summary
 from equigrid.files.staging import staged
-from equigrid.framework.solution import Solution
+from equigrid.framework.results.solution import Solution
 from equigrid.reports.latex import to_latex
 from equigrid.reports.page import Page
 

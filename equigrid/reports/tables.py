@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from equigrid.framework.solution import Solution
+from equigrid.framework.results.solution import Solution
 from equigrid.framework.text import and_more
 
 MOST_NAMES = 12

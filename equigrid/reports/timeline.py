@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from equigrid.framework.periods import Periods
+from equigrid.framework.declaring.periods import Periods
 from equigrid.reports.drawing import Axis, shortened
 from equigrid.reports.numbers import round_step
 from equigrid.solvers.mcp import Vector

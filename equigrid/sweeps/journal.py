@@ -17,7 +17,7 @@ from equigrid.files.case import Case
 from equigrid.files.delimited import write_csv
 from equigrid.files.staging import check_destination, writing
 from equigrid.files.text import to_json
-from equigrid.framework.reuse import fingerprint
+from equigrid.framework.declaring.reuse import fingerprint
 from equigrid.sweeps.point import ERROR, Job, Summary
 
 

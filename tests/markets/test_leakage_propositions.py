@@ -8,7 +8,7 @@ import pytest
 from pytest import approx
 
 import equigrid as eg
-from equigrid.framework.certificate import certify
+from equigrid.framework.proof.certificate import certify
 from tests.helpers.contracts import random_economy
 from tests.helpers.paper import Paper
 

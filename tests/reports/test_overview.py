@@ -10,7 +10,7 @@ import pyomo.environ as pyo
 import pytest
 
 import equigrid as eg
-from equigrid.framework.certificate import Certificate
+from equigrid.framework.proof.certificate import Certificate
 from tests.helpers.reports import HOSTILE, Parsed, two_nodes
 
 

@@ -17,8 +17,8 @@ from equigrid import (
     NotApplicable,
     Solution,
 )
+from equigrid.framework.results.welfare import ABROAD
 from equigrid.framework.routes import choice
-from equigrid.framework.welfare import ABROAD
 from equigrid.reports import tables
 
 log = logging.getLogger("equigrid")

@@ -20,7 +20,7 @@ from scipy.optimize import brentq
 from equigrid.cases.mean_field.results import Path, State, make_path
 from equigrid.cases.mean_field.terms import Terms
 from equigrid.errors import InputError, NoEquilibrium
-from equigrid.framework.years import Years
+from equigrid.framework.declaring.years import Years
 from equigrid.solvers.mcp import TOLERANCE, Vector
 from equigrid.solvers.upwind import Transport, solve_transport
 

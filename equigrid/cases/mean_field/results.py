@@ -9,9 +9,9 @@ from scipy.interpolate import PchipInterpolator
 
 from equigrid.cases.mean_field.terms import Terms
 from equigrid.errors import InputError
-from equigrid.framework.periods import HOURS_IN_A_YEAR
-from equigrid.framework.solution import Solution
-from equigrid.framework.years import Years
+from equigrid.framework.declaring.periods import HOURS_IN_A_YEAR
+from equigrid.framework.declaring.years import Years
+from equigrid.framework.results.solution import Solution
 from equigrid.solvers.mcp import Vector
 
 

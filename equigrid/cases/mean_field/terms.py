@@ -9,8 +9,8 @@ from typing import Annotated, Any
 import numpy as np
 
 from equigrid.errors import InputError, Mistake
-from equigrid.framework.checks import Checked, OneAmount, OneNumber, Range
-from equigrid.framework.periods import HOURS_IN_A_YEAR
+from equigrid.framework.declaring.checks import Checked, OneAmount, OneNumber, Range
+from equigrid.framework.declaring.periods import HOURS_IN_A_YEAR
 from equigrid.solvers.mcp import Vector
 
 Positive = Annotated[float, Range(0, above=True, constant=True)]

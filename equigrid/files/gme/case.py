@@ -15,8 +15,8 @@ from equigrid.files.case import Case
 from equigrid.files.gme.streams import TABLES
 from equigrid.files.gme.tables import FOREIGN, GmeData, read_gme
 from equigrid.files.limits import CONDITIONS
+from equigrid.framework.declaring.periods import Periods
 from equigrid.framework.equilibrium import Equilibrium
-from equigrid.framework.periods import Periods
 from equigrid.markets.auction import Auction
 
 _NORTH = ("NORD", "COUP")

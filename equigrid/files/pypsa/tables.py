@@ -19,7 +19,7 @@ from equigrid.files.pypsa.branches import alternating, links, passive_branches
 from equigrid.files.pypsa.opening import opened
 from equigrid.files.pypsa.plants import Columns, Setting, generators, storage_units, stores
 from equigrid.files.pypsa.refusals import refuse_components, refuse_structure, refuse_the_rest
-from equigrid.framework.periods import HOURS_IN_A_YEAR
+from equigrid.framework.declaring.periods import HOURS_IN_A_YEAR
 from equigrid.framework.text import listed
 from equigrid.networks.grid import Line
 

@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 from pyomo.common.numeric_types import RegisterNumericType
 
-from equigrid.framework.agent import Agent
+from equigrid.framework.algebra.functions import objects
 from equigrid.framework.changes import walk
-from equigrid.framework.checks import Checked
+from equigrid.framework.declaring.agent import Agent
+from equigrid.framework.declaring.checks import Checked
+from equigrid.framework.declaring.periods import Periods
+from equigrid.framework.declaring.world import World
 from equigrid.framework.explain.algebra import Kind, Polynomial, Symbol, constant, of
 from equigrid.framework.explain.items import Items
-from equigrid.framework.functions import objects
-from equigrid.framework.periods import Periods
-from equigrid.framework.world import World
 
 _MANY = -2
 _ALGEBRA: dict[Any, Callable[[Polynomial, Polynomial], Polynomial]] = {

@@ -6,13 +6,13 @@ from dataclasses import dataclass, field
 from functools import reduce
 
 from equigrid.errors import InputError, suggest
-from equigrid.framework.agent import Agent
+from equigrid.framework.declaring.agent import Agent
+from equigrid.framework.declaring.market import Market
+from equigrid.framework.deriving.reading import Role
 from equigrid.framework.explain.algebra import Kind, Polynomial, constant, of
 from equigrid.framework.explain.lines import Line, Writer, merged, symbol_of
 from equigrid.framework.explain.merging import union
 from equigrid.framework.explain.programme import objective_of
-from equigrid.framework.market import Market
-from equigrid.framework.reading import Role
 from equigrid.framework.routes.clash import Clash
 from equigrid.framework.routes.equivalent import find_qp
 from equigrid.framework.text import listed

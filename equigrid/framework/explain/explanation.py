@@ -3,13 +3,13 @@
 from collections.abc import Sequence
 
 from equigrid.errors import InputError, suggest
-from equigrid.framework.agent import Agent
+from equigrid.framework.declaring.agent import Agent
+from equigrid.framework.declaring.periods import Periods
 from equigrid.framework.explain.algebra import Kind, Polynomial, symbols
 from equigrid.framework.explain.data import declare_in_symbols
 from equigrid.framework.explain.document import Block, Document, Equation, Heading
 from equigrid.framework.explain.lines import Writer
 from equigrid.framework.explain.notation import Latex, Text
-from equigrid.framework.periods import Periods
 
 _NOTATIONS = {"text": Text(), "latex": Latex()}
 

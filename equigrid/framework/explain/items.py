@@ -7,10 +7,10 @@ from dataclasses import dataclass
 from string import ascii_lowercase
 from typing import Any
 
-from equigrid.framework.agent import Agent
 from equigrid.framework.changes import walk
-from equigrid.framework.family import Family
-from equigrid.framework.market import Market, index_key
+from equigrid.framework.declaring.agent import Agent
+from equigrid.framework.declaring.market import Market, index_key
+from equigrid.framework.deriving.family import Family
 
 PLACE, MARKET = "node", "market"
 

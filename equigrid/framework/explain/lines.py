@@ -5,13 +5,13 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
+from equigrid.framework.declaring.market import Market
+from equigrid.framework.deriving.kkt import NOBODY
 from equigrid.framework.explain.algebra import Polynomial, Symbol, constant, of
 from equigrid.framework.explain.data import SymbolicWorld, formula_of
 from equigrid.framework.explain.indices import with_indices
 from equigrid.framework.explain.merging import blurred, compatible, nested, union, within
 from equigrid.framework.explain.rows import Rows
-from equigrid.framework.kkt import NOBODY
-from equigrid.framework.market import Market
 
 _MOST_VARIANTS = 6
 

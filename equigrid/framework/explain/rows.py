@@ -9,14 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from equigrid.framework.compile import Assembly
+from equigrid.framework.algebra.formula import Formula, arguments, derivative
+from equigrid.framework.algebra.reader import AffineRows
+from equigrid.framework.deriving.compile import Assembly
+from equigrid.framework.deriving.kkt import EVERYBODY, NOBODY
+from equigrid.framework.deriving.problem import Columns
 from equigrid.framework.explain.algebra import Kind, Polynomial, Symbol, call, constant, of, total
 from equigrid.framework.explain.data import SymbolicWorld, formula_of, period_of
 from equigrid.framework.explain.time import Piece, Timeline
-from equigrid.framework.formula import Formula, arguments, derivative
-from equigrid.framework.kkt import EVERYBODY, NOBODY
-from equigrid.framework.problem import Columns
-from equigrid.framework.reader import AffineRows
 
 _KINDS = {"variable": Kind.VARIABLE, "price": Kind.PRICE, "multiplier": Kind.MULTIPLIER}
 

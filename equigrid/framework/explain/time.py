@@ -4,9 +4,9 @@ from collections import defaultdict
 from collections.abc import Callable, Sequence
 from functools import reduce
 
+from equigrid.framework.declaring.periods import Periods
 from equigrid.framework.explain.algebra import Kind, Polynomial, Product, Symbol, of, respell, total
 from equigrid.framework.explain.merging import union
-from equigrid.framework.periods import Periods
 
 Piece = tuple[int, Callable[[], Polynomial]]
 """Part of a row, worked out only on demand, after the period that it belongs to, or −1."""

@@ -9,12 +9,12 @@ from pyomo.core import expr as ex
 from pyomo.core.expr.numvalue import NumericValue
 
 from equigrid.errors import EquigridError, InputError, NotApplicable, suggest
+from equigrid.framework.declaring.world import World
 from equigrid.framework.leader.formulation import PAYOFF, Symbols
 from equigrid.framework.leader.prospect import NOT_SYMBOLIC, prospect
 from equigrid.framework.nested import flatten
-from equigrid.framework.solution import Solution
+from equigrid.framework.results.solution import Solution
 from equigrid.framework.target import Result, measure
-from equigrid.framework.world import World
 from equigrid.solvers.mcp import Vector
 
 _SMOOTH = "Use arithmetic, .sum(), .mean() and Pyomo's log, exp and sqrt; not max, abs, if, float or math."

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from equigrid.errors import NoEquilibrium
-from equigrid.framework.certificate import certify
-from equigrid.framework.problem import Problem
+from equigrid.framework.deriving.problem import Problem
+from equigrid.framework.proof.certificate import certify
 from equigrid.framework.routes.choice import Certified
 from equigrid.solvers.bilevel.mpec import MPEC
 from equigrid.solvers.mcp import Answer, Vector

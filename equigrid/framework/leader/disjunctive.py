@@ -12,7 +12,7 @@ import numpy as np
 import pyomo.core as pyo
 import scipy.sparse as sp
 
-from equigrid.framework.functions import Affine
+from equigrid.framework.algebra.functions import Affine
 from equigrid.framework.routes.disjunctions import add_pairs, solve_disjunctive
 from equigrid.solvers.bilevel.branching import Search, branch, is_better, solve_piece
 from equigrid.solvers.mcp import Indices, Vector

@@ -13,12 +13,12 @@ import numpy as np
 import pyomo.core as pyo
 
 from equigrid.errors import InputError
-from equigrid.framework.calculus import Calculus
-from equigrid.framework.functions import PRODUCT, SQUARE, Functions, objects
-from equigrid.framework.kkt import condition_expressions
-from equigrid.framework.problem import Columns, Problem
-from equigrid.framework.reader import NotSmooth, Reader
-from equigrid.framework.reading import Role
+from equigrid.framework.algebra.calculus import Calculus
+from equigrid.framework.algebra.functions import PRODUCT, SQUARE, Functions, objects
+from equigrid.framework.algebra.reader import NotSmooth, Reader
+from equigrid.framework.deriving.kkt import condition_expressions
+from equigrid.framework.deriving.problem import Columns, Problem
+from equigrid.framework.deriving.reading import Role
 from equigrid.solvers.bilevel.mpec import MPEC
 from equigrid.solvers.mcp import Mask, Vector
 

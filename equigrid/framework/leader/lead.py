@@ -9,19 +9,19 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from equigrid.errors import InputError, NoEquilibrium, NotApplicable, suggest
-from equigrid.framework.compile import compile_problem
+from equigrid.framework.declaring.market import Market
+from equigrid.framework.declaring.statement import Trade
+from equigrid.framework.declaring.world import World
+from equigrid.framework.deriving.compile import compile_problem
+from equigrid.framework.deriving.problem import Problem
 from equigrid.framework.leader.aim import Aim
 from equigrid.framework.leader.answer import certified, require_same
 from equigrid.framework.leader.formulation import Layout, Stage
 from equigrid.framework.leader.methods import optimise
 from equigrid.framework.leader.parameters import parametric, probes
 from equigrid.framework.leader.result import LeaderSolution
-from equigrid.framework.market import Market
-from equigrid.framework.problem import Problem
-from equigrid.framework.reporting import make_solution
+from equigrid.framework.results.reporting import make_solution
 from equigrid.framework.routes.choice import solve_problem
-from equigrid.framework.statement import Trade
-from equigrid.framework.world import World
 from equigrid.solvers.bilevel.mpec import Rows
 from equigrid.solvers.mcp import Vector
 

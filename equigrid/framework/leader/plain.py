@@ -4,14 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from equigrid.framework.compile import UNPAIRED, Assembly
-from equigrid.framework.functions import Functions
+from equigrid.framework.algebra.functions import Functions
+from equigrid.framework.declaring.statement import Statement
+from equigrid.framework.deriving.compile import UNPAIRED, Assembly
+from equigrid.framework.deriving.problem import Problem
 from equigrid.framework.leader.answer import certified, require_same
 from equigrid.framework.leader.formulation import PAYOFF, Layout, Stage
 from equigrid.framework.leader.methods import Optimised, optimise
-from equigrid.framework.problem import Problem
 from equigrid.framework.routes.choice import Certified
-from equigrid.framework.statement import Statement
 from equigrid.solvers.mcp import TOLERANCE, Vector
 from equigrid.solvers.solve import solve
 

@@ -13,17 +13,17 @@ import numpy as np
 import pandas as pd
 from pyomo.common.errors import PyomoException
 
-from equigrid.framework.certificate import Certificate
-from equigrid.framework.family import Family
-from equigrid.framework.functions import objects
+from equigrid.framework.algebra.functions import objects
+from equigrid.framework.algebra.reader import Reader
+from equigrid.framework.declaring.market import Market
+from equigrid.framework.declaring.world import World
+from equigrid.framework.deriving.family import Family
+from equigrid.framework.deriving.reading import Entry, Role
 from equigrid.framework.leader.formulation import PAYOFF, Symbols
 from equigrid.framework.leader.result import LeaderSolution
-from equigrid.framework.market import Market
-from equigrid.framework.outcome import Outcome
-from equigrid.framework.reader import Reader
-from equigrid.framework.reading import Entry, Role
-from equigrid.framework.welfare import ABROAD
-from equigrid.framework.world import World
+from equigrid.framework.proof.certificate import Certificate
+from equigrid.framework.results.outcome import Outcome
+from equigrid.framework.results.welfare import ABROAD
 from equigrid.solvers.mcp import Answer
 
 NOT_SYMBOLIC = (PyomoException, TypeError, ValueError)

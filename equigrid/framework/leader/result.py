@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from equigrid.framework.solution import Solution
+from equigrid.framework.results.solution import Solution
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from equigrid.errors import NoEquilibrium
-from equigrid.framework.problem import Problem
+from equigrid.framework.deriving.problem import Problem
 from equigrid.solvers.mcp import TOLERANCE, Answer, Vector
 from equigrid.solvers.polish import polish
 from equigrid.solvers.scaling import Scaled

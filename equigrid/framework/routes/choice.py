@@ -7,11 +7,11 @@ from importlib import import_module
 from numbers import Real
 
 from equigrid.errors import InputError, NoEquilibrium, NotApplicable, suggest
-from equigrid.framework.certificate import Certificate, certify
-from equigrid.framework.diagnosis import diagnose
-from equigrid.framework.problem import Problem
+from equigrid.framework.declaring.starts import proposed_starts
+from equigrid.framework.deriving.problem import Problem
+from equigrid.framework.proof.certificate import Certificate, certify
+from equigrid.framework.proof.diagnosis import diagnose
 from equigrid.framework.routes.attempt import Attempt, OutOfTime
-from equigrid.framework.starts import proposed_starts
 from equigrid.solvers.mcp import Answer, Vector
 
 log = logging.getLogger("equigrid")

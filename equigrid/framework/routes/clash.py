@@ -8,9 +8,9 @@ from typing import Literal
 import numpy as np
 import pyomo.core as pyo
 
-from equigrid.framework.functions import PRODUCT, SQUARE, Affine, Terms, objects
-from equigrid.framework.kkt import NOBODY
-from equigrid.framework.problem import Problem
+from equigrid.framework.algebra.functions import PRODUCT, SQUARE, Affine, Terms, objects
+from equigrid.framework.deriving.kkt import NOBODY
+from equigrid.framework.deriving.problem import Problem
 
 
 @dataclass(frozen=True)

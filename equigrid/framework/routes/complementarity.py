@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from equigrid.framework.problem import Problem
+from equigrid.framework.deriving.problem import Problem
 from equigrid.framework.routes.attempt import Attempt
 from equigrid.solvers.mcp import TOLERANCE, Answer
 from equigrid.solvers.polish import confirm

@@ -18,9 +18,9 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 
-from equigrid.framework.convexity import negative_pivots
-from equigrid.framework.kkt import NOBODY
-from equigrid.framework.problem import Problem
+from equigrid.framework.deriving.kkt import NOBODY
+from equigrid.framework.deriving.problem import Problem
+from equigrid.framework.proof.convexity import negative_pivots
 from equigrid.framework.routes.clash import Clash, asymmetric, nonconvex, nonlinear
 from equigrid.solvers.mcp import Indices, Mask, Vector
 from equigrid.solvers.programme import Programme

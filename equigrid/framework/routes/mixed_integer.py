@@ -13,9 +13,9 @@ import pyomo.core as pyo
 import scipy.sparse as sp
 
 from equigrid.errors import NoEquilibrium, NotApplicable
-from equigrid.framework.convexity import negative_pivots
-from equigrid.framework.functions import Affine
-from equigrid.framework.problem import Problem
+from equigrid.framework.algebra.functions import Affine
+from equigrid.framework.deriving.problem import Problem
+from equigrid.framework.proof.convexity import negative_pivots
 from equigrid.framework.routes.attempt import Attempt, OutOfTime, finish
 from equigrid.framework.routes.clash import nonlinear
 from equigrid.framework.routes.disjunctions import add_pairs, solve_disjunctive

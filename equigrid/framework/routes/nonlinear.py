@@ -14,11 +14,11 @@ import numpy as np
 import scipy.sparse as sp
 
 from equigrid.errors import NoEquilibrium
-from equigrid.framework.calculus import Calculus, composed
-from equigrid.framework.formula import derivative, formula, times
-from equigrid.framework.functions import PRODUCT, Affine, Functions, Terms
-from equigrid.framework.kkt import TermConditions
-from equigrid.framework.problem import Problem
+from equigrid.framework.algebra.calculus import Calculus, composed
+from equigrid.framework.algebra.formula import derivative, formula, times
+from equigrid.framework.algebra.functions import PRODUCT, Affine, Functions, Terms
+from equigrid.framework.deriving.kkt import TermConditions
+from equigrid.framework.deriving.problem import Problem
 from equigrid.framework.routes.attempt import Attempt, OutOfTime, finish
 from equigrid.solvers.diagnosis import FAR
 from equigrid.solvers.domain import into_domain, scattered

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from equigrid.errors import NoEquilibrium, NotApplicable
-from equigrid.framework.problem import Problem
+from equigrid.framework.deriving.problem import Problem
 from equigrid.framework.routes.attempt import Attempt, OutOfTime, finish
 from equigrid.framework.routes.clash import Clash
 from equigrid.framework.routes.equivalent import find_qp

@@ -13,14 +13,14 @@ import numpy as np
 import pandas as pd
 import scipy.sparse as sp
 
-from equigrid.framework.calculus import Calculus, composed
-from equigrid.framework.convexity import negative_pivots
-from equigrid.framework.formula import arguments
-from equigrid.framework.functions import Affine, Functions
-from equigrid.framework.kkt import EVERYBODY, NOBODY
-from equigrid.framework.ledger import Ledger
-from equigrid.framework.problem import Problem
-from equigrid.framework.reading import Role
+from equigrid.framework.algebra.calculus import Calculus, composed
+from equigrid.framework.algebra.formula import arguments
+from equigrid.framework.algebra.functions import Affine, Functions
+from equigrid.framework.deriving.kkt import EVERYBODY, NOBODY
+from equigrid.framework.deriving.problem import Problem
+from equigrid.framework.deriving.reading import Role
+from equigrid.framework.proof.convexity import negative_pivots
+from equigrid.framework.proof.ledger import Ledger
 from equigrid.framework.validation.deviation import Deviation, search_widely, solve_convex
 from equigrid.solvers.mcp import Indices, Mask, Vector
 from equigrid.solvers.scaling import Scaled

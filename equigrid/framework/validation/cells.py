@@ -14,12 +14,12 @@ import numpy as np
 import pandas as pd
 import scipy.sparse as sp
 
-from equigrid.framework.functions import Affine
-from equigrid.framework.problem import Problem
-from equigrid.framework.reading import Role
-from equigrid.framework.reporting import make_solution
+from equigrid.framework.algebra.functions import Affine
+from equigrid.framework.declaring.world import World
+from equigrid.framework.deriving.problem import Problem
+from equigrid.framework.deriving.reading import Role
+from equigrid.framework.results.reporting import make_solution
 from equigrid.framework.routes.choice import Certified
-from equigrid.framework.world import World
 from equigrid.solvers.mcp import Answer, Indices, Vector
 
 

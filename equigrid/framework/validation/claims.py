@@ -11,10 +11,10 @@ import pyomo.core as pyo
 import scipy.sparse as sp
 
 from equigrid.errors import InputError, suggest
-from equigrid.framework.functions import Affine
-from equigrid.framework.problem import Problem
-from equigrid.framework.reader import Reader
-from equigrid.framework.solution import label_of
+from equigrid.framework.algebra.functions import Affine
+from equigrid.framework.algebra.reader import Reader
+from equigrid.framework.deriving.problem import Problem
+from equigrid.framework.results.solution import label_of
 from equigrid.framework.validation.cells import Results, Table
 from equigrid.framework.validation.keys import Key, entries, match
 from equigrid.solvers.mcp import Vector

@@ -11,9 +11,9 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 
-from equigrid.framework.functions import Affine
-from equigrid.framework.kkt import NOBODY
-from equigrid.framework.problem import Problem
+from equigrid.framework.algebra.functions import Affine
+from equigrid.framework.deriving.kkt import NOBODY
+from equigrid.framework.deriving.problem import Problem
 from equigrid.solvers.domain import into_domain
 from equigrid.solvers.highs import solve_programme
 from equigrid.solvers.mcp import Mask, Vector

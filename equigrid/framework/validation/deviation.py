@@ -13,8 +13,8 @@ from scipy import optimize
 from scipy.sparse.csgraph import connected_components
 
 from equigrid.errors import NotApplicable
-from equigrid.framework.calculus import Calculus
-from equigrid.framework.functions import Affine, Functions
+from equigrid.framework.algebra.calculus import Calculus
+from equigrid.framework.algebra.functions import Affine, Functions
 from equigrid.solvers import ipopt
 from equigrid.solvers.highs import solve_programme
 from equigrid.solvers.mcp import Mask, Vector

@@ -15,12 +15,12 @@ import scipy.sparse as sp
 from pyomo.core.base.block import BlockData
 
 from equigrid.errors import InputError, NoEquilibrium
-from equigrid.framework.compile import compile_problem
-from equigrid.framework.functions import Affine
-from equigrid.framework.kkt import NOBODY
-from equigrid.framework.plain import has_leader, statements_of
-from equigrid.framework.problem import Problem
-from equigrid.framework.reading import Entry, Role
+from equigrid.framework.algebra.functions import Affine
+from equigrid.framework.deriving.compile import compile_problem
+from equigrid.framework.deriving.kkt import NOBODY
+from equigrid.framework.deriving.problem import Problem
+from equigrid.framework.deriving.reading import Entry, Role
+from equigrid.framework.interop.plain import has_leader, statements_of
 from equigrid.framework.routes.choice import solve_problem
 from equigrid.framework.validation.cells import Results
 from equigrid.framework.validation.claims import Claim, Own, guessed, stated

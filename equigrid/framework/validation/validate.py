@@ -11,18 +11,18 @@ import numpy as np
 import pandas as pd
 
 from equigrid.errors import InputError, NoEquilibrium, NotApplicable, suggest
-from equigrid.framework.problem import Problem
-from equigrid.framework.reporting import make_solution
+from equigrid.framework.declaring.starts import proposed_starts
+from equigrid.framework.declaring.world import World
+from equigrid.framework.deriving.problem import Problem
+from equigrid.framework.results.reporting import make_solution
+from equigrid.framework.results.solution import Solution
 from equigrid.framework.routes.attempt import Attempt, OutOfTime
 from equigrid.framework.routes.choice import ROUTES, Certified, require_positive, take
-from equigrid.framework.solution import Solution
-from equigrid.framework.starts import proposed_starts
 from equigrid.framework.text import and_more, listed
 from equigrid.framework.validation.best_response import best_responses
 from equigrid.framework.validation.cells import Results
 from equigrid.framework.validation.differences import compare, compile_own
 from equigrid.framework.validation.verdict import AGREEMENT, Validation
-from equigrid.framework.world import World
 from equigrid.solvers.mcp import TOLERANCE, Mask, Vector
 
 log = logging.getLogger("equigrid")

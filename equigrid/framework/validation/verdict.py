@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from equigrid.framework.solution import Solution
+from equigrid.framework.results.solution import Solution
 from equigrid.framework.text import printable
 from equigrid.framework.validation.differences import Comparison
 

@@ -1,0 +1,1 @@
+"""Pyomo expressions as matrices and formulas, with their exact derivatives."""

@@ -1,0 +1,128 @@
+"""Many functions of the unknowns, held as matrices."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import pyomo.core as pyo
+import scipy.sparse as sp
+from pyomo.core.expr import LinearExpression, MonomialTermExpression
+
+from equigrid.framework.algebra.formula import ZERO, Evaluator, Formula, arguments, derivative, formula
+from equigrid.solvers.mcp import Indices, Mask, Vector
+
+SQUARE = formula("*", formula("argument", 0), formula("argument", 0))
+PRODUCT = formula("*", formula("argument", 0), formula("argument", 1))
+
+
+@dataclass(frozen=True, eq=False)
+class Affine:
+    """The functions matrix·z + constant."""
+
+    matrix: sp.csr_array
+    constant: Vector
+
+    def __call__(self, z: Vector) -> Vector:
+        return self.matrix @ z + self.constant
+
+    def expressions(self, variables: Sequence[Any]) -> list[Any]:
+        """The same functions as Pyomo expressions of `variables`."""
+        entries = zip(self.matrix.data.tolist(), self.matrix.indices.tolist(), strict=True)
+        terms = [MonomialTermExpression((coefficient, variables[j])) for coefficient, j in entries]
+        spans = zip(pairwise(self.matrix.indptr.tolist()), self.constant.tolist(), strict=True)
+        return [LinearExpression([*terms[a:b], *([c] if c else [])]) if b > a else c for (a, b), c in spans]
+
+
+@dataclass(frozen=True, eq=False)
+class Terms:
+    """Nonlinear terms of one shape: term i adds coefficient[i] · formula(u[inputs[i]]) to row[i]."""
+
+    formula: Formula
+    row: Indices
+    coefficient: Vector
+    inputs: Indices
+
+    def where(self, kept: Mask | Indices) -> "Terms":
+        return Terms(self.formula, self.row[kept], self.coefficient[kept], self.inputs[kept])
+
+    def evaluator(self, u: Any, library: Any = np) -> Callable[[Formula], Any]:
+        """Gives coefficient · f(u) for each term, where f is the formula or a derivative of it."""
+        evaluate = Evaluator(u[self.inputs.T], library)
+        return lambda f: self.coefficient * evaluate(f)
+
+    def second_derivatives(self, among: Sequence[int]) -> Iterator[tuple[int, int, Formula]]:
+        """Each (j, k, ∂²f/∂u_j∂u_k) that is not zero, for j among the given arguments."""
+        for j in among:
+            first = derivative(self.formula, j)
+            for k in arguments(first):
+                if (second := derivative(first, k)) is not ZERO:
+                    yield j, k, second
+
+
+@dataclass(frozen=True, eq=False)
+class Functions:
+    """g(z) = affine(z) + Σ terms, where each term is a formula of the affine functions u = inputs(z)."""
+
+    affine: Affine
+    inputs: Affine
+    terms: tuple[Terms, ...]
+
+    def __len__(self) -> int:
+        return len(self.affine.constant)
+
+    def __call__(self, z: Vector) -> Vector:
+        values, u = self.affine(z), self.inputs(z)
+        with np.errstate(all="ignore"):
+            for terms in self.terms:
+                np.add.at(values, terms.row, terms.evaluator(u)(terms.formula))
+        return values
+
+    def with_terms(self, choose: Callable[[Terms], Mask]) -> "Functions":
+        """The same functions with only the chosen nonlinear terms."""
+        chosen = (terms.where(choose(terms)) for terms in self.terms)
+        return replace(self, terms=tuple(terms for terms in chosen if len(terms.row)))
+
+    def incidence(self) -> sp.csr_array:
+        """Nonzero where a function mentions an unknown."""
+        mentions = abs(self.affine.matrix)
+        for terms in self.terms:
+            rows = np.repeat(terms.row, terms.inputs.shape[1])
+            shape = (len(self), len(self.inputs.constant))
+            uses = sp.csr_array((np.ones(len(rows)), (rows, terms.inputs.ravel())), shape=shape)
+            mentions = mentions + uses @ abs(self.inputs.matrix)
+        return mentions
+
+    def curvature(self) -> "Functions":
+        """For each unknown, the second derivative with respect to it of the sum of these functions."""
+        size = self.affine.matrix.shape[1]
+        constant, varying = np.zeros(size), []
+        for terms in self.terms:
+            for j, k, second in terms.second_derivatives(arguments(terms.formula)):
+                chain = (
+                    self.inputs.matrix[terms.inputs[:, j]] * self.inputs.matrix[terms.inputs[:, k]]
+                ).tocoo()
+                part = Terms(
+                    second, chain.col, chain.data * terms.coefficient[chain.row], terms.inputs[chain.row]
+                )
+                if arguments(second):
+                    varying.append(part)
+                else:
+                    np.add.at(constant, part.row, part.evaluator(self.inputs.constant)(second))
+        return Functions(Affine(sp.csr_array((size, size)), constant), self.inputs, tuple(varying))
+
+    def expressions(self, variables: Sequence[Any]) -> list[Any]:
+        """The same functions as Pyomo expressions of `variables`; a constant function is a float."""
+        rows = self.affine.expressions(variables)
+        if self.terms:
+            u = objects(self.inputs.expressions(variables))
+            for terms in self.terms:
+                for row, term in zip(terms.row.tolist(), terms.evaluator(u, pyo)(terms.formula), strict=True):
+                    rows[row] = rows[row] + term
+        return rows
+
+
+def objects(items: Sequence[Any]) -> Any:
+    """An array of Pyomo expressions or numbers, for arithmetic element by element."""
+    return np.fromiter(items, dtype=object, count=len(items))

@@ -1,0 +1,1 @@
+"""What an agent can state: its data, its problem, and its dealings in markets."""

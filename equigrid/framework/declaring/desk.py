@@ -1,0 +1,110 @@
+"""A market as one agent sees it."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from equigrid.errors import InputError, suggest
+from equigrid.framework.algebra.functions import objects
+from equigrid.framework.declaring.statement import Prices, Trade
+
+if TYPE_CHECKING:
+    from equigrid.framework.declaring.market import Market
+    from equigrid.framework.declaring.world import World
+
+CONDUCT = {"competitive": 0.0, "cournot": 1.0}
+
+
+def conduct_parameter(conduct: str | float) -> float | None:
+    """Conduct as a number from 0 to 1, or None if it is not one."""
+    try:
+        number = float(CONDUCT.get(str(conduct).strip().lower(), conduct))
+    except (TypeError, ValueError):
+        return None
+    return number if 0 <= number <= 1 else None
+
+
+@dataclass(frozen=True, eq=False)
+class Desk:
+    """Where an agent trades. A trade enters both the market's clearing condition and the agent's payoff.
+
+    In an hourly market a quantity is a variable indexed by period, a list, a function of the period, or one
+    value for all periods. `conduct` is how far the agent expects the price to move against it: not at all
+    (`"competitive"`, 0), by the slope of demand (`"cournot"`, 1), or in between. A `responsive` trade is part
+    of that demand: its slope is read from the agent's objective.
+    """
+
+    _world: "World"
+    _market: "Market"
+    _prices: Prices
+
+    def sell(
+        self,
+        quantity: Any,
+        at: Hashable = None,
+        *,
+        conduct: str | float = 0,
+        responsive: bool = False,
+        premium: float = 0,
+    ) -> None:
+        """Sell a quantity at a place. The government adds a `premium`: a share of the price."""
+        trade = self._trade(1, quantity, at, conduct, responsive, premium)
+        if premium:
+            prices = self.price(at) if self._market.hourly else [self.price(at)]
+            revenue = [price * sold for price, sold in zip(prices, trade.quantities, strict=True)]
+            self._world.receive(premium * (self._world.total(revenue) if self._market.hourly else revenue[0]))
+
+    def buy(
+        self, quantity: Any, at: Hashable = None, *, conduct: str | float = 0, responsive: bool = False
+    ) -> None:
+        """Buy a quantity at a place."""
+        self._trade(-1, quantity, at, conduct, responsive)
+
+    def price(self, at: Hashable = None) -> Any:
+        """The price variable at a place, by period if the market is hourly, for use in any expression."""
+        self._world.register.notice()
+        positions = self._prices.positions(self._place(at))
+        prices = self._prices.elements[positions.start : positions.stop]
+        for statement in self._world.register.speaking[-1:]:
+            statement.quotes[self._market.name, self._place(at)] = prices
+        return objects(prices) if self._market.hourly else prices[0]
+
+    def _place(self, at: Hashable) -> Hashable:
+        places = self._prices.places
+        if at is None and len(places) == 1:
+            return next(iter(places))
+        if at in places:
+            return at
+        unknown = f'"{at}" is not a place in the {self._market.label}'
+        cause = "its trade has no place" if at is None else unknown
+        fix = "Leave out `at`: the market has one place." if None in places else suggest(at, places)
+        raise InputError.at(self._world.speaker, cause, fix)
+
+    def _trade(
+        self,
+        sign: int,
+        quantity: Any,
+        at: Hashable,
+        conduct: str | float,
+        responsive: bool,
+        premium: float = 0,
+    ) -> Trade:
+        speaker, what = self._world.speaker, f"its trade in the {self._market.label}"
+        if (parameter := conduct_parameter(conduct)) is None:
+            fix = 'Give "competitive", "cournot" or a number from 0 to 1.'
+            raise InputError.at(speaker, f"the conduct of {what} is {conduct!r}", fix)
+        if self._market.hourly:
+            quantities = self._world.by_period(quantity, what)
+        elif getattr(quantity, "is_indexed", bool)() or isinstance(quantity, list | tuple | np.ndarray):
+            fix = "The market has one price for the horizon: trade one quantity, such as world.total(...)."
+            raise InputError.at(speaker, f"{what} is a series", fix)
+        else:
+            quantities = [quantity]
+        # A premium falls with the price, so a strategic seller loses that much more by moving it.
+        parameter *= 1 + premium
+        market, place = self._market.name, self._place(at)
+        trade = Trade(speaker, market, place, sign, quantities, parameter, responsive, offered_in=market)
+        self._world.book(self._market.accept(trade))
+        return trade

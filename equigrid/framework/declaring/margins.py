@@ -1,0 +1,79 @@
+"""The marginal cost of a trader's sales, read from its own problem."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pyomo.core as pyo
+from pyomo.core.base.var import VarData
+
+from equigrid.framework.algebra.functions import objects
+from equigrid.framework.algebra.reader import Reader, Sum
+from equigrid.framework.declaring.statement import Trade
+from equigrid.framework.deriving.kkt import Game, conditions
+from equigrid.framework.deriving.problem import Columns
+from equigrid.solvers.mcp import Mask, Vector
+
+if TYPE_CHECKING:
+    from equigrid.framework.declaring.world import World
+
+
+@dataclass(frozen=True, eq=False)
+class Margin:
+    """In each period, one more unit at the quantity q costs base + Σ use·price + slope·q.
+
+    `uses` has a row for each of `prices`: the unknown prices of what a unit uses up, such as allowances.
+    """
+
+    base: Vector
+    slope: Vector
+    prices: Sequence[Any]
+    uses: Vector
+
+    def at_zero(self) -> Any:
+        """The cost of the first unit: numbers, or expressions of the prices."""
+        return self.base + objects(self.prices) @ self.uses if self.uses.any() else self.base
+
+    def starts_apart(self, other: "Margin") -> Mask:
+        """The periods in which the first units of two margins of one trader may cost different amounts."""
+        ours, theirs = (np.vstack([margin.base, margin.uses]) for margin in (self, other))
+        return np.isclose(ours, theirs, rtol=1e-10, atol=1e-12).sum(axis=0) < len(ours)
+
+
+def margins(world: "World", trader: str, trades: Sequence[Trade]) -> Iterator[Margin | None]:
+    """The margin of each hourly trade of a trader; None where it is not a line in that quantity alone.
+
+    It counts the objective, transfers, and trades in markets with one price for the horizon.
+    """
+    statement, reader = world.declared[trader], Reader()
+    inputs = [trade for trade in statement.trades if not world.markets[trade.market].hourly]
+    payoff = Sum()
+    unknown: dict[int, tuple[Any, Sum]] = {}
+    for objective in statement.objectives():
+        payoff.add([objective.expr], 1 if objective.sense == pyo.maximize else -1)
+    payoff.add([transfer.amount for transfer in statement.transfers], 1)
+    for trade in inputs:
+        price = world.market(trade.market).price(trade.place)
+        if price.lb is not None and price.lb == price.ub:
+            payoff.add(trade.quantities, trade.sign * price.lb)
+        else:
+            unknown.setdefault(id(price), (price, Sum()))[1].add(trade.quantities, -trade.sign)
+    for function in (payoff, *(used for _, used in unknown.values())):
+        reader.append(function)
+    sold = np.array([id(quantity) for trade in trades for quantity in trade.quantities], dtype=np.intp)
+    ids = np.union1d(reader.ids(), sold)
+    columns, size, rows = Columns(ids), len(ids), len(reader)
+    functions = reader.functions(columns, size)
+    alone = Game(functions, np.full(rows, size), np.eye(1, rows)[0], np.zeros(rows, int), np.zeros(size, int))
+    cost = conditions(alone, np.full(size, -np.inf), np.full(size, np.inf))
+    bends, uses = cost.matrix.diagonal(), functions.affine.matrix[1:].toarray()
+    tangled = np.diff(cost.matrix.indptr) > (bends != 0)
+    for trade in trades:
+        at = columns.of(trade.quantities)
+        plain = all(isinstance(quantity, VarData) for quantity in trade.quantities)
+        if not plain or cost.remainder is not None or tangled[at].any():
+            yield None
+        else:
+            prices, hours = [price for price, _ in unknown.values()], world.weight
+            yield Margin(cost.offset[at] / hours, bends[at] / hours, prices, uses[:, at] / hours)

@@ -1,0 +1,103 @@
+"""A market: a price at each place, which moves until sales equal purchases there."""
+
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass
+from itertools import cycle
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pyomo.core as pyo
+
+from equigrid.errors import Mistake
+from equigrid.framework.declaring.agent import Agent
+from equigrid.framework.declaring.checks import Amount, Number
+from equigrid.framework.declaring.conduct import add_markups, demand_slope
+from equigrid.framework.declaring.statement import Prices, Trade
+from equigrid.framework.text import listed
+from equigrid.solvers.mcp import Vector
+
+if TYPE_CHECKING:
+    from equigrid.framework.declaring.world import World
+    from equigrid.framework.deriving.problem import Problem
+    from equigrid.framework.results.outcome import Outcome
+
+
+@dataclass(frozen=True)
+class Market(Agent):
+    """floor ≤ price ≤ ceiling ⟂ quota + sales − purchases, at each place.
+
+    Agents trade in it through `world.<name>`. If `hourly`, there is a price in each period, and quantities
+    are rates, such as MW, that are paid for over the period's weight. If not, there is one price for the
+    horizon. `floor=0` lets a surplus go free. The `issuer`, a sector, sells the `quota` at each place, buys
+    any surplus at the floor, and meets any shortage at the ceiling.
+    """
+
+    name: str
+    _: KW_ONLY
+    places: Sequence[Hashable] = (None,)
+    hourly: bool = True
+    floor: Number | None = None
+    ceiling: Number | None = None
+    quota: Amount = 0.0
+    issuer: str = "government"
+
+    @property
+    def label(self) -> str:
+        return f"{self.name} market"
+
+    def mistakes(self) -> Iterator[Mistake]:
+        if self.floor is not None and self.ceiling is not None:
+            crossed = np.greater(self.floor, self.ceiling)
+            yield from self.mistake("floor", "floor is above ceiling", "Correct one of them.", crossed)
+        if isinstance(self.places, str) or not 0 < len(set(map(index_key, self.places))) == len(self.places):
+            cause = "places is not a list of distinct names"
+            yield from self.mistake("places", cause, "Name each place once.")
+        for field in () if self.hourly else ("floor", "ceiling", "quota"):
+            if np.ndim(getattr(self, field)):
+                cause = f"{field} is a series, but there is one price"
+                yield from self.mistake(field, cause, "Give one number.")
+
+    def declare(self, b: Any, world: "World") -> None:
+        by_place = [] if list(self.places) == [None] else [[index_key(place) for place in self.places]]
+        b.price = pyo.Var(*by_place, *([world.periods] if self.hourly else []))
+        order = {place: i for i, place in enumerate(self.places)}
+        world.register.open(Prices(self.name, b.price, order, self.hourly))
+        desk = world.market(self.name)
+        if self.floor is not None or self.ceiling is not None:
+            data = world.data(self)
+            limits = (cycle([None] if ends is None else ends.tolist()) for ends in (data.floor, data.ceiling))
+            for price, floor, ceiling in zip(b.price.values(), *limits, strict=False):
+                price.bounds = floor, ceiling
+        for place in self.places if np.any(self.quota) else ():
+            desk.sell(self.quota, at=place)
+
+    def accept(self, trade: Trade) -> Trade:
+        """The trade as it is booked. A market may pass it on to another one."""
+        return trade
+
+    def areas(self) -> Mapping[Hashable, Hashable]:
+        """The area of each place. A strategic trader expects the prices of an area to move as one."""
+        return {place: place for place in self.places}
+
+    def close(self, world: "World") -> None:
+        """Once everyone has traded, let each strategic trader see the slope of demand in its areas."""
+        add_markups(world, self, lambda trader, area: demand_slope(world, self, trader, area))
+
+    def break_ties(self, b: Any, world: "World", problem: "Problem", z: Vector) -> Vector:
+        """The equilibrium that the market's rules choose, given the equilibrium z. It is certified again."""
+        return z
+
+    def no_slope_fix(self) -> str:
+        """What to suggest where a strategic trader faces no slope."""
+        return "Add a buyer that trades with responsive=True, or make the trader competitive."
+
+    def report(self, b: Any, outcome: "Outcome") -> None:
+        if self.hourly and (places := outcome.undetermined(b.price)):
+            outcome.note(
+                f"Some prices are not unique, and other values would clear too: {listed(places, 1)}."
+            )
+
+
+def index_key(place: Hashable) -> Hashable:
+    """A place as a Pyomo index, which would take a tuple for several."""
+    return str(place) if isinstance(place, tuple) else place

@@ -1,0 +1,118 @@
+"""The record of what the agents have stated, which takes over what is unchanged from an earlier solve."""
+
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import pyomo.core as pyo
+
+from equigrid.framework.declaring.agent import Agent
+from equigrid.framework.declaring.market import Market
+from equigrid.framework.declaring.reuse import Shelf, fingerprint
+from equigrid.framework.declaring.statement import Prices, Statement, Trade
+from equigrid.framework.slips import declare_checked
+
+if TYPE_CHECKING:
+    from equigrid.framework.declaring.world import World
+
+
+class Register:
+    """Every statement and trade so far, and who is declaring now.
+
+    An agent declares when it is first asked for, so one declaration may interrupt another. `speaking` holds
+    the open statements, the innermost last. `failed` names the owners of those that an error cut short, the
+    innermost first. `responses` keeps each area's demand response once it is known.
+    """
+
+    def __init__(self, world: "World", agents: Sequence[Agent], earlier: Shelf | None) -> None:
+        self._world, self._earlier = world, earlier.statements if earlier else {}
+        self.shelf = Shelf(world.horizon)
+        self.agents = {agent.label: agent for agent in agents}
+        self.markets = {agent.name: agent for agent in agents if isinstance(agent, Market)}
+        self.statements: list[Statement] = []
+        self.declared: dict[str, Statement] = {}
+        self.prices: dict[str, Prices] = {}
+        self.trades: defaultdict[str, list[Trade]] = defaultdict(list)
+        self.responses: dict[tuple[str, Hashable], Any] = {}
+        self.speaking: list[Statement] = []
+        self.failed: list[str] = []
+
+    def hear(self) -> None:
+        """Let every agent declare its problem, and then close the markets."""
+        for agent in (*self.markets.values(), *self.agents.values()):
+            self.statement_of(agent)
+        for market in self.markets.values():
+            market.close(self._world)
+
+    def statement_of(self, agent: Agent) -> Statement:
+        """What an agent declares. It is asked only once."""
+
+        def declare(statement: Statement) -> None:
+            self.declared[agent.label] = statement  # from the outset, as two agents may mention each other
+            declare_checked(agent, statement, self._world)
+
+        if agent.label not in self.declared:
+            self.declared[agent.label] = self.state(agent.label, fingerprint(agent), declare)
+        return self.declared[agent.label]
+
+    def state(self, owner: str, key: Hashable, declare: Callable[[Statement], None]) -> Statement:
+        """A statement for an agent: an earlier solve's if it has the same `key`, or else a new one."""
+        statement = self._earlier.get(key)
+        if statement is not None and statement.memo is not None and all(map(self._stands, statement.trades)):
+            self._take_over(statement)
+        else:
+            with self.acting_for(owner) as statement:
+                statement.memo = {}
+                declare(statement)
+        self.shelf.statements[key] = statement
+        return statement
+
+    @contextmanager
+    def acting_for(self, owner: str) -> Iterator[Statement]:
+        """A new statement, which adds to the problem of the agent with this label."""
+        self.notice()
+        statement = Statement(owner, pyo.Block(concrete=True, name=owner))
+        self.statements.append(statement)
+        self.speaking.append(statement)
+        try:
+            yield statement
+        except Exception:
+            self.failed.append(owner)
+            raise
+        finally:
+            self.speaking.pop()
+
+    def open(self, prices: Prices) -> None:
+        """Let agents trade at the prices of the market that is declaring."""
+        self.speaking[-1].prices = self.prices[prices.market] = prices
+
+    def book(self, trade: Trade) -> None:
+        """Record a trade of the agent that is declaring."""
+        self.speaking[-1].trades.append(trade)
+        self.trades[trade.market].append(trade)
+
+    def notice(self) -> None:
+        """Note that whoever is declaring depends on more than its own fields, and so cannot be reused."""
+        for statement in self.speaking:
+            statement.memo = None
+
+    def _take_over(self, statement: Statement) -> None:
+        self.statements.append(statement)
+        if statement.prices:
+            self.prices[statement.prices.market] = statement.prices
+        for trade in statement.trades:
+            self.trades[trade.market].append(trade)
+
+    def _stands(self, trade: Trade) -> bool:
+        """Whether today's markets would book an earlier trade as it was."""
+        offered, booked = self.markets.get(trade.offered_in or ""), self.markets.get(trade.market)
+        if offered is None or booked is None or booked.label == trade.trader:
+            return False
+        prices = self.statement_of(booked).prices
+        if not prices or trade.place not in prices.places:
+            return False
+        if len(prices.positions(trade.place)) != len(trade.quantities):
+            return False
+        return vars(offered.accept(replace(trade, market=offered.name))) == vars(trade)

@@ -1,0 +1,197 @@
+"""What an agent can see and do while it declares its problem."""
+
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager
+from typing import TYPE_CHECKING, Any, Generic, TypeVar
+
+import numpy as np
+import pandas as pd
+from pyomo.core.base.var import VarData
+from pyomo.core.expr import LinearExpression, MonomialTermExpression, SumExpression
+from pyomo.core.expr.numvalue import NumericValue
+
+from equigrid.errors import InputError, suggest
+from equigrid.framework.declaring.agent import Agent
+from equigrid.framework.declaring.checks import Series
+from equigrid.framework.declaring.desk import Desk
+from equigrid.framework.declaring.market import Market
+from equigrid.framework.declaring.periods import Periods
+from equigrid.framework.declaring.register import Register
+from equigrid.framework.declaring.reuse import Shelf
+from equigrid.framework.declaring.statement import Statement, Trade, Transfer
+from equigrid.solvers.mcp import Vector
+
+if TYPE_CHECKING:
+    from equigrid.framework.declaring.starts import Scout
+
+
+Held = TypeVar("Held")
+
+
+class _Noticed(Generic[Held]):
+    """A part of the register. It tells of others, so whoever reads it while declaring may depend on them."""
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self.name = name
+
+    def __get__(self, world: "World", owner: type) -> Held:
+        world.register.notice()
+        return getattr(world.register, self.name)
+
+
+class World:
+    """The horizon, the markets (`world.energy`, `world.carbon`, ...) and the other agents' blocks.
+
+    `periods` is a Pyomo set of the positions 0, 1, ...; `duration` and `weight` give each period's hours,
+    and `hours` and `years` are what they all stand for.
+    """
+
+    def __init__(self, agents: Sequence[Agent], horizon: Periods, earlier: Shelf | None = None) -> None:
+        self.horizon, self.periods = horizon, horizon.index
+        self.register = Register(self, agents, earlier)
+
+    agents = _Noticed[dict[str, Agent]]()
+    markets = _Noticed[dict[str, Market]]()
+    statements = _Noticed[list[Statement]]()
+    trades = _Noticed[defaultdict[str, list[Trade]]]()
+    declared = _Noticed[dict[str, Statement]]()
+
+    @property
+    def duration(self) -> Vector:
+        return self._hours("duration")
+
+    @property
+    def weight(self) -> Vector:
+        return self._hours("weight")
+
+    @property
+    def hours(self) -> float:
+        return self._hours("hours")
+
+    @property
+    def years(self) -> float:
+        return self._hours("years")
+
+    def _hours(self, name: str) -> Any:
+        return getattr(self.horizon, name)
+
+    def market(self, name: str) -> Desk:
+        """The market of this name. `world.energy` is short for `world.market("energy")`."""
+        markets = self.register.markets
+        if name not in markets:
+            fix = f"Add it to the model. {suggest(name, markets) if markets else ''}"
+            raise InputError.at(self.speaker, f'there is no market called "{name}"', fix)
+        self.register.statement_of(markets[name])
+        return Desk(self, markets[name], self.register.prices[name])
+
+    def __getattr__(self, name: str) -> Desk:
+        if name.startswith("_"):
+            raise AttributeError(name)
+        return self.market(name)
+
+    def __getitem__(self, name: str) -> Any:
+        """The block of another agent, by name or label. Its variables are data to everyone else."""
+        agents = self.agents
+        found = [agents[name]] if name in agents else [a for a in agents.values() if a.name == name]
+        if len(found) != 1:
+            cause = f'{len(found) or "no"} agents are called "{name}"'
+            raise InputError.at(self.speaker, cause, suggest(name, [a.label for a in found] or agents))
+        statement = self.register.statement_of(found[0])
+        statement.memo = None  # it may yet be changed
+        return statement.block
+
+    def series(self, values: Series, field: str = "a series") -> Vector:
+        """One value for each period, from a number or a series."""
+        return self.horizon.spread(values, self.speaker, field)
+
+    def data(self, holder: Any) -> Any:
+        """The numeric fields of an agent or plant, each as an array with one value for each period."""
+        return _Data(holder, self.horizon)
+
+    def named(self, name: str, values: Any, at: Hashable = None, own: bool = True) -> Any:
+        """The same number or series, which `explain` prints under this name, `at` a place if one is given."""
+        return values
+
+    def between(self, lower: Any, upper: Any) -> Any:
+        """`bounds` for a variable indexed by period. Each is None, a number, or a number for each period."""
+        ends = [end.tolist() if isinstance(end, np.ndarray) else end for end in (lower, upper)]
+        least, most = (self.by_period(end, "a bound") for end in ends)
+        if _one_number(least) and _one_number(most):
+            return least[0], most[0]
+        return lambda _, t: (least[t], most[t])
+
+    def by_period(self, quantity: Any, what: str = "a quantity") -> list[Any]:
+        """An expression for each period, from an indexed component, a list, a function or one value."""
+        if getattr(quantity, "is_indexed", bool)() and quantity.index_set() is self.periods:
+            values = list(quantity.values())
+        elif isinstance(quantity, Mapping) or getattr(quantity, "is_indexed", bool)():
+            values = [quantity[key] for key in quantity]
+        elif isinstance(quantity, np.ndarray | pd.Series) and np.ndim(quantity):
+            values = quantity.tolist()
+        elif isinstance(quantity, Sequence | Iterator):
+            values = list(quantity)
+        elif callable(quantity) and not isinstance(quantity, NumericValue):
+            values = [quantity(t) for t in self.periods]
+        else:
+            values = [quantity] * len(self.periods)
+        if len(values) != len(self.periods):
+            cause = f"{what} has {len(values)} values for {len(self.periods)} periods"
+            raise InputError.at(self.speaker, cause, "Index it by world.periods.")
+        return values
+
+    def total(self, rate: Any, times: Any = 1.0) -> Any:
+        """Σ_t weight_t · times_t · rate_t: MWh from MW, or money from money per hour."""
+        factors = self.weight * (times if np.ndim(times) == 0 or _symbolic(times) else self.series(times))
+        pairs = zip(factors.tolist(), self.by_period(rate), strict=True)
+        terms = [(factor, rate) for factor, rate in pairs if factor.__class__ is not float or factor]
+        if all(rate.__class__ is VarData and factor.__class__ is float for factor, rate in terms):
+            return LinearExpression(list(map(MonomialTermExpression, terms))) if terms else 0.0
+        return SumExpression([factor * rate for factor, rate in terms])
+
+    def receive(self, amount: Any, payer: str = "government") -> None:
+        """Be paid an amount over the horizon, outside any market. A tax is a negative amount."""
+        self.register.speaking[-1].transfers.append(Transfer(amount, payer))
+
+    def share(self, constraint: Any, *, common: bool = True) -> None:
+        """Make a constraint bind every agent whose variables it mentions, with one multiplier or one each."""
+        self.register.speaking[-1].shared[constraint] = common
+
+    def propose(self, starts: Callable[["Scout"], Iterable[Vector]]) -> None:
+        """Say where a solve should begin: `starts(scout)` gives points of the whole model, the best first."""
+        self.register.notice()
+        self.register.speaking[-1].proposers.append(starts)
+
+    def break_ties(self) -> None:
+        """Where the others are indifferent at the equilibrium prices, require what is best for this agent."""
+        self.register.speaking[-1].breaks_ties = True
+
+    @property
+    def speaker(self) -> str:
+        """The label of the agent that is declaring."""
+        return self.register.speaking[-1].owner if self.register.speaking else "the model"
+
+    def acting_for(self, owner: str) -> AbstractContextManager[Statement]:
+        """A new statement, which adds to the problem of the agent with this label."""
+        return self.register.acting_for(owner)
+
+    def book(self, trade: Trade) -> None:
+        """Record a trade of the agent that is declaring."""
+        self.register.book(trade)
+
+
+def _one_number(ends: list[Any]) -> bool:
+    return ends.count(ends[0]) == len(ends) and type(ends[0]) in (float, int, type(None))
+
+
+def _symbolic(values: Any) -> bool:
+    return isinstance(values, np.ndarray) and values.dtype == object
+
+
+class _Data:
+    def __init__(self, holder: Any, horizon: Periods) -> None:
+        self._holder, self._horizon = holder, horizon
+
+    def __getattr__(self, field: str) -> Vector | None:
+        value = getattr(self._holder, field)
+        return None if value is None else self._horizon.spread(value, self._holder.label, field)

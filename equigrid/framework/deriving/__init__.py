@@ -1,0 +1,1 @@
+"""From the agents' statements to one labelled complementarity problem."""

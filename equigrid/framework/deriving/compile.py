@@ -1,0 +1,160 @@
+"""From what the agents have stated to one labelled complementarity problem."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from equigrid.errors import InputError
+from equigrid.framework.algebra.functions import Functions
+from equigrid.framework.algebra.reader import Reader
+from equigrid.framework.declaring.periods import Periods
+from equigrid.framework.declaring.statement import Statement
+from equigrid.framework.deriving.family import Family
+from equigrid.framework.deriving.kkt import EVERYBODY, NOBODY, Game, conditions
+from equigrid.framework.deriving.ownership import Ownership
+from equigrid.framework.deriving.pairing import pair_equations
+from equigrid.framework.deriving.problem import Columns, Problem
+from equigrid.framework.deriving.reading import Entry, Reading, Role, read
+from equigrid.framework.deriving.refusals import refuse_strangers, refuse_undefined
+from equigrid.solvers.mcp import Indices
+
+UNPAIRED = -1
+
+
+def compile_problem(statements: Sequence[Statement], periods: Periods | None = None) -> Problem:
+    """The conditions of all the statements. What is indexed last by `periods.index` belongs to a period."""
+    return Assembly(statements, periods).problem()
+
+
+class Assembly:
+    """Numbers the unknowns, and gives each function its partner, weight and player."""
+
+    def __init__(self, statements: Sequence[Statement], periods: Periods | None) -> None:
+        ownership = Ownership(statements)
+        readings = [read(statement, ownership) for statement in statements]
+        self.readings, self.players, self.periods = readings, ownership.players, periods
+        self.reader = Reader()
+        self.entries: list[Entry] = []
+        for reading in readings:
+            first = len(self.reader)
+            self.entries += (entry.moved(first) for entry in reading.entries)
+            self.reader.extend(reading.reader)
+        variables = [each for reading in readings for each in reading.variables]
+        self.columns = Columns(np.concatenate([np.zeros(0, np.intp), *(each.ids for each in variables)]))
+        multipliers = sum(len(entry.rows) for entry in self.entries if entry.role is Role.CONSTRAINT)
+        self.size = sum(len(each.ids) for each in variables) + multipliers
+        if not self.size:
+            raise InputError.at("the model", "it has no variables", "Add a market and agents.")
+
+        self.families: list[Family] = []
+        self.prices: dict[str, tuple[Statement, Family]] = {}
+        self.lower, self.upper = np.zeros(self.size), np.full(self.size, np.inf)
+        self.start = np.zeros(self.size)
+        self.decider = np.full(self.size, NOBODY)
+        self.partner = np.full(len(self.reader), self.size)
+        self.weight = np.ones(len(self.reader))
+        self.player = np.full(len(self.reader), NOBODY)
+        self.freed = np.zeros(self.size, dtype=bool)
+
+    def problem(self) -> Problem:
+        for reading in self.readings:
+            self._add_variables(reading)
+        functions = self.reader.functions(self._known_columns, self.size)
+        for entry in self.entries:
+            self._add_entry(entry)
+        refuse_undefined(functions, self.entries)
+        self._settle_the_rest(functions)
+        limits = self.lower, self.upper
+        lower, upper = np.where(self.freed, -np.inf, self.lower), np.where(self.freed, np.inf, self.upper)
+        game = Game(functions, self.partner, self.weight, self.player, self.decider)
+        mcp, start = conditions(game, lower, upper), np.clip(self.start, *limits)
+        statements = [reading.statement for reading in self.readings]
+        players = list(self.players)
+        return Problem(
+            mcp, game, start, limits, self.families, self.entries, players, statements, self.columns
+        )
+
+    def _known_columns(self, ids: Indices) -> Indices:
+        if ((columns := self.columns(ids)) < 0).any():
+            refuse_strangers(self.entries, self.columns)
+        return columns
+
+    def _family(self, owner: str, name: str, count: int, component: Any, **details: Any) -> Family:
+        first = self.families[-1].span.stop if self.families else 0
+        periods = self.periods if self.periods and self.periods.indexes(component) else None
+        family = Family(
+            owner, name, span=slice(first, first + count), component=component, periods=periods, **details
+        )
+        self.families.append(family)
+        return family
+
+    def _add_variables(self, reading: Reading) -> None:
+        statement = reading.statement
+        for each in reading.variables:
+            if not len(each.ids):
+                continue
+            prices = (
+                statement.prices if statement.prices and each.component is statement.prices.variable else None
+            )
+            kind = "price" if prices else "variable"
+            family = self._family(statement.owner, each.name, len(each.ids), each.component, kind=kind)
+            self.lower[family.span], self.upper[family.span] = each.lower, each.upper
+            self.start[family.span] = each.start
+            if prices:
+                self.prices[prices.market] = statement, family
+            else:
+                self.decider[family.span] = self.players.get(statement.owner, NOBODY)
+
+    def _add_entry(self, entry: Entry) -> None:
+        rows = entry.span
+        if entry.role is Role.CONDITION:
+            self._add_conditions(entry)
+            return
+        self.player[rows] = EVERYBODY if entry.common else self.players[entry.owner]
+        if entry.role is Role.CONSTRAINT:
+            details = {"kind": "multiplier", "some_keys": entry.keys}
+            family = self._family(entry.owner, entry.name, len(entry.rows), entry.source, **details)
+            self.lower[family.span] = np.where(entry.equal, -np.inf, 0)
+            self.partner[rows], self.weight[rows] = (
+                np.arange(family.span.start, family.span.stop),
+                family.weight,
+            )
+        elif entry.role is Role.TRADE:
+            statement, family = self.prices[entry.source.market]
+            assert statement.prices is not None
+            positions = statement.prices.positions(entry.source.place)
+            self.partner[rows] = family.span.start + np.arange(positions.start, positions.stop)
+            self.weight[rows] = 1 if family.periods is None else family.periods.weight
+
+    def _add_conditions(self, entry: Entry) -> None:
+        """A variable that a condition determines is nobody's decision, and takes its bounds too."""
+        self.partner[entry.span] = UNPAIRED
+        named = [
+            (row, pair)
+            for row, pair in zip(entry.rows, entry.pairs, strict=True)
+            if pair.variable is not None
+        ]
+        rows, pairs = [row for row, _ in named], [pair for _, pair in named]
+        self.partner[rows] = columns = self.columns.of([pair.variable for pair in pairs])
+        self.decider[columns] = NOBODY
+        self.freed[columns] = [pair.equation for pair in pairs]
+        self.lower[columns] = np.maximum(self.lower[columns], [pair.lower for pair in pairs])
+        self.upper[columns] = np.minimum(self.upper[columns], [pair.upper for pair in pairs])
+        if (self.lower[columns] > self.upper[columns]).any():
+            cause = "its bounds leave no value within the variable's own"
+            raise InputError.at(f"{entry.owner}, {entry.name}", cause, "Correct one of them.")
+
+    def _settle_the_rest(self, functions: Functions) -> None:
+        """Pair the equations that name no variable, and hold still the unknowns that nothing mentions."""
+        incidence = functions.incidence()
+        mentioned = np.bincount(incidence.indices, minlength=self.size) > 0
+        determined = np.zeros(self.size + 1, dtype=bool)
+        determined[self.partner] = True
+        determined = determined[:-1]
+        loose = mentioned & ~determined & (self.decider == NOBODY) & (self.lower < self.upper)
+        equations = np.flatnonzero(self.partner == UNPAIRED)
+        variables = pair_equations(incidence, equations, np.flatnonzero(loose), self.families, self.entries)
+        self.partner[equations], self.freed[variables] = variables, True
+        idle = ~mentioned & ~determined
+        self.lower[idle] = self.upper[idle] = np.clip(self.start, self.lower, self.upper)[idle]

@@ -1,0 +1,81 @@
+"""Names for the unknowns of a problem."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Literal, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from equigrid.framework.declaring.periods import Periods
+from equigrid.solvers.mcp import Indices, Vector
+
+Labelled: TypeAlias = float | pd.Series | pd.DataFrame
+"""Values by period, by key, or by both, with periods down the rows."""
+
+
+@dataclass(frozen=True, eq=False)
+class Family:
+    """Consecutive unknowns from one Pyomo `component`: its elements, or its constraints' multipliers.
+
+    `periods` is given if each key is, or ends with, the position of a period.
+    """
+
+    owner: str
+    name: str
+    kind: Literal["variable", "price", "multiplier"]
+    span: slice
+    component: Any
+    periods: Periods | None = None
+    some_keys: Sequence[Any] | None = None
+
+    def __len__(self) -> int:
+        return int(self.span.stop - self.span.start)
+
+    @cached_property
+    def keys(self) -> Sequence[Any]:
+        return list(self.component.keys()) if self.some_keys is None else self.some_keys
+
+    @cached_property
+    def period(self) -> Indices:
+        """The position of each unknown's period."""
+        assert self.periods is not None
+        if self.some_keys is None and len(self) == len(self.component.index_set()):
+            return np.arange(len(self)) % len(self.periods)
+        return np.array(self.keys if self.component.dim() == 1 else [key[-1] for key in self.keys], np.intp)
+
+    @property
+    def weight(self) -> Vector:
+        """The hours that each unknown stands for: 1 if it does not belong to a period."""
+        return np.ones(len(self)) if self.periods is None else self.periods.weight[self.period]
+
+    def label(self, position: int) -> str:
+        """One unknown in words, such as `energy market, price[north], period 3`."""
+        key = self.keys[position]
+        index = [] if key is None else list(key) if isinstance(key, tuple) else [key]
+        when = "" if self.periods is None else f", period {self.periods.labels[index.pop()]}"
+        where = f"[{', '.join(map(str, index))}]" if index else ""
+        return f"{self.owner}, {self.name}{where}{when}"
+
+    def labelled(self, values: Vector) -> Labelled:
+        """One value for each unknown, by key and period. A constraint that was skipped counts as 0."""
+        if self.periods is None:
+            return float(values[0]) if self.keys[0] is None else pd.Series(values, index=pd.Index(self.keys))
+        if self.component.dim() == 1:
+            series = np.zeros(len(self.periods))
+            series[self.period] = values
+            return pd.Series(series, index=self.periods.labels, copy=False)
+        item, items = self._items
+        table = np.zeros((len(items), len(self.periods)))
+        table[item, self.period] = values
+        return pd.DataFrame(table.T, index=self.periods.labels, columns=items, copy=False)
+
+    @cached_property
+    def _items(self) -> tuple[Indices, pd.Index]:
+        """The keys without their periods: the position of each among the distinct ones, and those."""
+        items: dict[Any, int] = {}
+        heads = (key[0] if len(key) == 2 else key[:-1] for key in self.keys)
+        return np.array([items.setdefault(head, len(items)) for head in heads], np.intp), pd.Index(
+            list(items)
+        )

@@ -1,0 +1,87 @@
+"""A compiled model: the complementarity problem, with what each part of it means."""
+
+from bisect import bisect_right
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from equigrid.framework.algebra.reader import Reader
+from equigrid.framework.declaring.statement import Statement
+from equigrid.framework.deriving.family import Family
+from equigrid.framework.deriving.kkt import Game
+from equigrid.framework.deriving.reading import Entry
+from equigrid.solvers.mcp import MCP, Indices, Mask, Vector
+
+
+class Columns:
+    """Finds Pyomo variables among the unknowns, by their ids. A stranger is at −1."""
+
+    def __init__(self, ids: Indices) -> None:
+        self._ids = pd.Index(ids)
+
+    def __call__(self, ids: Indices) -> Indices:
+        return self._ids.get_indexer(ids)
+
+    def of(self, variables: Sequence[Any]) -> Indices:
+        return self(np.fromiter(map(id, variables), np.intp, len(variables)))
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """lower ≤ z ≤ upper ⟂ F(z), as `mcp`, derived from the functions and players of `game`.
+
+    `families` names the unknowns: variables and prices first, then multipliers. `entries` names the game's
+    functions. A variable that an equation determines is free in `mcp`, and keeps its bounds in `limits`.
+    """
+
+    mcp: MCP
+    game: Game
+    start: Vector
+    limits: tuple[Vector, Vector]
+    families: Sequence[Family]
+    entries: Sequence[Entry]
+    players: Sequence[str]
+    statements: Sequence[Statement]
+    columns: Columns
+
+    @property
+    def size(self) -> int:
+        return self.mcp.size
+
+    def __repr__(self) -> str:
+        return f"<Problem of {self.size:,} conditions and {len(self.players):,} players>"
+
+    def family_at(self, position: int) -> Family:
+        return self.families[bisect_right(self.families, position, key=lambda family: family.span.start) - 1]
+
+    def family_of(self, component: Any) -> Family | None:
+        """The unknowns of a variable, or the multipliers of a constraint (or of its upper side)."""
+        return self._families.get(id(component))
+
+    def label(self, position: int) -> str:
+        """An unknown, and so its condition, in words."""
+        family = self.family_at(position)
+        return family.label(position - family.span.start)
+
+    def among(self, kind: str) -> Mask:
+        """Marks the unknowns of one kind: `variable`, `price` or `multiplier`."""
+        return np.repeat([family.kind == kind for family in self.families], [len(f) for f in self.families])
+
+    def violation(self, z: Vector) -> Vector:
+        """How far each condition is from holding, relative to 1 + its largest term."""
+        outside = np.abs(z - np.clip(z, *self.limits)) / (1 + np.abs(z))
+        return np.fmax(self.mcp.violation(z), outside)
+
+    def evaluate(self, expressions: Sequence[Any], z: Vector) -> Vector:
+        """The values at z of Pyomo expressions of the model's variables."""
+        reader = Reader()
+        reader.append_each(expressions, 1.0)
+        return reader.functions(self.columns, self.size)(z)
+
+    @cached_property
+    def _families(self) -> dict[int, Family]:
+        return {id(family.component): family for family in reversed(self.families)}

@@ -1,0 +1,193 @@
+"""One statement in numbers: its variables, and a row for each function that it states."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import InitVar, dataclass, field, replace
+from enum import Enum
+from functools import partial
+from typing import Any
+
+import pyomo.core as pyo
+from pyomo.core import expr as ex
+from pyomo.mpec import Complementarity
+
+from equigrid.errors import InputError
+from equigrid.framework.algebra.reader import NotSmooth, Reader, Sum
+from equigrid.framework.declaring.statement import Statement
+from equigrid.framework.deriving.conditions import Pair, pairs
+from equigrid.framework.deriving.ownership import Ownership
+from equigrid.framework.deriving.variables import Variables, read_variables
+
+_UNSUPPORTED = {"Disjunct", "Disjunction", "SOSConstraint", "LogicalConstraint"}
+
+
+class Role(Enum):
+    """What a function is to the agent that states it. More of any of them is better for the agent."""
+
+    OBJECTIVE = "objective"
+    TRANSFER = "transfer"
+    MARKUP = "markup"
+    TRADE = "trade"
+    CONSTRAINT = "constraint"
+    CONDITION = "condition"
+
+
+@dataclass(frozen=True, eq=False)
+class Entry:
+    """Consecutive rows from one `source`: a Pyomo component, a `Trade` or a `Transfer`.
+
+    A constraint's rows are its slacks, right side − left side, at `keys`; `equal` marks the equalities.
+    The lower sides of two-sided constraints make an entry of their own. A `common` constraint binds every
+    player with one multiplier. A condition's rows have `pairs`.
+    """
+
+    owner: str
+    role: Role
+    name: str
+    rows: range
+    source: Any = None
+    keys: Sequence[Any] = ()
+    equal: Sequence[bool] = ()
+    pairs: Sequence[Pair] = ()
+    lower_side: bool = False
+    common: bool = False
+
+    @property
+    def span(self) -> slice:
+        return slice(self.rows.start, self.rows.stop)
+
+    def label(self, row: int) -> str:
+        """One of its rows in words."""
+        key = self.keys[row - self.rows.start] if self.keys else None
+        return f"{self.owner}, {self.name}" + ("" if key is None else f"[{str(key).strip('()')}]")
+
+    def moved(self, by: int) -> "Entry":
+        """The same entry, below `by` other rows."""
+        return replace(self, rows=range(self.rows.start + by, self.rows.stop + by))
+
+
+@dataclass(eq=False)
+class Reading:
+    """The numbers of a statement."""
+
+    statement: Statement
+    ownership: InitVar[Ownership]
+    reader: Reader = field(default_factory=Reader)
+    entries: list[Entry] = field(default_factory=list)
+    variables: list[Variables] = field(default_factory=list)
+
+    def __post_init__(self, ownership: Ownership) -> None:
+        statement = self.statement
+        self._refuse_what_has_no_conditions()
+        self.variables += [read_variables(statement, part) for part in statement.components(pyo.Var)]
+        for objective in statement.objectives():
+            with self._entry(Role.OBJECTIVE, statement.name(objective), objective):
+                self.reader.append(Sum(objective.expr, 1 if objective.sense == pyo.maximize else -1))
+        for transfer in statement.transfers:
+            with self._entry(Role.TRANSFER, f"transfer from {transfer.payer}", transfer):
+                self.reader.append(Sum(transfer.amount))
+        for markup in statement.markups:
+            with self._entry(Role.MARKUP, "mark-up", markup):
+                self.reader.append(Sum(markup, -1))
+        for trade in statement.trades:
+            with self._entry(Role.TRADE, f"trade in {trade.market}", trade):
+                self.reader.append_each(trade.quantities, trade.sign)
+        for constraint in statement.components(pyo.Constraint):
+            if statement.shared.get(constraint) is False:
+                for player in ownership.players_in(constraint):
+                    self._read_constraint(constraint, owner=player)
+            elif constraint in statement.shared or statement.owner in ownership.players:
+                self._read_constraint(constraint, common=constraint in statement.shared)
+            else:
+                self._read_conditions(constraint, self._equation)
+        for condition in statement.components(Complementarity):
+            self._read_complementarity(condition, partial(ownership.claim, statement.owner))
+
+    def _refuse_what_has_no_conditions(self) -> None:
+        statement = self.statement
+        if len(objectives := statement.objectives()) > 1:
+            cause = f"this is a second objective, beside {statement.name(objectives[0])}"
+            raise InputError.at(
+                statement.place(objectives[1]), cause, "Add them into one, or deactivate one."
+            )
+        for part in statement.components():
+            if part.ctype.__name__ in _UNSUPPORTED:
+                cause = f"a {part.ctype.__name__} is a discrete choice, which has no optimality conditions"
+                raise InputError.at(statement.place(part), cause, "Solve each case on its own.")
+
+    @contextmanager
+    def _entry(self, role: Role, name: str, source: Any, **details: Any) -> Iterator[None]:
+        owner, first = details.pop("owner", self.statement.owner), len(self.reader)
+        try:
+            yield
+        except NotSmooth as error:
+            fix = "Use a smooth function, or a variable with a constraint for each piece."
+            raise InputError.at(f"{owner}, {name}", f"{error} has no derivative", fix) from None
+        if len(self.reader) > first:
+            self.entries.append(Entry(owner, role, name, range(first, len(self.reader)), source, **details))
+
+    def _read_constraint(self, constraint: Any, **whose: Any) -> None:
+        name = self.statement.name(constraint)
+        keys: list[Any] = []
+        equal: list[bool] = []
+        lower_sides = {}
+        with self._entry(Role.CONSTRAINT, name, constraint, keys=keys, equal=equal, **whose):
+            for key, data in constraint.items():
+                if not data.active:
+                    continue
+                relation = data.expr
+                if relation.__class__ is ex.RangedExpression:
+                    relation, *lower_side = _sides(relation)
+                    if lower_side:
+                        lower_sides[key] = lower_side[0]
+                left, right = relation.args
+                if (slack := Sum(right).add((left,), -1.0)).constant != math.inf:
+                    self.reader.append(slack)
+                    keys.append(key)
+                    equal.append(relation.__class__ is ex.EqualityExpression)
+        details = {"keys": list(lower_sides), "equal": [False] * len(lower_sides), "lower_side": True}
+        with self._entry(Role.CONSTRAINT, f"{name}.lower", constraint, **details, **whose):
+            for relation in lower_sides.values():
+                self.reader.append(Sum(relation.arg(1)).add((relation.arg(0),), -1.0))
+
+    def _read_complementarity(self, condition: Any, claim: Callable[[Any], bool]) -> None:
+        stand_ins = pyo.VarList(name=f"{self.statement.name(condition)}.value")
+        stand_ins.construct()
+        place = self.statement.place(condition)
+        self._read_conditions(condition, lambda data: pairs(data, place, claim, stand_ins.add))
+        if len(stand_ins):
+            self.variables.append(read_variables(self.statement, stand_ins))
+
+    def _read_conditions(self, component: Any, pairs_of: Callable[[Any], Iterator[Pair]]) -> None:
+        found = [(key, pair) for key, data in component.items() if data.active for pair in pairs_of(data)]
+        details = {"keys": [key for key, _ in found], "pairs": [pair for _, pair in found]}
+        with self._entry(Role.CONDITION, self.statement.name(component), component, **details):
+            for _, pair in found:
+                self.reader.append(Sum(pair.function))
+
+    def _equation(self, constraint: Any) -> Iterator[Pair]:
+        if not constraint.equality:
+            fix = "Put it in an agent's problem, share it, or pair it with a variable in a Complementarity."
+            raise InputError.at(
+                self.statement.place(constraint), "no player is bound by this inequality", fix
+            )
+        yield Pair(constraint.body - constraint.upper, equation=True)
+
+
+def read(statement: Statement, ownership: Ownership) -> Reading:
+    """The reading of a statement; an earlier one, where nothing outside the statement bears on it."""
+    if statement.shared or statement.components(Complementarity):
+        return Reading(statement, ownership)
+    return statement.recall(statement.owner in ownership.players, partial(Reading, statement, ownership))
+
+
+def _sides(ranged: Any) -> list[Any]:
+    """lower ≤ body ≤ upper as one relation, or as its upper side and then its lower."""
+    lower, body, upper = ranged.args
+    least, most = (pyo.value(end) if end is not None and ex.is_fixed(end) else None for end in (lower, upper))
+    if least is not None and least == most:
+        return [ex.EqualityExpression((body, upper))]
+    sides = [(body, upper)] * (upper is not None and most != math.inf)
+    sides += [(lower, body)] * (lower is not None and least != -math.inf)
+    return [ex.InequalityExpression(side, False) for side in sides or [(body, math.inf)]]

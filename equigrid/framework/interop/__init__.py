@@ -1,0 +1,1 @@
+"""Plain Pyomo models in, and derived conditions out."""

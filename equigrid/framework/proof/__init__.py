@@ -1,0 +1,1 @@
+"""Whether a point is an equilibrium, and why there is none."""

@@ -1,0 +1,55 @@
+"""Who gets what at a point, in money over the horizon."""
+
+from collections import defaultdict
+from functools import cached_property
+
+import numpy as np
+
+from equigrid.framework.deriving.problem import Problem
+from equigrid.framework.deriving.reading import Entry, Role
+from equigrid.solvers.mcp import Mask, Vector
+
+
+class Ledger:
+    """The value of every function that the agents stated, and the payments that follow."""
+
+    def __init__(self, problem: Problem, z: Vector) -> None:
+        self.problem, self.z = problem, z
+        self.levels = problem.game.functions(z)
+        self.money = self.levels * problem.game.multipliers(z)
+
+    def amount(self, entry: Entry) -> float:
+        """What an objective, transfer or trade brings its agent."""
+        return float(self.money[entry.span].sum())
+
+    def by_owner(self, *roles: Role) -> defaultdict[str, float]:
+        """What the entries of these roles bring each agent."""
+        totals: defaultdict[str, float] = defaultdict(float)
+        for entry in self.problem.entries:
+            if entry.role in roles:
+                totals[entry.owner] += self.amount(entry)
+        return totals
+
+    @cached_property
+    def support(self) -> Vector:
+        """By price: what a market's issuer pays for the excess supply, where the price is at a limit."""
+        mcp = self.problem.mcp
+        margin = 1e-9 * (1 + np.abs(self.z))
+        return np.where(
+            (self.z <= mcp.lower + margin) | (self.z >= mcp.upper - margin), self._net_receipts, 0
+        )
+
+    @property
+    def imbalance(self) -> float:
+        """The sum of all payments in markets, relative to 1 + their turnover. Transfers cancel by design."""
+        turnover = np.abs(self.money[self._traded]).sum()
+        return float(abs((self._net_receipts - self.support).sum()) / (1 + turnover))
+
+    @cached_property
+    def _traded(self) -> Mask:
+        return np.append(self.problem.among("price"), False)[self.problem.game.partner]
+
+    @cached_property
+    def _net_receipts(self) -> Vector:
+        partner = self.problem.game.partner
+        return np.bincount(partner[self._traded], self.money[self._traded], self.problem.size).astype(float)

@@ -1,0 +1,108 @@
+"""Ties that are broken in one agent's favour.
+
+At given prices and multipliers, the other players are often indifferent between many decisions that clear the
+markets equally well. Those form a polyhedron: whatever has a reduced cost stays at its bound, whatever has a
+price stays tight, and whatever enters its player's problem nonlinearly stays put. The favoured agent's best
+point in it is a linear programme, in which the agent's own conditions follow its choice.
+"""
+
+import numpy as np
+import scipy.sparse as sp
+
+from equigrid.framework.deriving.kkt import NOBODY
+from equigrid.framework.deriving.problem import Problem
+from equigrid.solvers.mcp import TOLERANCE, Mask, Vector
+from equigrid.solvers.programme import Programme
+
+REGRET = 1e-6
+"""The largest regret that an answer may have. A linear programme measures it, so it is less exact."""
+
+_OPTIONS = {"solver": "simplex", "primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9}
+_SECONDS = 3600
+
+
+def regret(problem: Problem, z: Vector) -> float:
+    """The most that a favoured agent could gain from the others' ties, relative to 1 + its stake."""
+    worst = 0.0
+    for owner in (statement.owner for statement in problem.statements if statement.breaks_ties):
+        if (best := favour(problem, z, owner)) is None:
+            return np.inf
+        loss = _loss(problem, z, owner)
+        worst = max(worst, float(loss @ (z - best) / (1 + np.abs(loss) @ (np.abs(z) + np.abs(best)))))
+    return worst
+
+
+def favour(
+    problem: Problem, z: Vector, owner: str, weights: Vector | float = 1.0, alone: bool = False
+) -> Vector | None:
+    """Of the points that tie with z, the best for `owner`, with its multipliers; None if there is none.
+
+    z must meet the owner's constraints. `weights` multiply its objective's gradient, so −1 gives the worst
+    point. If `alone`, no other player moves.
+    """
+    mcp, own, decided = problem.mcp, owned_by(problem, owner), problem.game.decider != NOBODY
+    function, jacobian, scale = mcp.function(z), mcp.jacobian(z), 1 + mcp.largest_term(z)
+    indifferent = (np.abs(function) <= TOLERANCE * scale) & ~_curved(problem) & (not alone)
+    moving = np.flatnonzero(decided & (mcp.lower < mcp.upper) & (own | indifferent))
+    if not own[moving].any():
+        return z
+
+    constraints = own & problem.among("multiplier")
+    priced = _is_priced(problem, z, jacobian, scale, decided & ~own) & ~own
+    equal = decided | priced | (np.isinf(mcp.lower) & np.isinf(mcp.upper))
+    at_lower = z - mcp.lower <= mcp.upper - z
+    least = np.where(equal, 0, np.where(at_lower, -np.maximum(function, 0), -np.inf))
+    most = np.where(equal, 0, np.where(at_lower, np.inf, -np.minimum(function, 0)))
+    matrix = sp.csr_array(jacobian[:, moving])
+    size = abs(matrix).max(axis=1).toarray().ravel()
+    rows = np.flatnonzero((constraints | ~own) & (mcp.lower < mcp.upper) & (size > 0))
+
+    loss = (weights * _loss(problem, z, owner))[moving]
+    unit, money = np.abs(z[moving]).max() / 100 or 1.0, np.abs(loss).max() / 100 or 1.0
+    programme = Programme(
+        loss / money,
+        np.minimum(mcp.lower - z, 0)[moving] / unit,
+        np.maximum(mcp.upper - z, 0)[moving] / unit,
+        sp.csr_array(sp.diags_array(1 / size[rows]) @ matrix[rows]),
+        least[rows] / size[rows] / unit,
+        most[rows] / size[rows] / unit,
+    )
+    from equigrid.solvers.highs import solve_programme  # seldom needed, so not imported at start-up
+
+    optimum = solve_programme(programme, _SECONDS, _OPTIONS)
+    if optimum.status != "optimal":  # presolve can mistake rounding for infeasibility
+        optimum = solve_programme(programme, _SECONDS, _OPTIONS | {"presolve": "off"})
+    if optimum.status != "optimal" or optimum.x is None or optimum.duals is None:
+        return None
+    best, duals = z.copy(), np.zeros(problem.size)
+    best[moving] += unit * optimum.x
+    duals[rows] = money * optimum.duals / size[rows]
+    return np.clip(np.where(constraints, duals, best), mcp.lower, mcp.upper)
+
+
+def owned_by(problem: Problem, owner: str) -> Mask:
+    """Marks an agent's variables and multipliers."""
+    return np.repeat([f.owner == owner for f in problem.families], [len(f) for f in problem.families])
+
+
+def _loss(problem: Problem, z: Vector, owner: str) -> Vector:
+    """What a unit of each of its decisions costs the owner: its conditions without their multipliers."""
+    own = owned_by(problem, owner)
+    gradient = problem.mcp.function(np.where(own & problem.among("multiplier"), 0.0, z))
+    return np.where(own & (problem.game.decider != NOBODY), gradient, 0.0)
+
+
+def _curved(problem: Problem) -> Mask:
+    """Marks the decisions that enter a nonlinear term of their own player."""
+    game, inputs = problem.game, problem.game.functions.inputs
+    player = np.full(len(inputs.constant), NOBODY)
+    for terms in game.functions.terms:
+        player[terms.inputs] = game.player[terms.row][:, None]
+    return np.bincount(game.own_part(inputs.matrix, player).indices, minlength=problem.size) > 0
+
+
+def _is_priced(problem: Problem, z: Vector, jacobian: sp.csr_array, scale: Vector, rows: Mask) -> Mask:
+    """Marks the unknowns that are far enough from their bounds to matter to the conditions in `rows`."""
+    influence = abs(sp.diags_array(rows / scale) @ jacobian).max(axis=0).toarray().ravel()
+    distance = np.minimum(z - problem.mcp.lower, problem.mcp.upper - z)
+    return distance > TOLERANCE / np.where(influence > 0, influence, 1)

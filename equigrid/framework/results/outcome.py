@@ -1,0 +1,133 @@
+"""A certified point as the agents see it when they report."""
+
+from collections import defaultdict
+from collections.abc import Hashable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyomo.core as pyo
+
+from equigrid.framework.declaring.world import World
+from equigrid.framework.deriving.family import Family, Labelled
+from equigrid.framework.deriving.problem import Problem
+from equigrid.framework.deriving.reading import Entry, Role
+from equigrid.framework.proof.ledger import Ledger
+from equigrid.solvers.mcp import Answer, Vector
+
+
+class Outcome:
+    """Reads values off the answer, and collects the solution's tables, figures, records and notes."""
+
+    def __init__(self, world: World, problem: Problem, answer: Answer) -> None:
+        self.world, self.problem, self.answer = world, problem, answer
+        self.ledger = Ledger(problem, answer.z)
+        self.figures: dict[str, Any] = {}
+        self.notes: list[str] = []
+        self._tables: dict[str, dict[Hashable, Vector]] = {}
+        self._records: defaultdict[str, dict[Hashable, dict[str, Any]]] = defaultdict(dict)
+        self._attached: dict[str, pd.DataFrame] = {}
+
+    def value(self, expression: Any) -> Any:
+        """A number for a scalar variable or expression; an array for an indexed one, or a list of them."""
+        family = self.problem.family_of(expression)
+        indexed = getattr(expression, "is_indexed", bool)()
+        if family is not None and expression.ctype is pyo.Var:
+            values = self.answer.z[family.span]
+        elif indexed or isinstance(expression, list | tuple | np.ndarray):
+            return self.problem.evaluate(list(expression.values() if indexed else expression), self.answer.z)
+        else:
+            values = self.problem.evaluate([expression], self.answer.z)
+        return values if indexed else float(values[0])
+
+    def shadow_price(self, constraint: Any) -> Labelled:
+        """The gain from one more unit of slack, or on an equality's right side; per hour if by period."""
+        family = self.problem.family_of(constraint)
+        return 0.0 if family is None else family.labelled(self.answer.z[family.span])
+
+    def bound_prices(self, family: Family) -> tuple[Vector, Vector]:
+        """The gain from relaxing a variable's lower and upper bounds; per hour if by period."""
+        z, pull = self.answer.z[family.span], self._function[family.span] / family.weight
+        margin = 1e-9 * (1 + np.abs(z))
+        at_lower = z <= self.problem.mcp.lower[family.span] + margin
+        at_upper = z >= self.problem.mcp.upper[family.span] - margin
+        return np.where(at_lower & (pull > 0), pull, 0.0), np.where(at_upper & (pull < 0), -pull, 0.0)
+
+    def total(self, rate: Any) -> float:
+        """Σ_t weight_t · rate_t."""
+        return float(np.sum(self.world.weight * rate))
+
+    def trades(self, market: str) -> list[tuple[Entry, Vector]]:
+        """Each trade in a market, with its sales; purchases are negative."""
+        return [(entry, self.ledger.levels[entry.span]) for entry in self._trades[market]]
+
+    def undetermined(self, variable: Any) -> list[str]:
+        """The elements of a variable that take other values in equilibria nearby, in words."""
+        family = self.problem.family_of(variable)
+        if family is None or self.answer.undetermined is None:
+            return []
+        return [family.label(i) for i in np.flatnonzero(self.answer.undetermined[family.span]).tolist()]
+
+    def tabulate(self, table: str, item: Hashable = None, values: Any = None, kind: str = "") -> None:
+        """Add a column, by period, to a table. If its name is taken, its `kind` tells it apart."""
+        columns = self._tables.setdefault(table, {})
+        if values is not None:
+            columns[f"{item} ({kind})" if item in columns else item] = self.world.series(values)
+
+    def add(self, *path: Any, amount: float) -> None:
+        """Add an amount to a figure of the summary, such as `add("profit", "fjord", amount=...)`."""
+        self.section(*path[:-1])[path[-1]] = self.section(*path[:-1]).get(path[-1], 0.0) + float(amount)
+
+    def section(self, *path: Any) -> dict[Any, Any]:
+        """A section of the summary, made if it is not there."""
+        section = self.figures
+        for key in path:
+            section = section.setdefault(key, {})
+        return section
+
+    def record(self, table: str, item: Hashable, **attributes: Any) -> None:
+        """Describe an item, such as a plant by its node and technology."""
+        self._records[table].setdefault(item, {}).update(attributes)
+
+    def attach(self, name: str, table: pd.DataFrame) -> None:
+        """Add a whole table to the records, where its rows are not periods."""
+        self._attached[name] = table
+
+    def note(self, text: str) -> None:
+        """Tell the reader something about the answer."""
+        self.notes.append(text)
+
+    def column_names(self, table: str) -> Any:
+        return self._tables.get(table, {}).keys()
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        index = self.world.horizon.labels
+        return {
+            name: pd.DataFrame(
+                np.array(list(columns.values())).reshape(-1, len(index)).T + 0.0,
+                index=index,
+                columns=pd.Index(list(columns), tupleize_cols=False),
+            )
+            for name, columns in self._tables.items()
+        }
+
+    def records(self) -> dict[str, pd.DataFrame]:
+        return self._attached | {
+            name: pd.DataFrame(
+                list(rows.values()), index=pd.Index(list(rows), name="name", tupleize_cols=False)
+            )
+            for name, rows in self._records.items()
+        }
+
+    @cached_property
+    def _function(self) -> Vector:
+        return self.problem.mcp.function(self.answer.z)
+
+    @cached_property
+    def _trades(self) -> defaultdict[str, list[Entry]]:
+        trades = defaultdict(list)
+        for entry in self.problem.entries:
+            if entry.role is Role.TRADE:
+                trades[entry.source.market].append(entry)
+        return trades

@@ -1,0 +1,75 @@
+"""From a certified answer to a `Solution`."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from equigrid.framework.declaring.world import World
+from equigrid.framework.deriving.family import Labelled
+from equigrid.framework.deriving.kkt import NOBODY
+from equigrid.framework.deriving.problem import Problem
+from equigrid.framework.proof.certificate import certify
+from equigrid.framework.proof.diagnosis import diagnose
+from equigrid.framework.results.outcome import Outcome
+from equigrid.framework.results.solution import Solution
+from equigrid.framework.results.welfare import report_markups, report_welfare
+from equigrid.framework.routes.choice import Certified
+
+ByAgent = dict[str, dict[str, Labelled]]
+
+
+def make_solution(world: World, problem: Problem, found: Certified, **details: Any) -> Solution:
+    """Let the markets and then the other agents report, and label everything."""
+    found = _with_ties_broken(world, problem, found)
+    found.answer.z.flags.writeable = False
+    outcome, certificate = Outcome(world, problem, found.answer), found.certificate
+    if certificate.nonconvex:
+        names = ", ".join(certificate.nonconvex)
+        outcome.note(f"This is only a stationary point: the problem of {names} is not convex here.")
+    for agent in sorted(world.agents.values(), key=lambda agent: world.markets.get(agent.name) is not agent):
+        agent.report(world.declared[agent.label].block, outcome)
+    report_welfare(outcome)
+    report_markups(outcome)
+    values, shadow_prices = _unknowns(outcome)
+    return Solution(
+        certificate.status,
+        found.method,
+        problem.size,
+        certificate,
+        world.horizon,
+        notes=(*details.get("origin", {}).get("notes", ()), *outcome.notes),
+        tables=outcome.tables(),
+        figures=outcome.figures,
+        records=outcome.records(),
+        values=values,
+        shadow_prices=shadow_prices,
+        point=found.answer.z,
+        **details,
+    )
+
+
+def _with_ties_broken(world: World, problem: Problem, found: Certified) -> Certified:
+    z = found.answer.z
+    for market in world.markets.values():
+        z = market.break_ties(world.declared[market.label].block, world, problem, z)
+    if z is found.answer.z:
+        return found
+    if (certificate := certify(problem, z)).status == "not_found":
+        raise diagnose(problem, z)
+    return Certified(found.method, replace(found.answer, z=z, residual=certificate.residual), certificate)
+
+
+def _unknowns(outcome: Outcome) -> tuple[ByAgent, ByAgent]:
+    problem, z = outcome.problem, outcome.answer.z
+    values: ByAgent = {label: {} for label in outcome.world.agents}
+    shadow_prices: ByAgent = {label: {} for label in outcome.world.agents}
+    for family in problem.families:
+        holder = shadow_prices if family.kind == "multiplier" else values
+        holder[family.owner][family.name] = family.labelled(z[family.span] + 0.0)
+        if problem.game.decider[family.span.start] != NOBODY:
+            rents = outcome.bound_prices(family)
+            for side, limit, price in zip(("lower", "upper"), problem.limits, rents, strict=True):
+                if np.isfinite(limit[family.span]).any():
+                    shadow_prices[family.owner][f"{family.name}.{side}"] = family.labelled(price)
+    return values, shadow_prices

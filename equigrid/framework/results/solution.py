@@ -1,0 +1,102 @@
+"""A certified equilibrium, as plain labelled data."""
+
+import copy
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+
+from equigrid.errors import suggest
+from equigrid.framework.declaring.periods import Periods
+from equigrid.framework.deriving.family import Labelled
+from equigrid.framework.display import Displayed
+from equigrid.framework.proof.certificate import Certificate
+from equigrid.solvers.mcp import Vector
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Solution(Displayed):
+    """An equilibrium and its proof. Money is in the model's currency, over the weighted horizon.
+
+    Each of `tables` (by period: `prices`, `dispatch`, `flows`, `levels`, `consumption`, `emissions`, ...) and
+    each of `figures` (`profit`, `welfare`, `output`, `carbon_price`, ...) is an attribute too. `records`
+    describes the things that the tables name. `values` and `shadow_prices` hold every variable and every
+    constraint, by agent and then by name; the bounds of a variable `x` are `x.lower` and `x.upper`.
+    """
+
+    status: str
+    method: str
+    size: int
+    certificate: Certificate
+    periods: Periods
+    name: str = ""
+    currency: str = ""
+    notes: tuple[str, ...] = ()
+    seconds: dict[str, float] = field(default_factory=dict)
+    tables: dict[str, pd.DataFrame] = field(default_factory=dict)
+    figures: dict[str, Any] = field(default_factory=dict)
+    records: dict[str, pd.DataFrame] = field(default_factory=dict)
+    values: dict[str, dict[str, Labelled]] = field(default_factory=dict)
+    shadow_prices: dict[str, dict[str, Labelled]] = field(default_factory=dict)
+    point: Vector | None = None
+    origin: dict[str, Any] = field(default_factory=dict)
+
+    def __getattr__(self, name: str) -> Any:
+        tables, figures = vars(self).get("tables", {}), vars(self).get("figures", {})
+        if name in tables:
+            return tables[name].copy()
+        if name not in figures:
+            raise AttributeError(f'A solution has no "{name}". {suggest(name, [*tables, *figures])}')
+        if not isinstance(figure := figures[name], dict):
+            return figure
+        if any(isinstance(value, dict) for value in figure.values()):
+            return pd.DataFrame.from_dict(figure, orient="index")
+        return pd.Series(figure, name=name, dtype=float)
+
+    def __dir__(self) -> list[str]:
+        return [*super().__dir__(), *self.tables, *self.figures]
+
+    def __getitem__(self, agent: str) -> dict[str, Labelled]:
+        """The variables of an agent, given by name (`"fjord"`) or by label (`"firm fjord"`)."""
+        return dict(self.values[label_of(agent, self)])
+
+    def price(self, market: str) -> Labelled:
+        """The price in any market: a number, or by place, by period or by both."""
+        return self[f"{market} market"]["price"]
+
+    def shadow_price(self, agent: str, constraint: str) -> Labelled:
+        """What an agent would gain from one more unit of slack; per hour if the constraint is by period."""
+        prices = self.shadow_prices.get(label_of(agent, self), {})
+        if constraint not in prices:
+            raise KeyError(f'{agent} has no constraint "{constraint}". {suggest(constraint, prices)}')
+        return prices[constraint]
+
+    def summary(self) -> dict[str, Any]:
+        """The headline figures, ready for JSON."""
+        head = {"status": self.status, "method": self.method, "size": self.size}
+        proof = {"residual": self.certificate.residual, "seconds": dict(self.seconds)}
+        return head | proof | _jsonable(self.figures) | {"notes": list(self.notes)}
+
+    def __repr__(self) -> str:
+        return f"<Solution of {self.size:,} conditions by {self.method}, {self.certificate}>"
+
+
+def label_of(agent: str, solution: Solution) -> str:
+    """The key of an agent in a solution's `values`, from its name or its label."""
+    labels = solution.values
+    if agent in labels:
+        return agent
+    agents = solution.records.get("agents", pd.DataFrame({"kind": []}))
+    named = [label for label, kind in agents["kind"].items() if label == f"{kind} {agent}"]
+    found = named or [label for label in labels if label.endswith(f" {agent}") or label == f"{agent} market"]
+    if len(found) != 1:
+        fix = suggest(agent, found or labels)
+        raise KeyError(f'{len(found) or "No"} agents are called "{agent}". {fix}')
+    return str(found[0])
+
+
+def _jsonable(figure: Any) -> Any:
+    """Keys as text, and None for a price that does not exist."""
+    if isinstance(figure, dict):
+        return {str(key): _jsonable(value) for key, value in figure.items()}
+    return None if figure != figure else copy.copy(figure)
