@@ -11,8 +11,8 @@ import pyomo.core as pyo
 from equigrid.framework.declaring.agent import Agent
 from equigrid.framework.declaring.market import Market
 from equigrid.framework.declaring.reuse import Shelf, fingerprint
+from equigrid.framework.declaring.slips import declare_checked
 from equigrid.framework.declaring.statement import Prices, Statement, Trade
-from equigrid.framework.slips import declare_checked
 
 if TYPE_CHECKING:
     from equigrid.framework.declaring.world import World
