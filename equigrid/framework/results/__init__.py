@@ -1,0 +1,1 @@
+"""From a certified point to a solution of labelled tables."""
