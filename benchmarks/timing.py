@@ -14,7 +14,10 @@ SHARED = ROOT.parent / "shared"
 
 @dataclass(frozen=True)
 class Run:
-    """What a process printed, its seconds on the clock and of CPU, and its peak memory."""
+    """What a process printed, its seconds on the clock and of CPU, and its peak memory.
+
+    Linux counts the memory of the benchmark itself as a floor under that peak.
+    """
 
     printed: str
     failed: bool
