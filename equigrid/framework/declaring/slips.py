@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import pyomo.core as pyo
 from pyomo.core.base.component import Component
 from pyomo.core.expr import identify_variables, replace_expressions
+from pyomo.core.expr.numeric_expr import NumericExpression
 from pyomo.core.expr.numvalue import NumericValue
 from pyomo.core.expr.relational_expr import RelationalExpression
 
@@ -77,6 +78,9 @@ def declare_checked(agent: Agent, statement: Statement, world: "World") -> None:
     for name in _loose_comparisons(statement):
         fix = f"Write b.{name} = pyo.Constraint(expr=...)."
         raise InputError.at(f"{agent.label}, {name}", "a bare comparison would be ignored", fix)
+    for name in () if statement.objectives() else _loose_aims(statement):
+        fix = f"Write b.{name} = pyo.Objective(expr=..., sense=...), or pyo.Expression if it is no objective."
+        raise InputError.at(f"{agent.label}, {name}", "a bare expression would be ignored", fix)
     for trade in statement.trades:
         if _pays_twice(statement, trade, world):
             cause = f"its objective holds the payment for its trade in the {trade.market} market"
@@ -93,6 +97,11 @@ def _place(agent: Agent, error: Exception) -> str:
 
 def _loose_comparisons(statement: Statement) -> Iterator[str]:
     return (name for name, value in vars(statement.block).items() if isinstance(value, RelationalExpression))
+
+
+def _loose_aims(statement: Statement) -> Iterator[str]:
+    attributes = vars(statement.block).items()
+    return (name for name, v in attributes if isinstance(v, NumericExpression))
 
 
 def _pays_twice(statement: Statement, trade: Trade, world: "World") -> bool:

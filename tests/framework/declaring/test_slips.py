@@ -132,3 +132,17 @@ def test_a_slip_in_building_a_model(slip, message):
 def test_a_case_points_to_its_model():
     with pytest.raises(AttributeError, match=r"case.model\(\).solve"):
         eg.Case().solve()
+
+
+def test_a_payoff_that_is_not_an_objective_is_refused():
+    @dataclass(frozen=True)
+    class Forgetful(eg.Agent):
+        name: str
+
+        def declare(self, b, world):
+            b.use = pyo.Var(world.periods, bounds=(0, 5))
+            world.energy.buy(b.use)
+            b.payoff = 40 * world.total(b.use)
+
+    with pytest.raises(eg.InputError, match=r"payoff: a bare expression.*pyo\.Objective"):
+        eg.Equilibrium([eg.EnergyMarket(), eg.Generator("g", None, 9, 1), Forgetful("f")]).solve()
