@@ -7,6 +7,7 @@ import dataclasses
 import datetime
 import json
 import zipfile
+from collections import deque
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -17,6 +18,7 @@ import pandas as pd
 from equigrid.files.limits import check_archive, check_file
 
 _HEADER, _STRUCTURE, _FLOATS = "header.json", "structure.json", "floats.bin"
+_AS_IN_JSON = {str, float, int, bool, type(None)}
 
 
 def write_archive(path: Path, header: dict[str, Any], content: Any) -> None:
@@ -25,8 +27,11 @@ def write_archive(path: Path, header: dict[str, Any], content: Any) -> None:
     structure = {"content": packer.pack(content), "indexes": packer.indexes}
     with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
         archive.writestr(_HEADER, json.dumps(header, default=str))
-        archive.writestr(_STRUCTURE, json.dumps(structure))
-        archive.writestr(_FLOATS, b"".join(packer.floats), zipfile.ZIP_STORED)
+        archive.writestr(_STRUCTURE, json.dumps(structure, separators=(",", ":"), check_circular=False))
+        stored = zipfile.ZipInfo(_FLOATS, archive.getinfo(_HEADER).date_time)
+        stored.file_size = 8 * packer.count
+        with archive.open(stored, "w") as file:
+            file.writelines(packer.floats)
 
 
 def read_header(path: Path) -> Any:
@@ -50,15 +55,20 @@ class _Packer:
     """Turns a value into JSON, in which each container is a list that starts with its kind."""
 
     def __init__(self) -> None:
-        self.floats: list[bytes] = []
+        self.floats: dict[bytes, int] = {}
+        self.count = 0
         self.indexes: list[Any] = []
-        self._count = 0
+        self._latest: deque[tuple[pd.Index, int]] = deque(maxlen=4)
         self._known: dict[Any, list[tuple[pd.Index, int]]] = {}
 
     def pack(self, value: Any) -> Any:
+        if type(value) in _AS_IN_JSON:
+            return value
+        if isinstance(value, pd.Series):
+            return ["series", self._array(value.to_numpy()), self._index(value.index), self.pack(value.name)]
         if isinstance(value, datetime.datetime):
             return ["time", value.isoformat()]
-        if value is None or isinstance(value, str | bool | int | float):
+        if isinstance(value, str | int | float):
             return value
         if isinstance(value, np.number | np.bool_):
             return value.item()
@@ -70,8 +80,6 @@ class _Packer:
             return self._array(value)
         if isinstance(value, pd.Index):
             return self._index(value)
-        if isinstance(value, pd.Series):
-            return ["series", self._array(value.to_numpy()), self._index(value.index), self.pack(value.name)]
         if isinstance(value, pd.DataFrame):
             return [
                 "frame",
@@ -84,14 +92,23 @@ class _Packer:
         return None if value is pd.NA else str(value)
 
     def _array(self, array: np.ndarray) -> list[Any]:
+        """Each distinct array of floats is stored once: many are all zeros, or repeat another."""
         if array.dtype.kind != "f":
             return ["objects", [self.pack(item) for item in array.ravel().tolist()], array.shape]
-        self.floats.append(array.astype("<f8").tobytes())
-        self._count += array.size
-        return ["floats", self._count - array.size, array.shape]
+        start = self.floats.setdefault(array.astype("<f8", copy=False).tobytes(), self.count)
+        if start == self.count:
+            self.count += array.size
+        return ["floats", start, array.shape]
 
     def _index(self, index: pd.Index) -> list[Any]:
         """Each distinct index is stored once: nearly every series has that of the periods."""
+        for other, position in self._latest:
+            if other.is_(index) and other.names == index.names:
+                return ["index", position]
+        self._latest.appendleft((index, position := self._stored(index)))
+        return ["index", position]
+
+    def _stored(self, index: pd.Index) -> int:
         alike = self._known.setdefault((len(index), tuple(index.names), *index[:1]), [])
         position = next((at for other, at in alike if other.is_(index) or other.equals(index)), None)
         if position is None:
@@ -101,7 +118,7 @@ class _Packer:
             self.indexes.append(
                 [self.pack(labels.tolist()), self.pack(list(index.names)), zone and str(zone)]
             )
-        return ["index", position]
+        return position
 
 
 class _Unpacker:

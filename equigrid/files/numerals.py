@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 
 def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
@@ -29,11 +29,15 @@ def readings(text: str) -> dict[str, float]:
     return {mark: value for mark in ".," if (value := number(text, mark)) is not None}
 
 
-def decimal_marks(cells: Iterable[object]) -> set[str]:
+def decimal_marks(columns: Iterable[Sequence[object]]) -> set[str]:
     """The marks that some cell proves to be decimal: `0,5` proves a comma, and `1,500` nothing."""
-    texts = [cell for cell in cells if isinstance(cell, str)]
-    return {
-        mark
-        for mark in ".,"
-        if any(mark in text and readings(text.strip()).keys() == {mark} for text in texts)
-    }
+    proven: set[str] = set()
+    for cells in columns:
+        texts = [cell for cell in cells if isinstance(cell, str)]
+        whole = "".join(texts)
+        for mark in {".", ","} - proven:
+            if mark in whole and any(
+                mark in text and readings(text.strip()).keys() == {mark} for text in texts
+            ):
+                proven.add(mark)
+    return proven

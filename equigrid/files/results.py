@@ -11,7 +11,7 @@ from typing import Any
 from equigrid import __version__
 from equigrid.errors import InputError
 from equigrid.files.archive import read_content, read_header, write_archive
-from equigrid.files.delimited import write_csv
+from equigrid.files.delimited import write_by_period, write_csv
 from equigrid.files.staging import staged
 from equigrid.files.text import to_json
 from equigrid.framework.declaring.periods import Periods
@@ -45,9 +45,8 @@ def write_summary(summary: dict[str, Any], draft: Path) -> None:
 
 def write_tables(solution: Solution, draft: Path) -> None:
     """Write the CSV files and the archive into a folder from `staged`."""
-    for name, table in solution.tables.items():
-        file = re.sub(r"[^\w-]", "_", name) + ".csv"
-        write_csv(table.rename_axis(index="period"), draft / file, index=True)
+    tables = {re.sub(r"[^\w-]", "_", name): table for name, table in solution.tables.items()}
+    write_by_period({draft / f"{name}.csv": table for name, table in tables.items()})
     for name in solution.records.keys() & {"supply_curves", "steps"}:
         write_csv(solution.records[name], draft / f"{name}.csv")
     fields = {field.name: getattr(solution, field.name) for field in dataclasses.fields(solution)}

@@ -31,7 +31,7 @@ class _Columns:
 
     def marks(self) -> set[str]:
         numeric = [cells for name, cells in self.cells.items() if TABLES[self.table].holds_numbers(name)]
-        return decimal_marks(chain.from_iterable(numeric))
+        return decimal_marks(numeric)
 
 
 def tabulate(sheets: dict[str, Sheet], decimal: str | None, found: Findings) -> dict[str, pd.DataFrame]:

@@ -79,6 +79,15 @@ def test_any_index_survives(index, tmp_path):
     assert_same(read_content(tmp_path / "a.zip"), content)
 
 
+def test_equal_arrays_are_stored_once_and_open_apart(tmp_path):
+    content = {"a": np.zeros(6), "none": np.zeros(0), "b": np.ones(2), "c": np.zeros((2, 3))}
+    write_archive(tmp_path / "a.zip", {}, content)
+    with zipfile.ZipFile(tmp_path / "a.zip") as archive:
+        assert archive.getinfo("floats.bin").file_size == 8 * (6 + 2)
+    assert_same(opened := read_content(tmp_path / "a.zip"), content)
+    assert not np.shares_memory(opened["a"], opened["c"])
+
+
 def test_files_of_format_1_open_in_every_release():
     """The fixtures are never regenerated."""
     assert prices(eg.read_case(FIXTURES / "case")) == pytest.approx(PRICES)

@@ -71,7 +71,7 @@ class Fields:
             return plain
         texts = self._distinct(field, optional)[1]
         grouped = self.batch.item == "row" and any("," in text for text in texts)
-        marks = decimal_marks(texts) if grouped else set()
+        marks = decimal_marks([texts]) if grouped else set()
 
         def convert(text: str) -> float | None:
             if not text:
