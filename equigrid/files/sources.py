@@ -1,5 +1,6 @@
 """Open any case: tell from a name, a path or an object which reader it needs."""
 
+import logging
 import os
 from dataclasses import replace
 from pathlib import Path
@@ -11,6 +12,8 @@ from equigrid.files.case import Case
 from equigrid.files.folder import read_folder
 from equigrid.files.gme.case import holds_gme, read_auction
 
+log = logging.getLogger("equigrid")
+
 _KINDS = "a case folder, an .xlsx workbook, a MATPOWER .m file, a PyPSA folder or .nc file, or a GME folder"
 
 
@@ -21,6 +24,8 @@ def read_case(source: Any, *, dc_model: str = "matpower") -> Case:
     file, or a folder of GME files; or it is a `pypsa.Network`. `dc_model` says how a MATPOWER branch's
     susceptance is found: `matpower` or `series`.
     """
+    if dc_model != "matpower" and not _is_matpower(source):
+        log.warning('The DC model "%s" has no effect, since this case is not a MATPOWER file.', dc_model)
     if isinstance(source, Case):
         return source
     kinds = type(source).__mro__
@@ -54,6 +59,10 @@ def locate(source: str | os.PathLike[str]) -> Path:
     return path.parent if path.name.lower() == "case.toml" else path
 
 
+def _is_matpower(source: Any) -> bool:
+    return isinstance(source, str | os.PathLike) and Path(source).suffix.lower() == ".m"
+
+
 def _read(path: Path, dc_model: str) -> Case:
     if path.suffix.lower() == ".nc" or ((path / "buses.csv").exists() and not (path / "case.toml").exists()):
         from equigrid.files.pypsa import read_pypsa
@@ -68,7 +77,7 @@ def _read(path: Path, dc_model: str) -> Case:
         from equigrid.files.workbook import read_workbook
 
         return read_workbook(path)
-    if suffix == ".m":
+    if _is_matpower(path):
         from equigrid.files.matpower import read_matpower
 
         return read_matpower(path, dc_model)

@@ -120,6 +120,14 @@ def test_the_summary_of_many_nodes_fits_a_screen_or_two(tmp_path):
     assert "Certified" in lines[1]
 
 
+@pytest.mark.parametrize("command", ["run", "explain"])
+def test_a_dc_model_that_has_no_effect_is_pointed_out(command, tmp_path):
+    case = write_folder(tmp_path / "case")
+    told = equigrid(command, case, "--dc-model", "series")
+    assert (told.code, 'The DC model "series" has no effect' in told.err) == (0, True)
+    assert "DC model" not in equigrid(command, case).err
+
+
 def test_an_interrupted_run_says_so(monkeypatch):
     def interrupt(*_):
         raise KeyboardInterrupt

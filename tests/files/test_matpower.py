@@ -71,6 +71,11 @@ def test_a_rating_or_tap_of_zero_is_none(solve, dc_model):
     assert row(solve(dc_model, branch=[branch(1, 2, angles=(0, 0))]).prices) == pytest.approx([10, 10])
 
 
+def test_a_dc_model_draws_no_warning_here(solve, caplog):
+    solve("series")
+    assert "no effect" not in caplog.text
+
+
 def test_the_two_dc_models(solve):
     pair = [branch(1, 2, tap=2), branch(1, 2, r=0.1)]
     assert row(solve(branch=pair).flows) == pytest.approx([100 / 3, 200 / 3])
