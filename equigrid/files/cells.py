@@ -86,20 +86,25 @@ class Cells:
         columns = [column for column in frame if column in schema.columns or schema.others_numeric]
         required = [column for column, rule in schema.columns.items() if rule.required]
         cells, blanks = frame[columns].to_numpy(object).tolist(), frame[columns].isna().to_numpy().tolist()
+        numeric = set(filter(schema.holds_numbers, columns))
         rows: list[Row] = []
         seen: dict[str, int] = {}
         for position, (line, blank) in enumerate(zip(cells, blanks, strict=True)):
             given = {c: cell for c, cell, b in zip(columns, line, blank, strict=True) if not b and cell != ""}
             rows.append(row := Row(table, position, given, faulty=set(absent)))
             for column, cell in given.items():
-                if not (cell == math.inf and _unlimited(row, column)):
-                    row.values[column] = self._value(row, column, cell)
+                if cell == math.inf and _unlimited(row, column):
+                    continue
+                if column not in numeric:
+                    row.values[column] = as_text(cell)
+                else:
+                    row.values[column] = self._spelt(row, column, cell) if isinstance(cell, str) else cell
             for column in required:
                 if column not in given:
                     self.fault(row, column, "the cell is blank", f"Give the {_NEEDED.get(column, column)}.")
                     row.values[column] = math.nan if schema.holds_numbers(column) else "?"
-            if row.name and (first := seen.setdefault(row.name, position)) != position:
-                cause = f'the name "{row.name}" is taken by {self.place(table, first)}'
+            if (name := row.name) and (first := seen.setdefault(name, position)) != position:
+                cause = f'the name "{name}" is taken by {self.place(table, first)}'
                 self.fault(row, "name", cause, "Give each row its own name.")
         return rows
 
@@ -147,8 +152,9 @@ class Cells:
         """A column of the periods as numbers, or NaN if it has a mistake, as a blank with no default is."""
         if column not in self._series:
             cells = self._periods[column]
-            numbers = cells if cells.dtype == float else pd.to_numeric(cells, errors="coerce")
-            values, blank = numbers.to_numpy(float, na_value=np.nan), pd.isna(cells.to_numpy())
+            blank = pd.isna(values := cells.to_numpy())
+            if values.dtype != float:
+                values = pd.to_numeric(cells, errors="coerce").to_numpy(float, na_value=np.nan)
             self._report(column, np.isnan(values) & ~blank, "Give a number.")
             if default is None:
                 self._report(column, blank, "Give a value for every period: 0 is not assumed.")
@@ -165,12 +171,9 @@ class Cells:
                 cause += f", and likewise in {len(positions) - 1:,} later row{'s' * (len(positions) > 2)}"
             self.found.add(self.place("periods", positions[0], column), cause, fix)
 
-    def _value(self, row: Row, column: str, cell: Any) -> Any:
+    def _spelt(self, row: Row, column: str, cell: str) -> Any:
+        """The value of text in a column of numbers: one of the column's words, or the name of a series."""
         schema = TABLES[row.table]
-        if not schema.holds_numbers(column):
-            return as_text(cell)
-        if not isinstance(cell, str):
-            return cell
         words = schema.columns[column].words if column in schema.columns else ()
         if cell.lower() in words:
             return cell.lower()

@@ -29,6 +29,11 @@ def readings(text: str) -> dict[str, float]:
     return {mark: value for mark in ".," if (value := number(text, mark)) is not None}
 
 
+def is_number(text: str) -> bool:
+    """Whether `text` is a number under either decimal mark."""
+    return number(text, ".") is not None or number(text, ",") is not None
+
+
 def decimal_marks(columns: Iterable[Sequence[object]]) -> set[str]:
     """The marks that some cell proves to be decimal: `0,5` proves a comma, and `1,500` nothing."""
     proven: set[str] = set()

@@ -9,7 +9,7 @@ from typing import Any
 
 from equigrid.errors import InputError
 from equigrid.files.limits import CELLS
-from equigrid.files.numerals import readings
+from equigrid.files.numerals import is_number
 from equigrid.files.schema import TABLES
 
 Rows = list[tuple[int, list[Any]]]
@@ -70,6 +70,6 @@ def _score(cells: list[Any], table: str) -> tuple[bool, int, int]:
     """How much a row looks like a header: it has the key, then known headings, then any words."""
     schema = TABLES[table]
     words = [cell for cell in cells[:100] if isinstance(cell, str) and cell.strip()]
-    words = [word for word in words if not readings(word.strip())]
+    words = [word for word in words if not is_number(word.strip())]
     known = {schema.recognise(word) for word in words} - {None}
     return schema.key in known, len(known), len(words)

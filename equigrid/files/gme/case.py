@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import networkx as nx
 import numpy as np
 import pandas as pd
 
@@ -158,8 +157,10 @@ def _coupling(flows: pd.DataFrame, steps: pd.DataFrame, place: str) -> pd.DataFr
     return table.astype(steps.dtypes[table.columns])
 
 
-def _grid(limits: pd.DataFrame, steps: pd.DataFrame, periods: Periods) -> nx.DiGraph:
-    """A line for each pair of zones. A limit that is not given is 0."""
+def _grid(limits: pd.DataFrame, steps: pd.DataFrame, periods: Periods) -> Any:
+    """A graph with a line for each pair of zones. A limit that is not given is 0."""
+    import networkx as nx  # slow to import, and every case passes through `holds_gme`
+
     capacity = limits.pivot_table("capacity", "period", ["source", "target"], "min", observed=True)
     if len(lacking := periods.labels.difference(capacity.index)):
         cause = f"there are bids for {lacking[0]}, but no limits"

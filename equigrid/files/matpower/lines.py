@@ -2,7 +2,6 @@
 
 from collections import Counter
 
-import networkx as nx
 import numpy as np
 import pandas as pd
 
@@ -67,7 +66,9 @@ def reference_ties(bus: Matrix, branch: Matrix, notes: list[str]) -> pd.DataFram
     """MATPOWER fixes the angle of every reference bus. Two in one island are tied by a line with no flow."""
     references, ties = bus.rows(bus["type"] == _REFERENCE), []
     if len(references) > 1:
-        islands, first = nx.utils.UnionFind(), dict[str, tuple[str, float]]()
+        from networkx.utils import UnionFind  # slow to import, and seldom needed
+
+        islands, first = UnionFind(), dict[str, tuple[str, float]]()
         for ends in zip(branch.buses("fbus"), branch.buses("tbus"), strict=True):
             islands.union(*ends)
         for node, angle in zip(references.buses("bus_i"), np.radians(references["Va"]), strict=True):

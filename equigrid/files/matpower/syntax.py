@@ -12,8 +12,10 @@ from equigrid.files.limits import CELLS
 
 _TEXT = r"'(?:[^'\n]|'')*+'" + r'|"(?:[^"\n]|"")*+"'
 # An apostrophe straight after a value transposes it, and opens no text.
-_TOKEN = re.compile(rf"(?<![\w\])}}.])(?:{_TEXT})|[%#].*|\.\.\..*\n?|[\[\]{{}}();,\n]")
-_INNER_TOKEN = re.compile(rf"(?<![\w\])}}.])(?:{_TEXT})|[%#].*|\.\.\..*\n?|[\[\]{{}}()]")
+# Each token starts with a fixed character, which lets a search skip the numbers between them quickly.
+_OPENED = "|".join(rf"{mark}(?<![\w\])}}.]{mark})(?:[^{mark}\n]|{mark}{mark})*+{mark}" for mark in "'\"")
+_INNER_TOKEN = re.compile(rf"{_OPENED}|%.*|#.*|\.\.\..*\n?|\[|\]|\{{|\}}|\(|\)")
+_TOKEN = re.compile(rf"{_INNER_TOKEN.pattern}|;|,|\n")
 _BLOCK_COMMENT = re.compile(r"^[ \t]*[%#]([{}])[ \t]*$", re.MULTILINE)
 _HEADER = re.compile(r"function\b\s*+(?:\[?\s*+(\w++)\s*+\]?\s*+=)?")
 _ASSIGNMENT = re.compile(r"([A-Za-z]\w*+(?:\.\w++)*+)\s*+=(?!=)\s*+(.*)", re.DOTALL)
@@ -99,7 +101,8 @@ def read_assignments(text: str, file: str) -> dict[str, Assignment]:
 
 def _is_literal(value: str) -> bool:
     if value[:1] + value[-1:] in ("[]", "{}"):
-        return not re.search(r"[\[\]{}]", re.sub(_TEXT, "", value[1:-1]))
+        unquoted = re.sub(_TEXT, "", value[1:-1])
+        return not any(bracket in unquoted for bracket in "[]{}")
     return bool(re.fullmatch(_TEXT, value) or _NUMBER.fullmatch(value))
 
 

@@ -73,14 +73,14 @@ class Assets:
         least, most = np.fmax(self[f"{nominal}_min"], fixed), np.fmin(self[f"{nominal}_max"], fixed)
         return {
             "capacity": np.where(extendable, 0, self[nominal] * scale),
-            "investment_cost": np.where(extendable, self._capital_cost() / years / scale, np.nan),
+            "investment_cost": np.where(extendable, self._capital_cost(extendable) / years / scale, np.nan),
             "min_new_capacity": np.where(extendable, least * scale, np.nan),
             "max_new_capacity": np.where(extendable & (most < np.inf), most * scale, np.nan),
         }
 
-    def _capital_cost(self) -> np.ndarray:
-        """Per unit, over the horizon."""
-        if "overnight_cost" not in self.static or not len(self):
-            return self["capital_cost"]
+    def _capital_cost(self, extendable: np.ndarray) -> np.ndarray:
+        """Per unit, over the horizon. Asking PyPSA for it imports dask, which is slow."""
         self.read |= {"capital_cost", "overnight_cost", "discount_rate", "fom_cost"}
+        if "overnight_cost" not in self.static or not extendable.any():
+            return self["capital_cost"]
         return np.asarray(self.component.periodized_cost.to_pandas()[self.static.index], float)[None, :]
