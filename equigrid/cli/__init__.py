@@ -65,7 +65,7 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     arguments = list(sys.argv[1:] if arguments is None else arguments) or ["--help"]
     prepare_streams()
     if is_the_process and not {"--help", "-h", "--version"}.intersection(arguments):
-        economise()
+        economise(one_model=arguments[0] == "run")
     command = typer.main.get_command(application())
     try:
         status = command.main(arguments, prog_name="equigrid", standalone_mode=False)

@@ -1,6 +1,7 @@
 """Progress on standard error, for runs that turn out to be long."""
 
 import logging
+import sys
 import threading
 import time
 from collections.abc import Iterator
@@ -51,7 +52,7 @@ def _watch(latest: _Latest, done: threading.Event, start: float) -> None:
 
     if done.wait(QUIET_SECONDS):
         return
-    if (screen := console(stderr=True)).is_terminal:
+    if sys.stderr.isatty() and (screen := console(stderr=True)).is_terminal:
         from rich.live import Live
         from rich.text import Text
 
@@ -64,5 +65,5 @@ def _watch(latest: _Latest, done: threading.Event, start: float) -> None:
     while not done.is_set():
         if latest.step != shown:
             shown = latest.step
-            say(line(), stderr=True)
+            print(line(), file=sys.stderr)
         done.wait(_SECONDS_BETWEEN_LINES)

@@ -6,9 +6,9 @@ import sys
 from contextlib import suppress
 
 
-def economise() -> None:
-    """A model is millions of objects that live to the end, so collect garbage seldom, and not at exit."""
-    gc.set_threshold(500_000, 5, 5)
+def economise(*, one_model: bool) -> None:
+    """Libraries and a model are objects that live to the end, so collect garbage seldom, and not at exit."""
+    gc.set_threshold(10_000_000 if one_model else 500_000, 5, 5)
     atexit.register(gc.freeze)
     _import_pyomo_lightly()
 

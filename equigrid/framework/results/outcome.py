@@ -56,7 +56,7 @@ class Outcome:
 
     def total(self, rate: Any) -> float:
         """Σ_t weight_t · rate_t."""
-        return float(np.sum(self.world.weight * rate))
+        return float(np.multiply(self.world.weight, rate).sum())
 
     def trades(self, market: str) -> list[tuple[Entry, Vector]]:
         """Each trade in a market, with its sales; purchases are negative."""
@@ -77,7 +77,8 @@ class Outcome:
 
     def add(self, *path: Any, amount: float) -> None:
         """Add an amount to a figure of the summary, such as `add("profit", "fjord", amount=...)`."""
-        self.section(*path[:-1])[path[-1]] = self.section(*path[:-1]).get(path[-1], 0.0) + float(amount)
+        section = self.section(*path[:-1])
+        section[path[-1]] = section.get(path[-1], 0.0) + float(amount)
 
     def section(self, *path: Any) -> dict[Any, Any]:
         """A section of the summary, made if it is not there."""

@@ -44,7 +44,9 @@ def report_markups(outcome: Outcome) -> None:
     game, levels = outcome.problem.game, outcome.ledger.levels
     sales: defaultdict[str, float] = defaultdict(float)
     markups = outcome.ledger.by_owner(Role.MARKUP)
-    trades = [entry for entry in outcome.problem.entries if entry.role is Role.TRADE]
+    trades = [
+        entry for entry in outcome.problem.entries if entry.role is Role.TRADE and entry.owner in markups
+    ]
     marked = {entry.owner for entry in trades if entry.source.conduct}  # a market may make others strategic
     for entry in trades:
         if entry.source.sign > 0 and (entry.source.conduct or entry.owner not in marked):
