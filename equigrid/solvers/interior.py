@@ -14,10 +14,10 @@ import numpy as np
 
 from equigrid.solvers.bounds import Bounds
 from equigrid.solvers.diagnosis import proves_no_solution
-from equigrid.solvers.direction import Directions, Point, Step
+from equigrid.solvers.direction import Directions
 from equigrid.solvers.domain import within
-from equigrid.solvers.linear import largest
 from equigrid.solvers.mcp import MCP, Mask, Vector
+from equigrid.solvers.point import Point, Step
 from equigrid.solvers.regularisation import Regulariser
 from equigrid.solvers.tangent import Tangent
 
@@ -38,8 +38,9 @@ class InteriorPoint:
     """
 
     def __init__(self, mcp: MCP, regulariser: Regulariser, start: Vector, *, warm: bool = False) -> None:
-        self.mcp, self.regulariser, self.bounds = mcp, regulariser, Bounds(mcp)
-        self.tangent = Tangent(mcp, start)
+        self.mcp, self.regulariser = mcp, regulariser
+        self.tangent = Tangent(mcp, regulariser.system, start)
+        self.bounds = Bounds(mcp, regulariser.system.compiled)
         self.point = self._near(start) if warm else self._far_inside(start)
         self.best = self.point.z
         self.inexact = self.infeasible = False
@@ -52,15 +53,15 @@ class InteriorPoint:
             step = self._step()
             if step is None:
                 return
-            self._advance(step)
-            point = self.point
+            before, point = self.point, self._advanced(step)
+            self.point = point
             error = max(point.mu, point.infeasibility)
             log.log(level, "Solving: step %d, error %.0e", count, error)
             history.append((point.mu, point.infeasibility))
             if error < least:
                 self.best, least = point.z, error
             if (closeness := max(point.mu, point.infeasibility / 1000)) < threshold:
-                yield point.z, self._binding(step)
+                yield point.z, self._binding(before)
                 threshold = closeness / 30
             if _stalled(history) or threshold < 1e-17 or not error < 1e12 * (1 + least):
                 return
@@ -90,14 +91,12 @@ class InteriorPoint:
         return z, self.tangent.follow(z), s
 
     def _point(self, z: Vector, f: Vector, s: Vector, w: Vector) -> Point:
-        products, miss = s * w, f - self.bounds.net(w)
-        mu = float(products.sum()) / max(len(s), 1)
-        return Point(z, f, s, w, products, mu, miss, max(largest(miss), self.tangent.lag))
+        return Point(self.bounds, z, f, s, w, self.tangent.lag)
 
     def _step(self) -> Step | None:
         self.regulariser.system.update(self.tangent.matrix)
         try:
-            directions = Directions(self.point, self.bounds, self.regulariser)
+            directions = Directions(self.point, self.regulariser)
         except np.linalg.LinAlgError:
             self.inexact = True
             return None
@@ -107,18 +106,16 @@ class InteriorPoint:
             self.infeasible = proves_no_solution(self.mcp, step.z * self.tangent.straight)
         return None if self.infeasible else step
 
-    def _advance(self, step: Step) -> None:
-        """Go most of the way to the nearest bound. Recomputed from z, small gaps would round to zero."""
-        point = self.point
-        length = min(1.0, step.length * (1 - min(max(point.mu, 1e-4), 0.01)))
-        z = point.z + length * step.z
-        s, w = point.s * (1 + length * step.gaps), point.w * (1 + length * step.multipliers)
-        self.point = self._point(z, self.tangent.follow(z), s, w)
+    def _advanced(self, step: Step) -> Point:
+        """The point most of the way to the nearest bound."""
+        length = min(1.0, step.length * (1 - min(max(self.point.mu, 1e-4), 0.01)))
+        z, s, w = self.point.along(step, length)
+        return self._point(z, self.tangent.follow(z), s, w)
 
-    def _binding(self, step: Step) -> tuple[Mask, Mask]:
+    def _binding(self, before: Point) -> tuple[Mask, Mask]:
         """A bound binds if its gap is far below its multiplier or, in a close call, is shrinking faster."""
         point, lowers, uppers = self.point, self.bounds.lowers, self.bounds.uppers
-        binds = point.s < point.w * np.where(step.gaps < step.multipliers, 1e3, 1e-3)
+        binds = point.s < point.w * np.where(point.s / before.s < point.w / before.w, 1e3, 1e-3)
         low, high = np.zeros((2, self.mcp.size), dtype=bool)
         low[:lowers], high[:uppers] = binds[:lowers], binds[lowers:]
         nearer_high = point.s[lowers:] < point.s[:uppers]

@@ -50,25 +50,43 @@ class System:
         self._stale = False
 
     @cached_property
-    def _factoriser(self) -> Factoriser:
-        self._stale = False
+    def compiled(self) -> bool:
+        """Whether this system is one for compiled loops."""
         size = self.matrix.shape[0]
-        if size <= DENSE:
-            return _Dense(self.matrix)
         sizeable = size >= SIZEABLE and not self.pivoting
         System._unknowns_so_far += size * sizeable
-        if sizeable and System._unknowns_so_far >= COMPILED and find_spec("numba"):
+        return sizeable and System._unknowns_so_far >= COMPILED and find_spec("numba") is not None
+
+    @cached_property
+    def _factoriser(self) -> Factoriser:
+        self._stale = False
+        if self.matrix.shape[0] <= DENSE:
+            return _Dense(self.matrix)
+        if self.compiled:
             log.info("Preparing the factorisation, which takes longer the first time after installing")
             from equigrid.solvers.sparse.factors import Factors
 
             return Factors(self.matrix)
         return _SuperLU(self.matrix, self.pivoting)
 
+    @property
+    def known_sides(self) -> Indices | None:
+        """If the factorisation found J symmetric up to signs: for each row, 2·component + whether negated."""
+        return getattr(self._factoriser, "sides", None)
+
     def update(self, matrix: sp.csr_array) -> None:
         """Take another J. Slopes that are not finite, as at the edge of a domain, count as zero."""
         if matrix is not self.matrix:
             matrix.data[~np.isfinite(matrix.data)] = 0.0
             self.matrix, self._stale = matrix, True
+
+    def times(self, x: Vector, plus: Vector) -> Vector:
+        """J·x + plus."""
+        if not self.compiled:
+            return self.matrix @ x + plus
+        from equigrid.solvers.sparse.product import product
+
+        return product(self.matrix, x, plus)
 
     def factorise(self, diagonal: Vector) -> Solve:
         factoriser = self._factoriser

@@ -1,6 +1,7 @@
 """The mixed complementarity problem that every solver takes, and the measure of an answer to it."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
@@ -56,10 +57,8 @@ class MCP:
 
     def largest_term(self, z: Vector) -> Vector:
         """The magnitude of the largest term in each row of F(z)."""
-        largest = np.abs(self.offset)
-        filled = np.flatnonzero(np.diff(self.matrix.indptr))
-        terms = np.abs(self.matrix.data * z[self.matrix.indices])
-        largest[filled] = np.maximum(largest[filled], np.maximum.reduceat(terms, self.matrix.indptr[filled]))
+        largest, terms = np.abs(self.offset), self.matrix.data * z[self.matrix.indices]
+        np.maximum.at(largest, self._rows, np.abs(terms, out=terms))
         return largest if self.remainder is None else np.maximum(largest, self.remainder.largest_term(z))
 
     def violation(self, z: Vector) -> Vector:
@@ -77,6 +76,11 @@ class MCP:
     def residual(self, z: Vector) -> float:
         """The largest violation."""
         return float(self.violation(z).max(initial=0.0))
+
+    @cached_property
+    def _rows(self) -> Indices:
+        """The row of each entry of the matrix."""
+        return np.repeat(np.arange(self.size), np.diff(self.matrix.indptr))
 
 
 @dataclass(frozen=True, eq=False)

@@ -42,7 +42,7 @@ class Regulariser:
                 self._raise()
                 continue
             x = solve(right_side)
-            residual = right_side - self.system.matrix @ x - diagonal * x
+            residual = right_side - self.system.times(x, diagonal * x)
             if largest(residual) < tolerance / 10:
                 return solve, x, residual
             bias = delta * x
@@ -61,7 +61,7 @@ class Regulariser:
             self.level = max(self.level / 3, self.least)
         if largest(bias) > rounding and not self.system.pivoting:
             own, other = self._sides
-            worst = np.full(2 * len(own), 1e-300)
+            worst = np.full(max(own.max(), other.max()) + 1, 1e-300)
             np.maximum.at(worst, own, np.abs(bias))
             change = np.clip(np.sqrt(worst[other] / worst[own]), 1 / 30, 30)
             self.tilt = np.clip(self.tilt * change, 1 / STEEPEST_TILT, STEEPEST_TILT)
@@ -72,8 +72,10 @@ class Regulariser:
 
         Two unknowns are on opposite sides if their entries in each other's rows differ in sign.
         """
-        matrix = self.system.matrix
+        if (known := self.system.known_sides) is not None:
+            return known, known ^ 1
+        matrix, size = self.system.matrix, self.system.matrix.shape[0]
         mirrored = matrix * matrix.T
         same, opposite = mirrored > 0, mirrored < 0
         _, side = connected_components(sp.block_array([[same, opposite], [opposite, same]]), directed=False)
-        return side[: matrix.shape[0]], side[matrix.shape[0] :]
+        return side[:size], side[size:]

@@ -32,15 +32,11 @@ class Units:
         z[self.kept] = scaled * self.unit
         return z
 
-    def matrix(self, matrix: sp.csr_array) -> sp.csr_array:
-        size = len(self.kept)
-        position = np.full(len(self.rest), -1, dtype=np.int32)
-        position[self.kept] = np.arange(size)
-        rows, columns = np.repeat(position, np.diff(matrix.indptr)), position[matrix.indices]
-        inside = np.flatnonzero((rows >= 0) & (columns >= 0) & (matrix.data != 0))
-        rows, columns = rows[inside], columns[inside]
-        entries = matrix.data[inside] * self.weight[rows] * self.unit[columns]
-        return sp.csr_array((entries, (rows, columns)), shape=(size, size))
+    def rescale(self, block: sp.csr_array) -> sp.csr_array:
+        """Put the kept block of a Jacobian into these units, in place."""
+        block.data *= np.repeat(self.weight, np.diff(block.indptr))
+        block.data *= self.unit[block.indices]
+        return block
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +48,8 @@ class _ScaledRemainder:
         return self.original.value(self.units.expand(z))[self.units.kept] * self.units.weight
 
     def jacobian(self, z: Vector) -> sp.csr_array:
-        return self.units.matrix(sp.csr_array(self.original.jacobian(self.units.expand(z))))
+        jacobian = sp.csr_array(self.original.jacobian(self.units.expand(z)))
+        return self.units.rescale(_block(jacobian, self.units.kept))
 
     def largest_term(self, z: Vector) -> Vector:
         return self.original.largest_term(self.units.expand(z))[self.units.kept] * np.abs(self.units.weight)
@@ -74,8 +71,7 @@ class Scaled:
         kept = np.argsort(kind, kind="stable")[: np.count_nonzero(moving)]
         lower, upper = lower[kept], upper[kept]
         sign = np.where(np.isinf(lower) & np.isfinite(upper), -1.0, 1.0)
-        signs = Units(kept, sign, sign, rest)
-        matrix = signs.matrix(original.matrix)
+        matrix = _block(original.matrix, kept)
         offset = (original.matrix @ np.where(moving, 0.0, rest) + original.offset)[kept]
 
         extent = np.maximum(*(np.where(np.isfinite(end), np.abs(end), 0.0) for end in (lower, upper)))
@@ -84,20 +80,21 @@ class Scaled:
         else:
             terms = np.maximum(np.abs(offset), original.remainder.largest_term(rest)[kept])
             extent = np.where(extent > 0, extent, rest[kept])
-            unit, money = natural_units(signs.matrix(original.jacobian(rest)), terms, extent)
-        matrix.data *= np.repeat(unit / money, np.diff(matrix.indptr)) * unit[matrix.indices]
+            unit, money = natural_units(_block(original.jacobian(rest), kept), terms, extent)
         self.units = units = Units(kept, sign * unit, sign * unit / money, rest)
+        units.rescale(matrix)
         ends = lower / units.unit, upper / units.unit
         remainder = None if original.remainder is None else _ScaledRemainder(original.remainder, units)
         self.mcp = MCP(matrix, offset * units.weight, np.minimum(*ends), np.maximum(*ends), remainder)
         self.start = units.shrink(rest)
+        self._judged: tuple[Vector, Vector] | None = None
 
     def error(self, z: Vector) -> float:
         """The residual in the modeller's units or in natural ones, whichever is worse."""
         natural = self.mcp.residual(z)
         if natural > TOLERANCE:
             return natural
-        return float(self.original.violation(self.units.expand(z))[self.units.kept].max(initial=natural))
+        return float(self._violation(self.units.expand(z))[self.units.kept].max(initial=natural))
 
     def answer(self, z: Vector, undetermined: Mask | None = None) -> Answer:
         full = np.clip(self.units.expand(z), self.original.lower, self.original.upper) + 0.0
@@ -105,7 +102,25 @@ class Scaled:
         if undetermined is not None:
             marks = self.idle.copy()
             marks[self.units.kept] = undetermined
-        return Answer(full, self.original.residual(full), marks)
+        return Answer(full, float(self._violation(full).max(initial=0.0)), marks)
+
+    def _violation(self, full: Vector) -> Vector:
+        """In the modeller's units. The last point that was judged is usually the answer, so it is kept."""
+        if self._judged is None or not np.array_equal(self._judged[0], full):
+            self._judged = full, self.original.violation(full)
+        return self._judged[1]
+
+
+def _block(matrix: sp.csr_array, kept: Indices) -> sp.csr_array:
+    """A copy of these rows and columns, in this order, without zeros."""
+    position = np.full(matrix.shape[0], len(kept), dtype=np.int32)
+    position[kept] = np.arange(len(kept), dtype=np.int32)
+    columns = position[matrix.indices]
+    block = sp.csr_array((matrix.data, columns, matrix.indptr.astype(np.int32)), matrix.shape)[kept]
+    block.data[block.indices == len(kept)] = 0.0
+    block.eliminate_zeros()
+    block.sum_duplicates()
+    return sp.csr_array((block.data, block.indices, block.indptr), (len(kept), len(kept)), dtype=float)
 
 
 def _presolve(mcp: MCP, start: Vector) -> tuple[Vector, Mask, Mask]:
@@ -117,12 +132,17 @@ def _presolve(mcp: MCP, start: Vector) -> tuple[Vector, Mask, Mask]:
     z, moving = np.clip(start, mcp.lower, mcp.upper), mcp.lower < mcp.upper
     if mcp.remainder is not None:
         return z, moving, np.zeros_like(moving)
-    sizes = abs(mcp.matrix)
+    sizes = sp.csr_array((np.abs(mcp.matrix.data), mcp.matrix.indices, mcp.matrix.indptr), mcp.matrix.shape)
     constant = moving & (sizes @ moving == 0)
     if not constant.any():
         return z, moving, constant
-    f = mcp.function(z)
-    pushed = constant & (np.abs(f) > 1e-13 * mcp.largest_term(z))
-    bound = np.where(f > 0, mcp.lower, mcp.upper)
-    idle = constant & ~pushed & (moving @ sizes == 0)
-    return np.where(pushed & np.isfinite(bound), bound, z), moving & ~pushed & ~idle, idle
+    rows = np.flatnonzero(constant)
+    conditions = MCP(mcp.matrix[rows], mcp.offset[rows], mcp.lower[rows], mcp.upper[rows])
+    f = conditions.function(z)
+    pushed = np.abs(f) > 1e-13 * conditions.largest_term(z)
+    bound = np.where(f > 0, conditions.lower, conditions.upper)
+    z[rows] = np.where(pushed & np.isfinite(bound), bound, z[rows])
+    idle = np.zeros_like(moving)
+    idle[rows] = ~pushed & ((moving @ sizes)[rows] == 0)
+    moving[rows[pushed]] = False
+    return z, moving & ~idle, idle

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from equigrid.solvers.linear import largest
+from equigrid.solvers.linear import System, largest
 from equigrid.solvers.mcp import MCP, Vector
 
 BEND = 0.5
@@ -18,15 +18,14 @@ class Tangent:
     `straight` marks the conditions that have shown no nonlinear part.
     """
 
-    def __init__(self, mcp: MCP, contact: Vector) -> None:
-        self.mcp, self.matrix, self.offset, self.lag = mcp, mcp.matrix, mcp.offset, 0.0
+    def __init__(self, mcp: MCP, system: System, contact: Vector) -> None:
+        self.mcp, self.system, self.matrix, self.offset, self.lag = mcp, system, mcp.matrix, mcp.offset, 0.0
         self.straight = np.ones(mcp.size, dtype=bool)
         self._touch(contact)
 
     def function(self, z: Vector) -> Vector:
-        value = self.matrix @ z
-        value += self.offset
-        return value
+        self.system.update(self.matrix)
+        return self.system.times(z, self.offset)
 
     def follow(self, z: Vector) -> Vector:
         """The value at z, once the point of contact has moved towards it. `lag` is the distance left."""

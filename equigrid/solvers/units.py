@@ -2,9 +2,12 @@
 
 import numpy as np
 import scipy.sparse as sp
+from numpy.typing import NDArray
 
-from equigrid.solvers.linear import dot
-from equigrid.solvers.mcp import Indices, Vector
+from equigrid.solvers.mcp import Mask, Vector
+
+Logs = NDArray[np.float32]
+"""Exponents are rounded in the end, so single precision serves, and is quicker."""
 
 OUTLIER = 14
 """A number that stays this many powers of two from one is rounding noise, or a stand-in for infinity."""
@@ -16,58 +19,60 @@ def natural_units(matrix: sp.csr_array, offset: Vector, extent: Vector) -> tuple
     This is least squares on the logarithms (Curtis and Reid, 1972), with outliers dropped and fitted again.
     The results are powers of two, so scaling rounds nothing.
     """
-    size = len(offset)
-    rows = np.repeat(np.arange(size), np.diff(matrix.indptr))
-    numbers = matrix.data, offset, extent
-    counted = [np.isfinite(part) & (part != 0) for part in numbers]
-    logs = [
-        np.log2(np.abs(part), out=np.zeros(len(part)), where=c)
-        for part, c in zip(numbers, counted, strict=True)
-    ]
-    exponent = np.zeros(size + 1)
+    logs, counted = zip(*map(_logarithms, (matrix.data, offset, extent)), strict=True)
+    exponent = np.zeros(len(offset) + 1, np.float32)
     for _ in range(3):
-        exponent = _fit(matrix, rows, [part.astype(float) for part in counted], logs, exponent)
-        unit, money = exponent[:-1], exponent[-1]
-        shifts = unit[rows] + unit[matrix.indices] - money, unit - money, -unit
+        exponent = _fit(matrix, counted, logs, exponent)
+        unit, priced = exponent[:-1], exponent[:-1] - exponent[-1]
+        shifts = np.repeat(priced, np.diff(matrix.indptr)) + unit[matrix.indices], priced, -unit
         misses = [np.abs(log + shift) * c for log, shift, c in zip(logs, shifts, counted, strict=True)]
         worst = max(miss.max(initial=0.0) for miss in misses)
         if worst <= OUTLIER:
             break
-        counted = [c & (miss <= max(OUTLIER, 0.7 * worst)) for c, miss in zip(counted, misses, strict=True)]
-    powers = np.exp2(np.round(exponent))
+        counted = tuple(
+            c & (miss <= max(OUTLIER, 0.7 * worst)) for c, miss in zip(counted, misses, strict=True)
+        )
+    powers = np.ldexp(1.0, np.round(exponent).astype(np.int32))
     return powers[:-1], float(powers[-1])
 
 
-def _fit(
-    matrix: sp.csr_array, rows: Indices, weights: list[Vector], logs: list[Vector], exponent: Vector
-) -> Vector:
-    """Conjugate gradients on the normal equations, for the exponents of the units and, last, of money."""
-    size = matrix.shape[0]
-    entry, offset, extent = weights[0] / 2, weights[1], weights[2]
-    pattern = sp.csr_array((entry, matrix.indices, matrix.indptr), shape=matrix.shape)
-    pattern = pattern + pattern.T
-    coupling = pattern @ np.ones(size) + offset
-    diagonal = np.append(coupling + extent, entry.sum() + offset.sum()) + 1e-6
+def _logarithms(numbers: Vector) -> tuple[Logs, Mask]:
+    """log₂ of each magnitude, and which have one. The others get zero."""
+    counted = np.isfinite(numbers) & (numbers != 0)
+    fraction, power = np.frexp(np.where(counted, numbers, 1.0))
+    return np.log2(np.abs(fraction, dtype=np.float32)) + power.astype(np.float32), counted
 
-    def apply(x: Vector) -> Vector:
+
+def _fit(matrix: sp.csr_array, counted: tuple[Mask, ...], logs: tuple[Logs, ...], exponent: Logs) -> Logs:
+    """Conjugate gradients on the normal equations, for the exponents of the units and, last, of money."""
+    size, ones = matrix.shape[0], np.ones(matrix.shape[0], np.float32)
+    entry, offset, extent = counted[0] * np.float32(0.5), counted[1], counted[2]
+    entry_logs, offset_logs = entry * logs[0], offset * logs[1]
+    pattern, weighted = (
+        sp.csr_array((d, matrix.indices, matrix.indptr), matrix.shape) for d in (entry, entry_logs)
+    )
+    transpose = pattern.T
+    coupling = pattern @ ones + transpose @ ones + offset
+    diagonal = np.append(coupling + extent, entry.sum() + np.float32(offset.sum())) + 1e-6
+
+    def apply(x: Logs) -> Logs:
         image = diagonal * x
-        image[:-1] += pattern @ x[:-1] - coupling * x[-1]
-        image[-1] -= dot(coupling, x[:-1])
+        image[:-1] += pattern @ x[:-1] + transpose @ x[:-1] - coupling * x[-1]
+        image[-1] -= (coupling * x[:-1]).sum()
         return image
 
-    entry_logs, offset_logs = entry * logs[0], offset * logs[1]
-    sums = np.bincount(rows, entry_logs, size) + np.bincount(matrix.indices, entry_logs, size)
+    sums = weighted @ ones + ones @ weighted
     residual = np.append(extent * logs[2] - offset_logs - sums, entry_logs.sum() + offset_logs.sum())
     residual -= apply(exponent)
-    direction, previous = np.zeros(size + 1), 1.0
+    direction, previous = np.zeros_like(exponent), 1.0
     for _ in range(60):
         change = residual / diagonal
-        current = dot(residual, change)
+        current = (residual * change).sum()
         if current < 0.03**2 * size:
             break
         direction = change + current / previous * direction
         image = apply(direction)
-        step, previous = current / dot(direction, image), current
+        step, previous = current / (direction * image).sum(), current
         exponent = exponent + step * direction
         residual -= step * image
     return exponent

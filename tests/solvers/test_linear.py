@@ -67,7 +67,7 @@ def test_a_programme_is_factorised_as_symmetric(factors, hours, cap):
 
 def test_the_factors_grow_in_step_with_the_horizon(factors):
     short, long = (factors(tidy(chained_market(hours, cap=150)[0].matrix)) for hours in (300, 3000))
-    assert len(long.lower) < 11 * len(short.lower)
+    assert long.values.size < 11 * short.values.size
 
 
 def test_the_two_halves_do_not_touch(factors):

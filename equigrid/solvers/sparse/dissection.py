@@ -5,48 +5,63 @@ stands in for time. Cutting the tube every few periods, and eliminating each cut
 keeps the factors as sparse as nested dissection does, and takes one pass over the graph.
 """
 
-import numpy as np
-import scipy.sparse as sp
+from functools import partial
 
+import numpy as np
+
+from equigrid.solvers.cores import side_by_side
 from equigrid.solvers.mcp import Mask
 from equigrid.solvers.sparse.compiled import Integers, compiled
+from equigrid.solvers.sparse.graph import Graph
 
 UNUSED, SOURCE = -1, -2
 
 
-def hubs(graph: sp.csr_array) -> Mask:
+def hubs(graph: Graph) -> Mask:
     """The few nodes with very many neighbours, such as a yearly cap's price, which would hide the tube."""
-    degree = np.diff(graph.indptr)
+    degree = np.diff(graph.start)
     at_least = np.cumsum(np.bincount(degree)[::-1])[::-1]
     common = np.flatnonzero(at_least >= np.arange(len(at_least)))[-1]
     return degree > 2 * max(common, 20)
 
 
-def stages(graph: sp.csr_array, hub: Mask, spacing: int) -> tuple[Integers, tuple[int, int]]:
-    """The stage at which to eliminate each node, with a cut every `spacing` steps along the tube.
+def along_tube(graph: Graph, hub: Mask, spacing: int) -> tuple[Integers, Integers]:
+    """The nodes other than hubs in order of level, which is the distance from one end; and their levels.
 
-    Stages work inwards from one end, then from the other, and end with the middle cut and the hubs. The two
-    halves do not touch; their sizes are returned too.
+    Each component begins at a multiple of `spacing`.
     """
-    level = np.where(hub, -2, -1)
-    order = np.zeros(np.count_nonzero(~hub), dtype=np.int64)
-    _walk(graph.indptr, graph.indices, spacing, level, order)
-    entered, left = _narrowest(graph.indptr, graph.indices, order, level, spacing)
+    level = np.where(hub, np.int32(-2), np.int32(-1))
+    nodes = np.empty(np.count_nonzero(~hub), np.uint32)
+    _walk(*graph, spacing, level, nodes)
+    return nodes, level[nodes]
+
+
+def stages(tube: Graph, level: Integers, spacing: int) -> tuple[Integers, Integers]:
+    """The stage at which to eliminate each node of a tube, with a cut every `spacing` levels; and its part.
+
+    Stages work inwards from one end, which is part 0, and from the other, which is part 1. These do not
+    touch. Part 2 is the cut between them.
+    """
+    stretch, depth = np.divmod(level, spacing)
+    beginnings = np.arange(0, level[-1] + 1, spacing, dtype=level.dtype)
+    marks = np.searchsorted(
+        level, beginnings[:, None] + np.array([spacing // 4, spacing // 4 + 1, spacing], level.dtype)
+    )
+    entered, left = depth == spacing // 4, np.zeros(tube.size, bool)
+    work = np.full((5, tube.size), UNUSED, np.int32)
+    middle = stretch[tube.size // 2]
+    thread = partial(_narrowest, *tube, entered, left, *work)
+    side_by_side(partial(thread, marks[:middle]), partial(thread, marks[middle:]), tube.size)
     cut = entered & ~left
-    piece = level // spacing + ((level % spacing >= spacing // 4) & ~entered)
-    last = piece.max()
-    middle = level[order[len(order) // 2]] // spacing
-    stage = np.where(piece <= middle, 2 * piece + 3 * cut, 2 * (middle + 2 + last - piece) + cut)
-    end = 2 * last + 5
-    stage[cut & (piece == middle)] = end
-    stage[hub] = end + 1
-    first = np.count_nonzero(stage < 2 * (middle + 2))
-    return stage, (int(first), int(np.count_nonzero(stage < end) - first))
+    piece = stretch + ((depth >= spacing // 4) & ~entered)
+    early = piece <= middle
+    stage = np.where(early, 2 * piece + cut * np.int8(3), 2 * (piece.max() - piece) + cut)
+    return stage, np.where(cut & (piece == middle), np.int8(2), ~early)
 
 
 @compiled
 def _walk(start: Integers, neighbours: Integers, spacing: int, level: Integers, order: Integers) -> None:
-    """Breadth-first levels from a far end of each component, which begins at a multiple of `spacing`."""
+    """Breadth-first levels from a far end of each component."""
     done = base = 0
     for seed in range(len(level)):
         if level[seed] != -1:
@@ -70,45 +85,44 @@ def _walk(start: Integers, neighbours: Integers, spacing: int, level: Integers, 
 
 @compiled
 def _narrowest(
-    start: Integers, neighbours: Integers, order: Integers, level: Integers, spacing: int
-) -> tuple[Mask, Mask]:
-    """The smallest cut in the last three quarters of each stretch of `spacing` levels, by Menger's theorem.
+    start: Integers,
+    neighbours: Integers,
+    entered: Mask,
+    left: Mask,
+    before: Integers,
+    came_from: Integers,
+    through: Integers,
+    stack: Integers,
+    seen: Integers,
+    marks: Integers,
+) -> None:
+    """The smallest cut between each stretch's nodes first:near and those from `far` on (Menger's theorem).
 
-    Disjoint paths are threaded through the stretch until no more fit. Returns the nodes that the failed
+    Disjoint paths are threaded through the stretch until no more fit. This marks the nodes that the failed
     searches could enter, and those that they could leave: the difference is the cut.
     """
-    size = len(level)
-    entered, left = np.zeros(size, np.bool_), np.zeros(size, np.bool_)
-    before, came_from = np.zeros(size, np.int64), np.zeros(size, np.int64)
-    through, stack, seen = np.zeros(size, np.int64), np.zeros(size, np.int64), np.zeros(size, np.int64)
-    for node in order:
-        before[node] = UNUSED
-        entered[node] = level[node] % spacing == spacing // 4
-    for source in order:
-        if level[source] % spacing != spacing // 4:
-            continue
-        near = level[source]
-        far = near - spacing // 4 + spacing
-        stack[0], seen[0], through[source], came_from[source] = source, source, source, SOURCE
-        depth, count, arrived = 1, 1, -1
-        while depth > 0 and arrived < 0:
-            depth -= 1
-            node = stack[depth]
-            for k in range(start[node] - 1, start[node + 1]):
-                other = node if k < start[node] else np.int64(neighbours[k])
-                if level[other] == far:
-                    arrived = node
-                elif level[other] > near and not entered[other]:
-                    # A node on an earlier path sends the search back along that path, to reroute it.
-                    onward = other if before[other] == UNUSED else before[other]
-                    entered[other], came_from[other], through[onward] = True, node, other
-                    stack[depth], seen[count] = onward, onward
-                    depth, count = depth + 1, count + 1
-        for k in range(count):
-            left[seen[k]] = arrived < 0
-            entered[through[seen[k]]] = arrived < 0 or k == 0
-        while arrived >= 0:
-            node = through[arrived]
-            arrived = came_from[node]
-            before[node] = UNUSED if arrived == node else arrived
-    return entered, left
+    for stretch in range(len(marks)):
+        first, near, far = marks[stretch, 0], marks[stretch, 1], marks[stretch, 2]
+        for source in range(first, near):
+            stack[first], seen[first], through[source], came_from[source] = source, source, source, SOURCE
+            depth, count, arrived = first + 1, first + 1, -1
+            while depth > first and arrived < 0:
+                depth -= 1
+                node = stack[depth]
+                for k in range(np.int64(start[node]) - 1, np.int64(start[node + 1])):
+                    other = node if k < start[node] else np.int64(neighbours[k])
+                    if other >= far:
+                        arrived = node
+                    elif other >= near and not entered[other]:
+                        # A node on an earlier path sends the search back along that path, to reroute it.
+                        onward = other if before[other] == UNUSED else before[other]
+                        entered[other], came_from[other], through[onward] = True, node, other
+                        stack[depth], seen[count] = onward, onward
+                        depth, count = depth + 1, count + 1
+            for k in range(first, count):
+                left[seen[k]] = arrived < 0
+                entered[through[seen[k]]] = arrived < 0 or k == first
+            while arrived >= 0:
+                node = through[arrived]
+                arrived = came_from[node]
+                before[node] = UNUSED if arrived == node else arrived

@@ -10,10 +10,10 @@ from functools import partial
 import numpy as np
 import scipy.sparse as sp
 
+from equigrid.solvers.cores import side_by_side
 from equigrid.solvers.mcp import Vector
-from equigrid.solvers.ordering import graph_of
 from equigrid.solvers.sparse import loops
-from equigrid.solvers.sparse.compiled import Integers, side_by_side
+from equigrid.solvers.sparse.entries import Pattern, Triangles
 from equigrid.solvers.sparse.structure import Structure, analyse
 
 _remembered: list[tuple[sp.csr_array, Structure]] = []
@@ -24,60 +24,90 @@ class Factors:
     """Factorises one matrix with one diagonal after another. Each factorisation overwrites the last."""
 
     def __init__(self, matrix: sp.csr_array) -> None:
-        self.graph = sp.csr_array(matrix.shape, dtype=bool)
-        self.update(matrix)
+        self.size = matrix.shape[0]
+        self.pattern = Pattern(matrix)
+        self.graph = _graph(self.pattern)
+        self.structure, self.sides = side_by_side(
+            lambda: _structure(self.graph), lambda: self.pattern.sides(matrix.data), self.size
+        )
+        self.pivots, self.y = np.empty(self.size), np.empty((2, self.size))
+        self.work, self.dense = np.zeros((2, 2, self.size))
+        self._lay_out()
+        self._take(matrix.data)
+
+    @property
+    def symmetric(self) -> bool:
+        return self.sides is not None
 
     def update(self, matrix: sp.csr_array) -> None:
         """Take new entries. The structure is found again only if some lie outside the old pattern."""
-        transpose = matrix.T.tocsr()
-        graph = self.graph + graph_of(matrix, transpose)
-        if graph.nnz > self.graph.nnz or not graph.nnz:
-            self.graph, self.structure = graph, _structure(graph)
-        order, entries = self.structure.order, int(self.structure.start[-1])
-        signs = _symmetrising_signs(matrix, transpose)
-        self.symmetric = signs is not None
-        self.signs = np.ones(len(order)) if signs is None else signs[order]
-        self.diagonal = matrix.diagonal()
-        self.right = _beyond_diagonal(matrix, order, self.signs)
-        self.below = self.right if self.symmetric else _beyond_diagonal(transpose, order, self.signs)
-        self.lower = np.empty(entries)
-        self.upper = self.lower if self.symmetric else np.empty(entries)
-        self.pivots = np.empty(len(order))
-        self.work = np.zeros((2, len(order)))
+        if moved := not self.pattern.fits(matrix):
+            self.pattern = Pattern(matrix)
+            if (graph := self.graph + _graph(self.pattern)).nnz > self.graph.nnz:
+                self.graph, self.structure = graph, _structure(graph)
+        self.sides = self.pattern.sides(matrix.data)
+        if moved or self.symmetric != self.triangles.symmetric:
+            self._lay_out()
+        self._take(matrix.data)
+
+    def _lay_out(self) -> None:
+        self.triangles = Triangles(self.pattern, self.structure.order, self.symmetric)
+        self.values = np.empty((1 if self.symmetric else 2, self.structure.start[-1]))
+
+    def _take(self, data: Vector) -> None:
+        self.signs, self.entries = np.ones(self.size, np.int8), data[self.triangles.places]
+        if self.sides is not None:
+            self.signs -= 2 * (self.sides & 1).astype(np.int8)[self.structure.order]
+            self.entries *= self.signs[self.triangles.rows]
 
     def factorise(self, diagonal: Vector) -> Callable[[Vector], Vector]:
         s = self.structure
-        np.multiply((self.diagonal + diagonal)[s.order], self.signs, out=self.pivots)
         pattern = s.start, s.rows, s.row_end, s.width, s.updates, s.source, s.reach
-        entries = (*self.below, *self.right, self.symmetric)
-        self._upwards(partial(loops.factorise, *pattern, *entries, self.lower, self.upper, self.pivots))
+        numbers = self.triangles.start, self.triangles.rows, self.entries, self.values.ravel(), self.pivots
+
+        def eliminate(core: int, first: int, last: int) -> None:
+            loops.gather(s.order, self.signs, diagonal, first, last, self.pivots)
+            loops.factorise(*pattern, *numbers, first, last, self.work[core], self.dense[core])
+
+        self._on_halves(eliminate)
+        eliminate(0, sum(s.halves), self.size)
         return self._solve
 
     def _solve(self, right_side: Vector) -> Vector:
-        s = self.structure
-        x, pattern = np.empty_like(right_side), (s.start, s.rows, s.row_end, s.order)
-        first, second, top = self._groups()
-        ours, theirs = self.work
-        forward = partial(loops.forward, *pattern, self.lower, self.signs, right_side)
-        side_by_side(partial(forward, *first, ours), partial(forward, *second, theirs))
-        ours[top[0] :] += theirs[top[0] :]
-        forward(*top, ours)
-        backward = partial(loops.backward, *pattern, self.upper, self.pivots, x)
-        backward(*top, ours)
-        theirs[top[0] :] = ours[top[0] :]
-        side_by_side(partial(backward, *first, ours), partial(backward, *second, theirs))
-        ours[: first[1]] = theirs[first[1] :] = ours[top[0] :] = 0
+        """Both halves reach into the unknowns at the top, which join them. So each core has its own y."""
+        s, x, y = self.structure, np.empty_like(right_side), self.y
+        pattern, top = (s.start, s.rows, s.row_end), sum(s.halves)
+
+        def forward(core: int, first: int, last: int) -> None:
+            loops.gather(s.order, self.signs, right_side, first, last, y[core])
+            loops.forward(*pattern, self.values[0], first, last, y[core])
+
+        def backward(core: int, first: int, last: int) -> None:
+            loops.backward(*pattern, s.order, self.values[-1], self.pivots, x, first, last, y[core])
+
+        loops.gather(s.order, self.signs, right_side, top, self.size, y[0])
+        y[1, top:] = 0.0
+        self._on_halves(forward)
+        y[0, top:] += y[1, top:]
+        loops.forward(*pattern, self.values[0], top, self.size, y[0])
+        backward(0, top, self.size)
+        y[1, top:] = y[0, top:]
+        self._on_halves(backward)
         return x
 
-    def _upwards(self, run: Callable[[int, int, Vector], None]) -> None:
-        first, second, top = self._groups()
-        side_by_side(partial(run, *first, self.work[0]), partial(run, *second, self.work[1]))
-        run(*top, self.work[0])
-
-    def _groups(self) -> list[tuple[int, int]]:
-        """The columns of the two independent halves, and of what joins them."""
+    def _on_halves(self, run: Callable[[int, int, int], None]) -> None:
+        """Call run(core, first, last) for the columns of each independent half."""
         first, second = self.structure.halves
-        return [(0, first), (first, first + second), (first + second, len(self.pivots))]
+        side_by_side(partial(run, 0, 0, first), partial(run, 1, first, first + second), self.size)
+
+
+def _graph(pattern: Pattern) -> sp.csr_array:
+    """An edge wherever the matrix has an entry in either direction."""
+    edges = np.ones(pattern.by_row.nnz, bool)
+    rows, columns = (
+        sp.csr_array((edges, p.indices, p.indptr), p.shape) for p in (pattern.by_row, pattern.by_column)
+    )
+    return rows if pattern.symmetric else rows + columns
 
 
 def _structure(graph: sp.csr_array) -> Structure:
@@ -87,27 +117,3 @@ def _structure(graph: sp.csr_array) -> Structure:
     structure = analyse(graph)
     _remembered[:] = [(graph, structure)]
     return structure
-
-
-def _symmetrising_signs(matrix: sp.csr_array, transpose: sp.csr_array) -> Vector | None:
-    """Signs s that make diag(s)·matrix symmetric, if there are any."""
-    if not (
-        np.array_equal(matrix.indptr, transpose.indptr) and np.array_equal(matrix.indices, transpose.indices)
-    ):
-        return None
-    signs = np.zeros(matrix.shape[0])
-    consistent = loops.spread_signs(matrix.indptr, matrix.indices, matrix.data, transpose.data, signs)
-    return signs if consistent else None
-
-
-def _beyond_diagonal(
-    matrix: sp.csr_array, order: Integers, signs: Vector
-) -> tuple[Integers, Integers, Vector]:
-    """The strict upper triangle of the reordered matrix, by rows, each times its sign."""
-    position = np.empty_like(order)
-    position[order] = np.arange(len(order))
-    rows = matrix[order]
-    row, column = np.repeat(np.arange(len(order)), np.diff(rows.indptr)), position[rows.indices]
-    kept = np.flatnonzero(column > row)
-    start = np.append(0, np.cumsum(np.bincount(row[kept], minlength=len(order))))
-    return start.astype(np.uint64), column[kept], rows.data[kept] * signs[row[kept]]

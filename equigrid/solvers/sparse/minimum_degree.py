@@ -5,39 +5,47 @@ and stands in its members' lists in place of all the edges that it covers.
 """
 
 import numpy as np
-import scipy.sparse as sp
 
 from equigrid.solvers.sparse.compiled import Integers, compiled
+from equigrid.solvers.sparse.graph import Graph
 
 WAITING, CLIQUE, ABSORBED = 0, 1, 2
 
 
-def minimum_degree(graph: sp.csr_array, stage: Integers, count: int) -> Integers:
-    """An order of elimination that takes the stages in turn. It ignores all but the first `count` nodes."""
-    order = np.argsort(stage, kind="stable")
-    chosen = order[:count]
-    position = np.full(len(order), -1, dtype=np.int32)
-    position[chosen] = np.arange(count)
-    rows = graph[chosen]
-    ends = np.append(np.flatnonzero(np.diff(stage[chosen])) + 1, count)
-    order[:count] = chosen[_eliminate(rows.indptr, position[rows.indices], ends)]
-    return order
+def minimum_degree(graph: Graph, stage: Integers, nodes: Integers, later: Integers) -> Integers:
+    """An order of elimination for `nodes` that takes their stages in turn, while `later` ones stand."""
+    if not len(nodes):
+        return nodes
+    nodes = nodes[np.argsort(stage[nodes], kind="stable")]
+    ends = np.append(np.flatnonzero(np.diff(stage[nodes])) + 1, len(nodes))
+    part = graph.among(np.append(nodes, later))
+    order, *work = np.zeros((7, part.size), np.uint32)
+    rings = np.tile(np.arange(2 * part.size + 1, dtype=np.uint32), (2, 1))
+    _eliminate(*part, ends, order, *work, *rings)
+    return nodes[order[: len(nodes)]]
 
 
 @compiled
-def _eliminate(start: Integers, lists: Integers, ends: Integers) -> Integers:
+def _eliminate(
+    start: Integers,
+    lists: Integers,
+    ends: Integers,
+    order: Integers,
+    state: Integers,
+    length: Integers,
+    degree: Integers,
+    mark: Integers,
+    outside: Integers,
+    first_member: Integers,
+    after: Integers,
+    before: Integers,
+) -> None:
+    """Nodes of one degree form a ring of `after` and `before`, through a head numbered size + degree."""
     size = len(start) - 1
-    state, order = np.zeros(size, np.int32), np.zeros(size, np.int32)
-    length, degree = np.zeros(size, np.int32), np.zeros(size, np.int32)
-    mark, outside = np.zeros(size, np.int32), np.zeros(size, np.int32)
-    # Nodes of one degree form a ring, through a head numbered size + degree.
-    after, before = np.zeros(2 * size + 1, np.int32), np.zeros(2 * size + 1, np.int32)
-    members, first_member, used = np.zeros(len(lists) + size, np.int32), np.zeros(size, np.int64), 0
-    for node in range(2 * size + 1):
-        after[node] = before[node] = node
+    members, used = np.empty(len(lists) + size, np.uint32), 0
     for node in range(size):
         for k in range(start[node], start[node + 1]):
-            if lists[k] >= 0:
+            if lists[k] != node:
                 lists[start[node] + length[node]] = lists[k]
                 length[node] += 1
         degree[node] = length[node]
@@ -58,7 +66,7 @@ def _eliminate(start: Integers, lists: Integers, ends: Integers) -> Integers:
             done += 1
 
             if used + size > len(members):
-                grown = np.zeros(2 * len(members), np.int32)
+                grown = np.empty(2 * len(members), np.uint32)
                 for k in range(used):
                     grown[k] = members[k]
                 members = grown
@@ -108,4 +116,3 @@ def _eliminate(start: Integers, lists: Integers, ends: Integers) -> Integers:
                     after[node], before[node] = after[head], head
                     before[after[head]] = after[head] = node
                     lowest = min(lowest, head)
-    return order

@@ -1,13 +1,16 @@
 """Where the factors of a matrix have entries. This depends on its pattern alone, so it is found once."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import scipy.sparse as sp
 
+from equigrid.solvers.cores import side_by_side
 from equigrid.solvers.ordering import nested_dissection
-from equigrid.solvers.sparse.compiled import Integers, compiled
-from equigrid.solvers.sparse.dissection import hubs, stages
+from equigrid.solvers.sparse.compiled import Integers, compiled, unsigned
+from equigrid.solvers.sparse.dissection import along_tube, hubs, stages
+from equigrid.solvers.sparse.graph import Graph
 from equigrid.solvers.sparse.minimum_degree import minimum_degree
 
 SPACINGS = (32, 128)
@@ -38,66 +41,75 @@ class Structure:
     reach: Integers
 
 
-def analyse(graph: sp.csr_array) -> Structure:
+def analyse(edges: sp.csr_array) -> Structure:
     """The structure under the first order that is cheap to factorise, or else the cheapest."""
-    hub = hubs(graph)
+    graph = Graph(edges.indptr.astype(np.uint32), edges.indices.astype(np.uint32))
     trees = []
     for spacing in SPACINGS:
-        stage, halves = stages(graph, hub, spacing)
-        trees.append(_Tree(graph, minimum_degree(graph, stage, int(np.count_nonzero(~hub))), halves))
-        if trees[-1].work <= CHEAP * graph.nnz:
+        trees.append(_Tree(graph, *_order(graph, spacing)))
+        if trees[-1].work <= CHEAP * edges.nnz:
             break
     else:
-        trees.append(_Tree(graph, nested_dissection(graph), (0, 0)))
+        trees.append(_Tree(graph, nested_dissection(edges).astype(np.uint32), (0, 0)))
     return min(trees, key=lambda tree: tree.work).structure()
+
+
+def _order(graph: Graph, spacing: int) -> tuple[Integers, tuple[int, int]]:
+    """One half of the tube, the other, the cut between them and the hubs; and the sizes of the halves."""
+    hub = hubs(graph)
+    nodes, level = along_tube(graph, hub, spacing)
+    tube = graph.among(nodes)
+    stage, part = stages(tube, level, spacing)
+    *halves, middle = (np.flatnonzero(part == k) for k in range(3))
+    first, second = side_by_side(
+        *(partial(minimum_degree, tube, stage, half, middle) for half in halves), tube.size
+    )
+    order = np.append(nodes[np.concatenate([first, second, middle])], np.flatnonzero(hub).astype(np.uint32))
+    return order, (len(first), len(second))
 
 
 class _Tree:
     """The elimination tree under one order, and the number of entries in each column of L."""
 
-    def __init__(self, graph: sp.csr_array, order: Integers, halves: tuple[int, int]) -> None:
-        self.order, self.halves = order, halves
-        rows = graph[order]
-        position = np.empty(len(order), dtype=np.int32)
-        position[order] = np.arange(len(order))
-        self.graph = rows.indptr, position[rows.indices]
-        self.parent, self.count = _grow(*self.graph)
+    def __init__(self, graph: Graph, order: Integers, halves: tuple[int, int]) -> None:
+        self.order, self.halves, self.graph = order, halves, graph.among(order)
+        self.parent, self.count, mark = np.zeros((3, graph.size), np.uint32)
+        _grow(*self.graph, self.parent, self.count, mark)
         self.work = float(np.square(self.count, dtype=float).sum()) / 2
 
     def structure(self) -> Structure:
         size, count = len(self.order), self.count
-        leads = np.append(True, (self.parent[:-1] != np.arange(1, size)) | (count[:-1] != count[1:] + 1))
+        index = np.uint32 if count.sum() < 2**32 else np.uint64
+        following = np.arange(1, size, dtype=np.uint32)
+        leads = np.append(True, (self.parent[:-1] != following) | (count[:-1] != count[1:] + 1))
         leads[[half for half in np.cumsum(self.halves) if half < size]] = True
         first = np.flatnonzero(leads)
-        run = np.cumsum(leads) - 1
-        width = np.zeros(size, dtype=np.uint32)
+        width, mark = np.zeros((2, size), np.uint32)
         width[first] = np.diff(first, append=size)
-        row_end = np.cumsum(count[first])[run]
-        rows, source, reach = np.empty((3, row_end[-1]), dtype=np.uint32)
-        updates = np.zeros(size + 1, dtype=np.uint64)
+        leader = np.maximum.accumulate(np.append(np.uint32(0), following) * leads)
+        row_end = np.cumsum(count * leads, dtype=index)
+        rows, source, reach = np.empty((3, row_end[-1]), np.uint32)
+        start, updates = np.zeros((2, size + 1), index)
+        np.cumsum(count, dtype=index, out=start[1:])
         _fill(
-            *self.graph, self.parent, first[run], width, row_end, count.copy(), rows, updates, source, reach
+            *self.graph, self.parent, leader, width, row_end, count.copy(), mark, rows, updates, source, reach
         )
-        start = np.append(0, np.cumsum(count)).astype(np.uint64)
-        order, ends = self.order.astype(np.uint32), row_end.astype(np.uint64)
-        return Structure(order, self.halves, start, rows, ends, width, updates, source, reach)
+        return Structure(self.order, self.halves, start, rows, row_end, width, updates, source, reach)
 
 
 @compiled
-def _grow(start: Integers, neighbours: Integers) -> tuple[Integers, Integers]:
+def _grow(start: Integers, neighbours: Integers, parent: Integers, count: Integers, mark: Integers) -> None:
     """Row i of L holds the columns on the paths from i's earlier neighbours up the tree to i (Liu, 1990)."""
     size = len(start) - 1
-    parent, count, mark = np.zeros(size, np.int64), np.zeros(size, np.int64), np.zeros(size, np.int64)
     for row in range(size):
         parent[row], mark[row] = size, row
         for k in range(start[row], start[row + 1]):
-            column = np.int64(neighbours[k])
+            column = neighbours[k]
             while column < row and mark[column] != row:
                 mark[column] = row
                 count[column] += 1
                 parent[column] = min(parent[column], row)
                 column = parent[column]
-    return parent, count
 
 
 @compiled
@@ -109,17 +121,17 @@ def _fill(
     width: Integers,
     row_end: Integers,
     unfilled: Integers,
+    mark: Integers,
     rows: Integers,
     updates: Integers,
     source: Integers,
     reach: Integers,
 ) -> None:
     """The same walk as `_grow`, a run of columns at a time, writing down what it meets."""
-    mark = np.zeros(len(parent), np.int64)
     total = 0
     for row in range(len(parent)):
         for k in range(start[row], start[row + 1]):
-            column = np.int64(neighbours[k])
+            column = neighbours[k]
             while column < row and mark[leader[column]] != row:
                 run = leader[column]
                 mark[run] = row
@@ -127,5 +139,5 @@ def _fill(
                 source[total], reach[total] = run, unfilled[run]
                 unfilled[run] -= 1
                 total += 1
-                column = parent[run + width[run] - 1]
+                column = parent[run + width[run] - unsigned(1)]
         updates[row + 1] = total
