@@ -4,6 +4,7 @@ import atexit
 import gc
 import sys
 from contextlib import suppress
+from importlib.util import LazyLoader, find_spec, module_from_spec
 
 
 def economise(*, one_model: bool) -> None:
@@ -11,6 +12,7 @@ def economise(*, one_model: bool) -> None:
     gc.set_threshold(10_000_000 if one_model else 500_000, 5, 5)
     atexit.register(gc.freeze)
     _import_pyomo_lightly()
+    _postpone_f2py()
 
 
 def _import_pyomo_lightly() -> None:
@@ -23,3 +25,12 @@ def _import_pyomo_lightly() -> None:
 
         with suppress(AttributeError):
             dependencies.DeferredImportCallbackFinder._callbacks.pop("scipy", None)
+
+
+def _postpone_f2py() -> None:
+    """scipy copies every name of numpy, which imports its wrapper of Fortran. Let that wait for a use."""
+    name = "numpy.f2py"
+    if name not in sys.modules and (spec := find_spec(name)) and spec.loader:
+        spec.loader = LazyLoader(spec.loader)
+        sys.modules[name] = vars(sys.modules["numpy"])["f2py"] = module_from_spec(spec)
+        spec.loader.exec_module(sys.modules[name])
