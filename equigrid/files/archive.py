@@ -8,7 +8,7 @@ import datetime
 import json
 import zipfile
 from collections import deque
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -75,7 +75,7 @@ class _Packer:
         if isinstance(value, Mapping):
             return ["dict", [[self.pack(key), self.pack(item)] for key, item in value.items()]]
         if isinstance(value, list | tuple):
-            return ["list" if isinstance(value, list) else "tuple", [self.pack(item) for item in value]]
+            return ["list" if isinstance(value, list) else "tuple", self._items(value)]
         if isinstance(value, np.ndarray):
             return self._array(value)
         if isinstance(value, pd.Index):
@@ -91,10 +91,13 @@ class _Packer:
             return self.pack({field.name: getattr(value, field.name) for field in dataclasses.fields(value)})
         return None if value is pd.NA else str(value)
 
+    def _items(self, items: Iterable[Any]) -> list[Any]:
+        return [item if type(item) in _AS_IN_JSON else self.pack(item) for item in items]
+
     def _array(self, array: np.ndarray) -> list[Any]:
         """Each distinct array of floats is stored once: many are all zeros, or repeat another."""
         if array.dtype.kind != "f":
-            return ["objects", [self.pack(item) for item in array.ravel().tolist()], array.shape]
+            return ["objects", self._items(array.ravel().tolist()), array.shape]
         start = self.floats.setdefault(array.astype("<f8", copy=False).tobytes(), self.count)
         if start == self.count:
             self.count += array.size

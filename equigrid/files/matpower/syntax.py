@@ -46,23 +46,32 @@ class Assignment:
     def table(self, ragged: bool = False) -> tuple[np.ndarray, list[int]]:
         """The numbers in it, and the line of each row. If it may be `ragged`, NaN pads the short rows."""
         body = self.text[1:-1] if self.text.startswith("[") else self.text
-        rows, lines, line = [], [], self.line
+        texts, lines, line = [], [], self.line
         for text in body.replace(",", " ").split("\n"):
             for row in text.split(";"):
-                if words := row.split():
-                    rows.append(self._numbers(words, line))
+                if row.strip():
+                    texts.append(row)
                     lines.append(line)
                 line += row.count(_CONTINUED)
             line += 1
-        usual = statistics.mode(map(len, rows)) if rows else 0
+        try:
+            values = np.loadtxt(texts, comments=None, ndmin=2) if texts else np.zeros((0, 0))
+        except ValueError:
+            return self._row_by_row(texts, lines, ragged), lines
+        CELLS.check(values.size, self.place, f"{self.name} has")
+        return values, lines
+
+    def _row_by_row(self, texts: list[str], lines: list[int], ragged: bool) -> np.ndarray:
+        """A table with fractions, Fortran's exponents, unequal rows or mistakes."""
+        rows = [self._numbers(text.split(), line) for text, line in zip(texts, lines, strict=True)]
+        usual = statistics.mode(map(len, rows))
         for numbers, line in () if ragged else zip(rows, lines, strict=True):
             if len(numbers) != usual:
                 cause = f"this row of {self.name} has {len(numbers)} numbers, and others have {usual}"
                 raise InputError.at(f"{self.file}, line {line}", cause, "Give every column a value.")
-        width = max(map(len, rows), default=0)
+        width = max(map(len, rows))
         CELLS.check(width * len(rows), self.place, f"{self.name} has")
-        padded = [row + [np.nan] * (width - len(row)) for row in rows]
-        return np.array(padded, dtype=float).reshape(len(rows), width), lines
+        return np.array([row + [np.nan] * (width - len(row)) for row in rows])
 
     def _numbers(self, words: list[str], line: int) -> list[float]:
         try:
@@ -112,6 +121,8 @@ def _quoted(statement: str) -> str:
 
 
 def _without_block_comments(text: str) -> str:
+    if "{" not in text:
+        return text
     kept, depth, start = [], 0, 0
     for mark in _BLOCK_COMMENT.finditer(text):
         if mark[1] == "{" and not depth:
