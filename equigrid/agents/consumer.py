@@ -79,20 +79,18 @@ class Consumer(Agent):
     def _calibrate(self, b: Any, world: World) -> Any:
         load, price, elasticity = (self._series(world, f) for f in ("load", "reference_price", "elasticity"))
         curved = load * elasticity != 0
-        limits = [
-            (0, None) if free else (d, d) for free, d in zip(curved.tolist(), load.tolist(), strict=True)
-        ]
-        b.demand = pyo.Var(
-            world.periods, bounds=lambda _, t: limits[t], initialize=dict(enumerate(load.tolist()))
-        )
+        limits = world.between(np.where(curved, 0, load), np.where(curved, np.inf, load))
+        b.demand = pyo.Var(world.periods, bounds=limits, initialize=load)
         if self.curve == "linear":
             slope = np.divide(price, np.abs(elasticity) * load, out=np.zeros(len(load)), where=curved)
             intercept = world.named("intercept", curved * (price + slope * load))
             return _under_line(world, b.demand, intercept, world.named("slope", slope))
-        data, elasticity = world.data(self), world.named("elasticity", np.abs(elasticity))
-        points = zip(b.demand.values(), data.load.tolist(), elasticity.tolist(), strict=True)
-        areas = [_under_power(d / q, e) if q * e else 0.0 for d, q, e in points]
-        return world.total(areas, data.reference_price * data.load)
+        data, elasticity = (
+            world.data(self),
+            world.named("elasticity", np.where(curved, np.abs(elasticity), 1)),
+        )
+        area = curved * _under_power(b.demand / data.load, elasticity)
+        return world.total(area, data.reference_price * data.load)
 
     def _series(self, world: World, field: str) -> Any:
         return world.series(getattr(self, field), field)
@@ -104,12 +102,12 @@ class Consumer(Agent):
 
 
 def _under_line(world: World, demand: Any, intercept: Any, slope: Any) -> Any:
-    return world.total(demand, intercept) - world.total([d**2 for d in demand.values()], slope / 2)
+    return world.total(demand, intercept) - world.total(demand**2, slope / 2)
 
 
-def _under_power(ratio: Any, elasticity: float) -> Any:
+def _under_power(ratio: Any, elasticity: Any) -> Any:
     """The area under x^(−1/ε) up to `ratio`: from 0 if that is finite, or else from 1, plus 1."""
-    exponent = 1 - 1 / elasticity
-    if exponent == 0:
-        return 1 + pyo.log(ratio)
-    return ratio**exponent / exponent + (0 if exponent > 0 else 1 - 1 / exponent)
+    unit = elasticity == 1
+    exponent = np.where(unit, 1.0, 1 - 1 / elasticity)
+    power = ratio**exponent / exponent + np.where(exponent > 0, 0, 1 - 1 / exponent)
+    return unit * (1 + pyo.log(ratio)) + ~unit * power

@@ -88,7 +88,7 @@ class Entrant(Agent):
         b.cost = pyo.Objective(
             expr=world.total(b.output, data.marginal_cost)
             + _yearly(world, b.investment, data.installation_cost)
-            + _yearly(world, [y**2 for y in b.investment.values()], 0.5 / data.responsiveness)
+            + _yearly(world, b.investment**2, 0.5 / data.responsiveness)
         )
 
     def report(self, b: Any, outcome: Outcome) -> None:

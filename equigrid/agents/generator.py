@@ -91,9 +91,7 @@ class Generator(Plant):
         else:
             b.output = pyo.Var(world.periods, bounds=(None if nonzero(self.max_intake) else 0, None))
             cost = self._invest(b, world, conduct)
-            capacity = np.array(
-                [existing + b.new_capacity for existing in data.capacity.tolist()], dtype=object
-            )
+            capacity = data.capacity + world.by_period(b.new_capacity)
             self._limit_output(b, world, least, most, capacity)
         self._limit_ramps(b, world, capacity)
         self._limit_energy(b, world)
@@ -112,11 +110,9 @@ class Generator(Plant):
         return 0.0
 
     def _limit_output(self, b: Any, world: World, least: Any, most: Any, capacity: Any) -> None:
-        available = (most * capacity).tolist()
-        b.capacity_limit = pyo.Constraint(world.periods, rule=lambda b, t: b.output[t] <= available[t])
+        b.capacity_limit = pyo.Constraint(world.periods, expr=b.output <= most * capacity)
         if nonzero(self.min_output) or nonzero(self.max_intake):
-            required = (least * capacity).tolist()
-            b.must_run = pyo.Constraint(world.periods, rule=lambda b, t: b.output[t] >= required[t])
+            b.must_run = pyo.Constraint(world.periods, expr=b.output >= least * capacity)
 
     def _limit_energy(self, b: Any, world: World) -> None:
         if self.min_energy is not None:
@@ -125,17 +121,19 @@ class Generator(Plant):
             b.max_energy = pyo.Constraint(expr=world.total(b.output) <= world.data(self).max_energy[0])
 
     def _limit_ramps(self, b: Any, world: World, capacity: Any) -> None:
-        output = list(b.output.values())
-        for name, high, low in (("ramp_up", 0, -1), ("ramp_down", -1, 0)):
+        if self.ramp_up is None and self.ramp_down is None:
+            return
+        now, before = b.output, b.output.previous()
+        for name, higher, lower in (("ramp_up", now, before), ("ramp_down", before, now)):
             if (rate := getattr(self, name)) is None:
                 continue
-            most = (getattr(world.data(self), name) * world.duration * capacity).tolist()
+            most = getattr(world.data(self), name) * world.duration * capacity
             widest = 1 + np.max(self.max_intake)
             can_bind = (world.series(rate) * world.duration < widest) | (np.ndim(self.capacity) > 0)
-            ramps = [pyo.Constraint.Skip] * len(output)
-            for t in (np.flatnonzero(can_bind[1:]) + 1).tolist():
-                ramps[t] = output[t + high] - output[t + low] <= most[t]
-            b.add_component(name, pyo.Constraint(world.periods, rule=lambda _, t, ramps=ramps: ramps[t]))
+            can_bind[0] = False
+            b.add_component(
+                name, pyo.Constraint(world.periods, expr=(higher - lower <= most).where(can_bind))
+            )
 
     def report(self, b: Any, outcome: Outcome, firm: str) -> None:
         output, data = outcome.value(b.output), outcome.world.data(self)

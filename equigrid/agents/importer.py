@@ -56,12 +56,10 @@ class Importer(Agent):
         price = world.series(self.reference_price, "reference_price")
         response = np.abs(world.series(self.elasticity, "elasticity") * quantity)
         slope = np.divide(price, response, out=np.zeros(len(price)), where=response > 0)
-        limits = [
-            (None, None) if r else (q, q) for r, q in zip(response.tolist(), quantity.tolist(), strict=True)
-        ]
-        b.imports = pyo.Var(world.periods, bounds=lambda _, t: limits[t])
+        least, most = (np.where(response > 0, end, quantity) for end in (-np.inf, np.inf))
+        b.imports = pyo.Var(world.periods, bounds=world.between(least, most))
         world.energy.sell(b.imports, at=self.node, responsive=True)
-        squares = world.total([q**2 for q in b.imports.values()], world.named("slope", slope) / 2)
+        squares = world.total(b.imports**2, world.named("slope", slope) / 2)
         b.cost = pyo.Objective(
             expr=world.total(b.imports, world.named("intercept", price - slope * quantity)) + squares
         )

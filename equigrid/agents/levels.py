@@ -9,13 +9,12 @@ from equigrid.framework.declaring.world import World
 from equigrid.framework.results.outcome import Outcome
 
 
-def filling(b: Any, world: World, plant: Any) -> list[Any]:
+def filling(b: Any, world: World, plant: Any) -> Any:
     """The MW that go into `b.level` in each period, its standing loss included."""
-    data, level = world.data(plant), list(b.level.values())
-    before = [level[-1] if plant.initial_level is None else data.initial_level[0], *level[:-1]]
-    rate = (1 / world.duration).tolist()
-    kept = ((1 - data.standing_loss) ** world.duration / world.duration).tolist()
-    return [rate[t] * level[t] - kept[t] * before[t] for t in world.periods]
+    data = world.data(plant)
+    before = b.level.previous(None if plant.initial_level is None else data.initial_level[0])
+    kept = (1 - data.standing_loss) ** world.duration
+    return 1 / world.duration * b.level - kept / world.duration * before
 
 
 def pay_for_depletion(b: Any, world: World, plant: Any) -> None:
@@ -31,7 +30,7 @@ def operating_cost(b: Any, world: World, plant: Any, output: Any) -> Any:
     if nonzero(plant.marginal_cost):
         cost = cost + world.total(output, data.marginal_cost)
     if nonzero(plant.cost_slope):
-        cost = cost + world.total([rate**2 for rate in output.values()], data.cost_slope / 2)
+        cost = cost + world.total(output**2, data.cost_slope / 2)
     if nonzero(plant.holding_cost):
         cost = cost + world.total(b.level, data.holding_cost)
     return cost

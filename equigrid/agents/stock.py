@@ -58,17 +58,16 @@ class Stock(Plant):
 
     def operate(self, b: Any, world: World, conduct: float) -> Any:
         data, cost = world.data(self), 0.0
-        least, most, volume = data.min_fill.tolist(), data.max_fill.tolist(), data.volume.tolist()
+        least, most, volume = data.min_fill, data.max_fill, data.volume
         b.output = pyo.Var(world.periods)
         if self.investment_cost is None:
-            b.level = pyo.Var(world.periods, bounds=lambda _, t: (least[t] * volume[t], most[t] * volume[t]))
+            b.level = pyo.Var(world.periods, bounds=world.between(least * volume, most * volume))
         else:
             cost, b.level = build(b, world, self), pyo.Var(world.periods)
-            size = [existing + b.new_capacity for existing in volume]
-            b.min_fill = pyo.Constraint(world.periods, rule=lambda b, t: b.level[t] >= least[t] * size[t])
-            b.max_fill = pyo.Constraint(world.periods, rule=lambda b, t: b.level[t] <= most[t] * size[t])
-        into = filling(b, world, self)
-        b.balance = pyo.Constraint(world.periods, rule=lambda b, t: into[t] + b.output[t] == 0)
+            size = volume + world.by_period(b.new_capacity)
+            b.min_fill = pyo.Constraint(world.periods, expr=b.level >= least * size)
+            b.max_fill = pyo.Constraint(world.periods, expr=b.level <= most * size)
+        b.balance = pyo.Constraint(world.periods, expr=filling(b, world, self) + b.output == 0)
         world.energy.sell(b.output, at=self.node, conduct=conduct)
         pay_for_depletion(b, world, self)
         return cost + operating_cost(b, world, self, b.output)

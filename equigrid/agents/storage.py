@@ -110,36 +110,32 @@ class Storage(Plant):
 
     def _add_power(self, b: Any, world: World, name: str, availability: str, capacity: Any) -> None:
         derated = nonzero(getattr(self, availability) - 1)
-        share = getattr(world.data(self), availability) if derated else np.ones(len(world.periods))
-        most = (share * capacity).tolist()
+        share = getattr(world.data(self), availability) if derated else 1.0
         if self.investment_cost is None:
-            b.add_component(name, pyo.Var(world.periods, bounds=world.between(0, most)))
+            b.add_component(name, pyo.Var(world.periods, bounds=world.between(0, share * capacity)))
             return
         b.add_component(name, power := pyo.Var(world.periods, bounds=(0, None)))
-        limits = {t: power[t] <= most[t] + new * b.new_capacity for t, new in enumerate(share.tolist())}
-        b.add_component(f"{name}_limit", pyo.Constraint(world.periods, rule=limits))
+        most = share * capacity + share * world.by_period(b.new_capacity)
+        b.add_component(f"{name}_limit", pyo.Constraint(world.periods, expr=power <= most))
 
     def _add_level(self, b: Any, world: World) -> None:
         data = world.data(self)
-        lowest, volume = data.min_level.tolist(), data.volume.tolist()
+        lowest, volume = data.min_level.copy(), data.volume
         final = self.initial_level if self.final_level is None else self.final_level
         if final is not None and final > np.atleast_1d(self.min_level)[-1]:
             lowest[-1] = final if self._grows else min(final, np.atleast_1d(self.volume)[-1])
         b.level = pyo.Var(world.periods, bounds=world.between(lowest, None if self._grows else volume))
         if self._grows:
-            new = data.volume_per_new_mw[0] * b.new_capacity
-            b.volume_limit = pyo.Constraint(world.periods, rule=lambda b, t: b.level[t] <= volume[t] + new)
+            new = world.by_period(data.volume_per_new_mw[0] * b.new_capacity)
+            b.volume_limit = pyo.Constraint(world.periods, expr=b.level <= volume + new)
 
     def _balance(self, b: Any, world: World) -> None:
         """In MW, so that the shadow price is per MWh whatever the duration."""
-        data, into, charges = world.data(self), filling(b, world, self), self._charges
-        drawn, stored = (1 / data.discharge_efficiency).tolist(), data.charge_efficiency.tolist()
-        inflow = data.inflow.tolist()
-
-        @b.Constraint(world.periods)
-        def balance(b: Any, t: int) -> Any:
-            use = into[t] + drawn[t] * b.discharge[t] + b.spill[t]
-            return (use - stored[t] * b.charge[t] if charges else use) == inflow[t]
+        data = world.data(self)
+        use = filling(b, world, self) + 1 / data.discharge_efficiency * b.discharge + b.spill
+        if self._charges:
+            use -= data.charge_efficiency * b.charge
+        b.balance = pyo.Constraint(world.periods, expr=use == data.inflow)
 
     def net_output(self, b: Any, world: World) -> Any:
         """MWh delivered less MWh drawn, over the horizon."""

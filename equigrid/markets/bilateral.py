@@ -11,10 +11,11 @@ from typing import Any
 
 import pyomo.core as pyo
 
-from equigrid.framework.declaring.market import Market, index_key
-from equigrid.framework.declaring.statement import Trade
+from equigrid.framework.declaring.market import Market
+from equigrid.framework.declaring.statement import Trade, index_key
 from equigrid.framework.declaring.world import World
 from equigrid.framework.results.outcome import Outcome
+from equigrid.framework.schedules.schedule import sum_of
 from equigrid.markets.operator import SystemOperator
 from equigrid.networks.grid import Grid
 
@@ -69,13 +70,11 @@ def _deliver(
 ) -> None:
     deliveries = pyo.Var([index_key(node) for node in nodes], world.periods, bounds=(0, None))
     b.add_component(name, deliveries)
-    by_node = {node: [deliveries[index_key(node), t] for t in world.periods] for node in nodes}
+    by_node = {node: deliveries.of(index_key(node)) for node in nodes}
     for node, quantities in by_node.items():
         world.market(TransmissionMarket.name).buy(quantities, at=node)
         world.book(Trade(world.speaker, market, node, 1, quantities, generation[0].conduct))
-
-    def balance(_: Any, t: int) -> Any:
-        relation = sum(q[t] for q in by_node.values()) == sum(trade.quantities[t] for trade in generation)
-        return relation if not isinstance(relation, bool) else pyo.Constraint.Skip
-
-    b.add_component(f"{name}_balance", pyo.Constraint(world.periods, rule=balance))
+    count = len(world.periods)
+    delivered, generated = sum_of(by_node.values(), count), sum_of((t.quantities for t in generation), count)
+    if delivered.terms or generated.terms:
+        b.add_component(f"{name}_balance", pyo.Constraint(world.periods, expr=delivered == generated))

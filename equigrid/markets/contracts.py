@@ -148,5 +148,5 @@ def _revenue(world: World, contracts: Any, pool: Pool) -> Any:
 
 def _cost(world: World, contracts: Any, pool: Pool) -> Any:
     """The cost of serving a pool over the horizon."""
-    bills = ([p * world[m.label].demand for p in world.energy.price(m.node)] for m in pool.members)
+    bills = (world.energy.price(m.node) * world[m.label].demand for m in pool.members)
     return _top_ups(world, contracts, pool.offers) + sum(map(world.total, bills))

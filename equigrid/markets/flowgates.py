@@ -9,9 +9,10 @@ import numpy as np
 import pyomo.core as pyo
 
 from equigrid.framework.declaring.agent import Agent
-from equigrid.framework.declaring.market import index_key
+from equigrid.framework.declaring.statement import index_key
 from equigrid.framework.declaring.world import World
 from equigrid.framework.results.outcome import Outcome
+from equigrid.framework.schedules.schedule import sum_of
 from equigrid.markets.operator import SystemOperator, tabulate_limits
 from equigrid.networks.flowgates import Flowgate, as_flowgates, synchronous_areas, without_ac_lines
 from equigrid.networks.grid import Grid
@@ -47,31 +48,27 @@ class FlowgateOperator(SystemOperator):
         areas = {hub: area for hub, area in synchronous_areas(self.grid, self.hub).items() if len(area) > 1}
         nodes = [node for area in areas.values() for node in area]
         b.injection = pyo.Var([index_key(node) for node in nodes], world.periods)
-        injection = {node: [b.injection[index_key(node), t] for t in world.periods] for node in nodes}
+        injection, count = {node: b.injection.of(index_key(node)) for node in nodes}, len(world.periods)
         for node in nodes:
             world.market(self.market).buy(injection[node], at=node)
-        by_hub = {index_key(hub): area for hub, area in areas.items()}
-
-        @b.Constraint(list(by_hub), world.periods)
-        def balance(b: Any, hub: Any, t: int) -> Any:
-            return -sum(injection[node][t] for node in by_hub[hub]) == 0
-
-        factors = {gate.name: self._factors(gate, nodes, world) for gate in self.flowgates}
-        base_flow = {gate.name: world.data(gate).base_flow.tolist() for gate in self.flowgates}
-        b.flow = pyo.Var(list(factors), world.periods)
-
-        @b.Constraint(list(factors), world.periods)
-        def distribution(b: Any, name: str, t: int) -> Any:
-            shares = sum(factor[t] * injection[node][t] for node, factor in factors[name].items())
-            return b.flow[name, t] - shares == base_flow[name][t]
-
+        balances = {
+            index_key(hub): -sum_of((injection[node] for node in area), count) == 0
+            for hub, area in areas.items()
+        }
+        b.balance = pyo.Constraint(list(balances), world.periods, expr=balances)
+        b.flow = pyo.Var(list(self._gates), world.periods)
+        laws = {}
+        for gate in self.flowgates:
+            shares = (factor * injection[node] for node, factor in self._factors(gate, nodes, world).items())
+            laws[gate.name] = b.flow.of(gate.name) - sum_of(shares, count) == world.data(gate).base_flow
+        b.distribution = pyo.Constraint(list(laws), world.periods, expr=laws)
         self._limit(b, world)
 
-    def _factors(self, gate: Flowgate, nodes: list[Hashable], world: World) -> dict[Hashable, list[float]]:
+    def _factors(self, gate: Flowgate, nodes: list[Hashable], world: World) -> dict[Hashable, Any]:
         """By node and period, measured from the hub if one is named."""
         given = {n: world.horizon.spread(gate.ptdf.get(n, 0.0), gate.label, str(n)) for n in nodes}
         relative = {node: factor - given.get(self.hub, 0.0) for node, factor in given.items()}
-        return {node: factor.tolist() for node, factor in relative.items() if factor.any()}
+        return {node: factor for node, factor in relative.items() if factor.any()}
 
     def _limit(self, b: Any, world: World) -> None:
         costs = {g.name: g.investment_cost for g in self.flowgates if g.investment_cost is not None}
@@ -81,11 +78,12 @@ class FlowgateOperator(SystemOperator):
         for side, (name, sign) in enumerate((("forward_limit", 1), ("reverse_limit", -1))):
             limits = {gate.name: _limits(gate, world)[side] for gate in self.flowgates}
             rules = {
-                (gate, t): sign * b.flow[gate, t] <= most + (b.new_capacity[gate] if gate in costs else 0)
-                for gate, limit in limits.items()
-                for t, most in enumerate([] if limit is None else limit.tolist())
+                gate: sign * b.flow.of(gate)
+                <= most + world.by_period(b.new_capacity[gate] if gate in costs else 0)
+                for gate, most in limits.items()
+                if most is not None
             }
-            b.add_component(name, pyo.Constraint(list(limits), world.periods, rule=rules))
+            b.add_component(name, pyo.Constraint(list(limits), world.periods, expr=rules))
 
     def report(self, b: Any, outcome: Outcome) -> None:
         lines = {line.name: line for line in self.grid.lines}

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 import pyomo.core as pyo
 
-from equigrid.framework.algebra.functions import objects
 from equigrid.framework.declaring.agent import Agent
 from equigrid.framework.declaring.costs import has_running_cost, hourly_cost, nonzero, running_cost
 from equigrid.framework.declaring.world import World
@@ -31,12 +30,13 @@ class SystemOperator(Agent):
 
     def declare(self, b: Any, world: World) -> None:
         lines = {line.name: line for line in self.grid.lines}
-        fixed = {name: _limits(line, world) for name, line in lines.items() if line.investment_cost is None}
-        b.flow = pyo.Var(
-            list(lines), world.periods, bounds=lambda _, n, t: fixed[n][t] if n in fixed else (None, None)
-        )
-        rows = np.fromiter(b.flow.values(), dtype=object).reshape(len(lines), -1).tolist()
-        flows = dict(zip(lines, rows, strict=True))
+        fixed = {
+            name: world.between(*_range(line, world.data(line)))
+            for name, line in lines.items()
+            if line.investment_cost is None
+        }
+        b.flow = pyo.Var(list(lines), world.periods, bounds=fixed)
+        flows = {name: b.flow.of(name) for name in lines}
         desk = world.market(self.market)
         for name, line in lines.items():
             desk.buy(flows[name], at=line.source)
@@ -77,10 +77,9 @@ def tabulate_limits(outcome: Outcome, name: str, forward: Any, reverse: Any) -> 
             outcome.tabulate(table, name, limit)
 
 
-def _arriving(line: Line, flow: list[Any], world: World) -> list[Any]:
+def _arriving(line: Line, flow: Any, world: World) -> Any:
     data = world.data(line)
-    terms = zip(data.efficiency.tolist(), flow, data.constant_loss.tolist(), strict=True)
-    return [efficiency * sent - loss for efficiency, sent, loss in terms]
+    return data.efficiency * flow - data.constant_loss
 
 
 def _range(line: Line, data: Any, new: Any = 0.0) -> tuple[Any, Any]:
@@ -103,14 +102,6 @@ def _share(loading: Any, given: Any, capacity: Any) -> Any:
     return loading * capacity
 
 
-def _limits(line: Line, world: World, new: Any = 0.0) -> list[tuple[Any, Any]]:
-    """The least and the most flow in each period."""
-    unlimited = [None] * len(world.periods)
-    sides = _range(line, world.data(line), new)
-    least, most = (unlimited if side is None else side.tolist() for side in sides)
-    return list(zip(least, most, strict=True))
-
-
 def _mean(limit: Any) -> float:
     return np.inf if limit is None else float(limit.mean() if isinstance(limit, np.ndarray) else limit) + 0.0
 
@@ -120,20 +111,14 @@ def _expand(b: Any, world: World, lines: dict[str, Line]) -> Any:
     b.new_capacity = pyo.Var(
         list(lines), bounds=lambda _, name: (lines[name].min_new_capacity, lines[name].max_new_capacity)
     )
-    limits = {
-        name: _limits(line, world, objects([b.new_capacity[name]] * len(world.periods)))
-        for name, line in lines.items()
-    }
-
-    @b.Constraint(list(lines), world.periods)
-    def forward_limit(b: Any, name: str, t: int) -> Any:
-        limit = limits[name][t][1]
-        return pyo.Constraint.Skip if limit is None else b.flow[name, t] <= limit
-
-    @b.Constraint(list(lines), world.periods)
-    def reverse_limit(b: Any, name: str, t: int) -> Any:
-        limit = limits[name][t][0]
-        return pyo.Constraint.Skip if limit is None else b.flow[name, t] >= limit
-
+    forward, reverse = {}, {}
+    for name, line in lines.items():
+        least, most = _range(line, world.data(line), world.by_period(b.new_capacity[name]))
+        if most is not None:
+            forward[name] = b.flow.of(name) <= most
+        if least is not None:
+            reverse[name] = b.flow.of(name) >= least
+    b.forward_limit = pyo.Constraint(list(lines), world.periods, expr=forward)
+    b.reverse_limit = pyo.Constraint(list(lines), world.periods, expr=reverse)
     yearly = sum(world.data(lines[name]).investment_cost[0] * b.new_capacity[name] for name in lines)
     return world.years * yearly

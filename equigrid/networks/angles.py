@@ -6,18 +6,18 @@ from typing import Any
 
 import numpy as np
 import pyomo.core as pyo
-from pyomo.core.expr import EqualityExpression, InequalityExpression, SumExpression
 
 from equigrid.framework.declaring.costs import nonzero
-from equigrid.framework.declaring.market import index_key
+from equigrid.framework.declaring.statement import index_key
 from equigrid.framework.declaring.world import World
+from equigrid.framework.schedules.schedule import Schedule, sum_of
 from equigrid.networks.grid import Grid, Line
 from equigrid.networks.loops import independent_loops
 
 SMALL = 30
 """Up to this many nodes, a grid's laws are stated with angles, as textbooks state them."""
 
-ByLine = dict[str, list[Any]]
+ByLine = dict[str, Schedule]
 
 
 def obey_kirchhoff(b: Any, world: World, grid: Grid, flows: ByLine) -> None:
@@ -36,21 +36,18 @@ def obey_kirchhoff(b: Any, world: World, grid: Grid, flows: ByLine) -> None:
     drops = {x.name: _drop(world, x, flows[x.name], scale) for x in tied if x.reactance is not None}
     if len(grid.nodes) <= SMALL or len(drops) < len(tied) or any(n.max_angle is not None for n in grid.nodes):
         differences = _add_angles(b, world, grid, tied, scale)
-        b.loop_flow = pyo.Constraint(
-            list(drops), world.periods, rule=lambda _, name, t: drops[name][t] == differences[name][t]
-        )
+        laws = {name: drop == differences[name] for name, drop in drops.items()}
+        b.loop_flow = pyo.Constraint(list(drops), world.periods, expr=laws)
     else:
         differences = drops
         _close_loops(b, world, tied, list(drops.values()))
     _limit_differences(b, world, tied, differences, scale)
 
 
-def _drop(world: World, line: Line, flow: list[Any], scale: float) -> list[Any]:
+def _drop(world: World, line: Line, flow: Schedule, scale: float) -> Schedule:
     data = world.data(line)
-    drops = [x * f for x, f in zip((scale * data.reactance).tolist(), flow, strict=True)]
-    if nonzero(line.shift):
-        return [drop + shift for drop, shift in zip(drops, (scale * data.shift).tolist(), strict=True)]
-    return drops
+    drop = scale * data.reactance * flow
+    return drop + scale * data.shift if nonzero(line.shift) else drop
 
 
 def _add_angles(b: Any, world: World, grid: Grid, lines: list[Line], scale: float) -> ByLine:
@@ -64,37 +61,32 @@ def _add_angles(b: Any, world: World, grid: Grid, lines: list[Line], scale: floa
                 limits[index_key(node)] = (None, None) if most is None else (-scale * most, scale * most)
             if all(widest[node] is None for node in island):
                 limits[index_key(island[0])] = (0, 0)
-    b.angle = pyo.Var(list(limits), world.periods, bounds=lambda _, node, t: limits[node])
-    rows = np.fromiter(b.angle.values(), dtype=object).reshape(len(limits), -1).tolist()
-    angles = dict(zip(limits, rows, strict=True))
-    return {
-        line.name: list(map(operator.sub, angles[index_key(line.source)], angles[index_key(line.target)]))
-        for line in lines
-    }
+    b.angle = pyo.Var(list(limits), world.periods, bounds=limits)
+    angles = {node: b.angle.of(node) for node in limits}
+    return {line.name: angles[index_key(line.source)] - angles[index_key(line.target)] for line in lines}
 
 
-def _close_loops(b: Any, world: World, lines: list[Line], drops: list[list[Any]]) -> None:
+def _close_loops(b: Any, world: World, lines: list[Line], drops: list[Schedule]) -> None:
     """Each loop is named after a line of its own."""
-    edges = [(line.source, line.target) for line in lines]
-    loops = {lines[loop[0][0]].name: loop for loop in independent_loops(edges)}
-
-    @b.Constraint(list(loops), world.periods)
-    def loop_flow(_: Any, name: str, t: int) -> Any:
-        along, against = ([drops[k][t] for k, way in loops[name] if way == sign] for sign in (1, -1))
-        return EqualityExpression((SumExpression(along), SumExpression(against) if against else 0.0))
+    laws, count = {}, len(world.periods)
+    for loop in independent_loops([(line.source, line.target) for line in lines]):
+        along, against = (sum_of((drops[k] for k, way in loop if way == sign), count) for sign in (1, -1))
+        laws[lines[loop[0][0]].name] = along == against
+    b.loop_flow = pyo.Constraint(list(laws), world.periods, expr=laws)
 
 
 def _limit_differences(b: Any, world: World, lines: list[Line], differences: ByLine, scale: float) -> None:
-    for field, sign in (("min_angle_difference", -1), ("max_angle_difference", 1)):
-        rules = {
-            (line.name, t): InequalityExpression((differences[line.name][t], scale * limit)[::sign], False)
+    for field, sign, obeys in (
+        ("min_angle_difference", -1, operator.ge),
+        ("max_angle_difference", 1, operator.le),
+    ):
+        limits = {
+            line.name: obeys(differences[line.name], scale * getattr(world.data(line), field))
             for line in lines
             if _can_bind(line, getattr(line, field), sign)
-            for t, limit in enumerate(getattr(world.data(line), field).tolist())
         }
-        if rules:
-            names = list(dict.fromkeys(name for name, _ in rules))
-            b.add_component(field, pyo.Constraint(names, world.periods, rule=rules))
+        if limits:
+            b.add_component(field, pyo.Constraint(list(limits), world.periods, expr=limits))
 
 
 def _scale(reactances: list[Any]) -> float:

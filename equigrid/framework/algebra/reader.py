@@ -1,231 +1,169 @@
-"""From Pyomo expressions to `Functions`. This is the only walk over a model's expressions."""
+"""From Pyomo expressions and schedules to `Functions`."""
 
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
-import pyomo.core as pyo
-import scipy.sparse as sp
-from pyomo.common.numeric_types import native_numeric_types
-from pyomo.core import expr as ex
-from pyomo.core.base.var import VarData
 
-from equigrid.framework.algebra.formula import SLOPES, Formula, formula, plus, power, times
-from equigrid.framework.algebra.functions import SQUARE, Affine, Functions, Terms
+from equigrid.framework.algebra.formula import Formula, formula, plus, power, times
+from equigrid.framework.algebra.functions import SQUARE, Functions, Terms
+from equigrid.framework.algebra.rows import ONE, AffineRows, spread
+from equigrid.framework.algebra.sums import Sum
+from equigrid.framework.algebra.wholes import Irregular, whole
+from equigrid.framework.schedules.parts import Listed
+from equigrid.framework.schedules.schedule import Schedule
 from equigrid.solvers.mcp import Indices
 
 
-class NotSmooth(Exception):
-    """An expression has no derivative somewhere. The argument names the operation."""
+class Reader:
+    """Collects functions, one row each, and groups their nonlinear terms by shape.
 
-
-class Sum:
-    """An expression as constant + Σ coefficient·variable + Σ coefficient·operation(Sum, ...).
-
-    A variable is known by its `id`, so that what was read stays valid whatever else the model holds.
-    Fixed variables and parameters count at their present values.
+    A schedule is read whole, as arrays. A `literal` reader goes period by period instead, and keeps the very
+    numbers that it meets, with any names that they carry.
     """
 
-    __slots__ = ("coefficients", "constant", "ids", "nonlinear")
-
-    def __init__(self, expression: Any = 0.0, factor: float = 1.0) -> None:
-        self.ids: list[int] = []
-        self.coefficients: list[float] = []
-        self.nonlinear: list[tuple[float, str, tuple[Sum, ...]]] = []
-        self.constant = 0.0
-        self.add((expression,), factor)
-
-    @property
-    def varies(self) -> bool:
-        return bool(self.ids or self.nonlinear)
-
-    def add(self, expressions: Sequence[Any], factor: float) -> "Sum":
-        """Add factor × each expression. The commonest nodes come first: this runs millions of times."""
-        for node in expressions:
-            kind, scale = node.__class__, factor
-            if kind is ex.MonomialTermExpression:
-                coefficient, node = node.args
-                scale *= (
-                    coefficient if coefficient.__class__ in native_numeric_types else pyo.value(coefficient)
-                )
-            elif kind is ex.LinearExpression or kind is ex.SumExpression:
-                self.add(node.args, factor)
-                continue
-            elif kind in native_numeric_types:
-                self.constant += factor * node
-                continue
-            elif kind is ex.ProductExpression:
-                self._add_product(factor, *node.args)
-                continue
-            elif kind is not VarData and not isinstance(node, VarData):
-                self._add_operation(node, factor)
-                continue
-            if node.fixed:
-                self.constant += scale * pyo.value(node)
-            elif scale:
-                self.ids.append(id(node))
-                self.coefficients.append(scale)
-        return self
-
-    def _add_operation(self, node: Any, factor: float) -> None:
-        if node.__class__ is ex.PowExpression:
-            self._add_power(factor, *node.args)
-        elif not hasattr(node, "is_potentially_variable") or not node.is_potentially_variable():
-            self.constant += factor * pyo.value(node)
-        elif isinstance(node, ex.ProductExpression):
-            self._add_product(factor, *node.args)
-        elif isinstance(node, ex.NegationExpression):
-            self.add(node.args, -factor)
-        elif isinstance(node, ex.DivisionExpression):
-            self._add_product(factor, node.arg(0), ex.PowExpression((node.arg(1), -1)))
-        elif node.is_named_expression_type() or isinstance(node, ex.SumExpression):
-            self.add(node.args, factor)
-        elif node.is_fixed():
-            self.constant += factor * pyo.value(node)
-        elif isinstance(node, ex.UnaryFunctionExpression) and node.getname() in SLOPES:
-            self._add_term(factor, node.getname(), Sum(node.arg(0)))
-        elif isinstance(node, ex.Expr_ifExpression) and ex.is_fixed(node.arg(0)):
-            self.add((node.arg(1 if pyo.value(node.arg(0)) else 2),), factor)
-        else:
-            raise NotSmooth(node.getname())
-
-    def _add_product(self, factor: float, left: Any, right: Any) -> None:
-        if left.__class__ in native_numeric_types:
-            self.add((right,), factor * left)
-        elif not (first := Sum(left)).varies:
-            self.add((right,), factor * first.constant)
-        elif not (second := Sum(right)).varies:
-            self.add((left,), factor * second.constant)
-        else:
-            self._add_term(factor, "*", first, second)
-
-    def _add_power(self, factor: float, base: Any, exponent: Any) -> None:
-        first = Sum(base)
-        if exponent.__class__ is int and exponent == 2 and first.ids:
-            self._add_term(factor, "square", first)
-            return
-        second = Sum(exponent)
-        if second.varies or (first.varies and second.constant not in (0, 1, 2, -1)):
-            self._add_term(factor, "**", first, second)
-        elif not first.varies and first.constant and second.constant == -1:
-            self.constant += factor / first.constant
-        elif not first.varies or second.constant == 0:
-            with np.errstate(all="ignore"):
-                self.constant += factor * np.power(first.constant, second.constant)
-        elif second.constant == 1:
-            self.add((base,), factor)
-        else:
-            self._add_term(factor, "square" if second.constant == 2 else "reciprocal", first)
-
-    def _add_term(self, factor: float, operation: str, *operands: "Sum") -> None:
-        if factor:
-            self.nonlinear.append((factor, operation, operands))
-
-
-class AffineRows:
-    """Affine functions in the making, in compressed sparse rows."""
-
-    def __init__(self) -> None:
-        self.ids: list[int] = []
-        self.coefficients: list[float] = []
-        self.ends: list[int] = [0]
-        self.constants: list[float] = []
-
-    def append(self, part: Sum) -> int:
-        self.ids += part.ids
-        self.coefficients += part.coefficients
-        self.ends.append(len(self.ids))
-        self.constants.append(part.constant)
-        return len(self.constants) - 1
-
-    def extend(self, other: "AffineRows") -> None:
-        self.ends += (np.array(other.ends[1:], dtype=np.intp) + len(self.ids)).tolist()
-        self.ids += other.ids
-        self.coefficients += other.coefficients
-        self.constants += other.constants
-
-    def affine(self, columns: Callable[[Indices], Indices], size: int) -> Affine:
-        arrays = (
-            np.array(self.coefficients, dtype=float),
-            columns(np.array(self.ids, dtype=np.intp)),
-            self.ends,
-        )
-        matrix = sp.csr_array(arrays, shape=(len(self.constants), size))
-        matrix.sum_duplicates()
-        matrix.eliminate_zeros()
-        return Affine(matrix, np.array(self.constants, dtype=float))
-
-
-class Reader:
-    """Collects expressions, one row each, and groups their nonlinear terms by shape."""
-
-    def __init__(self) -> None:
-        self.rows = AffineRows()
-        self.inputs = AffineRows()
-        self.terms: defaultdict[Formula, list[tuple[float, ...]]] = defaultdict(list)
+    def __init__(self, literal: bool = False) -> None:
+        self.literal = literal
+        self.rows, self.inputs = (AffineRows(object if literal else float) for _ in range(2))
+        self._listed: defaultdict[Formula, list[tuple[float, ...]]] = defaultdict(list)
+        self._terms: list[Terms] = []
 
     def __len__(self) -> int:
-        return len(self.rows.constants)
+        return self.rows.count
 
     def append(self, function: Sum) -> None:
-        row = self.rows.append(function)
-        for coefficient, operation, operands in function.nonlinear:
-            if operation == "square" and not operands[0].nonlinear:  # by far the commonest
-                self.terms[SQUARE].append((row, coefficient, self.inputs.append(operands[0])))
-                continue
-            inputs: list[int] = []
-            shape = self._shape(operation, operands, inputs)
-            self.terms[shape].append((row, coefficient, *inputs))
+        self._add(self.rows.new(), function)
 
-    def append_each(self, expressions: Sequence[Any], factor: float) -> None:
-        """A row for each of factor × expression. Plain variables, the usual case, are taken all at once."""
-        if not all(item.__class__ is VarData and not item.fixed for item in expressions):
+    def append_each(self, expressions: Sequence[Any], factor: float = 1.0) -> None:
+        """A row for each of factor × expression."""
+        count = len(expressions)
+        if self.literal or (count == 1 and not isinstance(expressions, Schedule)):
             for expression in expressions:
                 self.append(Sum(expression, factor))
             return
-        rows, count = self.rows, len(expressions)
-        rows.ends += range(len(rows.ids) + 1, len(rows.ids) + count + 1)
-        rows.ids += map(id, expressions)
-        rows.coefficients += [factor] * count
-        rows.constants += [0.0] * count
+        if not isinstance(expressions, Schedule):
+            expressions = Schedule.made_of(Listed(list(expressions)), count)
+        first = self.rows.new(count)
+        self._add_schedule(np.arange(first, first + count), expressions, factor)
 
     def extend(self, other: "Reader") -> None:
         """Add all the rows of another reader."""
-        rows, inputs = len(self), len(self.inputs.constants)
-        for shape, terms in other.terms.items():
-            self.terms[shape] += ((row + rows, c, *(k + inputs for k in own)) for row, c, *own in terms)
+        rows, inputs = self.rows.count, self.inputs.count
+        self._terms += (
+            Terms(t.formula, t.row + rows, t.coefficient, t.inputs + inputs) for t in other.terms()
+        )
         self.rows.extend(other.rows)
-        self.inputs.extend(other.inputs)
+        if other.inputs.count:
+            self.inputs.extend(other.inputs)
 
     def ids(self) -> Indices:
         """The ids of the variables that were met, as often as they were."""
-        return np.array(self.rows.ids + self.inputs.ids, dtype=np.intp)
+        return np.concatenate([self.rows.ids(), self.inputs.ids()])
+
+    def terms(self) -> list[Terms]:
+        """The nonlinear terms, by shape."""
+        for shape, listed in self._listed.items():
+            table: Any = np.array(listed, dtype=self.rows.dtype)
+            self._terms.append(
+                Terms(shape, table[:, 0].astype(np.intp), table[:, 1], table[:, 2:].astype(np.intp))
+            )
+        self._listed.clear()
+        by_shape = defaultdict(list)
+        for terms in self._terms:
+            by_shape[terms.formula].append((terms.row, terms.coefficient, terms.inputs))
+        if len(by_shape) < len(self._terms):
+            self._terms = [
+                Terms(f, *map(np.concatenate, zip(*parts, strict=True))) for f, parts in by_shape.items()
+            ]
+        return self._terms
 
     def functions(self, columns: Callable[[Indices], Indices], size: int) -> Functions:
         """What was read, over `size` unknowns. `columns` maps variables' ids to their positions."""
-        tables = {shape: np.array(terms, dtype=float) for shape, terms in self.terms.items()}
-        terms = (
-            Terms(f, t[:, 0].astype(np.intp), t[:, 1], t[:, 2:].astype(np.intp)) for f, t in tables.items()
-        )
+        terms = (Terms(t.formula, t.row, t.coefficient.astype(float), t.inputs) for t in self.terms())
         return Functions(self.rows.affine(columns, size), self.inputs.affine(columns, size), tuple(terms))
 
-    def _shape(self, operation: str, operands: Sequence[Sum], inputs: list[int]) -> Formula:
-        """The formula of a term. Each affine part of it becomes an argument, and is added to `inputs`."""
-        shapes = [self._operand(operand, inputs) for operand in operands]
-        if operation == "square":
-            return formula("*", shapes[0], shapes[0])
-        return power(shapes[0], -1) if operation == "reciprocal" else formula(operation, *shapes)
+    def _add(self, row: int, function: Sum) -> None:
+        self.rows.add(row, function.spelt_out() if self.literal else function)
+        for coefficient, operation, operands in function.nonlinear:
+            shape, parts = _shape_of(operation, operands)
+            first = self.inputs.new(len(parts))
+            for number, part in enumerate(parts, first):
+                self.inputs.add(number, part)
+            self._listed[shape].append((row, coefficient, *range(first, first + len(parts))))
+        for factor, total in function.totals:
+            self._add_schedule(np.full(len(total.schedule), row), total.schedule, float(factor))
 
-    def _operand(self, operand: Sum, inputs: list[int]) -> Formula:
-        if not operand.nonlinear:
-            return self._input(operand, inputs)
-        parts = [self._input(operand, inputs)] if operand.ids or operand.constant else []
-        for coefficient, operation, operands in operand.nonlinear:
-            scale = [] if coefficient == 1 else [self._input(Sum(coefficient), inputs)]
-            parts.append(times(*scale, self._shape(operation, operands, inputs)))
-        return plus(*parts)
+    def _add_schedule(self, rows: Indices, schedule: Schedule, factor: float) -> None:
+        if not factor:
+            return
+        if isinstance(schedule.constant, np.ndarray) or schedule.constant:
+            self.rows.enter(rows, ONE, factor * schedule.constant)
+        for periods, coefficients, part in schedule.present():
+            try:
+                self._add_whole(rows[periods], whole(part), factor * coefficients)
+            except Irregular:
+                self._add_one_by_one(rows[periods], part.spelt_out(len(periods)), factor * coefficients)
 
-    def _input(self, part: Sum, inputs: list[int]) -> Formula:
-        inputs.append(self.inputs.append(part))
-        return formula("argument" if part.ids else "constant", len(inputs) - 1)
+    def _add_whole(self, rows: Indices, function: Sum, factors: Any) -> None:
+        if not all(np.all(coefficient) for coefficient, _, _ in function.nonlinear):
+            raise Irregular
+        self.rows.add_each(rows, function, factors)
+        for coefficient, operation, operands in function.nonlinear:
+            shape, parts = _shape_of(operation, operands)
+            inputs = self.inputs.new(count := len(parts) * len(rows)) + np.arange(count).reshape(
+                len(parts), -1
+            )
+            for numbers, part in zip(inputs, parts, strict=True):
+                self.inputs.add_each(numbers, part)
+            self._terms.append(Terms(shape, rows, spread(factors * coefficient, rows, float), inputs.T))
+
+    def _add_one_by_one(self, rows: Indices, expressions: list[Any], factors: Any) -> None:
+        function, ends = Sum(), np.append(rows[1:] != rows[:-1], True).tolist()
+        for row, expression, factor, end in zip(
+            rows.tolist(), expressions, factors.tolist(), ends, strict=True
+        ):
+            function.add((expression,), factor)
+            if end:
+                self._add(row, function)
+                function = Sum()
+
+
+def _shape_of(operation: str, operands: Sequence[Sum]) -> tuple[Formula, Sequence[Sum]]:
+    """The formula of a term, and the affine parts of the term that are the formula's arguments."""
+    if operation == "square" and not operands[0].nonlinear:  # by far the commonest
+        return SQUARE, operands
+    parts: list[Sum] = []
+    return _shape(operation, operands, parts), parts
+
+
+def _shape(operation: str, operands: Sequence[Sum], parts: list[Sum]) -> Formula:
+    shapes = [_operand(operand, parts) for operand in operands]
+    if operation == "square":
+        return formula("*", shapes[0], shapes[0])
+    return power(shapes[0], -1) if operation == "reciprocal" else formula(operation, *shapes)
+
+
+def _operand(operand: Sum, parts: list[Sum]) -> Formula:
+    if not operand.nonlinear:
+        return _argument(operand, parts)
+    addends = [_argument(operand, parts)] if operand.ids or _differs(operand.constant, 0) else []
+    for coefficient, operation, operands in operand.nonlinear:
+        scale = [_argument(_constant(coefficient), parts)] if _differs(coefficient, 1) else []
+        addends.append(times(*scale, _shape(operation, operands, parts)))
+    return plus(*addends)
+
+
+def _argument(part: Sum, parts: list[Sum]) -> Formula:
+    parts.append(part)
+    return formula("argument" if part.ids else "constant", len(parts) - 1)
+
+
+def _constant(numbers: Any) -> Sum:
+    constant = Sum()
+    constant.constant = numbers
+    return constant
+
+
+def _differs(numbers: Any, value: float) -> bool:
+    return bool((numbers != value).any() if isinstance(numbers, np.ndarray) else numbers != value)

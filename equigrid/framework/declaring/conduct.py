@@ -8,20 +8,24 @@ the strategic trader, like every other variable that is not its own.
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from functools import partial
+from itertools import chain
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pyomo.core as pyo
 from pyomo.core.base.var import VarData
-from pyomo.core.expr import SumExpression, identify_variables
+from pyomo.core.expr import identify_variables
 
 from equigrid.errors import InputError
 from equigrid.framework.algebra.functions import objects
-from equigrid.framework.algebra.reader import Reader, Sum
+from equigrid.framework.algebra.reader import Reader
+from equigrid.framework.algebra.sums import Sum
 from equigrid.framework.declaring.reuse import fingerprint
 from equigrid.framework.declaring.statement import Statement, Trade
 from equigrid.framework.deriving.problem import Columns
 from equigrid.framework.deriving.variables import bounds
+from equigrid.framework.schedules.schedule import Schedule
+from equigrid.framework.schedules.variable import are_variables, id_of, ids_of
 
 if TYPE_CHECKING:
     from equigrid.framework.declaring.market import Market
@@ -58,25 +62,21 @@ def _mark_up(
     several = len({conduct for _, conduct in groups}) > 1
     for (area, conduct), trades in groups.items():
         name = f"{market.name}_sales" + ("" if area is None else f"[{area}]") + f"@{conduct:g}" * several
-        squares = [s**2 for s in _net_sales(world, statement.block, name, trades, market.hourly)]
+        sales = _net_sales(world, statement.block, name, trades, market.hourly)
         factor = world.named("conduct", conduct) / 2 * slopes[area]
-        statement.markups.append(world.total(squares, factor) if market.hourly else factor[0] * squares[0])
+        statement.markups.append(world.total(sales**2, factor) if market.hourly else factor[0] * sales**2)
 
 
-def _net_sales(world: "World", b: Any, name: str, trades: Sequence[Trade], hourly: bool) -> list[Any]:
+def _net_sales(world: "World", b: Any, name: str, trades: Sequence[Trade], hourly: bool) -> Any:
     """Net sales as variables of their own, which keeps the conditions sparse and the QP in sight."""
-    if len(trades) == 1 and all(isinstance(quantity, VarData) for quantity in trades[0].quantities):
-        return trades[0].quantities
+    quantities = [trade.quantities if hourly else trade.quantities[0] for trade in trades]
+    if len(trades) == 1 and are_variables(trades[0].quantities):
+        return quantities[0]
     index = [world.periods] if hourly else []
-    sales = pyo.Var(*index)
-    b.add_component(name, sales)
-    elements, signed = list(sales.values()), [(trade.sign, trade.quantities) for trade in trades]
-
-    def definition(_: Any, t: int = 0) -> Any:
-        return elements[t] == SumExpression([q[t] if sign > 0 else -q[t] for sign, q in signed])
-
-    b.add_component(f"{name}_definition", pyo.Constraint(*index, rule=definition))
-    return elements
+    b.add_component(name, sales := pyo.Var(*index))
+    net = sum(q if trade.sign > 0 else -q for trade, q in zip(trades, quantities, strict=True))
+    b.add_component(f"{name}_definition", pyo.Constraint(*index, expr=sales == net))
+    return sales
 
 
 def demand_slope(world: "World", market: "Market", trader: str, area: Hashable) -> Any:
@@ -107,34 +107,39 @@ def demand_response(world: "World", market: "Market", area: Hashable) -> Any:
 
 def _flexibility(statement: Statement, trade: Trade) -> Any:
     """1 / −U″ for each quantity of a trade, where U is the trader's objective; 0 where it cannot move."""
-    flexibility = np.zeros(len(trade.quantities))
-    moving = [t for t, q in enumerate(trade.quantities) if isinstance(q, VarData)]
-    if any(Sum(q).varies for q in trade.quantities if not isinstance(q, VarData | float)):
-        cause = "the quantity of a responsive trade is an expression"
-        raise InputError.at(trade.trader, cause, "Trade a variable, on which the objective depends directly.")
-    if not moving:
+    quantities, flexibility = trade.quantities, np.zeros(len(trade.quantities))
+    if isinstance(quantities, Schedule) and not quantities.terms:
         return flexibility
-    quantities = [trade.quantities[t] for t in moving]
-    lower, upper = bounds(quantities)
-    bends = _second_derivatives(statement, quantities)
-    if all(isinstance(bend, float) for bend in bends):
+    moving = np.arange(len(quantities))
+    if not are_variables(quantities):
+        if any(Sum(q).spelt_out().varies for q in quantities if not isinstance(q, VarData | float)):
+            cause = "the quantity of a responsive trade is an expression"
+            fix = "Trade a variable, on which the objective depends directly."
+            raise InputError.at(trade.trader, cause, fix)
+        moving = moving[[isinstance(q, VarData) for q in quantities]]
+        quantities = [quantities[t] for t in moving]
+    if not len(moving):
+        return flexibility
+    free, bends = np.less(*bounds(quantities)), _second_derivatives(statement, quantities)
+    if bends.dtype == float:
         with np.errstate(divide="ignore"):
-            flexibility[moving] = np.where(lower < upper, 1 / (0.0 - np.array(bends, float)), 0.0)
+            flexibility[moving] = np.where(free, 1 / (0.0 - bends), 0.0)
         return flexibility
     varying = flexibility.astype(object)
-    varying[moving] = objects(
-        [-1 / bend if free else 0.0 for bend, free in zip(bends, lower < upper, strict=True)]
-    )
+    varying[moving[free]] = objects([-1 / bend for bend in bends[free]])
     return varying
 
 
-def _second_derivatives(statement: Statement, quantities: list[Any]) -> list[Any]:
+def _second_derivatives(statement: Statement, quantities: Sequence[Any]) -> Any:
+    """Of the objective, for each quantity: an array of numbers, or of expressions if they vary."""
     reader, objectives = Reader(), statement.objectives()
     for objective in objectives:
         reader.append(Sum(objective.expr, 1 if objective.sense == pyo.maximize else -1))
-    variables = {id(quantity): quantity for quantity in quantities}
-    if not variables.keys() >= set(reader.ids().tolist()):
-        variables |= {id(v): v for objective in objectives for v in identify_variables(objective.expr)}
-    columns = Columns(np.fromiter(variables, np.intp, len(variables)))
-    bends = reader.functions(columns, len(variables)).curvature().expressions(list(variables.values()))
-    return [bends[j] for j in columns.of(quantities).tolist()]
+    ids = np.union1d(ids_of(quantities), reader.ids())
+    columns = Columns(ids)
+    bends, own = reader.functions(columns, len(ids)).curvature(), columns.of(quantities)
+    if not any(np.isin(terms.row, own).any() for terms in bends.terms):
+        return bends.affine.constant[own]
+    met = (v for objective in objectives for v in identify_variables(objective.expr))
+    variables = {id_of(v): v for v in chain(quantities, met if len(ids) > len(np.unique(own)) else ())}
+    return objects(bends.expressions([variables[each] for each in ids.tolist()]))[own]

@@ -71,18 +71,17 @@ def running_cost(b: Any, world: "World", holder: Any, quantity: Any) -> Any:
     data, rates = world.data(holder), world.by_period(quantity)
     terms = [world.total(rates, data.marginal_cost)]
     if nonzero(holder.cost_slope):
-        terms.append(world.total([q**2 for q in rates], data.cost_slope / 2))
+        terms.append(world.total(rates**2, data.cost_slope / 2))
     if nonzero(holder.cubic_cost):
-        terms.append(world.total([q**3 for q in rates], data.cubic_cost))
+        terms.append(world.total(rates**3, data.cubic_cost))
     if nonzero(holder.constant_cost):
         terms.append(world.total(1.0, data.constant_cost))
     if steps := read_steps(holder.cost_steps):
         numbers = range(len(steps))
         b.above = pyo.Var(numbers, world.periods, bounds=(0, None))
-        b.cost_step = pyo.Constraint(
-            numbers, world.periods, rule=lambda b, k, t: b.above[k, t] >= rates[t] - steps[k][0]
-        )
-        terms += [world.total([b.above[k, t] for t in world.periods], steps[k][1]) for k in numbers]
+        floors = {k: b.above.of(k) >= rates - threshold for k, (threshold, _) in enumerate(steps)}
+        b.cost_step = pyo.Constraint(numbers, world.periods, expr=floors)
+        terms += [world.total(b.above.of(k), rise) for k, (_, rise) in enumerate(steps)]
     return pyo.quicksum(terms)
 
 

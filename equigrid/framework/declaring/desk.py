@@ -1,13 +1,12 @@
 """A market as one agent sees it."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from equigrid.errors import InputError, suggest
-from equigrid.framework.algebra.functions import objects
 from equigrid.framework.declaring.statement import Prices, Trade
 
 if TYPE_CHECKING:
@@ -30,7 +29,7 @@ def conduct_parameter(conduct: str | float) -> float | None:
 class Desk:
     """Where an agent trades. A trade enters both the market's clearing condition and the agent's payoff.
 
-    In an hourly market a quantity is a variable indexed by period, a list, a function of the period, or one
+    In an hourly market a quantity is a schedule, such as a variable by period; a list, a function of the period, or one
     value for all periods. `conduct` is how far the agent expects the price to move against it: not at all
     (`"competitive"`, 0), by the slope of demand (`"cournot"`, 1), or in between. A `responsive` trade is part
     of that demand: its slope is read from the agent's objective.
@@ -52,9 +51,9 @@ class Desk:
         """Sell a quantity at a place. The government adds a `premium`: a share of the price."""
         trade = self._trade(1, quantity, at, conduct, responsive, premium)
         if premium:
-            prices = self.price(at) if self._market.hourly else [self.price(at)]
-            revenue = [price * sold for price, sold in zip(prices, trade.quantities, strict=True)]
-            self._world.receive(premium * (self._world.total(revenue) if self._market.hourly else revenue[0]))
+            hourly, price = self._market.hourly, self.price(at)
+            revenue = self._world.total(price * trade.quantities) if hourly else price * trade.quantities[0]
+            self._world.receive(premium * revenue)
 
     def buy(
         self, quantity: Any, at: Hashable = None, *, conduct: str | float = 0, responsive: bool = False
@@ -65,11 +64,10 @@ class Desk:
     def price(self, at: Hashable = None) -> Any:
         """The price variable at a place, by period if the market is hourly, for use in any expression."""
         self._world.register.notice()
-        positions = self._prices.positions(self._place(at))
-        prices = self._prices.elements[positions.start : positions.stop]
+        prices = self._prices.at(self._place(at))
         for statement in self._world.register.speaking[-1:]:
             statement.quotes[self._market.name, self._place(at)] = prices
-        return objects(prices) if self._market.hourly else prices[0]
+        return prices if self._market.hourly else prices[0]
 
     def _place(self, at: Hashable) -> Hashable:
         places = self._prices.places
@@ -96,8 +94,8 @@ class Desk:
             fix = 'Give "competitive", "cournot" or a number from 0 to 1.'
             raise InputError.at(speaker, f"the conduct of {what} is {conduct!r}", fix)
         if self._market.hourly:
-            quantities = self._world.by_period(quantity, what)
-        elif getattr(quantity, "is_indexed", bool)() or isinstance(quantity, list | tuple | np.ndarray):
+            quantities: Any = self._world.by_period(quantity, what)
+        elif getattr(quantity, "is_indexed", bool)() or isinstance(quantity, Sequence | np.ndarray):
             fix = "The market has one price for the horizon: trade one quantity, such as world.total(...)."
             raise InputError.at(speaker, f"{what} is a series", fix)
         else:

@@ -6,13 +6,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pyomo.core as pyo
-from pyomo.core.base.var import VarData
 
 from equigrid.framework.algebra.functions import objects
-from equigrid.framework.algebra.reader import Reader, Sum
+from equigrid.framework.algebra.reader import Reader
+from equigrid.framework.algebra.sums import Sum
 from equigrid.framework.declaring.statement import Trade
 from equigrid.framework.deriving.kkt import Game, conditions
 from equigrid.framework.deriving.problem import Columns
+from equigrid.framework.schedules.variable import are_variables, ids_of
 from equigrid.solvers.mcp import Mask, Vector
 
 if TYPE_CHECKING:
@@ -61,7 +62,7 @@ def margins(world: "World", trader: str, trades: Sequence[Trade]) -> Iterator[Ma
             unknown.setdefault(id(price), (price, Sum()))[1].add(trade.quantities, -trade.sign)
     for function in (payoff, *(used for _, used in unknown.values())):
         reader.append(function)
-    sold = np.array([id(quantity) for trade in trades for quantity in trade.quantities], dtype=np.intp)
+    sold = np.concatenate([np.zeros(0, np.intp), *(ids_of(trade.quantities) for trade in trades)])
     ids = np.union1d(reader.ids(), sold)
     columns, size, rows = Columns(ids), len(ids), len(reader)
     functions = reader.functions(columns, size)
@@ -71,7 +72,7 @@ def margins(world: "World", trader: str, trades: Sequence[Trade]) -> Iterator[Ma
     tangled = np.diff(cost.matrix.indptr) > (bends != 0)
     for trade in trades:
         at = columns.of(trade.quantities)
-        plain = all(isinstance(quantity, VarData) for quantity in trade.quantities)
+        plain = are_variables(trade.quantities)
         if not plain or cost.remainder is not None or tangled[at].any():
             yield None
         else:

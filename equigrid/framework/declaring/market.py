@@ -2,7 +2,6 @@
 
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
-from itertools import cycle
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,7 +11,7 @@ from equigrid.errors import Mistake
 from equigrid.framework.declaring.agent import Agent
 from equigrid.framework.declaring.checks import Amount, Number
 from equigrid.framework.declaring.conduct import add_markups, demand_slope
-from equigrid.framework.declaring.statement import Prices, Trade
+from equigrid.framework.declaring.statement import Prices, Trade, index_key
 from equigrid.framework.text import listed
 from equigrid.solvers.mcp import Vector
 
@@ -59,15 +58,15 @@ class Market(Agent):
 
     def declare(self, b: Any, world: "World") -> None:
         by_place = [] if list(self.places) == [None] else [[index_key(place) for place in self.places]]
-        b.price = pyo.Var(*by_place, *([world.periods] if self.hourly else []))
+        data = world.data(self)
+        if self.hourly:
+            b.price = pyo.Var(*by_place, world.periods, bounds=world.between(data.floor, data.ceiling))
+        else:
+            limits = (None if ends is None else ends.tolist()[0] for ends in (data.floor, data.ceiling))
+            b.price = pyo.Var(*by_place, bounds=tuple(limits))
         order = {place: i for i, place in enumerate(self.places)}
         world.register.open(Prices(self.name, b.price, order, self.hourly))
         desk = world.market(self.name)
-        if self.floor is not None or self.ceiling is not None:
-            data = world.data(self)
-            limits = (cycle([None] if ends is None else ends.tolist()) for ends in (data.floor, data.ceiling))
-            for price, floor, ceiling in zip(b.price.values(), *limits, strict=False):
-                price.bounds = floor, ceiling
         for place in self.places if np.any(self.quota) else ():
             desk.sell(self.quota, at=place)
 
@@ -96,8 +95,3 @@ class Market(Agent):
             outcome.note(
                 f"Some prices are not unique, and other values would clear too: {listed(places, 1)}."
             )
-
-
-def index_key(place: Hashable) -> Hashable:
-    """A place as a Pyomo index, which would take a tuple for several."""
-    return str(place) if isinstance(place, tuple) else place

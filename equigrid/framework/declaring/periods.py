@@ -11,6 +11,7 @@ import pyomo.core as pyo
 
 from equigrid.errors import InputError, Mistake
 from equigrid.framework.declaring.checks import Series
+from equigrid.framework.schedules.component import PeriodSet
 from equigrid.solvers.mcp import Vector
 
 HOURS_IN_A_YEAR = 8760
@@ -68,7 +69,7 @@ class Periods:
     @cached_property
     def _calendar(self) -> Any:
         calendar = pyo.ConcreteModel()
-        calendar.periods = pyo.Set(initialize=range(len(self)), dimen=1)
+        calendar.periods = PeriodSet(initialize=range(len(self)), dimen=1)
         return calendar
 
     def __getstate__(self) -> dict[str, Any]:

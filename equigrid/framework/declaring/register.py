@@ -6,13 +6,12 @@ from contextlib import contextmanager
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
-import pyomo.core as pyo
-
 from equigrid.framework.declaring.agent import Agent
 from equigrid.framework.declaring.market import Market
 from equigrid.framework.declaring.reuse import Shelf, fingerprint
 from equigrid.framework.declaring.slips import declare_checked
 from equigrid.framework.declaring.statement import Prices, Statement, Trade
+from equigrid.framework.schedules.block import AgentBlock
 
 if TYPE_CHECKING:
     from equigrid.framework.declaring.world import World
@@ -73,7 +72,7 @@ class Register:
     def acting_for(self, owner: str) -> Iterator[Statement]:
         """A new statement, which adds to the problem of the agent with this label."""
         self.notice()
-        statement = Statement(owner, pyo.Block(concrete=True, name=owner))
+        statement = Statement(owner, AgentBlock(concrete=True, name=owner))
         self.statements.append(statement)
         self.speaking.append(statement)
         try:

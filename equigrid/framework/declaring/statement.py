@@ -13,6 +13,7 @@ from pyomo.common.collections import ComponentMap
 class Trade:
     """Sales (`sign` 1) or purchases (−1) at one place of a market: a quantity for each price there.
 
+    `quantities` is a schedule in an hourly market, and a list of one in any other.
     `offered_in` is the market that the trader went to, which may have passed the trade on.
     """
 
@@ -20,7 +21,7 @@ class Trade:
     market: str
     place: Hashable
     sign: int
-    quantities: list[Any]
+    quantities: Any
     conduct: float = 0.0
     responsive: bool = False
     offered_in: str | None = None
@@ -43,9 +44,10 @@ class Prices:
     places: dict[Hashable, int]
     hourly: bool
 
-    @cached_property
-    def elements(self) -> list[Any]:
-        return list(self.variable.values())
+    def at(self, place: Hashable) -> Any:
+        """The prices of a place: a schedule if they are hourly, and a list of one if not."""
+        key = () if None in self.places and len(self.places) == 1 else (index_key(place),)
+        return self.variable.of(*key) if self.hourly else [self.variable[key[0] if key else None]]
 
     def positions(self, place: Hashable) -> range:
         """Where the prices of a place stand among the variable's elements."""
@@ -78,7 +80,7 @@ class Statement:
     memo: dict[Any, Any] | None = None
     proposers: list[Any] = field(default_factory=list)
     breaks_ties: bool = False
-    quotes: dict[tuple[str | None, Hashable], list[Any]] = field(default_factory=dict)
+    quotes: dict[tuple[str | None, Hashable], Any] = field(default_factory=dict)
 
     @cached_property
     def _components(self) -> list[Any]:
@@ -124,3 +126,8 @@ class Statement:
             for inner in component.values():
                 if inner.active and id(inner) not in apart:
                     yield from self._inside(inner, apart)
+
+
+def index_key(place: Hashable) -> Hashable:
+    """A place as a Pyomo index, which would take a tuple for several."""
+    return str(place) if isinstance(place, tuple) else place

@@ -1,15 +1,11 @@
 """What an agent can see and do while it declares its problem."""
 
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from contextlib import AbstractContextManager
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 import numpy as np
-import pandas as pd
-from pyomo.core.base.var import VarData
-from pyomo.core.expr import LinearExpression, MonomialTermExpression, SumExpression
-from pyomo.core.expr.numvalue import NumericValue
 
 from equigrid.errors import InputError, suggest
 from equigrid.framework.declaring.agent import Agent
@@ -20,6 +16,9 @@ from equigrid.framework.declaring.periods import Periods
 from equigrid.framework.declaring.register import Register
 from equigrid.framework.declaring.reuse import Shelf
 from equigrid.framework.declaring.statement import Statement, Trade, Transfer
+from equigrid.framework.schedules.bounds import Between
+from equigrid.framework.schedules.schedule import Schedule, WrongLength, as_schedule
+from equigrid.framework.schedules.total import total
 from equigrid.solvers.mcp import Vector
 
 if TYPE_CHECKING:
@@ -115,39 +114,32 @@ class World:
 
     def between(self, lower: Any, upper: Any) -> Any:
         """`bounds` for a variable indexed by period. Each is None, a number, or a number for each period."""
-        ends = [end.tolist() if isinstance(end, np.ndarray) else end for end in (lower, upper)]
-        least, most = (self.by_period(end, "a bound") for end in ends)
-        if _one_number(least) and _one_number(most):
-            return least[0], most[0]
-        return lambda _, t: (least[t], most[t])
+        least = self.by_period(-np.inf if lower is None else lower, "a bound")
+        return Between(least, self.by_period(np.inf if upper is None else upper, "a bound"))
 
-    def by_period(self, quantity: Any, what: str = "a quantity") -> list[Any]:
-        """An expression for each period, from an indexed component, a list, a function or one value."""
-        if getattr(quantity, "is_indexed", bool)() and quantity.index_set() is self.periods:
-            values = list(quantity.values())
-        elif isinstance(quantity, Mapping) or getattr(quantity, "is_indexed", bool)():
-            values = [quantity[key] for key in quantity]
-        elif isinstance(quantity, np.ndarray | pd.Series) and np.ndim(quantity):
-            values = quantity.tolist()
-        elif isinstance(quantity, Sequence | Iterator):
-            values = list(quantity)
-        elif callable(quantity) and not isinstance(quantity, NumericValue):
-            values = [quantity(t) for t in self.periods]
-        else:
-            values = [quantity] * len(self.periods)
-        if len(values) != len(self.periods):
-            cause = f"{what} has {len(values)} values for {len(self.periods)} periods"
-            raise InputError.at(self.speaker, cause, "Index it by world.periods.")
-        return values
+    def by_period(self, quantity: Any, what: str = "a quantity") -> Schedule:
+        """A schedule, from an indexed component, a series, a function of the period or one value."""
+        try:
+            if (schedule := as_schedule(quantity, len(self.horizon))) is None:
+                schedule = as_schedule(self._listed(quantity, what), len(self.horizon))
+        except WrongLength as wrong:
+            raise InputError.at(self.speaker, f"{what} {wrong}", "Index it by world.periods.") from None
+        assert schedule is not None
+        return schedule
+
+    def _listed(self, quantity: Any, what: str) -> list[Any]:
+        if isinstance(quantity, Mapping):
+            return list(quantity.values())
+        if isinstance(quantity, Iterable) and not isinstance(quantity, str):
+            return list(quantity)
+        if callable(quantity):
+            return [quantity(t) for t in self.periods]
+        fix = "Give a number, an expression, a series of them, or a function of the period."
+        raise InputError.at(self.speaker, f"{what} is {quantity!r:.40}", fix)
 
     def total(self, rate: Any, times: Any = 1.0) -> Any:
         """Σ_t weight_t · times_t · rate_t: MWh from MW, or money from money per hour."""
-        factors = self.weight * (times if np.ndim(times) == 0 or _symbolic(times) else self.series(times))
-        pairs = zip(factors.tolist(), self.by_period(rate), strict=True)
-        terms = [(factor, rate) for factor, rate in pairs if factor.__class__ is not float or factor]
-        if all(rate.__class__ is VarData and factor.__class__ is float for factor, rate in terms):
-            return LinearExpression(list(map(MonomialTermExpression, terms))) if terms else 0.0
-        return SumExpression([factor * rate for factor, rate in terms])
+        return total(self.by_period(times, "a series") * self.weight * self.by_period(rate))
 
     def receive(self, amount: Any, payer: str = "government") -> None:
         """Be paid an amount over the horizon, outside any market. A tax is a negative amount."""
@@ -178,14 +170,6 @@ class World:
     def book(self, trade: Trade) -> None:
         """Record a trade of the agent that is declaring."""
         self.register.book(trade)
-
-
-def _one_number(ends: list[Any]) -> bool:
-    return ends.count(ends[0]) == len(ends) and type(ends[0]) in (float, int, type(None))
-
-
-def _symbolic(values: Any) -> bool:
-    return isinstance(values, np.ndarray) and values.dtype == object
 
 
 class _Data:

@@ -28,13 +28,15 @@ def compile_problem(statements: Sequence[Statement], periods: Periods | None = N
 
 
 class Assembly:
-    """Numbers the unknowns, and gives each function its partner, weight and player."""
+    """Numbers the unknowns, and gives each function its partner, weight and player. See `Reader` for `literal`."""
 
-    def __init__(self, statements: Sequence[Statement], periods: Periods | None) -> None:
+    def __init__(
+        self, statements: Sequence[Statement], periods: Periods | None, literal: bool = False
+    ) -> None:
         ownership = Ownership(statements)
-        readings = [read(statement, ownership) for statement in statements]
+        readings = [read(statement, ownership, literal) for statement in statements]
         self.readings, self.players, self.periods = readings, ownership.players, periods
-        self.reader = Reader()
+        self.reader = Reader(literal)
         self.entries: list[Entry] = []
         for reading in readings:
             first = len(self.reader)

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from equigrid.framework.declaring.periods import Periods
+from equigrid.framework.schedules.variable import HourlyVar
 from equigrid.solvers.mcp import Indices, Vector
 
 Labelled: TypeAlias = float | pd.Series | pd.DataFrame
@@ -74,6 +75,9 @@ class Family:
     @cached_property
     def _items(self) -> tuple[Indices, pd.Index]:
         """The keys without their periods: the position of each among the distinct ones, and those."""
+        if isinstance(self.component, HourlyVar) and len(self) == len(self.component.index_set()):
+            names = [item[0] if len(item) == 1 else item for item in self.component.items_at]
+            return np.arange(len(self)) // self.component.period_count, pd.Index(names)
         items: dict[Any, int] = {}
         heads = (key[0] if len(key) == 2 else key[:-1] for key in self.keys)
         return np.array([items.setdefault(head, len(items)) for head in heads], np.intp), pd.Index(

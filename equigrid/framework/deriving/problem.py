@@ -7,13 +7,13 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from equigrid.framework.algebra.reader import Reader
 from equigrid.framework.declaring.statement import Statement
 from equigrid.framework.deriving.family import Family
 from equigrid.framework.deriving.kkt import Game
 from equigrid.framework.deriving.reading import Entry
+from equigrid.framework.schedules.variable import ids_of
 from equigrid.solvers.mcp import MCP, Indices, Mask, Vector
 
 
@@ -21,13 +21,21 @@ class Columns:
     """Finds Pyomo variables among the unknowns, by their ids. A stranger is at −1."""
 
     def __init__(self, ids: Indices) -> None:
-        self._ids = pd.Index(ids)
+        # The elements of a variable by period have consecutive ids, so only each run of them is looked up.
+        first = np.flatnonzero(np.diff(ids, prepend=ids[:1]) != 1)
+        order = np.argsort(ids[first])
+        self._first_id, self._first = ids[first][order], first[order]
+        self._length = np.diff(first, append=len(ids))[order]
 
     def __call__(self, ids: Indices) -> Indices:
-        return self._ids.get_indexer(ids)
+        if not len(self._first):
+            return np.full(len(ids), -1)
+        run = np.searchsorted(self._first_id, ids, side="right") - 1
+        within = ids - self._first_id[run]
+        return np.where((run >= 0) & (within < self._length[run]), self._first[run] + within, -1)
 
     def of(self, variables: Sequence[Any]) -> Indices:
-        return self(np.fromiter(map(id, variables), np.intp, len(variables)))
+        return self(ids_of(variables))
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,11 +13,13 @@ from pyomo.core import expr as ex
 from pyomo.mpec import Complementarity
 
 from equigrid.errors import InputError
-from equigrid.framework.algebra.reader import NotSmooth, Reader, Sum
+from equigrid.framework.algebra.reader import Reader
+from equigrid.framework.algebra.sums import NotSmooth, Sum
 from equigrid.framework.declaring.statement import Statement
 from equigrid.framework.deriving.conditions import Pair, pairs
 from equigrid.framework.deriving.ownership import Ownership
 from equigrid.framework.deriving.variables import Variables, read_variables
+from equigrid.framework.schedules.constraint import HourlyConstraint
 
 _UNSUPPORTED = {"Disjunct", "Disjunction", "SOSConstraint", "LogicalConstraint"}
 
@@ -129,6 +131,9 @@ class Reading:
 
     def _read_constraint(self, constraint: Any, **whose: Any) -> None:
         name = self.statement.name(constraint)
+        if isinstance(constraint, HourlyConstraint) and constraint.untouched and not self.reader.literal:
+            self._read_comparisons(constraint, name, **whose)
+            return
         keys: list[Any] = []
         equal: list[bool] = []
         lower_sides = {}
@@ -150,6 +155,16 @@ class Reading:
         with self._entry(Role.CONSTRAINT, f"{name}.lower", constraint, **details, **whose):
             for relation in lower_sides.values():
                 self.reader.append(Sum(relation.arg(1)).add((relation.arg(0),), -1.0))
+
+    def _read_comparisons(self, constraint: HourlyConstraint, name: str, **whose: Any) -> None:
+        keys: list[Any] = []
+        equal: list[bool] = []
+        with self._entry(Role.CONSTRAINT, name, constraint, keys=keys, equal=equal, **whose):
+            for item, comparison in constraint.comparisons.items():
+                periods, slack = comparison.slack()
+                self.reader.append_each(slack)
+                keys += [(*item, t) for t in periods.tolist()] if item else periods.tolist()
+                equal += [comparison.equal] * len(periods)
 
     def _read_complementarity(self, condition: Any, claim: Callable[[Any], bool]) -> None:
         stand_ins = pyo.VarList(name=f"{self.statement.name(condition)}.value")
@@ -175,10 +190,10 @@ class Reading:
         yield Pair(constraint.body - constraint.upper, equation=True)
 
 
-def read(statement: Statement, ownership: Ownership) -> Reading:
+def read(statement: Statement, ownership: Ownership, literal: bool = False) -> Reading:
     """The reading of a statement; an earlier one, where nothing outside the statement bears on it."""
-    if statement.shared or statement.components(Complementarity):
-        return Reading(statement, ownership)
+    if literal or statement.shared or statement.components(Complementarity):
+        return Reading(statement, ownership, Reader(literal))
     return statement.recall(statement.owner in ownership.players, partial(Reading, statement, ownership))
 
 

@@ -9,7 +9,8 @@ from typing import Any
 
 from equigrid.framework.changes import walk
 from equigrid.framework.declaring.agent import Agent
-from equigrid.framework.declaring.market import Market, index_key
+from equigrid.framework.declaring.market import Market
+from equigrid.framework.declaring.statement import index_key
 from equigrid.framework.deriving.family import Family
 
 PLACE, MARKET = "node", "market"

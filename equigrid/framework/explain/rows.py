@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from equigrid.framework.algebra.formula import Formula, arguments, derivative
-from equigrid.framework.algebra.reader import AffineRows
+from equigrid.framework.algebra.rows import ONE, AffineRows
 from equigrid.framework.deriving.compile import Assembly
 from equigrid.framework.deriving.kkt import EVERYBODY, NOBODY
 from equigrid.framework.deriving.problem import Columns
@@ -25,9 +25,13 @@ class _Matrix:
     """Affine rows whose coefficients are still the agents' own numbers, by row and by column."""
 
     def __init__(self, rows: AffineRows, columns: Columns) -> None:
-        self.coefficients, self.constants, self.ends = rows.coefficients, rows.constants, rows.ends
-        self.column = columns(np.array(rows.ids, dtype=np.intp))
-        self.row = np.repeat(np.arange(len(self.constants)), np.diff(self.ends))
+        row, ids, coefficients = rows.entries()
+        self.constants = [0.0] * rows.count
+        for number, value in zip(row[ids == ONE].tolist(), coefficients[ids == ONE].tolist(), strict=True):
+            self.constants[number] = value
+        self.row, self.column = row[ids != ONE], columns(ids[ids != ONE])
+        self.coefficients = coefficients[ids != ONE].tolist()
+        self.ends = np.searchsorted(self.row, np.arange(rows.count + 1)).tolist()
         self._order = np.argsort(self.column, kind="stable")
         self._sorted = self.column[self._order]
 
@@ -43,15 +47,16 @@ class Rows:
     """`members` lists each unknown, periods aside, as its symbol and its position in each period."""
 
     def __init__(self, world: SymbolicWorld) -> None:
-        assembly = Assembly(world.statements, world.horizon)
+        assembly = Assembly(world.statements, world.horizon, literal=True)
         self.problem, self.timeline = assembly.problem(), Timeline(world.horizon, world.series_names)
         self._weight = world.symbols["weight"]
         self._affine = _Matrix(assembly.reader.rows, self.problem.columns)
         self._inputs = _Matrix(assembly.reader.inputs, self.problem.columns)
         self._terms_in_row: defaultdict[int, list[tuple[Formula, Any]]] = defaultdict(list)
         self._term_of_input: dict[int, tuple[Formula, Any]] = {}
-        for shape, terms in assembly.reader.terms.items():
-            for term in terms:
+        for terms in assembly.reader.terms():
+            shape = terms.formula
+            for term in zip(terms.row.tolist(), terms.coefficient, *terms.inputs.T.tolist(), strict=True):
                 self._terms_in_row[int(term[0])].append((shape, term))
                 self._term_of_input |= dict.fromkeys(map(int, term[2:]), (shape, term))
         self._by_partner = np.argsort(self.problem.game.partner, kind="stable")

@@ -106,7 +106,7 @@ class _SymbolicOutcome(Outcome):
 
     def value(self, expression: Any) -> Any:
         indexed = getattr(expression, "is_indexed", bool)()
-        several = indexed or isinstance(expression, list | tuple | np.ndarray)
+        several = indexed or isinstance(expression, Sequence | np.ndarray)
         reader = Reader()
         reader.append_each(
             list(expression.values() if indexed else expression) if several else [expression], 1.0

@@ -1,7 +1,7 @@
 """A certified point as the agents see it when they report."""
 
 from collections import defaultdict
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -35,8 +35,8 @@ class Outcome:
         indexed = getattr(expression, "is_indexed", bool)()
         if family is not None and expression.ctype is pyo.Var:
             values = self.answer.z[family.span]
-        elif indexed or isinstance(expression, list | tuple | np.ndarray):
-            return self.problem.evaluate(list(expression.values() if indexed else expression), self.answer.z)
+        elif indexed or isinstance(expression, Sequence | np.ndarray):
+            return self.problem.evaluate(list(expression.values()) if indexed else expression, self.answer.z)
         else:
             values = self.problem.evaluate([expression], self.answer.z)
         return values if indexed else float(values[0])

@@ -1,0 +1,137 @@
+"""The walk over one Pyomo expression."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pyomo.core as pyo
+from pyomo.common.numeric_types import native_numeric_types
+from pyomo.core import expr as ex
+from pyomo.core.base.var import VarData
+
+from equigrid.framework.algebra.formula import SLOPES
+from equigrid.framework.schedules.total import Total
+from equigrid.framework.schedules.variable import Element
+
+
+class NotSmooth(Exception):
+    """An expression has no derivative somewhere. The argument names the operation."""
+
+
+class Sum:
+    """An expression as constant + Σ coefficient·variable + Σ coefficient·operation(Sum, ...).
+
+    A variable is known by its id, so that what was read stays valid whatever else the model holds.
+    Fixed variables and parameters count at their present values. Sums over periods wait in `totals`, each
+    with its factor, to be read whole.
+    """
+
+    __slots__ = ("coefficients", "constant", "ids", "nonlinear", "totals")
+
+    def __init__(self, expression: Any = 0.0, factor: float = 1.0) -> None:
+        self.ids: list[int] = []
+        self.coefficients: list[float] = []
+        self.nonlinear: list[tuple[float, str, tuple[Sum, ...]]] = []
+        self.totals: tuple[tuple[float, Total], ...] = ()
+        self.constant = 0.0
+        self.add((expression,), factor)
+
+    @property
+    def varies(self) -> bool:
+        return bool(self.ids or self.nonlinear or self.totals)
+
+    def spelt_out(self) -> "Sum":
+        """The same sum, with its totals read period by period."""
+        while self.totals:
+            totals, self.totals = self.totals, ()
+            for factor, total in totals:
+                self.add(total.args, factor)
+        return self
+
+    def add(self, expressions: Sequence[Any], factor: float) -> "Sum":
+        """Add factor × each expression. The commonest nodes come first: this runs millions of times."""
+        for node in expressions:
+            kind, scale = node.__class__, factor
+            if kind is ex.MonomialTermExpression:
+                coefficient, node = node.args
+                scale *= (
+                    coefficient if coefficient.__class__ in native_numeric_types else pyo.value(coefficient)
+                )
+            elif kind is ex.LinearExpression or kind is ex.SumExpression:
+                self.add(node.args, factor)
+                continue
+            elif kind in native_numeric_types:
+                self.constant += factor * node
+                continue
+            elif kind is ex.ProductExpression:
+                self._add_product(factor, *node.args)
+                continue
+            elif kind is not Element and kind is not VarData and not isinstance(node, VarData):
+                self._add_operation(node, factor)
+                continue
+            if node.fixed:
+                self.constant += scale * pyo.value(node)
+            elif scale:
+                self.ids.append(node.id if node.__class__ is Element else id(node))
+                self.coefficients.append(scale)
+        return self
+
+    def _add_operation(self, node: Any, factor: float) -> None:
+        if node.__class__ is ex.PowExpression:
+            self._add_power(factor, *node.args)
+        elif node.__class__ is Total:
+            self.totals += ((factor, node),)
+        elif not hasattr(node, "is_potentially_variable") or not node.is_potentially_variable():
+            self.constant += factor * pyo.value(node)
+        elif isinstance(node, ex.ProductExpression):
+            self._add_product(factor, *node.args)
+        elif isinstance(node, ex.NegationExpression):
+            self.add(node.args, -factor)
+        elif isinstance(node, ex.DivisionExpression):
+            self._add_product(factor, node.arg(0), ex.PowExpression((node.arg(1), -1)))
+        elif node.is_named_expression_type() or isinstance(node, ex.SumExpression):
+            self.add(node.args, factor)
+        elif node.is_fixed():
+            self.constant += factor * pyo.value(node)
+        elif isinstance(node, ex.UnaryFunctionExpression) and node.getname() in SLOPES:
+            self._add_term(factor, node.getname(), Sum(node.arg(0)).spelt_out())
+        elif isinstance(node, ex.Expr_ifExpression) and ex.is_fixed(node.arg(0)):
+            self.add((node.arg(1 if pyo.value(node.arg(0)) else 2),), factor)
+        else:
+            raise NotSmooth(node.getname())
+
+    def _add_product(self, factor: float, left: Any, right: Any) -> None:
+        if left.__class__ in native_numeric_types:
+            self.add((right,), factor * left)
+        elif not (first := Sum(left)).varies:
+            self.add((right,), factor * first.constant)
+        elif not (second := Sum(right)).varies:
+            self.add((left,), factor * second.constant)
+        elif first.spelt_out().varies and second.spelt_out().varies:
+            self._add_term(factor, "*", first, second)
+        else:  # one was a total of parameters
+            self.add(
+                (left if first.varies else right,), factor * (second if first.varies else first).constant
+            )
+
+    def _add_power(self, factor: float, base: Any, exponent: Any) -> None:
+        first = Sum(base).spelt_out()
+        if exponent.__class__ is int and exponent == 2 and first.ids:
+            self._add_term(factor, "square", first)
+            return
+        second = Sum(exponent).spelt_out()
+        if second.varies or (first.varies and second.constant not in (0, 1, 2, -1)):
+            self._add_term(factor, "**", first, second)
+        elif not first.varies and first.constant and second.constant == -1:
+            self.constant += factor / first.constant
+        elif not first.varies or second.constant == 0:
+            with np.errstate(all="ignore"):
+                self.constant += factor * np.power(first.constant, second.constant)
+        elif second.constant == 1:
+            self.add((base,), factor)
+        else:
+            self._add_term(factor, "square" if second.constant == 2 else "reciprocal", first)
+
+    def _add_term(self, factor: float, operation: str, *operands: "Sum") -> None:
+        if factor:
+            self.nonlinear.append((factor, operation, operands))

@@ -1,0 +1,88 @@
+"""What variables and constraints by period share: their keys, and elements that are made when needed."""
+
+from collections.abc import Iterable
+from itertools import product
+from typing import Any
+
+from pyomo.core.base.set import OrderedScalarSet
+
+Item = tuple[Any, ...]
+"""A component's key without its period."""
+
+
+class PeriodSet(OrderedScalarSet):
+    """The positions 0, 1, ... of a horizon's periods."""
+
+
+def is_hourly(component: Any) -> bool:
+    """Whether the last index of a Pyomo component is a period."""
+    return component.is_indexed() and isinstance(_factors(component)[-1], PeriodSet)
+
+
+def item_of(key: Any) -> Item:
+    return key if isinstance(key, tuple) else (key,)
+
+
+def by_item(component: Any, rule: Any) -> dict[Item, Any] | None:
+    """The values of a Pyomo rule that was given as a dictionary whose keys lack the period."""
+    if rule is None or not rule.contains_indices() or component.index_set().__class__ is PeriodSet:
+        return None
+    keys: Iterable[Any] = rule.indices()
+    lengths = {len(item_of(key)) + 1 for key in keys}
+    if lengths - {sum(_dimension(factor) for factor in _factors(component))}:
+        return None
+    return {item_of(key): rule(None, key) for key in rule.indices()}
+
+
+class OnDemand:
+    """A Pyomo component whose elements are `_made` only when something looks at them all.
+
+    Pyomo keeps a component's elements in `_data`, so whatever it does with them passes through here.
+    """
+
+    _made: dict[Any, Any]
+    _anonymous_sets: Any
+    untouched = False
+    """Whether nothing has yet looked at all the elements."""
+
+    @classmethod
+    def take_over(cls, component: Any) -> None:
+        """Make an ordinary component, which is not yet constructed, one of this class."""
+        component._made = vars(component).pop("_data")
+        component.__class__ = cls
+
+    @property
+    def _data(self) -> dict[Any, Any]:
+        if self.untouched:
+            self.untouched = False
+            self._make_all()
+        return self._made
+
+    @_data.setter
+    def _data(self, elements: dict[Any, Any]) -> None:
+        self._made, self.untouched = elements, False
+
+    def is_reference(self) -> bool:
+        """Pyomo's own would look at the elements."""
+        return False
+
+    def _make_all(self) -> None:
+        raise NotImplementedError
+
+    def _axes(self) -> tuple[dict[Item, int], int]:
+        """The number of each item, and the count of periods."""
+        for anonymous in self._anonymous_sets or ():
+            anonymous.construct()
+        *leading, periods = _factors(self)
+        items = (sum(map(item_of, keys), ()) for keys in product(*leading))
+        return {item: number for number, item in enumerate(items)}, len(periods)
+
+
+def _factors(component: Any) -> list[Any]:
+    index = component.index_set()
+    return [index] if index.__class__ is PeriodSet else list(index.subsets())
+
+
+def _dimension(factor: Any) -> int:
+    factor.construct()
+    return factor.dimen if isinstance(factor.dimen, int) else 1

@@ -1,0 +1,227 @@
+"""A schedule: an expression for each period, held as arrays."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import cached_property
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+from pyomo.core.expr import numeric_expr
+from pyomo.core.expr.numvalue import NumericValue
+
+from equigrid.framework.schedules.comparison import Comparison
+from equigrid.framework.schedules.parts import Elements, Listed, Operation, Part, Repeated
+from equigrid.solvers.mcp import Indices, Vector
+
+Numbers: TypeAlias = float | Vector
+"""One number for all periods, or one for each."""
+
+PLAIN = frozenset({float, int, bool, np.float64, np.float32, np.int64, np.int32, np.bool_})
+"""Numbers that mean no more than their value. Those of `explain` carry names, and count as expressions."""
+
+
+def _operator(operation: Callable[["Schedule", "Schedule"], Any], reflected: bool = False) -> Any:
+    def method(self: "Arithmetic", other: Any) -> Any:
+        ours = self.of()
+        if (theirs := as_schedule(other, len(ours))) is None:
+            return NotImplemented
+        return operation(theirs, ours) if reflected else operation(ours, theirs)
+
+    return method
+
+
+def _add(left: "Schedule", right: "Schedule") -> "Schedule":
+    return Schedule(len(left), left.constant + right.constant, left.terms + right.terms)
+
+
+def _subtract(left: "Schedule", right: "Schedule") -> "Schedule":
+    return _add(left, right.scaled(-1.0))
+
+
+def _multiply(left: "Schedule", right: "Schedule") -> "Schedule":
+    if left.terms and right.terms:
+        return _operation("*", left, right)
+    return left.scaled(right.constant) if left.terms else right.scaled(left.constant)
+
+
+def _divide(left: "Schedule", right: "Schedule") -> "Schedule":
+    if right.terms:
+        return _operation("/", left, right)
+    with np.errstate(all="ignore"):
+        return left.scaled(np.divide(1.0, right.constant))
+
+
+def _raise(base: "Schedule", exponent: "Schedule") -> "Schedule":
+    if base.terms or exponent.terms:
+        return _operation("**", base, exponent)
+    return Schedule(len(base), np.power(base.constant, exponent.constant))
+
+
+def _operation(name: str, *operands: "Schedule") -> "Schedule":
+    return Schedule.made_of(Operation(name, operands), len(operands[0]))
+
+
+class Arithmetic:
+    """Arithmetic and comparisons period by period, with numbers, series, Pyomo expressions and schedules."""
+
+    __array_ufunc__ = None  # so that NumPy and pandas leave their side of an operation to us
+    __pandas_priority__ = 5000
+
+    def __init_subclass__(cls) -> None:
+        # Pyomo's log, exp and the like choose what to do by the class of their argument.
+        numeric_expr._fcn_dispatcher[cls] = lambda argument, name, _: _operation(name, argument.of())
+
+    def of(self) -> "Schedule":
+        raise NotImplementedError
+
+    def previous(self, first: Any = None) -> "Schedule":
+        """The value one period earlier. Before the first period comes `first`, or else the last period."""
+        count = len(ours := self.of())
+        earlier, later = ours.take(np.arange(-1, count - 1)), np.arange(count) > 0
+        return earlier if first is None else earlier * later + Schedule(count, 1.0 * ~later) * first
+
+    __add__, __radd__ = _operator(_add), _operator(_add, reflected=True)
+    __sub__, __rsub__ = _operator(_subtract), _operator(_subtract, reflected=True)
+    __mul__, __rmul__ = _operator(_multiply), _operator(_multiply, reflected=True)
+    __truediv__, __rtruediv__ = _operator(_divide), _operator(_divide, reflected=True)
+    __pow__, __rpow__ = _operator(_raise), _operator(_raise, reflected=True)
+    __le__, __ge__ = _operator(Comparison), _operator(Comparison, reflected=True)
+    __eq__, __hash__ = _operator(Comparison.equality), object.__hash__
+
+    def __neg__(self) -> "Schedule":
+        return self.of().scaled(-1.0)
+
+    def __pos__(self) -> "Schedule":
+        return self.of()
+
+    def __abs__(self) -> "Schedule":
+        return Schedule.made_of(Listed(list(map(abs, self.of()))), len(self.of()))
+
+
+class Schedule(Arithmetic, Sequence[Any]):
+    """constant + Σ coefficient·part in each of `count` periods. A part is absent where its coefficient is 0.
+
+    As a sequence it holds ordinary Pyomo expressions, which are made at the first request.
+    """
+
+    def __init__(
+        self, count: int, constant: Numbers = 0.0, terms: tuple[tuple[Numbers, Part], ...] = ()
+    ) -> None:
+        self._count, self.constant, self.terms = count, constant, terms
+
+    @staticmethod
+    def made_of(part: Part, count: int) -> "Schedule":
+        return Schedule(count, 0.0, ((1.0, part),))
+
+    def of(self) -> "Schedule":
+        return self
+
+    def __len__(self) -> int:
+        return self._count
+
+    def __getitem__(self, period: Any) -> Any:
+        return self._expressions[period]
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter(self._expressions)
+
+    def __repr__(self) -> str:
+        return f"<{self.take(np.arange(1))[0]}, and so on for {len(self):,} periods>"
+
+    @property
+    def elements(self) -> Elements | None:
+        """The variable that this is, if it is no more than that."""
+        part = self._only_part
+        return part if isinstance(part, Elements) else None
+
+    def scaled(self, factor: Numbers) -> "Schedule":
+        constant = 0.0 if _is(self.constant, 0) else self.constant * factor
+        return Schedule(len(self), constant, tuple((c * factor, part) for c, part in self.terms))
+
+    def take(self, periods: Indices) -> "Schedule":
+        """The schedule of these periods, in this order."""
+        terms = tuple((_take(c, periods), part.take(periods)) for c, part in self.terms)
+        return Schedule(len(periods), _take(self.constant, periods), terms)
+
+    def present(self) -> Iterator[tuple[Indices, Vector, Part]]:
+        """For each term: the periods in which it is present, and its coefficients and part in those."""
+        for coefficient, part in self.terms:
+            coefficients = each(coefficient, len(self))
+            if len(periods := coefficients.nonzero()[0]) == len(self):
+                yield periods, coefficients, part
+            elif len(periods):
+                yield periods, coefficients[periods], part.take(periods)
+
+    @property
+    def _only_part(self) -> Part | None:
+        plain = len(self.terms) == 1 and _is(self.constant, 0) and _is(self.terms[0][0], 1)
+        return self.terms[0][1] if plain else None
+
+    @cached_property
+    def _expressions(self) -> list[Any]:
+        if part := self._only_part:
+            return part.spelt_out(len(self))
+        sums: list[Any] = [None] * len(self)
+        for periods, coefficients, part in self.present():
+            terms = zip(periods.tolist(), coefficients.tolist(), part.spelt_out(len(periods)), strict=True)
+            for t, coefficient, expression in terms:
+                term = expression if coefficient == 1 else coefficient * expression
+                sums[t] = term if sums[t] is None else sums[t] + term
+        pairs = zip(sums, each(self.constant, len(self)).tolist(), strict=True)
+        return [number if terms is None else terms + number if number else terms for terms, number in pairs]
+
+
+def as_schedule(value: Any, count: int) -> Schedule | None:
+    """One value or a series of them as a schedule; None if it is neither."""
+    if value.__class__ in PLAIN:
+        return Schedule(count, float(value))
+    if isinstance(value, Arithmetic):
+        schedule = value.of()
+    elif isinstance(value, np.ndarray | pd.Series) and value.ndim == 1 and value.dtype.kind in "fiub":
+        schedule = Schedule(len(value), np.array(value, dtype=float))
+    elif isinstance(value, np.ndarray) and value.ndim == 0:
+        return as_schedule(value.item(), count)
+    elif isinstance(value, list | tuple | range) or (
+        isinstance(value, np.ndarray | pd.Series) and value.ndim == 1
+    ):
+        if PLAIN.issuperset(map(type, value)):
+            schedule = Schedule(len(value), np.array(value, dtype=float))
+        else:
+            schedule = Schedule.made_of(Listed(list(value)), len(value))
+    elif getattr(value, "is_indexed", bool)():
+        return as_schedule([value[key] for key in value], count)
+    elif isinstance(value, NumericValue | float | int | np.number):
+        return Schedule.made_of(Repeated(value), count)
+    else:
+        return None
+    if len(schedule) != count:
+        raise WrongLength(len(schedule), count)
+    return schedule
+
+
+def sum_of(schedules: Iterable[Schedule], count: int) -> Schedule:
+    """What `sum` gives, in a time that grows only in step with their number."""
+    constant: Numbers = 0.0
+    terms: list[tuple[Numbers, Part]] = []
+    for schedule in schedules:
+        constant = constant + schedule.constant
+        terms += schedule.terms
+    return Schedule(count, constant, tuple(terms))
+
+
+class WrongLength(ValueError):
+    def __str__(self) -> str:
+        return "has {} values for {} periods".format(*self.args)
+
+
+def each(numbers: Numbers, count: int) -> Vector:
+    """A number for each period."""
+    return numbers if isinstance(numbers, np.ndarray) else np.full(count, numbers)
+
+
+def _take(numbers: Numbers, periods: Indices) -> Numbers:
+    return numbers[periods] if isinstance(numbers, np.ndarray) else numbers
+
+
+def _is(numbers: Numbers, value: float) -> bool:
+    return not isinstance(numbers, np.ndarray) and numbers == value

@@ -1,0 +1,172 @@
+"""A Pyomo variable by period, whose bounds are arrays until someone asks for its elements."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from itertools import count
+from typing import Any
+
+import numpy as np
+from pyomo.core.base.initializer import BoundInitializer
+from pyomo.core.base.var import IndexedVar, VarData
+
+from equigrid.framework.schedules.bounds import Between, BetweenByItem
+from equigrid.framework.schedules.component import Item, OnDemand, by_item, item_of
+from equigrid.framework.schedules.parts import Elements, Listed
+from equigrid.framework.schedules.schedule import PLAIN, Arithmetic, Numbers, Schedule
+from equigrid.solvers.mcp import Indices, Vector
+
+_serial_numbers = count(1)
+_FEW = 16
+"""Whoever asks for more elements than this, one by one, is likely to want them all."""
+
+
+class Element(VarData):
+    """An element of an `HourlyVar`. Its `id` was settled before it was made."""
+
+    __slots__ = ("id",)
+
+
+def id_of(variable: Any) -> int:
+    """A number that tells a Pyomo variable from all others. It is never 0."""
+    return variable.id if variable.__class__ is Element else id(variable)
+
+
+def ids_of(variables: Sequence[Any]) -> Indices:
+    if isinstance(variables, Schedule) and (elements := variables.elements):
+        return elements.variable.first_id + elements.positions
+    return np.fromiter(map(id_of, variables), np.intp, len(variables))
+
+
+def are_variables(quantities: Sequence[Any]) -> bool:
+    """Whether each is a variable, and no more than that."""
+    return bool(getattr(quantities, "elements", None)) or all(isinstance(q, VarData) for q in quantities)
+
+
+class HourlyVar(IndexedVar, OnDemand, Arithmetic):
+    """What `pyo.Var(..., world.periods)` becomes on an agent's block. In arithmetic it is a schedule.
+
+    If its bounds and starting values are plain numbers, it is `compact`: they are kept in `table`, as three
+    rows. An element that has been made answers for itself, as it may have been fixed or bounded since.
+    """
+
+    __array_ufunc__ = None
+    is_reference = OnDemand.is_reference
+    compact = False
+    table: Vector
+
+    def construct(self, data: Any = None) -> None:
+        if self._constructed:
+            return
+        self.items_at, self.period_count = self._axes()
+        if (by_items := by_item(self, getattr(self._rule_bounds, "_initializer", None))) is not None:
+            self._rule_bounds = BoundInitializer(BetweenByItem(by_items), self)
+        if (table := self._tabulate()) is None:
+            IndexedVar.construct(self, data)
+            return
+        self.table, self.made_at = table, dict[int, Element]()
+        self.first_id = -(next(_serial_numbers) << 32)
+        self._constructed = self.compact = self.untouched = True
+
+    def of(self, *item: Any) -> Schedule:
+        """The schedule of one item, such as `b.flow.of("north-south")`."""
+        if (number := self.items_at.get(sum(map(item_of, item), ()))) is None:
+            raise KeyError(f"{self.local_name} has no item {item}" if item else "it has several items")
+        periods = self.period_count
+        if self.compact:
+            return Schedule.made_of(
+                Elements(self, np.arange(number * periods, (number + 1) * periods)), periods
+            )
+        keys = self._keys(np.arange(number * periods, (number + 1) * periods))
+        return Schedule.made_of(Listed([self._made[key] for key in keys]), periods)
+
+    def __len__(self) -> int:
+        return self.table.shape[1] if self.untouched else len(self._made)
+
+    def keys(self, *order: Any, **options: Any) -> Any:
+        plain = self.untouched and not order and not options
+        return iter(self.index_set()) if plain else IndexedVar.keys(self, *order, **options)
+
+    def __getitem__(self, key: Any) -> Any:
+        try:
+            return self._made[key]
+        except (KeyError, TypeError):
+            pass
+        if self.untouched and len(self._made) < _FEW and key.__class__ is int and () in self.items_at:
+            if 0 <= key < self.period_count:
+                return self.elements_at(np.array([key]))[0]
+        return IndexedVar.__getitem__(self, key)
+
+    def elements_at(self, positions: Indices) -> list[Any]:
+        """The elements at these positions, made now if they have not been."""
+        made, wanted = self.made_at, positions.tolist()
+        if new := [position for position in dict.fromkeys(wanted) if position not in made]:
+            self._make(np.array(new))
+        return [made[position] for position in wanted]
+
+    def fixed_among(self, positions: Indices) -> bool:
+        made = self.made_at
+        return bool(made) and any(made[p].fixed for p in positions.tolist() if p in made)
+
+    def _make_all(self) -> None:
+        self.elements_at(np.arange(self.table.shape[1]))
+
+    def _make(self, positions: Indices) -> None:
+        values = self.table[:, positions]
+        values = np.where(np.isfinite(values), values, None).tolist()  # type: ignore[call-overload]
+        for position, key, *limits in zip(positions.tolist(), self._keys(positions), *values, strict=True):
+            element = self._made[key] = self.made_at[position] = Element(self)
+            element.id, element._index, element._domain = self.first_id + position, key, self.common_domain
+            element._lb, element._ub, element._value = limits
+
+    def _keys(self, positions: Indices) -> list[Any]:
+        if () in self.items_at:
+            return positions.tolist()
+        items, (numbers, periods) = self._items, np.divmod(positions, self.period_count)
+        return [(*items[number], t) for number, t in zip(numbers.tolist(), periods.tolist(), strict=True)]
+
+    @cached_property
+    def _items(self) -> list[Item]:
+        return list(self.items_at)
+
+    def _tabulate(self) -> Vector | None:
+        """Lower bounds, upper bounds and starting values, unless Pyomo must work them out one by one."""
+        if not self._rule_domain.constant() or not self.items_at or (start := self._start()) is None:
+            return None
+        self.common_domain = self._rule_domain(self.parent_block(), None, self)
+        if self.common_domain.get_interval()[2] != 0:
+            return None
+        rule = getattr(self._rule_bounds, "_initializer", self._rule_bounds)
+        if isinstance(rule, BetweenByItem):
+            given = [(number, rule.of(item)) for item, number in self.items_at.items()]
+        elif rule is None or isinstance(rule, Between):
+            given = [(..., rule or (None, None))]
+        elif rule.constant():
+            given = [(..., self._rule_bounds(self.parent_block(), None))]
+        else:
+            return None
+        table = np.empty((3, len(self.items_at), self.period_count))
+        for rows, bounds in given:
+            if (pair := _numbers(bounds)) is None:
+                return None
+            table[0, rows], table[1, rows] = pair
+        table[2] = start
+        return table.reshape(3, -1)
+
+    def _start(self) -> Numbers | None:
+        rule = self._rule_init
+        if rule is None:
+            return np.nan
+        given = rule(self.parent_block(), None) if rule.constant() else getattr(rule, "_dict", None)
+        series = isinstance(given, np.ndarray) and given.dtype == float and () in self.items_at
+        return given if given.__class__ in PLAIN or (series and given.shape == (self.period_count,)) else None
+
+
+def _numbers(bounds: Any) -> tuple[Numbers, Numbers] | None:
+    """A lower and an upper bound, if they are plain numbers."""
+    if isinstance(bounds, Between):
+        varies = bounds.lower.terms or bounds.upper.terms
+        return None if varies else (bounds.lower.constant, bounds.upper.constant)
+    if not isinstance(bounds, tuple | list) or len(bounds) != 2:
+        return None
+    lower, upper = (-np.inf if bounds[0] is None else bounds[0]), (np.inf if bounds[1] is None else bounds[1])
+    return (lower, upper) if lower.__class__ in PLAIN and upper.__class__ in PLAIN else None
