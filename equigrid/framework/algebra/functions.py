@@ -84,6 +84,14 @@ class Functions:
         chosen = (terms.where(choose(terms)) for terms in self.terms)
         return replace(self, terms=tuple(terms for terms in chosen if len(terms.row)))
 
+    def mentioned(self) -> Mask:
+        """Marks the unknowns that any function mentions."""
+        mentioned = np.zeros(self.affine.matrix.shape[1], dtype=bool)
+        mentioned[self.affine.matrix.indices] = True
+        for terms in self.terms:
+            mentioned[self.inputs.matrix[terms.inputs.ravel()].indices] = True
+        return mentioned
+
     def incidence(self) -> sp.csr_array:
         """Nonzero where a function mentions an unknown."""
         mentions = abs(self.affine.matrix)

@@ -58,7 +58,7 @@ class AffineRows:
     def entries(self) -> Entries:
         if self._rows or len(self._arrays) != 1:
             lists = (self._rows, np.intp), (self._ids, np.intp), (self._coefficients, self.dtype)
-            listed = [np.array(values, dtype) for values, dtype in lists]
+            listed: Any = [np.array(values, dtype) for values, dtype in lists]
             rows, ids, coefficients = map(np.concatenate, zip(listed, *self._arrays, strict=True))
             self._rows, self._ids, self._coefficients = [], [], []
             self._arrays = [(rows, ids, coefficients)]
@@ -83,6 +83,6 @@ def spread(values: Any, rows: Indices, dtype: type) -> Any:
     """A value for each of the rows."""
     if isinstance(values, np.ndarray):
         return values
-    array = np.empty(len(rows), dtype)
+    array: Any = np.empty(len(rows), dtype)
     array.fill(values)
     return array

@@ -1,6 +1,7 @@
 """The walk over one Pyomo expression."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -9,13 +10,32 @@ from pyomo.common.numeric_types import native_numeric_types
 from pyomo.core import expr as ex
 from pyomo.core.base.var import VarData
 
+from equigrid.errors import InputError
 from equigrid.framework.algebra.formula import SLOPES
+from equigrid.framework.schedules.schedule import Arithmetic
 from equigrid.framework.schedules.total import Total
-from equigrid.framework.schedules.variable import Element
+from equigrid.framework.schedules.variable import id_of
 
 
 class NotSmooth(Exception):
     """An expression has no derivative somewhere. The argument names the operation."""
+
+
+class NotOneValue(Exception):
+    """A schedule stands in an expression that should have one value."""
+
+
+@contextmanager
+def reading(place: str) -> Iterator[None]:
+    """Refuse, at this place, an expression that cannot be read."""
+    try:
+        yield
+    except NotSmooth as error:
+        fix = "Use a smooth function, or a variable with a constraint for each piece."
+        raise InputError.at(place, f"{error} has no derivative", fix) from None
+    except NotOneValue:
+        fix = "Take one period, as in b.x[t], or sum over them with world.total(b.x)."
+        raise InputError.at(place, "a series stands where one value belongs", fix) from None
 
 
 class Sum:
@@ -66,13 +86,13 @@ class Sum:
             elif kind is ex.ProductExpression:
                 self._add_product(factor, *node.args)
                 continue
-            elif kind is not Element and kind is not VarData and not isinstance(node, VarData):
+            elif kind is not VarData and not isinstance(node, VarData):
                 self._add_operation(node, factor)
                 continue
             if node.fixed:
                 self.constant += scale * pyo.value(node)
             elif scale:
-                self.ids.append(node.id if node.__class__ is Element else id(node))
+                self.ids.append(id_of(node))
                 self.coefficients.append(scale)
         return self
 
@@ -81,6 +101,8 @@ class Sum:
             self._add_power(factor, *node.args)
         elif node.__class__ is Total:
             self.totals += ((factor, node),)
+        elif isinstance(node, Arithmetic | list) or (isinstance(node, np.ndarray) and node.ndim):
+            raise NotOneValue
         elif not hasattr(node, "is_potentially_variable") or not node.is_potentially_variable():
             self.constant += factor * pyo.value(node)
         elif isinstance(node, ex.ProductExpression):

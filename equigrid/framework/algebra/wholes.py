@@ -9,7 +9,7 @@ from equigrid.framework.algebra.formula import SLOPES
 from equigrid.framework.algebra.sums import Sum
 from equigrid.framework.schedules.parts import Elements, Listed, Operation, Part, Repeated
 from equigrid.framework.schedules.schedule import Numbers, Schedule
-from equigrid.framework.schedules.variable import Element, ids_of
+from equigrid.framework.schedules.variable import ids_of
 
 _POWERS = {2.0: "square", -1.0: "reciprocal"}
 
@@ -23,7 +23,7 @@ def whole(part: Part) -> Sum:
     match part:
         case Elements(variable, positions) if not variable.fixed_among(positions):
             return _variables(variable.first_id + positions)
-        case Listed(items) if all(item.__class__ in (Element, VarData) and not item.fixed for item in items):
+        case Listed(items) if all(item.__class__ is VarData and not item.fixed for item in items):
             return _variables(ids_of(items))
         case Repeated(expression):
             return Sum(expression).spelt_out()

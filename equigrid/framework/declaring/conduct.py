@@ -19,7 +19,7 @@ from pyomo.core.expr import identify_variables
 from equigrid.errors import InputError
 from equigrid.framework.algebra.functions import objects
 from equigrid.framework.algebra.reader import Reader
-from equigrid.framework.algebra.sums import Sum
+from equigrid.framework.algebra.sums import Sum, reading
 from equigrid.framework.declaring.reuse import fingerprint
 from equigrid.framework.declaring.statement import Statement, Trade
 from equigrid.framework.deriving.problem import Columns
@@ -98,9 +98,9 @@ def demand_response(world: "World", market: "Market", area: Hashable) -> Any:
             if trade.responsive and areas[trade.place] == area:
                 weight = world.horizon.weight if market.hourly else 1.0
                 statement = world.declared[trade.trader]
-                response = response + weight * statement.recall(
-                    trade, partial(_flexibility, statement, trade)
-                )
+                with reading(trade.trader):
+                    flexibility = statement.recall(trade, partial(_flexibility, statement, trade))
+                response = response + weight * flexibility
         world.register.responses[market.name, area] = response
     return world.register.responses[market.name, area]
 

@@ -29,10 +29,10 @@ def conduct_parameter(conduct: str | float) -> float | None:
 class Desk:
     """Where an agent trades. A trade enters both the market's clearing condition and the agent's payoff.
 
-    In an hourly market a quantity is a schedule, such as a variable by period; a list, a function of the period, or one
-    value for all periods. `conduct` is how far the agent expects the price to move against it: not at all
-    (`"competitive"`, 0), by the slope of demand (`"cournot"`, 1), or in between. A `responsive` trade is part
-    of that demand: its slope is read from the agent's objective.
+    In an hourly market a quantity is a schedule, such as a variable by period, or a list, a function of the
+    period, or one value for all periods. `conduct` is how far the agent expects the price to move against it:
+    not at all (`"competitive"`, 0), by the slope of demand (`"cournot"`, 1), or in between. A `responsive`
+    trade is part of that demand: its slope is read from the agent's objective.
     """
 
     _world: "World"

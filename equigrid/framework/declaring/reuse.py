@@ -7,6 +7,7 @@ import dataclasses
 import threading
 from collections.abc import Hashable
 from dataclasses import dataclass, field
+from functools import cache
 from typing import TYPE_CHECKING, Any
 from weakref import WeakKeyDictionary
 
@@ -33,6 +34,7 @@ class Shelf:
 _shelves: "WeakKeyDictionary[Solution, Shelf]" = WeakKeyDictionary()
 _layouts: "WeakKeyDictionary[Solution, dict[tuple[str, str], slice]]" = WeakKeyDictionary()
 _lock = threading.Lock()
+_PLAIN = {type(None), str, int, float, bool}
 
 
 def take_shelf(horizon: Periods, start: "Solution | None") -> Shelf:
@@ -77,8 +79,14 @@ def fingerprint(value: Any) -> Hashable:
     if isinstance(value, dict):
         return dict, fingerprint(list(value.items()))
     if dataclasses.is_dataclass(value) and not isinstance(value, type):
-        return type(value), *(fingerprint(getattr(value, each.name)) for each in dataclasses.fields(value))
+        fields = [getattr(value, name) for name in _field_names(type(value))]
+        return type(value), *[each if each.__class__ in _PLAIN else fingerprint(each) for each in fields]
     return object()
+
+
+@cache
+def _field_names(kind: type) -> list[str]:
+    return [each.name for each in dataclasses.fields(kind)]
 
 
 def _same(one: Periods, other: Periods) -> bool:

@@ -17,6 +17,7 @@ from pyomo.core.expr.relational_expr import RelationalExpression
 from equigrid.errors import EquigridError, InputError
 from equigrid.framework.declaring.agent import Agent
 from equigrid.framework.declaring.statement import Statement, Trade
+from equigrid.framework.schedules.comparison import Comparison
 
 if TYPE_CHECKING:
     from equigrid.framework.declaring.world import World
@@ -38,9 +39,32 @@ _KNOWN = {
         "world.data(self).field has a value for each period, even if one number was given.",
     ),
     r"(operand type|not supported between).*'Indexed(Var|Expression)'": (
-        "an indexed variable is used as a whole",
-        "Write one period at a time, as in lambda t: 2 * b.x[t], or sum it with world.total(b.x).",
+        "an indexed component is used as a whole, which only a variable by period can be",
+        "Take one element at a time, as in lambda t: 2 * b.x[t], or sum it with world.total(b.x).",
     ),
+    r"^it has several items$": (
+        "a variable with other indices than the period is used as a whole",
+        'Take one item at a time, as in b.x.of("north").',
+    ),
+    r"has no item": ("an item is not among the component's indices", "Check its spelling."),
+    r"^has \d+ values for \d+ periods$": ("a series has too many or too few values", _SERIES),
+    r"a comparison for each period is given": (
+        "a comparison for each period is given to a constraint that has other indices, or none",
+        "Write pyo.Constraint(world.periods, expr=...), or sum over the periods with world.total.",
+    ),
+    r"(?s)does not have a proper value.*Comparison": (
+        "a rule for one period compares whole series",
+        "Take one period of each, as in b.x[t], or leave out the rule: expr=b.x <= b.y.",
+    ),
+    r"not supported between .*'(HourlyVar|Schedule)'": (
+        "max, min, < or > is applied to a variable",
+        "Compare with <=, >= or ==. Give a maximum a variable of its own, with an inequality for each side.",
+    ),
+    r"'(HourlyVar|Schedule)' object has no attribute '(n?args|sum)'|for @: .*'(HourlyVar|Schedule)'": (
+        "a sum is asked for in a way that a variable by period does not offer",
+        "Add variables period by period with + or sum(), and sum over periods with world.total.",
+    ),
+    r"where\(\) takes": ("where() is not given True or False for each period", "Compare a series of data."),
     r"Index '.*' is not valid for indexed component": (
         "an index is out of range",
         "Periods are the positions 0, 1, ...: use Constraint.Skip at the ends, or world.periods.prevw(t).",
@@ -53,9 +77,10 @@ _KNOWN = {
         "max, min, if or a chain of comparisons is applied to a variable",
         "Give the result a variable of its own, with an inequality for each side.",
     ),
-    r"loop of ufunc does not support|Implicit conversion of Pyomo numeric": (
+    r"loop of ufunc does not support|does not support ufuncs|Implicit conversion of Pyomo numeric"
+    r"|must be real number, not (HourlyVar|Schedule)": (
         "a function of numpy or math is applied to a variable",
-        "Use Pyomo's own, such as pyo.log, pyo.exp or pyo.sqrt.",
+        "Use Pyomo's own, such as pyo.log, pyo.exp or pyo.sqrt, and sum with world.total.",
     ),
 }
 
@@ -76,7 +101,8 @@ def declare_checked(agent: Agent, statement: Statement, world: "World") -> None:
         fix = "Put the objective on the block: b.payoff = pyo.Objective(expr=..., sense=pyo.maximize)."
         raise InputError.at(agent.label, "declare returns something, which would be ignored", fix)
     for name in _loose_comparisons(statement):
-        fix = f"Write b.{name} = pyo.Constraint(expr=...)."
+        index = "world.periods, " * isinstance(getattr(statement.block, name), Comparison)
+        fix = f"Write b.{name} = pyo.Constraint({index}expr=...)."
         raise InputError.at(f"{agent.label}, {name}", "a bare comparison would be ignored", fix)
     for name in () if statement.objectives() else _loose_aims(statement):
         fix = f"Write b.{name} = pyo.Objective(expr=..., sense=...), or pyo.Expression if it is no objective."
@@ -96,7 +122,8 @@ def _place(agent: Agent, error: Exception) -> str:
 
 
 def _loose_comparisons(statement: Statement) -> Iterator[str]:
-    return (name for name, value in vars(statement.block).items() if isinstance(value, RelationalExpression))
+    attributes = vars(statement.block).items()
+    return (name for name, value in attributes if isinstance(value, RelationalExpression | Comparison))
 
 
 def _loose_aims(statement: Statement) -> Iterator[str]:

@@ -28,7 +28,7 @@ def compile_problem(statements: Sequence[Statement], periods: Periods | None = N
 
 
 class Assembly:
-    """Numbers the unknowns, and gives each function its partner, weight and player. See `Reader` for `literal`."""
+    """Numbers the unknowns, and gives each function its partner, weight and player."""
 
     def __init__(
         self, statements: Sequence[Statement], periods: Periods | None, literal: bool = False
@@ -149,14 +149,17 @@ class Assembly:
 
     def _settle_the_rest(self, functions: Functions) -> None:
         """Pair the equations that name no variable, and hold still the unknowns that nothing mentions."""
-        incidence = functions.incidence()
-        mentioned = np.bincount(incidence.indices, minlength=self.size) > 0
+        mentioned = functions.mentioned()
         determined = np.zeros(self.size + 1, dtype=bool)
         determined[self.partner] = True
         determined = determined[:-1]
         loose = mentioned & ~determined & (self.decider == NOBODY) & (self.lower < self.upper)
         equations = np.flatnonzero(self.partner == UNPAIRED)
-        variables = pair_equations(incidence, equations, np.flatnonzero(loose), self.families, self.entries)
-        self.partner[equations], self.freed[variables] = variables, True
+        if len(equations) or loose.any():
+            candidates = np.flatnonzero(loose)
+            variables = pair_equations(
+                functions.incidence(), equations, candidates, self.families, self.entries
+            )
+            self.partner[equations], self.freed[variables] = variables, True
         idle = ~mentioned & ~determined
         self.lower[idle] = self.upper[idle] = np.clip(self.start, self.lower, self.upper)[idle]

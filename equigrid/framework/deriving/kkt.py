@@ -50,33 +50,53 @@ class Game:
         """y: what a unit of each function is worth to its player."""
         return self.weight * np.append(z, 1.0)[self.partner]
 
+    def decides(self, player: Indices, unknown: Indices) -> Mask:
+        """Whether each unknown is a decision of the player beside it."""
+        decider = self.decider[unknown]
+        return (decider != NOBODY) & ((player == decider) | (player == EVERYBODY))
+
     def own_part(self, matrix: sp.csr_array, player: Indices) -> sp.csr_array:
         """The entries of each row that belong to decisions of that row's player."""
-        by_row, by_column = np.repeat(player, np.diff(matrix.indptr)), self.decider[matrix.indices]
         own = matrix.copy()
-        own.data *= (by_column != NOBODY) & ((by_row == by_column) | (by_row == EVERYBODY))
+        own.data *= self.decides(np.repeat(player, np.diff(matrix.indptr)), matrix.indices)
         own.eliminate_zeros()
         return own
 
 
 def conditions(game: Game, lower: Vector, upper: Vector) -> MCP:
     """The complementarity problem whose solutions are the game's stationary points."""
-    size, affine = len(lower), game.functions.affine
-    gradients = (game.pairing @ game.own_part(affine.matrix, game.player)).T.tocsr()
-    matrix = (game.pairing @ affine.matrix)[:size] - gradients[:, :size]
-    offset = (game.pairing @ affine.constant)[:size] - gradients[:, [size]].toarray().ravel()
+    size = len(lower)
+    matrix, offset = _affine_conditions(game)
 
     def is_quadratic_objective(terms: Terms) -> Mask:
         return (game.partner[terms.row] == size) & (terms.formula in (SQUARE, PRODUCT))
 
     if (quadratic := game.functions.with_terms(is_quadratic_objective)).terms:
         linear = TermConditions(game, quadratic)
-        matrix, offset = matrix + linear.jacobian(np.zeros(size)), offset + linear.value(np.zeros(size))
+        matrix, offset = (
+            matrix + linear.jacobian(np.zeros(size)).sorted_indices(),
+            offset + linear.value(np.zeros(size)),
+        )
     rest = game.functions.with_terms(lambda terms: ~is_quadratic_objective(terms))
-    matrix = sp.csr_array(matrix)
     matrix.eliminate_zeros()
-    matrix.sort_indices()
     return MCP(matrix, offset, lower, upper, TermConditions(game, rest) if rest.terms else None)
+
+
+def _affine_conditions(game: Game) -> tuple[sp.csr_array, Vector]:
+    """An entry of a function stands in its partner's row, and mirrored and negated in its decision's row."""
+    size, affine = len(game.decider), game.functions.affine
+    counts, unknown = np.diff(affine.matrix.indptr), affine.matrix.indices
+    partner = np.repeat(game.partner.astype(unknown.dtype), counts)
+    entry = np.repeat(game.weight, counts) * affine.matrix.data
+    own, paired = game.decides(np.repeat(game.player, counts), unknown), partner < size
+    mirrored, aimed = own & paired, own & ~paired
+    rows, columns = (
+        np.append(partner[paired], unknown[mirrored]),
+        np.append(unknown[paired], partner[mirrored]),
+    )
+    matrix = sp.csr_array((np.append(entry[paired], -entry[mirrored]), (rows, columns)), shape=(size, size))
+    levels = np.bincount(game.partner, game.weight * affine.constant, size + 1)[:size]
+    return matrix, levels - np.bincount(unknown[aimed], entry[aimed], size).astype(float)
 
 
 def condition_expressions(mcp: MCP, variables: Sequence[Any]) -> list[Any]:

@@ -14,7 +14,7 @@ from pyomo.mpec import Complementarity
 
 from equigrid.errors import InputError
 from equigrid.framework.algebra.reader import Reader
-from equigrid.framework.algebra.sums import NotSmooth, Sum
+from equigrid.framework.algebra.sums import Sum, reading
 from equigrid.framework.declaring.statement import Statement
 from equigrid.framework.deriving.conditions import Pair, pairs
 from equigrid.framework.deriving.ownership import Ownership
@@ -121,11 +121,8 @@ class Reading:
     @contextmanager
     def _entry(self, role: Role, name: str, source: Any, **details: Any) -> Iterator[None]:
         owner, first = details.pop("owner", self.statement.owner), len(self.reader)
-        try:
+        with reading(f"{owner}, {name}"):
             yield
-        except NotSmooth as error:
-            fix = "Use a smooth function, or a variable with a constraint for each piece."
-            raise InputError.at(f"{owner}, {name}", f"{error} has no derivative", fix) from None
         if len(self.reader) > first:
             self.entries.append(Entry(owner, role, name, range(first, len(self.reader)), source, **details))
 

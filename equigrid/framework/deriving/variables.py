@@ -66,7 +66,7 @@ def bounds(variables: Sequence[Any]) -> tuple[Vector, Vector]:
 
 
 def _tabled(variable: HourlyVar, positions: Indices) -> tuple[Vector, Vector, Vector]:
-    """The bounds and starts at some positions of a compact variable. Elements that exist have the last word."""
+    """Bounds and starts at some positions of a compact variable. Elements that exist have the last word."""
     lower, upper, start = variable.table[:, positions]
     lower, upper = _within(variable.common_domain, lower, upper)
     if variable.made_at and (made := [i for i, p in enumerate(positions.tolist()) if p in variable.made_at]):

@@ -18,7 +18,7 @@ class HourlyConstraint(IndexedConstraint, OnDemand):
     def construct(self, data: Any = None) -> None:
         items, _ = self._axes()
         if strangers := [item for item in self.comparisons if item not in items]:
-            raise KeyError(f"{self.local_name} has no item {strangers[0]}")
+            raise ValueError(f"{self.local_name} has no item {strangers[0]}")
         self._constructed = self.untouched = True
 
     def __len__(self) -> int:

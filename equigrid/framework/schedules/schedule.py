@@ -6,6 +6,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
+from pyomo.core.base.indexed_component_slice import IndexedComponent_slice
 from pyomo.core.expr import numeric_expr
 from pyomo.core.expr.numvalue import NumericValue
 
@@ -16,7 +17,7 @@ from equigrid.solvers.mcp import Indices, Vector
 Numbers: TypeAlias = float | Vector
 """One number for all periods, or one for each."""
 
-PLAIN = frozenset({float, int, bool, np.float64, np.float32, np.int64, np.int32, np.bool_})
+PLAIN: frozenset[type] = frozenset({float, int, bool, np.float64, np.float32, np.int64, np.int32, np.bool_})
 """Numbers that mean no more than their value. Those of `explain` carry names, and count as expressions."""
 
 
@@ -78,7 +79,9 @@ class Arithmetic:
         """The value one period earlier. Before the first period comes `first`, or else the last period."""
         count = len(ours := self.of())
         earlier, later = ours.take(np.arange(-1, count - 1)), np.arange(count) > 0
-        return earlier if first is None else earlier * later + Schedule(count, 1.0 * ~later) * first
+        return (
+            earlier if first is None else earlier * later + Schedule(count, np.where(later, 0.0, 1.0)) * first
+        )
 
     __add__, __radd__ = _operator(_add), _operator(_add, reflected=True)
     __sub__, __rsub__ = _operator(_subtract), _operator(_subtract, reflected=True)
@@ -188,6 +191,8 @@ def as_schedule(value: Any, count: int) -> Schedule | None:
             schedule = Schedule(len(value), np.array(value, dtype=float))
         else:
             schedule = Schedule.made_of(Listed(list(value)), len(value))
+    elif isinstance(value, IndexedComponent_slice):
+        return as_schedule(list(value), count)
     elif getattr(value, "is_indexed", bool)():
         return as_schedule([value[key] for key in value], count)
     elif isinstance(value, NumericValue | float | int | np.number):

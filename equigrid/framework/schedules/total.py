@@ -31,6 +31,10 @@ class Total(NumericExpression):
             self._written = SumExpression(list(self.schedule))
         return (self._written,)
 
+    @args.setter
+    def args(self, args: tuple[Any]) -> None:
+        (self._written,) = args
+
     _args_ = args
 
     def nargs(self) -> int:

@@ -20,15 +20,12 @@ _FEW = 16
 """Whoever asks for more elements than this, one by one, is likely to want them all."""
 
 
-class Element(VarData):
-    """An element of an `HourlyVar`. Its `id` was settled before it was made."""
-
-    __slots__ = ("id",)
-
-
 def id_of(variable: Any) -> int:
-    """A number that tells a Pyomo variable from all others. It is never 0."""
-    return variable.id if variable.__class__ is Element else id(variable)
+    """A number that tells a Pyomo variable from all others, even before it is made. It is never 0."""
+    owner = variable._component and variable._component()
+    if owner.__class__ is HourlyVar and (position := owner.position_of.get(variable._index)) is not None:
+        return owner.first_id + position
+    return id(variable)
 
 
 def ids_of(variables: Sequence[Any]) -> Indices:
@@ -53,24 +50,39 @@ class HourlyVar(IndexedVar, OnDemand, Arithmetic):
     is_reference = OnDemand.is_reference
     compact = False
     table: Vector
+    _constructed: bool
+    _rule_bounds: Any
 
     def construct(self, data: Any = None) -> None:
         if self._constructed:
             return
         self.items_at, self.period_count = self._axes()
+        self.position_of: dict[Any, int] = {}
         if (by_items := by_item(self, getattr(self._rule_bounds, "_initializer", None))) is not None:
             self._rule_bounds = BoundInitializer(BetweenByItem(by_items), self)
         if (table := self._tabulate()) is None:
             IndexedVar.construct(self, data)
             return
-        self.table, self.made_at = table, dict[int, Element]()
-        self.first_id = -(next(_serial_numbers) << 32)
+        self.table, self.made_at = table, dict[int, VarData]()
         self._constructed = self.compact = self.untouched = True
+
+    @cached_property
+    def first_id(self) -> int:
+        """That of the first element, and the others follow. They are below 0, where Python has none."""
+        return -(next(_serial_numbers) << 32)
+
+    def __setstate__(self, state: Any) -> None:
+        super().__setstate__(state)
+        self.__dict__.pop("first_id", None)  # a copy is another variable
+
+    def as_numeric(self) -> Schedule:
+        """What Pyomo's own operators take it for."""
+        return self.of()
 
     def of(self, *item: Any) -> Schedule:
         """The schedule of one item, such as `b.flow.of("north-south")`."""
         if (number := self.items_at.get(sum(map(item_of, item), ()))) is None:
-            raise KeyError(f"{self.local_name} has no item {item}" if item else "it has several items")
+            raise ValueError(f"{self.local_name} has no item {item}" if item else "it has several items")
         periods = self.period_count
         if self.compact:
             return Schedule.made_of(
@@ -91,9 +103,9 @@ class HourlyVar(IndexedVar, OnDemand, Arithmetic):
             return self._made[key]
         except (KeyError, TypeError):
             pass
-        if self.untouched and len(self._made) < _FEW and key.__class__ is int and () in self.items_at:
-            if 0 <= key < self.period_count:
-                return self.elements_at(np.array([key]))[0]
+        period = key.__class__ is int and () in self.items_at and 0 <= key < self.period_count
+        if period and self.untouched and len(self._made) < _FEW:
+            return self.elements_at(np.array([key]))[0]
         return IndexedVar.__getitem__(self, key)
 
     def elements_at(self, positions: Indices) -> list[Any]:
@@ -114,8 +126,8 @@ class HourlyVar(IndexedVar, OnDemand, Arithmetic):
         values = self.table[:, positions]
         values = np.where(np.isfinite(values), values, None).tolist()  # type: ignore[call-overload]
         for position, key, *limits in zip(positions.tolist(), self._keys(positions), *values, strict=True):
-            element = self._made[key] = self.made_at[position] = Element(self)
-            element.id, element._index, element._domain = self.first_id + position, key, self.common_domain
+            element = self._made[key] = self.made_at[position] = VarData(self)
+            self.position_of[key], element._index, element._domain = position, key, self.common_domain
             element._lb, element._ub, element._value = limits
 
     def _keys(self, positions: Indices) -> list[Any]:
@@ -137,7 +149,7 @@ class HourlyVar(IndexedVar, OnDemand, Arithmetic):
             return None
         rule = getattr(self._rule_bounds, "_initializer", self._rule_bounds)
         if isinstance(rule, BetweenByItem):
-            given = [(number, rule.of(item)) for item, number in self.items_at.items()]
+            given: list[tuple[Any, Any]] = [(number, rule.of(item)) for item, number in self.items_at.items()]
         elif rule is None or isinstance(rule, Between):
             given = [(..., rule or (None, None))]
         elif rule.constant():
@@ -157,8 +169,9 @@ class HourlyVar(IndexedVar, OnDemand, Arithmetic):
         if rule is None:
             return np.nan
         given = rule(self.parent_block(), None) if rule.constant() else getattr(rule, "_dict", None)
-        series = isinstance(given, np.ndarray) and given.dtype == float and () in self.items_at
-        return given if given.__class__ in PLAIN or (series and given.shape == (self.period_count,)) else None
+        if isinstance(given, np.ndarray) and given.dtype == float and () in self.items_at:
+            return given if given.shape == (self.period_count,) else None
+        return given if given.__class__ in PLAIN else None
 
 
 def _numbers(bounds: Any) -> tuple[Numbers, Numbers] | None:
@@ -169,4 +182,4 @@ def _numbers(bounds: Any) -> tuple[Numbers, Numbers] | None:
     if not isinstance(bounds, tuple | list) or len(bounds) != 2:
         return None
     lower, upper = (-np.inf if bounds[0] is None else bounds[0]), (np.inf if bounds[1] is None else bounds[1])
-    return (lower, upper) if lower.__class__ in PLAIN and upper.__class__ in PLAIN else None
+    return (lower, upper) if PLAIN.issuperset((type(lower), type(upper))) else None

@@ -57,7 +57,6 @@ def test_a_series_for_a_float_is_an_array(value, payoff):
         (lambda a, x, w: w.total(x, 0.5 * [1, 2]), "a list is used as a number"),
         (lambda a, x, w: np.array([1, 2]) * w.total(x), "a series stands where one value belongs"),
         (lambda a, x, w: a.value[0] * x[0], "a number is used as a series"),
-        (lambda a, x, w: w.total(50 * x), "an indexed variable is used as a whole"),
         (lambda a, x, w: w.total(lambda t: x[t - 1]), "an index is out of range"),
         (lambda a, x, w: pd.Series([1, 2], [2030, 2031])[0] * x[0], "a pandas Series or a dictionary"),
         (lambda a, x, w: max(x[0], x[1]), "max, min, if"),
