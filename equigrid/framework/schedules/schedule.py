@@ -17,7 +17,7 @@ from equigrid.solvers.mcp import Indices, Vector
 Numbers: TypeAlias = float | Vector
 """One number for all periods, or one for each."""
 
-PLAIN: frozenset[type] = frozenset({float, int, bool, np.float64, np.float32, np.int64, np.int32, np.bool_})
+_PLAIN = frozenset({float, int, bool, np.float64, np.float32, np.int64, np.int32, np.bool_})
 """Numbers that mean no more than their value. Those of `explain` carry names, and count as expressions."""
 
 
@@ -78,10 +78,8 @@ class Arithmetic:
     def previous(self, first: Any = None) -> "Schedule":
         """The value one period earlier. Before the first period comes `first`, or else the last period."""
         count = len(ours := self.of())
-        earlier, later = ours.take(np.arange(-1, count - 1)), np.arange(count) > 0
-        return (
-            earlier if first is None else earlier * later + Schedule(count, np.where(later, 0.0, 1.0)) * first
-        )
+        earlier, at_first = ours.take(np.arange(-1, count - 1)), np.eye(1, count)[0]
+        return earlier if first is None else earlier * (1 - at_first) + Schedule(count, at_first) * first
 
     __add__, __radd__ = _operator(_add), _operator(_add, reflected=True)
     __sub__, __rsub__ = _operator(_subtract), _operator(_subtract, reflected=True)
@@ -174,9 +172,13 @@ class Schedule(Arithmetic, Sequence[Any]):
         return [number if terms is None else terms + number if number else terms for terms, number in pairs]
 
 
+def is_plain(value: Any) -> bool:
+    return value.__class__ in _PLAIN
+
+
 def as_schedule(value: Any, count: int) -> Schedule | None:
     """One value or a series of them as a schedule; None if it is neither."""
-    if value.__class__ in PLAIN:
+    if is_plain(value):
         return Schedule(count, float(value))
     if isinstance(value, Arithmetic):
         schedule = value.of()
@@ -187,7 +189,7 @@ def as_schedule(value: Any, count: int) -> Schedule | None:
     elif isinstance(value, list | tuple | range) or (
         isinstance(value, np.ndarray | pd.Series) and value.ndim == 1
     ):
-        if PLAIN.issuperset(map(type, value)):
+        if _PLAIN.issuperset(map(type, value)):
             schedule = Schedule(len(value), np.array(value, dtype=float))
         else:
             schedule = Schedule.made_of(Listed(list(value)), len(value))

@@ -12,7 +12,7 @@ from pyomo.core.base.var import IndexedVar, VarData
 from equigrid.framework.schedules.bounds import Between, BetweenByItem
 from equigrid.framework.schedules.component import Item, OnDemand, by_item, item_of
 from equigrid.framework.schedules.parts import Elements, Listed
-from equigrid.framework.schedules.schedule import PLAIN, Arithmetic, Numbers, Schedule
+from equigrid.framework.schedules.schedule import Arithmetic, Numbers, Schedule, is_plain
 from equigrid.solvers.mcp import Indices, Vector
 
 _serial_numbers = count(1)
@@ -171,7 +171,7 @@ class HourlyVar(IndexedVar, OnDemand, Arithmetic):
         given = rule(self.parent_block(), None) if rule.constant() else getattr(rule, "_dict", None)
         if isinstance(given, np.ndarray) and given.dtype == float and () in self.items_at:
             return given if given.shape == (self.period_count,) else None
-        return given if given.__class__ in PLAIN else None
+        return given if is_plain(given) else None
 
 
 def _numbers(bounds: Any) -> tuple[Numbers, Numbers] | None:
@@ -182,4 +182,4 @@ def _numbers(bounds: Any) -> tuple[Numbers, Numbers] | None:
     if not isinstance(bounds, tuple | list) or len(bounds) != 2:
         return None
     lower, upper = (-np.inf if bounds[0] is None else bounds[0]), (np.inf if bounds[1] is None else bounds[1])
-    return (lower, upper) if PLAIN.issuperset((type(lower), type(upper))) else None
+    return (lower, upper) if is_plain(lower) and is_plain(upper) else None
