@@ -2,7 +2,7 @@
 
 import inspect
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache
 from typing import Annotated, Any, ClassVar, Self, get_args, get_type_hints
@@ -29,6 +29,12 @@ class Range:
     def admits(self, values: Vector) -> Any:
         enough = values > self.low if self.above else values >= self.low
         return np.isfinite(values) & enough & (values <= self.high)
+
+    def admits_as_it_is(self, given: Any) -> bool:
+        """Whether it is a float within the range. Most fields are, and a large grid has a great many."""
+        if given.__class__ is not float or not math.isfinite(given):
+            return False
+        return self.low < given <= self.high or (given == self.low and not self.above)
 
     def __str__(self) -> str:
         low = f"{'above' if self.above else 'at least'} {self.low:g}" if self.low > -math.inf else ""
@@ -81,8 +87,13 @@ class Checked:
     def __post_init__(self) -> None:
         for field in _floats(type(self)):  # type: ignore[arg-type]
             self._as_array(field)
-        mistakes = [m for field, rule in _ranges(self).items() for m in self._convert(field, *rule)]
-        if mistakes := mistakes or list(self._unequal_series()) or list(self.mistakes()):
+        others = {
+            field: allowed
+            for field, (allowed, optional) in _ranges(self).items()
+            if not (optional if (given := getattr(self, field)) is None else allowed.admits_as_it_is(given))
+        }
+        mistakes = [m for field, allowed in others.items() for m in self._convert(field, allowed)]
+        if mistakes := mistakes or list(self._unequal_series(others)) or list(self.mistakes()):
             raise InputError(*mistakes)
 
     def mistakes(self) -> Iterator[Mistake]:
@@ -103,10 +114,8 @@ class Checked:
             if values.ndim == 1 and values.dtype.kind in "iuf":
                 object.__setattr__(self, field, values.astype(float))
 
-    def _convert(self, field: str, allowed: Range, optional: bool) -> Iterator[Mistake]:
+    def _convert(self, field: str, allowed: Range) -> Iterator[Mistake]:
         given = getattr(self, field)
-        if (given is None and optional) or (given.__class__ is float and allowed.low < given < allowed.high):
-            return
         try:
             values = np.array(given, dtype=float)
         except (TypeError, ValueError):
@@ -127,8 +136,8 @@ class Checked:
             values.flags.writeable = False
             object.__setattr__(self, field, values if values.ndim else float(values))
 
-    def _unequal_series(self) -> Iterator[Mistake]:
-        values = ((field, getattr(self, field)) for field in _ranges(self))
+    def _unequal_series(self, fields: Iterable[str]) -> Iterator[Mistake]:
+        values = ((field, getattr(self, field)) for field in fields)
         lengths = {field: len(value) for field, value in values if isinstance(value, np.ndarray)}
         if len(set(lengths.values())) > 1:
             cause = ", ".join(f"{field} has {length} values" for field, length in lengths.items())
