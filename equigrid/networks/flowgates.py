@@ -6,7 +6,6 @@ from dataclasses import KW_ONLY, dataclass, fields, replace
 from numbers import Real
 from typing import Any
 
-import networkx as nx
 import numpy as np
 import pandas as pd
 import scipy.sparse as sp
@@ -68,6 +67,8 @@ class Zones(Grid):
             raise InputError.at(f"flowgate {twice[0]}", "it appears twice", "Give each its own name.")
         if isinstance(graph, str):
             graph = [node for gate in flowgates for node in gate.ptdf]
+        import networkx as nx  # slow to import, and a case from files has no graph
+
         grid = Grid.of(nx.empty_graph(graph) if isinstance(graph, list | tuple) else graph)
         if grid.lines:
             fix = "Give one or the other. To treat the lines as flowgates, name a hub."

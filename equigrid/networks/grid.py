@@ -7,8 +7,8 @@ from collections.abc import Hashable, Iterable, Iterator
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
-import networkx as nx
 import numpy as np
+from scipy.sparse import coo_array, csgraph
 
 from equigrid.errors import InputError, Mistake
 from equigrid.framework.declaring.checks import Amount, Checked, Number, OneAmount, OneNumber
@@ -123,6 +123,8 @@ class Grid(Checked):
             return graph
         if isinstance(graph, str):
             return cls((Node(graph),))
+        import networkx as nx  # slow to import, and a case from files has no graph
+
         if not isinstance(graph, nx.Graph) or not len(graph):
             raise InputError.at("grid", "it has no nodes", "Give a networkx graph, or the name of one node.")
         mistakes: list[Mistake] = []
@@ -134,13 +136,20 @@ class Grid(Checked):
 
     def islands(self, lines: Iterable[Line] | None = None) -> list[list[Hashable]]:
         """The groups of nodes that these lines (by default, all) connect, each in the grid's order."""
-        groups = nx.utils.UnionFind()
-        for line in self.lines if lines is None else lines:
-            groups.union(line.source, line.target)
-        islands: dict[Hashable, list[Hashable]] = {}
+        ends = [(line.source, line.target) for line in (self.lines if lines is None else lines)]
+        island = island_numbers([node.name for node in self.nodes], ends)
+        islands: dict[int, list[Hashable]] = {}
         for node in self.nodes:
-            islands.setdefault(groups[node.name], []).append(node.name)
+            islands.setdefault(island[node.name], []).append(node.name)
         return list(islands.values())
+
+
+def island_numbers(nodes: Iterable[Hashable], ends: Iterable[tuple[Hashable, Hashable]]) -> dict[Any, int]:
+    """A number for each node, which is the same for those that the pairs of `ends` connect."""
+    position = {node: at for at, node in enumerate(dict.fromkeys(nodes))}
+    at = np.array([position.setdefault(node, len(position)) for pair in ends for node in pair], np.int32)
+    joined = coo_array((np.ones(len(at) // 2), (at[::2], at[1::2])), shape=(len(position),) * 2)
+    return dict(zip(position, csgraph.connected_components(joined, directed=False)[1].tolist(), strict=True))
 
 
 def _edges(graph: Any, mistakes: list[Mistake]) -> Iterator[dict[str, Any]]:
