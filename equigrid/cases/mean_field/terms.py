@@ -56,9 +56,9 @@ class Terms(Checked):
 
     name = kind = "mean field"
 
-    def _convert(self, field: str, allowed: Range, optional: bool) -> Iterator[Mistake]:
+    def _convert(self, field: str, allowed: Range) -> Iterator[Mistake]:
         if not (field in RULES and callable(getattr(self, field))):
-            yield from super()._convert(field, allowed, optional)
+            yield from super()._convert(field, allowed)
 
     def mistakes(self) -> Iterator[Mistake]:
         for field in ("price", "reserve_drift"):
