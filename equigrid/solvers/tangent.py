@@ -1,12 +1,14 @@
 """The linear stand-in for F that the interior-point method takes its steps on."""
 
+from functools import cache, partial
+
 import numpy as np
 
 from equigrid.solvers.linear import System, largest
-from equigrid.solvers.mcp import MCP, Vector
+from equigrid.solvers.mcp import MCP, Remainder, Vector
 
-BEND = 0.5
-"""How far a condition may stray from its tangent in one move, as a share of its largest term."""
+BEND, FLOOR = 0.5, 0.1
+"""How far a condition may stray from its tangent in one move, as a share of FLOOR + its largest term."""
 
 
 class Tangent:
@@ -20,39 +22,35 @@ class Tangent:
 
     def __init__(self, mcp: MCP, system: System, contact: Vector) -> None:
         self.mcp, self.system, self.matrix, self.offset, self.lag = mcp, system, mcp.matrix, mcp.offset, 0.0
-        self.straight = np.ones(mcp.size, dtype=bool)
-        self._touch(contact)
-
-    def function(self, z: Vector) -> Vector:
-        self.system.update(self.matrix)
-        return self.system.times(z, self.offset)
+        self.contact, self.straight = contact, np.ones(mcp.size, dtype=bool)
+        if mcp.remainder is not None:
+            self._touch(mcp.remainder, contact, mcp.remainder.value(contact))
 
     def follow(self, z: Vector) -> Vector:
         """The value at z, once the point of contact has moved towards it. `lag` is the distance left."""
-        if self.mcp.remainder is not None:
+        if (remainder := self.mcp.remainder) is not None:
             z_inside = np.clip(z, self.mcp.lower, self.mcp.upper)
-            self._approach(z_inside)
+            self._approach(remainder, z_inside)
             self.lag = largest(z_inside - self.contact)
-        return self.function(z)
+        self.system.update(self.matrix)
+        return self.system.times(z, self.offset)
 
-    def _approach(self, z: Vector) -> None:
-        mcp = self.mcp
-        move, allowed = z - self.contact, BEND * (mcp.largest_term(self.contact) + 0.1)
+    def _approach(self, remainder: Remainder, z: Vector) -> None:
+        move, terms = z - self.contact, cache(partial(self.mcp.largest_term, self.contact))
         for attempt in range(40):
             trial = self.contact + move
-            strays = ~(np.abs(mcp.function(trial) - self.function(trial)) <= allowed)
-            if not strays.any():
-                self._touch(trial)
+            value = remainder.value(trial)
+            bend = np.abs(value - self.value - self.slopes @ move) / BEND
+            if largest(bend) <= FLOOR or not (strays := ~(bend <= terms() + FLOOR)).any():
+                self._touch(remainder, trial, value)
                 break
-            involved = strays @ abs(self.slopes) > 0
-            move[involved if attempt < 20 and involved.any() else slice(None)] /= 2
+            involved = self.slopes[np.flatnonzero(strays)]
+            columns = involved.indices[involved.data != 0]
+            move[columns if attempt < 20 and len(columns) else slice(None)] /= 2
 
-    def _touch(self, contact: Vector) -> None:
-        mcp, self.contact = self.mcp, contact
-        if mcp.remainder is not None:
-            self.slopes = mcp.remainder.jacobian(contact)
-            self.slopes.data[~np.isfinite(self.slopes.data)] = 0.0
-            self.matrix = mcp.matrix + self.slopes
-            value = mcp.remainder.value(contact)
-            self.offset = mcp.offset + value - self.slopes @ contact
-            self.straight &= (value == 0) & (np.diff(self.slopes.indptr) == 0)
+    def _touch(self, remainder: Remainder, contact: Vector, value: Vector) -> None:
+        self.contact, self.value, self.slopes = contact, value, remainder.jacobian(contact)
+        self.slopes.data[~np.isfinite(self.slopes.data)] = 0.0
+        self.matrix = self.mcp.matrix + self.slopes
+        self.offset = self.mcp.offset + value - self.slopes @ contact
+        self.straight &= (value == 0) & (np.diff(self.slopes.indptr) == 0)

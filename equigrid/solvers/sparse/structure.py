@@ -60,10 +60,9 @@ def _order(graph: Graph, spacing: int) -> tuple[Integers, tuple[int, int]]:
     nodes, level = along_tube(graph, hub, spacing)
     tube = graph.among(nodes)
     stage, part = stages(tube, level, spacing)
-    *halves, middle = (np.flatnonzero(part == k) for k in range(3))
-    first, second = side_by_side(
-        *(partial(minimum_degree, tube, stage, half, middle) for half in halves), tube.size
-    )
+    early, late, middle = (np.flatnonzero(part == k) for k in range(3))
+    ordered = partial(minimum_degree, tube, stage, later=middle)
+    first, second = side_by_side(partial(ordered, early), partial(ordered, late), tube.size)
     order = np.append(nodes[np.concatenate([first, second, middle])], np.flatnonzero(hub).astype(np.uint32))
     return order, (len(first), len(second))
 
@@ -87,7 +86,7 @@ class _Tree:
         width, mark = np.zeros((2, size), np.uint32)
         width[first] = np.diff(first, append=size)
         leader = np.maximum.accumulate(np.append(np.uint32(0), following) * leads)
-        row_end = np.cumsum(count * leads, dtype=index)
+        row_end: Integers = np.cumsum(count * leads, dtype=index)
         rows, source, reach = np.empty((3, row_end[-1]), np.uint32)
         start, updates = np.zeros((2, size + 1), index)
         np.cumsum(count, dtype=index, out=start[1:])
