@@ -18,7 +18,7 @@ class Builder(eg.Agent):
     def declare(self, b, world):
         b.built = pyo.Var(bounds=(0, None))
         b.output = pyo.Var(world.periods, bounds=(0, None))
-        b.limit = pyo.Constraint(world.periods, rule=lambda b, t: b.output[t] <= b.built)
+        b.limit = pyo.Constraint(world.periods, expr=b.output <= b.built)
         world.energy.sell(b.output)
         world.capacity.sell(b.built)
         running = self.running_cost * world.total(b.output)

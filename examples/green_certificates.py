@@ -18,7 +18,7 @@ class WindFarm(eg.Agent):
         b.output = pyo.Var(world.periods, bounds=(0, None))
         world.energy.sell(b.output)
         world.certificates.sell(world.total(b.output))
-        b.cost = pyo.Objective(expr=world.total(lambda t: self.cost_slope / 2 * b.output[t] ** 2))
+        b.cost = pyo.Objective(expr=world.total(self.cost_slope / 2 * b.output**2))
 
 
 @dataclass(frozen=True)

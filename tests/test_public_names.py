@@ -11,6 +11,9 @@ import equigrid as eg
 from equigrid.framework.declaring.desk import Desk
 from equigrid.framework.declaring.world import World
 from equigrid.framework.results.outcome import Outcome
+from equigrid.framework.schedules.comparison import Comparison
+from equigrid.framework.schedules.schedule import Arithmetic
+from equigrid.framework.schedules.variable import HourlyVar
 
 ROOT = Path(__file__).parents[1]
 PINNED = Path(__file__).with_name("public_names.txt").read_text("utf-8").splitlines()
@@ -18,16 +21,19 @@ MANUAL = [ROOT / "README.md", *(ROOT / "docs").rglob("*.md"), *(ROOT / "examples
 
 # An agent is handed these, and never makes one.
 HANDED = {"World": World, "Desk": Desk, "Outcome": Outcome}
+HANDED |= {"Schedule": Arithmetic, "Variable": HourlyVar, "Comparison": Comparison}
 
 # Members that other parts of the package call. They have no underscore, but are no promise.
 INTERNAL = {
+    "Comparison": {"equality", "periods", "slack", "spelt_out"},
     "Investor": {"lease"},
     "Market": {"accept", "areas", "break_ties", "close", "no_slope_fix"},
     "Outcome": {"attach", "bound_prices", "column_names", "record", "records", "section", "tables"}
     | {"trades", "undetermined"},
     "Periods": {"index", "indexes", "spread"},
     "Storage": {"net_output"},
-    "World": {"acting_for", "book", "by_period", "speaker"},
+    "Variable": {"as_numeric", "elements_at", "first_id", "fixed_among"},
+    "World": {"acting_for", "book", "speaker"},
     "Years": {"growth", "mean"},
     "bids.Oligopoly": {"among", "solve", "total_supply"},
 }

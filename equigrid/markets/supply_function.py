@@ -98,7 +98,7 @@ def _names(world: World, bidders: list[Bidder]) -> list[str]:
 def _straight_demand(world: World, market: Market, firm: Bidder) -> Vector:
     demand_slope(world, market, firm.trader, firm.area)
     response = demand_response(world, market, firm.area)
-    if response.dtype == object or not np.isfinite(response).all():
+    if getattr(response, "dtype", object) != np.float64 or not np.isfinite(response).all():
         cause = "affine supply functions need demand that is a straight, falling line"
         fix = (
             'Give each consumer a slope above 0 or curve = "linear", or set market.competition = "quantity".'

@@ -1,9 +1,8 @@
 """Short loops that span all the loops of a graph."""
 
 from collections import defaultdict
-from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from itertools import pairwise
-from typing import Any
 
 Loop = list[tuple[int, int]]
 """Edges by position, each with 1 if the loop follows it from its start to its end, and −1 if against."""
@@ -15,33 +14,19 @@ def independent_loops(edges: Sequence[tuple[Hashable, Hashable]]) -> list[Loop]:
     Edges are added outwards from a root, and each that closes a loop does so by the shortest way back through
     those before it. On a grid this finds loops close to its meshes, which keeps the conditions sparse.
     """
-    added: dict[Hashable, dict[Hashable, int]] = {}
-    loops = []
+    import networkx as nx  # slow to import, and only a large grid has need of it
+
+    added, loops = nx.Graph(), []
     for position in _outwards(edges):
         start, end = edges[position]
         if start in added and end in added:
             loop = [(position, 1)]
-            for here, there in pairwise(_shortest_path(added, end, start)):
-                back = added[here][there]
+            for here, there in pairwise(nx.bidirectional_shortest_path(added, end, start)):
+                back = added[here][there]["position"]
                 loop.append((back, 1 if edges[back][0] == here else -1))
             loops.append(loop)
-        added.setdefault(start, {})[end] = added.setdefault(end, {})[start] = position
+        added.add_edge(start, end, position=position)
     return loops
-
-
-def _shortest_path(neighbours: Mapping[Hashable, Iterable[Hashable]], first: Any, last: Any) -> list[Any]:
-    """The nodes on the way between two that are connected, by a breadth-first search from both."""
-    ways, fringes = ({first: [first]}, {last: [last]}), [[first], [last]]
-    while True:
-        side = int(len(fringes[1]) < len(fringes[0]))
-        known, fringe, fringes[side] = ways[side], fringes[side], []
-        for node in fringe:
-            for other in neighbours[node]:
-                if other not in known:
-                    known[other] = [*known[node], other]
-                    fringes[side].append(other)
-                if other in ways[1 - side]:
-                    return ways[0][other] + ways[1][other][-2::-1]
 
 
 def _outwards(edges: Sequence[tuple[Hashable, Hashable]]) -> Iterator[int]:

@@ -109,7 +109,7 @@ def derivative(f: Formula, k: int) -> Formula:
 class Evaluator:
     """Evaluates formulas on one set of arguments, computing each shared part once.
 
-    The arguments are arrays. With `library=pyomo.environ` they may be arrays of Pyomo expressions.
+    The arguments are arrays. With `library=pyomo.environ` they are arrays of Pyomo expressions, or schedules.
     """
 
     def __init__(self, values: Sequence[Any], library: Any = np) -> None:
@@ -127,8 +127,9 @@ class Evaluator:
     def _apply(self, operation: str, operands: list[Any]) -> Any:
         if operation in _ARITHMETIC:
             return reduce(_ARITHMETIC[operation], operands)
-        function = getattr(self.library, operation)
-        return (function if self.library is np else np.frompyfunc(function, 1, 1))(operands[0])
+        function, (operand,) = getattr(self.library, operation), operands
+        one_by_one = self.library is not np and isinstance(operand, np.ndarray)
+        return (np.frompyfunc(function, 1, 1) if one_by_one else function)(operand)
 
 
 _ARITHMETIC = {"+": operator.add, "*": operator.mul, "**": operator.pow}

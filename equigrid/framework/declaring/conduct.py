@@ -8,24 +8,18 @@ the strategic trader, like every other variable that is not its own.
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from functools import partial
-from itertools import chain
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pyomo.core as pyo
-from pyomo.core.base.var import VarData
-from pyomo.core.expr import identify_variables
 
 from equigrid.errors import InputError
-from equigrid.framework.algebra.functions import objects
-from equigrid.framework.algebra.reader import Reader
-from equigrid.framework.algebra.sums import Sum, reading
+from equigrid.framework.declaring.flexibility import flexibility
 from equigrid.framework.declaring.reuse import fingerprint
 from equigrid.framework.declaring.statement import Statement, Trade
-from equigrid.framework.deriving.problem import Columns
-from equigrid.framework.deriving.variables import bounds
-from equigrid.framework.schedules.schedule import Schedule
-from equigrid.framework.schedules.variable import are_variables, id_of, ids_of
+from equigrid.framework.schedules.schedule import Schedule, each
+from equigrid.framework.schedules.variable import are_variables
+from equigrid.solvers.mcp import Mask
 
 if TYPE_CHECKING:
     from equigrid.framework.declaring.market import Market
@@ -82,12 +76,22 @@ def _net_sales(world: "World", b: Any, name: str, trades: Sequence[Trade], hourl
 def demand_slope(world: "World", market: "Market", trader: str, area: Hashable) -> Any:
     """−dp/dq of all responsive trades in an area, by period: numbers, or expressions of their quantities."""
     response = demand_response(world, market, area)
-    if flat := [t for t, r in enumerate(response.tolist()) if isinstance(r, float) and not r > 0]:
+    if flat := np.flatnonzero(_unmoved(response)).tolist():
         where = "" if area is None else f" at {area}"
         when = f" in period {world.horizon.labels[flat[0]]}" if len(flat) < len(response) else ""
         cause = f"it is strategic, but no demand{where} responds to the price{when}"
         raise InputError.at(trader, f"{cause}, so its best price is unbounded", market.no_slope_fix())
     return world.named("demand_slope", 1 / response, at=area, own=False)
+
+
+def _unmoved(response: Any) -> Mask:
+    """The periods in which nothing responds to the price."""
+    if isinstance(response, Schedule):
+        unmoved = ~np.greater(each(response.constant, len(response)), 0)
+        for periods, _, _ in response.present():
+            unmoved[periods] = False
+        return unmoved
+    return np.array([isinstance(r, float) and not r > 0 for r in response.tolist()])
 
 
 def demand_response(world: "World", market: "Market", area: Hashable) -> Any:
@@ -98,48 +102,6 @@ def demand_response(world: "World", market: "Market", area: Hashable) -> Any:
             if trade.responsive and areas[trade.place] == area:
                 weight = world.horizon.weight if market.hourly else 1.0
                 statement = world.declared[trade.trader]
-                with reading(trade.trader):
-                    flexibility = statement.recall(trade, partial(_flexibility, statement, trade))
-                response = response + weight * flexibility
+                response = response + weight * statement.recall(trade, partial(flexibility, statement, trade))
         world.register.responses[market.name, area] = response
     return world.register.responses[market.name, area]
-
-
-def _flexibility(statement: Statement, trade: Trade) -> Any:
-    """1 / −U″ for each quantity of a trade, where U is the trader's objective; 0 where it cannot move."""
-    quantities, flexibility = trade.quantities, np.zeros(len(trade.quantities))
-    if isinstance(quantities, Schedule) and not quantities.terms:
-        return flexibility
-    moving = np.arange(len(quantities))
-    if not are_variables(quantities):
-        if any(Sum(q).spelt_out().varies for q in quantities if not isinstance(q, VarData | float)):
-            cause = "the quantity of a responsive trade is an expression"
-            fix = "Trade a variable, on which the objective depends directly."
-            raise InputError.at(trade.trader, cause, fix)
-        moving = moving[[isinstance(q, VarData) for q in quantities]]
-        quantities = [quantities[t] for t in moving]
-    if not len(moving):
-        return flexibility
-    free, bends = np.less(*bounds(quantities)), _second_derivatives(statement, quantities)
-    if bends.dtype == float:
-        with np.errstate(divide="ignore"):
-            flexibility[moving] = np.where(free, 1 / (0.0 - bends), 0.0)
-        return flexibility
-    varying = flexibility.astype(object)
-    varying[moving[free]] = objects([-1 / bend for bend in bends[free]])
-    return varying
-
-
-def _second_derivatives(statement: Statement, quantities: Sequence[Any]) -> Any:
-    """Of the objective, for each quantity: an array of numbers, or of expressions if they vary."""
-    reader, objectives = Reader(), statement.objectives()
-    for objective in objectives:
-        reader.append(Sum(objective.expr, 1 if objective.sense == pyo.maximize else -1))
-    ids = np.union1d(ids_of(quantities), reader.ids())
-    columns = Columns(ids)
-    bends, own = reader.functions(columns, len(ids)).curvature(), columns.of(quantities)
-    if not any(np.isin(terms.row, own).any() for terms in bends.terms):
-        return bends.affine.constant[own]
-    met = (v for objective in objectives for v in identify_variables(objective.expr))
-    variables = {id_of(v): v for v in chain(quantities, met if len(ids) > len(np.unique(own)) else ())}
-    return objects(bends.expressions([variables[each] for each in ids.tolist()]))[own]

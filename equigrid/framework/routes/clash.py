@@ -50,6 +50,7 @@ def _nonlinear(problem: Problem, term: Terms) -> Clash:
         Affine(matrix[:, unknowns], inputs.constant[term.inputs[0]]).expressions(names)
     )
     text = str(term.evaluator(u, pyo)(term.formula)[0])
+    text = re.sub(r"(?<!\w)\((x\d*)\)", r"\1", text)
     text = re.sub(r"\d+\.\d+(e[-+]\d+)?", lambda number: f"{float(number[0]):.6g}", text)
     entry = next(entry for entry in problem.entries if row in entry.rows)
     legend = "; ".join(f"{name} is {problem.label(j)}" for name, j in zip(names[:4], unknowns, strict=False))

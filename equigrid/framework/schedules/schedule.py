@@ -23,7 +23,7 @@ _PLAIN = frozenset({float, int, bool, np.float64, np.float32, np.int64, np.int32
 
 def _operator(operation: Callable[["Schedule", "Schedule"], Any], reflected: bool = False) -> Any:
     def method(self: "Arithmetic", other: Any) -> Any:
-        ours = self.of()
+        ours = self._schedule
         if (theirs := as_schedule(other, len(ours))) is None:
             return NotImplemented
         return operation(theirs, ours) if reflected else operation(ours, theirs)
@@ -70,14 +70,15 @@ class Arithmetic:
 
     def __init_subclass__(cls) -> None:
         # Pyomo's log, exp and the like choose what to do by the class of their argument.
-        numeric_expr._fcn_dispatcher[cls] = lambda argument, name, _: _operation(name, argument.of())
+        numeric_expr._fcn_dispatcher[cls] = lambda argument, name, _: _operation(name, argument._schedule)
 
-    def of(self) -> "Schedule":
+    @property
+    def _schedule(self) -> "Schedule":
         raise NotImplementedError
 
     def previous(self, first: Any = None) -> "Schedule":
         """The value one period earlier. Before the first period comes `first`, or else the last period."""
-        count = len(ours := self.of())
+        count = len(ours := self._schedule)
         earlier, at_first = ours.take(np.arange(-1, count - 1)), np.eye(1, count)[0]
         return earlier if first is None else earlier * (1 - at_first) + Schedule(count, at_first) * first
 
@@ -90,13 +91,13 @@ class Arithmetic:
     __eq__, __hash__ = _operator(Comparison.equality), object.__hash__
 
     def __neg__(self) -> "Schedule":
-        return self.of().scaled(-1.0)
+        return self._schedule.scaled(-1.0)
 
     def __pos__(self) -> "Schedule":
-        return self.of()
+        return self._schedule
 
     def __abs__(self) -> "Schedule":
-        return Schedule.made_of(Listed(list(map(abs, self.of()))), len(self.of()))
+        return Schedule.made_of(Listed(list(map(abs, self._schedule))), len(self._schedule))
 
 
 class Schedule(Arithmetic, Sequence[Any]):
@@ -114,7 +115,8 @@ class Schedule(Arithmetic, Sequence[Any]):
     def made_of(part: Part, count: int) -> "Schedule":
         return Schedule(count, 0.0, ((1.0, part),))
 
-    def of(self) -> "Schedule":
+    @property
+    def _schedule(self) -> "Schedule":
         return self
 
     def __len__(self) -> int:
@@ -181,7 +183,7 @@ def as_schedule(value: Any, count: int) -> Schedule | None:
     if is_plain(value):
         return Schedule(count, float(value))
     if isinstance(value, Arithmetic):
-        schedule = value.of()
+        schedule = value._schedule
     elif isinstance(value, np.ndarray | pd.Series) and value.ndim == 1 and value.dtype.kind in "fiub":
         schedule = Schedule(len(value), np.array(value, dtype=float))
     elif isinstance(value, np.ndarray) and value.ndim == 0:

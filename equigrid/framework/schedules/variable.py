@@ -75,6 +75,10 @@ class HourlyVar(IndexedVar, OnDemand, Arithmetic):
         super().__setstate__(state)
         self.__dict__.pop("first_id", None)  # a copy is another variable
 
+    @property
+    def _schedule(self) -> Schedule:
+        return self.of()
+
     def as_numeric(self) -> Schedule:
         """What Pyomo's own operators take it for."""
         return self.of()
