@@ -21,7 +21,7 @@ Solve = Callable[[Vector], Vector]
 DENSE = 99
 """Up to this many unknowns, a dense factorisation is the quickest."""
 
-COMPILED = 40_000
+COMPILED = 25_000
 """From this many unknowns, in one system or in several, our own factorisation repays the time to load it."""
 
 SIZEABLE = 8_000

@@ -1,9 +1,11 @@
 """The same problem without its fixed unknowns, in units that make its numbers near one."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import scipy.sparse as sp
+from numpy.typing import NDArray
 
 from equigrid.solvers.mcp import MCP, TOLERANCE, Answer, Indices, Mask, Remainder, Vector
 from equigrid.solvers.units import natural_units
@@ -32,11 +34,17 @@ class Units:
         z[self.kept] = scaled * self.unit
         return z
 
-    def rescale(self, block: sp.csr_array) -> sp.csr_array:
+    def rescale(self, block: sp.csr_array) -> None:
         """Put the kept block of a Jacobian into these units, in place."""
         block.data *= np.repeat(self.weight, np.diff(block.indptr))
         block.data *= self.unit[block.indices]
-        return block
+
+    @cached_property
+    def position(self) -> NDArray[np.int32]:
+        """Of each unknown among those kept, or −1."""
+        position = np.full(len(self.rest), -1, dtype=np.int32)
+        position[self.kept] = np.arange(len(self.kept))
+        return position
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,8 +56,12 @@ class _ScaledRemainder:
         return self.original.value(self.units.expand(z))[self.units.kept] * self.units.weight
 
     def jacobian(self, z: Vector) -> sp.csr_array:
-        jacobian = sp.csr_array(self.original.jacobian(self.units.expand(z)))
-        return self.units.rescale(_block(jacobian, self.units.kept))
+        units, slopes = self.units, sp.coo_array(self.original.jacobian(self.units.expand(z)))
+        rows, columns = (units.position[index] for index in slopes.coords)
+        kept = (rows >= 0) & (columns >= 0) & (slopes.data != 0)
+        rows, columns = rows[kept], columns[kept]
+        entries = slopes.data[kept] * units.weight[rows] * units.unit[columns]
+        return sp.csr_array((entries, (rows, columns)), shape=(len(z), len(z)))
 
     def largest_term(self, z: Vector) -> Vector:
         return self.original.largest_term(self.units.expand(z))[self.units.kept] * np.abs(self.units.weight)

@@ -9,17 +9,16 @@ That one rule gives feasibility, market clearing and stationarity. Affine functi
 are differentiated as matrices; what is left is the nonlinear remainder.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-import pyomo.core as pyo
 import scipy.sparse as sp
 
-from equigrid.framework.algebra.formula import arguments, derivative
-from equigrid.framework.algebra.functions import PRODUCT, SQUARE, Affine, Functions, Terms, objects
+from equigrid.framework.algebra.functions import PRODUCT, SQUARE, Affine, Functions, Terms
+from equigrid.framework.deriving.remainder import TermConditions
 from equigrid.solvers.mcp import MCP, Indices, Mask, Vector
 
 NOBODY, EVERYBODY = -1, -2
@@ -72,11 +71,8 @@ def conditions(game: Game, lower: Vector, upper: Vector) -> MCP:
         return (game.partner[terms.row] == size) & (terms.formula in (SQUARE, PRODUCT))
 
     if (quadratic := game.functions.with_terms(is_quadratic_objective)).terms:
-        linear = TermConditions(game, quadratic)
-        matrix, offset = (
-            matrix + linear.jacobian(np.zeros(size)).sorted_indices(),
-            offset + linear.value(np.zeros(size)),
-        )
+        linear, origin = TermConditions(game, quadratic), np.zeros(size)
+        matrix, offset = matrix + linear.jacobian(origin), offset + linear.value(origin)
     rest = game.functions.with_terms(lambda terms: ~is_quadratic_objective(terms))
     matrix.eliminate_zeros()
     return MCP(matrix, offset, lower, upper, TermConditions(game, rest) if rest.terms else None)
@@ -106,83 +102,3 @@ def condition_expressions(mcp: MCP, variables: Sequence[Any]) -> list[Any]:
         for row, term in mcp.remainder.expressions(variables):
             rows[row] = rows[row] + term
     return rows
-
-
-class TermConditions:
-    """What nonlinear terms add to F, by the chain rule through their affine inputs u."""
-
-    def __init__(self, game: Game, functions: Functions) -> None:
-        self.game, self.functions = game, functions
-        self.size = len(game.decider)
-        self.row_of_input = np.zeros(len(functions.inputs.constant), dtype=np.intp)
-        for terms in functions.terms:
-            self.row_of_input[terms.inputs] = terms.row[:, None]
-        own = game.own_part(functions.inputs.matrix, game.player[self.row_of_input])
-        self.own_inputs = own.T.tocsr()
-        decided = np.diff(own.indptr) > 0
-        self.decided = [
-            [k for k in arguments(terms.formula) if decided[terms.inputs[:, k]].any()]
-            for terms in functions.terms
-        ]
-
-    def value(self, z: Vector) -> Vector:
-        levels, pulls = self._levels_and_pulls(z)
-        return (self.game.pairing @ levels)[: self.size] - self.own_inputs @ pulls
-
-    def largest_term(self, z: Vector) -> Vector:
-        levels, pulls = self._levels_and_pulls(z, largest=True)
-        largest = np.zeros(self.size + 1)
-        np.maximum.at(largest, self.game.partner, np.abs(self.game.weight * levels))
-        own = self.own_inputs.tocoo()
-        np.maximum.at(largest, own.row, np.abs(own.data * pulls[own.col]))
-        return largest[: self.size]
-
-    def jacobian(self, z: Vector) -> sp.csr_array:
-        game, inputs = self.game, self.functions.inputs
-        u, y = inputs(z), game.multipliers(z)
-        slopes = np.zeros(len(u))
-        rows, columns, bends = [np.zeros(0, np.intp)], [np.zeros(0, np.intp)], [np.zeros(0)]
-        with np.errstate(all="ignore"):
-            for terms, decided in zip(self.functions.terms, self.decided, strict=True):
-                evaluate = terms.evaluator(u)
-                for k in arguments(terms.formula):
-                    slopes[terms.inputs[:, k]] = evaluate(derivative(terms.formula, k))
-                for j, k, second in terms.second_derivatives(decided):
-                    rows.append(terms.inputs[:, j])
-                    columns.append(terms.inputs[:, k])
-                    bends.append(y[terms.row] * evaluate(second))
-            entries = np.concatenate(bends), (np.concatenate(rows), np.concatenate(columns))
-            hessian = sp.csr_array(entries, shape=(len(u), len(u)))
-            partner = game.partner[self.row_of_input]
-            paired = np.flatnonzero((partner < self.size) & (slopes != 0))
-            entries = (game.weight[self.row_of_input] * slopes)[paired], (partner[paired], paired)
-            chain = sp.csr_array(entries, shape=(self.size, len(u)))
-        return sp.csr_array(chain @ inputs.matrix - self.own_inputs @ (hessian @ inputs.matrix + chain.T))
-
-    def expressions(self, variables: Sequence[Any]) -> Iterator[tuple[int, Any]]:
-        """Each term of N as a Pyomo expression, with its row."""
-        game, own = self.game, self.own_inputs.tocsc()
-        u, partners = objects(self.functions.inputs.expressions(variables)), objects([*variables, 1.0])
-        for terms, decided in zip(self.functions.terms, self.decided, strict=True):
-            evaluate, partner = terms.evaluator(u, pyo), game.partner[terms.row]
-            levels = game.weight[terms.row] * evaluate(terms.formula)
-            yield from ((row, level) for row, level in zip(partner, levels, strict=True) if row < self.size)
-            for k in decided:
-                pulls = game.weight[terms.row] * partners[partner] * evaluate(derivative(terms.formula, k))
-                chain = own[:, terms.inputs[:, k]].tocoo()
-                yield from zip(chain.row, -chain.data * pulls[chain.col], strict=True)
-
-    def _levels_and_pulls(self, z: Vector, largest: bool = False) -> tuple[Vector, Vector]:
-        """The sum (or the largest) of each function's terms, and y·∂g/∂u for each input."""
-        u, y = self.functions.inputs(z), self.game.multipliers(z)
-        levels, pulls = np.zeros(len(y)), np.zeros(len(u))
-        with np.errstate(all="ignore"):
-            for terms, decided in zip(self.functions.terms, self.decided, strict=True):
-                evaluate = terms.evaluator(u)
-                if largest:
-                    np.maximum.at(levels, terms.row, np.abs(evaluate(terms.formula)))
-                else:
-                    np.add.at(levels, terms.row, evaluate(terms.formula))
-                for k in decided:
-                    pulls[terms.inputs[:, k]] = y[terms.row] * evaluate(derivative(terms.formula, k))
-        return levels, pulls

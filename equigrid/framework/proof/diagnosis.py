@@ -70,7 +70,7 @@ def _linear_rows(problem: Problem) -> Mask:
     game = problem.game
     nonlinear = np.zeros(problem.size + 1, dtype=bool)
     if (remainder := problem.mcp.remainder) is not None:
-        nonlinear[:-1] = np.diff(remainder.own_inputs.indptr) > 0  # type: ignore[attr-defined]
+        nonlinear[remainder.own_inputs.indices] = True  # type: ignore[attr-defined]
         for terms in game.functions.terms:
             nonlinear[game.partner[terms.row]] = True
     return ~nonlinear[:-1]

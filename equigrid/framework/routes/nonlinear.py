@@ -17,8 +17,8 @@ from equigrid.errors import NoEquilibrium
 from equigrid.framework.algebra.calculus import Calculus, composed
 from equigrid.framework.algebra.formula import derivative, formula, times
 from equigrid.framework.algebra.functions import PRODUCT, Affine, Functions, Terms
-from equigrid.framework.deriving.kkt import TermConditions
 from equigrid.framework.deriving.problem import Problem
+from equigrid.framework.deriving.remainder import TermConditions
 from equigrid.framework.routes.attempt import Attempt, OutOfTime, finish
 from equigrid.solvers.diagnosis import FAR
 from equigrid.solvers.domain import into_domain, scattered
@@ -110,7 +110,7 @@ def _conditions(mcp: MCP) -> Functions:
     affine, remainder = Affine(mcp.matrix, mcp.offset), mcp.remainder
     if not isinstance(remainder, TermConditions):
         return Functions(affine, Affine(sp.csr_array((0, mcp.size)), np.zeros(0)), ())
-    game, inputs, own = remainder.game, remainder.functions.inputs, sp.csc_array(remainder.own_inputs)
+    game, inputs, own = remainder.game, remainder.functions.inputs, remainder.own_inputs
     multipliers, rows = sp.csr_array(game.pairing.T), []
     for terms, decided in zip(remainder.functions.terms, remainder.decided, strict=True):
         level = terms.where(game.partner[terms.row] < mcp.size)
