@@ -30,6 +30,17 @@ SIZEABLE = 8_000
 HELD = 1e40
 """A diagonal entry that holds its unknown where it is."""
 
+PREPARING = "Preparing the factorisation, which takes longer the first time after installing"
+
+
+def prepare(matrix: sp.csr_array) -> None:
+    """Order a large matrix for the system that will have it. Only the places of its entries are read."""
+    if matrix.shape[0] >= COMPILED and find_spec("numba") is not None:
+        log.info(PREPARING)
+        from equigrid.solvers.sparse.plan import plan_for
+
+        plan_for(matrix)
+
 
 class Factoriser(Protocol):
     def update(self, matrix: sp.csr_array) -> None:
@@ -63,7 +74,7 @@ class System:
         if self.matrix.shape[0] <= DENSE:
             return _Dense(self.matrix)
         if self.compiled:
-            log.info("Preparing the factorisation, which takes longer the first time after installing")
+            log.info(PREPARING)
             from equigrid.solvers.sparse.factors import Factors
 
             return Factors(self.matrix)

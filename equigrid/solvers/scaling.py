@@ -1,12 +1,14 @@
 """The same problem without its fixed unknowns, in units that make its numbers near one."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
+from equigrid.solvers.cores import side_by_side
+from equigrid.solvers.linear import prepare
 from equigrid.solvers.mcp import MCP, TOLERANCE, Answer, Indices, Mask, Remainder, Vector
 from equigrid.solvers.units import natural_units
 
@@ -71,10 +73,11 @@ class Scaled:
     """An MCP in standard form: the unknowns with two bounds, then those with a lower one, then the free.
 
     A negative unit turns a lone upper bound into a lower one. Units are powers of two, so a bound that is
-    met in one form is met exactly in the other. A nonlinear problem is measured at `start`.
+    met in one form is met exactly in the other. A nonlinear problem is measured at `start`. If a linear one
+    is `to_be_solved`, its factorisation is prepared on one core while its units are found on the other.
     """
 
-    def __init__(self, original: MCP, start: Vector) -> None:
+    def __init__(self, original: MCP, start: Vector, *, to_be_solved: bool = False) -> None:
         self.original = original
         lower, upper = original.lower, original.upper
         rest, moving, self.idle = _presolve(original, start)
@@ -88,7 +91,10 @@ class Scaled:
 
         extent = np.maximum(*(np.where(np.isfinite(end), np.abs(end), 0.0) for end in (lower, upper)))
         if original.remainder is None:
-            unit, money = natural_units(matrix, offset, extent)
+            measure = partial(natural_units, matrix, offset, extent)
+            unit, money = (
+                side_by_side(partial(prepare, matrix), measure, len(kept))[1] if to_be_solved else measure()
+            )
         else:
             terms = np.maximum(np.abs(offset), original.remainder.largest_term(rest)[kept])
             extent = np.where(extent > 0, extent, rest[kept])

@@ -27,7 +27,7 @@ class Search:
     """
 
     def __init__(self, original: MCP, start: Vector) -> None:
-        self.scaled = Scaled(original, into_domain(original, start))
+        self.scaled = Scaled(original, into_domain(original, start), to_be_solved=True)
         self.mcp, self.start = self.scaled.mcp, self.scaled.start
         self.monotone = self.mcp.remainder is None and looks_monotone(self.mcp.matrix)
         self.system = System(self.mcp.matrix, pivoting=self.mcp.size <= SMALL and not self.monotone)

@@ -72,7 +72,7 @@ def test_the_factors_grow_in_step_with_the_horizon(factors):
 
 def test_the_two_halves_do_not_touch(factors):
     matrix = tidy(chained_market(500, cap=150)[0].matrix)
-    structure = factors(matrix).structure
+    structure = factors(matrix).plan.structure
     first, second, top = np.split(structure.order, np.cumsum(structure.halves))
     assert graph_of(matrix, matrix.T.tocsr())[first][:, second].nnz == 0
     # Three plants and a store cross each of the two cuts through a cyclic horizon, and then there is the cap.

@@ -13,11 +13,8 @@ import scipy.sparse as sp
 from equigrid.solvers.cores import side_by_side
 from equigrid.solvers.mcp import Vector
 from equigrid.solvers.sparse import loops
-from equigrid.solvers.sparse.entries import Pattern, Triangles
-from equigrid.solvers.sparse.structure import Structure, analyse
-
-_remembered: list[tuple[sp.csr_array, Structure]] = []
-"""The last graph and its structure: a sweep solves many problems with one pattern."""
+from equigrid.solvers.sparse.entries import Triangles
+from equigrid.solvers.sparse.plan import plan_for
 
 
 class Factors:
@@ -25,11 +22,8 @@ class Factors:
 
     def __init__(self, matrix: sp.csr_array) -> None:
         self.size = matrix.shape[0]
-        self.pattern = Pattern(matrix)
-        self.graph = _graph(self.pattern)
-        self.structure, self.sides = side_by_side(
-            lambda: _structure(self.graph), lambda: self.pattern.sides(matrix.data), self.size
-        )
+        self.plan = plan_for(matrix)
+        self.sides = self.plan.pattern.sides(matrix.data)
         self.pivots, self.y = np.empty(self.size), np.empty((2, self.size))
         self.work, self.dense = np.zeros((2, 2, self.size))
         self._lay_out()
@@ -40,28 +34,24 @@ class Factors:
         return self.sides is not None
 
     def update(self, matrix: sp.csr_array) -> None:
-        """Take new entries. The structure is found again only if some lie outside the old pattern."""
-        if moved := not self.pattern.fits(matrix):
-            self.pattern = Pattern(matrix)
-            if (graph := self.graph + _graph(self.pattern)).nnz > self.graph.nnz:
-                self.graph, self.structure = graph, _structure(graph)
-        self.sides = self.pattern.sides(matrix.data)
-        if moved or self.symmetric != self.triangles.symmetric:
+        before, self.plan = self.plan, self.plan.including(matrix)
+        self.sides = self.plan.pattern.sides(matrix.data)
+        if self.plan is not before or self.symmetric != self.triangles.symmetric:
             self._lay_out()
         self._take(matrix.data)
 
     def _lay_out(self) -> None:
-        self.triangles = Triangles(self.pattern, self.structure.order, self.symmetric)
-        self.values = np.empty((1 if self.symmetric else 2, self.structure.start[-1]))
+        self.triangles = Triangles(self.plan.pattern, self.plan.structure.order, self.symmetric)
+        self.values = np.empty((1 if self.symmetric else 2, self.plan.structure.start[-1]))
 
     def _take(self, data: Vector) -> None:
         self.signs, self.entries = np.ones(self.size, np.int8), data[self.triangles.places]
         if self.sides is not None:
-            self.signs -= 2 * (self.sides & 1).astype(np.int8)[self.structure.order]
+            self.signs -= 2 * (self.sides & 1).astype(np.int8)[self.plan.structure.order]
             self.entries *= self.signs[self.triangles.rows]
 
     def factorise(self, diagonal: Vector) -> Callable[[Vector], Vector]:
-        s = self.structure
+        s = self.plan.structure
         pattern = s.start, s.rows, s.row_end, s.width, s.updates, s.source, s.reach
         numbers = self.triangles.start, self.triangles.rows, self.entries, self.values.ravel(), self.pivots
 
@@ -75,7 +65,7 @@ class Factors:
 
     def _solve(self, right_side: Vector) -> Vector:
         """Both halves reach into the unknowns at the top, which join them. So each core has its own y."""
-        s, x, y = self.structure, np.empty_like(right_side), self.y
+        s, x, y = self.plan.structure, np.empty_like(right_side), self.y
         pattern, top = (s.start, s.rows, s.row_end), sum(s.halves)
 
         def forward(core: int, first: int, last: int) -> None:
@@ -97,23 +87,5 @@ class Factors:
 
     def _on_halves(self, run: Callable[[int, int, int], None]) -> None:
         """Call run(core, first, last) for the columns of each independent half."""
-        first, second = self.structure.halves
+        first, second = self.plan.structure.halves
         side_by_side(partial(run, 0, 0, first), partial(run, 1, first, first + second), self.size)
-
-
-def _graph(pattern: Pattern) -> sp.csr_array:
-    """An edge wherever the matrix has an entry in either direction."""
-    edges = np.ones(pattern.by_row.nnz, bool)
-    rows, columns = (
-        sp.csr_array((edges, p.indices, p.indptr), p.shape) for p in (pattern.by_row, pattern.by_column)
-    )
-    return rows if pattern.symmetric else rows + columns
-
-
-def _structure(graph: sp.csr_array) -> Structure:
-    for known, structure in _remembered:
-        if np.array_equal(known.indptr, graph.indptr) and np.array_equal(known.indices, graph.indices):
-            return structure
-    structure = analyse(graph)
-    _remembered[:] = [(graph, structure)]
-    return structure
