@@ -85,7 +85,9 @@ def _set_setting(draft: Case, key: str, value: Any) -> Any:
         if not isinstance(section.get(part), dict):
             section[part] = {}
         section = section[part]
-    if isinstance(value, str) and known[key].annotation is not str:
+    if isinstance(value, str) and known[key].annotation == str | None:
+        value = None if value.lower() == "none" else value
+    elif isinstance(value, str) and known[key].annotation is not str:
         value = _number_or_text(value)
     if value is None:
         section.pop(name, None)

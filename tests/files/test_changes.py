@@ -145,3 +145,8 @@ def test_demand_curves_through_prices_and_loads_of_zero_or_less(tmp_path):
 
 def test_an_elasticity_with_no_fixed_load_is_refused():
     assert "no consumer has a fixed load" in mistakes("starter", {"demand.elasticity": 0.1})[0]
+
+
+@pytest.mark.parametrize(("given", "hub"), [("1", "1"), ("007", "007"), ("none", None)])
+def test_a_hub_is_a_name_even_if_it_looks_like_a_number(case, given, hub):
+    assert case.with_changes({"market.hub": given}).settings["market"].get("hub") == hub
