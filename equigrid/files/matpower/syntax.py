@@ -47,8 +47,10 @@ class Assignment:
         """The numbers in it, and the line of each row. If it may be `ragged`, NaN pads the short rows."""
         body = self.text[1:-1] if self.text.startswith("[") else self.text
         texts, lines, line = [], [], self.line
-        for text in body.replace(",", " ").split("\n"):
+        for text in body.split("\n"):
             for row in text.split(";"):
+                if "," in row:
+                    row = self._without_commas(row, line)
                 if row.strip():
                     texts.append(row)
                     lines.append(line)
@@ -60,6 +62,16 @@ class Assignment:
             return self._row_by_row(texts, lines, ragged), lines
         CELLS.check(values.size, self.place, f"{self.name} has")
         return values, lines
+
+    def _without_commas(self, row: str, line: int) -> str:
+        """A comma separates numbers. One that seems to do anything else would shift the later columns."""
+        if re.search(r",\s*+,", row):
+            cause, fix = "has a gap between two commas", "Give every column a value."
+        elif re.search(r"\d,\d", row) and re.search(r"\d[ \t]++[-+.\d]", row):
+            cause, fix = "has a comma within a number", "Write it like 1500.5, with no other separator."
+        else:
+            return row.replace(",", " ")
+        raise InputError.at(f"{self.file}, line {line}", f'the row "{_quoted(row)}" {cause}', fix)
 
     def _row_by_row(self, texts: list[str], lines: list[int], ragged: bool) -> np.ndarray:
         """A table with fractions, Fortran's exponents, unequal rows or mistakes."""
