@@ -104,19 +104,19 @@ def _firms(cells: Cells, rows: dict[str, list[Row]]) -> list[Any]:
         kind: Any = TABLES[table].agent
         for row in rows[table]:
             values = {column: value for column, value in row.values.items() if column != "firm"}
-            plants[row.values.get("firm", row.name)].append(cells.make(row, kind, **values))
+            if (plant := cells.make(row, kind, **values)) is not None and "name" not in row.faulty:
+                plants[row.values.get("firm", row.name)].append(plant)
     technologies = {row.values.get("technology", "") for table in PLANTS for row in rows[table]} - {""}
     firms: list[Firm | None] = []
     for name, owned in plants.items():
-        sound = [plant for plant in owned if plant is not None]
         if name not in listed:
             with cells.found.collecting():
-                firms += [Firm(name, sound)] if sound else []
+                firms.append(Firm(name, owned))
             continue
         values = dict(listed[name].values)
         if "strategic" in values:
             values["strategic"] = _strategic(cells, listed[name], technologies)
-        firms.append(cells.make(listed[name], Firm, plants=sound, **values))
+        firms.append(cells.make(listed[name], Firm, plants=owned, **values))
     return firms
 
 

@@ -1,8 +1,11 @@
 """The grid of a case."""
 
+from collections.abc import Iterable, Iterator
+
 from equigrid.errors import suggest
 from equigrid.files.cells import Cells, Row
 from equigrid.files.schema import HEADINGS, TABLES
+from equigrid.files.text import fold
 from equigrid.networks.flowgates import Flowgate
 from equigrid.networks.grid import Grid, Line, Node
 
@@ -19,12 +22,26 @@ def read_grid(cells: Cells, rows: dict[str, list[Row]]) -> Grid:
             cells.refer(table, column, "nodes", known)
     else:
         named = (row.values[column] for table, column in ends for row in table if column in row.values)
-        nodes = [Node(name) for name in dict.fromkeys(named)]
+        known = dict.fromkeys(named)
+        nodes = [Node(name) for name in known]
+        cells.found.notes += _lookalikes(known)
     lines = [
         cells.make(row, Line, **{_FIELDS.get(column, column): value for column, value in row.values.items()})
         for row in rows["lines"]
     ]
     return Grid(tuple(filter(None, nodes)), tuple(filter(None, lines)))
+
+
+def _lookalikes(names: Iterable[str]) -> Iterator[str]:
+    """A note on the first two nodes that differ only in case or punctuation, as after a slip in typing."""
+    spellings: dict[str, str] = {}
+    for name in names:
+        if (first := spellings.setdefault(fold(name), name)) != name:
+            yield (
+                f'The nodes "{first}" and "{name}" are separate. '
+                "If they are one, spell them alike; if not, list the nodes in a table."
+            )
+            return
 
 
 def read_flowgates(cells: Cells, rows: dict[str, list[Row]], grid: Grid) -> list[Flowgate]:

@@ -4,6 +4,7 @@ import re
 
 import pytest
 
+import equigrid as eg
 from tests.helpers.folders import FILES, mistakes, write_folder
 
 MISTAKES = {
@@ -134,3 +135,17 @@ def test_small_files_that_would_make_a_huge_model_are_refused(tmp_path):
     generators = "name,node,capacity\n" + "".join(f"g{unit},north,1\n" for unit in range(5_000))
     (message,) = mistakes(write_folder(tmp_path, periods=periods, generators=generators))
     assert "EQUIGRID_MAX_CONDITIONS" in message
+
+
+def test_plants_without_names_are_not_also_blamed_for_sharing_one(tmp_path):
+    found = mistakes(write_folder(tmp_path, generators="name,node,capacity\n,north,5\n,north,6\n"))
+    assert found == [
+        f"generators.csv, row {row}, column name: the cell is blank. Give the name." for row in (2, 3)
+    ]
+
+
+def test_nodes_that_differ_only_in_spelling_get_a_note(tmp_path):
+    plain = eg.read_case(write_folder(tmp_path, nodes=None))
+    assert plain.model().solve().notes == ()
+    note, *_ = plain.with_changes({"generators.mill.node": "malmö"}).model().solve().notes
+    assert note.startswith('The nodes "Malmö" and "malmö" are separate.')
