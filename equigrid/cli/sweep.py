@@ -1,8 +1,9 @@
 """`equigrid sweep`."""
 
 import logging
+import math
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -24,6 +25,8 @@ from equigrid.errors import InputError
 
 if TYPE_CHECKING:
     import pandas as pd
+
+    from equigrid.files.case import Case
 
 _ROWS_SHOWN = 40
 _FIGURES_SHOWN = ("carbon_price", "emissions", "welfare.total")
@@ -47,17 +50,16 @@ def sweep(
     as_json: JsonOption = False,
 ) -> None:
     """Solve a case over a grid of values. A rerun does only the points that are missing or changed."""
-    values = {
-        key: [_value(text) for text in texts.split(",")]
-        for key, texts in parse_assignments(vary, "--vary").items()
-    }
-    if len(values) < len(vary):
+    texts = {key: listed.split(",") for key, listed in parse_assignments(vary, "--vary").items()}
+    if len(texts) < len(vary):
         raise InputError.at("--vary", "a key is given twice", "List all its values once, between commas.")
     with progress("equigrid.sweep"):
         logging.getLogger("equigrid.sweep").info("Reading the case")
         from equigrid.sweeps.sweep import sweep as run_sweep
 
         case = open_case(source, scenario, assignments, dc_model)
+        first = {key: options[0] for key, options in texts.items()}
+        values = {key: [_value(case, first | {key: text}, key) for text in texts[key]] for key in texts}
         points = run_sweep(case, values, out=out, method=method.value, jobs=jobs, scheduler=scheduler)
     failures = points[points["status"] != "solved"]
     if as_json:
@@ -72,15 +74,12 @@ def sweep(
         raise typer.Exit(1)
 
 
-def _value(text: str) -> Any:
-    """A number where it plainly is one, so that the table sorts and plots. A name such as 007 stays text."""
-    for kind in (int, float):
-        try:
-            if str(number := kind(text)) == text.strip():
-                return number
-        except ValueError:
-            continue
-    return text.strip()
+def _value(case: "Case", point: dict[str, str], key: str) -> float | str:
+    """A number where the case reads one, so that the table sorts and plots. A name such as 007 stays text."""
+    value = case.with_changes(point).changes[key]
+    if not isinstance(value, float) or not math.isfinite(value):
+        return point[key].strip()
+    return int(value) if value.is_integer() and abs(value) < 1e15 else value
 
 
 def _show(points: "pd.DataFrame", keys: list[str]) -> None:

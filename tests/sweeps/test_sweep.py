@@ -60,6 +60,15 @@ def test_a_grid_of_two_keys(folder, tmp_path):
     assert [float(row["prices.hub"]) for row in table] == approx([10, 12.5, 30, 32.5])
 
 
+def test_numbers_in_any_spelling_are_numbers_and_names_are_not(folder, tmp_path):
+    vary = "--vary", "carbon.price=-0.50,1e1", "--vary", "generators.coal.firm=1.0,007"
+    assert command(folder, *vary, "--out", tmp_path / "out") == 0
+    table = rows(tmp_path / "out")
+    assert [row["carbon.price"] for row in table] == ["-0.5", "-0.5", "10", "10"]
+    assert [row["generators.coal.firm"] for row in table] == ["1.0", "007"] * 2
+    assert "profit.1.0" in table[0]
+
+
 def test_a_point_that_fails_costs_no_other(folder, tmp_path, capsys):
     assert command(folder, "--vary", "consumers.mill.load=5,500,=lots,7", "--out", tmp_path / "out") == 1
     table = rows(tmp_path / "out")
