@@ -25,9 +25,9 @@ class Ledger:
     def by_owner(self, *roles: Role) -> defaultdict[str, float]:
         """What the entries of these roles bring each agent."""
         totals: defaultdict[str, float] = defaultdict(float)
-        for entry in self.problem.entries:
+        for entry, amount in zip(self.problem.entries, self._amounts, strict=True):
             if entry.role in roles:
-                totals[entry.owner] += self.amount(entry)
+                totals[entry.owner] += amount
         return totals
 
     @cached_property
@@ -44,6 +44,12 @@ class Ledger:
         """The sum of all payments in markets, relative to 1 + their turnover. Transfers cancel by design."""
         turnover = np.abs(self.money[self._traded]).sum()
         return float(abs((self._net_receipts - self.support).sum()) / (1 + turnover))
+
+    @cached_property
+    def _amounts(self) -> list[float]:
+        """The amount of each entry. Their rows follow one another, and none is empty."""
+        starts = np.array([entry.rows.start for entry in self.problem.entries], np.intp)
+        return np.add.reduceat(self.money, starts).tolist()
 
     @cached_property
     def _traded(self) -> Mask:

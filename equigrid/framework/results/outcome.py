@@ -48,11 +48,8 @@ class Outcome:
 
     def bound_prices(self, family: Family) -> tuple[Vector, Vector]:
         """The gain from relaxing a variable's lower and upper bounds; per hour if by period."""
-        z, pull = self.answer.z[family.span], self._function[family.span] / family.weight
-        margin = 1e-9 * (1 + np.abs(z))
-        at_lower = z <= self.problem.mcp.lower[family.span] + margin
-        at_upper = z >= self.problem.mcp.upper[family.span] - margin
-        return np.where(at_lower & (pull > 0), pull, 0.0), np.where(at_upper & (pull < 0), -pull, 0.0)
+        (lower, upper), weight = self._rents, family.weight
+        return lower[family.span] / weight, upper[family.span] / weight
 
     def total(self, rate: Any) -> float:
         """Σ_t weight_t · rate_t."""
@@ -60,7 +57,7 @@ class Outcome:
 
     def trades(self, market: str) -> list[tuple[Entry, Vector]]:
         """Each trade in a market, with its sales; purchases are negative."""
-        return [(entry, self.ledger.levels[entry.span]) for entry in self._trades[market]]
+        return list(self._trades[market])
 
     def undetermined(self, variable: Any) -> list[str]:
         """The elements of a variable that take other values in equilibria nearby, in words."""
@@ -122,13 +119,17 @@ class Outcome:
         }
 
     @cached_property
-    def _function(self) -> Vector:
-        return self.problem.mcp.function(self.answer.z)
+    def _rents(self) -> tuple[Vector, Vector]:
+        """The gain over the horizon from relaxing each unknown's lower bound, and its upper."""
+        mcp, z = self.problem.mcp, self.answer.z
+        pull, margin = mcp.function(z), 1e-9 * (1 + np.abs(z))
+        at_lower, at_upper = z <= mcp.lower + margin, z >= mcp.upper - margin
+        return np.where(at_lower & (pull > 0), pull, 0.0), np.where(at_upper & (pull < 0), -pull, 0.0)
 
     @cached_property
-    def _trades(self) -> defaultdict[str, list[Entry]]:
+    def _trades(self) -> defaultdict[str, list[tuple[Entry, Vector]]]:
         trades = defaultdict(list)
         for entry in self.problem.entries:
             if entry.role is Role.TRADE:
-                trades[entry.source.market].append(entry)
+                trades[entry.source.market].append((entry, self.ledger.levels[entry.span]))
         return trades
