@@ -1,7 +1,7 @@
 """Where to draw the nodes of a grid."""
 
 import numpy as np
-from scipy.sparse import coo_array, csgraph
+from scipy.sparse import csgraph, csr_array
 
 from equigrid.solvers.mcp import Vector
 
@@ -28,21 +28,21 @@ def place(given: Vector, edges: Vector) -> Vector:
     return given[nearest] + aside * ~known[:, None]
 
 
-def _joined(count: int, edges: Vector) -> coo_array:
+def _joined(count: int, edges: Vector) -> csr_array:
     """The grid as a matrix, with each island tied to the first so that every distance is finite."""
 
-    def matrix(pairs: Vector) -> coo_array:
-        ends = np.unique(pairs, axis=0).astype(np.int32)
-        return coo_array((np.ones(len(ends)), (ends[:, 0], ends[:, 1])), shape=(count, count))
+    def matrix(pairs: Vector) -> csr_array:
+        starts, ends = pairs.astype(np.int32).T
+        return csr_array((np.ones(len(pairs), bool), (starts, ends)), shape=(count, count)).astype(float)
 
     _, islands = csgraph.connected_components(matrix(edges), directed=False)
     firsts = np.unique(islands, return_index=True)[1]
     return matrix(np.vstack([edges, np.column_stack([np.zeros_like(firsts[1:]), firsts[1:]])]))
 
 
-def _by_distance(graph: coo_array) -> Vector:
+def _by_distance(links: csr_array) -> Vector:
     """Classical scaling on the distances to a few far-apart pivots (Brandes and Pich's PivotMDS)."""
-    count, links = graph.shape[0], graph.tocsr()
+    count = links.shape[0]
     if count <= 2:
         return np.column_stack([np.arange(count), np.zeros(count)])
     hops = [csgraph.dijkstra(links, directed=False, indices=0)]

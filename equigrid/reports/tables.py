@@ -17,8 +17,7 @@ def by_period(solution: Solution, table: str) -> pd.DataFrame:
     frame = solution.tables.get(table, pd.DataFrame(index=solution.periods.labels))
     values = frame.to_numpy(float)
     filled = ~np.isnan(values).all(axis=0)
-    names = pd.Index([str(name) for name in frame.columns[filled].tolist()], dtype=object)
-    return pd.DataFrame(values[:, filled], frame.index, names)
+    return pd.DataFrame(values[:, filled], frame.index, _as_text(frame.columns[filled]))
 
 
 def figure(solution: Solution, name: str) -> pd.Series:
@@ -28,7 +27,12 @@ def figure(solution: Solution, name: str) -> pd.Series:
 
 def record(solution: Solution, table: str, *columns: str) -> pd.DataFrame:
     """These columns of one of the solution's records, blank where it lacks them."""
-    return solution.records.get(table, pd.DataFrame()).reindex(columns=list(columns)).rename(index=str)
+    frame = solution.records.get(table, pd.DataFrame()).reindex(columns=list(columns))
+    return frame.set_axis(_as_text(frame.index))
+
+
+def _as_text(names: pd.Index) -> pd.Index:
+    return pd.Index([str(name) for name in names.tolist()], dtype=object, name=names.name)
 
 
 def total(solution: Solution, frame: pd.DataFrame) -> pd.Series:
