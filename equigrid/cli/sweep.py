@@ -67,6 +67,8 @@ def sweep(
     else:
         _show(points, list(values))
         say(f"{len(points) - len(failures):,} of {len(points):,} points solved. See {out / 'sweep.csv'}")
+    for note in case.notes:
+        say(f"Note: {note}", "yellow", stderr=True)
     for _, point in failures.head(10).iterrows():
         where = ", ".join(f"{key}={point[key]}" for key in values)
         say(f"{where}: {point['status']}. {point['reason']}", "yellow", stderr=True)

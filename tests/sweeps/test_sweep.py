@@ -69,6 +69,12 @@ def test_numbers_in_any_spelling_are_numbers_and_names_are_not(folder, tmp_path)
     assert "profit.1.0" in table[0]
 
 
+def test_what_the_reader_ignored_is_said(folder, tmp_path, capsys):
+    (folder / "extra.csv").write_text("name\nwind\n")
+    assert command(folder, "--vary", "carbon.price=0,20", "--out", tmp_path / "out") == 0
+    assert capsys.readouterr().err.count("Note: No table has the name of extra.csv") == 1
+
+
 def test_a_point_that_fails_costs_no_other(folder, tmp_path, capsys):
     assert command(folder, "--vary", "consumers.mill.load=5,500,=lots,7", "--out", tmp_path / "out") == 1
     table = rows(tmp_path / "out")
