@@ -38,19 +38,39 @@ _KNOWN = {
         "a number is used as a series",
         "world.data(self).field has a value for each period, even if one number was given.",
     ),
-    r"(operand type|not supported between).*'Indexed(Var|Expression)'": (
+    r"(operand type|not supported between).*'Indexed(Var|Expression|Param)'": (
         "an indexed component is used as a whole, which only a variable by period can be",
-        "Take one element at a time, as in lambda t: 2 * b.x[t], or sum it with world.total(b.x).",
+        "Take one element at a time, as in b.x[t], make it a schedule with world.by_period(b.x), or sum it.",
     ),
     r"^it has several items$": (
         "a variable with other indices than the period is used as a whole",
         'Take one item at a time, as in b.x.of("north").',
     ),
-    r"has no item": ("an item is not among the component's indices", "Check its spelling."),
+    r"has no item (.*)": (r"\1 is not among the component's indices", "Check its spelling."),
     r"^has \d+ values for \d+ periods$": ("a series has too many or too few values", _SERIES),
     r"a comparison for each period is given": (
         "a comparison for each period is given to a constraint that has other indices, or none",
         "Write pyo.Constraint(world.periods, expr=...), or sum over the periods with world.total.",
+    ),
+    r"some items are compared for each period": (
+        "some items of a constraint are compared for each period, and others are not",
+        "Make each side without a variable by period a schedule, with world.by_period(...).",
+    ),
+    r"Cannot initialize multiple indices of a constraint": (
+        "an indexed constraint is given something that is no comparison of schedules",
+        "Compare a variable by period or world.by_period(...) with <=, >= or ==, one side to a constraint.",
+    ),
+    r"is not stated at": (
+        "a constraint is asked for in a period, or for an item, that it leaves out",
+        "Ask first whether it is there: if t in b.limit.",
+    ),
+    r"bounds for each period are given": (
+        "world.between bounds a variable whose last index is not the period",
+        "Put world.periods last among its indices, or give bounds=(lower, upper).",
+    ),
+    r"Potentially variable input .* supplied as (lower|upper) bound": (
+        "a bound depends on a variable",
+        "State it as a constraint.",
     ),
     r"(?s)does not have a proper value.*Comparison": (
         "a rule for one period compares whole series",
@@ -60,7 +80,7 @@ _KNOWN = {
         "max, min, < or > is applied to a variable",
         "Compare with <=, >= or ==. Give a maximum a variable of its own, with an inequality for each side.",
     ),
-    r"'(HourlyVar|Schedule)' object has no attribute '(n?args|sum)'|for @: .*'(HourlyVar|Schedule)'": (
+    r"'(HourlyVar|Schedule)' object has no attribute '(n?args|sum)'": (
         "a sum is asked for in a way that a variable by period does not offer",
         "Add variables period by period with + or sum(), and sum over periods with world.total.",
     ),
@@ -93,15 +113,15 @@ def declare_checked(agent: Agent, statement: Statement, world: "World") -> None:
         raise
     except Exception as error:
         for pattern, (cause, fix) in _KNOWN.items():
-            if re.search(pattern, str(error)):
-                raise InputError.at(_place(agent, error), cause, fix) from error
+            if found := re.search(pattern, str(error)):
+                raise InputError.at(_place(agent, error), found.expand(cause), fix) from error
         error.add_note(f"This happened while {agent.label} declared its problem.")
         raise
     if isinstance(returned, NumericValue | Component) and not statement.objectives():
         fix = "Put the objective on the block: b.payoff = pyo.Objective(expr=..., sense=pyo.maximize)."
         raise InputError.at(agent.label, "declare returns something, which would be ignored", fix)
-    for name in _loose_comparisons(statement):
-        index = "world.periods, " * isinstance(getattr(statement.block, name), Comparison)
+    for name, comparison in _loose_comparisons(statement):
+        index = "world.periods, " * isinstance(comparison, Comparison)
         fix = f"Write b.{name} = pyo.Constraint({index}expr=...)."
         raise InputError.at(f"{agent.label}, {name}", "a bare comparison would be ignored", fix)
     for name in () if statement.objectives() else _loose_aims(statement):
@@ -121,9 +141,10 @@ def _place(agent: Agent, error: Exception) -> str:
     return f"{agent.label}, {Path(own[-1].filename).name} line {own[-1].lineno}" if own else agent.label
 
 
-def _loose_comparisons(statement: Statement) -> Iterator[str]:
-    attributes = vars(statement.block).items()
-    return (name for name, value in attributes if isinstance(value, RelationalExpression | Comparison))
+def _loose_comparisons(statement: Statement) -> Iterator[tuple[str, Any]]:
+    for name, value in vars(statement.block).items():
+        held = value.values() if isinstance(value, dict) else value if isinstance(value, list) else [value]
+        yield from ((name, each) for each in held if isinstance(each, RelationalExpression | Comparison))
 
 
 def _loose_aims(statement: Statement) -> Iterator[str]:

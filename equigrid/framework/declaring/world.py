@@ -16,8 +16,8 @@ from equigrid.framework.declaring.periods import Periods
 from equigrid.framework.declaring.register import Register
 from equigrid.framework.declaring.reuse import Shelf
 from equigrid.framework.declaring.statement import Statement, Trade, Transfer
-from equigrid.framework.schedules.bounds import Between
-from equigrid.framework.schedules.schedule import Schedule, WrongLength, as_schedule
+from equigrid.framework.schedules.bounds import Between, bound
+from equigrid.framework.schedules.schedule import Schedule, WrongLength, as_schedule, in_order
 from equigrid.framework.schedules.total import total
 from equigrid.solvers.mcp import Vector
 
@@ -114,8 +114,8 @@ class World:
 
     def between(self, lower: Any, upper: Any) -> Any:
         """`bounds` for a variable indexed by period. Each is None, a number, or a number for each period."""
-        least = self.by_period(-np.inf if lower is None else lower, "a bound")
-        return Between(least, self.by_period(np.inf if upper is None else upper, "a bound"))
+        ends = bound(lower, -np.inf), bound(upper, np.inf)
+        return Between(*(self.by_period(end, "a bound") for end in ends))
 
     def by_period(self, quantity: Any, what: str = "a quantity") -> Schedule:
         """A schedule, from an indexed component, a series, a function of the period or one value."""
@@ -129,8 +129,10 @@ class World:
 
     def _listed(self, quantity: Any, what: str) -> list[Any]:
         if isinstance(quantity, Mapping):
-            return list(quantity.values())
-        if isinstance(quantity, Iterable) and not isinstance(quantity, str):
+            return in_order(quantity, self.horizon.labels)
+        if getattr(quantity, "ndim", 1) > 1:
+            raise InputError.at(self.speaker, f"{what} is a table", "Take one of its rows or columns.")
+        if isinstance(quantity, Iterable) and not isinstance(quantity, str | set | frozenset):
             return list(quantity)
         if callable(quantity):
             return [quantity(t) for t in self.periods]

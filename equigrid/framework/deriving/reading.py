@@ -144,10 +144,14 @@ class Reading:
                     if lower_side:
                         lower_sides[key] = lower_side[0]
                 left, right = relation.args
-                if (slack := Sum(right).add((left,), -1.0)).constant != math.inf:
+                slack, is_equality = (
+                    Sum(right).add((left,), -1.0),
+                    relation.__class__ is ex.EqualityExpression,
+                )
+                if slack.constant != math.inf or is_equality:
                     self.reader.append(slack)
                     keys.append(key)
-                    equal.append(relation.__class__ is ex.EqualityExpression)
+                    equal.append(is_equality)
         details = {"keys": list(lower_sides), "equal": [False] * len(lower_sides), "lower_side": True}
         with self._entry(Role.CONSTRAINT, f"{name}.lower", constraint, **details, **whose):
             for relation in lower_sides.values():

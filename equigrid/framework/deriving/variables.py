@@ -2,13 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 from pyomo.core import Reals
 
 from equigrid.errors import InputError
 from equigrid.framework.declaring.statement import Statement
+from equigrid.framework.schedules.bounds import bound
 from equigrid.framework.schedules.variable import HourlyVar, ids_of
 from equigrid.solvers.mcp import Indices, Vector
 
@@ -26,41 +27,58 @@ class Variables:
 
 
 def read_variables(statement: Statement, component: Any) -> Variables:
-    """Read one of a statement's variables, and refuse it if it is not continuous."""
-    if compact := getattr(component, "compact", False) and len(component) == component.table.shape[1]:
-        positions, elements = np.arange(len(component)), list(component.made_at.values())
-        ids, (lower, upper, start) = component.first_id + positions, _tabled(component, positions)
-    else:
-        elements = list(component.values())
-        ids, (lower, upper), start = ids_of(elements), bounds(elements), _values(elements)
-    for domain in {id(element.domain): element.domain for element in elements}.values():
+    """Read one of a statement's variables, and refuse it if it is not continuous or has no value to take."""
+    try:
+        elements, ids, (lower, upper, start) = _numbers(component)
+    except (TypeError, ValueError) as error:
+        fix = "Give a number for each element. A variable by period takes bounds=world.between(lower, upper)."
+        raise InputError.at(statement.place(component), "a bound or value is not a number", fix) from error
+    for domain in {id(element._domain): element._domain for element in elements}.values():
         if domain.get_interval()[2] == 0:
             continue
         if discrete := [element for element in elements if element.domain is domain and not element.fixed]:
             fix = "Optimality conditions need continuous variables: relax it, or fix it and solve each case."
             raise InputError.at(statement.place(discrete[0]), "the variable is integer", fix)
-    if (crossed := lower > upper).any():
-        first = int(crossed.argmax())
-        cause = f"its lower bound, {lower[first]:g}, is above its upper bound, {upper[first]:g}"
-        element = list(component.values())[first] if compact else elements[first]
-        raise InputError.at(statement.place(element), cause, "Correct one of them.")
+    if not (possible := (lower <= upper) & (lower < np.inf) & (upper > -np.inf)).all():
+        first = int(possible.argmin())
+        _refuse_bounds(statement, list(component.values())[first], lower[first], upper[first])
     return Variables(
         component, statement.name(component), ids, lower, upper, np.where(np.isfinite(start), start, 0.0)
     )
 
 
+def _numbers(component: Any) -> tuple[list[Any], Indices, tuple[Vector, Vector, Vector]]:
+    """The elements that exist, and then the ids, bounds and starts of them all."""
+    if getattr(component, "compact", False) and len(component) == component.table.shape[1]:
+        positions = np.arange(len(component))
+        return list(component.made_at.values()), component.first_id + positions, _tabled(component, positions)
+    elements = list(component.values())
+    return elements, ids_of(elements), (*bounds(elements), _values(elements))
+
+
+def _refuse_bounds(statement: Statement, element: Any, lower: float, upper: float) -> NoReturn:
+    if element.fixed:
+        cause, fix = f"it is fixed at {element.value}", "Fix it at a number."
+    elif lower > upper:
+        cause = f"its lower bound, {lower:g}, is above its upper bound, {upper:g}"
+        fix = "Correct one of them."
+    else:
+        cause = f"no number lies between its bounds, {lower:g} and {upper:g}"
+        fix = "Look for a gap in the data. Give None for no bound."
+    raise InputError.at(statement.place(element), cause, fix)
+
+
 def bounds(variables: Sequence[Any]) -> tuple[Vector, Vector]:
     """The lower and upper bounds of variables, with ±inf for none."""
-    if whole := getattr(variables, "elements", None):
+    if (whole := getattr(variables, "elements", None)) and whole.variable.compact:
         return _tabled(whole.variable, whole.positions)[:2]
     try:
         # Pyomo's public `bounds` asks each element's domain for its limits, which takes five times as long.
         (domain,) = {id(element._domain): element._domain for element in variables}.values()
-        given = ([element._lb for element in variables], [element._ub for element in variables])
-        lower, upper = _within(domain, *np.array(given, dtype=float))
+        lower, upper = _within(domain, [v._lb for v in variables], [v._ub for v in variables])
     except (TypeError, ValueError):  # bounds that are expressions, or several domains
-        lower, upper = _within(Reals, *np.array([v.bounds for v in variables], dtype=float).reshape(-1, 2).T)
-    for i in [i for i, element in enumerate(variables) if element.fixed]:
+        lower, upper = _within(Reals, [v.lb for v in variables], [v.ub for v in variables])
+    for i in [i for i, element in enumerate(variables) if element._fixed]:
         lower[i] = upper[i] = variables[i].value
     return lower, upper
 
@@ -69,18 +87,20 @@ def _tabled(variable: HourlyVar, positions: Indices) -> tuple[Vector, Vector, Ve
     """Bounds and starts at some positions of a compact variable. Elements that exist have the last word."""
     lower, upper, start = variable.table[:, positions]
     lower, upper = _within(variable.common_domain, lower, upper)
-    if variable.made_at and (made := [i for i, p in enumerate(positions.tolist()) if p in variable.made_at]):
+    if variable.made_at and (made := np.isin(positions, np.fromiter(variable.made_at, np.intp))).any():
         elements = variable.elements_at(positions[made])
         (lower[made], upper[made]), start[made] = bounds(elements), _values(elements)
     return lower, upper, start
 
 
-def _within(domain: Any, lower: Vector, upper: Vector) -> tuple[Vector, Vector]:
+def _within(domain: Any, lower: Any, upper: Any) -> tuple[Vector, Vector]:
+    """Bounds, in arrays or in lists that may hold None, cut down to a domain. An undefined one stays so."""
     least, most = domain.bounds()
-    return np.fmax(lower, -np.inf if least is None else least), np.fmin(
-        upper, np.inf if most is None else most
+    return (
+        np.maximum(np.asarray(bound(lower, -np.inf), dtype=float), bound(least, -np.inf)),
+        np.minimum(np.asarray(bound(upper, np.inf), dtype=float), bound(most, np.inf)),
     )
 
 
 def _values(elements: Sequence[Any]) -> Vector:
-    return np.array([element.value for element in elements], dtype=float)
+    return np.array([element._value for element in elements], dtype=float)

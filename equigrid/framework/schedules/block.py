@@ -4,8 +4,9 @@ from typing import Any
 
 from pyomo.core.base.block import BlockData, IndexedBlock, ScalarBlock
 from pyomo.core.base.constraint import AbstractScalarConstraint, IndexedConstraint
-from pyomo.core.base.var import IndexedVar
+from pyomo.core.base.var import AbstractScalarVar, IndexedVar
 
+from equigrid.framework.schedules.bounds import refuse_misplaced
 from equigrid.framework.schedules.component import is_hourly
 from equigrid.framework.schedules.constraint import HourlyConstraint, comparisons_of
 from equigrid.framework.schedules.variable import HourlyVar
@@ -27,8 +28,10 @@ def _adopted(component: Any) -> Any:
     kind = type(component)
     if getattr(component, "_constructed", True):
         return component
-    if kind is IndexedVar:
-        if is_hourly(component) and component._dense and component.index_set().isfinite():
+    if kind is IndexedVar or kind is AbstractScalarVar:
+        if not is_hourly(component):
+            refuse_misplaced(component)
+        elif component._dense and component.index_set().isfinite():
             HourlyVar.take_over(component)
     elif kind is IndexedConstraint or kind is AbstractScalarConstraint:
         if comparisons := comparisons_of(component):

@@ -3,9 +3,13 @@
 from collections.abc import Mapping
 from typing import Any
 
-from pyomo.core.base.initializer import InitializerBase
+import numpy as np
+from pyomo.core.base.initializer import BoundInitializer, InitializerBase
 
-from equigrid.framework.schedules.schedule import Schedule
+from equigrid.framework.schedules.component import Item, by_item, has_periods, refuse_strangers
+from equigrid.framework.schedules.schedule import Numbers, Schedule, as_schedule, is_plain, is_series
+
+_NONE = -np.inf, np.inf
 
 
 class Between(InitializerBase):
@@ -22,12 +26,66 @@ class Between(InitializerBase):
 class BetweenByItem(InitializerBase):
     """Bounds for each item of a variable: a pair or a `Between`, under the item's key without its period."""
 
-    def __init__(self, bounds: Mapping[tuple[Any, ...], Any]) -> None:
+    def __init__(self, bounds: Mapping[Item, Any]) -> None:
         self._bounds = bounds
 
-    def of(self, item: tuple[Any, ...]) -> Any:
+    def of(self, item: Item) -> Any:
         return self._bounds.get(item, (None, None))
 
     def __call__(self, block: Any, index: Any) -> Any:
         bounds = self.of(index[:-1])
         return bounds(block, index) if isinstance(bounds, Between) else bounds
+
+
+def bounds_of(variable: Any) -> Any:
+    """The rule that a Pyomo variable was given for its bounds, or None."""
+    return getattr(variable._rule_bounds, "_initializer", variable._rule_bounds)
+
+
+def bounds_by_period(variable: Any) -> Any:
+    """The bounds of a variable by period, as a rule that Pyomo can follow if they hold series or items."""
+    rule, count = bounds_of(variable), variable.period_count
+    if (given := by_item(variable, rule)) is not None:
+        refuse_strangers(variable, given, variable.items_at)
+        return BoundInitializer(
+            BetweenByItem({item: _spread(b, count) for item, b in given.items()}), variable
+        )
+    if rule is not None and rule.constant() and isinstance(pair := _spread(rule(None, None), count), Between):
+        return BoundInitializer(pair, variable)
+    return variable._rule_bounds
+
+
+def refuse_misplaced(variable: Any) -> None:
+    """Refuse bounds by period on a variable whose last index is another, which would pick among them."""
+    if isinstance(bounds_of(variable), Between) and (not variable.is_indexed() or has_periods(variable)):
+        raise TypeError("bounds for each period are given to a variable whose last index is not the period")
+
+
+def bound(given: Any, none: float) -> Any:
+    """A bound or a list of them, with the infinity `none` in place of None."""
+    if isinstance(given, list | tuple):
+        return [none if each is None else each for each in given]
+    return none if given is None else given
+
+
+def numbers_of(bounds: Any) -> tuple[Numbers, Numbers] | None:
+    """A lower and an upper bound, if they are plain numbers."""
+    if isinstance(bounds, Between):
+        varies = bounds.lower.terms or bounds.upper.terms
+        return None if varies else (bounds.lower.constant, bounds.upper.constant)
+    if not _is_pair(bounds):
+        return None
+    lower, upper = map(bound, bounds, _NONE)
+    return (lower, upper) if is_plain(lower) and is_plain(upper) else None
+
+
+def _spread(bounds: Any, count: int) -> Any:
+    """A pair that holds a series as a `Between`, and any other bounds as they are."""
+    if not _is_pair(bounds) or not any(map(is_series, bounds)):
+        return bounds
+    lower, upper = (as_schedule(end, count) for end in map(bound, bounds, _NONE))
+    return bounds if lower is None or upper is None else Between(lower, upper)
+
+
+def _is_pair(bounds: Any) -> bool:
+    return isinstance(bounds, tuple | list) and len(bounds) == 2

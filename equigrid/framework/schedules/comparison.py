@@ -43,10 +43,10 @@ class Comparison:
     def slack(self) -> tuple[Indices, "Schedule"]:
         """The periods in which it can bind, and right − left in those."""
         slack = self.right - self.left
-        finite = np.not_equal(slack.constant, np.inf)
-        if self.holds is True and finite.all():
+        binds = np.not_equal(slack.constant, np.inf) | self.equal
+        if self.holds is True and binds.all():
             return np.arange(len(slack)), slack
-        periods = np.arange(len(slack))[self.holds & finite].ravel()
+        periods = np.arange(len(slack))[self.holds & binds].ravel()
         return periods, slack.take(periods)
 
     def spelt_out(self) -> Iterator[tuple[int, Any]]:

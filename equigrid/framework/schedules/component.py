@@ -1,6 +1,6 @@
 """What variables and constraints by period share: their keys, and elements that are made when needed."""
 
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from itertools import product
 from typing import Any
 
@@ -17,6 +17,17 @@ class PeriodSet(OrderedScalarSet):
 def is_hourly(component: Any) -> bool:
     """Whether the last index of a Pyomo component is a period."""
     return component.is_indexed() and isinstance(_factors(component)[-1], PeriodSet)
+
+
+def has_periods(component: Any) -> bool:
+    """Whether any index of an indexed Pyomo component is a period."""
+    return any(isinstance(factor, PeriodSet) for factor in _factors(component))
+
+
+def refuse_strangers(component: Any, given: Iterable[Item], items: Container[Item]) -> None:
+    """Refuse an item that is not among a component's."""
+    if strangers := [item for item in given if item not in items]:
+        raise ValueError(f"{component.local_name} has no item {', '.join(map(repr, strangers[0]))}")
 
 
 def item_of(key: Any) -> Item:

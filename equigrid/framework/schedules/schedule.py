@@ -1,6 +1,6 @@
 """A schedule: an expression for each period, held as arrays."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from functools import cached_property
 from typing import Any, TypeAlias
 
@@ -8,17 +8,21 @@ import numpy as np
 import pandas as pd
 from pyomo.core.base.indexed_component_slice import IndexedComponent_slice
 from pyomo.core.expr import numeric_expr
+from pyomo.core.expr.ndarray import NumericNDArray
 from pyomo.core.expr.numvalue import NumericValue
 
 from equigrid.framework.schedules.comparison import Comparison
 from equigrid.framework.schedules.parts import Elements, Listed, Operation, Part, Repeated
-from equigrid.solvers.mcp import Indices, Vector
+from equigrid.solvers.mcp import Indices, Mask, Vector
 
 Numbers: TypeAlias = float | Vector
 """One number for all periods, or one for each."""
 
 _PLAIN = frozenset({float, int, bool, np.float64, np.float32, np.int64, np.int32, np.bool_})
 """Numbers that mean no more than their value. Those of `explain` carry names, and count as expressions."""
+
+_PLAIN_OR_GAP = _PLAIN | {type(None)}
+_ARRAYS = np.ndarray, pd.Series, pd.Index
 
 
 def _operator(operation: Callable[["Schedule", "Schedule"], Any], reflected: bool = False) -> Any:
@@ -79,8 +83,8 @@ class Arithmetic:
     def previous(self, first: Any = None) -> "Schedule":
         """The value one period earlier. Before the first period comes `first`, or else the last period."""
         count = len(ours := self._schedule)
-        earlier, at_first = ours.take(np.arange(-1, count - 1)), np.eye(1, count)[0]
-        return earlier if first is None else earlier * (1 - at_first) + Schedule(count, at_first) * first
+        earlier, later = ours.take(np.arange(-1, count - 1)), np.arange(count) > 0
+        return earlier if first is None else earlier._only(later) + (Schedule(count) + first)._only(~later)
 
     __add__, __radd__ = _operator(_add), _operator(_add, reflected=True)
     __sub__, __rsub__ = _operator(_subtract), _operator(_subtract, reflected=True)
@@ -89,6 +93,14 @@ class Arithmetic:
     __pow__, __rpow__ = _operator(_raise), _operator(_raise, reflected=True)
     __le__, __ge__ = _operator(Comparison), _operator(Comparison, reflected=True)
     __eq__, __hash__ = _operator(Comparison.equality), object.__hash__
+
+    def __matmul__(self, other: Any) -> Any:
+        return self._schedule._array() @ (
+            other._schedule._array() if isinstance(other, Arithmetic) else other
+        )
+
+    def __rmatmul__(self, other: Any) -> Any:
+        return np.asarray(other) @ self._schedule._array()
 
     def __neg__(self) -> "Schedule":
         return self._schedule.scaled(-1.0)
@@ -146,6 +158,11 @@ class Schedule(Arithmetic, Sequence[Any]):
         terms = tuple((_take(c, periods), part.take(periods)) for c, part in self.terms)
         return Schedule(len(periods), _take(self.constant, periods), terms)
 
+    def _only(self, periods: Mask) -> "Schedule":
+        """The same in these periods, and 0 in the others, even where it was infinite."""
+        terms = tuple((np.where(periods, c, 0.0), part) for c, part in self.terms)
+        return Schedule(len(self), np.where(periods, self.constant, 0.0), terms)
+
     def present(self) -> Iterator[tuple[Indices, Vector, Part]]:
         """For each term: the periods in which it is present, and its coefficients and part in those."""
         for coefficient, part in self.terms:
@@ -154,6 +171,10 @@ class Schedule(Arithmetic, Sequence[Any]):
                 yield periods, coefficients, part
             elif len(periods):
                 yield periods, coefficients[periods], part.take(periods)
+
+    def _array(self) -> Any:
+        """Its expressions in the kind of array that Pyomo's own variables become."""
+        return np.fromiter(self, object, len(self)).view(NumericNDArray)
 
     @property
     def _only_part(self) -> Part | None:
@@ -178,27 +199,39 @@ def is_plain(value: Any) -> bool:
     return value.__class__ in _PLAIN
 
 
+def is_series(value: Any) -> bool:
+    return isinstance(value, list | tuple | range | Schedule) or (
+        isinstance(value, _ARRAYS) and value.ndim == 1
+    )
+
+
+def in_order(values: Any, labels: Iterable[Hashable] = ()) -> list[Any]:
+    """The values of a dictionary or component, sorted by period if its keys are the positions or `labels`."""
+    keys = list(values)
+    present = set(keys)
+    order = next((order for order in (range(len(keys)), labels) if present == set(order)), keys)
+    return [values[key] for key in order]
+
+
 def as_schedule(value: Any, count: int) -> Schedule | None:
     """One value or a series of them as a schedule; None if it is neither."""
     if is_plain(value):
         return Schedule(count, float(value))
     if isinstance(value, Arithmetic):
         schedule = value._schedule
-    elif isinstance(value, np.ndarray | pd.Series) and value.ndim == 1 and value.dtype.kind in "fiub":
+    elif isinstance(value, _ARRAYS) and value.ndim == 1 and value.dtype.kind in "fiub":
         schedule = Schedule(len(value), np.array(value, dtype=float))
     elif isinstance(value, np.ndarray) and value.ndim == 0:
         return as_schedule(value.item(), count)
-    elif isinstance(value, list | tuple | range) or (
-        isinstance(value, np.ndarray | pd.Series) and value.ndim == 1
-    ):
-        if _PLAIN.issuperset(map(type, value)):
+    elif is_series(value):
+        if _PLAIN_OR_GAP.issuperset(map(type, value)):
             schedule = Schedule(len(value), np.array(value, dtype=float))
         else:
             schedule = Schedule.made_of(Listed(list(value)), len(value))
     elif isinstance(value, IndexedComponent_slice):
         return as_schedule(list(value), count)
     elif getattr(value, "is_indexed", bool)():
-        return as_schedule([value[key] for key in value], count)
+        return as_schedule(in_order(value), count)
     elif isinstance(value, NumericValue | float | int | np.number):
         return Schedule.made_of(Repeated(value), count)
     else:

@@ -37,6 +37,14 @@ class Total(NumericExpression):
 
     _args_ = args
 
+    def is_named_expression_type(self) -> bool:
+        """So Pyomo's tools, which know no such node, look through it to its `expr`."""
+        return True
+
+    @property
+    def expr(self) -> Any:
+        return self.args[0]
+
     def nargs(self) -> int:
         return 1
 

@@ -6,11 +6,16 @@ from itertools import count
 from typing import Any
 
 import numpy as np
-from pyomo.core.base.initializer import BoundInitializer
 from pyomo.core.base.var import IndexedVar, VarData
 
-from equigrid.framework.schedules.bounds import Between, BetweenByItem
-from equigrid.framework.schedules.component import Item, OnDemand, by_item, item_of
+from equigrid.framework.schedules.bounds import (
+    Between,
+    BetweenByItem,
+    bounds_by_period,
+    bounds_of,
+    numbers_of,
+)
+from equigrid.framework.schedules.component import Item, OnDemand, item_of
 from equigrid.framework.schedules.parts import Elements, Listed
 from equigrid.framework.schedules.schedule import Arithmetic, Numbers, Schedule, is_plain
 from equigrid.solvers.mcp import Indices, Vector
@@ -58,8 +63,7 @@ class HourlyVar(IndexedVar, OnDemand, Arithmetic):
             return
         self.items_at, self.period_count = self._axes()
         self.position_of: dict[Any, int] = {}
-        if (by_items := by_item(self, getattr(self._rule_bounds, "_initializer", None))) is not None:
-            self._rule_bounds = BoundInitializer(BetweenByItem(by_items), self)
+        self._rule_bounds = bounds_by_period(self)
         if (table := self._tabulate()) is None:
             IndexedVar.construct(self, data)
             return
@@ -86,14 +90,15 @@ class HourlyVar(IndexedVar, OnDemand, Arithmetic):
     def of(self, *item: Any) -> Schedule:
         """The schedule of one item, such as `b.flow.of("north-south")`."""
         if (number := self.items_at.get(sum(map(item_of, item), ()))) is None:
-            raise ValueError(f"{self.local_name} has no item {item}" if item else "it has several items")
+            named = ", ".join(map(repr, item))
+            raise ValueError(f"{self.local_name} has no item {named}" if item else "it has several items")
         periods = self.period_count
         if self.compact:
             return Schedule.made_of(
                 Elements(self, np.arange(number * periods, (number + 1) * periods)), periods
             )
         keys = self._keys(np.arange(number * periods, (number + 1) * periods))
-        return Schedule.made_of(Listed([self._made[key] for key in keys]), periods)
+        return Schedule.made_of(Listed([self[key] for key in keys]), periods)
 
     def __len__(self) -> int:
         return self.table.shape[1] if self.untouched else len(self._made)
@@ -124,11 +129,21 @@ class HourlyVar(IndexedVar, OnDemand, Arithmetic):
         return bool(made) and any(made[p].fixed for p in positions.tolist() if p in made)
 
     def _make_all(self) -> None:
-        self.elements_at(np.arange(self.table.shape[1]))
+        positions = np.arange(self.table.shape[1])
+        self._made = dict(zip(self._keys(positions), self.elements_at(positions), strict=True))
+
+    def _getitem_when_not_present(self, key: Any) -> Any:
+        """The table knows nothing of an element that was deleted, or whose item joined the index later."""
+        self.compact = False
+        if item_of(key)[:-1] not in self.items_at:
+            self.items_at, _ = self._axes()
+            self.__dict__.pop("_items", None)
+        return IndexedVar._getitem_when_not_present(self, key)
 
     def _make(self, positions: Indices) -> None:
         values = self.table[:, positions]
-        values = np.where(np.isfinite(values), values, None).tolist()  # type: ignore[call-overload]
+        absent = [values[0] == -np.inf, values[1] == np.inf, ~np.isfinite(values[2])]
+        values = np.where(absent, None, values).tolist()  # type: ignore[call-overload]
         for position, key, *limits in zip(positions.tolist(), self._keys(positions), *values, strict=True):
             element = self._made[key] = self.made_at[position] = VarData(self)
             self.position_of[key], element._index, element._domain = position, key, self.common_domain
@@ -151,7 +166,7 @@ class HourlyVar(IndexedVar, OnDemand, Arithmetic):
         self.common_domain = self._rule_domain(self.parent_block(), None, self)
         if self.common_domain.get_interval()[2] != 0:
             return None
-        rule = getattr(self._rule_bounds, "_initializer", self._rule_bounds)
+        rule = bounds_of(self)
         if isinstance(rule, BetweenByItem):
             given: list[tuple[Any, Any]] = [(number, rule.of(item)) for item, number in self.items_at.items()]
         elif rule is None or isinstance(rule, Between):
@@ -162,7 +177,7 @@ class HourlyVar(IndexedVar, OnDemand, Arithmetic):
             return None
         table = np.empty((3, len(self.items_at), self.period_count))
         for rows, bounds in given:
-            if (pair := _numbers(bounds)) is None:
+            if (pair := numbers_of(bounds)) is None:
                 return None
             table[0, rows], table[1, rows] = pair
         table[2] = start
@@ -176,14 +191,3 @@ class HourlyVar(IndexedVar, OnDemand, Arithmetic):
         if isinstance(given, np.ndarray) and given.dtype == float and () in self.items_at:
             return given if given.shape == (self.period_count,) else None
         return given if is_plain(given) else None
-
-
-def _numbers(bounds: Any) -> tuple[Numbers, Numbers] | None:
-    """A lower and an upper bound, if they are plain numbers."""
-    if isinstance(bounds, Between):
-        varies = bounds.lower.terms or bounds.upper.terms
-        return None if varies else (bounds.lower.constant, bounds.upper.constant)
-    if not isinstance(bounds, tuple | list) or len(bounds) != 2:
-        return None
-    lower, upper = (-np.inf if bounds[0] is None else bounds[0]), (np.inf if bounds[1] is None else bounds[1])
-    return (lower, upper) if is_plain(lower) and is_plain(upper) else None
