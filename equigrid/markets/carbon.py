@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from equigrid.framework.declaring.checks import OneAmount, OneNumber
+from equigrid.framework.declaring.checks import OneNumber
 from equigrid.framework.declaring.market import Market
 from equigrid.framework.results.outcome import Outcome
 
@@ -13,12 +13,12 @@ class CarbonMarket(Market):
     """A tax, a cap, or both: carbon price ≥ `price` ⟂ `cap` − emissions.
 
     `price` is the tax per tonne, and `cap` is in tonnes over the weighted horizon. Emitters buy their tonnes
-    with `world.carbon.buy(...)`, and the government is paid for them.
+    with `world.carbon.buy(...)`, and the government is paid for them. A negative cap asks for net removals.
     """
 
     name: str = field(default="carbon", kw_only=True)
     price: OneNumber = 0.0
-    cap: OneAmount | None = None
+    cap: OneNumber | None = None
     hourly: bool = field(default=False, init=False, repr=False)
     floor: Any = field(default=None, init=False, repr=False)
     ceiling: Any = field(default=None, init=False, repr=False)
