@@ -4,7 +4,7 @@ import sys
 from importlib.machinery import ModuleSpec, PathFinder
 from typing import Any
 
-_FACTORY_MODULE = "pyomo.opt.base.solvers"
+_FACTORY_MODULE = "pyomo.opt"
 
 
 def register() -> None:

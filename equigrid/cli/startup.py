@@ -6,6 +6,8 @@ import sys
 from contextlib import suppress
 from importlib.util import LazyLoader, find_spec, module_from_spec
 
+from equigrid.errors import NotApplicable
+
 
 def economise(*, one_model: bool) -> None:
     """Libraries and a model are objects that live to the end, so collect garbage seldom, and not at exit."""
@@ -21,10 +23,10 @@ def _import_pyomo_lightly() -> None:
     Without its hook it still does so if it ever needs scipy itself.
     """
     if "scipy" not in sys.modules:
-        from pyomo.common import dependencies
+        with suppress(NotApplicable):  # a command that needs Pyomo will say so
+            from equigrid.framework.pyomo_compat import postpone_scipy_stats
 
-        with suppress(AttributeError):
-            dependencies.DeferredImportCallbackFinder._callbacks.pop("scipy", None)
+            postpone_scipy_stats()
 
 
 def _postpone_f2py() -> None:

@@ -10,6 +10,7 @@ from pyomo.core import expr as ex
 from pyomo.core.base.var import VarData
 
 from equigrid.errors import InputError
+from equigrid.framework.pyomo_compat import sides_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,12 +59,13 @@ def pairs(
     def is_ours(body: Any) -> bool:
         return isinstance(body, VarData) and not body.fixed and claim(body)
 
-    for one, other in (condition._args, condition._args[::-1]):
+    sides = sides_of(condition)
+    for one, other in (sides, sides[::-1]):
         if isinstance(one, ex.EqualityExpression):
             named = None if isinstance(other, ex.EqualityExpression) else _side(other).body
             yield Pair(one.arg(0) - one.arg(1), named if is_ours(named) else None, equation=True)
             return
-    first, second = sorted(map(_side, condition._args), key=lambda side: -side.limits)
+    first, second = sorted(map(_side, sides), key=lambda side: -side.limits)
     limits = first.limits + second.limits
     for box, other in [(first, second), (second, first)][: 1 if first.limits == 2 else 2]:
         if limits in (0, 2) and is_ours(box.body):
@@ -98,7 +100,7 @@ def _is_constant(expression: Any) -> bool:
 
 def fixed_side(condition: Any) -> bool:
     """Whether one side of a condition is a fixed variable, alone or between constant bounds."""
-    for side in condition._args:
+    for side in sides_of(condition):
         parts = side.args if isinstance(side, ex.RelationalExpression) else [side]
         if any(isinstance(part, VarData) for part in parts) and all(map(_is_constant, parts)):
             return True

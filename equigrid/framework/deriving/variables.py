@@ -9,6 +9,7 @@ from pyomo.core import Reals
 
 from equigrid.errors import InputError
 from equigrid.framework.declaring.statement import Statement
+from equigrid.framework.pyomo_compat import domains_of, stated_bounds
 from equigrid.framework.schedules.bounds import bound
 from equigrid.framework.schedules.variable import HourlyVar, ids_of
 from equigrid.solvers.mcp import Indices, Vector
@@ -33,7 +34,7 @@ def read_variables(statement: Statement, component: Any) -> Variables:
     except (TypeError, ValueError) as error:
         fix = "Give a number for each element. A variable by period takes bounds=world.between(lower, upper)."
         raise InputError.at(statement.place(component), "a bound or value is not a number", fix) from error
-    for domain in {id(element._domain): element._domain for element in elements}.values():
+    for domain in domains_of(elements):
         if domain.get_interval()[2] == 0:
             continue
         if discrete := [element for element in elements if element.domain is domain and not element.fixed]:
@@ -73,12 +74,11 @@ def bounds(variables: Sequence[Any]) -> tuple[Vector, Vector]:
     if (whole := getattr(variables, "elements", None)) and whole.variable.compact:
         return _tabled(whole.variable, whole.positions)[:2]
     try:
-        # Pyomo's public `bounds` asks each element's domain for its limits, which takes five times as long.
-        (domain,) = {id(element._domain): element._domain for element in variables}.values()
-        lower, upper = _within(domain, [v._lb for v in variables], [v._ub for v in variables])
+        (domain,) = domains_of(variables)
+        lower, upper = _within(domain, *stated_bounds(variables))
     except (TypeError, ValueError):  # bounds that are expressions, or several domains
         lower, upper = _within(Reals, [v.lb for v in variables], [v.ub for v in variables])
-    for i in [i for i, element in enumerate(variables) if element._fixed]:
+    for i in [i for i, element in enumerate(variables) if element.fixed]:
         lower[i] = upper[i] = variables[i].value
     return lower, upper
 
@@ -103,4 +103,4 @@ def _within(domain: Any, lower: Any, upper: Any) -> tuple[Vector, Vector]:
 
 
 def _values(elements: Sequence[Any]) -> Vector:
-    return np.array([element._value for element in elements], dtype=float)
+    return np.array([element.value for element in elements], dtype=float)

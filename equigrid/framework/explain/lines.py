@@ -12,6 +12,7 @@ from equigrid.framework.explain.data import SymbolicWorld, formula_of
 from equigrid.framework.explain.indices import with_indices
 from equigrid.framework.explain.merging import blurred, compatible, nested, union, within
 from equigrid.framework.explain.rows import Rows
+from equigrid.framework.pyomo_compat import stated_bounds
 
 _MOST_VARIANTS = 6
 
@@ -102,9 +103,10 @@ class Writer:
             if family.kind == "multiplier"
             else family.component[family.keys[unknown - family.span.start]]
         )
-        limits = {"lower": (self.problem.mcp.lower, "_lb"), "upper": (self.problem.mcp.upper, "_ub")}
+        (lower,), (upper,) = ([None], [None]) if element is None else stated_bounds([element])
+        limits = {"lower": (self.problem.mcp.lower, lower), "upper": (self.problem.mcp.upper, upper)}
         parts = {
-            name: self.timeline.spell(_bound(values[unknown], getattr(element, stated, None)), symbol.period)
+            name: self.timeline.spell(_bound(values[unknown], stated), symbol.period)
             for name, (values, stated) in limits.items()
             if math.isfinite(values[unknown])
         }

@@ -12,6 +12,7 @@ from equigrid.errors import InputError
 from equigrid.framework.declaring.statement import Statement
 from equigrid.framework.deriving.conditions import fixed_side
 from equigrid.framework.deriving.ownership import Ownership
+from equigrid.framework.pyomo_compat import require_known_pyomo
 
 
 def statements_of(model: Any) -> list[Statement]:
@@ -20,6 +21,7 @@ def statements_of(model: Any) -> list[Statement]:
     A constraint outside the players' blocks is shared by those it mentions, with one multiplier. Beside a
     top-level objective it is that objective's own.
     """
+    require_known_pyomo()
     if not isinstance(model, BlockData) or not model.parent_component().is_constructed():
         fix = "Give a ConcreteModel, or an instance of an AbstractModel."
         raise InputError.at("the model", f"a {type(model).__name__} cannot be solved", fix)

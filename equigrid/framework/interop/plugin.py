@@ -6,7 +6,6 @@ from typing import Any, Self
 
 import pyomo.environ as pyo
 from pyomo.common.collections import Bunch, ComponentMap
-from pyomo.core.expr.symbol_map import SymbolMap
 from pyomo.opt import SolutionStatus, SolverResults, SolverStatus, TerminationCondition
 
 from equigrid import __version__
@@ -15,6 +14,7 @@ from equigrid.framework.declaring.statement import Statement
 from equigrid.framework.deriving.compile import compile_problem
 from equigrid.framework.deriving.problem import Problem
 from equigrid.framework.interop.plain import has_leader, statements_of, without_fixed_pairs
+from equigrid.framework.pyomo_compat import add_solution, require_known_results
 from equigrid.framework.routes.choice import solve_problem
 from equigrid.solvers.mcp import Vector
 
@@ -155,10 +155,10 @@ def _dual_suffixes(constraint: Any) -> Iterator[Any]:
 
 def _store(answer: ComponentMap, results: SolverResults) -> None:
     """Keep the answer in the results, for `model.solutions.load_from`."""
-    solution, results._smap = results.solution.add(), SymbolMap()
-    solution.status, solution._cuid = SolutionStatus.feasible, False
+    require_known_results()
+    solution = add_solution(results, answer)
+    solution.status = SolutionStatus.feasible
     for element, value in answer.items():
-        results._smap.addSymbol(element, element.name)
         if element.ctype is pyo.Var:
             solution.variable[element.name] = {"Value": value}
         else:

@@ -3,17 +3,28 @@
 from typing import Any
 
 from pyomo.core.base.block import BlockData, IndexedBlock, ScalarBlock
-from pyomo.core.base.constraint import AbstractScalarConstraint, IndexedConstraint
-from pyomo.core.base.var import AbstractScalarVar, IndexedVar
 
+from equigrid.framework.pyomo_compat import (
+    CONSTRAINTS,
+    VARIABLES,
+    is_dense,
+    make_inner_blocks,
+    require_known_pyomo,
+)
 from equigrid.framework.schedules.bounds import refuse_misplaced
 from equigrid.framework.schedules.component import is_hourly
 from equigrid.framework.schedules.constraint import HourlyConstraint, comparisons_of
 from equigrid.framework.schedules.variable import HourlyVar
 
+_ADOPTED = {*VARIABLES, *CONSTRAINTS, IndexedBlock, ScalarBlock}
+
 
 class AgentBlock(ScalarBlock):
     """An ordinary block in every other way. The blocks within it are of its kind too."""
+
+    def __init__(self, *args: Any, **options: Any) -> None:
+        require_known_pyomo()
+        super().__init__(*args, **options)
 
     def add_component(self, name: str, component: Any) -> None:
         super().add_component(name, _adopted(component))
@@ -26,19 +37,19 @@ class _InnerBlock(BlockData):
 
 def _adopted(component: Any) -> Any:
     kind = type(component)
-    if getattr(component, "_constructed", True):
+    if kind not in _ADOPTED or component.is_constructed():
         return component
-    if kind is IndexedVar or kind is AbstractScalarVar:
+    if kind in VARIABLES:
         if not is_hourly(component):
             refuse_misplaced(component)
-        elif component._dense and component.index_set().isfinite():
+        elif is_dense(component) and component.index_set().isfinite():
             HourlyVar.take_over(component)
-    elif kind is IndexedConstraint or kind is AbstractScalarConstraint:
+    elif kind in CONSTRAINTS:
         if comparisons := comparisons_of(component):
             HourlyConstraint.take_over(component)
             component.comparisons = comparisons
     elif kind is IndexedBlock:
-        component._ComponentDataClass = _InnerBlock
+        make_inner_blocks(component, _InnerBlock)
     elif kind is ScalarBlock:
         component.__class__ = AgentBlock
     return component

@@ -4,15 +4,15 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from pyomo.core.base.initializer import BoundInitializer, InitializerBase
 
+from equigrid.framework.pyomo_compat import Rule, bounds_of
 from equigrid.framework.schedules.component import Item, by_item, has_periods, refuse_strangers
 from equigrid.framework.schedules.schedule import Numbers, Schedule, as_schedule, is_plain, is_series
 
 _NONE = -np.inf, np.inf
 
 
-class Between(InitializerBase):
+class Between(Rule):
     """A rule for Pyomo's `bounds` that also shows its two schedules whole."""
 
     def __init__(self, lower: Schedule, upper: Schedule) -> None:
@@ -23,36 +23,30 @@ class Between(InitializerBase):
         return self.lower[period], self.upper[period]
 
 
-class BetweenByItem(InitializerBase):
+class BetweenByItem(Rule):
     """Bounds for each item of a variable: a pair or a `Between`, under the item's key without its period."""
 
     def __init__(self, bounds: Mapping[Item, Any]) -> None:
-        self._bounds = bounds
+        self.by_item = bounds
 
     def of(self, item: Item) -> Any:
-        return self._bounds.get(item, (None, None))
+        return self.by_item.get(item, (None, None))
 
     def __call__(self, block: Any, index: Any) -> Any:
         bounds = self.of(index[:-1])
         return bounds(block, index) if isinstance(bounds, Between) else bounds
 
 
-def bounds_of(variable: Any) -> Any:
-    """The rule that a Pyomo variable was given for its bounds, or None."""
-    return getattr(variable._rule_bounds, "_initializer", variable._rule_bounds)
-
-
-def bounds_by_period(variable: Any) -> Any:
-    """The bounds of a variable by period, as a rule that Pyomo can follow if they hold series or items."""
+def spread_bounds(variable: Any) -> None:
+    """Give a variable by period a rule that Pyomo can follow, if its bounds hold series or items."""
     rule, count = bounds_of(variable), variable.period_count
     if (given := by_item(variable, rule)) is not None:
         refuse_strangers(variable, given, variable.items_at)
-        return BoundInitializer(
-            BetweenByItem({item: _spread(b, count) for item, b in given.items()}), variable
-        )
-    if rule is not None and rule.constant() and isinstance(pair := _spread(rule(None, None), count), Between):
-        return BoundInitializer(pair, variable)
-    return variable._rule_bounds
+        variable.set_bounds_rule(BetweenByItem({item: _spread(b, count) for item, b in given.items()}))
+    elif (
+        rule is not None and rule.constant() and isinstance(pair := _spread(rule(None, None), count), Between)
+    ):
+        variable.set_bounds_rule(pair)
 
 
 def refuse_misplaced(variable: Any) -> None:

@@ -1,16 +1,16 @@
-"""What variables and constraints by period share: their keys, and elements that are made when needed."""
+"""What variables and constraints by period share: their keys."""
 
 from collections.abc import Container, Iterable
 from itertools import product
 from typing import Any
 
-from pyomo.core.base.set import OrderedScalarSet
+from equigrid.framework.pyomo_compat import OrderedSet
 
 Item = tuple[Any, ...]
 """A component's key without its period."""
 
 
-class PeriodSet(OrderedScalarSet):
+class PeriodSet(OrderedSet):
     """The positions 0, 1, ... of a horizon's periods."""
 
 
@@ -45,48 +45,12 @@ def by_item(component: Any, rule: Any) -> dict[Item, Any] | None:
     return {item_of(key): rule(None, key) for key in rule.indices()}
 
 
-class OnDemand:
-    """A Pyomo component whose elements are `_made` only when something looks at them all.
-
-    Pyomo keeps a component's elements in `_data`, so whatever it does with them passes through here.
-    """
-
-    _made: dict[Any, Any]
-    _anonymous_sets: Any
-    untouched = False
-    """Whether nothing has yet looked at all the elements."""
-
-    @classmethod
-    def take_over(cls, component: Any) -> None:
-        """Make an ordinary component, which is not yet constructed, one of this class."""
-        component._made = vars(component).pop("_data")
-        component.__class__ = cls
-
-    @property
-    def _data(self) -> dict[Any, Any]:
-        if self.untouched:
-            self.untouched = False
-            self._make_all()
-        return self._made
-
-    @_data.setter
-    def _data(self, elements: dict[Any, Any]) -> None:
-        self._made, self.untouched = elements, False
-
-    def is_reference(self) -> bool:
-        """Pyomo's own would look at the elements."""
-        return False
-
-    def _make_all(self) -> None:
-        raise NotImplementedError
-
-    def _axes(self) -> tuple[dict[Item, int], int]:
-        """The number of each item, and the count of periods."""
-        for anonymous in self._anonymous_sets or ():
-            anonymous.construct()
-        *leading, periods = _factors(self)
-        items = (sum(map(item_of, keys), ()) for keys in product(*leading))
-        return {item: number for number, item in enumerate(items)}, len(periods)
+def axes(component: Any) -> tuple[dict[Item, int], int]:
+    """The number of each item, and the count of periods."""
+    component.construct_index()
+    *leading, periods = _factors(component)
+    items = (sum(map(item_of, keys), ()) for keys in product(*leading))
+    return {item: number for number, item in enumerate(items)}, len(periods)
 
 
 def _factors(component: Any) -> list[Any]:

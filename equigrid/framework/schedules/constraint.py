@@ -1,49 +1,37 @@
 """A Pyomo constraint that is stated for all periods at once."""
 
 from collections.abc import Iterator
-from typing import Any, NoReturn
+from typing import Any
 
-from pyomo.core.base.constraint import Constraint, IndexedConstraint
+from pyomo.core import Constraint
 
+from equigrid.framework.pyomo_compat import OnDemandConstraint, given_to
 from equigrid.framework.schedules.comparison import Comparison
-from equigrid.framework.schedules.component import (
-    Item,
-    OnDemand,
-    PeriodSet,
-    by_item,
-    is_hourly,
-    refuse_strangers,
-)
+from equigrid.framework.schedules.component import Item, PeriodSet, axes, by_item, is_hourly, refuse_strangers
 
 _MISPLACED = "a comparison for each period is given to a constraint with other indices"
 
 
-class HourlyConstraint(IndexedConstraint, OnDemand):
+class HourlyConstraint(OnDemandConstraint):
     """What `pyo.Constraint(..., world.periods, expr=...)` becomes if it is given comparisons of schedules."""
 
-    is_reference = OnDemand.is_reference
     comparisons: dict[Item, Comparison]
-    _constructed: bool
 
     def construct(self, data: Any = None) -> None:
-        if self._constructed:
+        if self.is_constructed():
             return
-        items, _ = self._axes()
+        items, _ = axes(self)
         refuse_strangers(self, self.comparisons, items)
         self.comparisons = {
             item: self.comparisons[item] for item in sorted(self.comparisons, key=items.__getitem__)
         }
-        self._constructed = self.untouched = True
+        self.postpone_elements()
 
     def __len__(self) -> int:
-        return sum(len(c.periods) for c in self.comparisons.values()) if self.untouched else len(self._made)
+        return sum(len(c.periods) for c in self.comparisons.values()) if self.untouched else len(self.made)
 
-    def _getitem_when_not_present(self, key: Any) -> NoReturn:
-        raise KeyError(f"{self.local_name} is not stated at {key}")
-
-    def _make_all(self) -> None:
-        for key, relation in self._relations():
-            self._setitem_when_not_present(key, relation)
+    def make_all(self) -> None:
+        self.make(self._relations())
 
     def _relations(self) -> Iterator[tuple[Any, Any]]:
         for item, comparison in self.comparisons.items():
@@ -55,11 +43,11 @@ def comparisons_of(constraint: Any) -> dict[Item, Comparison] | None:
     rule = constraint.rule
     if rule is None:
         return None
-    if rule.constant() and isinstance(given := getattr(rule, "val", None), Comparison):
+    if isinstance(given := given_to(rule), Comparison):
         if constraint.index_set().__class__ is not PeriodSet:
             raise TypeError(_MISPLACED)
         return {(): given}
-    if not isinstance(given := getattr(rule, "_dict", None), dict | list | tuple):
+    if rule.constant() or not isinstance(given, dict | list | tuple):
         return None
     if Comparison not in map(type, given.values() if isinstance(given, dict) else given):
         return None

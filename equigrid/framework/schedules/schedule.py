@@ -6,11 +6,9 @@ from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
-from pyomo.core.base.indexed_component_slice import IndexedComponent_slice
-from pyomo.core.expr import numeric_expr
-from pyomo.core.expr.ndarray import NumericNDArray
 from pyomo.core.expr.numvalue import NumericValue
 
+from equigrid.framework.pyomo_compat import ComponentSlice, ExpressionArray, handle_functions
 from equigrid.framework.schedules.comparison import Comparison
 from equigrid.framework.schedules.parts import Elements, Listed, Operation, Part, Repeated
 from equigrid.solvers.mcp import Indices, Mask, Vector
@@ -73,8 +71,7 @@ class Arithmetic:
     __pandas_priority__ = 5000
 
     def __init_subclass__(cls) -> None:
-        # Pyomo's log, exp and the like choose what to do by the class of their argument.
-        numeric_expr._fcn_dispatcher[cls] = lambda argument, name, _: _operation(name, argument._schedule)
+        handle_functions(cls, lambda name, argument: _operation(name, argument._schedule))
 
     @property
     def _schedule(self) -> "Schedule":
@@ -174,7 +171,7 @@ class Schedule(Arithmetic, Sequence[Any]):
 
     def _array(self) -> Any:
         """Its expressions in the kind of array that Pyomo's own variables become."""
-        return np.fromiter(self, object, len(self)).view(NumericNDArray)
+        return np.fromiter(self, object, len(self)).view(ExpressionArray)
 
     @property
     def _only_part(self) -> Part | None:
@@ -228,7 +225,7 @@ def as_schedule(value: Any, count: int) -> Schedule | None:
             schedule = Schedule(len(value), np.array(value, dtype=float))
         else:
             schedule = Schedule.made_of(Listed(list(value)), len(value))
-    elif isinstance(value, IndexedComponent_slice):
+    elif isinstance(value, ComponentSlice):
         return as_schedule(list(value), count)
     elif getattr(value, "is_indexed", bool)():
         return as_schedule(in_order(value), count)

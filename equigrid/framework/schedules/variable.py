@@ -8,14 +8,9 @@ from typing import Any
 import numpy as np
 from pyomo.core.base.var import IndexedVar, VarData
 
-from equigrid.framework.schedules.bounds import (
-    Between,
-    BetweenByItem,
-    bounds_by_period,
-    bounds_of,
-    numbers_of,
-)
-from equigrid.framework.schedules.component import Item, OnDemand, item_of
+from equigrid.framework.pyomo_compat import OnDemandVar, bounds_of, given_to, owner_and_key
+from equigrid.framework.schedules.bounds import Between, BetweenByItem, numbers_of, spread_bounds
+from equigrid.framework.schedules.component import Item, axes, item_of
 from equigrid.framework.schedules.parts import Elements, Listed
 from equigrid.framework.schedules.schedule import Arithmetic, Numbers, Schedule, is_plain
 from equigrid.solvers.mcp import Indices, Vector
@@ -27,8 +22,8 @@ _FEW = 16
 
 def id_of(variable: Any) -> int:
     """A number that tells a Pyomo variable from all others, even before it is made. It is never 0."""
-    owner = variable._component and variable._component()
-    if owner.__class__ is HourlyVar and (position := owner.position_of.get(variable._index)) is not None:
+    owner, key = owner_and_key(variable)
+    if owner.__class__ is HourlyVar and (position := owner.position_of.get(key)) is not None:
         return owner.first_id + position
     return id(variable)
 
@@ -44,7 +39,7 @@ def are_variables(quantities: Sequence[Any]) -> bool:
     return bool(getattr(quantities, "elements", None)) or all(isinstance(q, VarData) for q in quantities)
 
 
-class HourlyVar(IndexedVar, OnDemand, Arithmetic):
+class HourlyVar(OnDemandVar, Arithmetic):
     """What `pyo.Var(..., world.periods)` becomes on an agent's block. In arithmetic it is a schedule.
 
     If its bounds and starting values are plain numbers, it is `compact`: they are kept in `table`, as three
@@ -52,23 +47,21 @@ class HourlyVar(IndexedVar, OnDemand, Arithmetic):
     """
 
     __array_ufunc__ = None
-    is_reference = OnDemand.is_reference
     compact = False
     table: Vector
-    _constructed: bool
-    _rule_bounds: Any
 
     def construct(self, data: Any = None) -> None:
-        if self._constructed:
+        if self.is_constructed():
             return
-        self.items_at, self.period_count = self._axes()
+        self.items_at, self.period_count = axes(self)
         self.position_of: dict[Any, int] = {}
-        self._rule_bounds = bounds_by_period(self)
+        spread_bounds(self)
         if (table := self._tabulate()) is None:
             IndexedVar.construct(self, data)
             return
         self.table, self.made_at = table, dict[int, VarData]()
-        self._constructed = self.compact = self.untouched = True
+        self.compact = True
+        self.postpone_elements()
 
     @cached_property
     def first_id(self) -> int:
@@ -101,7 +94,7 @@ class HourlyVar(IndexedVar, OnDemand, Arithmetic):
         return Schedule.made_of(Listed([self[key] for key in keys]), periods)
 
     def __len__(self) -> int:
-        return self.table.shape[1] if self.untouched else len(self._made)
+        return self.table.shape[1] if self.untouched else len(self.made)
 
     def keys(self, *order: Any, **options: Any) -> Any:
         plain = self.untouched and not order and not options
@@ -109,11 +102,11 @@ class HourlyVar(IndexedVar, OnDemand, Arithmetic):
 
     def __getitem__(self, key: Any) -> Any:
         try:
-            return self._made[key]
+            return self.made[key]
         except (KeyError, TypeError):
             pass
         period = key.__class__ is int and () in self.items_at and 0 <= key < self.period_count
-        if period and self.untouched and len(self._made) < _FEW:
+        if period and self.untouched and len(self.made) < _FEW:
             return self.elements_at(np.array([key]))[0]
         return IndexedVar.__getitem__(self, key)
 
@@ -128,26 +121,24 @@ class HourlyVar(IndexedVar, OnDemand, Arithmetic):
         made = self.made_at
         return bool(made) and any(made[p].fixed for p in positions.tolist() if p in made)
 
-    def _make_all(self) -> None:
+    def make_all(self) -> None:
         positions = np.arange(self.table.shape[1])
-        self._made = dict(zip(self._keys(positions), self.elements_at(positions), strict=True))
+        self.made = dict(zip(self._keys(positions), self.elements_at(positions), strict=True))
 
-    def _getitem_when_not_present(self, key: Any) -> Any:
+    def on_missing(self, key: Any) -> None:
         """The table knows nothing of an element that was deleted, or whose item joined the index later."""
         self.compact = False
         if item_of(key)[:-1] not in self.items_at:
-            self.items_at, _ = self._axes()
+            self.items_at, _ = axes(self)
             self.__dict__.pop("_items", None)
-        return IndexedVar._getitem_when_not_present(self, key)
 
     def _make(self, positions: Indices) -> None:
         values = self.table[:, positions]
         absent = [values[0] == -np.inf, values[1] == np.inf, ~np.isfinite(values[2])]
         values = np.where(absent, None, values).tolist()  # type: ignore[call-overload]
-        for position, key, *limits in zip(positions.tolist(), self._keys(positions), *values, strict=True):
-            element = self._made[key] = self.made_at[position] = VarData(self)
-            self.position_of[key], element._index, element._domain = position, key, self.common_domain
-            element._lb, element._ub, element._value = limits
+        keys, places = self._keys(positions), positions.tolist()
+        self.made_at.update(zip(places, self.make(keys, self.common_domain, *values), strict=True))
+        self.position_of.update(zip(keys, places, strict=True))
 
     def _keys(self, positions: Indices) -> list[Any]:
         if () in self.items_at:
@@ -161,9 +152,9 @@ class HourlyVar(IndexedVar, OnDemand, Arithmetic):
 
     def _tabulate(self) -> Vector | None:
         """Lower bounds, upper bounds and starting values, unless Pyomo must work them out one by one."""
-        if not self._rule_domain.constant() or not self.items_at or (start := self._start()) is None:
+        self.common_domain = self.constant_domain()
+        if self.common_domain is None or not self.items_at or (start := self._starting_values()) is None:
             return None
-        self.common_domain = self._rule_domain(self.parent_block(), None, self)
         if self.common_domain.get_interval()[2] != 0:
             return None
         rule = bounds_of(self)
@@ -172,7 +163,7 @@ class HourlyVar(IndexedVar, OnDemand, Arithmetic):
         elif rule is None or isinstance(rule, Between):
             given = [(..., rule or (None, None))]
         elif rule.constant():
-            given = [(..., self._rule_bounds(self.parent_block(), None))]
+            given = [(..., self.constant_bounds())]
         else:
             return None
         table = np.empty((3, len(self.items_at), self.period_count))
@@ -183,11 +174,11 @@ class HourlyVar(IndexedVar, OnDemand, Arithmetic):
         table[2] = start
         return table.reshape(3, -1)
 
-    def _start(self) -> Numbers | None:
-        rule = self._rule_init
+    def _starting_values(self) -> Numbers | None:
+        rule = self.start_rule()
         if rule is None:
             return np.nan
-        given = rule(self.parent_block(), None) if rule.constant() else getattr(rule, "_dict", None)
+        given = rule(self.parent_block(), None) if rule.constant() else given_to(rule)
         if isinstance(given, np.ndarray) and given.dtype == float and () in self.items_at:
             return given if given.shape == (self.period_count,) else None
         return given if is_plain(given) else None
