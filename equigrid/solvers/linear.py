@@ -2,8 +2,7 @@
 
 import logging
 from collections.abc import Callable
-from functools import cached_property
-from importlib.util import find_spec
+from functools import cache, cached_property
 from typing import Protocol
 
 import numpy as np
@@ -33,9 +32,19 @@ HELD = 1e40
 PREPARING = "Preparing the factorisation, which takes longer the first time after installing"
 
 
+@cache
+def _has_numba() -> bool:
+    """Whether Numba is there and works. It refuses a NumPy that is newer than itself."""
+    try:
+        import numba  # noqa: F401
+    except (ImportError, OSError):
+        return False
+    return True
+
+
 def prepare(matrix: sp.csr_array) -> None:
     """Order a large matrix for the system that will have it. Only the places of its entries are read."""
-    if matrix.shape[0] >= COMPILED and find_spec("numba") is not None:
+    if matrix.shape[0] >= COMPILED and _has_numba():
         log.info(PREPARING)
         from equigrid.solvers.sparse.plan import plan_for
 
@@ -66,7 +75,7 @@ class System:
         size = self.matrix.shape[0]
         sizeable = size >= SIZEABLE and not self.pivoting
         System._unknowns_so_far += size * sizeable
-        return sizeable and System._unknowns_so_far >= COMPILED and find_spec("numba") is not None
+        return sizeable and System._unknowns_so_far >= COMPILED and _has_numba()
 
     @cached_property
     def _factoriser(self) -> Factoriser:

@@ -50,7 +50,8 @@ def analyse(edges: sp.csr_array) -> Structure:
         if trees[-1].work <= CHEAP * edges.nnz:
             break
     else:
-        trees.append(_Tree(graph, nested_dissection(edges).astype(np.uint32), (0, 0)))
+        if (order := nested_dissection(edges)) is not None:
+            trees.append(_Tree(graph, order.astype(np.uint32), (0, 0)))
     return min(trees, key=lambda tree: tree.work).structure()
 
 
