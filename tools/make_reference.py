@@ -35,7 +35,8 @@ def takes(column: Column, hint: Any) -> str:
     if (rule := next((rule for rule in rules if isinstance(rule, Range)), None)) is None:
         return "number" if column.numeric else "text"
     bounds = str(rule).partition(" that is ")[2]
-    return ("number" if rule.constant else "number or series") + (f", {bounds}" if bounds else "")
+    none = "" if rule.no_limit is None else f"`{rule.no_limit}` for no limit"
+    return ", ".join(filter(None, ("number" if rule.constant else "number or series", bounds, none)))
 
 
 def tables() -> str:

@@ -11,11 +11,27 @@ from equigrid.agents.investor import Investor, build
 from equigrid.agents.plant import Plant
 from equigrid.errors import Mistake
 from equigrid.framework.declaring.agent import Agent
-from equigrid.framework.declaring.checks import Amount, Number, OneAmount, OneNumber, Share
+from equigrid.framework.declaring.capacity import endless_mistakes, share_of
+from equigrid.framework.declaring.checks import (
+    Amount,
+    Capacity,
+    Limit,
+    LowerBound,
+    Number,
+    OneAmount,
+    OneLimit,
+    OneLowerBound,
+    OneNumber,
+    OneUpperBound,
+    Share,
+    UpperBound,
+)
 from equigrid.framework.declaring.costs import Steps, hourly_cost, nonzero, running_cost, step_mistakes
 from equigrid.framework.declaring.world import World
 from equigrid.framework.results.outcome import Outcome
 from equigrid.networks.grid import expansion_mistakes
+
+_ROUNDING = 1e-12
 
 
 @dataclass(frozen=True)
@@ -31,12 +47,13 @@ class Generator(Plant):
     The cost may also have a `constant_cost` per hour, a term cubic_cost·g³, and `cost_steps` in marginal
     cost, such as "5 above 100; 2.5 above 150". A plant that can draw power, at a negative g, has its least
     output lowered by max_intake·K, and one that must has its most lowered by min_intake·K. `min_energy` and
-    `max_energy` limit its MWh over the weighted horizon.
+    `max_energy` limit its MWh over the weighted horizon. `min_power` and `max_power` are further limits on g,
+    in MW, whatever the capacity.
     """
 
     name: str
     node: Any = None
-    capacity: Amount = 0.0
+    capacity: Capacity = 0.0
     marginal_cost: Number = 0.0
     _: KW_ONLY
     technology: str = ""
@@ -44,10 +61,10 @@ class Generator(Plant):
     emission_rate: Number = 0.0
     availability: Share = 1.0
     min_output: Share = 0.0
-    ramp_up: Amount | None = None
-    ramp_down: Amount | None = None
+    ramp_up: Limit | None = None
+    ramp_down: Limit | None = None
     investment_cost: OneAmount | None = None
-    max_new_capacity: OneAmount | None = None
+    max_new_capacity: OneLimit | None = None
     subsidy: Number = 0.0
     investment_subsidy: OneNumber = 0.0
     min_new_capacity: OneAmount = 0.0
@@ -56,8 +73,10 @@ class Generator(Plant):
     cost_steps: Steps = None
     max_intake: Amount = 0.0
     min_intake: Amount = 0.0
-    min_energy: OneNumber | None = None
-    max_energy: OneNumber | None = None
+    min_energy: OneLowerBound | None = None
+    max_energy: OneUpperBound | None = None
+    min_power: LowerBound | None = None
+    max_power: UpperBound | None = None
 
     def mistakes(self) -> Iterator[Mistake]:
         yield from step_mistakes(self)
@@ -68,6 +87,19 @@ class Generator(Plant):
             yield from self.mistake(
                 "min_intake", cause, "Lower it, or raise max_intake.", self.min_intake > room
             )
+        least, most = _shares(self, self)
+        yield from endless_mistakes(self, "min_output", least > 0)
+        yield from endless_mistakes(self, "min_intake", most < 0)
+        if self.min_power is not None or self.max_power is not None:
+            new = 0.0 if self.investment_cost is None else self.max_new_capacity
+            largest = self.capacity + (np.inf if new is None else new)  # type: ignore[operator]
+            lower = np.minimum(share_of(least, self.capacity), share_of(least, largest))
+            upper = np.maximum(share_of(most, self.capacity), share_of(most, largest))
+            lower, upper = _within_power_limits(self, lower, upper)
+            field = "max_power" if self.min_power is None else "min_power"
+            cause = f"{field} leaves no output between the least and the most"
+            crossed = lower > upper + _ROUNDING * np.minimum(np.abs(lower), np.abs(upper))
+            yield from self.mistake(field, cause, "Correct it, or the other limits on output.", crossed)
 
     def companions(self, firm: str, conduct: float) -> Iterator[Agent]:
         if self.investment_cost is not None and not conduct:
@@ -84,16 +116,14 @@ class Generator(Plant):
         data = world.data(self)
         least, most = _shares(self, data)
         if self.investment_cost is None:
-            b.output = pyo.Var(
-                world.periods, bounds=world.between(least * data.capacity, most * data.capacity)
-            )
-            capacity, cost = data.capacity, 0.0
+            lower, upper, new, cost = share_of(least, data.capacity), share_of(most, data.capacity), None, 0.0
+            b.output = pyo.Var(world.periods, bounds=self._bounds(world, lower, upper))
         else:
-            b.output = pyo.Var(world.periods, bounds=(None if nonzero(self.max_intake) else 0, None))
-            cost = self._invest(b, world, conduct)
-            capacity = data.capacity + world.by_period(b.new_capacity)
-            self._limit_output(b, world, least, most, capacity)
-        self._limit_ramps(b, world, capacity)
+            lower = -np.inf if nonzero(self.max_intake) else 0
+            b.output = pyo.Var(world.periods, bounds=self._bounds(world, lower, np.inf))
+            cost, new = self._invest(b, world, conduct), world.by_period(b.new_capacity)
+            self._limit_output(b, world, least, most, new)
+        self._limit_ramps(b, world, new)
         self._limit_energy(b, world)
         world.energy.sell(b.output, at=self.node, conduct=conduct)
         if nonzero(self.emission_rate):
@@ -102,6 +132,12 @@ class Generator(Plant):
             world.receive(world.total(b.output, data.subsidy))
         return pyo.quicksum([cost, running_cost(b, world, self, b.output)])
 
+    def _bounds(self, world: World, lower: Any, upper: Any) -> Any:
+        if self.min_power is not None or self.max_power is not None:
+            lower, upper = _within_power_limits(world.data(self), lower, upper)
+            lower = np.minimum(lower, upper)  # they can cross only by rounding
+        return world.between(lower, upper)
+
     def _invest(self, b: Any, world: World, conduct: float) -> Any:
         if conduct:
             return build(b, world, self)
@@ -109,10 +145,11 @@ class Generator(Plant):
         world.market(Investor.lease(self.name)).buy(b.new_capacity)
         return 0.0
 
-    def _limit_output(self, b: Any, world: World, least: Any, most: Any, capacity: Any) -> None:
-        b.capacity_limit = pyo.Constraint(world.periods, expr=b.output <= most * capacity)
+    def _limit_output(self, b: Any, world: World, least: Any, most: Any, new: Any) -> None:
+        capacity = world.data(self).capacity
+        b.capacity_limit = pyo.Constraint(world.periods, expr=b.output <= share_of(most, capacity, new))
         if nonzero(self.min_output) or nonzero(self.max_intake):
-            b.must_run = pyo.Constraint(world.periods, expr=b.output >= least * capacity)
+            b.must_run = pyo.Constraint(world.periods, expr=b.output >= share_of(least, capacity, new))
 
     def _limit_energy(self, b: Any, world: World) -> None:
         if self.min_energy is not None:
@@ -120,14 +157,14 @@ class Generator(Plant):
         if self.max_energy is not None:
             b.max_energy = pyo.Constraint(expr=world.total(b.output) <= world.data(self).max_energy[0])
 
-    def _limit_ramps(self, b: Any, world: World, capacity: Any) -> None:
+    def _limit_ramps(self, b: Any, world: World, new: Any) -> None:
         if self.ramp_up is None and self.ramp_down is None:
             return
-        now, before = b.output, b.output.previous()
+        data, now, before = world.data(self), b.output, b.output.previous()
         for name, higher, lower in (("ramp_up", now, before), ("ramp_down", before, now)):
             if (rate := getattr(self, name)) is None:
                 continue
-            most = getattr(world.data(self), name) * world.duration * capacity
+            most = share_of(getattr(data, name) * world.duration, data.capacity, new)
             widest = 1 + np.max(self.max_intake)
             can_bind = (world.series(rate) * world.duration < widest) | (np.ndim(self.capacity) > 0)
             can_bind[0] = False
@@ -153,3 +190,11 @@ def _shares(plant: Generator, data: Any) -> tuple[Any, Any]:
     least, most = data.min_output * data.availability, data.availability
     draws = nonzero(plant.max_intake) or nonzero(plant.min_intake)
     return (least - data.max_intake, most - data.min_intake) if draws else (least, most)
+
+
+def _within_power_limits(data: Any, lower: Any, upper: Any) -> tuple[Any, Any]:
+    """Limits on output in MW, narrowed by `min_power` and `max_power`."""
+    return (
+        lower if data.min_power is None else np.maximum(lower, data.min_power),
+        upper if data.max_power is None else np.minimum(upper, data.max_power),
+    )

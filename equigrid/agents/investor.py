@@ -9,7 +9,7 @@ import pyomo.core as pyo
 
 from equigrid.errors import InputError
 from equigrid.framework.declaring.agent import Agent
-from equigrid.framework.declaring.checks import OneAmount, OneNumber
+from equigrid.framework.declaring.checks import OneAmount, OneLimit, OneNumber
 from equigrid.framework.declaring.market import Market
 from equigrid.framework.declaring.world import World
 
@@ -24,7 +24,7 @@ class Investor(Agent):
 
     name: str
     investment_cost: OneAmount
-    max_new_capacity: OneAmount | None = None
+    max_new_capacity: OneLimit | None = None
     investment_subsidy: OneNumber = 0.0
     firm: str | None = None
     min_new_capacity: OneAmount = 0.0

@@ -17,7 +17,8 @@ from equigrid.agents.levels import (
 )
 from equigrid.agents.plant import Plant
 from equigrid.errors import Mistake
-from equigrid.framework.declaring.checks import Amount, Number, OneAmount, OneNumber, Share
+from equigrid.framework.declaring.capacity import endless_mistakes, share_of
+from equigrid.framework.declaring.checks import Capacity, Number, OneAmount, OneLimit, OneNumber, Share
 from equigrid.framework.declaring.world import World
 from equigrid.framework.results.outcome import Outcome
 from equigrid.networks.grid import expansion_mistakes
@@ -36,7 +37,7 @@ class Stock(Plant):
 
     name: str
     node: Any = None
-    volume: Amount = 0.0
+    volume: Capacity = 0.0
     _: KW_ONLY
     technology: str = ""
     initial_level: OneNumber | None = None
@@ -49,24 +50,28 @@ class Stock(Plant):
     emission_rate: OneNumber = 0.0
     investment_cost: OneAmount | None = None
     min_new_capacity: OneAmount = 0.0
-    max_new_capacity: OneAmount | None = None
+    max_new_capacity: OneLimit | None = None
 
     def mistakes(self) -> Iterator[Mistake]:
         yield from expansion_mistakes(self)
         crossed = np.greater(self.min_fill, self.max_fill)
         yield from self.mistake("min_fill", "min_fill is above max_fill", "Correct one of them.", crossed)
+        yield from endless_mistakes(self, "min_fill", np.greater(self.min_fill, 0), "volume")
+        yield from endless_mistakes(self, "max_fill", np.less(self.max_fill, 0), "volume")
 
     def operate(self, b: Any, world: World, conduct: float) -> Any:
         data, cost = world.data(self), 0.0
         least, most, volume = data.min_fill, data.max_fill, data.volume
         b.output = pyo.Var(world.periods)
         if self.investment_cost is None:
-            b.level = pyo.Var(world.periods, bounds=world.between(least * volume, most * volume))
+            b.level = pyo.Var(
+                world.periods, bounds=world.between(share_of(least, volume), share_of(most, volume))
+            )
         else:
             cost, b.level = build(b, world, self), pyo.Var(world.periods)
-            size = volume + world.by_period(b.new_capacity)
-            b.min_fill = pyo.Constraint(world.periods, expr=b.level >= least * size)
-            b.max_fill = pyo.Constraint(world.periods, expr=b.level <= most * size)
+            new = world.by_period(b.new_capacity)
+            b.min_fill = pyo.Constraint(world.periods, expr=b.level >= share_of(least, volume, new))
+            b.max_fill = pyo.Constraint(world.periods, expr=b.level <= share_of(most, volume, new))
         b.balance = pyo.Constraint(world.periods, expr=filling(b, world, self) + b.output == 0)
         world.energy.sell(b.output, at=self.node, conduct=conduct)
         pay_for_depletion(b, world, self)

@@ -17,7 +17,18 @@ from equigrid.agents.levels import (
 )
 from equigrid.agents.plant import Plant
 from equigrid.errors import Mistake
-from equigrid.framework.declaring.checks import Amount, Efficiency, Number, OneAmount, OneNumber, Share
+from equigrid.framework.declaring.capacity import share_of
+from equigrid.framework.declaring.checks import (
+    Amount,
+    Capacity,
+    Efficiency,
+    Limit,
+    Number,
+    OneAmount,
+    OneLimit,
+    OneNumber,
+    Share,
+)
 from equigrid.framework.declaring.costs import nonzero
 from equigrid.framework.declaring.world import World
 from equigrid.framework.results.outcome import Outcome
@@ -34,7 +45,7 @@ class Storage(Plant):
     Power is measured at the grid; levels and `inflow` are measured inside. With no `initial_level` it ends
     where it starts. `final_level` is a minimum, by default the initial level. `min_net_output`, in MWh over
     the horizon, is summed over one firm's stores at one node. The shadow price of `balance` is the water
-    value.
+    value. The level stays between `min_level` and `max_level`, as well as within the volume.
 
     Discharge d costs marginal_cost·d + ½·cost_slope·d² an hour, each MWh held costs `holding_cost` an hour,
     and each MWh spilt costs `spill_cost`, up to `max_spill` MW. Each MWh by which it ends below its
@@ -45,16 +56,16 @@ class Storage(Plant):
 
     name: str
     node: Any = None
-    capacity: Amount = 0.0
-    volume: Amount = 0.0
+    capacity: Capacity = 0.0
+    volume: Capacity = 0.0
     _: KW_ONLY
     technology: str = ""
     inflow: Number = 0.0
     min_level: Amount = 0.0
     initial_level: OneAmount | None = None
     final_level: OneAmount | None = None
-    charge_capacity: Amount = 0.0
-    charge_efficiency: Efficiency = 1.0
+    charge_capacity: Capacity = 0.0
+    charge_efficiency: Share = 1.0
     discharge_efficiency: Efficiency = 1.0
     standing_loss: Share = 0.0
     min_net_output: OneNumber | None = None
@@ -64,12 +75,13 @@ class Storage(Plant):
     cost_slope: Number = 0.0
     holding_cost: Number = 0.0
     spill_cost: Number = 0.0
-    max_spill: Amount | None = None
+    max_spill: Limit | None = None
     emission_rate: OneNumber = 0.0
     investment_cost: OneAmount | None = None
     min_new_capacity: OneAmount = 0.0
-    max_new_capacity: OneAmount | None = None
+    max_new_capacity: OneLimit | None = None
     volume_per_new_mw: OneAmount = 0.0
+    max_level: Limit | None = None
 
     plural = "storage"
 
@@ -83,6 +95,12 @@ class Storage(Plant):
 
     def mistakes(self) -> Iterator[Mistake]:
         yield from expansion_mistakes(self)
+        if self.max_level is not None:
+            least, most = np.broadcast_arrays(np.atleast_1d(self.min_level), self.max_level)
+            cause = "max_level is below min_level, or below the level at which the store must end"
+            yield from self.mistake(
+                "max_level", cause, "Raise it, or lower the other.", self._lowest(least) > most
+            )
         if self._grows:
             return
         volume = np.atleast_1d(self.volume)
@@ -112,19 +130,25 @@ class Storage(Plant):
         derated = nonzero(getattr(self, availability) - 1)
         share = getattr(world.data(self), availability) if derated else 1.0
         if self.investment_cost is None:
-            b.add_component(name, pyo.Var(world.periods, bounds=world.between(0, share * capacity)))
+            b.add_component(name, pyo.Var(world.periods, bounds=world.between(0, share_of(share, capacity))))
             return
         b.add_component(name, power := pyo.Var(world.periods, bounds=(0, None)))
-        most = share * capacity + share * world.by_period(b.new_capacity)
+        most = share_of(share, capacity) + share * world.by_period(b.new_capacity)
         b.add_component(f"{name}_limit", pyo.Constraint(world.periods, expr=power <= most))
+
+    def _lowest(self, min_level: Any) -> Any:
+        """The least level by period: `min_level`, and at the end the final level too."""
+        lowest, final = min_level.copy(), self.initial_level if self.final_level is None else self.final_level
+        if final is not None and final > np.atleast_1d(self.min_level)[-1]:
+            lowest[-1] = final if self._grows else min(final, np.atleast_1d(self.volume)[-1])
+        return lowest
 
     def _add_level(self, b: Any, world: World) -> None:
         data = world.data(self)
-        lowest, volume = data.min_level.copy(), data.volume
-        final = self.initial_level if self.final_level is None else self.final_level
-        if final is not None and final > np.atleast_1d(self.min_level)[-1]:
-            lowest[-1] = final if self._grows else min(final, np.atleast_1d(self.volume)[-1])
-        b.level = pyo.Var(world.periods, bounds=world.between(lowest, None if self._grows else volume))
+        volume, highest = data.volume, data.max_level
+        if not self._grows:
+            highest = volume if highest is None else np.minimum(volume, highest)
+        b.level = pyo.Var(world.periods, bounds=world.between(self._lowest(data.min_level), highest))
         if self._grows:
             new = world.by_period(data.volume_per_new_mw[0] * b.new_capacity)
             b.volume_limit = pyo.Constraint(world.periods, expr=b.level <= volume + new)

@@ -101,7 +101,7 @@ def _earnings(model: Equilibrium, solution: Solution, inherited: pd.DataFrame) -
         margin = (price * dispatch[name]).to_numpy()
         earned = margin @ weight - np.nan_to_num(records.loc[name].get("running_cost", 0.0))
         capacity = records.capacity[name]
-        share = min(inherited.capacity[name] / capacity, 1.0) if capacity else 1.0
+        share = inherited.capacity[name] / capacity if inherited.capacity[name] < capacity else 1.0
         rent[name] = share * earned
         if isinstance(plant, Generator) and plant.name in dedications.index:
             contract = dedications.loc[plant.name]

@@ -93,8 +93,6 @@ class Cells:
             given = {c: cell for c, cell, b in zip(columns, line, blank, strict=True) if not b and cell != ""}
             rows.append(row := Row(table, position, given, faulty=set(absent)))
             for column, cell in given.items():
-                if cell == math.inf and _unlimited(row, column):
-                    continue
                 if column not in numeric:
                     row.values[column] = as_text(cell)
                 else:
@@ -229,11 +227,3 @@ class Cells:
 
     def _nodes(self) -> set[str]:
         return set(self.case.tables.get("nodes", {}).get("name", ()))
-
-
-def _unlimited(row: Row, column: str) -> bool:
-    """Whether a blank would mean no limit, so that infinity may stand for it."""
-    if column == "reverse_capacity":
-        return row.cells.get("capacity", math.inf) == math.inf
-    optional = (rule := TABLES[row.table].columns.get(column)) and not rule.required and rule.default is None
-    return bool(optional) and column.startswith(("capacity", "ramp_", "max_"))

@@ -24,7 +24,9 @@ class Section(BaseModel):
 
 class Carbon(Section):
     price: Number = Field(default=0, description="A tax per tonne. The price of a cap adds to it.")
-    cap: Ceiling = Field(default=None, ge=0, description="Tonnes over the weighted horizon.")
+    cap: Ceiling = Field(
+        default=None, description="Tonnes over the weighted horizon. Below 0, they must be removed."
+    )
 
 
 class Market(Section):

@@ -7,6 +7,7 @@ import numpy as np
 import pyomo.core as pyo
 
 from equigrid.framework.declaring.agent import Agent
+from equigrid.framework.declaring.capacity import share_of
 from equigrid.framework.declaring.costs import has_running_cost, hourly_cost, nonzero, running_cost
 from equigrid.framework.declaring.world import World
 from equigrid.framework.results.outcome import Outcome
@@ -73,7 +74,7 @@ class SystemOperator(Agent):
 def tabulate_limits(outcome: Outcome, name: str, forward: Any, reverse: Any) -> None:
     """Keep the limits that change over time, without which nobody could tell when the line is full."""
     for table, limit in (("flow_limits", forward), ("reverse_flow_limits", reverse)):
-        if np.ndim(limit) and np.ptp(limit):
+        if np.ndim(limit) and limit.min() < limit.max():
             outcome.tabulate(table, name, limit)
 
 
@@ -82,24 +83,22 @@ def _arriving(line: Line, flow: Any, world: World) -> Any:
     return data.efficiency * flow - data.constant_loss
 
 
-def _range(line: Line, data: Any, new: Any = 0.0) -> tuple[Any, Any]:
+def _range(line: Line, data: Any, new: Any = None) -> tuple[Any, Any]:
     """The least and the most flow, given the new capacity. None is no limit."""
     forward = data.capacity
     reverse = forward if line.reverse_capacity is None else data.reverse_capacity
-    least, most = (None if side is None else side + new for side in (reverse, forward))
     if line.min_loading is None and not nonzero(line.max_loading - 1):  # type: ignore[operator]
+        least, most = (side if side is None or new is None else side + new for side in (reverse, forward))
         return None if least is None else -least, most
-    top = data.max_loading
-    if line.min_loading is None:
-        return _share(-top, line.max_loading, least), _share(top, line.max_loading, most)
-    return _share(data.min_loading, line.min_loading, least), _share(top, line.max_loading, most)
+    bottom = -data.max_loading if line.min_loading is None else data.min_loading
+    return _share(bottom, reverse, new), _share(data.max_loading, forward, new)
 
 
-def _share(loading: Any, given: Any, capacity: Any) -> Any:
+def _share(loading: Any, capacity: Any, new: Any) -> Any:
     """Of an unlimited capacity, only a share of 0 is a limit."""
     if capacity is None:
-        return None if nonzero(given) else 0 * loading
-    return loading * capacity
+        return None if np.all(loading) else share_of(loading, np.inf)
+    return share_of(loading, capacity, new)
 
 
 def _mean(limit: Any) -> float:

@@ -12,7 +12,8 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import splu
 
 from equigrid.errors import InputError, Mistake, suggest
-from equigrid.framework.declaring.checks import Amount, Checked, Number, OneAmount
+from equigrid.framework.declaring.capacity import share_of
+from equigrid.framework.declaring.checks import Capacity, Checked, Limit, Number, OneAmount, OneLimit
 from equigrid.networks.grid import Grid, Line
 from equigrid.solvers.mcp import Vector
 
@@ -31,12 +32,12 @@ class Flowgate(Checked):
 
     name: str
     ptdf: Mapping[Hashable, Any]
-    capacity: Amount | None = None
-    reverse_capacity: Amount | None = None
+    capacity: Limit | None = None
+    reverse_capacity: Capacity | None = None
     _: KW_ONLY
     base_flow: Number = 0.0
     investment_cost: OneAmount | None = None
-    max_new_capacity: OneAmount | None = None
+    max_new_capacity: OneLimit | None = None
 
     def __post_init__(self) -> None:
         if isinstance(self.ptdf, Mapping | pd.Series):
@@ -119,10 +120,8 @@ def as_flowgates(grid: Grid, hub: Hashable) -> tuple[Flowgate, ...]:
         Flowgate(
             line.name,
             {name: factor for name, factor in zip(names, factors.tolist(), strict=True) if factor},
-            *(
-                None if x is None else np.multiply(x, line.max_loading)
-                for x in (line.capacity, line.reverse_capacity)
-            ),
+            share_of(line.max_loading, np.inf if line.capacity is None else line.capacity),
+            None if line.reverse_capacity is None else share_of(line.max_loading, line.reverse_capacity),
             base_flow=base_flow,
             investment_cost=line.investment_cost,
             max_new_capacity=line.max_new_capacity,

@@ -2,7 +2,6 @@
 
 import dataclasses
 import difflib
-import math
 from collections.abc import Hashable, Iterable, Iterator
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
@@ -11,7 +10,18 @@ import numpy as np
 from scipy.sparse import coo_array, csgraph
 
 from equigrid.errors import InputError, Mistake
-from equigrid.framework.declaring.checks import Amount, Checked, Number, OneAmount, OneNumber
+from equigrid.framework.declaring.capacity import endless_mistakes
+from equigrid.framework.declaring.checks import (
+    Capacity,
+    Checked,
+    Limit,
+    Number,
+    OneAmount,
+    OneLimit,
+    OneLowerBound,
+    OneNumber,
+    OneUpperBound,
+)
 from equigrid.framework.declaring.costs import Steps, nonzero, step_mistakes
 
 # The values at which it does not matter which end of a line is its source.
@@ -35,7 +45,7 @@ class Node(Checked):
     name: Any
     x: OneNumber | None = None
     y: OneNumber | None = None
-    max_angle: OneAmount | None = None
+    max_angle: OneLimit | None = None
 
 
 @dataclass(frozen=True)
@@ -56,18 +66,18 @@ class Line(Checked):
     name: str
     source: Any
     target: Any
-    capacity: Amount | None = None
-    reverse_capacity: Amount | None = None
+    capacity: Limit | None = None
+    reverse_capacity: Capacity | None = None
     reactance: OneNumber | None = None
     shift: Number = 0.0
     investment_cost: OneAmount | None = None
-    max_new_capacity: OneAmount | None = None
+    max_new_capacity: OneLimit | None = None
     _: KW_ONLY
     min_new_capacity: OneAmount = 0.0
     max_loading: Number = 1.0
     min_loading: Number | None = None
-    min_angle_difference: OneNumber | None = None
-    max_angle_difference: OneNumber | None = None
+    min_angle_difference: OneLowerBound | None = None
+    max_angle_difference: OneUpperBound | None = None
     efficiency: Number = 1.0
     constant_loss: Number = 0.0
     marginal_cost: Number = 0.0
@@ -89,6 +99,10 @@ class Line(Checked):
             yield from self.mistake("to", "it ends where it starts", "Join two different nodes.")
         yield from step_mistakes(self)
         yield from expansion_mistakes(self)
+        reverse = "capacity" if self.reverse_capacity is None else "reverse_capacity"
+        yield from endless_mistakes(self, "max_loading", self.max_loading < 0)  # type: ignore[operator]
+        if self.min_loading is not None:
+            yield from endless_mistakes(self, "min_loading", np.greater(self.min_loading, 0), reverse)
         least, most = self.min_angle_difference, self.max_angle_difference
         if least is not None and most is not None and least > most:
             cause = "min_angle_difference is above max_angle_difference"
@@ -164,9 +178,9 @@ def _edges(graph: Any, mistakes: list[Mistake]) -> Iterator[dict[str, Any]]:
         if name in names:
             mistakes.append(Mistake(f"line {name}", "it appears twice", "Give each its own name.", "name"))
         names.add(name)
-        reverse = data.get("reverse_capacity")
+        forward, reverse = data.get("capacity"), data.get("reverse_capacity")
         one_way = any(np.any(data.get(key, usual) != usual) for key, usual in _EITHER_WAY.items()) or (
-            reverse is not None and not np.array_equal(reverse, data.get("capacity"))
+            reverse is not None and not np.array_equal(reverse, np.inf if forward is None else forward)
         )
         if source not in (one, other) or (one_way and "source" not in data and not graph.is_directed()):
             fix = f"Give the edge source={one!r} or source={other!r}, or use a networkx.DiGraph."
@@ -186,11 +200,7 @@ def _each(kind: type, rows: Iterable[dict[str, Any]], mistakes: list[Mistake]) -
                 )
         given = {key: row[key] for key in known if row.get(key) is not None}
         try:
-            items.append(kind(**{k: v for k, v in given.items() if not _unlimited(k, v)}))
+            items.append(kind(**given))
         except InputError as error:
             mistakes += error.mistakes
     return tuple(items)
-
-
-def _unlimited(key: str, value: Any) -> bool:
-    return key in ("capacity", "max_new_capacity") and isinstance(value, float) and value == math.inf

@@ -93,7 +93,7 @@ def test_all_mistakes_come_in_one_go(tmp_path):
         periods=("1500", ""),
         lines=("100", "-1"),
         firms='"',
-        case="carbon.cap = -1",
+        case="carbon.cap = nan",
     )
     found = "\n".join(mistakes(folder))
     places = [

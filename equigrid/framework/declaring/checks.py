@@ -19,16 +19,23 @@ Series = float | Sequence[float] | Vector
 
 @dataclass(frozen=True)
 class Range:
-    """The finite values that a field may take, and whether they may differ between periods."""
+    """The values that a field may take, and whether they may differ between periods.
+
+    They are finite, but for `no_limit`: the infinity, if any, by which a limit is lifted. A field that is
+    `lifted_to_none` becomes None if that holds in every period.
+    """
 
     low: float = -math.inf
     high: float = math.inf
     above: bool = False
     constant: bool = False
+    no_limit: float | None = None
+    lifted_to_none: bool = True
 
     def admits(self, values: Vector) -> Any:
         enough = values > self.low if self.above else values >= self.low
-        return np.isfinite(values) & enough & (values <= self.high)
+        admitted = np.isfinite(values) & enough & (values <= self.high)
+        return admitted if self.no_limit is None else admitted | (values == self.no_limit)
 
     def admits_as_it_is(self, given: Any) -> bool:
         """Whether it is a float within the range. Most fields are, and a large grid has a great many."""
@@ -49,6 +56,15 @@ Share = Annotated[Series, Range(0, 1)]
 Efficiency = Annotated[Series, Range(0, 1, above=True)]
 OneNumber = Annotated[float, Range(constant=True)]
 OneAmount = Annotated[float, Range(0, constant=True)]
+Capacity = Annotated[Series, Range(0, no_limit=math.inf, lifted_to_none=False)]
+
+# For fields that are None where there is no limit.
+Limit = Annotated[Series, Range(0, no_limit=math.inf)]
+OneLimit = Annotated[float, Range(0, constant=True, no_limit=math.inf)]
+UpperBound = Annotated[Series, Range(no_limit=math.inf)]
+LowerBound = Annotated[Series, Range(no_limit=-math.inf)]
+OneUpperBound = Annotated[float, Range(constant=True, no_limit=math.inf)]
+OneLowerBound = Annotated[float, Range(constant=True, no_limit=-math.inf)]
 
 
 class Checked:
@@ -132,6 +148,8 @@ class Checked:
         elif not (admitted := allowed.admits(values)).all():
             cause = f"{field} is {values[~admitted][0]:g}"
             yield from self.mistake(field, cause, f"Give {allowed}.", ~admitted)
+        elif allowed.no_limit and allowed.lifted_to_none and values.size and np.isinf(values).all():
+            object.__setattr__(self, field, None)
         else:
             values.flags.writeable = False
             object.__setattr__(self, field, values if values.ndim else float(values))

@@ -1,0 +1,40 @@
+"""Limits that are shares of a capacity, which may be infinite."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from equigrid.errors import Mistake
+from equigrid.framework.declaring.checks import Checked
+
+
+def infinite(values: Any) -> Any:
+    """Whether a number is infinite, or in which periods a series is."""
+    return math.isinf(values) if isinstance(values, float) else np.isinf(np.asarray(values, float))
+
+
+def share_of(share: Any, capacity: Any, new: Any = None) -> Any:
+    """share·(capacity + new), where `new` may be a variable.
+
+    Of an infinite capacity, a share of 0 is 0, and any other is infinite: no limit. An infinite share is no
+    limit either, whatever the capacity.
+    """
+    no_share, no_size = infinite(share), infinite(capacity)
+    if (unlimited := no_share | no_size) is False or not np.any(unlimited):
+        return share * (capacity if new is None else capacity + new)
+    plain = np.asarray(share, float)
+    beyond = np.where(unlimited & (plain != 0), np.copysign(np.inf, plain), 0.0)
+    return (
+        np.where(unlimited, 0.0, share) * (np.where(no_size, 0.0, capacity) + (0.0 if new is None else new))
+        + beyond[()]
+    )
+
+
+def endless_mistakes(item: Checked, field: str, forced: Any, size: str = "capacity") -> Iterator[Mistake]:
+    """A fault in the periods in which a share is `forced` on an infinite size, as nothing could meet it."""
+    capacity = getattr(item, size)
+    cause = f"{field} demands a share of a {size} that has no limit"
+    where = forced & (capacity is None or infinite(capacity))
+    return item.mistake(field, cause, f"Give a finite {size}, or leave out {field}.", where)
