@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from equigrid.errors import InputError, Mistake, suggest
+from equigrid.framework.declaring.traced import Traced
 from equigrid.solvers.mcp import Vector
 
 Series = float | Sequence[float] | Vector
@@ -40,7 +41,7 @@ class Range:
     def admits_as_it_is(self, given: Any) -> bool:
         """Whether it is a float within the range. Most fields are, and a large grid has a great many."""
         if given.__class__ is not float or not math.isfinite(given):
-            return False
+            return isinstance(given, Traced) and all(map(self.admits_as_it_is, given.extremes()))
         return self.low < given <= self.high or (given == self.low and not self.above)
 
     def __str__(self) -> str:

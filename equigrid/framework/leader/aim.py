@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from pyomo.core.expr.numvalue import NumericValue
 from equigrid.errors import EquigridError, InputError, NotApplicable, suggest
 from equigrid.framework.declaring.world import World
 from equigrid.framework.leader.formulation import PAYOFF, Symbols
-from equigrid.framework.leader.prospect import NOT_SYMBOLIC, prospect
+from equigrid.framework.leader.prospect import NOT_SYMBOLIC, prospect, refuse_gaps
 from equigrid.framework.nested import flatten
 from equigrid.framework.results.solution import Solution
 from equigrid.framework.target import Result, measure
@@ -61,21 +62,33 @@ class Aim:
     def ranges(self) -> Vector:
         return np.array(list(self.choose.values()), dtype=float).reshape(-1, 2)
 
+    @property
+    def reads_solution(self) -> bool:
+        return self.result is not None or self.subject_to is not None
+
     def goal(self, world: World, symbols: Symbols) -> tuple[Any, list[tuple[Any, bool]]]:
         """The objective to minimise, and the slack of each constraint, with True for an equation."""
-        reads = self.result is not None or self.subject_to is not None
-        unknown = prospect(world, symbols, list(self.choose)) if reads else None
+        return self.read(
+            prospect(world, symbols, list(self.choose)) if self.reads_solution else None, symbols
+        )
+
+    def read(self, unknown: Any, symbols: Symbols) -> tuple[Any, list[tuple[Any, bool]]]:
+        """The same, from a solution that is not known yet."""
         if self.result is None:
             objective = symbols.money(str(self.leader), *PAYOFF)
         else:
             objective = _read("objective", self._expression, unknown)
-        if not isinstance(objective, NumericValue | float | int):
+        if not isinstance(objective, NumericValue | Real):
             fix = 'Give one number, such as s.welfare["total"] or s.figures["emissions"].'
             raise InputError.at(
                 "the leader's objective", f"it is a {type(objective).__name__.strip('_')}", fix
             )
         relations = [] if self.subject_to is None else _read("constraints", self.subject_to, unknown)
-        return self.sign * objective, list(_slacks(relations))
+        slacks = list(_slacks(relations))
+        if self.reads_solution:
+            refuse_gaps("objective", [objective])
+            refuse_gaps("constraints", [slack for slack, _ in slacks])
+        return self.sign * objective, slacks
 
     def confirm(self, solution: Solution, objective: float, size: float) -> None:
         """The objective, read from the solution's own figures, must be what was optimised."""

@@ -1,6 +1,7 @@
 """The leader of an `Equilibrium`: one of its agents, a choice of its parameters, or both."""
 
 import time
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import fields, replace
 from functools import partial
@@ -17,9 +18,11 @@ from equigrid.framework.deriving.problem import Problem
 from equigrid.framework.leader.aim import Aim
 from equigrid.framework.leader.answer import certified, require_same
 from equigrid.framework.leader.formulation import Layout, Stage
+from equigrid.framework.leader.linearity import doubt_of_linearity
 from equigrid.framework.leader.methods import optimise
-from equigrid.framework.leader.parameters import parametric, probes
+from equigrid.framework.leader.parameters import probes, rebuilt, straightened
 from equigrid.framework.leader.result import LeaderSolution
+from equigrid.framework.leader.sampling import Sampled
 from equigrid.framework.results.reporting import make_solution
 from equigrid.framework.routes.choice import solve_problem
 from equigrid.solvers.bilevel.mpec import Rows
@@ -40,7 +43,7 @@ def lead(model: "Equilibrium", aim: Aim, method: str, time_limit: float | None) 
     for stage in stages:
         _require_one_shape(first.problem, stage.problem, aim)
     layout = Layout(stages, ranges)
-    mpec, costly = layout.formulate(first), False
+    mpec, doubt = layout.formulate(first), ""
     start = layout.point(first.problem, first.problem.start, values[0])
 
     def rows_at(parameters: Vector) -> Rows:
@@ -54,10 +57,28 @@ def lead(model: "Equilibrium", aim: Aim, method: str, time_limit: float | None) 
                 return layout.point(stage.problem, solve_problem(stage.problem, "mcp").answer.z, parameters)
         return start
 
+    def respond(parameters: Vector) -> Vector | None:
+        problem = _stage(_changed(model, aim, parameters), aim)[1].problem
+        with suppress(NoEquilibrium, NotApplicable):
+            _require_one_shape(first.problem, problem, aim)
+            return layout.point(problem, solve_problem(problem, "mcp").answer.z, parameters)
+        return None
+
+    def guess(seconds: float) -> Iterator[Vector]:
+        """The optimum if the rows are as straight as they look."""
+        with suppress(NoEquilibrium):
+            yield from [optimise(straight, start, warm_start, "auto", seconds).x] if straight else ()
+
     if aim.choose:
-        mpec, costly = parametric([mpec, *map(layout.formulate, stages[1:])], ranges, start, rows_at)
+        straight = straightened([mpec, *map(layout.formulate, stages[1:])], ranges, start)
+        doubt = f"the conditions or the objective are not linear in {' and '.join(aim.choose)}"
+        if straight:
+            doubt = doubt_of_linearity(model, aim, values[0], partial(_declared, leader=aim.leader))
+        mpec = rebuilt(mpec, ranges, rows_at) if doubt or not straight else straight
     built = time.perf_counter()
-    optimum = optimise(mpec, start, warm_start, method, time_limit, costly)
+    optimum = optimise(
+        mpec, start, warm_start, method, time_limit, Sampled(doubt, ranges, respond, guess) if doubt else None
+    )
     chosen = _at_ends(layout.parameters(optimum.x), ranges)
     model = _changed(model, aim, chosen)
     world, last = _stage(model, aim)
@@ -65,6 +86,7 @@ def lead(model: "Equilibrium", aim: Aim, method: str, time_limit: float | None) 
     z = _carried(expected, first.problem, last.problem, last.problem.start)
     followers = last.followers(z)
     found = certified(followers, z, optimum.method)
+    optimum = optimum.given(found.certificate, method)
 
     x = optimum.x.copy()
     x[: layout.kept.sum()] = _carried(found.answer.z, last.problem, first.problem, expected)[layout.kept]
@@ -114,12 +136,17 @@ class _LedWorld(World):
         super().book(replace(trade, conduct=0.0, responsive=False) if trade.trader == self.leader else trade)
 
 
-def _stage(model: "Equilibrium", aim: Aim) -> tuple[World, Stage]:
-    world = _LedWorld(model, aim.leader)
+def _declared(model: "Equilibrium", leader: str | None) -> World:
+    world = _LedWorld(model, leader)
     world.register.hear()
     for statement in world.statements:
-        if statement.owner == aim.leader:
+        if statement.owner == leader:
             statement.markups.clear()
+    return world
+
+
+def _stage(model: "Equilibrium", aim: Aim) -> tuple[World, Stage]:
+    world = _declared(model, aim.leader)
     problem = compile_problem(world.statements, model.periods)
     stage = Stage(problem, aim.leader, partial(aim.goal, world), (problem.mcp.lower, problem.mcp.upper))
     if not (aim.choose or stage.leading.any()):

@@ -3,13 +3,15 @@
 import logging
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
 
 from equigrid.errors import InputError, NoEquilibrium, NotApplicable, suggest
 from equigrid.framework.leader import disjunctive
+from equigrid.framework.leader.sampling import Sampled
+from equigrid.framework.proof.certificate import Certificate
 from equigrid.framework.routes.choice import require_positive
 from equigrid.solvers.bilevel.branching import branch, solve_piece
 from equigrid.solvers.bilevel.convexify import convexified
@@ -47,6 +49,15 @@ class Optimised:
             return f"The leader's optimum is global. {TIES}"
         return f"The leader's optimum is local: no small move gains to first order, but {self.doubt}. {TIES}"
 
+    def given(self, followers: Certificate, asked: str) -> "Optimised":
+        """The search covers all that meets the followers' conditions. Its best must be an equilibrium."""
+        if self.doubt or followers.status == "solved":
+            return self
+        doubt = "a follower's problem is not known to be convex, so it may not respond as its conditions say"
+        if asked == "global":
+            raise NotApplicable(f'No global method applies: {doubt}. Use method="local".')
+        return replace(self, doubt=doubt)
+
 
 def optimise(
     mpec: MPEC,
@@ -54,7 +65,7 @@ def optimise(
     warm_start: Callable[[], Vector],
     method: str = "auto",
     time_limit: float | None = None,
-    costly: bool = False,
+    sampled: Sampled | None = None,
 ) -> Optimised:
     """`warm_start` gives a point near an equilibrium. It is worked out only for the local method."""
     if method not in METHODS:
@@ -67,12 +78,16 @@ def optimise(
     def locally() -> Vector | None:
         point = warm_start()
         scaled, unit = in_natural_units(mpec, point)
-        found = local_minimum(scaled, point / unit, deadline, costly)
+        found = (
+            local_minimum(scaled, point / unit, deadline)
+            if sampled is None
+            else _beyond_kinks(scaled, unit, point, sampled, deadline)
+        )
         return None if found is None else found * unit
 
     with np.errstate(all="ignore"):
         try:
-            proof = _Proof(mpec, start, method, deadline)
+            proof = _Proof(mpec, start, method, deadline, sampled)
         except NotApplicable as reason:
             if method == "global":
                 raise NotApplicable(f'No global method applies: {reason}. Use method="local".') from None
@@ -96,12 +111,36 @@ def optimise(
     return Optimised(best, "relaxation", doubt)
 
 
+def _beyond_kinks(
+    mpec: MPEC, unit: Vector, start: Vector, sampled: Sampled, deadline: float
+) -> Vector | None:
+    """A local minimum in natural units, no worse than the best of the models that are scanned."""
+
+    def loss(x: Vector) -> float:
+        return mpec.objective(x / unit) if mpec.violation(x / unit) <= 10 * FEASIBLE else np.inf
+
+    found = []
+    if (seen := sampled.scan(loss, (time.monotonic() + deadline) / 2)) is not None:
+        descended = descend(mpec, seen / unit, deadline)
+        if descended is not None and mpec.objective(descended) <= loss(seen) + FEASIBLE:
+            found.append(descended)
+        elif (refined := sampled.refine(seen, loss, deadline)) is not None:
+            found.append(refined / unit)
+    if (relaxed := local_minimum(mpec, start / unit, deadline, costly=True)) is not None:
+        found.append(relaxed)
+    return min(found, key=mpec.objective, default=None)
+
+
 class _Proof:
     """The search for a global optimum, or `NotApplicable` with the reason that there is none."""
 
-    def __init__(self, mpec: MPEC, start: Vector, asked: str, deadline: float) -> None:
+    def __init__(
+        self, mpec: MPEC, start: Vector, asked: str, deadline: float, sampled: Sampled | None
+    ) -> None:
         if asked == "local":
             raise NotApplicable("no proof was asked for")
+        if sampled:
+            raise NotApplicable(sampled.reason)
         if mpec.hessian is None:
             raise NotApplicable("the conditions are not linear, or the objective is not quadratic")
         if asked == "auto" and len(mpec.pairs) > _MOST_PAIRS:

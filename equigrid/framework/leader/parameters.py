@@ -1,8 +1,9 @@
 """A model's parameters as variables of the leader's problem.
 
 Agents compute with their parameters as plain numbers, so the model is compiled at several values of them.
-Where its rows turn out to be straight in the parameters, as for a tax, a cap, a cost or a capacity, those
-few compilations give them exactly. Otherwise it is compiled again at each point, and differenced.
+Where `linearity` proves those numbers linear, as for a tax, a cap, a cost or a capacity, the rows are low
+polynomials of the parameters. A few compilations then show whether they are straight, and give them exactly.
+Otherwise the model is compiled again at each point, and differenced.
 """
 
 from collections.abc import Callable, Sequence
@@ -31,10 +32,13 @@ def probes(ranges: Vector) -> Vector:
     return ranges[:, 0] + shares * np.ptp(ranges, axis=1)
 
 
-def parametric(
-    problems: Sequence[MPEC], ranges: Vector, start: Vector, build: Callable[[Vector], Rows]
-) -> tuple[MPEC, bool]:
-    """One problem from those at the `probes`, and whether its rows must `build` the model at each point."""
+def rebuilt(problem: MPEC, ranges: Vector, build: Callable[[Vector], Rows]) -> MPEC:
+    """The problem whose rows `build` the model at each point."""
+    return replace(problem, rows=_Rebuilt(build, ranges), hessian=None)
+
+
+def straightened(problems: Sequence[MPEC], ranges: Vector, start: Vector) -> MPEC | None:
+    """One problem from those at the `probes`, if their rows lie on straight lines."""
     values, count = probes(ranges), len(ranges)
     base, others = problems[0], problems[1 : count + 1]
     straight = _Straight(
@@ -47,8 +51,8 @@ def parametric(
         with np.errstate(all="ignore"):
             actual, size = problem.rows.values(x), abs(problem.rows.jacobian(x)) @ np.abs(x)
             if not (np.abs(straight.values(x) - actual) <= 100 * NOISE * (size + np.abs(actual))).all():
-                return replace(base, rows=_Rebuilt(build, ranges), hessian=None), True
-    return replace(base, rows=straight, hessian=_hessian(base, others, straight.steps)), False
+                return None
+    return replace(base, rows=straight, hessian=_hessian(base, others, straight.steps))
 
 
 def _hessian(base: MPEC, others: Sequence[MPEC], steps: Vector) -> sp.csr_array | None:

@@ -46,7 +46,7 @@ def lead_plain(statements: list[Statement], method: str, time_limit: float | Non
     z = layout.unknowns(stage, optimum.x)
     found = certified(stage.followers(z), z, optimum.method)
     require_same(mpec, optimum.x, layout.point(problem, found.answer.z, no_parameters))
-    return Led(stage, optimum, found)
+    return Led(stage, optimum.given(found.certificate, method), found)
 
 
 class _WithLeader(Assembly):

@@ -5,19 +5,25 @@ of a solution, and can still be differentiated.
 """
 
 from collections import defaultdict
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from contextlib import suppress
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from pyomo.common.errors import PyomoException
+from pyomo.core.base.var import ScalarVar
+from pyomo.core.expr import identify_variables
 
+from equigrid.errors import InputError
 from equigrid.framework.algebra.functions import objects
 from equigrid.framework.algebra.reader import Reader
+from equigrid.framework.declaring.agent import Agent
 from equigrid.framework.declaring.market import Market
 from equigrid.framework.declaring.world import World
 from equigrid.framework.deriving.family import Family
+from equigrid.framework.deriving.problem import Problem
 from equigrid.framework.deriving.reading import Entry, Role
 from equigrid.framework.leader.formulation import PAYOFF, Symbols
 from equigrid.framework.leader.result import LeaderSolution
@@ -42,12 +48,23 @@ class Prospect(LeaderSolution):
         return _Column(objects(list(figure.values())), index=list(figure))
 
 
-def prospect(world: World, symbols: Symbols, keys: Sequence[str]) -> Prospect:
-    """A report that needs numbers is cut short. What the leader reads is checked against the answer."""
+class _Gap(ScalarVar):
+    """What an agent would have reported, had it not needed numbers. Its `doc` is the agent's label."""
+
+
+def refuse_gaps(what: str, expressions: Sequence[Any]) -> None:
+    """Refuse a leader's objective or constraints if they read something that was left unreported."""
+    for variable in (v for expression in expressions for v in identify_variables(expression)):
+        if isinstance(variable, _Gap):
+            cause = f"it reads a figure that {variable.doc} does not report as a smooth expression"
+            raise InputError.at(f"the leader's {what}", cause, 'Use variables, as in s["firm"]["x"].')
+
+
+def prospect(world: World, symbols: Symbols, keys: Sequence[str], agents: Sequence[Agent] = ()) -> Prospect:
+    """A report that needs numbers is cut short, and leaves gaps. `agents` may report for the world's own."""
     outcome, problem = _SymbolicOutcome(world, symbols), symbols.problem
-    for agent in sorted(world.agents.values(), key=lambda agent: not isinstance(agent, Market)):
-        with suppress(*NOT_SYMBOLIC):
-            agent.report(world.declared[agent.label].block, outcome)
+    for agent in sorted(agents or world.agents.values(), key=lambda agent: not isinstance(agent, Market)):
+        outcome.hear(agent)
     _report_welfare(outcome)
     named: dict[str, Any] = {
         kind: {label: {} for label in world.agents} for kind in ("values", "shadow_prices")
@@ -98,11 +115,47 @@ def _report_welfare(outcome: "_SymbolicOutcome") -> None:
     )
 
 
+class _Rehearsal(Outcome):
+    """Lists the figures and columns that are reported, each as a way to enter another value in its place."""
+
+    def __init__(self, world: World, problem: Problem, answer: Answer) -> None:
+        super().__init__(world, problem, answer)
+        self.entries: list[Callable[[Outcome, Any], None]] = []
+
+    def add(self, *path: Any, amount: Any) -> None:
+        super().add(*path, amount=amount)
+        self.entries.append(lambda outcome, value: outcome.add(*path, amount=value))
+
+    def tabulate(self, table: str, item: Hashable = None, values: Any = None, kind: str = "") -> None:
+        super().tabulate(table, item, values, kind)
+        if values is not None:
+            self.entries.append(lambda outcome, value: outcome.tabulate(table, item, value, kind))
+
+
 class _SymbolicOutcome(Outcome):
     def __init__(self, world: World, symbols: Symbols) -> None:
         super().__init__(world, symbols.problem, Answer(symbols.problem.start, np.inf))
         self.symbols = symbols
         self.columns: defaultdict[str, dict[Hashable, Any]] = defaultdict(dict)
+        self._count = 0
+
+    def hear(self, agent: Agent) -> None:
+        """Let an agent report. If it stops short, a report on numbers shows what is missing."""
+        block, self._count = self.world.declared[agent.label].block, 0
+        try:
+            agent.report(block, self)
+        except NOT_SYMBOLIC:
+            gap, rehearsal = _Gap(doc=agent.label), self._rehearsal
+            gap.construct()
+            rehearsal.entries.clear()
+            with suppress(*NOT_SYMBOLIC), np.errstate(all="ignore"):
+                self.world.agents[agent.label].report(block, rehearsal)
+            for enter in rehearsal.entries[self._count :]:
+                enter(self, gap)
+
+    @cached_property
+    def _rehearsal(self) -> "_Rehearsal":
+        return _Rehearsal(self.world, self.problem, self.answer)
 
     def value(self, expression: Any) -> Any:
         indexed = getattr(expression, "is_indexed", bool)()
@@ -134,11 +187,13 @@ class _SymbolicOutcome(Outcome):
     def add(self, *path: Any, amount: Any) -> None:
         section = self.section(*path[:-1])
         section[path[-1]] = section.get(path[-1], 0.0) + amount
+        self._count += 1
 
     def tabulate(self, table: str, item: Hashable = None, values: Any = None, kind: str = "") -> None:
         columns = self.columns[table]
         if values is not None:
             columns[f"{item} ({kind})" if item in columns else item] = self._by_period(values)
+            self._count += 1
 
     def column_names(self, table: str) -> Any:
         return self.columns[table].keys()

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from functools import cached_property
+from numbers import Real
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -229,7 +230,7 @@ def as_schedule(value: Any, count: int) -> Schedule | None:
         return as_schedule(list(value), count)
     elif getattr(value, "is_indexed", bool)():
         return as_schedule(in_order(value), count)
-    elif isinstance(value, NumericValue | float | int | np.number):
+    elif isinstance(value, NumericValue | Real | np.number):
         return Schedule.made_of(Repeated(value), count)
     else:
         return None
