@@ -77,12 +77,12 @@ class Counted(eg.Agent):
         world.energy.buy(load, at="a")
 
 
-def test_a_re_solve_hears_only_those_who_changed_or_looked_at_others(model):
+def test_a_re_solve_hears_a_users_agents_again(model):
     plain, curious = Counted("plain", [5]), Counted("curious", [], "tax")
     model = eg.Equilibrium([*model.parts, plain, curious])
     first = model.solve()
     second = model.with_changes({"carbon.price": 20}).solve(start=first)
-    assert (Counted.heard["plain"], Counted.heard["curious"]) == (1, 2)
+    assert (Counted.heard["plain"], Counted.heard["curious"]) == (2, 2)
     assert second.output["coal"] == approx(70 + 5 + 20)
     plain.load[0] = 7
     assert model.solve(start=second).output["coal"] == approx(90 + 7)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from equigrid.framework.declaring.agent import Agent
 from equigrid.framework.declaring.market import Market
-from equigrid.framework.declaring.reuse import Shelf, fingerprint
+from equigrid.framework.declaring.reuse import Shelf, fingerprint, is_built_in
 from equigrid.framework.declaring.slips import declare_checked
 from equigrid.framework.declaring.statement import Prices, Statement, Trade
 from equigrid.framework.schedules.block import AgentBlock
@@ -26,10 +26,12 @@ class Register:
     """
 
     def __init__(self, world: "World", agents: Sequence[Agent], earlier: Shelf | None) -> None:
-        self._world, self._earlier = world, earlier.statements if earlier else {}
-        self.shelf = Shelf(world.horizon)
         self.agents = {agent.label: agent for agent in agents}
         self.markets = {agent.name: agent for agent in agents if isinstance(agent, Market)}
+        layout = [(name, market.hourly, list(market.places)) for name, market in self.markets.items()]
+        self.shelf = Shelf(world.horizon, setting=fingerprint((world.horizon, layout)))
+        self._earlier = earlier.statements if earlier and earlier.setting == self.shelf.setting else {}
+        self._world, self._exposed = world, not all(map(is_built_in, self.markets.values()))
         self.statements: list[Statement] = []
         self.declared: dict[str, Statement] = {}
         self.prices: dict[str, Prices] = {}
@@ -42,8 +44,10 @@ class Register:
         """Let every agent declare its problem, and then close the markets."""
         for agent in (*self.markets.values(), *self.agents.values()):
             self.statement_of(agent)
+        self._forget_what_may_be_altered()
         for market in self.markets.values():
             market.close(self._world)
+        self._forget_what_may_be_altered()
 
     def statement_of(self, agent: Agent) -> Statement:
         """What an agent declares. It is asked only once."""
@@ -96,6 +100,20 @@ class Register:
         """Note that whoever is declaring depends on more than its own fields, and so cannot be reused."""
         for statement in self.speaking:
             statement.memo = None
+
+    def expose(self) -> None:
+        """Note that whoever is declaring can reach every statement. A user's code may then alter any."""
+        self._exposed = self._exposed or any(map(self._is_users, self.speaking))
+
+    def _is_users(self, statement: Statement) -> bool:
+        return statement.owner not in self.agents or not is_built_in(self.agents[statement.owner])
+
+    def _forget_what_may_be_altered(self) -> None:
+        """A user's code can fix or bound the variables that it sees, and that must not outlast its model."""
+        prices_seen = any(statement.quotes and self._is_users(statement) for statement in self.statements)
+        for statement in self.statements:
+            if self._exposed or (prices_seen and statement.prices):
+                statement.memo = None
 
     def _take_over(self, statement: Statement) -> None:
         self.statements.append(statement)

@@ -1,18 +1,22 @@
 """What a re-solve takes over from the solve before it: unchanged statements, and the point to start from.
 
-A statement is taken over if its agent's fields are equal, and it looked at nothing else while it declared.
+A statement is taken over only if declaring it again would provably give the same: its agent runs none but
+Equigrid's own code, holds equal plain data, and looked at nothing else while it declared. A user's code may
+read a global, a file or the clock, so it always runs again.
 """
 
-import dataclasses
 import threading
 from collections.abc import Hashable
 from dataclasses import dataclass, field
-from functools import cache
+from functools import cache, cached_property
+from types import FunctionType
 from typing import TYPE_CHECKING, Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
+import pandas as pd
 
+from equigrid.framework.changes import walk
 from equigrid.framework.declaring.periods import Periods
 from equigrid.framework.declaring.statement import Statement
 from equigrid.solvers.mcp import Vector
@@ -24,17 +28,22 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class Shelf:
-    """Statements over one horizon, each under a key that holds all that it depends on."""
+    """Statements over one horizon, each under a key that holds all that it depends on.
+
+    `setting` is a fingerprint of what they all depend on: the horizon, and where each market trades.
+    """
 
     horizon: Periods
     statements: dict[Hashable, Statement] = field(default_factory=dict)
+    setting: Hashable = None
 
 
 # Only the latest shelf is kept, for as long as a solution that led to it or came from it is.
 _shelves: "WeakKeyDictionary[Solution, Shelf]" = WeakKeyDictionary()
 _layouts: "WeakKeyDictionary[Solution, dict[tuple[str, str], slice]]" = WeakKeyDictionary()
 _lock = threading.Lock()
-_PLAIN = {type(None), str, int, float, bool}
+_PLAIN = {type(None), str, int, float, bool, bytes}
+_versions: dict[Hashable, int] = {}
 
 
 def take_shelf(horizon: Periods, start: "Solution | None") -> Shelf:
@@ -42,7 +51,8 @@ def take_shelf(horizon: Periods, start: "Solution | None") -> Shelf:
     with _lock:
         shelf = next(iter(_shelves.values()), None)
         _shelves.clear()
-    if start is None or shelf is None or not _same(shelf.horizon, horizon):
+    _version.cache_clear()
+    if start is None or shelf is None or fingerprint(shelf.horizon) != fingerprint(horizon):
         return Shelf(horizon)
     return shelf
 
@@ -69,26 +79,96 @@ def starting_point(problem: "Problem", start: "Solution | None") -> Vector | Non
 
 
 def fingerprint(value: Any) -> Hashable:
-    """A snapshot that is equal for equal plain data. Whatever else it holds makes it equal to no other."""
-    if value is None or isinstance(value, str | int | float):
-        return value
-    if isinstance(value, np.ndarray) and value.dtype != object:
-        return value.dtype.str, value.shape, value.tobytes()
-    if isinstance(value, list | tuple):
-        return tuple(map(fingerprint, value))
-    if isinstance(value, dict):
-        return dict, fingerprint(list(value.items()))
-    if dataclasses.is_dataclass(value) and not isinstance(value, type):
-        fields = [getattr(value, name) for name in _field_names(type(value))]
-        return type(value), *[each if each.__class__ in _PLAIN else fingerprint(each) for each in fields]
+    """A snapshot that is equal for plain data and built-in agents of the same types and values.
+
+    Whatever else it holds, such as an object of a user's class, makes it equal to no other.
+    """
+    kind: Any = type(value)
+    if kind in _PLAIN:
+        return kind, value
+    if (kind is np.ndarray or isinstance(value, np.generic)) and not value.dtype.hasobject:
+        return kind, value.dtype.str, value.shape, value.tobytes()
+    if kind is list or kind is tuple:
+        return kind, *_contents(value)
+    if kind is dict:
+        return kind, *_contents(value), *_contents(value.values())
+    if isinstance(value, pd.Index):
+        return _Labels(value)
+    if (hasattr(kind, "__dataclass_fields__") or isinstance(value, Periods)) and (
+        version := _version(kind)
+    ) is not None:
+        held, derived = vars(value), _derived(kind)
+        held = {name: each for name, each in held.items() if name not in derived} if derived else held
+        return version, tuple(held), *_contents(held.values())
     return object()
 
 
+def is_built_in(agent: Any) -> bool:
+    """Whether an agent, with its plants and the like, runs none but Equigrid's own code."""
+    return all(_version(type(part)) is not None for part in walk(agent))  # type: ignore[arg-type]
+
+
+def _contents(values: Any) -> tuple[Hashable, Hashable]:
+    """The types count too, as 1, 1.0 and True are equal."""
+    return tuple(map(type, values)), tuple([v if type(v) in _PLAIN else fingerprint(v) for v in values])
+
+
+@dataclass(frozen=True, eq=False)
+class _Labels:
+    """An index cannot change, and a long one is quicker to compare than to copy."""
+
+    index: pd.Index
+
+    def __hash__(self) -> int:
+        return len(self.index)
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, _Labels):
+            return False
+        ours, theirs = self.index, other.index
+        if ours is theirs:
+            return True
+        alike = ours.dtype == theirs.dtype and ours.identical(theirs)
+        return alike and (ours.dtype != object or list(map(type, ours)) == list(map(type, theirs)))
+
+
 @cache
-def _field_names(kind: type) -> list[str]:
-    return [each.name for each in dataclasses.fields(kind)]
+def _version(kind: type) -> int | None:
+    """A number for a built-in class as it stands in this solve. None if it holds any code of a user's."""
+    members: list[Hashable] = [kind]
+    for base in kind.__mro__[:-1]:
+        if not _is_ours(base.__module__):
+            return None
+        for name, member in vars(base).items():
+            if name.startswith("__"):
+                continue
+            if (function := _function_in(member)) is None:
+                members.append((name, snapshot := fingerprint(member)))
+                if type(snapshot) is object:
+                    return None
+            elif isinstance(function, FunctionType) and _is_ours(function.__globals__.get("__name__", "")):
+                members.append((name, function.__code__))
+            else:
+                return None
+    return _versions.setdefault(tuple(members), len(_versions))
 
 
-def _same(one: Periods, other: Periods) -> bool:
-    hours = np.array_equal(one.duration, other.duration) and np.array_equal(one.weight, other.weight)
-    return hours and one.labels.equals(other.labels)
+def _function_in(member: Any) -> Any:
+    if isinstance(member, property):
+        return member.fget
+    if isinstance(member, cached_property):
+        return member.func
+    if isinstance(member, staticmethod | classmethod):
+        return member.__func__
+    return member if callable(member) else None
+
+
+def _is_ours(module: str) -> bool:
+    return module.startswith("equigrid.")
+
+
+@cache
+def _derived(kind: type) -> set[str]:
+    """The attributes that a class works out from its others when they are first asked for."""
+    members = (item for base in kind.__mro__ for item in vars(base).items())
+    return {name for name, member in members if isinstance(member, cached_property)}

@@ -36,6 +36,8 @@ class _Noticed(Generic[Held]):
 
     def __get__(self, world: "World", owner: type) -> Held:
         world.register.notice()
+        if self.name not in ("agents", "markets"):
+            world.register.expose()
         return getattr(world.register, self.name)
 
 
