@@ -10,12 +10,12 @@ import zipfile
 from collections import deque
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 import pandas as pd
 
-from equigrid.files.limits import check_archive, check_file
+from equigrid.files.limits import check_archive
 
 _HEADER, _STRUCTURE, _FLOATS = "header.json", "structure.json", "floats.bin"
 _AS_IN_JSON = {str, float, int, bool, type(None)}
@@ -34,16 +34,15 @@ def write_archive(path: Path, header: dict[str, Any], content: Any) -> None:
             file.writelines(packer.floats)
 
 
-def read_header(path: Path) -> Any:
-    check_file(path)
-    with zipfile.ZipFile(path) as archive:
-        check_archive(archive, path.name)
+def read_header(source: IO[bytes], place: str) -> Any:
+    with zipfile.ZipFile(source) as archive:
+        check_archive(archive, place)
         return json.loads(archive.read(_HEADER))
 
 
-def read_content(path: Path) -> Any:
+def read_content(source: Path | IO[bytes]) -> Any:
     """The content. A dataclass comes back as a dict of its fields."""
-    with zipfile.ZipFile(path) as archive:
+    with zipfile.ZipFile(source) as archive:
         structure = json.loads(archive.read(_STRUCTURE))
         unpacker = _Unpacker(np.frombuffer(archive.read(_FLOATS), "<f8"))
     for index in structure["indexes"]:

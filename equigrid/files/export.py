@@ -3,7 +3,6 @@
 import json
 import os
 import re
-import tempfile
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +12,7 @@ from equigrid.errors import InputError
 from equigrid.files.calibration import standalone
 from equigrid.files.case import Case
 from equigrid.files.delimited import write_csv
+from equigrid.files.drafts import at_rest, drafting, move_all, turn
 from equigrid.files.schema import TABLES
 from equigrid.files.settings import FORMAT, read_settings
 from equigrid.files.staging import writing
@@ -33,34 +33,40 @@ def write_case(case: Case, path: str | os.PathLike[str]) -> None:
     case = standalone(case)
     settings = {"format": FORMAT} | {key: value for key, value in case.settings.items() if key != "files"}
     tables = {table: _in_order(table, frame) for table, frame in case.tables.items()}
-    with writing(path):
-        path.parent.mkdir(parents=True, exist_ok=True)
-        beside = path if path.is_dir() else path.parent
-        with tempfile.TemporaryDirectory(prefix=".equigrid-draft-", dir=beside) as work:
-            draft = Path(work, "case")
-            if path.suffix.lower() == ".xlsx" and not path.is_dir():
-                from equigrid.files.workbook import write_workbook
+    beside = path if path.is_dir() else path.parent
+    with writing(path), drafting(beside) as work:
+        draft = work / "case"
+        if path.suffix.lower() == ".xlsx" and beside != path:
+            from equigrid.files.workbook import write_workbook
 
-                write_workbook(settings, tables, draft)
-            else:
-                draft.mkdir()
-                (draft / "case.toml").write_text(_toml(settings, case.notes), "utf-8", "replace")
-                for table, frame in tables.items():
-                    write_csv(frame, draft / f"{table}.csv")
-            if path.is_dir():
-                for file in list(draft.iterdir()):
-                    file.rename(path / file.name)
-            else:
-                draft.rename(path)
+            write_workbook(settings, tables, draft)
+        else:
+            draft.mkdir()
+            (draft / "case.toml").write_text(_toml(settings, case.notes), "utf-8", "replace")
+            for table, frame in tables.items():
+                write_csv(frame, draft / f"{table}.csv")
+        with turn(beside):
+            if _is_taken(path):
+                raise _refusal(path)
+            files = [(file, path / file.name) for file in draft.iterdir()] if beside == path else None
+            move_all(work, files or [(draft, path)])
 
 
 def check_vacant(path: Path) -> None:
-    """Refuse a path that holds anything, hidden files such as .git aside."""
+    """Refuse a path that holds anything, hidden files such as .git and the remains of a killed run aside."""
     with writing(path):
-        if path.exists() and (not path.is_dir() or any(not p.name.startswith(".") for p in path.iterdir())):
-            raise InputError.at(
-                str(path), "it exists, and is never overwritten", "Name a new or empty folder."
-            )
+        if _is_taken(path):
+            with at_rest(path):
+                if _is_taken(path):
+                    raise _refusal(path)
+
+
+def _is_taken(path: Path) -> bool:
+    return path.exists() and (not path.is_dir() or any(not p.name.startswith(".") for p in path.iterdir()))
+
+
+def _refusal(path: Path) -> InputError:
+    return InputError.at(str(path), "it exists, and is never overwritten", "Name a new or empty folder.")
 
 
 def _in_order(table: str, frame: pd.DataFrame) -> pd.DataFrame:

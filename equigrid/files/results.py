@@ -1,10 +1,12 @@
 """Results on disk: tables for people, and an archive from which the whole solution opens again."""
 
 import dataclasses
+import io
 import os
 import re
 import zipfile
 import zlib
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +14,8 @@ from equigrid import __version__
 from equigrid.errors import InputError
 from equigrid.files.archive import read_content, read_header, write_archive
 from equigrid.files.delimited import write_by_period, write_csv
+from equigrid.files.drafts import at_rest
+from equigrid.files.limits import read_bytes
 from equigrid.files.staging import staged
 from equigrid.files.text import to_json
 from equigrid.framework.declaring.periods import Periods
@@ -61,19 +65,16 @@ def read_solution(folder: str | os.PathLike[str]) -> Solution:
     `solution.origin` gives the product's version, the settings, the changes and the hash of the input.
     """
     path = Path(folder) if Path(folder).suffix == ".zip" and Path(folder).is_file() else Path(folder, ARCHIVE)
-    if not path.is_file():
-        raise InputError.at(
-            str(folder), f"there is no {ARCHIVE} here", 'Name the folder given to "run --out".'
-        )
+    saved = io.BytesIO(_whole(path, str(folder)))
     try:
-        header = read_header(path)
+        header = read_header(saved, path.name)
         if header["format"] > FORMAT:
             cause = (
                 f"Equigrid {header.get('version')} saved it in format {header['format']}, "
                 f"and this release, {__version__}, reads format {FORMAT}"
             )
             raise InputError.at(str(path), cause, "Upgrade Equigrid.")
-        fields = read_content(path)
+        fields = read_content(saved)
         fields["periods"] = Periods(**fields["periods"])
         fields["certificate"] = _rebuild(Certificate, fields["certificate"])
         fields["origin"] = {key: value for key, value in header.items() if key != "format"}
@@ -83,6 +84,16 @@ def read_solution(folder: str | os.PathLike[str]) -> Solution:
     except _DAMAGE as error:
         cause = f"it is damaged or cannot be read ({error})"
         raise InputError.at(str(path), cause, "Run the case again.") from None
+
+
+def _whole(path: Path, place: str) -> bytes:
+    """An archive in one reading, as another run may replace it. While that run does, it is missing."""
+    with suppress(InputError):
+        return read_bytes(path)
+    with at_rest(path.parent):
+        if not path.is_file():
+            raise InputError.at(place, f"there is no {ARCHIVE} here", 'Name the folder given to "run --out".')
+        return read_bytes(path)
 
 
 _DAMAGE = (

@@ -3,9 +3,7 @@
 import json
 import logging
 import os
-import shutil
 import signal
-import tempfile
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -13,6 +11,7 @@ from itertools import count
 from pathlib import Path
 
 from equigrid.errors import InputError
+from equigrid.files.drafts import at_rest, drafting, lies_inside, move_all, turn
 
 log = logging.getLogger("equigrid")
 
@@ -28,10 +27,16 @@ def check_destination(folder: Path) -> None:
             raise InputError.at(str(nearest), "this is a file, so it cannot hold results", "Name a folder.")
         if not os.access(nearest, os.W_OK):
             raise InputError.at(str(nearest), "this folder cannot be written to", "Name another.")
-        present = {path.name.lower() for path in folder.iterdir()} if folder.is_dir() else set()
-        if present.difference(_listed(folder)) & _SIGNS_OF_A_CASE:
-            cause = "this folder holds a case, which results must not mix with"
-            raise InputError.at(str(folder), cause, f"Name another, such as {folder / 'results'}.")
+        if _holds_a_case(folder):
+            with at_rest(folder):  # results look like one while another run replaces them
+                if _holds_a_case(folder):
+                    cause = "this folder holds a case, which results must not mix with"
+                    raise InputError.at(str(folder), cause, f"Name another, such as {folder / 'results'}.")
+
+
+def _holds_a_case(folder: Path) -> bool:
+    present = {path.name.lower() for path in folder.glob("*")}
+    return bool(present.difference(_listed(folder)) & _SIGNS_OF_A_CASE)
 
 
 @contextmanager
@@ -48,27 +53,19 @@ def writing(place: Path) -> Iterator[None]:
 def staged(folder: Path) -> Iterator[Path]:
     """An empty folder to write in. If the block succeeds, its files replace the last set in `folder`.
 
-    A list of the files is kept with them, so that the next set removes those and no others.
+    A list of the files is kept with them, so that the next set removes those and no others. Of several
+    writers, the last to finish leaves its set.
     """
     check_destination(folder)
-    with writing(folder), _termination_as_interrupt():
-        existed = folder.exists()
-        folder.mkdir(parents=True, exist_ok=True)
-        work = Path(tempfile.mkdtemp(prefix=".equigrid-draft-", dir=folder))
-        try:
-            (work / "new").mkdir()
-            yield work / "new"
-            _swap(work / "new", folder, work / "old")
-            shutil.rmtree(work / "old", ignore_errors=True)
-        finally:
-            if not any(path.is_file() for path in (work / "old").rglob("*")):  # or undoing the swap failed
-                shutil.rmtree(work, ignore_errors=True)
-            if not existed:
-                with suppress(OSError):
-                    folder.rmdir()
+    with writing(folder), _termination_as_interrupt(), drafting(folder) as draft:
+        (draft / "new").mkdir()
+        yield draft / "new"
+        with turn(folder):
+            _swap(draft, folder)
 
 
-def _swap(new: Path, folder: Path, old: Path) -> None:
+def _swap(draft: Path, folder: Path) -> None:
+    new, old = draft / "new", draft / "old"
     names = sorted(path.relative_to(new).as_posix() for path in new.rglob("*") if path.is_file())
     (new / MANIFEST).write_text(json.dumps(names), "utf-8")
     earlier = dict.fromkeys([*_listed(folder), MANIFEST])
@@ -79,17 +76,7 @@ def _swap(new: Path, folder: Path, old: Path) -> None:
     aside = [(path, _spare_name(path)) for path in foreign]
     moves = aside + [(folder / name, old / name) for name in earlier if (folder / name).is_file()]
     moves += [(new / name, folder / name) for name in (MANIFEST, *names)]
-    begun = []
-    try:
-        for source, target in moves:
-            target.parent.mkdir(parents=True, exist_ok=True)
-            begun.append((source, target))
-            source.replace(target)
-    except BaseException:
-        for source, target in reversed(begun):
-            if not source.exists():
-                target.replace(source)
-        raise
+    move_all(draft, moves)
     for path, kept in aside:
         log.warning("%s was not written by an earlier run, so it is kept as %s", path, kept.name)
     for parent in {(folder / name).parent for name in earlier} - {folder}:
@@ -118,7 +105,6 @@ def _listed(folder: Path) -> list[str]:
     """The files of the last set, as far as they lie inside the folder."""
     try:
         names = json.loads((folder / MANIFEST).read_text("utf-8"))
-        inside = [name for name in names if not Path(name).is_absolute() and ".." not in Path(name).parts]
-        return [name for name in inside if (folder / name).resolve().is_relative_to(folder.resolve())]
+        return [name for name in names if lies_inside(folder, name)]
     except (OSError, ValueError, TypeError):
         return []
