@@ -1,19 +1,42 @@
 """What the readers of other tools' files share."""
 
 import dataclasses
-import math
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from equigrid.files.schema import TABLES
+from equigrid.files.text import as_text, fold
+
 _ALWAYS = {"name", "node", "capacity", "volume", "technology", "marginal_cost"}
 
 
-def ample(*amounts: Any) -> float:
-    """A round number far above the sum of all finite amounts, to stand for an infinite capacity."""
-    total = sum(np.abs(amount)[np.isfinite(amount)].sum() for amount in map(np.asarray, amounts))
-    return 10.0 ** math.ceil(math.log10(100 * (1 + total)))
+def label_columns(table: str, labels: Mapping[str, Sequence[Any]], notes: list[str]) -> dict[str, list[Any]]:
+    """Columns of text for a table of a case, by which its rows can be selected.
+
+    A heading that the table would take for one of its own, or for a misspelling, is lengthened, so that no
+    label changes the answer. Only a plant's `firm` keeps its meaning.
+    """
+    schema, columns = TABLES[table], dict[str, list[Any]]()
+    for given, cells in labels.items():
+        texts = [
+            None if cell is None or cell is pd.NA or cell != cell else as_text(cell) or None for cell in cells
+        ]
+        heading = given = " ".join(given.split())
+        if not any(texts):
+            continue
+        while (
+            not fold(heading)
+            or heading in columns
+            or (heading != "firm" and schema.misspelling(heading, {"name", "node"}))
+        ):
+            heading = f"{heading} in the original".strip()
+        if heading != given:
+            notes.append(f'In {table}, the column "{given}" has no effect, and is kept as "{heading}".')
+        columns[heading] = texts
+    return columns
 
 
 def output_shares(least: Any, most: Any) -> dict[str, Any]:

@@ -7,7 +7,7 @@ from pytest import approx
 
 import equigrid as eg
 from tests.helpers.commands import equigrid
-from tests.helpers.gme import flow, offer, step, table, xml, zipped
+from tests.helpers.gme import flow, offer, step, table, transit, xml, zipped
 
 OFFERS = [
     offer("OFF", 10.5, 1500.25),
@@ -54,9 +54,36 @@ def test_a_day_on_which_the_market_splits(tmp_path):
     write(tmp_path, "coupling.xml", xml("MarketCoupling", flows))
     write(tmp_path, "20240305MGPPrezzi.xml", "never opened")
     solution = eg.read_case(tmp_path).model().solve()
-    assert solution.prices.to_dict("list") == {"NORD": [30, 40], "SICI": [30, 90], "SUD": [30, 90]}
-    assert solution.national_price["PUN"].tolist() == approx([30, (250 * 40 + 40 * 90) / 290])
+    assert solution.prices.iloc[0].tolist() == [30] * 3 and solution.prices.iloc[1].isna().all()
+    assert "1 of 2 periods cannot be cleared" in solution.notes[0] and "2024-03-05 01:00" in solution.notes[0]
+
+    # The north sends 15 MW south, of which 4 pass through a zone that has no bids.
+    between = [("SUD", "NORD", "-11,000"), ("NORD", "SUD", 0), ("NORD", "CORS", 4), ("CORS", "SICI", 4)]
+    within = [("SUD", "SICI", 7), ("NORD", "COUP", "-60,5"), ("COUP", "XFRA", "-60,5"), ("SUD", "GREC", 20)]
+    write(tmp_path, "transits.xml", xml("MgpTransiti", [transit(2, *each) for each in between + within]))
+    solution = eg.read_case(tmp_path).model().solve()
+    assert solution.prices.to_dict("list") == {"NORD": [30, 70], "SICI": [30, 30], "SUD": [30, 30]}
+    assert solution.national_price["PUN"].tolist() == approx([30, (250 * 70 + 40 * 30) / 290])
     assert not solution.notes
+
+
+def test_with_no_hour_that_can_be_cleared_the_files_are_refused(tmp_path):
+    steps = [step(1, zone, side, 9, 5) for zone in ("NORD;", "SUD;") for side in ("OFF", "BID")]
+    with pytest.raises(eg.InputError, match=r"cannot be cleared.*MGPTransiti"):
+        eg.read_case(write(tmp_path, "curves.xml", xml("DomandaOfferta", steps)))
+
+
+def test_the_real_day_on_which_the_market_splits(shared, tmp_path):
+    day = shared / "data" / "gme" / "2023-01-02"
+    prices, published = eg.read_case(day).model().solve().prices, (day / "20230102MGPPrezzi.xml").read_text()
+    for zone in ("NORD", "CNOR", "CSUD", "SUD", "CALA", "SICI", "SARD"):
+        expected = [float(text.replace(",", ".")) for text in re.findall(f"<{zone}>(.*)<", published)]
+        assert len(expected) == 24 and prices[zone].tolist() == approx(expected, abs=0.01)
+    for name in ("20230102MGPDomandaOfferta.xml", "20230102MGPMarketCoupling.xml"):
+        write(tmp_path, name, (day / name).read_text())
+    blind = eg.read_case(tmp_path).model().solve().prices
+    assert blind.index[blind.isna().any(axis=1)].hour.tolist() == [11, 12, 13]
+    assert blind.dropna().equals(prices.drop(prices.index[11:14])[blind.columns])
 
 
 @pytest.mark.parametrize(("day", "hours"), [(20240331, 23), (20241027, 25)])

@@ -154,6 +154,66 @@ def test_a_lossy_dc_line_with_a_cost(solve):
     assert solution.generation_cost == pytest.approx(12 * 101 / 0.8)
 
 
+def test_a_negative_limit_of_a_dc_line_is_at_its_far_end(solve):
+    solution = solve(
+        bus=[bus(1, kind=3), bus(2, 250)],
+        gen=[gen(1, 300), gen(2, 300)],
+        gencost=[polynomial(10, 0), polynomial(40, 0)],
+        branch=[branch(1, 2, rating=100)],
+        dcline=[dcline(2, 1, -100, 100, 0, 0.05)],
+    )
+    assert solution.generation_cost == pytest.approx(2000 + 40 * (150 - 100 / 0.95))
+
+
+@pytest.mark.parametrize(("least", "most", "flow"), [("-Inf", 5, -100), ("-Inf", "Inf", -100)])
+def test_a_dc_line_with_no_limit_one_way(solve, least, most, flow):
+    assert row(solve(branch=[], dcline=[dcline(2, 1, least, most)]).flows) == pytest.approx([flow])
+
+
+def test_a_dc_line_with_a_least_flow_and_no_most(solve):
+    costs = [polynomial(50, 0), polynomial(30, 0)]
+    assert row(solve(branch=[], dcline=[dcline(1, 2, 3, "Inf")], gencost=costs).flows) == pytest.approx([3])
+
+
+def test_infinite_limits_on_output_never_bind(solve):
+    """The first two trade until 10 + 1e-6·g is 20, and the others stay at their finite limits."""
+    limits = [("Inf", 0), (0, "-Inf"), ("Inf", 7), ("Inf", -4), (5, "-Inf"), (-6, "-Inf")]
+    costs = [polynomial(5e-7, 10, 0), *(polynomial(cost, 0) for cost in (20, 90, 90, 1, 1))]
+    solution = solve(gen=[gen(2, *each) for each in limits], gencost=costs)
+    assert row(solution.dispatch) == pytest.approx([1e7, 98 - 1e7, 7, -4, 5, -6])
+
+
+def test_fuels_owners_and_other_labels_are_kept(tmp_path):
+    labels = """
+    mpc.gen_name = {'a' 'CT' 'Oil'; 'b' 'ST' 'Coal'};
+    mpc.gen_owner = {'north'; 'south'};
+    mpc.gen_capacity = {'small'; 'large'};
+    mpc.branch_name = {'tie'};
+    mpc.bus_name = {'one'; 'two'; 'three'};
+    """
+    buses = [bus(1, kind=3), [*bus(2, 100)[:6], 4, *bus(2)[7:]]]
+    case = read(tmp_path, text(bus=buses) + labels)
+    for selection in ("technology:Coal", "type:ST", "owner:south", "capacity in the original:large"):
+        changed = case.with_changes({f"generators.{selection}.firm": "x"})
+        assert changed.model().solve().records["plants"]["firm"].to_dict() == {"a": "a", "b": "x"}
+    assert case.tables["lines"]["label"].tolist() == ["tie"]
+    assert case.tables["nodes"]["area"].tolist() == ["1", "4"]
+    assert any("bus_name has 3 texts for 2 rows" in note for note in case.notes)
+
+
+def test_sample_files_with_a_dc_line_and_fuels(shared):
+    solution = eg.read_case(shared / "faults/matpower-dcline-reverse-limit/dcrev.m").model().solve()
+    assert solution.generation_cost == pytest.approx(3789.474, abs=5e-4)
+    case = eg.read_case(shared / "faults/matpower-fuel-in-gen-name/threecol.m")
+    plants = case.with_changes({"generators.technology:Coal.firm": "x"}).tables["generators"]
+    assert plants["name"][plants["firm"] == "x"].tolist() == ["b"]
+
+
+def test_names_that_repeat_are_kept_as_labels(tmp_path):
+    plants = read(tmp_path, text() + "mpc.gen_name = {'unit'; 'unit'};").tables["generators"]
+    assert plants[["name", "label"]].to_numpy().tolist() == [["g1", "unit"], ["g2", "unit"]]
+
+
 def random_tables(seed):
     rng = np.random.default_rng(seed)
 
@@ -174,7 +234,7 @@ def random_tables(seed):
         "gen": [gen(k, rng.uniform(100, 150), rng.uniform(-30, 5)) for k in range(6)],
         "gencost": [curve(rng.uniform(-20, 20)) for _ in range(6)],
         "branch": [line(k, (k + step) % 6) for k in range(6) for step in (1, 2)],
-        "dcline": [dcline(0, 3, 2, 15, 1, 0.05), dcline(4, 1, -10, -1, 0, 0.1), dcline(2, 5, -8, 20)],
+        "dcline": [dcline(0, 3, 2, 15, 1, 0.05), dcline(4, 1, -10, -1, 0.3, 0.1), dcline(2, 5, -8, 20)],
         "dclinecost": [curve(-10) for _ in range(3)],
     }
 
@@ -198,7 +258,11 @@ def least_cost(tables):
     for k, numbers in enumerate(tables["gencost"] + tables["dclinecost"]):
         x, y = numbers[4::2], numbers[5::2]
         below += [(m * power[k] - cost[k], m * x[i] - y[i]) for i, m in enumerate(np.diff(y) / np.diff(x))]
-    limits = [(g[9], g[8]) for g in tables["gen"]] + [(d[9], d[10]) for d in tables["dcline"]]
+    limits = [(g[9], g[8]) for g in tables["gen"]]
+    for flow, d in zip(power[6:], tables["dcline"], strict=True):
+        limits.append(tuple(None if limit < 0 else limit for limit in d[9:11]))
+        for sign, limit in zip((-1, 1), d[9:11], strict=True):
+            below += [(sign * (1 - d[16]) * flow, sign * (limit + d[15]))] if limit < 0 else []
     bounds = [(0, 0), *[(None, None)] * 5, *limits, *[(None, None)] * units]
     return linprog(cost.sum(axis=0), *zip(*below, strict=True), balance, load, bounds)
 

@@ -129,7 +129,9 @@ def test_all_that_cannot_be_represented_is_named_at_once(network):
     n.add("Process", "kiln", **ends)
     n.add("Transformer", "shifter", **ends, x=0.1, s_nom=9, phase_shift_min=-5, phase_shift_max=5)
     n.add("StorageUnit", "booked", bus="NO", p_nom=9, p_dispatch_set=pd.Series([1, np.nan]))
-    n.add("GlobalConstraint", "copper", type="transmission_volume_expansion_limit", sense="<=", constant=9)
+    n.add("Link", "new", **ends, p_nom_extendable=True, length=1, carrier="DC")
+    volume = {"type": "transmission_volume_expansion_limit", "carrier_attribute": "DC"}
+    n.add("GlobalConstraint", "copper", **volume, sense="<=", constant=9)
     n.add("GlobalConstraint", "exact", sense="==", constant=9)
     n.buses["nom_max_wind"] = [5, np.nan]
     with pytest.raises(eg.InputError) as refusal:

@@ -25,6 +25,10 @@ def flow(hour, border, imports, exports, day=20240305):
     return {"Data": day, "Ora": hour, "FlussoImport": imports, "FlussoExport": exports, "Zona": border}
 
 
+def transit(hour, source, target, quantity, day=20240305):
+    return {"Data": day, "Mercato": "MGP", "Ora": hour, "Da": source, "A": target, "TransitoMWh": quantity}
+
+
 def offer(side="OFF", price=10, quantity=5, **changes):
     fields = {
         "PURPOSE_CD": side,

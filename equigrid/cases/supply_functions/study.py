@@ -48,7 +48,9 @@ class Bids:
 
 def read(path: Path | None) -> Bids | None:
     """The user's files. The synthetic market depends on the parameters, so `run` makes it."""
-    return None if path is None else Bids(read_gme(path, ("curves", "offers", "imports")), str(path))
+    return (
+        None if path is None else Bids(read_gme(path, ("curves", "offers", "imports", "transits")), str(path))
+    )
 
 
 def run(parameters: Parameters, given: Bids | None) -> Study:

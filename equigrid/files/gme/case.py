@@ -11,21 +11,14 @@ import pandas as pd
 from equigrid import __version__
 from equigrid.errors import InputError
 from equigrid.files.case import Case
+from equigrid.files.gme.flows import coupling, groups_by_period, transits, zones_of
 from equigrid.files.gme.streams import TABLES
 from equigrid.files.gme.tables import FOREIGN, GmeData, read_gme
 from equigrid.files.limits import CONDITIONS
 from equigrid.framework.declaring.periods import Periods
 from equigrid.framework.equilibrium import Equilibrium
+from equigrid.framework.text import listed
 from equigrid.markets.auction import Auction
-
-_NORTH = ("NORD", "COUP")
-_LANDINGS = {
-    "BSP": (*_NORTH, "SLOV"),
-    "XAUS": (*_NORTH, "AUST"),
-    "XFRA": (*_NORTH, "FRAN"),
-    "XGRE": ("SUD", "GREC"),
-}
-"""Where each coupled border's flow arrives: in the first of these zones that has bids."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -65,14 +58,14 @@ def _is_offer_table(path: Path) -> bool:
 
 def read_auction(path: Path) -> AuctionCase:
     """The auction of the aggregate curves at a path or, where there are none, of the offers."""
-    data = read_gme(path, ("curves", "imports"))
+    data = read_gme(path, ("curves", "imports", "transits"))
     if data.curves.empty:
         data = read_gme(path, ("offers", "imports", "limits"))
     return auction_case(data, str(path))
 
 
 def auction_case(data: GmeData, place: str) -> AuctionCase:
-    """The steps that GME's tables describe, with coupling flows as steps that take any price."""
+    """The steps that GME's tables describe, with flows from outside a group as steps at any price."""
     if data.curves.empty and data.offers.empty:
         fix = "It needs MGPDomandaOfferta or MGPOffertePubbliche files, or a table of TR01_ columns."
         raise InputError.at(place, "there are no day-ahead bids here", fix)
@@ -87,7 +80,7 @@ def auction_case(data: GmeData, place: str) -> AuctionCase:
     shortest = shortest_periods(bids)
     if len(steps := in_periods(bids, shortest).astype({"zone": str, "side": str})) > len(bids):
         notes.append("Steps that span several periods are cleared in each on its own.")
-    abroad = {zone: set(_zones(zone)) <= FOREIGN for zone in steps["zone"].unique()}
+    abroad = {zone: set(zones_of(zone)) <= FOREIGN for zone in steps["zone"].unique()}
     steps["national"] = ~steps["zone"].map(abroad).astype(bool)
     if data.curves.empty and data.limits.empty:
         steps["zone"] = ";".join(abroad)
@@ -101,9 +94,28 @@ def auction_case(data: GmeData, place: str) -> AuctionCase:
             f"{len(lacking):,} of {len(horizon):,} periods have no MarketCoupling flows, from "
             f"{lacking.iloc[0]}. Their prices leave out coupled imports, and may be far from those published."
         )
+    groups, parts = groups_by_period(steps), [steps.drop(columns="minutes")]
     if len(lacking) < len(horizon):
-        steps = pd.concat([steps, _coupling(flows, steps, place)], ignore_index=True)
-    tables["steps"] = steps.drop(columns="minutes")
+        parts.append(coupling(flows, groups, place))
+    split = [period for period, zones in groups.items() if len(set(zones.values())) > 1]
+    if data.curves.empty:
+        split = []  # offers are cleared within the limits, which finds the flows
+    between = data.transits if data.transits.empty or not split else in_periods(data.transits, shortest)
+    if split and len(between):
+        parts.append(transits(between[between["period"].isin(split)], groups, place))
+    steps = pd.concat([part.astype(steps.dtypes[part.columns]) for part in parts], ignore_index=True)
+    if unknown := sorted(set(split) - set(between.get("period", []))):
+        times = listed(f"{period:%Y-%m-%d %H:%M}" for period in unknown)
+        cause = (
+            f"{len(unknown):,} of {len(horizon):,} periods cannot be cleared, since the market splits "
+            f"and the flows between its groups of zones are not given: {times}"
+        )
+        fix = "Add the MGPTransiti file of each such day."
+        if len(unknown) == len(horizon):
+            raise InputError.at(place, cause, fix)
+        notes.append(f"{cause}. They have no prices. {fix}")
+        steps = steps[~steps["period"].isin(unknown)].reset_index(drop=True)
+    tables["steps"] = steps
     tables["periods"] = horizon.assign(duration=horizon.pop("minutes") / 60)
     return AuctionCase({"currency": "EUR"}, tables, tuple(notes))
 
@@ -130,31 +142,6 @@ def in_periods(table: pd.DataFrame, shortest: pd.Series) -> pd.DataFrame:
     later = (np.arange(len(rows)) - np.repeat(copies.cumsum() - copies, copies)) * minutes[rows]
     spread = table.iloc[rows].reset_index(drop=True)
     return spread.assign(period=spread["period"] + later.astype("timedelta64[m]"), minutes=minutes[rows])
-
-
-def _zones(group: str) -> list[str]:
-    return [zone.strip() for zone in group.split(";") if zone.strip()]
-
-
-def _coupling(flows: pd.DataFrame, steps: pd.DataFrame, place: str) -> pd.DataFrame:
-    """Net imports as offers, and net exports as bids, in the group of zones that holds their border."""
-    if (twice := flows.duplicated(["period", "border"])).any():
-        period, border = flows.loc[twice.idxmax(), ["period", "border"]]
-        raise InputError.at(place, f"the coupling flow of {border} at {period} appears twice", "Keep one.")
-    groups: dict[pd.Timestamp, dict[str, str]] = {}
-    for period, group in steps[["period", "zone"]].drop_duplicates().itertuples(index=False):
-        groups.setdefault(period, {}).update(dict.fromkeys(_zones(group), group))
-    rows = []
-    for period, border, net in flows[["period", "border", "quantity"]].itertuples(index=False):
-        if not net or not (zones := groups.get(period)):
-            continue
-        landings = [zones[zone] for zone in (*_LANDINGS.get(border, ()), border) if zone in zones]
-        if not landings and len(set(zones.values())) > 1:
-            cause = f"the market is split at {period}, and no group of zones holds the border {border}"
-            raise InputError.at(place, cause, "In the coupling file, name the zone that it leads to.")
-        rows.append((period, [*landings, *zones.values()][0], "sell" if net > 0 else "buy", abs(net), False))
-    table = pd.DataFrame(rows, columns=["period", "zone", "side", "quantity", "national"])
-    return table.astype(steps.dtypes[table.columns])
 
 
 def _grid(limits: pd.DataFrame, steps: pd.DataFrame, periods: Periods) -> Any:

@@ -35,6 +35,7 @@ class GmeData:
     `offers`: steps of each `unit`, which also have `status`, `awarded` and `awarded_price`.
     `imports`: the net `quantity` that market coupling brings over each `border`.
     `limits`: the `capacity` from each `source` zone to each `target`.
+    `transits`: the `quantity` that flowed from each `source` zone to each `target`; negative the other way.
     """
 
     curves: pd.DataFrame = field(default_factory=pd.DataFrame)
@@ -42,6 +43,7 @@ class GmeData:
     imports: pd.DataFrame = field(default_factory=pd.DataFrame)
     limits: pd.DataFrame = field(default_factory=pd.DataFrame)
     notes: tuple[str, ...] = ()
+    transits: pd.DataFrame = field(default_factory=pd.DataFrame)
 
 
 def _curves(fields: Fields) -> dict[str, Any]:
@@ -78,11 +80,17 @@ def _limits(fields: Fields) -> dict[str, Any]:
     return fields.times("DATA", "ORA", "PERIODO") | ends | {"capacity": fields.numbers("LIMITE", least=0)}
 
 
+def _transits(fields: Fields) -> dict[str, Any]:
+    ends = {"source": fields.text("DA"), "target": fields.text("A")}
+    return fields.times("DATA", "ORA", "PERIODO") | ends | {"quantity": fields.numbers("TRANSITOMWH")}
+
+
 _READERS: dict[str, tuple[str, Callable[[Fields], dict[str, Any]]]] = {
     "DomandaOfferta": ("curves", _curves),
     OFFERS: ("offers", _offers),
     "MarketCoupling": ("imports", _imports),
     "LimitiTransito": ("limits", _limits),
+    "MgpTransiti": ("transits", _transits),
 }
 TABLES = tuple(table for table, _ in _READERS.values())
 

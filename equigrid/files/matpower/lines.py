@@ -9,13 +9,14 @@ from equigrid.files.matpower.matrix import Matrix
 from equigrid.framework.text import listed
 
 _REFERENCE = 3
+_NO_RATING = 1e10
 
 
 def branches(branch: Matrix, base: float, dc_model: str, notes: list[str]) -> pd.DataFrame:
-    """Reactances are in radians per MW. A rating or a tap of 0 is none."""
+    """Reactances are in radians per MW. A rating or a tap of 0 is none, as is a rating of 1e10."""
     r, x, rating = branch["r"], branch["x"], branch["rateA"]
     branch.refuse(rating < 0, "rateA is negative", "Give a limit in MW, or 0 for none.")
-    capacity = np.where((rating > 0) & (rating < np.inf), rating, np.nan)
+    capacity = np.where((rating > 0) & (rating < _NO_RATING), rating, np.nan)
     lines = _ends(branch, "")
     if dc_model == "matpower":
         reactance, shift = x * np.where(branch["ratio"] == 0, 1, branch["ratio"]), np.radians(branch["angle"])
@@ -42,22 +43,27 @@ def branches(branch: Matrix, base: float, dc_model: str, notes: list[str]) -> pd
 
 
 def dc_lines(dcline: Matrix) -> pd.DataFrame:
-    """Links that deliver (1 − loss1)·flow − loss0."""
-    least, most = dcline["Pmin"], dcline["Pmax"]
+    """Links that deliver (1 − loss1)·flow − loss0.
+
+    A limit applies where the power enters the line: a negative one to what the far end receives, and any
+    other to the flow.
+    """
+    least, most, efficiency = dcline["Pmin"], dcline["Pmax"], 1 - dcline["loss1"]
     dcline.refuse(
         (least > most) | (least == np.inf) | (most == -np.inf), "Pmin is above Pmax", "Correct one."
     )
-    dcline.refuse(
-        np.isinf(least) & np.isfinite(most),
-        "Pmin is infinite, and Pmax is not",
-        "Give Pmin a number, or swap the ends of the line.",
+    dcline.refuse((least < 0) & (efficiency <= 0), "loss1 is 1 or more", "Give a share, such as 0.03.")
+    least, most = (
+        np.divide(limit + dcline["loss0"], efficiency, out=limit.copy(), where=limit < 0)
+        for limit in (least, most)
     )
+    dcline.refuse(least > most, "its losses leave no flow between Pmin and Pmax", "Correct loss0.")
     return _ends(dcline, "dc ").assign(
         capacity=np.where(np.isinf(most), np.nan, np.abs(most)),
-        reverse_capacity=np.where(np.isinf(least), np.nan, np.abs(least)),
+        reverse_capacity=np.abs(least),
         max_loading=np.where(most < 0, -1, np.nan),
         min_loading=np.where(least > 0, 1, np.where(most < 0, -1, np.nan)),
-        efficiency=1 - dcline["loss1"],
+        efficiency=efficiency,
         constant_loss=dcline["loss0"],
     )
 

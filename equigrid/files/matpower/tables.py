@@ -9,20 +9,21 @@ import pandas as pd
 from equigrid.agents.generator import Generator
 from equigrid.errors import InputError, suggest
 from equigrid.files.case import Case
-from equigrid.files.imported import ample, output_shares, without_defaults
+from equigrid.files.imported import output_shares, without_defaults
 from equigrid.files.limits import read_bytes
 from equigrid.files.matpower.costs import cost_columns
+from equigrid.files.matpower.labels import Labels
 from equigrid.files.matpower.lines import branches, dc_lines, reference_ties
 from equigrid.files.matpower.matrix import TABLES, Matrix
 from equigrid.files.matpower.syntax import Assignment, read_assignments
-from equigrid.files.text import decode, tidy
+from equigrid.files.text import decode
 from equigrid.framework.text import listed
 from equigrid.networks.grid import Line
 
 DC_MODELS = ("matpower", "series")
 
 _ISOLATED = 4
-_KNOWN = {*TABLES, "version", "baseMVA", "areas", "bus_name", "gen_name", "gentype", "genfuel"}
+_KNOWN = {*TABLES, "version", "baseMVA", "areas"}
 _UNSUPPORTED = {
     "A": "user-defined constraints",
     "N": "user-defined costs",
@@ -49,44 +50,50 @@ def read_matpower(path: str | os.PathLike[str], dc_model: str = "matpower") -> C
     path, notes = Path(path), list[str]()
     # Text outside comments and names is ASCII, so a file in an unknown code page loses nothing that counts.
     fields = read_assignments(decode(read_bytes(path), path.name, "latin-1"), path.name)
-    _check_fields(fields, path.name, notes)
+    _check_fields(fields, path.name)
     version = _version(fields)
     whole = {name: Matrix.of(name, path.name, fields.get(name), version) for name in TABLES}
     bus, gen, branch, dcline = _in_service(whole, notes)
+    labels = Labels(fields, whole, notes)
     with np.errstate(over="ignore"):
         ac = branches(branch, _base(fields["baseMVA"]), dc_model, notes)
-    dc = dc_lines(dcline)
+    ac, dc = ac.assign(**labels.of_lines(branch)), dc_lines(dcline).assign(**labels.of_lines(dcline))
     if len(whole["dclinecost"]):
         dc = dc.join(pd.DataFrame(cost_columns(whole["dclinecost"], dcline, len(whole["dcline"]))))
     if len(dc):
         notes.append(f"DC lines are in use, as after MATPOWER's toggle_dcline: {listed(dc['name'])}.")
     lines = [table for table in (ac, dc, reference_ties(bus, branch, notes)) if len(table)]
     tables = {
-        "nodes": _nodes(bus, len(whole["bus"]), fields),
+        "nodes": pd.DataFrame({"name": bus.buses("bus_i"), **labels.of_buses(bus)}),
         "lines": without_defaults(pd.concat(lines or [ac]), Line),
-        "generators": _generators(gen, whole, fields, notes),
+        "generators": _generators(gen, whole, labels),
         "consumers": _consumers(bus),
     }
+    if others := _other_fields(fields).keys() - labels.read:
+        notes.append(
+            f"Fields that are no part of MATPOWER's DC optimal power flow: {listed(sorted(others))}."
+        )
     description = f"From {path.name}, under the {dc_model} DC model."
     settings = {"format": 1, "name": path.stem, "description": description}
     return Case(settings, {name: table for name, table in tables.items() if len(table)}, tuple(notes))
 
 
-def _check_fields(fields: dict[str, Assignment], file: str, notes: list[str]) -> None:
+def _check_fields(fields: dict[str, Assignment], file: str) -> None:
     if missing := [name for name in ("baseMVA", "bus", "gen", "branch") if name not in fields]:
         raise InputError.at(file, f"it sets no {' or '.join(missing)}", "Give a MATPOWER case file.")
     if "gencost" not in fields:
         cause = "it has no gencost, so it describes a power flow and not a market"
         raise InputError.at(file, cause, "Add a row of costs for each generator.")
-    others = {
-        name: value for name, value in fields.items() if name not in _KNOWN and value.text.strip("[]{} \t\n")
-    }
-    for name, value in others.items():
+    for name, value in _other_fields(fields).items():
         if feature := _UNSUPPORTED.get(name.partition(".")[0]):
             cause = f"{value.name} holds {feature}, which are not supported"
             raise InputError.at(value.place, cause, "Remove it to solve the case without them.")
-    if others:
-        notes.append(f"Fields that are no part of MATPOWER's DC optimal power flow: {listed(others)}.")
+
+
+def _other_fields(fields: dict[str, Assignment]) -> dict[str, Assignment]:
+    return {
+        name: value for name, value in fields.items() if name not in _KNOWN and value.text.strip("[]{} \t\n")
+    }
 
 
 def _version(fields: dict[str, Assignment]) -> str:
@@ -128,44 +135,27 @@ def _in_service(whole: dict[str, Matrix], notes: list[str]) -> list[Matrix]:
     return kept
 
 
-def _labels(field: Assignment | None, rows: Matrix, total: int) -> list[str | None]:
-    """The text of each row in service, from a cell array with one or more for each row."""
-    texts = field.texts() if field else []
-    if not texts or not total or len(texts) % total:
-        return [None] * len(rows)
-    return [tidy(texts[(number - 1) * (len(texts) // total)]) or None for number in rows.numbers]
-
-
-def _nodes(bus: Matrix, total: int, fields: dict[str, Assignment]) -> pd.DataFrame:
-    label = _labels(fields.get("bus_name"), bus, total)
-    return pd.DataFrame({"name": bus.buses("bus_i"), "label": label}).dropna(axis="columns", how="all")
-
-
-def _generators(
-    gen: Matrix, whole: dict[str, Matrix], fields: dict[str, Assignment], notes: list[str]
-) -> pd.DataFrame:
-    """Named `g1`, `g2`, ... by their rows, unless the file gives each a name of its own."""
-    total, least, most = len(whole["gen"]), gen["Pmin"], gen["Pmax"]
+def _generators(gen: Matrix, whole: dict[str, Matrix], labels: Labels) -> pd.DataFrame:
+    """Where one limit on output is infinite, so is the capacity, and the other limit is given in MW."""
+    least, most = gen["Pmin"], gen["Pmax"]
     gen.refuse((least > most) | (least == np.inf) | (most == -np.inf), "Pmin is above Pmax", "Correct one.")
-    names = _labels(fields.get("gen_name"), gen, total)
-    if None in names or len(set(names)) < len(names):
-        names = [f"g{number}" for number in gen.numbers]
-    if (unlimited := np.isinf(least) | np.isinf(most)).any():
-        limit = ample(least, most, whole["bus"]["Pd"])
-        least, most = np.maximum(least, -limit), np.minimum(most, limit)
-        notes.append(f"Infinite limits on output became {limit:g} MW: {listed(np.array(names)[unlimited])}.")
     capacity = np.maximum(np.abs(least), np.abs(most))
-    size = np.where(capacity > 0, capacity, 1)
+    unlimited = np.isinf(capacity)
+    size = np.where((capacity > 0) & ~unlimited, capacity, 1)
+    lowest = np.where(unlimited, -1.0 * (least < 0), least / size)
+    highest = np.where(unlimited, most > 0, np.where(capacity > 0, most / size, 1))
+    power = {
+        column: np.where(unlimited & np.isfinite(limit) & (limit != 0), limit, np.nan)
+        for column, limit in (("min_power", least), ("max_power", most))
+    }
+    names, technologies, others = labels.of_generators(gen)
     table = pd.DataFrame(
-        {
-            "name": names,
-            "node": gen.buses("bus"),
-            "technology": _labels(fields.get("genfuel") or fields.get("gentype"), gen, total),
-            "capacity": capacity,
-            **output_shares(least / size, np.where(capacity > 0, most / size, 1)),
-        }
+        {"name": names, "node": gen.buses("bus"), "technology": technologies, "capacity": capacity}
+        | output_shares(lowest, highest)
+        | power
     )
-    return without_defaults(table.join(pd.DataFrame(cost_columns(whole["gencost"], gen, total))), Generator)
+    costs = pd.DataFrame(cost_columns(whole["gencost"], gen, len(whole["gen"])))
+    return without_defaults(table.join(costs), Generator).assign(**others)
 
 
 def _consumers(bus: Matrix) -> pd.DataFrame:

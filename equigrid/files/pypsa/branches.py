@@ -7,7 +7,7 @@ import networkx as nx
 import numpy as np
 
 from equigrid.files.pypsa.assets import Assets
-from equigrid.files.pypsa.plants import Columns, Setting, loading
+from equigrid.files.pypsa.plants import Columns, Setting, loading, ramp, scheduled
 
 
 def alternating(buses: Assets, passive: Iterable[Assets]) -> set[str]:
@@ -23,7 +23,7 @@ def alternating(buses: Assets, passive: Iterable[Assets]) -> set[str]:
 def passive_branches(assets: Assets, on_ac: set[str], setting: Setting) -> Columns:
     """Flows divide by reactance on an AC grid, and by resistance on any other."""
     columns, ac = _branch(assets, "s_nom", setting), np.array([bus in on_ac for bus in assets.text("bus0")])
-    reactance = np.where(ac, assets["x_pu_eff"], assets["r_pu_eff"])
+    reactance = np.where(ac, assets.unchecked("x_pu_eff"), assets.unchecked("r_pu_eff"))
     assets.refuse(~np.isfinite(reactance), "x, r, s_nom, v_nom", "an impedance that is not finite per unit")
     widest = np.radians(assets["v_ang_max"])
     if assets.kind == "Line":
@@ -32,27 +32,23 @@ def passive_branches(assets: Assets, on_ac: set[str], setting: Setting) -> Colum
     steered = assets.get("phase_shift_min", 0) < assets.get("phase_shift_max", 0)
     assets.refuse(steered, "phase_shift_min, phase_shift_max", "choosing the phase shift")
     widest = np.where(np.isfinite(widest), widest, np.nan)
+    assets.note(assets.differs("v_ang_min"), "v_ang_min has no effect, as in PyPSA")
     return columns | {
         "reactance": reactance,
         "shift": np.radians(assets.get("phase_shift", 0)),
-        "max_loading": assets["s_max_pu"],
+        "max_loading": assets.amount("s_max_pu"),
         "min_angle_difference": -widest,
         "max_angle_difference": widest,
     }
 
 
 def links(assets: Assets, setting: Setting) -> Columns:
-    least, most = loading(assets, assets["p_nom"])
-    assets.refuse(least > most, "p_min_pu", "a least flow above the most")
+    least, most = loading(assets, "p")
+    least, most = scheduled(assets, "p", least, most)
     columns = _branch(assets, "p_nom", setting)
-    # With no capacity, a side is closed throughout or open throughout.
-    partly_back = (least < 0).any(axis=0) & (least >= 0).any(axis=0)
-    partly_forth = (most > 0).any(axis=0) & (most <= 0).any(axis=0)
-    partly = partly_back | partly_forth
-    forced = (least > 0) | (most < 0)
-    assets.refuse(
-        np.isnan(columns["capacity"]) & (partly | forced), "p_nom", "a share of an infinite capacity"
-    )
+    for way in ("up", "down"):
+        rate, swing = ramp(assets, way), most.max(axis=0) - least.min(axis=0)
+        assets.refuse(rate < swing, f"ramp_limit_{way}", "a ramp limit on a link")
     return columns | {
         "max_loading": most,
         "min_loading": least,

@@ -1,30 +1,41 @@
-"""Open a PyPSA network through its own library: within the limits on size, offline, and quietly."""
+"""Open a PyPSA network through its own library: within the limits on size, offline, keeping its warnings."""
 
 import copy
 import logging
+import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from equigrid.errors import EquigridError, InputError, how_to_install
 from equigrid.files.limits import CELLS, UNPACKED_SIZE, check_file
+from equigrid.framework.text import listed, plain
+
+# Warnings that say nothing of the optimum, or of which the reader has a closer account of its own.
+_BESIDE_THE_POINT = re.compile(
+    "from PyPSA version|carriers which are not defined|have zero %s|smaller maximum than minimum|NaN"
+    "|infinite values|have time series defined for attribute|not in main components|No linopy model"
+)
 
 
 @contextmanager
-def opened(source: Any, place: str) -> Iterator[Any]:
-    """A network of our own, from a path or a copy of a live one, with its dependent values worked out."""
+def opened(source: Any, place: str, notes: list[str]) -> Iterator[Any]:
+    """A network of our own, from a path or a copy of a live one, checked as PyPSA does before a solve."""
     try:
         import pypsa
     except ImportError:
         fix = how_to_install("pypsa")
         raise InputError.at(place, "reading a PyPSA network needs the pypsa library", fix) from None
     # Unless told not to, the library asks a server for its latest version whenever it reads a file.
-    with pypsa.option_context("general.allow_network_requests", False), _quiet():
+    with pypsa.option_context("general.allow_network_requests", False), _listening(notes):
         try:
             network = _read(pypsa, source) if isinstance(source, Path) else _copy(source)
             network.calculate_dependent_values()
+            _check(network, notes)
         except (EquigridError, MemoryError):
             raise
         except Exception as error:  # a damaged file fails anywhere in pandas, xarray or netCDF
@@ -58,16 +69,43 @@ def _copy(network: Any) -> Any:
     return copy.deepcopy(network, {id(network.model): None})
 
 
+def _check(network: Any, notes: list[str]) -> None:
+    try:
+        network.consistency_check()
+    except Exception as error:  # the reader refuses in its own words whatever bears on the answer
+        notes.append(f"PyPSA's check of the network fails: {plain(error):.300}")
+
+
+class _Notes(logging.Handler):
+    """Keeps PyPSA's warnings, each on one line."""
+
+    def __init__(self, notes: list[str]) -> None:
+        super().__init__(logging.WARNING)
+        self.notes = notes
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if not _BESIDE_THE_POINT.search(str(record.msg)):
+            if isinstance(record.args, tuple):
+                record.args = tuple(
+                    listed(each) if isinstance(each, pd.Index) else each for each in record.args
+                )
+            self.notes.append(f"PyPSA warns: {' '.join(record.getMessage().split()):.300}")
+
+
 @contextmanager
-def _quiet() -> Iterator[None]:
+def _listening(notes: list[str]) -> Iterator[None]:
     """PyPSA turns on all logging in the process, unless it finds a handler there."""
-    logger, handler = logging.getLogger("pypsa"), logging.NullHandler()
-    level = logger.level
-    logging.root.addHandler(handler)
-    logger.setLevel(logging.CRITICAL)
+    logger, handler, placeholder = logging.getLogger("pypsa"), _Notes(notes), logging.NullHandler()
+    level, propagate = logger.level, logger.propagate
+    logging.root.addHandler(placeholder)
+    logger.addHandler(handler)
+    logger.setLevel(logging.WARNING)
+    logger.propagate = False
     try:
         with warnings.catch_warnings(action="ignore"):
             yield
     finally:
         logger.setLevel(level)
-        logging.root.removeHandler(handler)
+        logger.propagate = propagate
+        logger.removeHandler(handler)
+        logging.root.removeHandler(placeholder)

@@ -7,12 +7,10 @@ import numpy as np
 import pandas as pd
 
 from equigrid.files.imported import output_shares
-from equigrid.files.pypsa.assets import Assets
-from equigrid.framework.text import listed
+from equigrid.files.pypsa.assets import ROUNDING, Assets
+from equigrid.framework.declaring.capacity import share_of
 
 Columns = dict[str, Any]
-
-_NOTHING = 1e-12  # stands for an efficiency of 0, by which PyPSA's users mark a reservoir with no pumps
 
 
 @dataclass(frozen=True)
@@ -20,7 +18,7 @@ class Setting:
     """What all components share. PyPSA's three weightings of the snapshots are columns here.
 
     `weight` is that of the objective, `duration` that of stores, and `generation` that of generators' totals.
-    `tonnes` is per MWh of each carrier, and `ample` stands for an infinite capacity.
+    `tonnes` is per MWh of each carrier.
     """
 
     weight: np.ndarray
@@ -28,66 +26,68 @@ class Setting:
     generation: np.ndarray
     years: float
     tonnes: pd.Series
-    ample: float
-    notes: list[str]
 
 
 def generators(assets: Assets, setting: Setting) -> Columns:
     """Output is in MW at the bus, whatever the `sign`. Capacity is raised where `p_max_pu` is above 1."""
-    sign, (least, most) = assets["sign"], loading(assets, assets["p_nom"])
+    sign, (least, most), fixed = assets["sign"], loading(assets, "p"), assets["p_set"]
     assets.refuse(sign == 0, "sign", "a generator that reaches no bus")
-    assets.refuse(least > most, "p_min_pu", "a least output above the most")
     peak = np.maximum(np.maximum(np.abs(least), np.abs(most)).max(axis=0, keepdims=True), 1)
-    if (rescaled := (peak * sign != 1)[0]).any():
-        names = listed(np.array(assets.names)[rescaled])
-        setting.notes.append(
-            f"Generators with a sign, or a share above 1, are rescaled to MW at the bus: {names}."
-        )
-    tonnes = _tonnes(assets, setting)
-    rate = np.where(tonnes != 0, tonnes / assets["efficiency"], 0) / sign
+    assets.note(peak * sign != 1, "output with a sign, or a share above 1, is rescaled to MW at the bus")
+    unsized = _unsized(assets, "p")
+    least, most = scheduled(assets, "p", least, most, in_shares=~unsized)
+    free, tonnes = np.isnan(fixed) | ~unsized, _tonnes(assets, setting)
+    efficiency = assets.needed("efficiency", tonnes != 0)
+    assets.fault((tonnes != 0) & (efficiency == 0), "it emits, and its efficiency is 0", "Give one above 0.")
+    rate = np.where(tonnes != 0, tonnes / efficiency, 0) / sign
     return {
         **_basics(assets),
-        **_finite(assets, assets.capacity("p_nom", setting.years, peak * np.abs(sign)), setting),
+        **assets.capacity("p_nom", setting.years, peak * np.abs(sign)),
         "marginal_cost": assets["marginal_cost"] / sign,
         "cost_slope": 2 * assets["marginal_cost_quadratic"] / sign**2,
         "emission_rate": rate * _steady(setting.generation / setting.weight),
         **output_shares(*_signed(sign, least / peak, most / peak)),
+        "min_power": _limit(np.where(free, -np.inf, fixed * sign)),
+        "max_power": _limit(np.where(free, np.inf, fixed * sign)),
         **_ramps(assets, sign, peak, setting),
         **_energy_limits(assets, sign, setting),
     }
 
 
 def storage_units(assets: Assets, setting: Setting) -> Columns:
-    """Only inflow can be spilt, and a store that is not cyclic may end empty."""
-    columns = _finite(assets, assets.capacity("p_nom", setting.years), setting)
-    cyclic, hours, inflow = assets.flag("cyclic_state_of_charge"), assets["max_hours"], assets["inflow"]
-    level, volume = assets["state_of_charge_set"], hours * columns["capacity"]
-    extendable, stored = assets.flag("p_nom_extendable"), assets["efficiency_store"]
-    assets.refuse(
-        extendable & ~np.isnan(level), "state_of_charge_set", "a fixed level in an extendable store"
-    )
+    """Only inflow can be spilt, and a store that is not cyclic may end empty, or start above its volume."""
+    columns, extendable = assets.capacity("p_nom", setting.years), assets.flag("p_nom_extendable")
+    cyclic, hours = assets.flag("cyclic_state_of_charge"), assets.amount("max_hours")
+    level, initial = assets.amount("state_of_charge_set"), assets.amount("state_of_charge_initial", ~cyclic)
+    volume, inflow = np.where(hours > 0, share_of(hours, columns["capacity"]), 0), assets["inflow"]
+    grows = extendable & (hours > 0) & (hours < np.inf)
+    assets.fault(~grows & (level > volume + ROUNDING), "state_of_charge_set is above the volume", "Lower it.")
+    level, overfull = np.where(grows, level, np.minimum(level, volume)), ~grows & ~cyclic & (initial > volume)
+    intake = 0 - assets["p_min_pu"]
+    assets.fault(intake < -ROUNDING, "p_min_pu is above 0", "Give 0 for a store that cannot charge.")
     return {
         **_basics(assets),
         **columns,
-        "volume": np.fmin(volume, level),
+        "volume": np.where(overfull, initial, volume),
         "min_level": np.nan_to_num(level),
-        "volume_per_new_mw": np.where(extendable, hours, np.nan),
+        "max_level": _limit(np.fmin(level, np.where(overfull, volume, np.inf))),
+        "volume_per_new_mw": np.where(grows, hours, np.nan),
         "charge_capacity": columns["capacity"],
-        "availability": assets["p_max_pu"],
-        "charge_availability": 0 - assets["p_min_pu"],
-        "charge_efficiency": np.where(stored == 0, np.where(assets["p_min_pu"] == 0, 1, _NOTHING), stored),
+        "availability": assets.amount("p_max_pu"),
+        "charge_availability": np.maximum(intake, 0),
+        "charge_efficiency": assets["efficiency_store"],
         "discharge_efficiency": assets["efficiency_dispatch"],
         "inflow": inflow,
         "max_spill": np.maximum(inflow, 0),
         "spill_cost": assets["spill_cost"],
         "final_level": np.where(cyclic, np.nan, 0),
-        **_level(assets, cyclic, assets["state_of_charge_initial"], setting),
+        **_level(assets, cyclic, initial, setting),
     }
 
 
 def stores(assets: Assets, setting: Setting) -> Columns:
-    columns = _finite(assets, assets.capacity("e_nom", setting.years), setting, setting.duration.sum())
-    least, most = loading(assets, columns["capacity"], "e")
+    columns = assets.capacity("e_nom", setting.years)
+    least, most = scheduled(assets, "e", *loading(assets, "e"))
     return {
         **_basics(assets),
         "volume": columns.pop("capacity"),
@@ -98,18 +98,59 @@ def stores(assets: Assets, setting: Setting) -> Columns:
     }
 
 
-def loading(assets: Assets, nominal: np.ndarray, letter: str = "p") -> tuple[np.ndarray, np.ndarray]:
-    """The least and the most, as shares of capacity. Where a value is set, it is both."""
-    fixed = assets.get(f"{letter}_set", np.nan)
-    unsized = assets.flag(f"{letter}_nom_extendable") | np.isinf(nominal)
+def loading(assets: Assets, letter: str) -> tuple[np.ndarray, np.ndarray]:
+    """The least and the most power (`p`) or energy (`e`), as shares of capacity."""
+    least, most, nominal = (
+        assets[f"{letter}_min_pu"],
+        assets[f"{letter}_max_pu"],
+        assets.nominal(f"{letter}_nom"),
+    )
+    sized = (nominal > 0) | assets.flag(f"{letter}_nom_extendable")
+    crossed = sized & (least > most + ROUNDING)
+    assets.fault(crossed, f"{letter}_min_pu is above {letter}_max_pu", "Correct one of them.")
+    least = np.minimum(least, most)
+    forced = np.isinf(nominal) & ((least > 0) | (most < 0))
+    cause = f"{letter}_min_pu or {letter}_max_pu demands a share of an infinite {letter}_nom"
+    assets.fault(forced, cause, f"Give a finite {letter}_nom.")
+    return least, most
+
+
+def scheduled(
+    assets: Assets, letter: str, least: np.ndarray, most: np.ndarray, in_shares: Any = True
+) -> tuple[np.ndarray, np.ndarray]:
+    """The same shares, of which a value that is set is both, for the components that hold it `in_shares`."""
+    fixed, nominal = (
+        np.where(in_shares, assets.get(f"{letter}_set", np.nan), np.nan),
+        assets.nominal(f"{letter}_nom"),
+    )
+    unsized = _unsized(assets, letter)
     assets.refuse(unsized & ~np.isnan(fixed), f"{letter}_set", "a fixed schedule with no fixed capacity")
-    share = np.where(unsized | ((nominal == 0) & (fixed == 0)), np.nan, fixed / nominal)
-    least, most = assets[f"{letter}_min_pu"], assets[f"{letter}_max_pu"]
-    least = np.where(least < most + 1e-9, np.minimum(least, most), least)
-    outside = (share < least - 1e-9) | (share > most + 1e-9)
-    assets.refuse(outside, f"{letter}_set", "a fixed schedule outside the limits")
-    free = np.isnan(share) | outside
+    outside = ~unsized & ((fixed < least * nominal - ROUNDING) | (fixed > most * nominal + ROUNDING))
+    assets.fault(outside, f"{letter}_set is outside the limits", "Correct it, or the limits.")
+    free = np.isnan(fixed) | unsized | (nominal == 0)
+    share = np.clip(fixed / nominal, least, most)
     return np.where(free, least, share), np.where(free, most, share)
+
+
+def ramp(assets: Assets, way: str) -> np.ndarray:
+    """The most change `up` or `down` in a snapshot, as a share of capacity.
+
+    A gap is no limit, unless there is one on starting or stopping: then PyPSA takes it for 1.
+    """
+    rate, switch = assets.amount(f"ramp_limit_{way}"), "start_up" if way == "up" else "shut_down"
+    rate = np.where(np.isnan(rate), np.where(assets.differs(f"ramp_limit_{switch}"), 1, np.inf), rate)
+    started = np.isfinite(rate[:1]) & ~np.isnan(assets.get("p_init", np.nan))
+    assets.refuse(started, "p_init", "a ramp from before the first snapshot")
+    return rate
+
+
+def _unsized(assets: Assets, letter: str) -> np.ndarray:
+    return assets.flag(f"{letter}_nom_extendable") | np.isinf(assets.nominal(f"{letter}_nom"))
+
+
+def _limit(values: np.ndarray) -> np.ndarray:
+    """A limit, which is blank for the components that never have one."""
+    return np.where(np.isinf(values).all(axis=0), np.nan, values)
 
 
 def _basics(assets: Assets) -> Columns:
@@ -117,14 +158,11 @@ def _basics(assets: Assets) -> Columns:
 
 
 def _tonnes(assets: Assets, setting: Setting) -> np.ndarray:
-    return np.asarray(assets.static["carrier"].map(setting.tonnes).fillna(0), float)[None, :]
-
-
-def _finite(assets: Assets, columns: Columns, setting: Setting, hours: float = 1) -> Columns:
-    if (unlimited := np.isinf(columns["capacity"])).any():
-        names = listed(np.array(assets.names)[unlimited[0]])
-        setting.notes.append(f"Infinite capacities became {setting.ample * hours:g}: {names}.")
-    return columns | {"capacity": np.where(unlimited, setting.ample * hours, columns["capacity"])}
+    carriers = assets.static["carrier"].fillna("")
+    if setting.tonnes.any():
+        unknown = ~carriers.isin(["", "AC", "DC", *setting.tonnes.index])
+        assets.note(unknown, "the carrier is not in the table of carriers, so it emits nothing")
+    return np.asarray(carriers.map(setting.tonnes).fillna(0), float)[None, :]
 
 
 def _steady(column: np.ndarray) -> np.ndarray:
@@ -138,16 +176,8 @@ def _signed(sign: np.ndarray, least: np.ndarray, most: np.ndarray) -> tuple[np.n
 
 
 def _ramps(assets: Assets, sign: np.ndarray, peak: np.ndarray, setting: Setting) -> Columns:
-    """PyPSA's ramps are per snapshot. A gap in a series of them is no limit, as is a swing of 2."""
-    rates = []
-    for limit, switch in (("up", "start_up"), ("down", "shut_down")):
-        rate = assets[f"ramp_limit_{limit}"]
-        rate = np.where(np.isnan(rate) & assets.differs(f"ramp_limit_{switch}"), 1, rate) / peak
-        limited = np.isfinite(rate).any(axis=0)
-        started = ~np.isnan(assets.get("p_init", np.nan)) | (assets["up_time_before"] == 0)
-        assets.refuse(limited & started, "p_init, up_time_before", "a ramp from before the first snapshot")
-        rates.append(np.where(limited, np.fmin(rate, 2), np.nan) / _steady(setting.duration))
-    up, down = rates
+    """PyPSA's ramps are per snapshot, and ours per hour."""
+    up, down = (_limit(ramp(assets, way) / peak / _steady(setting.duration)) for way in ("up", "down"))
     return {"ramp_up": np.where(sign > 0, up, down), "ramp_down": np.where(sign > 0, down, up)}
 
 
@@ -165,7 +195,10 @@ def _energy_limits(assets: Assets, sign: np.ndarray, setting: Setting) -> Column
 
 def _level(assets: Assets, cyclic: np.ndarray, initial: np.ndarray, setting: Setting) -> Columns:
     """In PyPSA an initial level loses nothing during the first snapshot."""
-    loss = assets["standing_loss"]
+    loss = assets.amount("standing_loss")
+    assets.note(
+        cyclic & (initial != 0), "the level is cyclic, so its initial value has no effect, as in PyPSA"
+    )
     if (spared := ~cyclic & (initial != 0) & (loss[:1] != 0)).any():
         loss = np.where(spared & (np.arange(len(setting.duration)) == 0)[:, None], 0, loss)
     return {

@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from equigrid.errors import InputError, Mistake
+from equigrid.errors import InputError
+from equigrid.files.findings import Findings
 from equigrid.files.pypsa.assets import Assets
 from equigrid.framework.text import listed
 
@@ -31,7 +32,6 @@ _FEATURES = {
     "maintainable": "scheduling maintenance",
     "bus": "a link with more than two ends",
     "delay": "a delay in transport",
-    "ramp_limit": "a ramp limit on a link",
     "p_": "a fixed schedule for a store",
     "sign": "a store in other units",
 }
@@ -45,8 +45,8 @@ def refuse_structure(network: Any, place: str) -> None:
     """Refuse a network that is more than one year of one scenario, or has nothing in it."""
     if network.has_scenarios:
         cause, fix = "stochastic scenarios are not supported", "Give one, from network.get_scenario(name)."
-    elif network.has_investment_periods:
-        cause, fix = "investment periods are not supported", "Give the snapshots of one period."
+    elif len(network.investment_periods) > 1:
+        cause, fix = "several investment periods are not supported", "Give the snapshots of one period."
     elif network.components["Bus"].static.empty:
         cause, fix = "it has no buses", "Give a network that PyPSA has exported."
     else:
@@ -54,11 +54,11 @@ def refuse_structure(network: Any, place: str) -> None:
     raise InputError.at(place, cause, fix)
 
 
-def refuse_components(network: Any, place: str, mistakes: list[Mistake]) -> None:
+def refuse_components(network: Any, place: str, found: Findings) -> None:
     for kind in sorted(set(network.all_components) - _COMPONENTS):
-        if names := Assets(network, kind, place, mistakes).names:
+        if names := Assets(network, kind, place, found).names:
             cause = f"a {kind} is not supported"
-            mistakes.append(Mistake(f"{place}, {kind} {listed(names)}", cause, "Use a Link, or remove it."))
+            found.add(f"{place}, {kind} {listed(names)}", cause, "Use a Link, or remove it.")
 
 
 def refuse_the_rest(assets: Assets) -> None:
@@ -85,5 +85,5 @@ def refuse_the_rest(assets: Assets) -> None:
                 assets.static.index.isin(curves.columns.get_level_values(0)), attribute, "a piecewise curve"
             )
     for column in assets.static if assets.kind == "Bus" else ():
-        if column.startswith(("nom_min_", "nom_max_")):
+        if str(column).startswith(("nom_min_", "nom_max_")):
             assets.refuse(np.asarray(assets.static[column].notna()), column, "a limit on capacity by carrier")
