@@ -116,6 +116,7 @@ class Equilibrium(Displayed):
         `own` is your own Pyomo QP or `pyomo.mpec` model, or a `Solution`, to check against this model.
         `results` say which of its components are the `prices`, the `dispatch` and so on, where that cannot be
         guessed; without `own` they are a candidate point, whole or in part, good to a relative `tolerance`.
+        `ignore` lists components of `own` that are not to be compared.
         Each route and each best response has `time_limit` seconds.
         """
         from equigrid.framework.validation.validate import validate

@@ -5,8 +5,9 @@ and each number is then looked up among the unknowns and the trades.
 """
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import pairwise
 from typing import Any
 
@@ -15,6 +16,7 @@ import pandas as pd
 import scipy.sparse as sp
 
 from equigrid.framework.algebra.functions import Affine
+from equigrid.framework.declaring.market import Market
 from equigrid.framework.declaring.world import World
 from equigrid.framework.deriving.problem import Problem
 from equigrid.framework.deriving.reading import Role
@@ -28,7 +30,8 @@ class Table:
     """A result with a column for each of `items`, and a row for each of `periods`, or just one.
 
     `hours` are the rows' weights. `cells` has a function of the unknowns for each cell, item by item.
-    `attributes` describe the items.
+    `attributes` describe the items. A table `of_prices` may be read from multipliers. If it has a `bound`,
+    `lower` or `upper`, it stands for the shadow prices of that bound on the variables in its cells.
     """
 
     name: str
@@ -37,6 +40,8 @@ class Table:
     hours: Vector
     cells: Affine
     attributes: Mapping[str, Mapping[str, Any]]
+    of_prices: bool = False
+    bound: str = ""
 
     @property
     def length(self) -> int:
@@ -55,6 +60,8 @@ class Results:
         z = found.answer.z
         probe = z + 1e-3 * (1 + np.abs(z)) * np.random.default_rng(0).uniform(0.5, 1, len(z))
         self.sample = make_solution(world, problem, replace(found, answer=Answer(probe, np.inf)))
+        self.agents, self._problem = world.agents, problem
+        self.markets = [label for label, agent in self.agents.items() if isinstance(agent, Market)]
         self._known = _unknowns_and_trades(problem)
         sizes = np.abs(values := self._known(probe))
         self._order, self._signs = np.argsort(sizes, kind="stable"), np.where(values < 0, -1.0, 1.0)
@@ -64,9 +71,19 @@ class Results:
         return list(dict.fromkeys([*self.sample.tables, *self.sample.figures]))
 
     def __getitem__(self, name: str) -> Table:
-        return self.table(name, (self.sample.figures | self.sample.tables)[name])
+        return self.table(name, (self.sample.figures | self.sample.tables)[name], "price" in name)
 
-    def table(self, name: str, sample: Any) -> Table:
+    def other_prices(self, tables: Sequence[Table]) -> Iterator[Table]:
+        """The prices of each market that is in none of these tables, and that no agent brought along."""
+        told = {j for table in tables for j in table.cells.matrix.indices.tolist()}
+        brought = {companion.label for agent in self.agents.values() for companion in agent.companions()}
+        for family in self._problem.families:
+            if family.kind == "price" and family.span.start not in told and family.owner not in brought:
+                yield self.table(
+                    f"{family.owner}, price", self.sample.values[family.owner][family.name], True
+                )
+
+    def table(self, name: str, sample: Any, of_prices: bool = False) -> Table:
         """A result of the `sample` solution, with those of its columns that are unknowns or trades."""
         labels = self.sample.periods.labels
         if isinstance(sample, pd.Series) and sample.index.equals(labels):
@@ -86,7 +103,7 @@ class Results:
         )
         items = [items[i] for i in np.flatnonzero(whole)]
         hours = np.ones(1) if periods is None else self.sample.periods.weight
-        return Table(name, items, periods, hours, cells, self._attributes(items))
+        return Table(name, items, periods, hours, cells, self._attributes(items), of_prices)
 
     def _look_up(self, sizes: Any) -> Indices:
         margin = 1e-13 * (1 + sizes)
@@ -98,12 +115,15 @@ class Results:
     def _attributes(self, items: list[Any]) -> dict[str, dict[str, Any]]:
         """From the records that know the most of the items."""
         names = {str(item) for item in items}
-        records = [
-            record.rename(index=str) for name, record in self.sample.records.items() if name != "nodes"
-        ]
-        best = max(records, key=lambda record: len(names.intersection(record.index)), default=pd.DataFrame())
-        kept = best.filter(["firm", "node", "technology", "source", "target"])
-        return {name: row.dropna().to_dict() for name, row in kept.iterrows() if name in names}
+        best = max(
+            self._records, key=lambda record: len(names.intersection(record.index)), default=pd.DataFrame()
+        )
+        kept = best.filter(["firm", "node", "technology", "source", "target"])[best.index.isin(names)]
+        return {name: row.dropna().to_dict() for name, row in kept.iterrows()}
+
+    @cached_property
+    def _records(self) -> list[pd.DataFrame]:
+        return [record.rename(index=str) for name, record in self.sample.records.items() if name != "nodes"]
 
 
 def _unknowns_and_trades(problem: Problem) -> Affine:

@@ -1,7 +1,7 @@
 """What a modeller says the results are: numbers, or parts of their own Pyomo model."""
 
+from collections import defaultdict
 from collections.abc import Container, Iterator, Mapping
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any
@@ -14,13 +14,12 @@ from equigrid.errors import InputError, suggest
 from equigrid.framework.algebra.functions import Affine
 from equigrid.framework.algebra.reader import Reader
 from equigrid.framework.deriving.problem import Problem
-from equigrid.framework.results.solution import label_of
+from equigrid.framework.results.solution import Solution, label_of
 from equigrid.framework.validation.cells import Results, Table
-from equigrid.framework.validation.keys import Key, entries, match
+from equigrid.framework.validation.keys import Key, entries, is_gap, match
 from equigrid.solvers.mcp import Vector
 
-_GUESSED = ("prices", "dispatch", "consumption", "imports", "flows", "levels", "new_capacity", "carbon_price")
-_ALIKE, _SAME = 0.5, 1e-5
+_SOLVED = ("prices", "dispatch", "consumption", "flows", "levels")
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,51 +63,36 @@ class Claim:
         )
 
 
-def stated(results: Results, z: Vector, own: Own | None, named: Mapping[str, Any]) -> Iterator[Claim]:
-    """The claims of keywords such as `prices=`, and of `values=` and `shadow_prices=` by agent and name."""
+def named_tables(results: Results, named: Mapping[str, Any]) -> Iterator[tuple[Table, Any]]:
+    """What is given for each table: by keywords such as `prices=`, or in `values=` and `shadow_prices=`."""
     for name, data in named.items():
         if name in ("values", "shadow_prices"):
-            tables = list(_by_agent(results, name, data))
+            yield from () if data is None else _by_agent(results, name, data)
         elif name in results.names():
-            tables = [(results[name], data)]
-        else:
+            yield results[name], data
+        elif data is not None:
             known = [*(name for name in results.names() if results[name].items), "values", "shadow_prices"]
             raise InputError.at("validate", f'a solution has no "{name}"', suggest(name, known))
-        for table, part in tables:
-            if not table.items:
-                fix = "Give the prices and decisions that it follows from."
-                raise InputError.at(table.name, "it holds no decision or price of this model", fix)
-            yield _claim(table, part, z, own)
 
 
-def guessed(results: Results, z: Vector, own: Own, named: Container[str], known: list[Claim]) -> list[Claim]:
-    """Variables and multipliers whose indices fit a table that was not `named`.
+def contents_of(
+    solution: Solution, results: Results, named: Container[str]
+) -> tuple[dict[str, Any], list[str]]:
+    """A solution's main tables and all its variables, as keywords; and a line for each that the model lacks.
 
-    Where several fit, the likest values decide. A variable indexed by the plants' names is taken for their
-    output however much it differs. A store's net output is often no one variable, so it must be the same.
+    Where other keywords are `named`, they replace its tables, and the variables in those.
     """
-    candidates = []
-    for table in (results[name] for name in _GUESSED if name in results.names() and name not in named):
-        for family in own.problem.families if table.items else ():
-            fits = family.kind == "variable" or "price" in table.name
-            if fits and family.component.parent_block() is not None:
-                with suppress(InputError):
-                    candidates.append(_claim(table, family.component, z, own))
-    chosen: list[Claim] = []
-    taken: set[tuple[str, int]] = set()
-    used = {j for claim in known if claim.theirs for j in claim.theirs.matrix.indices.tolist()}
-    for claim in sorted(candidates, key=lambda claim: (round(claim.distance(z), 6), not claim.by_name)):
-        assert claim.theirs is not None
-        cells = {(claim.table.name, cell) for cell in claim.cells.indices.tolist()}
-        unknowns, limit = claim.theirs.matrix.indices.tolist(), _ALIKE
-        if claim.table.name == "dispatch":
-            limit = _SAME if (claim.ours.matrix.data < 0).any() else np.inf if claim.by_name else _ALIKE
-        telling = claim.by_name or claim.values.any()
-        if claim.distance(z) <= limit and telling and used.isdisjoint(unknowns) and taken.isdisjoint(cells):
-            chosen.append(claim)
-            used.update(unknowns)
-            taken |= cells
-    return sorted(chosen, key=lambda claim: _GUESSED.index(claim.table.name))
+    filled = [name for name in _SOLVED if name in solution.tables and len(solution.tables[name].columns)]
+    replaced = {j for name in results.names() if name in named for j in results[name].cells.matrix.indices}
+    values: defaultdict[str, dict[str, Any]] = defaultdict(dict)
+    foreign = []
+    for label, parts in solution.values.items():
+        for name, part in parts.items():
+            if (sample := results.sample.values.get(label, {}).get(name)) is None:
+                foreign.append(f"{label}, {name}: this model has no such variable")
+            elif not replaced or replaced.isdisjoint(results.table(name, sample).cells.matrix.indices):
+                values[label][name] = part
+    return {name: solution.tables[name] for name in filled} | {"values": values}, foreign
 
 
 def _by_agent(results: Results, kind: str, data: Any) -> Iterator[tuple[Table, Any]]:
@@ -119,18 +103,24 @@ def _by_agent(results: Results, kind: str, data: Any) -> Iterator[tuple[Table, A
             label = label_of(agent, results.sample)
         except KeyError as unknown:
             raise InputError.at(kind, unknown.args[0].rstrip(".?")) from None
-        samples = getattr(results.sample, kind)[label]
+        samples, variables = getattr(results.sample, kind)[label], results.sample.values[label]
         for name, part in parts.items():
             if name not in samples:
                 raise InputError.at(f"{kind} of {label}", f'there is no "{name}"', suggest(name, samples))
             variable, _, side = name.rpartition(".")
-            # The price of a variable's bound is no unknown: it follows from the rest.
-            if not (side in ("lower", "upper") and variable in results.sample.values[label]):
-                yield results.table(f"{label}, {name}", samples[name]), part
+            if side in ("lower", "upper") and variable in variables:
+                yield replace(results.table(f"{label}, {name}", variables[variable]), bound=side), part
+            else:
+                of_prices = kind == "shadow_prices" or (label in results.markets and name == "price")
+                yield results.table(f"{label}, {name}", samples[name], of_prices), part
 
 
-def _claim(table: Table, data: Any, z: Vector, own: Own | None) -> Claim:
-    if not (found := list(entries(data))):
+def claim_of(table: Table, data: Any, z: Vector, own: Own | None) -> Claim:
+    """What numbers, or parts of the modeller's model, say of a table. A NaN says nothing."""
+    if not table.items:
+        fix = "Give the prices and decisions that it follows from."
+        raise InputError.at(table.name, "it holds no decision or price of this model", fix)
+    if not (found := [entry for entry in entries(data) if not is_gap(entry[1])]):
         raise InputError.at(table.name, "no values are given", "Leave it out.")
     keys, elements = [key for key, _ in found], [element for _, element in found]
     matched = match(keys, table)

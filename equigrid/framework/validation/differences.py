@@ -21,11 +21,16 @@ from equigrid.framework.deriving.kkt import NOBODY
 from equigrid.framework.deriving.problem import Problem
 from equigrid.framework.deriving.reading import Entry, Role
 from equigrid.framework.interop.plain import has_leader, statements_of
+from equigrid.framework.results.solution import Solution
 from equigrid.framework.routes.choice import solve_problem
-from equigrid.framework.validation.cells import Results
-from equigrid.framework.validation.claims import Claim, Own, guessed, stated
+from equigrid.framework.text import and_more
+from equigrid.framework.validation.cells import Results, Table
+from equigrid.framework.validation.claims import Claim, Own, claim_of, contents_of, named_tables
 from equigrid.framework.validation.completion import Given, complete
-from equigrid.solvers.mcp import Vector
+from equigrid.framework.validation.guesses import TABLES, fitting, guessed, recognised, their_unknowns
+from equigrid.framework.validation.keys import entries, is_gap
+from equigrid.framework.validation.unmatched import unmatched, unpriced
+from equigrid.solvers.mcp import Mask, Vector
 
 COLUMNS = ["model", "condition", "value", "miss", "violation", "explanation"]
 _YOURS = "your model"
@@ -34,11 +39,15 @@ _FACTORS = {2.0: "twice as large", 0.5: "half as large", -1.0: "of the other sig
 
 @dataclass(frozen=True, eq=False)
 class Comparison:
-    """How each result was `read`; the conditions that fail; and why no comparison was made, if none was."""
+    """How each result was `read`; the conditions that fail; and why no comparison was made, if none was.
+
+    `not_compared` has a line for each thing that was given, or expected, and could not be matched.
+    """
 
     read: list[tuple[str, str]] = field(default_factory=list)
     differences: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=COLUMNS))
     failure: str = ""
+    not_compared: tuple[str, ...] = ()
 
 
 def compile_own(model: Any) -> Problem:
@@ -58,36 +67,104 @@ def compare(
     problem: Problem,
     z: Vector,
     results: Results,
-    theirs: Problem | None,
+    theirs: Problem | Solution | None,
     named: Mapping[str, Any],
     tolerance: float,
     seconds: float,
 ) -> Comparison:
     """Check the `named` results, and those that can be recognised in `theirs`, against the problem."""
+    foreign: list[str] = []
+    if isinstance(theirs, Solution):
+        contents, foreign = contents_of(theirs, results, named)
+        named, theirs = contents | dict(named), None
     try:
         own = None if theirs is None else Own(theirs, solve_problem(theirs).answer.z)
     except NoEquilibrium as failure:
         return Comparison(failure=f"Your model has no solution ({failure.status}): {failure}")
-    claims = list(stated(results, z, own, {name: data for name, data in named.items() if data is not None}))
-    claims += guessed(results, z, own, named, claims) if own else ()
+    given_for = list(named_tables(results, {name: data for name, data in named.items() if name != "ignore"}))
+    stated = [claim_of(table, data, z, own) for table, data in given_for if data is not None]
+    claims, rents = ([c for c in stated if bool(c.table.bound) is is_rent] for is_rent in (False, True))
+    unread = [*foreign, *_gaps(given_for)]
+    if own:
+        known = [results[name] for name in TABLES if name in results.names()]
+        spoken_for = {table.name for table, _ in given_for}
+        tables = [table for table in (*known, *results.other_prices(known)) if table.name not in spoken_for]
+        left_out = [table for table, data in given_for if data is None]
+        waived = _waived(own, z, left_out, named.get("ignore"), stated)
+        claims += guessed(tables, z, own, stated, waived)
+    point = complete(problem, z, _given(claims, tolerance), seconds) if claims else z
+    if own and point is not None:
+        # Where equilibria are many, the rest of their model is likest to the one that has their results.
+        if more := recognised(results, point, own, claims, waived):
+            claims += more
+            point = complete(problem, z, _given(claims, tolerance), seconds)
+        moves = problem.mcp.lower < problem.mcp.upper
+        markets = [table for table in tables if table.of_prices and moves[table.cells.matrix.indices].any()]
+        unread += [*unpriced(markets, z, own, claims, waived), *unmatched(problem, own, claims, waived)]
     if not claims:
         fix = "Say which is which, as in validate(mine, dispatch=mine.q, prices=mine.balance)."
+        if own is None:
+            raise InputError.at("validate", "no price or decision is given", "Give one, as in prices=60.")
         raise InputError.at(_YOURS, "none of its variables could be matched with a result", fix)
-    read = [(claim.table.name, f"{claim.source} ({len(claim.keys):,})") for claim in claims]
-    given = Given(
-        _stacked([claim.ours for claim in claims]), np.concatenate([c.values for c in claims]), tolerance
-    )
-    if (point := complete(problem, z, given, seconds)) is None:
-        return Comparison(
-            read, failure="Your values differ, and the time limit ran out before it was found where."
-        )
-    rows = [("derived", *row) for row in _differences(problem, point, given, claims)]
+    read = [(claim.table.name, f"{claim.source} ({len(claim.keys):,})") for claim in (*claims, *rents)]
+    if point is None:
+        reason = "Your values differ, and the time limit ran out before it was found where."
+        return Comparison(read, failure=reason, not_compared=tuple(unread))
+    rows = [("derived", *row) for row in _differences(problem, point, _given(claims, tolerance), claims)]
+    rows += [("derived", *row) for row in _wrong_rents(problem, point, rents, tolerance)] if not rows else []
     if own and (linked := [claim for claim in claims if claim.theirs is not None]):
         ours = np.concatenate([claim.ours(z) for claim in linked])
         given = Given(_stacked([claim.theirs for claim in linked if claim.theirs]), ours, tolerance)
-        if (point := complete(own.problem, own.z, given, seconds)) is not None:
+        if (point := complete(own.problem, own.z, given, seconds)) is None:
+            unread.append("your conditions at the derived answer: the time limit ran out")
+        else:
             rows += [("yours", *row) for row in _differences(own.problem, point, given, linked)]
-    return Comparison(read, pd.DataFrame(rows, columns=COLUMNS))
+    return Comparison(read, pd.DataFrame(rows, columns=COLUMNS), not_compared=tuple(unread))
+
+
+def _given(claims: Sequence[Claim], tolerance: float) -> Given:
+    values = np.concatenate([claim.values for claim in claims])
+    return Given(_stacked([claim.ours for claim in claims]), values, tolerance)
+
+
+def _gaps(given_for: Sequence[tuple[Table, Any]]) -> Iterator[str]:
+    for table, data in given_for:
+        if keys := [key for key, element in entries(data) if is_gap(element)]:
+            yield f"{table.name}[{', '.join(map(str, keys[0]))}]{and_more(len(keys) - 1)}: not a number"
+
+
+def _waived(own: Own, z: Vector, left_out: Sequence[Table], ignored: Any, stated: Sequence[Claim]) -> Mask:
+    """Marks the modeller's components that are `ignored`, `stated` in part, or likest a table `left_out`."""
+    parts = [] if ignored is None else list(ignored) if isinstance(ignored, list | tuple) else [ignored]
+    if not all(own.problem.family_of(part) for part in parts):
+        fix = "Give whole variables or constraints of the model in the first argument."
+        raise InputError.at("ignore", "it holds something that is no part of your model", fix)
+    waived, read = np.zeros(own.problem.size, dtype=bool), their_unknowns(stated, own)
+    for family in own.problem.families:
+        waived[family.span] = read[family.span].any() or any(family.component is part for part in parts)
+    left = [family for family in own.problem.families if not read[family.span].any()]
+    for table in left_out:
+        fits = sorted(
+            (claim for _, claim in fitting(table, left, z, own)), key=lambda claim: claim.distance(z)
+        )
+        waived |= their_unknowns(fits[:1], own)
+    return waived
+
+
+def _wrong_rents(
+    problem: Problem, z: Vector, claims: Sequence[Claim], tolerance: float
+) -> Iterator[tuple[Any, ...]]:
+    """The shadow price of a variable's bound is no unknown: it is the rest of the variable's condition."""
+    if not claims:
+        return
+    hours = np.concatenate([family.weight for family in problem.families])
+    pull, terms = problem.mcp.function(z) / hours, abs(problem.mcp.jacobian(z)) @ np.abs(z) / hours
+    for claim in claims:
+        rents = claim.ours.matrix @ np.maximum(pull if claim.table.bound == "lower" else -pull, 0)
+        violation = np.abs(claim.values - rents) / (1 + claim.ours.matrix @ terms)
+        for i in np.flatnonzero(violation > 2 * tolerance).tolist():
+            words = f"it is {_short(claim.values[i])}, but the other values make it {_short(rents[i])}"
+            yield claim.label(i), claim.values[i], claim.values[i] - rents[i], violation[i], words
 
 
 def _stacked(parts: Sequence[Affine]) -> Affine:

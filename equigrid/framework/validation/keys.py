@@ -29,11 +29,16 @@ def entries(data: Any, key: Key = ()) -> Iterator[tuple[Key, Any]]:
         several = any(isinstance(part, pd.DataFrame | Mapping) or _is_indexed(part) for part in data)
         parts = ((() if several else Position(i), part) for i, part in enumerate(data))
     else:
-        if data is not None and not (isinstance(data, Real) and np.isnan(float(data))):
+        if data is not None:
             yield key, data
         return
     for index, part in parts:
         yield from entries(part, key + (index if isinstance(index, tuple) else (index,)))
+
+
+def is_gap(element: Any) -> bool:
+    """Whether a value that was given is NaN, or pandas' mark for a missing one."""
+    return element is pd.NA or (isinstance(element, Real) and bool(np.isnan(float(element))))
 
 
 class Position(int):

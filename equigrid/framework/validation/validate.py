@@ -43,11 +43,7 @@ def validate(
 ) -> Validation:
     """See `Equilibrium.validate`. `details` describe the model to its solution."""
     require_positive(time_limit=time_limit, tolerance=tolerance)
-    if isinstance(own, Solution):
-        filled = [name for name in _SOLVED if name in own.tables and len(own.tables[name].columns)]
-        named = {name: own.tables[name] for name in filled} | dict(named)
-        own = None
-    theirs = None if own is None else compile_own(own)
+    theirs = own if own is None or isinstance(own, Solution) else compile_own(own)
     runs = _Runs(problem, time_limit)
     runs.take(methods)
     if not runs.found:

@@ -9,13 +9,17 @@ from typing import Any
 import pandas as pd
 
 from equigrid.framework.results.solution import Solution
-from equigrid.framework.text import printable
+from equigrid.framework.text import and_more, printable
 from equigrid.framework.validation.differences import Comparison
 
 AGREEMENT = 1e-6
 """The largest relative gap between routes, and the largest relative gain from deviating."""
 
 _SHOWN = 8
+_CURE = (
+    'Say which is which, as in values={"agent": {"name": mine.x}}. To do without a comparison, give None for '
+    "a result or a value, or ignore=[mine.x] for a part of your model."
+)
 Grid = list[list[str]]
 """A table in words, with its headings first."""
 
@@ -37,8 +41,15 @@ class Validation:
 
     @property
     def agree(self) -> bool:
-        """The routes agree on an answer, nobody gains by deviating, and nothing that was given differs."""
+        """The routes agree, nobody gains by deviating, nothing given differs, and nothing went unchecked."""
         return not any(self._objections())
+
+    @property
+    def not_compared(self) -> tuple[str, ...]:
+        """What could not be matched or checked, each with the reason. It never counts as agreeing."""
+        unchecked = self.best_responses["method"][self.best_responses["gap"].isna()]
+        agents = (f"the best response of {name}: {reason}" for name, reason in unchecked.items())
+        return (*(self.comparison or Comparison()).not_compared, *agents)
 
     @property
     def best_response_gap(self) -> float | None:
@@ -73,26 +84,27 @@ class Validation:
             "best_response_gap": self.best_response_gap,
             "best_responses": {name: _known(row) for name, row in self.best_responses.iterrows()},
             "not_unique": list(self.not_unique),
+            "not_compared": list(self.not_compared),
         } | ({"differences": self.differences.to_dict("records")} if self.comparison else {})
 
     def verdict(self) -> str:
         """The findings in a sentence or two."""
         if objections := list(self._objections()):
             return " ".join(objections)
-        solved, unchecked = self.routes["residual"].dropna().index, self.best_responses["gap"].isna().sum()
+        solved = self.routes["residual"].dropna().index
         several = len(solved) > 1
         routes = f"{len(solved)} routes agree" if several else f"One route, {solved[0]}, has an answer"
-        agents = "no agent gains by deviating"
-        if unchecked:
-            count = len(self.best_responses)
-            agents += f" among the {count - unchecked:,} of {count:,} checked"
         yours = " What you gave meets the same conditions." * bool(self.comparison)
-        return f"{routes}, and {agents}.{yours}"
+        return f"{routes}, and no agent gains by deviating.{yours}"
 
     def sections(self) -> Iterator[tuple[str, Grid, list[str]]]:
         """Each part of the report: a heading, a table that may be empty, and lines below it."""
         if self.comparison:
             yield from _own_work(self.comparison)
+        if lines := list(self.not_compared):
+            more = [f"and {len(lines) - _SHOWN:,} more, which `not_compared` lists."] * (len(lines) > _SHOWN)
+            cure = [_CURE] * bool(self.comparison and self.comparison.not_compared)
+            yield "Not compared", [], [*lines[:_SHOWN], *more, *cure]
         yield self._routes()
         if len(self.best_responses):
             yield self._best_responses()
@@ -134,6 +146,9 @@ class Validation:
         if len(differences := self.differences):
             count = len(differences[differences["model"] == differences["model"].iloc[0]])
             yield f"What you gave differs from this model, in {count:,} condition{'s' * (count > 1)}."
+        if lines := self.not_compared:
+            first = lines[0].partition(": ")[0]
+            yield f"Not everything could be compared: {first}{and_more(len(lines) - 1)}."
 
     def _routes(self) -> tuple[str, Grid, list[str]]:
         grid = [["route", "status", "residual", "price gap", "relative gap", "seconds"]]
