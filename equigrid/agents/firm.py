@@ -7,7 +7,7 @@ from typing import Any
 
 import pyomo.core as pyo
 
-from equigrid.agents.plant import Plant
+from equigrid.agents.plant import Plant, ignored_attributes
 from equigrid.agents.storage import Storage
 from equigrid.errors import Mistake
 from equigrid.framework.declaring.agent import Agent
@@ -53,6 +53,8 @@ class Firm(Agent):
                 "plants", f"{strangers[0]!r:.60} is not a plant", "Give generators and storage."
             )
             return
+        for plant in self.plants:
+            yield from ignored_attributes(plant)
         for label, count in Counter(plant.label for plant in self.plants).items():
             yield from self.mistake("plants", f"{label} appears twice", "Give each its own name.", count > 1)
 

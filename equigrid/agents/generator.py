@@ -29,6 +29,7 @@ from equigrid.framework.declaring.checks import (
 from equigrid.framework.declaring.costs import Steps, hourly_cost, nonzero, running_cost, step_mistakes
 from equigrid.framework.declaring.world import World
 from equigrid.framework.results.outcome import Outcome
+from equigrid.markets.carbon import emit
 from equigrid.networks.grid import expansion_mistakes
 
 _ROUNDING = 1e-12
@@ -127,7 +128,7 @@ class Generator(Plant):
         self._limit_energy(b, world)
         world.energy.sell(b.output, at=self.node, conduct=conduct)
         if nonzero(self.emission_rate):
-            world.carbon.buy(world.total(b.output, data.emission_rate))
+            emit(world, b.output, data.emission_rate, self.node)
         if nonzero(self.subsidy):
             world.receive(world.total(b.output, data.subsidy))
         return pyo.quicksum([cost, running_cost(b, world, self, b.output)])
@@ -176,13 +177,13 @@ class Generator(Plant):
         output, data = outcome.value(b.output), outcome.world.data(self)
         built = 0.0 if self.investment_cost is None else outcome.value(b.new_capacity)
         cost = outcome.total(hourly_cost(self, output))
-        self.report_output(
+        name = self.report_output(
             outcome, output, firm, capacity=float(np.mean(self.capacity)) + built, running_cost=cost
         )
         outcome.add("generation_cost", amount=cost)
         outcome.tabulate("emissions", self.name, data.emission_rate * output, self.kind)
         if self.investment_cost is not None:
-            outcome.add("new_capacity", self.name, amount=built)
+            outcome.add("new_capacity", name, amount=built)
 
 
 def _shares(plant: Generator, data: Any) -> tuple[Any, Any]:

@@ -9,6 +9,7 @@ import pyomo.core as pyo
 from equigrid.framework.declaring.checks import Amount, Number
 from equigrid.framework.declaring.world import World
 from equigrid.framework.results.outcome import Outcome
+from equigrid.markets.carbon import carbon_place, emit
 from equigrid.markets.contracts import contract_price
 from equigrid.markets.pools import Member
 from equigrid.solvers.mcp import TOLERANCE
@@ -43,9 +44,10 @@ class Industry(Member):
         else:
             benefit -= world.total(price * b.demand)
         if np.any(self.emission_rate):
-            world.carbon.buy(world.total(b.demand, data.emission_rate))
+            emit(world, b.demand, data.emission_rate, self.node)
         if np.any(self.free_allowances):
-            world.receive(world.total(world.carbon.price() * b.demand, data.free_allowances))
+            allowance = world.carbon.price(carbon_place(world, self.node))
+            world.receive(world.total(allowance * b.demand, data.free_allowances))
         b.benefit = pyo.Objective(expr=benefit, sense=pyo.maximize)
 
     def report(self, b: Any, outcome: Outcome) -> None:

@@ -4,9 +4,13 @@ from typing import Any
 
 import numpy as np
 
+from equigrid.errors import InputError
 from equigrid.framework.declaring.costs import nonzero
 from equigrid.framework.declaring.world import World
+from equigrid.framework.declaring.years import Years
 from equigrid.framework.results.outcome import Outcome
+from equigrid.framework.text import quantity
+from equigrid.markets.carbon import CARBON, carbon_place
 
 
 def filling(b: Any, world: World, plant: Any) -> Any:
@@ -21,7 +25,12 @@ def pay_for_depletion(b: Any, world: World, plant: Any) -> None:
     """Buy `emission_rate` tonnes for each MWh by which the level ends below its start."""
     if plant.emission_rate and plant.initial_level is not None:
         data = world.data(plant)
-        world.carbon.buy(data.emission_rate[0] * (data.initial_level[0] - b.level[len(world.periods) - 1]))
+        used = data.initial_level[0] - b.level[len(world.periods) - 1]
+        desk = world.market(CARBON)
+        if world.register.markets[CARBON].hourly:
+            cause = "its emissions count over the whole horizon, but the carbon market is hourly"
+            raise InputError.at(plant.label, cause, "Give that market hourly=False, or use a CarbonMarket.")
+        desk.buy(data.emission_rate[0] * used, at=carbon_place(world, plant.node))
 
 
 def operating_cost(b: Any, world: World, plant: Any, output: Any) -> Any:
@@ -48,8 +57,31 @@ def report_level(b: Any, outcome: Outcome, plant: Any) -> float:
     if plant.emission_rate and plant.initial_level is not None:
         tonnes = -plant.emission_rate * np.diff(level, prepend=plant.initial_level)
         outcome.tabulate("emissions", plant.name, tonnes / outcome.world.weight, plant.kind)
+    _note_energy_from_weights(outcome, plant, level)
     if plant.investment_cost is None:
         return 0.0
-    built, taken = outcome.value(b.new_capacity), plant.name in outcome.column_names("dispatch")
-    outcome.add("new_capacity", f"{plant.name} ({plant.kind})" if taken else plant.name, amount=built)
+    built = outcome.value(b.new_capacity)
+    outcome.add("new_capacity", outcome.free_name("dispatch", plant.name, plant.kind), amount=built)
     return float(built)
+
+
+def _note_energy_from_weights(outcome: Outcome, plant: Any, level: Any) -> None:
+    """Warn if a store moves energy between periods that are repeated unequally often.
+
+    A level follows the durations, but a period counts r = weight / duration times in every total. So the
+    totals gain Σ (R − r)·(rise in level) MWh, where R is the ratio for the whole horizon. The weights of
+    `Years` differ by discounting, which repeats nothing.
+    """
+    horizon = outcome.world.horizon
+    if isinstance(horizon, Years) or level.dtype == object:  # a leader reads reports of symbols
+        return
+    repeats = horizon.weight / horizon.duration
+    rise = np.diff(level, prepend=level[-1] if plant.initial_level is None else plant.initial_level)
+    made = (horizon.hours / horizon.duration.sum() - repeats) @ rise
+    if abs(made) > 1e-6 * (1 + repeats @ np.abs(rise)):
+        outcome.note(
+            "Storage carries energy between periods of unequal weight per hour of duration, so totals over "
+            "the horizon do not conserve energy: {}. Make the weights proportional to the durations, or "
+            "solve each representative day on its own.",
+            f"{plant.name} {'makes' if made > 0 else 'loses'} {quantity(abs(made))} MWh",
+        )

@@ -1,12 +1,20 @@
 """What a firm can own."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from functools import cache
 from typing import Any
 
+from equigrid.errors import Mistake
 from equigrid.framework.declaring.agent import Agent
 from equigrid.framework.declaring.checks import Checked
 from equigrid.framework.declaring.world import World
 from equigrid.framework.results.outcome import Outcome
+
+_OF_AGENTS = {
+    "declare": "Override operate(self, b, world, conduct): call super().operate(...), add to `b`, and return "
+    "the cost. Or subclass Agent.",
+    "sector": "A plant's surplus is its firm's: set `sector` on a subclass of Firm.",
+}
 
 
 class Plant(Checked):
@@ -31,10 +39,27 @@ class Plant(Checked):
 
         return Firm(self.name, [self])
 
-    def report_output(self, outcome: Outcome, output: Any, firm: str, **attributes: Any) -> None:
-        """Tabulate net output in MW, and describe the plant."""
-        name = f"{self.name} ({self.kind})" if self.name in outcome.column_names("dispatch") else self.name
+    def report_output(self, outcome: Outcome, output: Any, firm: str, **attributes: Any) -> Any:
+        """Tabulate net output in MW, and describe the plant. Gives its name in the results."""
+        name = outcome.free_name("dispatch", self.name, self.kind)
         outcome.tabulate("dispatch", name, output)
         outcome.add("output", name, amount=outcome.total(output))
         details = {"kind": self.kind, "firm": firm, "node": self.node, "technology": self.technology}
         outcome.record("plants", name, **details, **attributes)
+        return name
+
+
+def ignored_attributes(plant: Plant) -> Iterator[Mistake]:
+    """A fault for each method or attribute that only an agent has, unless the plant's own code reads it."""
+    kind: Any = type(plant)
+    for name in _unread(kind):
+        cause = f"{kind.__name__} has a `{name}`, which a plant never uses"
+        yield Mistake(plant.label, cause, _OF_AGENTS[name])
+
+
+@cache
+def _unread(kind: type) -> list[str]:
+    methods = (method for base in kind.__mro__ for method in vars(base).values())
+    read = {name for method in methods if hasattr(method, "__code__") for name in method.__code__.co_names}
+    read |= set(getattr(kind, "__dataclass_fields__", ()))
+    return [n for n in _OF_AGENTS if hasattr(kind, n) and n not in read and not issubclass(kind, Agent)]

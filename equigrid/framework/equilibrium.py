@@ -15,7 +15,7 @@ from equigrid.framework.changes import changed, walk
 from equigrid.framework.declaring.agent import Agent
 from equigrid.framework.declaring.checks import Checked
 from equigrid.framework.declaring.periods import Periods
-from equigrid.framework.declaring.reuse import Shelf, keep, starting_point, take_shelf
+from equigrid.framework.declaring.reuse import Shelf, fingerprint, keep, starting_point, take_shelf
 from equigrid.framework.declaring.world import World
 from equigrid.framework.deriving.compile import compile_problem
 from equigrid.framework.deriving.problem import Problem
@@ -204,12 +204,26 @@ def _roll_call(parts: Sequence[Any]) -> tuple[Agent, ...]:
             raise InputError.at(agent.label, "it appears twice", "Give each its own name.")
         agents[agent.label] = agent
     _refuse_owned(parts)
-    waiting = list(agents.values())
+    waiting, brought_by = list(agents.values()), {}
     for agent in waiting:
         for companion in agent.companions():
-            if agents.setdefault(companion.label, companion) is companion:
+            if (label := companion.label) not in agents:
+                agents[label], brought_by[label] = companion, agent.label
                 waiting.append(companion)
+            elif label in brought_by and not _alike(agents[label], companion):
+                cause = f"{brought_by[label]} and {agent.label} each bring one of this name, and they differ"
+                raise InputError.at(label, cause, "Give each plant, agent and market its own name.")
     return tuple(agents.values())
+
+
+def _alike(one: Agent, other: Agent) -> bool:
+    """Whether two agents are of one class and hold the same data."""
+    if type(one) is not type(other):
+        return False
+    try:
+        return vars(one) == vars(other)
+    except ValueError:  # arrays have no single truth value
+        return fingerprint(vars(one)) == fingerprint(vars(other))
 
 
 def _to_be_an_agent(part: Any) -> str:

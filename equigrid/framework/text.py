@@ -54,6 +54,11 @@ def and_more(count: int) -> str:
     return f" and {count:,} more" if count > 0 else ""
 
 
+def quantity(amount: float) -> str:
+    """An amount within a sentence: `4,700` or `0.25`."""
+    return f"{amount:,.0f}" if abs(amount) >= 999.5 else f"{amount:.3g}"
+
+
 def plain(text: object) -> str:
     """Text on one line, with control characters spelt out, so that none can drive a terminal."""
     return _CONTROL.sub(lambda match: ascii(match[0])[1:-1], str(text))

@@ -16,6 +16,7 @@ from equigrid.framework.declaring.statement import Trade, index_key
 from equigrid.framework.declaring.world import World
 from equigrid.framework.results.outcome import Outcome
 from equigrid.framework.schedules.schedule import sum_of
+from equigrid.markets.names import ENERGY, belonging_to, result_names
 from equigrid.markets.operator import SystemOperator
 from equigrid.networks.grid import Grid
 
@@ -26,6 +27,7 @@ class TransmissionMarket(Market):
 
     name: str = field(default="transmission", kw_only=True)
     grid: Any = None
+    energy: str = ENERGY
     places: Sequence[Hashable] = field(default=(), init=False, repr=False)
 
     def __post_init__(self) -> None:
@@ -43,8 +45,14 @@ class TransmissionMarket(Market):
 
     def report(self, b: Any, outcome: Outcome) -> None:
         by_place = outcome.value(b.price).reshape(len(self.places), -1)
+        named = result_names(outcome.world, self.energy)
         for place, price in zip(self.places, by_place, strict=True):
-            outcome.tabulate("transmission_prices", place, price)
+            outcome.tabulate("transmission_prices", named(place), price)
+
+
+def transmission(market: str) -> str:
+    """The name of the transmission market that comes with an energy market."""
+    return belonging_to(market, TransmissionMarket.name)
 
 
 def ship(world: World, market: str, grid: Grid) -> None:
@@ -53,11 +61,11 @@ def ship(world: World, market: str, grid: Grid) -> None:
     islands = grid.islands()
     island_of = {node: number for number, island in enumerate(islands) for node in island}
     portfolios: defaultdict[tuple[str, float, int], list[Trade]] = defaultdict(list)
-    for trade in world.trades[TransmissionMarket.name]:
+    for trade in world.trades[transmission(market)]:
         if not isinstance(world.agents[trade.trader], SystemOperator):
             portfolios[trade.trader, trade.conduct, island_of[trade.place]].append(trade)
     for (trader, conduct, number), trades in portfolios.items():
-        name = "strategic_deliveries" if conduct else "deliveries"
+        name = belonging_to(market, "strategic_deliveries" if conduct else "deliveries")
         name += f"[{islands[number][0]}]" * (len(islands) > 1)
         with world.acting_for(trader) as statement:
             _deliver(
@@ -72,7 +80,7 @@ def _deliver(
     b.add_component(name, deliveries)
     by_node = {node: deliveries.of(index_key(node)) for node in nodes}
     for node, quantities in by_node.items():
-        world.market(TransmissionMarket.name).buy(quantities, at=node)
+        world.market(transmission(market)).buy(quantities, at=node)
         world.book(Trade(world.speaker, market, node, 1, quantities, generation[0].conduct))
     count = len(world.periods)
     delivered, generated = sum_of(by_node.values(), count), sum_of((t.quantities for t in generation), count)

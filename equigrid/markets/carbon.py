@@ -1,11 +1,18 @@
 """The price of emissions."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
+from equigrid.errors import InputError, Mistake
 from equigrid.framework.declaring.checks import OneNumber
-from equigrid.framework.declaring.market import Market
+from equigrid.framework.declaring.market import Market, is_idle
+from equigrid.framework.declaring.world import World
 from equigrid.framework.results.outcome import Outcome
+from equigrid.framework.text import listed
+
+CARBON = "carbon"
+"""The name of the market in which plants and industries pay for their emissions."""
 
 
 @dataclass(frozen=True)
@@ -14,9 +21,11 @@ class CarbonMarket(Market):
 
     `price` is the tax per tonne, and `cap` is in tonnes over the weighted horizon. Emitters buy their tonnes
     with `world.carbon.buy(...)`, and the government is paid for them. A negative cap asks for net removals.
+
+    Under another `name`, it charges only the agents that trade in it by that name.
     """
 
-    name: str = field(default="carbon", kw_only=True)
+    name: str = field(default=CARBON, kw_only=True)
     price: OneNumber = 0.0
     cap: OneNumber | None = None
     hourly: bool = field(default=False, init=False, repr=False)
@@ -34,9 +43,55 @@ class CarbonMarket(Market):
         for name, value in terms.items():
             object.__setattr__(self, name, value)
 
+    def mistakes(self) -> Iterator[Mistake]:
+        yield from super().mistakes()
+        fix = 'For a price at each node, use Market("carbon", places=..., hourly=False, floor=0, quota=...).'
+        cause = "it has places, but a carbon market has one price for all emitters"
+        yield from self.mistake("places", cause, fix, list(self.places) != [None])
+
+    def close(self, world: World) -> None:
+        if self.name != CARBON and is_idle(self, world) and (emitters := _emitters(world)):
+            names = listed(sorted(emitters), 3)
+            cause = f'nobody would pay its price, as the emissions of {names} count in the market "{CARBON}"'
+            raise InputError.at(self.label, cause, "Leave out its name.")
+        super().close(world)
+
+    def _has_effect(self, world: World) -> bool:
+        return bool(self.price) or self.cap is not None or not is_idle(self, world)
+
     def report(self, b: Any, outcome: Outcome) -> None:
-        bought = (-sales.sum() for entry, sales in outcome.trades(self.name) if entry.owner != self.label)
-        outcome.add("emissions", amount=sum(bought))
-        outcome.add("carbon_price", amount=outcome.value(b.price))
+        """The main carbon market gives `emissions` and `carbon_price`; others come under `carbon_markets`."""
+        world = outcome.world
+        markets = [m for m in world.markets.values() if isinstance(m, CarbonMarket)]
+        main = min(markets, key=lambda market: (not market._has_effect(world), market.name != CARBON))
+        bought = sum(-sales.sum() for entry, sales in outcome.trades(self.name) if entry.owner != self.label)
+        if self is main or self._has_effect(world):
+            section = () if self is main else ("carbon_markets", self.name)
+            outcome.add(*section, "emissions", amount=bought)
+            outcome.add(*section, "carbon_price", amount=outcome.value(b.price))
+        if self._has_effect(world):
+            super().report(b, outcome)
+        if self.name != CARBON and (exempt := _emitters(world) - _emitters(world, self.name)):
+            outcome.note(f'The {self.label} does not charge {listed(sorted(exempt))}, only "{CARBON}" does.')
         if outcome.undetermined(b.price):
             outcome.note("The carbon price is not unique: other values would meet the cap too.")
+
+
+def _emitters(world: World, market: str = CARBON) -> set[str]:
+    return {trade.trader for trade in world.trades[market]} - {f"{market} market"}
+
+
+def emit(world: World, quantity: Any, rate: Any, node: Any) -> None:
+    """Buy allowances for `rate` tonnes per MWh of a `quantity` in MW.
+
+    They are bought period by period if the carbon market is hourly, and at the `node` if it has places.
+    """
+    desk = world.market(CARBON)
+    hourly = world.register.markets[CARBON].hourly
+    tonnes = rate * world.by_period(quantity) if hourly else world.total(quantity, rate)
+    desk.buy(tonnes, at=carbon_place(world, node))
+
+
+def carbon_place(world: World, node: Any) -> Any:
+    """Where an emitter at this node buys its allowances."""
+    return None if list(world.register.markets[CARBON].places) == [None] else node

@@ -14,10 +14,11 @@ from equigrid.framework.declaring.market import Market
 from equigrid.framework.declaring.statement import Trade
 from equigrid.framework.declaring.world import World
 from equigrid.framework.results.outcome import Outcome
-from equigrid.markets.bilateral import TransmissionMarket, ship
+from equigrid.markets.bilateral import TransmissionMarket, ship, transmission
 from equigrid.markets.carbon import CarbonMarket
 from equigrid.markets.contracts import Contracts
 from equigrid.markets.flowgates import operators
+from equigrid.markets.names import ENERGY, result_names
 from equigrid.markets.pools import DEDICATIONS, PRICINGS
 from equigrid.markets.supply_curves import report_supply_functions
 from equigrid.markets.supply_function import compete
@@ -46,7 +47,7 @@ class EnergyMarket(Market):
     A system operator and a carbon market, at price 0 unless the model has its own, come with it.
     """
 
-    name: str = field(default="energy", kw_only=True)
+    name: str = field(default=ENERGY, kw_only=True)
     grid: Any = "node"
     power: str = "nodal"
     flowgates: Sequence[Flowgate] = field(default=(), kw_only=True)
@@ -77,6 +78,11 @@ class EnergyMarket(Market):
         cause = "average-cost contracts are settled against a spot price, and bilateral sales have none"
         clash = self.power == "bilateral" and self.industry_pricing != "marginal"
         yield from self.mistake("industry_pricing", cause, 'Set power to "nodal" or "system".', clash)
+        cause = f'industries buy in the market called "{ENERGY}", so industry_pricing has no effect here'
+        clash = self.name != ENERGY and self.industry_pricing != "marginal"
+        yield from self.mistake("industry_pricing", cause, "Set it on that market.", clash)
+        cause = "hourly is False, but energy has a price in each period"
+        yield from self.mistake("hourly", cause, "Use a Market(name, hourly=False).", not self.hourly)
         stranger = self.hub is not None and self.hub not in self.places
         yield from self.mistake(
             "hub", f'the hub "{self.hub}" is not a node', suggest(self.hub, self.places), stranger
@@ -91,9 +97,9 @@ class EnergyMarket(Market):
     def companions(self) -> Iterator[Agent]:
         yield CarbonMarket()
         if self.power == "bilateral":
-            yield TransmissionMarket(self.grid)
-        carrier = TransmissionMarket.name if self.power == "bilateral" else self.name
-        yield from operators(self.grid, self.flowgates, self.hub, carrier)
+            yield TransmissionMarket(self.grid, self.name, name=transmission(self.name))
+        carrier = transmission(self.name) if self.power == "bilateral" else self.name
+        yield from operators(self.grid, self.flowgates, self.hub, carrier, self.name)
         if self.industry_pricing != "marginal":
             yield Contracts(self.industry_pricing, self.dedication)
 
@@ -104,7 +110,7 @@ class EnergyMarket(Market):
             and not trade.responsive
             and trade.trader != self.label
         )
-        return replace(trade, market=TransmissionMarket.name) if shipped else trade
+        return replace(trade, market=transmission(self.name)) if shipped else trade
 
     def areas(self) -> Mapping[Hashable, Hashable]:
         return self._areas
@@ -138,11 +144,12 @@ class EnergyMarket(Market):
             outcome.tabulate(table)
         traded = {entry.source.place for entry, _ in outcome.trades(self.name)}
         by_node = outcome.value(b.price).reshape(len(self.places), -1)
+        named = result_names(outcome.world, self.name)
         for node, price in zip(self.grid.nodes, by_node, strict=True):
             price = price if node.name in traded else np.nan * price
-            outcome.tabulate("prices", node.name, price)
-            outcome.add("prices", node.name, amount=outcome.total(price) / outcome.total(1))
-            outcome.record("nodes", node.name, x=node.x, y=node.y)
+            outcome.tabulate("prices", name := named(node.name), price)
+            outcome.add("prices", name, amount=outcome.total(price) / outcome.total(1))
+            outcome.record("nodes", name, x=node.x, y=node.y)
         for section in ("output", "new_capacity", "profit", "industries"):
             outcome.section(section)
         outcome.add("generation_cost", amount=0)
@@ -155,12 +162,15 @@ class EnergyMarket(Market):
     def _tabulate_silent_traders(self, outcome: Outcome) -> None:
         """Agents that do not report for themselves show up under dispatch or consumption."""
         sales: defaultdict[str, Any] = defaultdict(float)
+        others = (m for m in outcome.world.markets.values() if isinstance(m, EnergyMarket) and m is not self)
+        elsewhere = {e.owner for m in others if self.name != ENERGY for e, _ in outcome.trades(m.name)}
         for entry, quantity in outcome.trades(self.name):
             if type(outcome.world.agents[entry.owner]).report is Agent.report:
                 sales[entry.owner] = sales[entry.owner] + quantity
         for label, quantity in sales.items():
             agent = outcome.world.agents[label]
             buys = all(e.source.sign < 0 for e, _ in outcome.trades(self.name) if e.owner == label)
+            name = f"{agent.name} ({self.name})" if label in elsewhere else agent.name
             outcome.tabulate(
-                "consumption" if buys else "dispatch", agent.name, -quantity if buys else quantity, agent.kind
+                "consumption" if buys else "dispatch", name, -quantity if buys else quantity, agent.kind
             )

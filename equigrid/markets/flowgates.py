@@ -13,19 +13,22 @@ from equigrid.framework.declaring.statement import index_key
 from equigrid.framework.declaring.world import World
 from equigrid.framework.results.outcome import Outcome
 from equigrid.framework.schedules.schedule import sum_of
-from equigrid.markets.operator import SystemOperator, tabulate_limits
+from equigrid.markets.names import ENERGY, result_names
+from equigrid.markets.operator import SystemOperator, report_expansion, tabulate_limits
 from equigrid.networks.flowgates import Flowgate, as_flowgates, synchronous_areas, without_ac_lines
 from equigrid.networks.grid import Grid
 
 
-def operators(grid: Grid, flowgates: Sequence[Flowgate], hub: Hashable, market: str) -> Iterator[Agent]:
+def operators(
+    grid: Grid, flowgates: Sequence[Flowgate], hub: Hashable, market: str, energy: str
+) -> Iterator[Agent]:
     """Who runs a grid: through flowgates if it has them or a hub is named, and through angles if not."""
     if flowgates or hub is not None:
         if gates := tuple(flowgates) or as_flowgates(grid, hub):
-            yield FlowgateOperator(grid, market, flowgates=gates, hub=hub)
+            yield FlowgateOperator(grid, market, flowgates=gates, hub=hub, energy=energy)
         grid = without_ac_lines(grid)
     if grid.lines:
-        yield SystemOperator(grid, market)
+        yield SystemOperator(grid, market, energy=energy)
 
 
 @dataclass(frozen=True)
@@ -89,23 +92,24 @@ class FlowgateOperator(SystemOperator):
         lines = {line.name: line for line in self.grid.lines}
         forward, reverse = (outcome.shadow_price(limit) for limit in (b.forward_limit, b.reverse_limit))
         flows = outcome.value(b.flow).reshape(len(self.flowgates), -1)
+        named = result_names(outcome.world, self.energy)
         for gate, flow in zip(self.flowgates, flows, strict=True):
-            outcome.tabulate("flows", gate.name, flow)
-            outcome.tabulate("flowgate_prices", gate.name, _of(forward, gate) - _of(reverse, gate))
+            outcome.tabulate("flows", name := named(gate.name), flow)
+            outcome.tabulate("flowgate_prices", name, _of(forward, gate) - _of(reverse, gate))
             built = 0.0 if gate.investment_cost is None else outcome.value(b.new_capacity[gate.name])
             if gate.investment_cost is not None:
-                taken = gate.name in outcome.section("new_capacity")
-                outcome.add("new_capacity", f"{gate.name} (line)" if taken else gate.name, amount=built)
+                report_expansion(outcome, name, built)
             limits = [None if limit is None else limit + built for limit in _limits(gate, outcome.world)]
-            tabulate_limits(outcome, gate.name, *limits)
+            tabulate_limits(outcome, name, *limits)
             one, other = (np.inf if limit is None else limit.mean() for limit in limits)
             line = lines.get(gate.name)
-            ends = {} if line is None else {"source": line.source, "target": line.target}
+            ends = {} if line is None else {"source": named(line.source), "target": named(line.target)}
             table = "flowgates" if line is None else "lines"
-            outcome.record(table, gate.name, **ends, capacity=float(one), reverse_capacity=float(other))
+            outcome.record(table, name, **ends, capacity=float(one), reverse_capacity=float(other))
         balance: Any = outcome.shadow_price(b.balance)
         for hub, price in balance.items() if len(b.balance) else ():
-            outcome.tabulate("hub_prices", "hub" if self.hub is None else hub, price)
+            unnamed = "hub" if self.energy == ENERGY else f"hub ({self.energy})"
+            outcome.tabulate("hub_prices", unnamed if self.hub is None else named(hub), price)
 
 
 def _limits(gate: Flowgate, world: World) -> tuple[Any, Any]:

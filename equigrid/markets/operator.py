@@ -1,6 +1,6 @@
 """The system operator, who comes with every energy market that has lines."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ from equigrid.framework.declaring.capacity import share_of
 from equigrid.framework.declaring.costs import has_running_cost, hourly_cost, nonzero, running_cost
 from equigrid.framework.declaring.world import World
 from equigrid.framework.results.outcome import Outcome
+from equigrid.markets.names import ENERGY, belonging_to, result_names
 from equigrid.networks.angles import obey_kirchhoff
 from equigrid.networks.grid import Grid, Line
 
@@ -20,14 +21,20 @@ class SystemOperator(Agent):
     """Takes prices as given, and earns the most congestion rent that the grid allows, less the lines' costs.
 
     It buys each line's flow at one end and sells what arrives at the other, in `market`. AC flows follow the
-    DC approximation of Kirchhoff's laws.
+    DC approximation of Kirchhoff's laws. It comes with the market `energy`, which is `market` itself unless
+    trade is bilateral.
     """
 
     grid: Grid
-    market: str = "energy"
+    market: str = ENERGY
     name: str = "system operator"
+    energy: str = field(default=ENERGY, kw_only=True)
 
     sector = "congestion"
+
+    @property
+    def label(self) -> str:
+        return belonging_to(self.energy, super().label)
 
     def declare(self, b: Any, world: World) -> None:
         lines = {line.name: line for line in self.grid.lines}
@@ -56,19 +63,23 @@ class SystemOperator(Agent):
         flows = outcome.value(b.flow).reshape(len(self.grid.lines), -1)
         expandable = [line.name for line in self.grid.lines if line.investment_cost is not None]
         new = dict(zip(expandable, outcome.value(b.new_capacity), strict=True)) if expandable else {}
+        named = result_names(outcome.world, self.energy)
         for line, flow in zip(self.grid.lines, flows, strict=True):
-            outcome.tabulate("flows", line.name, flow)
+            outcome.tabulate("flows", name := named(line.name), flow)
             if line.name in new:
-                taken = line.name in outcome.section("new_capacity")
-                outcome.add(
-                    "new_capacity", f"{line.name} (line)" if taken else line.name, amount=new[line.name]
-                )
+                report_expansion(outcome, name, new[line.name])
             if has_running_cost(line):
                 outcome.add("generation_cost", amount=outcome.total(hourly_cost(line, flow)))
             least, most = _range(line, line, new.get(line.name, 0.0))
             sizes = {"capacity": _mean(most), "reverse_capacity": _mean(None if least is None else -least)}
-            outcome.record("lines", line.name, source=line.source, target=line.target, **sizes)
-            tabulate_limits(outcome, line.name, most, None if least is None else -least)
+            outcome.record("lines", name, source=named(line.source), target=named(line.target), **sizes)
+            tabulate_limits(outcome, name, most, None if least is None else -least)
+
+
+def report_expansion(outcome: Outcome, name: str, built: float) -> None:
+    """Report a line's new capacity, apart from that of a plant of the same name."""
+    taken = name in outcome.section("new_capacity")
+    outcome.add("new_capacity", f"{name} (line)" if taken else name, amount=built)
 
 
 def tabulate_limits(outcome: Outcome, name: str, forward: Any, reverse: Any) -> None:

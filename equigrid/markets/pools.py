@@ -10,6 +10,7 @@ from equigrid.errors import InputError
 from equigrid.framework.declaring.agent import Agent
 from equigrid.framework.declaring.checks import Series
 from equigrid.framework.declaring.world import World
+from equigrid.markets.carbon import carbon_place
 
 PRICINGS = ("marginal", "regional", "zonal")
 DEDICATIONS = ("cheapest", "dearest")
@@ -74,7 +75,9 @@ class Offer:
         if np.any(data.cost_slope):
             costs["fuel"] += world.total(self.output(world), data.cost_slope / 2)
         if np.any(data.emission_rate):
-            costs["carbon"] = world.total(world.carbon.price(), data.emission_rate)
+            costs["carbon"] = world.total(
+                world.carbon.price(carbon_place(world, self.plant.node)), data.emission_rate
+            )
         if data.investment_cost is not None:
             firmness = 1 if self.firmness == 1 else world.named("least_availability", self.firmness)
             costs["capacity"] = world.years * data.investment_cost[0] / firmness

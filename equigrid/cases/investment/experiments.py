@@ -17,7 +17,7 @@ from equigrid import (
     NotApplicable,
     Solution,
 )
-from equigrid.framework.results.welfare import ABROAD
+from equigrid.framework.declaring.payers import ABROAD
 from equigrid.framework.routes import choice
 from equigrid.reports import tables
 

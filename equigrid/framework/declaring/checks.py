@@ -3,7 +3,7 @@
 import inspect
 import math
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import MISSING, dataclass
 from functools import cache
 from typing import Annotated, Any, ClassVar, Self, get_args, get_type_hints
 
@@ -102,6 +102,13 @@ class Checked:
         return str(self.name) if self.name == self.kind else f"{self.kind} {self.name}"
 
     def __post_init__(self) -> None:
+        for field, (owner, default) in _shadowed(type(self)).items():  # type: ignore[arg-type]
+            if getattr(self, field) is default:
+                cause = f"the value that the class {owner} gives to {field} would be ignored"
+                fix = (
+                    f"Put @dataclass(frozen=True) above the class, and annotate the field: {field}: ... = ..."
+                )
+                raise InputError.at(self.label, cause, fix)
         for field in _floats(type(self)):  # type: ignore[arg-type]
             self._as_array(field)
         others = {
@@ -174,6 +181,21 @@ def _keywords(cls: Any) -> dict[str, None] | None:
         if any(p.kind is p.VAR_KEYWORD for p in parameters)
         else dict.fromkeys(p.name for p in parameters)
     )
+
+
+@cache
+def _shadowed(cls: Any) -> dict[str, tuple[str, Any]]:
+    """The fields for which a subclass sets a plain attribute, with its name and the default that prevails."""
+    found = {}
+    for name, field in getattr(cls, "__dataclass_fields__", {}).items():
+        owner = next((base for base in cls.__mro__ if name in vars(base)), None)
+        if owner is None or field.default is MISSING or hasattr(value := vars(owner)[name], "__get__"):
+            continue
+        if "__dataclass_fields__" in vars(owner) and name in inspect.get_annotations(owner):
+            continue
+        if not np.array_equal(value, field.default):
+            found[name] = owner.__name__, field.default
+    return found
 
 
 @cache

@@ -45,7 +45,8 @@ class Margin:
 def margins(world: "World", trader: str, trades: Sequence[Trade]) -> Iterator[Margin | None]:
     """The margin of each hourly trade of a trader; None where it is not a line in that quantity alone.
 
-    It counts the objective, transfers, and trades in markets with one price for the horizon.
+    It counts the objective, transfers, and trades in markets with one price for the horizon. A quantity
+    that is traded in another hourly market too has no margin.
     """
     statement, reader = world.declared[trader], Reader()
     inputs = [trade for trade in statement.trades if not world.markets[trade.market].hourly]
@@ -53,7 +54,7 @@ def margins(world: "World", trader: str, trades: Sequence[Trade]) -> Iterator[Ma
     unknown: dict[int, tuple[Any, Sum]] = {}
     for objective in statement.objectives():
         payoff.add([objective.expr], 1 if objective.sense == pyo.maximize else -1)
-    payoff.add([transfer.amount for transfer in statement.transfers], 1)
+    payoff.add([t.amount for each in world.statements if each.owner == trader for t in each.transfers], 1)
     for trade in inputs:
         price = world.market(trade.market).price(trade.place)
         if price.lb is not None and price.lb == price.ub:
@@ -70,6 +71,10 @@ def margins(world: "World", trader: str, trades: Sequence[Trade]) -> Iterator[Ma
     cost = conditions(alone, np.full(size, -np.inf), np.full(size, np.inf))
     bends, uses = cost.matrix.diagonal(), functions.affine.matrix[1:].toarray()
     tangled = np.diff(cost.matrix.indptr) > (bends != 0)
+    elsewhere, own = Reader(), {trade.market for trade in (*inputs, *trades)}
+    for trade in (trade for trade in statement.trades if trade.market not in own):
+        elsewhere.append_each(trade.quantities, 1)
+    tangled |= np.isin(ids, elsewhere.ids())
     for trade in trades:
         at = columns.of(trade.quantities)
         plain = are_variables(trade.quantities)

@@ -27,8 +27,8 @@ class Market(Agent):
 
     Agents trade in it through `world.<name>`. If `hourly`, there is a price in each period, and quantities
     are rates, such as MW, that are paid for over the period's weight. If not, there is one price for the
-    horizon. `floor=0` lets a surplus go free. The `issuer`, a sector, sells the `quota` at each place, buys
-    any surplus at the floor, and meets any shortage at the ceiling.
+    horizon. `floor=0` lets a surplus go free. The `issuer`, a sector or an agent, sells the `quota` at each
+    place, buys any surplus at the floor, and meets any shortage at the ceiling.
     """
 
     name: str
@@ -45,6 +45,8 @@ class Market(Agent):
         return f"{self.name} market"
 
     def mistakes(self) -> Iterator[Mistake]:
+        cause = "a market has no sector"
+        yield from self.mistake("issuer", cause, "Give it an issuer instead.", self.sector is not None)
         if self.floor is not None and self.ceiling is not None:
             crossed = np.greater(self.floor, self.ceiling)
             yield from self.mistake("floor", "floor is above ceiling", "Correct one of them.", crossed)
@@ -91,7 +93,14 @@ class Market(Agent):
         return "Add a buyer that trades with responsive=True, or make the trader competitive."
 
     def report(self, b: Any, outcome: "Outcome") -> None:
-        if self.hourly and (places := outcome.undetermined(b.price)):
+        if is_idle(self, outcome.world):
+            outcome.note("Nobody trades in these markets, so their prices mean nothing: {}.", self.name)
+        elif self.hourly and (places := outcome.undetermined(b.price)):
             outcome.note(
                 f"Some prices are not unique, and other values would clear too: {listed(places, 1)}."
             )
+
+
+def is_idle(market: Market, world: "World") -> bool:
+    """Whether nobody trades in a market, but for its issuer."""
+    return all(trade.trader == market.label for trade in world.trades[market.name])

@@ -7,7 +7,9 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pyomo.core as pyo
+from pyomo.core.base.block import BlockData
 from pyomo.core.base.component import Component
 from pyomo.core.expr import identify_variables, replace_expressions
 from pyomo.core.expr.numeric_expr import NumericExpression
@@ -18,6 +20,9 @@ from equigrid.errors import EquigridError, InputError
 from equigrid.framework.declaring.agent import Agent
 from equigrid.framework.declaring.statement import Statement, Trade
 from equigrid.framework.schedules.comparison import Comparison
+from equigrid.framework.schedules.parts import Repeated
+from equigrid.framework.schedules.schedule import Schedule
+from equigrid.framework.schedules.total import Total
 
 if TYPE_CHECKING:
     from equigrid.framework.declaring.world import World
@@ -112,6 +117,7 @@ def declare_checked(agent: Agent, statement: Statement, world: "World") -> None:
     except EquigridError:
         raise
     except Exception as error:
+        _refuse_early_mention(agent, error, world)
         for pattern, (cause, fix) in _KNOWN.items():
             if found := re.search(pattern, str(error)):
                 raise InputError.at(_place(agent, error), found.expand(cause), fix) from error
@@ -127,11 +133,48 @@ def declare_checked(agent: Agent, statement: Statement, world: "World") -> None:
     for name in () if statement.objectives() else _loose_aims(statement):
         fix = f"Write b.{name} = pyo.Objective(expr=..., sense=...), or pyo.Expression if it is no objective."
         raise InputError.at(f"{agent.label}, {name}", "a bare expression would be ignored", fix)
+    if _forgets_operate(agent):
+        cause = "it has a method `operate`, which only a plant's firm would call"
+        raise InputError.at(agent.label, cause, "Override declare(self, b, world) instead.")
     for trade in statement.trades:
+        if _is_a_total_in_each_period(trade, world):
+            cause = f"it trades a total over the horizon in each period of the {trade.market} market"
+            raise InputError.at(agent.label, cause, "Trade the rate itself, or give the market hourly=False.")
         if _pays_twice(statement, trade, world):
             cause = f"its objective holds the payment for its trade in the {trade.market} market"
             fix = "Leave that out: the trade adds it, so it would count twice."
             raise InputError.at(agent.label, cause, fix)
+
+
+def _refuse_early_mention(agent: Agent, error: Exception, world: "World") -> None:
+    """Explain a missing component of an agent whose own declaration is waiting for this one."""
+    if not isinstance(error, AttributeError):
+        return
+    block = error.obj if isinstance(error.obj, BlockData) else None
+    while block is not None and block.parent_block() is not None:
+        block = block.parent_block()
+    for waiting in world.register.speaking[:-1]:
+        if block is waiting.block:
+            cause = f"it mentions `{error.name}` of {waiting.owner}, who has not declared that yet"
+            fix = (
+                f"The two mention each other, so {waiting.owner} must declare its own variables first, "
+                "and only then use world[...]. Do so in both."
+            )
+            raise InputError.at(_place(agent, error), cause, fix) from error
+
+
+def _forgets_operate(agent: Agent) -> bool:
+    """Whether it has a plant's method, and inherits from the library a `declare` that cannot call it."""
+    return callable(getattr(agent, "operate", None)) and agent.declare.__module__.startswith("equigrid.")
+
+
+def _is_a_total_in_each_period(trade: Trade, world: "World") -> bool:
+    """Whether a sum over the horizon stands where a rate belongs. Over a single hour, the two are equal."""
+    terms = trade.quantities.terms if isinstance(trade.quantities, Schedule) else ()
+    if len(terms) != 1 or (len(world.periods), world.hours) == (1, 1):
+        return False
+    factor, part = terms[0]
+    return isinstance(part, Repeated) and isinstance(part.expression, Total) and bool(np.all(factor == 1))
 
 
 def _place(agent: Agent, error: Exception) -> str:

@@ -29,10 +29,16 @@ class Trade:
 
 @dataclass(frozen=True, eq=False)
 class Transfer:
-    """Money that an agent receives outside any market, from a sector such as the government."""
+    """Money that an agent receives outside any market, from a sector such as the government.
+
+    If it is `between_agents`, the payer is an agent's label, and that agent has the opposite transfer, which
+    is `imposed` on it.
+    """
 
     amount: Any
     payer: str
+    between_agents: bool = False
+    imposed: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,7 +110,8 @@ class Statement:
     @property
     def optimises(self) -> bool:
         """Whether the owner is a player: one who has something to gain by its choices."""
-        return bool(self.trades or self.transfers or self.markups or self.objectives())
+        claims = any(not transfer.imposed for transfer in self.transfers)
+        return bool(self.trades or claims or self.markups or self.objectives())
 
     def name(self, component: Any) -> str:
         """A component's name within the block, such as `generator[dam].output`."""

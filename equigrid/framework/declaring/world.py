@@ -12,6 +12,7 @@ from equigrid.framework.declaring.agent import Agent
 from equigrid.framework.declaring.checks import Series
 from equigrid.framework.declaring.desk import Desk
 from equigrid.framework.declaring.market import Market
+from equigrid.framework.declaring.payers import SECTORS, paying_agent
 from equigrid.framework.declaring.periods import Periods
 from equigrid.framework.declaring.register import Register
 from equigrid.framework.declaring.reuse import Shelf
@@ -146,8 +147,16 @@ class World:
         return total(self.by_period(times, "a series") * self.weight * self.by_period(rate))
 
     def receive(self, amount: Any, payer: str = "government") -> None:
-        """Be paid an amount over the horizon, outside any market. A tax is a negative amount."""
-        self.register.speaking[-1].transfers.append(Transfer(amount, payer))
+        """Be paid an amount over the horizon, outside any market. A tax is a negative amount.
+
+        The `payer` is a sector, or an agent by name or label. An agent counts the payment in its own payoff.
+        """
+        receiver = self.register.speaking[-1]
+        agent = None if payer in SECTORS else paying_agent(payer, self.agents, receiver.owner)
+        receiver.transfers.append(Transfer(amount, agent.label if agent else payer, agent is not None))
+        if agent:
+            with self.acting_for(agent.label) as statement:
+                statement.transfers.append(Transfer(-amount, receiver.owner, True, imposed=True))
 
     def share(self, constraint: Any, *, common: bool = True) -> None:
         """Make a constraint bind every agent whose variables it mentions, with one multiplier or one each."""

@@ -113,7 +113,7 @@ class Assembly:
         if entry.role is Role.CONDITION:
             self._add_conditions(entry)
             return
-        self.player[rows] = EVERYBODY if entry.common else self.players[entry.owner]
+        self.player[rows] = EVERYBODY if entry.common else self.players.get(entry.owner, NOBODY)
         if entry.role is Role.CONSTRAINT:
             details = {"kind": "multiplier", "some_keys": entry.keys}
             family = self._family(entry.owner, entry.name, len(entry.rows), entry.source, **details)

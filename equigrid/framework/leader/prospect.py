@@ -21,6 +21,7 @@ from equigrid.framework.algebra.functions import objects
 from equigrid.framework.algebra.reader import Reader
 from equigrid.framework.declaring.agent import Agent
 from equigrid.framework.declaring.market import Market
+from equigrid.framework.declaring.payers import ABROAD, paying_agent
 from equigrid.framework.declaring.world import World
 from equigrid.framework.deriving.family import Family
 from equigrid.framework.deriving.problem import Problem
@@ -29,7 +30,6 @@ from equigrid.framework.leader.formulation import PAYOFF, Symbols
 from equigrid.framework.leader.result import LeaderSolution
 from equigrid.framework.proof.certificate import Certificate
 from equigrid.framework.results.outcome import Outcome
-from equigrid.framework.results.welfare import ABROAD
 from equigrid.solvers.mcp import Answer
 
 NOT_SYMBOLIC = (PyomoException, TypeError, ValueError)
@@ -89,15 +89,20 @@ def prospect(world: World, symbols: Symbols, keys: Sequence[str], agents: Sequen
 def _report_welfare(outcome: "_SymbolicOutcome") -> None:
     """As for a solution. Payments cancel in the total, so it is the sum of the objectives, less abroad's."""
     symbols, problem, total = outcome.symbols, outcome.problem, 0.0
-    for label, agent in outcome.world.agents.items():
-        surplus = symbols.money(label, *PAYOFF)
+    agents, issued = outcome.world.agents, defaultdict[str, Any](float)
+    payers = {entry.owner for entry in problem.entries if entry.role is Role.TRANSFER}
+    for label, agent in sorted(agents.items(), key=lambda item: not isinstance(item[1], Market)):
+        surplus = symbols.money(label, *PAYOFF) + issued.get(label, 0.0)
         total += symbols.money(label, Role.OBJECTIVE)
         if isinstance(agent, Market):
             limited = agent.floor is not None or agent.ceiling is not None
             trades = outcome.trades(agent.name) if limited else ()
             support = sum((symbols.amount(entry) for entry, _ in trades), 0.0)
-            outcome.add("welfare", agent.issuer, amount=surplus - support)
-        elif agent.sector or label in problem.players:
+            if issuer := paying_agent(agent.issuer, agents, label):
+                issued[issuer.label] += surplus - support
+            else:
+                outcome.add("welfare", agent.issuer, amount=surplus - support)
+        elif agent.sector or label in problem.players or label in payers or label in issued:
             signs = [e.source.sign for e in problem.entries if e.owner == label and e.role is Role.TRADE]
             sector = agent.sector or ("consumers" if max(signs, default=1) < 0 else "producers")
             outcome.record("agents", label, kind=agent.kind, sector=sector)
@@ -105,7 +110,7 @@ def _report_welfare(outcome: "_SymbolicOutcome") -> None:
             if sector == "producers":
                 outcome.add("profit", agent.account, amount=surplus)
     for entry in problem.entries:
-        if entry.role is Role.TRANSFER:
+        if entry.role is Role.TRANSFER and not entry.source.between_agents:
             outcome.add("welfare", entry.source.payer, amount=-symbols.amount(entry))
     welfare = outcome.section("welfare")
     welfare["total"] = total - welfare.pop(ABROAD, 0.0)
@@ -129,6 +134,7 @@ class _Rehearsal(Outcome):
     def tabulate(self, table: str, item: Hashable = None, values: Any = None, kind: str = "") -> None:
         super().tabulate(table, item, values, kind)
         if values is not None:
+            columns[self.free_name(table, item, kind)] = self._by_period(values)
             self.entries.append(lambda outcome, value: outcome.tabulate(table, item, value, kind))
 
 
@@ -192,7 +198,7 @@ class _SymbolicOutcome(Outcome):
     def tabulate(self, table: str, item: Hashable = None, values: Any = None, kind: str = "") -> None:
         columns = self.columns[table]
         if values is not None:
-            columns[f"{item} ({kind})" if item in columns else item] = self._by_period(values)
+            columns[self.free_name(table, item, kind)] = self._by_period(values)
             self._count += 1
 
     def column_names(self, table: str) -> Any:

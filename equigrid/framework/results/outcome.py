@@ -14,6 +14,7 @@ from equigrid.framework.deriving.family import Family, Labelled
 from equigrid.framework.deriving.problem import Problem
 from equigrid.framework.deriving.reading import Entry, Role
 from equigrid.framework.proof.ledger import Ledger
+from equigrid.framework.text import listed
 from equigrid.solvers.mcp import Answer, Vector
 
 
@@ -25,6 +26,7 @@ class Outcome:
         self.ledger = Ledger(problem, answer.z)
         self.figures: dict[str, Any] = {}
         self.notes: list[str] = []
+        self._listing: dict[str, tuple[int, list[str]]] = {}
         self._tables: dict[str, dict[Hashable, Vector]] = {}
         self._records: defaultdict[str, dict[Hashable, dict[str, Any]]] = defaultdict(dict)
         self._attached: dict[str, pd.DataFrame] = {}
@@ -70,7 +72,15 @@ class Outcome:
         """Add a column, by period, to a table. If its name is taken, its `kind` tells it apart."""
         columns = self._tables.setdefault(table, {})
         if values is not None:
-            columns[f"{item} ({kind})" if item in columns else item] = self.world.series(values)
+            columns[self.free_name(table, item, kind)] = self.world.series(values)
+
+    def free_name(self, table: str, item: Any, kind: str = "") -> Any:
+        """The name of a new column: its own if that is free, then with its kind, then with a number."""
+        taken, name, count = self.column_names(table), item, 0
+        while name in taken:
+            count += 1
+            name = f"{item} ({kind})" if count == 1 else f"{item} ({f'{kind} {count}'.strip()})"
+        return name
 
     def add(self, *path: Any, amount: float) -> None:
         """Add an amount to a figure of the summary, such as `add("profit", "fjord", amount=...)`."""
@@ -92,9 +102,14 @@ class Outcome:
         """Add a whole table to the records, where its rows are not periods."""
         self._attached[name] = table
 
-    def note(self, text: str) -> None:
-        """Tell the reader something about the answer."""
-        self.notes.append(text)
+    def note(self, text: str, item: str = "") -> None:
+        """Tell the reader something about the answer. The items of one text are listed in place of its {}."""
+        if not item:
+            self.notes.append(text)
+            return
+        position, items = self._listing.setdefault(text, (len(self.notes), []))
+        items.append(item)
+        self.notes[position : position + 1] = [text.replace("{}", listed(items))]
 
     def column_names(self, table: str) -> Any:
         return self._tables.get(table, {}).keys()

@@ -1,42 +1,76 @@
 """Each agent's surplus, and the welfare of the sectors that they belong to."""
 
+import difflib
 from collections import defaultdict
 
 import numpy as np
 
-from equigrid.framework.declaring.market import Market
+from equigrid.errors import InputError
+from equigrid.framework.changes import walk
+from equigrid.framework.declaring.payers import ABROAD, SECTORS, check_sector, paying_agent
 from equigrid.framework.deriving.reading import Role
 from equigrid.framework.results.outcome import Outcome
-
-ABROAD = "abroad"
-"""The sector that is left out of total welfare. What it is paid is reported as `import_cost`."""
 
 
 def report_welfare(outcome: Outcome) -> None:
     """Surplus is an agent's objective plus what it receives in markets and transfers."""
-    ledger, problem = outcome.ledger, outcome.problem
+    ledger, problem, world = outcome.ledger, outcome.problem, outcome.world
     receipts, own = ledger.by_owner(Role.TRADE), ledger.by_owner(Role.OBJECTIVE, Role.TRANSFER)
+    transfers, markets = ledger.by_owner(Role.TRANSFER), {m.label: m for m in world.markets.values()}
     welfare, import_cost = outcome.section("welfare"), 0.0
-    for label, agent in outcome.world.agents.items():
-        surplus = own[label] + receipts[label]
-        if isinstance(agent, Market):
-            prices = problem.family_of(outcome.world.declared[label].block.price)
-            assert prices is not None
-            if surplus := surplus - ledger.support[prices.span].sum():
-                outcome.add("welfare", agent.issuer, amount=surplus)
-        elif agent.sector or label in problem.players:
-            sector = agent.sector or ("consumers" if receipts[label] < 0 else "producers")
+    unknown = {market.issuer: label for label, market in markets.items()}
+    for label, market in markets.items():
+        prices = problem.family_of(world.declared[label].block.price)
+        assert prices is not None
+        surplus = own[label] + receipts[label] - ledger.support[prices.span].sum()
+        if issuer := paying_agent(market.issuer, world.agents, label):
+            _refuse_strategic_issuer(outcome, market.name, issuer.label)
+            own[issuer.label] += surplus
+            transfers[issuer.label] += surplus
+            unknown.pop(market.issuer, None)
+        elif surplus:
+            outcome.add("welfare", market.issuer, amount=surplus)
+    for label, agent in world.agents.items():
+        if label not in markets and (agent.sector or label in problem.players or label in transfers):
+            surplus = own[label] + receipts[label]
+            pays = (receipts[label] if label in problem.players else transfers[label]) < 0
+            sector = check_sector(agent.sector or ("consumers" if pays else "producers"), label)
             outcome.record("agents", label, kind=agent.kind, sector=sector, surplus=surplus)
             outcome.add("welfare", sector, amount=surplus)
             if sector == "producers":
                 outcome.add("profit", agent.account, amount=surplus)
             import_cost += receipts[label] if sector == ABROAD else 0.0
     for entry in problem.entries:
-        if entry.role is Role.TRANSFER:
+        if entry.role is Role.TRANSFER and not entry.source.between_agents:
             outcome.add("welfare", entry.source.payer, amount=-ledger.amount(entry))
+            unknown.setdefault(entry.source.payer, entry.owner)
+    _note_near_misses(outcome, unknown)
     welfare.pop(ABROAD, None)
     welfare["total"] = sum(welfare.values())
     welfare["import_cost"] = outcome.figures["import_cost"] = import_cost
+
+
+def _refuse_strategic_issuer(outcome: Outcome, market: str, issuer: str) -> None:
+    if any(trade.conduct and trade.trader == issuer for trade in outcome.world.trades[market]):
+        cause = f"it is strategic in the {market} market, and as its issuer would ignore what that earns"
+        raise InputError.at(issuer, cause, "Let it sell the quota in a trade of its own.")
+
+
+def _note_near_misses(outcome: Outcome, payers: dict[str, str]) -> None:
+    """Note each new sector whose name resembles another's, or an agent's. `payers` gives who named each."""
+    agents = [agent for agent in outcome.world.agents.values() if not hasattr(agent, "issuer")]
+    declared = {agent.sector: agent.label for agent in agents if agent.sector}
+    known = [*SECTORS]
+    for name, label in (declared | payers).items():
+        if name in SECTORS:
+            continue
+        others = known if name in declared else [*known, *(str(item.name) for item in walk(agents))]
+        options = {other.casefold(): other for other in others}
+        if near := difflib.get_close_matches(name.casefold(), options, n=1, cutoff=0.8):
+            exact = options[near[0]] == name  # a plant or the like, within an agent
+            hint = "Name its owner, if that is meant." if exact else f'Did you mean "{options[near[0]]}"?'
+            outcome.note(f'"{name}", which {label} names, counts as a sector of its own. {hint}')
+        known.append(name)
 
 
 def report_markups(outcome: Outcome) -> None:
