@@ -22,7 +22,8 @@ class Consumer(Agent):
     """Buys d MW for the most surplus. Give one of three descriptions:
 
     - `intercept` and `slope`: price = intercept − slope·d;
-    - `load` alone: fixed, with no surplus to measure, so that it counts as minus its payments;
+    - `load` alone: fixed, with no surplus to measure, so that it counts as minus its payments, and
+      loses the ceiling price for each MWh that is rationed;
     - `load`, `reference_price` and `elasticity` (of either sign): a `linear` or `isoelastic` `curve` through
       that point. Where load or elasticity is 0, it is fixed.
 
@@ -96,8 +97,8 @@ class Consumer(Agent):
         return world.series(getattr(self, field), field)
 
     def report(self, b: Any, outcome: Outcome) -> None:
-        demand = outcome.value(b.demand) if hasattr(b, "demand") else self.load
-        outcome.tabulate("consumption", self.name, demand, self.kind)
+        demand: Any = outcome.value(b.demand) if hasattr(b, "demand") else self.load
+        outcome.tabulate("consumption", self.name, demand - outcome.withheld.get(self.label, 0.0), self.kind)
         outcome.record("consumers", self.name, node=self.node)
 
 

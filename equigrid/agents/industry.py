@@ -55,8 +55,9 @@ class Industry(Member):
         price = contract_price(world, self)
         paid = outcome.value(world.energy.price(self.node) if price is None else price)
         outcome.add("industries", self.name, "price", amount=outcome.total(paid) / outcome.total(1))
-        outcome.add("industries", self.name, "demand", amount=demand)
-        outcome.tabulate("consumption", self.name, demand, self.kind)
+        withheld = outcome.withheld.get(self.label, 0.0)
+        outcome.add("industries", self.name, "demand", amount=demand - outcome.total(withheld) / world.hours)
+        outcome.tabulate("consumption", self.name, demand - withheld, self.kind)
         outcome.tabulate("emissions", self.name, world.data(self).emission_rate * demand, self.kind)
         outcome.record("industries", self.name, node=self.node)
         if demand <= TOLERANCE:

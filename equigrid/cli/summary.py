@@ -25,6 +25,8 @@ def show(solution: Solution, seconds: float) -> None:
     for section in (_prices, _output, _new_capacity, _industries, _profit, _welfare):
         section(solution)
     say()
+    if unserved := solution.figures.get("unserved"):
+        say(f"Unserved demand: {_figures([unserved])[0]} MWh.")
     emissions, price = (solution.figures.get(key, 0) for key in ("emissions", "carbon_price"))
     if emissions or price:
         unit = per(solution.currency, "t")

@@ -57,7 +57,7 @@ class CarbonMarket(Market):
         super().close(world)
 
     def _has_effect(self, world: World) -> bool:
-        return bool(self.price) or self.cap is not None or not is_idle(self, world)
+        return not is_idle(self, world) or self.cap is not None or self.price != 0
 
     def report(self, b: Any, outcome: Outcome) -> None:
         """The main carbon market gives `emissions` and `carbon_price`; others come under `carbon_markets`."""
@@ -65,11 +65,12 @@ class CarbonMarket(Market):
         markets = [m for m in world.markets.values() if isinstance(m, CarbonMarket)]
         main = min(markets, key=lambda market: (not market._has_effect(world), market.name != CARBON))
         bought = sum(-sales.sum() for entry, sales in outcome.trades(self.name) if entry.owner != self.label)
-        if self is main or self._has_effect(world):
-            section = () if self is main else ("carbon_markets", self.name)
+        in_use = self._has_effect(world)
+        if self.name == main.name or in_use:
+            section = () if self.name == main.name else ("carbon_markets", self.name)
             outcome.add(*section, "emissions", amount=bought)
             outcome.add(*section, "carbon_price", amount=outcome.value(b.price))
-        if self._has_effect(world):
+        if in_use:
             super().report(b, outcome)
         if self.name != CARBON and (exempt := _emitters(world) - _emitters(world, self.name)):
             outcome.note(f'The {self.label} does not charge {listed(sorted(exempt))}, only "{CARBON}" does.')

@@ -13,6 +13,7 @@ from equigrid.framework.declaring.agent import Agent
 from equigrid.framework.declaring.market import Market
 from equigrid.framework.declaring.statement import Trade
 from equigrid.framework.declaring.world import World
+from equigrid.framework.deriving.problem import Problem
 from equigrid.framework.results.outcome import Outcome
 from equigrid.markets.bilateral import TransmissionMarket, ship, transmission
 from equigrid.markets.carbon import CarbonMarket
@@ -20,10 +21,12 @@ from equigrid.markets.contracts import Contracts
 from equigrid.markets.flowgates import operators
 from equigrid.markets.names import ENERGY, result_names
 from equigrid.markets.pools import DEDICATIONS, PRICINGS
+from equigrid.markets.rationing import place_shortage, ration
 from equigrid.markets.supply_curves import report_supply_functions
 from equigrid.markets.supply_function import compete
 from equigrid.networks.flowgates import Flowgate, Zones
 from equigrid.networks.grid import Grid
+from equigrid.solvers.mcp import Vector
 
 POWERS = ("nodal", "system", "bilateral")
 COMPETITIONS = ("quantity", "supply_function")
@@ -43,6 +46,9 @@ class EnergyMarket(Market):
 
     With `competition="supply_function"`, firms bid affine supply functions for their whole island, and each
     sees its active rivals' slopes too. `curves=False` saves tracing those functions over all prices.
+
+    Demand that is not met at a `ceiling` is rationed, the least valued first, and reported as `unserved`.
+    At a `floor`, the `issuer` buys the surplus.
 
     A system operator and a carbon market, at price 0 unless the model has its own, come with it.
     """
@@ -134,6 +140,10 @@ class EnergyMarket(Market):
         else:
             super().close(world)
 
+    def break_ties(self, b: Any, world: World, problem: Problem, z: Vector) -> Vector:
+        z = super().break_ties(b, world, problem, z)
+        return z if self.ceiling is None else place_shortage(self, world, problem, z)
+
     def no_slope_fix(self) -> str:
         pooled = ', set market.power = "system" to pool the demand of all nodes,' * (not self._pooled)
         return f"Give a consumer there a slope or an elasticity{pooled} or make the firm competitive."
@@ -150,6 +160,8 @@ class EnergyMarket(Market):
             outcome.tabulate("prices", name := named(node.name), price)
             outcome.add("prices", name, amount=outcome.total(price) / outcome.total(1))
             outcome.record("nodes", name, x=node.x, y=node.y)
+        if (self.floor is not None or self.ceiling is not None) and by_node.dtype != object:  # not symbols
+            ration(self, outcome)
         for section in ("output", "new_capacity", "profit", "industries"):
             outcome.section(section)
         outcome.add("generation_cost", amount=0)
@@ -162,7 +174,9 @@ class EnergyMarket(Market):
     def _tabulate_silent_traders(self, outcome: Outcome) -> None:
         """Agents that do not report for themselves show up under dispatch or consumption."""
         sales: defaultdict[str, Any] = defaultdict(float)
-        others = (m for m in outcome.world.markets.values() if isinstance(m, EnergyMarket) and m is not self)
+        others = (
+            m for m in outcome.world.markets.values() if isinstance(m, EnergyMarket) and m.name != self.name
+        )
         elsewhere = {e.owner for m in others if self.name != ENERGY for e, _ in outcome.trades(m.name)}
         for entry, quantity in outcome.trades(self.name):
             if type(outcome.world.agents[entry.owner]).report is Agent.report:

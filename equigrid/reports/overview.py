@@ -90,6 +90,7 @@ def headline_table(headline: pd.DataFrame, currency: str) -> pd.DataFrame:
         name, (scale, unit) = {
             "mean_price": ("Mean price", (1, per(currency))),
             "consumption": ("Consumption", energy_unit(values)),
+            "unserved": ("Unserved demand", energy_unit(values)),
             "generation_cost": ("Running cost", money_unit(values, currency)),
             "emissions": ("Emissions", mass_unit(values)),
             "carbon_price": ("Carbon price", (1, per(currency, "t"))),

@@ -51,7 +51,10 @@ def headline(solution: Solution) -> pd.Series:
     values = {
         "mean_price": figure(solution, "prices").mean(),
         "consumption": used.sum(min_count=1),
-        **{key: solution.figures.get(key) for key in ("generation_cost", "emissions", "carbon_price")},
+        **{
+            key: solution.figures.get(key)
+            for key in ("unserved", "generation_cost", "emissions", "carbon_price")
+        },
         "welfare": figure(solution, "welfare").get("total"),
     }
     return pd.Series(values, dtype=float).dropna()

@@ -134,7 +134,6 @@ class _Rehearsal(Outcome):
     def tabulate(self, table: str, item: Hashable = None, values: Any = None, kind: str = "") -> None:
         super().tabulate(table, item, values, kind)
         if values is not None:
-            columns[self.free_name(table, item, kind)] = self._by_period(values)
             self.entries.append(lambda outcome, value: outcome.tabulate(table, item, value, kind))
 
 

@@ -11,11 +11,14 @@ from equigrid.solvers.mcp import Mask, Vector
 
 
 class Ledger:
-    """The value of every function that the agents stated, and the payments that follow."""
+    """The value of every function that the agents stated, and the payments that follow.
 
-    def __init__(self, problem: Problem, z: Vector) -> None:
+    `withheld` is added to each function: the part of a purchase that is not served, where z cannot show it.
+    """
+
+    def __init__(self, problem: Problem, z: Vector, withheld: Vector | float = 0.0) -> None:
         self.problem, self.z = problem, z
-        self.levels = problem.game.functions(z)
+        self.levels = problem.game.functions(z) + withheld
         self.money = self.levels * problem.game.multipliers(z)
 
     def amount(self, entry: Entry) -> float:

@@ -11,7 +11,7 @@ import scipy.sparse as sp
 
 from equigrid.framework.deriving.kkt import NOBODY
 from equigrid.framework.deriving.problem import Problem
-from equigrid.solvers.mcp import TOLERANCE, Mask, Vector
+from equigrid.solvers.mcp import TOLERANCE, Indices, Mask, Vector
 from equigrid.solvers.programme import Programme
 
 REGRET = 1e-6
@@ -40,20 +40,13 @@ def favour(
     z must meet the owner's constraints. `weights` multiply its objective's gradient, so −1 gives the worst
     point. If `alone`, no other player moves.
     """
-    mcp, own, decided = problem.mcp, owned_by(problem, owner), problem.game.decider != NOBODY
-    function, jacobian, scale = mcp.function(z), mcp.jacobian(z), 1 + mcp.largest_term(z)
-    indifferent = (np.abs(function) <= TOLERANCE * scale) & ~_curved(problem) & (not alone)
-    moving = np.flatnonzero(decided & (mcp.lower < mcp.upper) & (own | indifferent))
+    mcp, own = problem.mcp, owned_by(problem, owner)
+    moving, ties = tied(problem, z, own, alone)
     if not own[moving].any():
         return z
 
     constraints = own & problem.among("multiplier")
-    priced = _is_priced(problem, z, jacobian, scale, decided & ~own) & ~own
-    equal = decided | priced | (np.isinf(mcp.lower) & np.isinf(mcp.upper))
-    at_lower = z - mcp.lower <= mcp.upper - z
-    least = np.where(equal, 0, np.where(at_lower, -np.maximum(function, 0), -np.inf))
-    most = np.where(equal, 0, np.where(at_lower, np.inf, -np.minimum(function, 0)))
-    matrix = sp.csr_array(jacobian[:, moving])
+    matrix, least, most = ties.matrix, ties.row_lower, ties.row_upper
     size = abs(matrix).max(axis=1).toarray().ravel()
     rows = np.flatnonzero((constraints | ~own) & (mcp.lower < mcp.upper) & (size > 0))
 
@@ -61,8 +54,8 @@ def favour(
     unit, money = np.abs(z[moving]).max() / 100 or 1.0, np.abs(loss).max() / 100 or 1.0
     programme = Programme(
         loss / money,
-        np.minimum(mcp.lower - z, 0)[moving] / unit,
-        np.maximum(mcp.upper - z, 0)[moving] / unit,
+        ties.lower / unit,
+        ties.upper / unit,
         sp.csr_array(sp.diags_array(1 / size[rows]) @ matrix[rows]),
         least[rows] / size[rows] / unit,
         most[rows] / size[rows] / unit,
@@ -78,6 +71,26 @@ def favour(
     best[moving] += unit * optimum.x
     duals[rows] = money * optimum.duals / size[rows]
     return np.clip(np.where(constraints, duals, best), mcp.lower, mcp.upper)
+
+
+def tied(problem: Problem, z: Vector, own: Mask, alone: bool = False) -> tuple[Indices, Programme]:
+    """The decisions that can move from z, and the limits on their changes, with a row for each condition.
+
+    They are those to which their players are indifferent, unless `alone`, and all those marked as `own`.
+    """
+    mcp, decided = problem.mcp, problem.game.decider != NOBODY
+    function, jacobian, scale = mcp.function(z), mcp.jacobian(z), 1 + mcp.largest_term(z)
+    indifferent = (np.abs(function) <= TOLERANCE * scale) & ~_curved(problem) & (not alone)
+    moving = np.flatnonzero(decided & (mcp.lower < mcp.upper) & (own | indifferent))
+    priced = _is_priced(problem, z, jacobian, scale, decided & ~own) & ~own
+    equal = decided | priced | (np.isinf(mcp.lower) & np.isinf(mcp.upper))
+    at_lower = z - mcp.lower <= mcp.upper - z
+    least = np.where(equal, 0, np.where(at_lower, -np.maximum(function, 0), -np.inf))
+    most = np.where(equal, 0, np.where(at_lower, np.inf, -np.minimum(function, 0)))
+    lower, upper = np.minimum(mcp.lower - z, 0)[moving], np.maximum(mcp.upper - z, 0)[moving]
+    return moving, Programme(
+        np.zeros(len(moving)), lower, upper, sp.csr_array(jacobian[:, moving]), least, most
+    )
 
 
 def owned_by(problem: Problem, owner: str) -> Mask:

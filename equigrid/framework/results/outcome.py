@@ -19,11 +19,17 @@ from equigrid.solvers.mcp import Answer, Vector
 
 
 class Outcome:
-    """Reads values off the answer, and collects the solution's tables, figures, records and notes."""
+    """Reads values off the answer, and collects the solution's tables, figures, records and notes.
+
+    Where demand is rationed, the point `z` and the `ledger` hold what is served. If a buyer has no variable
+    by period to show that, `withheld` gives the MW by period that it lacks, and `losses` their value.
+    """
 
     def __init__(self, world: World, problem: Problem, answer: Answer) -> None:
         self.world, self.problem, self.answer = world, problem, answer
-        self.ledger = Ledger(problem, answer.z)
+        self.z, self.ledger = answer.z, Ledger(problem, answer.z)
+        self.withheld: dict[str, Vector] = {}
+        self.losses: defaultdict[str, float] = defaultdict(float)
         self.figures: dict[str, Any] = {}
         self.notes: list[str] = []
         self._listing: dict[str, tuple[int, list[str]]] = {}
@@ -36,11 +42,11 @@ class Outcome:
         family = self.problem.family_of(expression)
         indexed = getattr(expression, "is_indexed", bool)()
         if family is not None and expression.ctype is pyo.Var:
-            values = self.answer.z[family.span]
+            values = self.z[family.span]
         elif indexed or isinstance(expression, Sequence | np.ndarray):
-            return self.problem.evaluate(list(expression.values()) if indexed else expression, self.answer.z)
+            return self.problem.evaluate(list(expression.values()) if indexed else expression, self.z)
         else:
-            values = self.problem.evaluate([expression], self.answer.z)
+            values = self.problem.evaluate([expression], self.z)
         return values if indexed else float(values[0])
 
     def shadow_price(self, constraint: Any) -> Labelled:
@@ -59,7 +65,7 @@ class Outcome:
 
     def trades(self, market: str) -> list[tuple[Entry, Vector]]:
         """Each trade in a market, with its sales; purchases are negative."""
-        return list(self._trades[market])
+        return [(entry, self.ledger.levels[entry.span]) for entry in self._trades[market]]
 
     def undetermined(self, variable: Any) -> list[str]:
         """The elements of a variable that take other values in equilibria nearby, in words."""
@@ -142,9 +148,9 @@ class Outcome:
         return np.where(at_lower & (pull > 0), pull, 0.0), np.where(at_upper & (pull < 0), -pull, 0.0)
 
     @cached_property
-    def _trades(self) -> defaultdict[str, list[tuple[Entry, Vector]]]:
+    def _trades(self) -> defaultdict[str, list[Entry]]:
         trades = defaultdict(list)
         for entry in self.problem.entries:
             if entry.role is Role.TRADE:
-                trades[entry.source.market].append((entry, self.ledger.levels[entry.span]))
+                trades[entry.source.market].append(entry)
         return trades

@@ -32,7 +32,7 @@ def report_welfare(outcome: Outcome) -> None:
             outcome.add("welfare", market.issuer, amount=surplus)
     for label, agent in world.agents.items():
         if label not in markets and (agent.sector or label in problem.players or label in transfers):
-            surplus = own[label] + receipts[label]
+            surplus = own[label] + receipts[label] - outcome.losses[label]
             pays = (receipts[label] if label in problem.players else transfers[label]) < 0
             sector = check_sector(agent.sector or ("consumers" if pays else "producers"), label)
             outcome.record("agents", label, kind=agent.kind, sector=sector, surplus=surplus)
