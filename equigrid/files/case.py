@@ -3,9 +3,10 @@
 import hashlib
 import json
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 
 if TYPE_CHECKING:
@@ -74,9 +75,19 @@ class Case:
         return build(self)
 
     def fingerprint(self) -> str:
-        """A SHA-256 hash of the settings and the cells, whatever the spelling of the files."""
+        """A SHA-256 hash of the settings and the cells, whatever the spelling of the files.
+
+        With `demand.elasticity` it covers the `original` too, as the demand curves pass through its prices.
+        """
+        own, demand = self._own_hash(), self.settings.get("demand")
+        if self.original is None or not isinstance(demand, dict) or not demand.get("elasticity"):
+            return own
+        base = replace(self.original, settings=self.original.settings | {"demand": demand})._own_hash()
+        return own if base == own else hashlib.sha256((own + base).encode()).hexdigest()
+
+    def _own_hash(self) -> str:
         settings = {k: v for k, v in self.settings.items() if k not in ("format", "files", "scenarios")}
-        alike = json.loads(json.dumps(settings, default=str), parse_int=float)  # 15 is 15.0
+        alike = json.loads(json.dumps(settings, default=_in_full), parse_int=float)  # 15 is 15.0
         digest = hashlib.sha256(json.dumps(alike, sort_keys=True).encode())
         for table, frame in sorted(self.tables.items()):
             for column in sorted(frame, key=str):
@@ -86,5 +97,10 @@ class Case:
                 if cells.dtype.kind in "fiu":
                     digest.update(cells[~blank].astype("<f8").tobytes())
                 else:
-                    digest.update(json.dumps(frame[column][~blank].tolist(), default=str).encode())
+                    digest.update(json.dumps(frame[column][~blank].tolist(), default=_in_full).encode())
         return digest.hexdigest()
+
+
+def _in_full(value: Any) -> Any:
+    """What JSON lacks, as something it has. The text of an array would round it, and leave out its middle."""
+    return value.tolist() if isinstance(value, np.ndarray | np.number | pd.Series) else str(value)

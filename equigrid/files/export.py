@@ -48,8 +48,10 @@ def write_case(case: Case, path: str | os.PathLike[str]) -> None:
         with turn(beside):
             if _is_taken(path):
                 raise _refusal(path)
-            files = [(file, path / file.name) for file in draft.iterdir()] if beside == path else None
-            move_all(work, files or [(draft, path)])
+            if beside == path:
+                move_all(work, [(file, path / file.name) for file in draft.iterdir()])
+            else:
+                draft.rename(path)
 
 
 def check_vacant(path: Path) -> None:

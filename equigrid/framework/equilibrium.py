@@ -19,6 +19,7 @@ from equigrid.framework.declaring.reuse import Shelf, fingerprint, keep, startin
 from equigrid.framework.declaring.world import World
 from equigrid.framework.deriving.compile import compile_problem
 from equigrid.framework.deriving.problem import Problem
+from equigrid.framework.digest import digest_or_random
 from equigrid.framework.display import Displayed
 from equigrid.framework.results.reporting import make_solution
 from equigrid.framework.results.solution import Solution
@@ -64,6 +65,8 @@ class Equilibrium(Displayed):
         parts = changed(self.parts, self.agents, changes)
         listed = {key: np.asarray(value).tolist() for key, value in changes.items()}
         origin = self.origin | {"changes": self.origin.get("changes", {}) | listed}
+        if changes and "input_hash" in origin:
+            origin["input_hash"] = digest_or_random((origin["input_hash"], dict(changes)))
         return Equilibrium(parts, self.periods, self.name, self.currency, origin)
 
     def compile(self) -> Problem:

@@ -9,6 +9,7 @@ from typing import Any
 from equigrid.errors import InputError, NoEquilibrium, NotApplicable
 from equigrid.files.case import Case
 from equigrid.framework.equilibrium import Equilibrium
+from equigrid.sweeps.release import source_hash
 
 Summary = dict[str, Any]
 """A solution's summary, or else a `status` with its `reason`."""
@@ -21,11 +22,15 @@ _worker = threading.local()
 
 @dataclass(frozen=True, eq=False)
 class Job:
-    """What all the points of a sweep share. `token` tells it from other sweeps on the same workers."""
+    """What all the points of a sweep share. `token` tells it from other sweeps on the same workers.
+
+    `source` is the hash of the Equigrid that began the sweep.
+    """
 
     subject: Case | Equilibrium
     method: str
     token: str
+    source: str
 
     def model(self, changes: Mapping[str, Any]) -> Equilibrium:
         changed = self.subject.with_changes(changes)
@@ -34,6 +39,8 @@ class Job:
 
 def solve_point(job: Job, changes: Mapping[str, Any]) -> Summary:
     """Never raises. It starts from this worker's last answer in the same sweep."""
+    if job.source != source_hash():
+        return failed(ERROR, "Its worker runs other code than the Equigrid that began the sweep.")
     token, start = getattr(_worker, "latest", (None, None))
     try:
         solution = job.model(changes).solve(job.method, start if token == job.token else None)

@@ -6,7 +6,7 @@ import os
 import time
 import uuid
 from collections.abc import Iterable, Mapping
-from contextlib import closing
+from contextlib import closing, nullcontext
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -21,8 +21,9 @@ from equigrid.framework.equilibrium import Equilibrium
 from equigrid.framework.nested import flatten
 from equigrid.framework.routes.choice import ROUTES
 from equigrid.sweeps import workers
-from equigrid.sweeps.journal import Journal
+from equigrid.sweeps.journal import Journal, open_journal, point_names
 from equigrid.sweeps.point import Job, Summary
+from equigrid.sweeps.release import source_hash
 
 log = logging.getLogger("equigrid.sweep")
 
@@ -43,12 +44,19 @@ def sweep(
     The table has a row for each point: the varied keys, `status`, the summary's numbers under dotted names,
     and the `reason` for any failure. Points run in `jobs` local processes, or on a Dask `scheduler`: an
     address, a cluster or a client. With `out`, each is saved as it finishes, and is not solved again unless
-    its input has changed.
+    something that it depends on has changed.
     """
-    job, grid = Job(subject, method, uuid.uuid4().hex), _grid(subject, vary)
+    job, grid = Job(subject, method, uuid.uuid4().hex, source_hash()), _grid(subject, vary)
     _check(job, jobs, scheduler)
-    journal = None if out is None else Journal(Path(out), job)
-    names = [journal.name(changes) if journal else "" for changes in grid]
+    with nullcontext() if out is None else open_journal(Path(out)) as journal:
+        return _complete(job, grid, journal, jobs, scheduler)
+
+
+def _complete(
+    job: Job, grid: list[dict[str, Any]], journal: Journal | None, jobs: int, scheduler: Any
+) -> pd.DataFrame:
+    """The table of all points, after solving those that the journal lacks."""
+    names = point_names(job, grid) if journal else []
     done = {i: summary for i, name in enumerate(names) if journal and (summary := journal.recall(name))}
     missing = {i: changes for i, changes in enumerate(grid) if i not in done}
     log.info("%d of %d points are done", len(done), len(grid))
