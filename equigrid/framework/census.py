@@ -17,6 +17,7 @@ from equigrid.framework.declaring.starts import proposed_starts
 from equigrid.framework.deriving.problem import Problem
 from equigrid.framework.proof.certificate import certify
 from equigrid.framework.proof.convexity import negative_pivots
+from equigrid.framework.proof.diagnosis import MOST_PAIRS
 from equigrid.framework.routes.choice import Certified
 from equigrid.framework.routes.equivalent import QP, find_qp
 from equigrid.solvers.deflation import SAME, Explorer, distance
@@ -28,9 +29,6 @@ from equigrid.solvers.scaling import Scaled
 from equigrid.solvers.solve import solve
 
 log = logging.getLogger("equigrid")
-
-_MOST_PAIRS = 60
-"""More complementary pairs than this are never enumerated."""
 
 _PATIENCE, _MOST_STARTS = (4, 20), 200
 """The search ends after so many starts in a row find nothing new: the fewer, the larger the problem."""
@@ -79,7 +77,7 @@ class Census:
             return None
         if self.kins and (not mcp.size or _is_monotone(mcp.matrix) or isinstance(find_qp(self.problem), QP)):
             return "The conditions are linear and monotone, so the equilibria form one convex set."
-        if not mcp.size or np.isfinite(mcp.lower).sum() > _MOST_PAIRS:
+        if not mcp.size or np.isfinite(mcp.lower).sum() > MOST_PAIRS:
             return None
         log.info("Enumerating the complementary pairs")
         if (sets := connected_solutions(mcp, self.scaled.start if self.kins else None)) is None:

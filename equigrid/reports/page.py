@@ -108,10 +108,14 @@ class Page:
         proofs = {name: solution.certificate for name, solution in solutions.items()}
         if good := [proof for proof in proofs.values() if proof.status == "solved"]:
             count = f": {len(good):,} of {len(proofs):,} solutions" if len(proofs) > 1 else ""
+            local = ", ".join(dict.fromkeys(name for proof in good for name in proof.local))
+            best = (
+                f"only a local optimum is proved for {local}" if local else "every agent's problem is convex"
+            )
             text = (
                 f"Certified{count}. The conditions hold to "
                 f"{max(proof.residual for proof in good):.1e}, payments balance to "
-                f"{max(proof.imbalance for proof in good):.1e}, and every agent's problem is convex."
+                f"{max(proof.imbalance for proof in good):.1e}, and {best}."
             )
             self.blocks.append(Text(text, "proof"))
         for name, proof in proofs.items():

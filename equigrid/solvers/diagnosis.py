@@ -54,6 +54,15 @@ def undetermined(mcp: MCP, system: System, z: Vector) -> Mask:
     return moving & _null_space(system, inside | resting) if moving.any() and resting.any() else moving
 
 
+def null_columns(matrix: sp.csr_array) -> Mask:
+    """Marks the entries of x that can differ from zero while matrix·x = 0. The matrix is in natural units."""
+    matrix = matrix[np.diff(matrix.indptr) > 0]
+    if not matrix.nnz:
+        return np.ones(matrix.shape[1], dtype=bool)
+    saddle = sp.csr_array(sp.block_array([[None, -matrix.T], [matrix, sp.eye_array(matrix.shape[0]) / 1000]]))
+    return _null_space(System(saddle), np.ones(saddle.shape[0], dtype=bool))[: matrix.shape[1]]
+
+
 def _null_space(system: System, free: Mask) -> Mask:
     """Inverse iteration: δ·(J + δ)⁻¹ keeps a random vector's part in the null space, and shrinks the rest."""
     if not free.any():

@@ -15,6 +15,12 @@ Mask = NDArray[np.bool_]
 TOLERANCE = 1e-8
 """The largest violation that an answer may have."""
 
+CANCELLING = 1e3
+"""Terms above this many natural units must cancel to the accuracy of terms of this size, rounding aside."""
+
+_ROUNDING = 2e-15 / TOLERANCE
+"""This share of a term, times the tolerance, is the error of a few operations on it."""
+
 
 class Remainder(Protocol):
     """The nonlinear part N of the conditions. Outside its domain it gives NaN or ±inf, and never raises."""
@@ -73,6 +79,21 @@ class MCP:
             violation = np.abs(np.clip(function, (z - self.upper) / scale, (z - self.lower) / scale))
         return np.where(np.isfinite(violation), violation, np.inf)
 
+    def strict_violation(
+        self, z: Vector, unit: Vector, row_unit: Vector, most: Vector | None = None
+    ) -> Vector:
+        """The same with `unit` for the 1 beside z and `row_unit` for the 1 beside F, where these are smaller.
+
+        Huge terms that cancel hide nothing here, since the size of an unknown or a condition counts only up
+        to `CANCELLING` units, and that of a condition only up to `most`.
+        """
+        with np.errstate(invalid="ignore", over="ignore"):
+            most = CANCELLING * row_unit if most is None else np.minimum(most, CANCELLING * row_unit)
+            function = self.function(z) / _size(self.largest_term(z), row_unit, most)
+            scale = _size(np.abs(z), unit, CANCELLING * unit)
+            violation = np.abs(np.clip(function, (z - self.upper) / scale, (z - self.lower) / scale))
+        return np.where(np.isfinite(violation), violation, np.inf)
+
     def residual(self, z: Vector) -> float:
         """The largest violation."""
         return float(self.violation(z).max(initial=0.0))
@@ -81,6 +102,10 @@ class MCP:
     def _rows(self) -> Indices:
         """The row of each entry of the matrix."""
         return np.repeat(np.arange(self.size), np.diff(self.matrix.indptr))
+
+
+def _size(term: Vector, unit: Vector, most: Vector) -> Vector:
+    return np.maximum(np.minimum(np.minimum(unit, 1) + term, most), _ROUNDING * term)
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property, partial
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import scipy.sparse as sp
@@ -105,11 +106,17 @@ class Scaled:
         remainder = None if original.remainder is None else _ScaledRemainder(original.remainder, units)
         self.mcp = MCP(matrix, offset * units.weight, np.minimum(*ends), np.maximum(*ends), remainder)
         self.start = units.shrink(rest)
+        if original.remainder is None:
+            _MEASURED[original] = units
         self._judged: tuple[Vector, Vector] | None = None
 
     def error(self, z: Vector) -> float:
         """The residual in the modeller's units or in natural ones, whichever is worse."""
-        natural = self.mcp.residual(z)
+        if self.mcp.remainder is None:
+            ones = np.ones(len(z))
+            natural = float(self.mcp.strict_violation(z, ones, ones).max(initial=0.0))
+        else:
+            natural = self.mcp.residual(z)
         if natural > TOLERANCE:
             return natural
         return float(self._violation(self.units.expand(z))[self.units.kept].max(initial=natural))
@@ -127,6 +134,19 @@ class Scaled:
         if self._judged is None or not np.array_equal(self._judged[0], full):
             self._judged = full, self.original.violation(full)
         return self._judged[1]
+
+
+_MEASURED: WeakKeyDictionary[MCP, Units] = WeakKeyDictionary()
+"""The units of linear problems, which are the same at every point."""
+
+
+def sizes(mcp: MCP, z: Vector) -> tuple[Vector, Vector]:
+    """The natural unit of each unknown and of its condition, measured at z; infinite for what is settled."""
+    with np.errstate(all="ignore"):
+        units = _MEASURED.get(mcp) or Scaled(mcp, z).units
+    unit, row_unit = np.full((2, mcp.size), np.inf)
+    unit[units.kept], row_unit[units.kept] = np.abs(units.unit), 1 / np.abs(units.weight)
+    return unit, row_unit
 
 
 def _block(matrix: sp.csr_array, kept: Indices) -> sp.csr_array:
@@ -150,8 +170,8 @@ def _presolve(mcp: MCP, start: Vector) -> tuple[Vector, Mask, Mask]:
     z, moving = np.clip(start, mcp.lower, mcp.upper), mcp.lower < mcp.upper
     if mcp.remainder is not None:
         return z, moving, np.zeros_like(moving)
-    sizes = sp.csr_array((np.abs(mcp.matrix.data), mcp.matrix.indices, mcp.matrix.indptr), mcp.matrix.shape)
-    constant = moving & (sizes @ moving == 0)
+    entries = sp.csr_array((np.abs(mcp.matrix.data), mcp.matrix.indices, mcp.matrix.indptr), mcp.matrix.shape)
+    constant = moving & (entries @ moving == 0)
     if not constant.any():
         return z, moving, constant
     rows = np.flatnonzero(constant)
@@ -161,6 +181,6 @@ def _presolve(mcp: MCP, start: Vector) -> tuple[Vector, Mask, Mask]:
     bound = np.where(f > 0, conditions.lower, conditions.upper)
     z[rows] = np.where(pushed & np.isfinite(bound), bound, z[rows])
     idle = np.zeros_like(moving)
-    idle[rows] = ~pushed & ((moving @ sizes)[rows] == 0)
+    idle[rows] = ~pushed & ((moving @ entries)[rows] == 0)
     moving[rows[pushed]] = False
     return z, moving & ~idle, idle

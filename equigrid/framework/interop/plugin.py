@@ -104,7 +104,9 @@ def _equilibrium(model: Any, method: str, time_limit: float | None) -> tuple[str
         names = ", ".join(condition.name for condition in aside)
         return status, f"{message}. Left out, as their variables are fixed: {names}", answer
     found = solve_problem(problem, method, time_limit=time_limit)
-    return found.certificate.status, str(found.certificate), answer_by_component(problem, found.answer.z)
+    certificate = found.certificate
+    status = "local" if certificate.status == "solved" and certificate.local else certificate.status
+    return status, str(certificate), answer_by_component(problem, found.answer.z)
 
 
 def _with_leader(

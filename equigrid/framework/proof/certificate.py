@@ -6,8 +6,9 @@ import numpy as np
 
 from equigrid.framework.deriving.problem import Problem
 from equigrid.framework.display import Displayed
-from equigrid.framework.proof.convexity import nonconvex_players
+from equigrid.framework.proof.convexity import doubtful_players
 from equigrid.framework.proof.ledger import Ledger
+from equigrid.framework.proof.residual import violation
 from equigrid.framework.proof.ties import REGRET, regret
 from equigrid.solvers.mcp import TOLERANCE, Vector
 
@@ -20,12 +21,15 @@ class Certificate(Displayed):
     sum of all payments, relative to 1 + their turnover. `nonconvex` names the agents whose problems are not
     convex there, so that their conditions may hold at something less than a best response. `regret` is
     the share of its stake that an agent who breaks ties could gain from the others' indifference.
+    `local` names the agents whose problems are convex there, but are not proved to be so everywhere. A search
+    of each one's problem, unless that is very large, found nothing better.
     """
 
     residual: float
     imbalance: float
     nonconvex: tuple[str, ...] = ()
     regret: float = 0.0
+    local: tuple[str, ...] = ()
 
     @property
     def status(self) -> str:
@@ -34,18 +38,41 @@ class Certificate(Displayed):
             return "not_found"
         return "stationary" if self.nonconvex else "solved"
 
+    @property
+    def convexity(self) -> str:
+        """What is known of the agents' problems, in words."""
+        doubts = [f"not convex: {', '.join(self.nonconvex)} (at best a local optimum)"] * bool(self.nonconvex)
+        doubts += [f"only a local optimum is proved for {', '.join(self.local)}"] * bool(self.local)
+        return "; ".join(doubts) or "every agent is convex"
+
     def __str__(self) -> str:
-        convexity = f"not convex: {', '.join(self.nonconvex)}" if self.nonconvex else "every agent is convex"
         checks = f"residual {self.residual:.1e}, payments off by {self.imbalance:.1e}"
-        return f"{self.status}: {checks}" + (f", {convexity}" if self.status != "not_found" else "")
+        return f"{self.status}: {checks}" + (f", {self.convexity}" if self.status != "not_found" else "")
 
 
 def certify(problem: Problem, z: Vector) -> Certificate:
     """Re-evaluate every condition at z, add up the payments, and test each player's convexity."""
-    residual = float(problem.violation(z).max(initial=0.0))
+    return examine(problem, z)[0]
+
+
+def examine(problem: Problem, z: Vector) -> tuple[Certificate, Vector | None]:
+    """The certificate of z, and z with the better responses that a search found, if any."""
+    residual = float(violation(problem, z).max(initial=0.0))
     if not np.isfinite(residual):
-        return Certificate(np.inf, np.inf)
+        return Certificate(np.inf, np.inf), None
     imbalance = Ledger(problem, z).imbalance
     if residual > TOLERANCE:
-        return Certificate(residual, imbalance)
-    return Certificate(residual, imbalance, tuple(nonconvex_players(problem, z)), regret(problem, z))
+        return Certificate(residual, imbalance), None
+    bent, unproved = doubtful_players(problem, z)
+    better = z
+    if len(unproved):
+        from equigrid.framework.proof.responses import better_responses  # brings in scipy.optimize
+
+        better = better_responses(problem, z, unproved)
+    beaten = np.intersect1d(unproved, problem.game.decider[better != z])
+    nonconvex, local = (
+        tuple(problem.players[player] for player in players)
+        for players in (np.union1d(bent, beaten), np.setdiff1d(unproved, beaten))
+    )
+    certificate = Certificate(residual, imbalance, nonconvex, regret(problem, z), local=local)
+    return certificate, better if len(beaten) else None

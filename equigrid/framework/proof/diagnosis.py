@@ -2,7 +2,9 @@
 
 An unknown with no upper bound needs F ≥ 0, and one with no lower bound needs F ≤ 0. If the linear rows of
 the constraints and markets cannot all have their signs, nothing is feasible. If those can but the rows of
-the decisions cannot, some agent gains without limit at any prices.
+the decisions cannot, some agent gains without limit at any prices. Linear conditions
+that are monotone have a solution whenever all the signs can be had at once; a small market that is not
+monotone is enumerated.
 """
 
 import numpy as np
@@ -11,29 +13,66 @@ import scipy.sparse as sp
 from equigrid.errors import NoEquilibrium
 from equigrid.framework.deriving.kkt import NOBODY
 from equigrid.framework.deriving.problem import Problem
-from equigrid.solvers.mcp import MCP, TOLERANCE, Mask, Vector
+from equigrid.framework.proof import residual
+from equigrid.framework.proof.remote import relaxed
+from equigrid.solvers.diagnosis import looks_monotone
+from equigrid.solvers.mcp import CANCELLING, MCP, TOLERANCE, Mask, Vector
+from equigrid.solvers.programme import Programme
+from equigrid.solvers.scaling import Scaled, sizes
 from equigrid.solvers.solve import solve
 
-_CERTAIN = 100 * TOLERANCE
 _QUOTA_COST = 1e-5
+_SIMPLEX = {"solver": "simplex", "primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
+
+MOST_PAIRS = 60
+"""More complementary pairs than this are never enumerated."""
+
+
+def infeasibility(problem: Problem) -> NoEquilibrium | None:
+    """The error to raise if the linear constraints and balances cannot hold even without remote limits."""
+    near, balances = relaxed(problem), problem.game.decider == NOBODY
+    loose = problem if near.mcp is None else near.of(problem)
+    shortfall = _shortfall(loose, _signed(loose) & balances)
+    return NoEquilibrium("infeasible", _infeasible(problem, shortfall)) if shortfall.any() else None
 
 
 def diagnose(problem: Problem, z: Vector) -> NoEquilibrium:
     """The error to raise when the best point found, z, is not an equilibrium."""
-    mcp, decided = problem.mcp, problem.game.decider != NOBODY
-    signed = _linear_rows(problem) & ~(np.isfinite(mcp.lower) & np.isfinite(mcp.upper))
-    if (shortfall := _shortfall(problem, signed & ~decided)).any():
+    if cause := infeasibility(problem):
+        return cause
+    signed, decided = _signed(problem), problem.game.decider != NOBODY
+    if relaxed(problem).mcp is not None and (shortfall := _shortfall(problem, signed & ~decided)).any():
         return NoEquilibrium("infeasible", _infeasible(problem, shortfall))
     if (gain := _shortfall(problem, signed & decided)).any():
         place = problem.label(int(np.abs(gain).argmax()))
         reason = f"{place}: the gain from it has no limit at any prices. Give it a bound or a rising cost."
         return NoEquilibrium("unbounded", reason)
-    violation = problem.violation(z)
+    if problem.mcp.remainder is None and (cause := _contradiction(problem, signed)):
+        return cause
+    violation = residual.violation(problem, z)
     worst = int(violation.argmax())
     furthest = problem.label(worst)
     reason = f"No equilibrium was found, though there may be one. Furthest from holding: {furthest}"
     fix = "Try other starting values or another method."
     return NoEquilibrium("not_found", f"{reason}, off by {violation[worst]:.1e}. {fix}")
+
+
+def _contradiction(problem: Problem, signed: Mask) -> NoEquilibrium | None:
+    """The error to raise if linear conditions cannot hold together, though the constraints can."""
+    from equigrid.solvers.enumeration import connected_solutions  # brings in HiGHS
+
+    fix = "Look for a condition or a mark-up that rises where it should fall."
+    if (miss := _shortfall(problem, signed)).any():
+        place = problem.label(int(np.abs(miss).argmax()))
+        cause = "its condition cannot hold together with the others, at any quantities and prices"
+        return NoEquilibrium("infeasible", f"{place}: {cause}. {fix}")
+    with np.errstate(all="ignore"):
+        mcp = Scaled(problem.mcp, problem.start).mcp
+        few = mcp.size and np.isfinite(mcp.lower).sum() <= MOST_PAIRS and problem.among("price").any()
+        if few and not looks_monotone(mcp.matrix) and connected_solutions(mcp) == []:
+            cause = "The conditions are linear, and no combination of bounds meets them all"
+            return NoEquilibrium("infeasible", f"{cause}. {fix}")
+    return None
 
 
 def _infeasible(problem: Problem, shortfall: Vector) -> str:
@@ -66,14 +105,15 @@ def _quotas(problem: Problem) -> Mask:
     return problem.among("price") & once & np.isfinite(problem.mcp.lower)
 
 
-def _linear_rows(problem: Problem) -> Mask:
+def _signed(problem: Problem) -> Mask:
+    """Marks the linear conditions that must have a sign, since their unknowns lack a bound."""
     game = problem.game
     nonlinear = np.zeros(problem.size + 1, dtype=bool)
     if (remainder := problem.mcp.remainder) is not None:
         nonlinear[remainder.own_inputs.indices] = True  # type: ignore[attr-defined]
         for terms in game.functions.terms:
             nonlinear[game.partner[terms.row]] = True
-    return ~nonlinear[:-1]
+    return ~nonlinear[:-1] & ~(np.isfinite(problem.mcp.lower) & np.isfinite(problem.mcp.upper))
 
 
 def _shortfall(problem: Problem, rows: Mask) -> Vector:
@@ -88,15 +128,50 @@ def _shortfall(problem: Problem, rows: Mask) -> Vector:
     hours = np.concatenate([np.where(f.kind == "variable", 1, f.weight) for f in problem.families])[rows]
     matrix, offset = sp.csr_array(sp.diags_array(1 / hours) @ mcp.matrix[rows]), mcp.offset[rows] / hours
     used = np.unique(matrix.indices)
-    matrix = matrix[:, used]
-    cost = np.where(problem.among("price")[rows], 2 - np.abs(offset) / (1 + np.abs(offset).max()), 1000)
-    cost[_quotas(problem)[rows]] = _QUOTA_COST
-    lower = np.concatenate([problem.limits[0][used], np.where(np.isinf(mcp.lower[rows]), -cost, 0)])
-    upper = np.concatenate([problem.limits[1][used], np.where(np.isinf(mcp.upper[rows]), cost, 0)])
+    matrix, (lower, upper) = matrix[:, used], (end[used] for end in problem.limits)
+    # The programme is stated in natural units, in which a miss can be told from rounding.
+    unit, row_unit = sizes(mcp, problem.start)
+    unit, row_unit = np.where(np.isinf(unit), 1.0, unit)[used], row_unit[rows] / hours
+    constants = np.abs(offset) + abs(matrix) @ np.where(lower == upper, np.abs(lower), 0.0)
+    row_unit = np.where(np.isinf(row_unit), np.where(constants > 1e-12, constants, 1.0), row_unit)
+    market = problem.among("price")[rows]
+    cost = np.where(market, 2 - np.abs(offset) / (np.abs(offset).max() or 1.0), 1000)
+    cost = np.where(_quotas(problem)[rows], _QUOTA_COST, cost) * row_unit / np.median(row_unit)
+    box = np.where(np.isinf(mcp.lower[rows]), -cost, 0), np.where(np.isinf(mcp.upper[rows]), cost, 0)
+    matrix = sp.csr_array(sp.diags_array(1 / row_unit) @ matrix @ sp.diags_array(unit))
     saddle = sp.csr_array(sp.block_array([[sp.csr_array((len(used), len(used))), -matrix.T], [matrix, None]]))
-    elastic = MCP(saddle, np.concatenate([np.zeros(len(used)), offset]), lower, upper)
-    if (answer := solve(elastic)).residual <= TOLERANCE:
-        level, scale = (f(answer.z)[len(used) :] for f in (elastic.function, elastic.largest_term))
-        missed = (np.abs(level) > _CERTAIN * (1 + scale)) & (np.abs(answer.z[len(used) :]) > cost / 2)
-        shortfall[rows] = np.where(missed, level, 0)
+    elastic = MCP(
+        saddle,
+        np.append(np.zeros(len(used)), offset / row_unit),
+        np.append(lower / unit, box[0]),
+        np.append(upper / unit, box[1]),
+    )
+    if (z := _least_misses(elastic, len(used))) is not None:
+        level, terms = (f(z)[len(used) :] for f in (elastic.function, elastic.largest_term))
+        noise = TOLERANCE / 10 * np.minimum(1 + terms, CANCELLING) + 1e-14 * terms
+        missed = (np.abs(level) > noise) & (np.abs(z[len(used) :]) > cost / 2)
+        shortfall[rows] = np.where(missed, level * row_unit, 0)
     return shortfall
+
+
+def _least_misses(elastic: MCP, count: int) -> Vector | None:
+    """The programme's `count` variables and then its multipliers, by the simplex method if need be."""
+    answer, ones = solve(elastic), np.ones(elastic.size)
+    if elastic.strict_violation(answer.z, ones, ones).max() <= TOLERANCE / 100:
+        return answer.z
+    from equigrid.solvers.highs import solve_programme  # seldom needed, so not imported at start-up
+
+    rows, needed = elastic.matrix[count:, :count], -elastic.offset[count:]
+    over, under, each = -elastic.lower[count:], elastic.upper[count:], sp.eye_array(len(needed))
+    programme = Programme(
+        np.concatenate([np.zeros(count), under, over]),
+        np.append(elastic.lower[:count], np.zeros(2 * len(needed))),
+        np.append(elastic.upper[:count], np.full(2 * len(needed), np.inf)),
+        sp.csr_array(sp.hstack([rows, each, -each])),
+        needed,
+        needed,
+    )
+    found = solve_programme(programme, 1800, _SIMPLEX)
+    if found.status != "optimal" or found.x is None or found.duals is None:
+        return None
+    return np.append(found.x[:count], found.duals)

@@ -15,6 +15,7 @@ from equigrid.framework.results.outcome import Outcome
 from equigrid.framework.results.solution import Solution
 from equigrid.framework.results.welfare import report_markups, report_welfare
 from equigrid.framework.routes.choice import Certified
+from equigrid.framework.text import listed
 
 ByAgent = dict[str, dict[str, Labelled]]
 
@@ -27,6 +28,11 @@ def make_solution(world: World, problem: Problem, found: Certified, **details: A
     if certificate.nonconvex:
         names = ", ".join(certificate.nonconvex)
         outcome.note(f"This is only a stationary point: the problem of {names} is not convex here.")
+    if certificate.local:
+        outcome.note(
+            f"Only a local optimum is proved for {listed(certificate.local, 8)}: "
+            "the problem is convex here, but may not be so everywhere."
+        )
     for agent in sorted(world.agents.values(), key=lambda agent: world.markets.get(agent.name) is not agent):
         agent.report(world.declared[agent.label].block, outcome)
     report_welfare(outcome)

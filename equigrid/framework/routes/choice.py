@@ -1,18 +1,27 @@
 """Take a route, and certify where it leads."""
 
 import logging
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from importlib import import_module
+from itertools import tee
 from numbers import Real
+
+import numpy as np
 
 from equigrid.errors import InputError, NoEquilibrium, NotApplicable, suggest
 from equigrid.framework.declaring.starts import proposed_starts
 from equigrid.framework.deriving.problem import Problem
-from equigrid.framework.proof.certificate import Certificate, certify
-from equigrid.framework.proof.diagnosis import diagnose
+from equigrid.framework.proof.certificate import Certificate, examine
+from equigrid.framework.proof.diagnosis import diagnose, infeasibility
+from equigrid.framework.proof.remote import relaxed
+from equigrid.framework.proof.residual import violation
 from equigrid.framework.routes.attempt import Attempt, OutOfTime
-from equigrid.solvers.mcp import Answer, Vector
+from equigrid.framework.routes.prices import with_least_prices
+from equigrid.solvers.mcp import TOLERANCE, Answer, Vector
+from equigrid.solvers.polish import polish
+from equigrid.solvers.solve import solve
 
 log = logging.getLogger("equigrid")
 
@@ -33,6 +42,9 @@ ROUTES = {
 }
 
 TIME_LIMIT, FALLBACK_TIME_LIMIT = 1800.0, 30.0
+
+_MOVES = 5
+"""Better responses may lead round in a circle, so they are followed only this often."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,18 +89,72 @@ def solve_problem(
 
 def take(method: str, problem: Problem, attempt: Attempt, diagnosed: bool = False) -> Certified:
     """The answer of this route alone. Unless the model is `diagnosed`, a failure looks for its fault."""
-    route, z = import_module(f"equigrid.framework.routes.{ROUTES[method].module}"), problem.start
+    z = problem.start
     try:
-        for answer in route.run(problem, attempt):
-            if (certificate := certify(problem, z := answer.z)).status != "not_found":
-                return Certified(method, answer, certificate)
+        for answer in _answers(method, problem, attempt):
+            found, better = _judged(method, problem, answer)
+            if found.certificate.status != "not_found":
+                return _improved(problem, found, better)
+            z = answer.z
     except NoEquilibrium as failure:
-        if diagnosed or isinstance(failure, OutOfTime):
+        if diagnosed or isinstance(failure, OutOfTime) or failure.status != "not_found":
             raise
         if (cause := diagnose(problem, z)).status == "not_found":
             raise
         raise cause from None
     raise diagnose(problem, z)
+
+
+def _answers(method: str, problem: Problem, attempt: Attempt) -> Iterator[Answer]:
+    """What the route finds without the remote limits, if there are any; and then with them."""
+    route = import_module(f"equigrid.framework.routes.{ROUTES[method].module}")
+    if (near := relaxed(problem)).mcp is not None:
+        loose, (proposals, again) = near.of(problem), tee(attempt.proposals)
+        start = None if attempt.start is None else attempt.start - near.origin
+        shifted = replace(attempt, proposals=(point - near.origin for point in proposals), start=start)
+        try:
+            for answer in route.run(loose, shifted):
+                if violation(loose, answer.z).max() <= TOLERANCE:
+                    z = answer.z + near.origin
+                    yield replace(answer, z=np.clip(z, problem.mcp.lower, problem.mcp.upper))
+                    if problem.mcp.residual(z) > TOLERANCE:
+                        break
+        except OutOfTime:
+            raise
+        except NoEquilibrium:
+            pass
+        if cause := infeasibility(problem):
+            raise cause
+        attempt = replace(attempt, proposals=again)
+    yield from route.run(problem, attempt)
+
+
+def _judged(method: str, problem: Problem, answer: Answer) -> tuple[Certified, Vector | None]:
+    """The answer with the prices that the rule picks, its certificate, and any better responses to it."""
+    if answer.residual <= TOLERANCE:
+        chosen = with_least_prices(problem, answer, interior=method == "mcp")
+        if chosen is not answer:
+            certificate, better = examine(problem, chosen.z)
+            if certificate.status != "not_found":
+                return Certified(method, chosen, certificate), better
+    certificate, better = examine(problem, answer.z)
+    return Certified(method, answer, certificate), better
+
+
+def _improved(problem: Problem, found: Certified, better: Vector | None) -> Certified:
+    """While some player has a better response, move to the answer next to that, if there is one."""
+    for _ in range(_MOVES):
+        if better is None:
+            break
+        answer = polish(problem.mcp, better)
+        if answer.residual > TOLERANCE:
+            answer = solve(problem.mcp, better, warm=True)
+        moved, better = _judged(found.method, problem, answer)
+        if moved.certificate.status == "not_found":
+            break
+        if better is None:
+            return moved
+    return found
 
 
 def require_positive(**settings: object) -> None:

@@ -9,6 +9,7 @@ from pytest import approx
 
 import equigrid as eg
 from equigrid.framework.validation.best_response import best_responses
+from equigrid.solvers.solve import solve
 from tests.helpers.games import game
 from tests.helpers.routes import compiled, isoelastic_duopoly, needs_ipopt, one_node, plant
 
@@ -64,8 +65,8 @@ class TwoHills(eg.Agent):
 )
 def test_a_better_hill_is_found_beyond_the_local_one(limited, count):
     tilt = (0.1, -0.1) * (count // 2)
-    validation = eg.Equilibrium([TwoHills("walker", tilt, limited)], count).validate(methods=["mcp"])
-    assert validation.solution.status == "solved"
-    assert validation.best_responses["gain"].item() == approx(0.2 * count / 2, rel=1e-3)
-    assert not validation.agree
-    assert "walker gains" in validation.verdict()
+    model = eg.Equilibrium([TwoHills("walker", tilt, limited)], count)
+    problem = model.compile()
+    nearest = solve(problem.mcp, problem.start).z
+    assert list(gains(problem, nearest).values()) == approx([0.2 * count / 2], rel=1e-3)
+    assert np.sign(model.solve()["walker"]["x"]).tolist() == np.sign(tilt).tolist()
