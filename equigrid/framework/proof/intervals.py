@@ -99,7 +99,7 @@ def multiply(a: Interval, b: Interval) -> Interval:
 
 def _power(base: Interval, exponent: Any) -> Interval:
     """On each side of zero a power is monotone, so its extremes are at the ends or beside zero."""
-    low, high = (np.where(exponent % 1 == 0, end, np.maximum(end, 0)) for end in base)
+    low, high = np.maximum(base, np.where(exponent % 1 == 0, -np.inf, 0.0))
     low, high = np.where(low == 0, 0.0, low), np.where((high == 0) & (low < 0), -0.0, high + 0.0)
     across = (low < 0) & (high > 0)
     values = [x**exponent for x in (low, high, np.where(across, 0.0, low), np.where(across, -0.0, low))]

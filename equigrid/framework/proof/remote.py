@@ -131,7 +131,7 @@ def _origin(mcp: MCP, moving: Mask, balances: Mask, far: float, most: Vector, si
         np.where(np.isinf(mcp.upper[rows]), needed, -np.inf),
         np.where(np.isinf(mcp.lower[rows]), needed, np.inf),
     )
-    cost = (lower >= 0) * np.where(np.isinf(upper), 1.0, 1e-6)  # keep a stock rather than spill it
+    cost = np.where(lower < 0, 0.0, np.where(np.isinf(upper), 1.0, 1e-6))  # a stock is kept, not spilt
     found = solve_programme(Programme(cost, lower, upper, matrix, *limits), 600, {"solver": "simplex"})
     if found.status == "optimal" and found.x is not None:
         origin[moving] = np.where(np.abs(found.x) > 1e-9, found.x * unit, 0.0)
