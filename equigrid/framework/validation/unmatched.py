@@ -69,7 +69,7 @@ def unpriced(markets: list[Table], z: Vector, own: Own, claims: list[Claim], wai
     left = [family for family in own.problem.families if not read[family.span].any()]
     for table in markets:
         prices, expected = table.cells.matrix.indices.tolist(), table.name.endswith(" market, price")
-        rivals = {family.name: claim.values.any() for family, claim in fitting(table, left, z, own)}
+        rivals = {family.name: bool(claim.values.any()) for family, claim in fitting(table, left, z, own)}
         missing = sum(j not in compared for j in prices)
         if expected and not table.cells(z).any() and any(rivals.values()):
             missing, rivals = len(prices), {name: True for name, binds in rivals.items() if binds}
