@@ -7,6 +7,7 @@ from typing import Any
 
 import pyomo.core as pyo
 
+from equigrid.agents.investor import Investor
 from equigrid.agents.plant import Plant, ignored_attributes
 from equigrid.agents.storage import Storage
 from equigrid.errors import Mistake
@@ -93,6 +94,27 @@ class Firm(Agent):
         owned = {plant.technology for plant in self.plants}
         for technology in sorted(set(self.strategic or ()) - owned):
             outcome.note(f'Firm {self.name} owns no plant of its strategic technology "{technology}".')
+        self._note_unused(outcome)
+
+    def _note_unused(self, outcome: Outcome) -> None:
+        agents = outcome.world.agents
+        if self.strategic is not None and not len(self.strategic) and conduct_parameter(self.conduct):
+            outcome.note("These firms have no `strategic` technology, and so take prices: {}.", self.name)
+        for plant in (plant for plant in self.plants if getattr(plant, "investment_cost", 0) is None):
+            if any(getattr(plant, field, None) for field in ("investment_subsidy", "max_new_capacity")):
+                text = (
+                    "These have terms for new capacity, but no investment_cost, so they cannot be built: {}."
+                )
+                outcome.note(text, plant.name)
+        for investor in agents[self.label].companions():
+            if isinstance(investor, Investor) and _terms(agents[investor.label]) != _terms(investor):
+                text = "The model's own investor builds these plants, on its terms and not on theirs: {}."
+                outcome.note(text, investor.name)
+
+
+def _terms(investor: Agent) -> list[Any]:
+    fields = ("investment_cost", "investment_subsidy", "min_new_capacity", "max_new_capacity")
+    return [getattr(investor, field, None) for field in fields]
 
 
 def _block(b: Any, plant: Plant) -> Any:

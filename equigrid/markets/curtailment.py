@@ -165,7 +165,8 @@ class _Loss:
 
 
 def _failure() -> NoEquilibrium:
-    cause = "Demand exceeds supply at the price ceiling, and no best way to ration it was found"
     return NoEquilibrium(
-        "not_found", f"{cause}. Raise the ceiling, or add a generator at the value of lost load."
+        "not_found",
+        "Demand exceeds supply at the price ceiling, and no best way to ration it was found. The usual cause "
+        "is an isoelastic buyer who would get next to nothing. Give it a linear curve, or raise the ceiling.",
     )

@@ -20,7 +20,7 @@ from equigrid.markets.carbon import CarbonMarket
 from equigrid.markets.contracts import Contracts
 from equigrid.markets.flowgates import operators
 from equigrid.markets.names import ENERGY, result_names
-from equigrid.markets.pools import DEDICATIONS, PRICINGS
+from equigrid.markets.pools import DEDICATIONS, PRICINGS, Member
 from equigrid.markets.rationing import place_shortage, ration
 from equigrid.markets.supply_curves import report_supply_functions
 from equigrid.markets.supply_function import compete
@@ -170,6 +170,16 @@ class EnergyMarket(Market):
         self._tabulate_silent_traders(outcome)
         if self.competition == "supply_function":
             report_supply_functions(self, outcome, curves=self.curves)
+        self._note_unused(outcome)
+
+    def _note_unused(self, outcome: Outcome) -> None:
+        industries = (agent for agent in outcome.world.agents.values() if isinstance(agent, Member))
+        if self.industry_pricing != "marginal" and not any(industries):
+            outcome.note(f'industry_pricing is "{self.industry_pricing}", but the model has no industry.')
+        if self.industry_pricing == "marginal" and self.dedication != "cheapest":
+            outcome.note(
+                f'The "{self.dedication}" dedication has no effect, as industry_pricing is marginal.'
+            )
 
     def _tabulate_silent_traders(self, outcome: Outcome) -> None:
         """Agents that do not report for themselves show up under dispatch or consumption."""

@@ -212,3 +212,18 @@ def test_agents_that_mention_each_other_are_told_the_order():
     assert eg.Equilibrium([Rival("a", "b", False), Rival("b", "a", False)]).solve()["a"]["effort"] == approx(
         2
     )
+
+
+@pytest.mark.parametrize(
+    ("market", "parts", "note"),
+    [
+        ({}, [eg.Firm("f", [GAS], "cournot", strategic=[])], "and so take prices: f."),
+        ({}, [GAS, eg.Generator("wind", investment_subsidy=5)], "so they cannot be built: wind."),
+        ({}, [eg.Generator("wind", investment_cost=9e4), eg.Investor("wind", 5e4)], "not on theirs: wind."),
+        ({"industry_pricing": "zonal"}, [GAS], "the model has no industry."),
+        ({"dedication": "dearest"}, [GAS], "as industry_pricing is marginal."),
+    ],
+)
+def test_an_argument_that_has_no_effect_is_noted(market, parts, note):
+    (noted,) = eg.Equilibrium([eg.EnergyMarket(**market), TOWN, *parts]).solve().notes
+    assert noted.endswith(note)
