@@ -160,8 +160,8 @@ class EnergyMarket(Market):
             outcome.tabulate("prices", name := named(node.name), price)
             outcome.add("prices", name, amount=outcome.total(price) / outcome.total(1))
             outcome.record("nodes", name, x=node.x, y=node.y)
-        if (self.floor is not None or self.ceiling is not None) and by_node.dtype != object:  # not symbols
-            ration(self, outcome)
+        if (self.floor is not None or self.ceiling is not None) and np.isfinite(outcome.answer.residual):
+            ration(self, outcome)  # only an equilibrium has a shortage; a trial point or symbols have none
         for section in ("output", "new_capacity", "profit", "industries"):
             outcome.section(section)
         outcome.add("generation_cost", amount=0)

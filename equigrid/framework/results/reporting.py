@@ -22,7 +22,8 @@ ByAgent = dict[str, dict[str, Labelled]]
 
 def make_solution(world: World, problem: Problem, found: Certified, **details: Any) -> Solution:
     """Let the markets and then the other agents report, and label everything."""
-    found = _with_ties_broken(world, problem, found)
+    if np.isfinite(found.answer.residual):  # and so an equilibrium, not a trial point
+        found = _with_ties_broken(world, problem, found)
     found.answer.z.flags.writeable = False
     outcome, certificate = Outcome(world, problem, found.answer), found.certificate
     if certificate.nonconvex:
