@@ -170,6 +170,7 @@ def test_it_is_validated_saved_and_shown(tmp_path):
     model = eg.Equilibrium([eg.EnergyMarket(ceiling=20), GAS, TOWN])
     assert model.validate().agree and model.validate(model.solve()).agree
     assert model.validate(prices=20, dispatch={"gas": 50}).agree and not model.validate(prices=19).agree
+    assert model.validate(consumption=50).agree and not model.validate(consumption=80).agree
     eg.report(model.solve()).save(tmp_path / "report.html")
     assert "Unserved demand" in (tmp_path / "report.html").read_text()
 

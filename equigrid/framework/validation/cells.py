@@ -21,6 +21,7 @@ from equigrid.framework.declaring.world import World
 from equigrid.framework.deriving.problem import Problem
 from equigrid.framework.deriving.reading import Role
 from equigrid.framework.results.reporting import make_solution
+from equigrid.framework.results.solution import Solution
 from equigrid.framework.routes.choice import Certified
 from equigrid.solvers.mcp import Answer, Indices, Vector
 
@@ -56,8 +57,8 @@ class Table:
 class Results:
     """The tables, figures and variables of a model's solutions, as `Table`s."""
 
-    def __init__(self, world: World, problem: Problem, found: Certified) -> None:
-        z = found.answer.z
+    def __init__(self, world: World, problem: Problem, found: Certified, solution: Solution) -> None:
+        z, self._solution = found.answer.z, solution
         probe = z + 1e-3 * (1 + np.abs(z)) * np.random.default_rng(0).uniform(0.5, 1, len(z))
         self.sample = make_solution(world, problem, replace(found, answer=Answer(probe, np.inf)))
         self.agents, self._problem = world.agents, problem
@@ -71,7 +72,13 @@ class Results:
         return list(dict.fromkeys([*self.sample.tables, *self.sample.figures]))
 
     def __getitem__(self, name: str) -> Table:
-        return self.table(name, (self.sample.figures | self.sample.tables)[name], "price" in name)
+        table = self.table(name, (self.sample.figures | self.sample.tables)[name], "price" in name)
+        tables, point = self._solution.tables, self._solution.point
+        if name not in ("consumption", "dispatch") or point is None or not np.any(tables.get("unserved", 0)):
+            return table
+        # These show what is served: the unknowns, less what is rationed in the solution.
+        served = tables[name][table.items].to_numpy(float).T.ravel()
+        return replace(table, cells=Affine(table.cells.matrix, served - table.cells.matrix @ point))
 
     def other_prices(self, tables: Sequence[Table]) -> Iterator[Table]:
         """The prices of each market that is in none of these tables, and that no agent brought along."""

@@ -52,7 +52,7 @@ def validate(
     z, loose = first.answer.z, runs.undetermined()
     runs.measure(loose)
     solution = make_solution(world, problem, first, **details)
-    results = Results(world, problem, first) if loose.any() or named or theirs else None
+    results = Results(world, problem, first, solution) if loose.any() or named or theirs else None
     comparison = None
     if results and (named or theirs):
         comparison = compare(problem, z, results, theirs, named, tolerance, time_limit)
