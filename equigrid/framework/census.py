@@ -15,10 +15,9 @@ import scipy.sparse as sp
 from equigrid.errors import NoEquilibrium
 from equigrid.framework.declaring.starts import proposed_starts
 from equigrid.framework.deriving.problem import Problem
-from equigrid.framework.proof.certificate import certify
 from equigrid.framework.proof.convexity import negative_pivots
 from equigrid.framework.proof.diagnosis import MOST_PAIRS
-from equigrid.framework.routes.choice import Certified
+from equigrid.framework.routes.choice import Certified, judged
 from equigrid.framework.routes.equivalent import QP, find_qp
 from equigrid.solvers.deflation import SAME, Explorer, distance
 from equigrid.solvers.domain import into_domain, scattered
@@ -137,8 +136,8 @@ class Census:
 
     def _certified(self, z: Vector) -> Certified | None:
         answer = confirm(self.problem.mcp, self.scaled.answer(z).z)
-        certificate = certify(self.problem, answer.z)
-        return None if certificate.status == "not_found" else Certified("mcp", answer, certificate)
+        found = judged("mcp", self.problem, answer)[0]
+        return None if found.certificate.status == "not_found" else found
 
 
 def _is_monotone(matrix: sp.csr_array) -> bool:

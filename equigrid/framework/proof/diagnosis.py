@@ -7,6 +7,8 @@ that are monotone have a solution whenever all the signs can be had at once; a s
 monotone is enumerated.
 """
 
+from dataclasses import replace
+
 import numpy as np
 import scipy.sparse as sp
 
@@ -32,6 +34,10 @@ def infeasibility(problem: Problem) -> NoEquilibrium | None:
     """The error to raise if the linear constraints and balances cannot hold even without remote limits."""
     near, balances = relaxed(problem), problem.game.decider == NOBODY
     loose = problem if near.mcp is None else near.of(problem)
+    # A remote ceiling or floor still lets its market miss on that side.
+    free, stated, mcp = balances & (loose.mcp.lower < loose.mcp.upper), problem.mcp, loose.mcp
+    ends = np.where(free, (stated.lower, stated.upper), (mcp.lower, mcp.upper))
+    loose = replace(loose, mcp=replace(mcp, lower=ends[0], upper=ends[1])) if near.mcp else loose
     shortfall = _shortfall(loose, _signed(loose) & balances)
     return NoEquilibrium("infeasible", _infeasible(problem, shortfall)) if shortfall.any() else None
 

@@ -2,8 +2,8 @@
 
 Beside such a number the market's own are lost in rounding. So the problem is first solved without those
 limits, and with each quantity that must be huge, such as the level of a vast store, counted from where it
-starts. An answer that keeps the limits solves the problem as stated. If nothing is feasible without them,
-nothing is with them.
+starts. An answer that keeps the limits solves the problem as stated. If no quantities are feasible
+without them, none are with them.
 """
 
 from dataclasses import dataclass, replace
@@ -20,7 +20,13 @@ from equigrid.solvers.programme import Programme
 from equigrid.solvers.scaling import INFINITE
 
 REMOTE = 1e4
-"""A limit is remote at this many times the largest demand. A store for a whole year is below that."""
+"""A limit is remote at this many times the largest demand, or for a price the highest cost or bid.
+
+A store for a whole year is below that.
+"""
+
+_REMOTE_RATE = 30
+"""A limit on what is traded in a period is remote sooner: at this many times that demand at every place."""
 
 _CRUMB = 1e-9
 """In any units, a smaller demand is only rounding."""
@@ -78,16 +84,34 @@ def _relax(problem: Problem) -> Relaxed:
         origin = _origin(mcp, decided & ~curved, balances, far, most, forced[forced > far].min())
         offset = _rounded(mcp.matrix @ origin + mcp.offset, mcp.largest_term(origin))
         mcp = replace(mcp, offset=offset, lower=_from(origin, mcp.lower), upper=_from(origin, mcp.upper))
-    no_lower = (mcp.lower < np.where(decided, -far, -INFINITE)) & (mcp.lower < mcp.upper)
-    no_upper = (mcp.upper > np.where(decided, far, INFINITE)) & (mcp.lower < mcp.upper)
+    reach = _reach(problem, demand, far)
+    no_lower, no_upper = (
+        beyond & (mcp.lower < mcp.upper) for beyond in (mcp.lower < -reach, mcp.upper > reach)
+    )
     slack = (mcp.offset > most) & np.isfinite(mcp.lower) & (mcp.lower < mcp.upper)
     dropped = (no_lower & np.isfinite(mcp.lower)) | (no_upper & np.isfinite(mcp.upper)) | slack
     if not (dropped.any() or np.any(origin)):
         return Relaxed(sizes)
     lower = np.where(no_lower, -np.inf, mcp.lower)
     upper = np.where(slack, mcp.lower, np.where(no_upper, np.inf, mcp.upper))
-    limits = np.where(decided, lower, problem.limits[0]), np.where(decided, upper, problem.limits[1])
+    changed = decided | problem.among("price")
+    limits = np.where(changed, lower, problem.limits[0]), np.where(changed, upper, problem.limits[1])
     return Relaxed(sizes, replace(mcp, lower=lower, upper=upper), limits, origin)
+
+
+def _reach(problem: Problem, demand: float, far: float) -> Vector:
+    """For each unknown, the size beyond which a bound on it is remote."""
+    mcp, decided = problem.mcp, problem.game.decider != NOBODY
+    reach = np.where(decided, far, INFINITE)
+    for family in (family for family in problem.families if family.kind == "price"):
+        trades = mcp.matrix[family.span]
+        traded = decided[trades.indices] & (trades.data != 0)
+        columns, rates = trades.indices[traded], np.abs(trades.data[traded])
+        if demand and family.periods is not None:
+            reach[columns] = min(far, _REMOTE_RATE * demand * len(family) / len(family.periods))
+        if dearest := (np.abs(mcp.offset[columns]) / rates).max(initial=0.0):
+            reach[family.span] = REMOTE * dearest
+    return np.minimum(reach, INFINITE)
 
 
 def _largest_demand(problem: Problem, balances: Mask, breadth: Vector) -> float:

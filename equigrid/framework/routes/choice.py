@@ -92,7 +92,7 @@ def take(method: str, problem: Problem, attempt: Attempt, diagnosed: bool = Fals
     z = problem.start
     try:
         for answer in _answers(method, problem, attempt):
-            found, better = _judged(method, problem, answer)
+            found, better = judged(method, problem, answer)
             if found.certificate.status != "not_found":
                 return _improved(problem, found, better)
             z = answer.z
@@ -129,7 +129,7 @@ def _answers(method: str, problem: Problem, attempt: Attempt) -> Iterator[Answer
     yield from route.run(problem, attempt)
 
 
-def _judged(method: str, problem: Problem, answer: Answer) -> tuple[Certified, Vector | None]:
+def judged(method: str, problem: Problem, answer: Answer) -> tuple[Certified, Vector | None]:
     """The answer with the prices that the rule picks, its certificate, and any better responses to it."""
     if answer.residual <= TOLERANCE:
         chosen = with_least_prices(problem, answer, interior=method == "mcp")
@@ -149,7 +149,7 @@ def _improved(problem: Problem, found: Certified, better: Vector | None) -> Cert
         answer = polish(problem.mcp, better)
         if answer.residual > TOLERANCE:
             answer = solve(problem.mcp, better, warm=True)
-        moved, better = _judged(found.method, problem, answer)
+        moved, better = judged(found.method, problem, answer)
         if moved.certificate.status == "not_found":
             break
         if better is None:

@@ -3,7 +3,8 @@
 With the decisions held, the prices and multipliers that meet every condition form a polyhedron. The rule
 minimises Σ hours·(c·price)² over it, where c is the most of its market's good that one unit of any decision
 trades, so that the goods' units do not matter. That is strictly convex in the prices, so every route and
-every start lead to the same ones, and none lies far along an open end of its range.
+every start lead to the same ones, and none lies far along an open end of its range. Then the same rule picks
+the constraints' multipliers, such as water values, with the prices held.
 """
 
 from dataclasses import replace
@@ -13,12 +14,16 @@ import scipy.sparse as sp
 
 from equigrid.framework.deriving.kkt import NOBODY
 from equigrid.framework.deriving.problem import Problem
-from equigrid.framework.proof.remote import relaxed
+from equigrid.framework.proof.remote import REMOTE, relaxed
 from equigrid.solvers.diagnosis import ZERO, null_columns
+from equigrid.solvers.linear import largest
 from equigrid.solvers.mcp import MCP, TOLERANCE, Answer, Mask, Vector
 from equigrid.solvers.scaling import sizes
 from equigrid.solvers.search import SMALL
 from equigrid.solvers.solve import solve
+
+_ROUNDING = 1e-12
+"""A constant that is this small beside the terms of its condition counts as zero."""
 
 
 def with_least_prices(problem: Problem, answer: Answer, interior: bool) -> Answer:
@@ -27,7 +32,14 @@ def with_least_prices(problem: Problem, answer: Answer, interior: bool) -> Answe
     An `interior` answer lies inside the set of equilibria, so it has marked all that can move. From a corner
     of that set the marks may be too few, and the conditions are looked at again.
     """
-    prices, marks = problem.among("price"), answer.undetermined
+    following = problem.game.decider == NOBODY
+    answer = _least(problem, answer, interior, "price", following)
+    return _least(problem, answer, interior, "multiplier", following & ~problem.among("price"))
+
+
+def _least(problem: Problem, answer: Answer, interior: bool, kind: str, following: Mask) -> Answer:
+    """The answer with the unknowns of one kind nearest to zero, if only those `following` may move."""
+    prices, marks = problem.among(kind), answer.undetermined
     trusted = interior and marks is not None and problem.size > SMALL
     marks = np.zeros(problem.size, dtype=bool) if marks is None else marks
     if not (prices & marks if trusted else prices).any():
@@ -40,7 +52,7 @@ def with_least_prices(problem: Problem, answer: Answer, interior: bool) -> Answe
     if interior and not (prices & marks).any() and not ((low != high) & ~pressed).any():
         return answer
 
-    moving = (problem.game.decider == NOBODY) & ~pressed & ~(low & high) & (marks | (not trusted))
+    moving = following & ~pressed & ~(low & high) & (marks | (not trusted))
     equal = moving | ~(low | high)
     slopes = sp.csr_array(mcp.jacobian(z)[:, moving] @ sp.diags_array(unit[moving]))
     slopes = sp.csr_array(sp.diags_array(~(low & high) / row_unit) @ slopes)
@@ -51,37 +63,40 @@ def with_least_prices(problem: Problem, answer: Answer, interior: bool) -> Answe
     if not (prices & moving).any():
         return answer
 
-    # Each condition keeps its value, or else its sign. Rows are turned so that the sign is positive.
+    # Each condition holds as an equation, or else keeps its sign. Rows are turned to make that positive.
     rows = np.flatnonzero(abs(slopes).sum(axis=1) > 0)
     sign = np.where(high & ~equal, -1.0, 1.0)[rows]
-    room = np.where(equal[rows], 0.0, np.maximum(sign * level[rows], 0))
-    weight = (_weights(problem) * unit**2)[moving]
-    step = _nearest(
+    if mcp.remainder is None:
+        base = np.where(moving, 0.0, z)
+        constant = mcp.function(base) / row_unit
+    else:
+        base, constant = z, level - slopes @ (z / unit)[moving]
+    rounding = _ROUNDING * (np.minimum(row_unit, 1) + mcp.largest_term(base)) / row_unit
+    constant[np.abs(constant) < rounding] = 0.0
+    weight = (_weights(problem, kind) * unit**2)[moving]
+    nearest = _nearest(
         weight / weight.max(),
-        (z / unit)[moving],
-        (((mcp.lower - z) / unit)[moving], ((mcp.upper - z) / unit)[moving]),
+        ((mcp.lower / unit)[moving], (mcp.upper / unit)[moving]),
         sp.csr_array(sp.diags_array(sign) @ slopes[rows]),
-        room,
+        sign * constant[rows],
         equal[rows],
     )
-    if step is None:
+    if nearest is None:
         return answer
     chosen = z.copy()
-    chosen[moving] += np.where(np.abs(step) > 1e-13, step, 0.0) * unit[moving]
-    chosen[moving & (np.abs(chosen) < 1e-13 * (unit + np.abs(z)))] = 0.0
-    chosen = np.clip(chosen, mcp.lower, mcp.upper)
+    chosen[moving] = np.clip(nearest * unit[moving], mcp.lower[moving], mcp.upper[moving]) + 0.0
     marks = marks | (prices & (np.abs(chosen - z) > 1e-7 * unit))
     return replace(answer, z=chosen, residual=mcp.residual(chosen), undetermined=marks)
 
 
-def _weights(problem: Problem) -> Vector:
-    """hours·c² for each price, and zero for the other unknowns."""
+def _weights(problem: Problem, kind: str) -> Vector:
+    """hours·c² for each unknown of this kind, and zero for the others."""
     decisions = [family for family in problem.families if family.kind == "variable"]
     horizon = max((f.periods.weight.sum() for f in problem.families if f.periods is not None), default=1.0)
     hourly, weights = np.zeros((2, problem.size))
     for family in decisions:
         hourly[family.span] = 1 / (horizon if family.periods is None else family.weight)
-    for family in (family for family in problem.families if family.kind == "price"):
+    for family in (family for family in problem.families if family.kind == kind):
         trades = sp.coo_array(problem.mcp.matrix[family.span])
         if family.periods is None:
             rates, hours = trades.data * hourly[trades.col], horizon
@@ -92,14 +107,26 @@ def _weights(problem: Problem) -> Vector:
 
 
 def _nearest(
-    weight: Vector, here: Vector, box: tuple[Vector, Vector], rows: sp.csr_array, room: Vector, equal: Mask
+    weight: Vector, box: tuple[Vector, Vector], rows: sp.csr_array, constant: Vector, equal: Mask
 ) -> Vector | None:
-    """The x in `box` with the least Σ weight·(here + x)² and rows·x + room ≥ 0, or = 0 if `equal`."""
+    """The x in `box` with the least Σ weight·x² and rows·x + constant ≥ 0, or = 0 where `equal`.
+
+    Limits far beyond all that holds x away from 0 would spoil the solver's units, and are left out.
+    """
+    forced = np.append(np.where(equal, constant, np.minimum(constant, 0)), np.clip(0.0, *box))
+    if not (far := REMOTE * largest(forced)):
+        return np.zeros(len(weight))
+    near = constant <= far
     conditions = MCP(
-        sp.csr_array(sp.block_array([[sp.diags_array(weight), -rows.T], [rows, None]])),
-        np.append(weight * here, room),
-        np.append(box[0], np.where(equal, -np.inf, 0.0)),
-        np.append(box[1], np.full(len(room), np.inf)),
+        sp.csr_array(sp.block_array([[sp.diags_array(weight), -rows[near].T], [rows[near], None]])),
+        np.append(np.zeros(len(weight)), constant[near]),
+        np.append(np.where(box[0] < -far, -np.inf, box[0]), np.where(equal[near], -np.inf, 0.0)),
+        np.append(np.where(box[1] > far, np.inf, box[1]), np.full(near.sum(), np.inf)),
     )
     found = solve(conditions)
-    return found.z[: len(here)] if found.residual <= TOLERANCE else None
+    x = found.z[: len(weight)]
+    return (
+        np.where(np.abs(x) > _ROUNDING * largest(forced) / 100, x, 0.0)
+        if found.residual <= TOLERANCE
+        else None
+    )

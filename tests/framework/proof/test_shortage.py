@@ -116,3 +116,17 @@ def test_units_and_huge_limits_change_nothing(seed):
     assert prices(Units(), none) == expected
     assert prices(units, none, method) == expected
     assert failure(market(seed, units, none, shortage=0.01), "mcp").status == "infeasible"
+
+
+def test_a_small_node_is_not_lost_beside_a_large_one():
+    links = nx.MultiDiGraph([("a", "b", {"capacity": 1})])
+    for ends in ("bc", "cb"):
+        links.add_edge(*ends, capacity=1e9, reverse_capacity=0)
+    towns = eg.Consumer("city", "a", load=2e5), eg.Consumer("hamlet", "c", load=1.01)
+    model = eg.Equilibrium([eg.EnergyMarket(links), eg.Generator("gas", "a", 1e9, 40), *towns])
+    assert "by 0.01" in failure(model).reason
+
+
+def test_a_huge_ceiling_that_binds_is_kept():
+    parts = eg.EnergyMarket(ceiling=1e9), plant("gas", 100, 40), eg.Consumer("town", load=[50, 150])
+    assert eg.Equilibrium(parts, 2).solve().prices["node"].tolist() == approx([40, 1e9])

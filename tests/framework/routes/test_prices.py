@@ -72,3 +72,27 @@ def test_the_start_does_not_matter_at_any_size(repeats):
 def test_with_nonlinear_costs():
     model = one_node(plant("g", 10, 40, cubic_cost=0.1), eg.Consumer("c", load=[0, 10]), periods=2)
     assert prices(model) == approx([0, 70])
+
+
+@pytest.mark.parametrize(("limit", "dearest"), [(1e15, 1e4), (None, 1e15), (1e15, 1e15), (3000, 1000)])
+def test_a_far_end_of_the_range_does_not_draw_the_price(limit, dearest):
+    parts = plant("g", 100, 40), plant("shedding", 1000, dearest), eg.Consumer("c", load=[0, 100, 50])
+    market = eg.EnergyMarket(floor=limit and -limit, ceiling=limit)
+    assert prices(eg.Equilibrium([market, *parts], 3)) == approx([0, 40, 40])
+
+
+def test_routes_agree_on_a_long_horizon_with_many_open_prices():
+    ring = nx.Graph([(*ends, {"capacity": 100, "reactance": 1}) for ends in ("ab", "bc", "ac")])
+    plants = [eg.Generator(f"g{i}", "abc"[i % 3], 50, 10 + 7 * i) for i in range(9)]
+    store = eg.Storage("s", "b", 20, 100, charge_capacity=20, charge_efficiency=0.5)
+    town = eg.Consumer("c", "c", load=10.0 * np.random.default_rng(0).integers(0, 31, 200))
+    model = eg.Equilibrium([eg.EnergyMarket(ring), *plants, store, town], 200)
+    assert prices(model, "qp") == approx(prices(model), abs=1e-7)
+
+
+@every_route
+def test_a_water_value_follows_the_same_rule(method):
+    """An empty lake would be used at any water value below 40, and could be given any above that."""
+    model = one_node(plant("g", 100, 40), eg.Storage("lake", "node", 10, 100), eg.Consumer("c", load=50))
+    values = model.solve(method).shadow_prices["firm lake"]["storage[lake].balance"]
+    assert values.tolist() == approx([40])
