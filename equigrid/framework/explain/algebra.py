@@ -1,5 +1,6 @@
 """Just enough algebra to print conditions: sums of products of symbols."""
 
+import math
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from enum import IntEnum
@@ -21,7 +22,8 @@ class Kind(IntEnum):
 class Symbol(NamedTuple):
     """A name that belongs to some `items` and a `period`, until those are spelt as `index` and `time`.
 
-    A symbol of kind `SUM` marks a product as summed over the index that it names.
+    A symbol of kind `SUM` marks a product as summed over the index that it names. Its `index` holds any
+    limits in words, and its `items` those that a limit lists.
     """
 
     kind: Kind
@@ -66,12 +68,22 @@ class Polynomial:
         if not self.terms or not exponent.terms:
             return self if exponent.terms else constant(1)
         ((product, number),), ((varying, power), *more) = self.bracketed().terms, exponent.terms
-        if varying or more or (number < 0 and power % 1):
+        if varying or more or (power % 1 and (number < 0 or any(n % 2 == 0 for _, n in product))):
             return call("**", self, exponent)
         return Polynomial(((tuple((factor, n * power) for factor, n in product), number**power),))
 
     def where(self, keep: Callable[[Product], bool]) -> "Polynomial":
         return Polynomial(tuple(term for term in self.terms if keep(term[0])))
+
+    def respelt(self, spell: Callable[[Symbol], Symbol]) -> "Polynomial":
+        """The same polynomial with each symbol replaced."""
+
+        def respell(factor: Factor) -> Factor:
+            if isinstance(factor, Symbol):
+                return spell(factor)
+            return factor._replace(operands=tuple(operand.respelt(spell) for operand in factor.operands))
+
+        return _collect((multiply((respell(f), n) for f, n in product), x) for product, x in self.terms)
 
     def bracketed(self) -> "Polynomial":
         return call("()", self) if len(self.terms) > 1 else self
@@ -111,20 +123,22 @@ def symbols(product: Product) -> Iterator[Symbol]:
             )
 
 
-def respell(product: Product, spell: Callable[[Symbol], Symbol]) -> Product:
-    """The same product with each symbol replaced."""
+def split_sums(product: Product) -> tuple[list[Symbol], Product]:
+    """The markers of a product's sums, and its other factors."""
+    markers = [factor for factor, _ in product if isinstance(factor, Symbol) and factor.kind == Kind.SUM]
+    return markers, tuple(item for item in product if item[0].kind != Kind.SUM)
 
-    def inside(operand: Polynomial) -> Polynomial:
-        return _collect((respell(inner, spell), number) for inner, number in operand.terms)
 
-    return multiply(
-        (spell(f) if isinstance(f, Symbol) else f._replace(operands=tuple(map(inside, f.operands))), exponent)
-        for f, exponent in product
-    )
+def varies(polynomial: Polynomial) -> bool:
+    """Whether any number in it, within calls too, stands for one that differs."""
+    calls = (factor for product, _ in polynomial.terms for factor, _ in product if isinstance(factor, Call))
+    inner = (operand for call in calls for operand in call.operands)
+    return any(math.isinf(number) for _, number in polynomial.terms) or any(map(varies, inner))
 
 
 def _collect(terms: Iterable[tuple[Product, float]]) -> Polynomial:
     numbers: dict[Product, float] = {}
     for product, number in terms:
-        numbers[product] = numbers.get(product, 0.0) + number
+        number += numbers.get(product, 0.0)
+        numbers[product] = math.inf if math.isnan(number) else number
     return Polynomial(tuple(sorted((p, float(f"{number:.12g}")) for p, number in numbers.items() if number)))

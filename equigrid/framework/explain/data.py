@@ -13,10 +13,13 @@ from equigrid.framework.algebra.functions import objects
 from equigrid.framework.changes import walk
 from equigrid.framework.declaring.agent import Agent
 from equigrid.framework.declaring.checks import Checked
+from equigrid.framework.declaring.desk import conduct_parameter
+from equigrid.framework.declaring.market import Market
 from equigrid.framework.declaring.periods import Periods
 from equigrid.framework.declaring.world import World
 from equigrid.framework.explain.algebra import Kind, Polynomial, Symbol, constant, of
 from equigrid.framework.explain.items import Items
+from equigrid.framework.explain.values import Values
 
 _MANY = -2
 _ALGEBRA: dict[Any, Callable[[Polynomial, Polynomial], Polynomial]] = {
@@ -94,6 +97,7 @@ class SymbolicWorld(World):
 
     def __init__(self, agents: Sequence[Agent], horizon: Periods, plain: set[type]) -> None:
         self.items, self.plain = Items(agents), plain
+        self.values = Values(self.items, len(horizon))
         holders = [holder for agent in agents for holder in walk(agent)]
         # A field that is 1 for every item, such as an efficiency that nobody has given, is left out.
         self._in_use = {(h.kind, name) for h in holders for name, v in vars(h).items() if not _is_one(v)}
@@ -101,7 +105,8 @@ class SymbolicWorld(World):
             [agent if type(agent) in plain else self._renamed(agent) for agent in agents], horizon
         )
         self.symbols = {
-            name: _hours(name, getattr(horizon, name)) for name in ("duration", "weight", "hours", "years")
+            name: self._of_hours(name, getattr(horizon, name))
+            for name in ("duration", "weight", "hours", "years")
         }
         self.series_names = {
             name for h in holders for name, v in vars(h).items() if isinstance(v, np.ndarray)
@@ -115,7 +120,26 @@ class SymbolicWorld(World):
             return values
         items = self.items.of_agent(self.speaker) * own + self.items.of_place(at)
         self.series_names |= {name} if np.ndim(values) else set()
-        return _data(Symbol(Kind.DATUM, name, items=items), values)
+        self.values.shared |= set() if own else {name}
+        return self._datum(Symbol(Kind.DATUM, name, items=items), values)
+
+    def _datum(self, symbol: Symbol, values: Any) -> Any:
+        if np.ndim(values) == 0:
+            return Datum(values, self.values.enter(symbol, float(values)))
+        numbers = np.array(values, dtype=float)
+        if len(numbers) != self.values.count:  # a list by something other than the period
+            return values
+        symbol = self.values.enter(symbol, numbers)
+        return objects(
+            [Datum(value, symbol._replace(period=t), t) for t, value in enumerate(numbers.tolist())]
+        )
+
+    def _of_hours(self, name: str, values: Any) -> Any:
+        """Hours that are the same in all periods have no index, and so can cancel."""
+        symbol = Symbol(Kind.HOURS, name)
+        if np.ptp(values) or not np.ndim(values):
+            return self._datum(symbol, values)
+        return objects([self._datum(symbol, values[0])] * len(values))
 
     @property
     def _speaks_plainly(self) -> bool:
@@ -137,9 +161,16 @@ class SymbolicWorld(World):
             elif (value.kind, field.name) not in self._in_use and field.default == 1:
                 renamed = given
             elif _is_numeric(given, field):
-                renamed = aliases[id(given)] = _data(Symbol(Kind.DATUM, field.name, items=items), given)
+                # Every market has these, and no index to tell them apart.
+                is_markets = (
+                    isinstance(value, Market) and not items and field.name in ("floor", "ceiling", "quota")
+                )
+                name = f"{value.name}_{field.name}" if is_markets else field.name
+                renamed = aliases[id(given)] = self._datum(Symbol(Kind.DATUM, name, items=items), given)
             else:
                 renamed = self._renamed(given)
+                if field.name == "conduct" and (conduct := conduct_parameter(given)) is not None:
+                    self.values.enter(Symbol(Kind.DATUM, "conduct", items=items), conduct)
             object.__setattr__(twin, field.name, renamed)
         return twin
 
@@ -169,22 +200,6 @@ def _is_numeric(value: Any, field: dataclasses.Field[Any]) -> bool:
     if isinstance(value, np.ndarray | list | tuple):
         return len(value) > 0 and all(isinstance(item, float) for item in np.asarray(value, dtype=object)[:1])
     return isinstance(value, float) or (type(value) is int and "float" in str(field.type))
-
-
-def _data(symbol: Symbol, values: Any) -> Any:
-    if np.ndim(values) == 0:
-        return Datum(values, symbol)
-    return objects(
-        [Datum(value, symbol._replace(period=t), t) for t, value in enumerate(np.asarray(values).tolist())]
-    )
-
-
-def _hours(name: str, values: Any) -> Any:
-    """Hours that are the same in all periods have no index, and so can cancel."""
-    symbol = Symbol(Kind.HOURS, name)
-    if np.ptp(values) or not np.ndim(values):
-        return _data(symbol, values)
-    return objects([Datum(values[0], symbol)] * len(values))
 
 
 class _Data:

@@ -1,18 +1,22 @@
 """The order of an explanation: each kind of agent's problem and conditions, then markets, then the QP."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
-from functools import reduce
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
 
 from equigrid.errors import InputError, suggest
 from equigrid.framework.declaring.agent import Agent
 from equigrid.framework.declaring.market import Market
 from equigrid.framework.deriving.reading import Role
 from equigrid.framework.explain.algebra import Kind, Polynomial, constant, of
-from equigrid.framework.explain.lines import Line, Writer, merged, symbol_of
-from equigrid.framework.explain.merging import union
+from equigrid.framework.explain.items import names_of
+from equigrid.framework.explain.lines import Writer, symbol_of
+from equigrid.framework.explain.merging import Line
 from equigrid.framework.explain.programme import objective_of
+from equigrid.framework.explain.values import Case
 from equigrid.framework.routes.clash import Clash
 from equigrid.framework.routes.equivalent import find_qp
 from equigrid.framework.text import listed
@@ -64,9 +68,10 @@ class Document:
             )
         for (is_market, kind), agents in sorted(groups.items(), key=lambda group: group[0][0]):
             indexed = world.items.of_agent(agents[0].label)
-            named = f": {_list([agent.name for agent in agents])}" if indexed else ""
+            named = f": {listed([agent.name for agent in agents])}" if indexed else ""
             self.blocks.append(Heading(kind.capitalize() + named))
-            families = self._families([number for agent in agents for number in members[agent.label]])
+            families = self.writer.families([number for agent in agents for number in members[agent.label]])
+            families.sort(key=lambda lines: symbol_of(lines[0]).kind)
             if not is_market:
                 self._problem([(agent.label, payoffs[agent.label]) for agent in agents], families)
             if {agent.label for agent in agents} & {s.owner for s in world.statements if s.breaks_ties}:
@@ -76,53 +81,56 @@ class Document:
             self._programme()
         return self.blocks
 
-    def _families(self, members: list[int]) -> list[list[Line]]:
-        families: defaultdict[Polynomial, list[Line]] = defaultdict(list)
-        for line in (line for member in members for line in self.writer.lines(member)):
-            families[line.unknown].append(line)
-        return sorted(map(merged, families.values()), key=lambda lines: symbol_of(lines[0]).kind)
-
     def _problem(self, payoffs: list[tuple[str, list[int]]], families: list[list[Line]]) -> None:
         writer, players = self.writer, [(owner, rows) for owner, rows in payoffs if rows]
         if not players:
             return
         self.blocks.append(Heading("Problem", 2))
-        spelt = (writer.indexed(writer.rows.payoff(rows), owner) for owner, rows in players)
-        aims = merged(Line(_ZERO, {"body": aim}, (i,)) for i, aim in enumerate(spelt))
-        for aim in aims:
+        own = [
+            Line(
+                _ZERO,
+                {"body": writer.rows.payoff(rows)},
+                [Case(i, np.zeros(1, np.intp), writer.letters(owner))],
+            )
+            for i, (owner, rows) in enumerate(players)
+        ]
+        for aim in (aims := writer.general(own, [owner for owner, _ in players])):
             names = [writer.world.agents[players[i][0]].name for i in aim.members]
             self.blocks.append(
-                Equation(("maximise", aim.parts["body"]), f"for {_list(names)}" * (len(aims) > 1))
+                Equation(("maximise", aim.parts["body"]), _for(names, aim, aims) * (len(aims) > 1))
             )
         for lines in families:
             is_constraint = symbol_of(lines[0]).kind == Kind.MULTIPLIER
-            for line in lines if is_constraint else _limits(lines):
+            decided = [line for line in lines if line.decided]
+            for line in (those := lines if is_constraint else _reduced(decided, ("lower", "upper", "fixed"))):
                 tokens = _constraint(line) if is_constraint else _within_limits(line)
-                self.blocks.append(
-                    Equation(tokens, self._scope(line, lines if is_constraint else _limits(lines)))
-                )
+                self.blocks.append(Equation(tokens, self._scope(line, those, _members(lines))))
 
     def _conditions(self, families: list[list[Line]], heading: bool) -> None:
         self.blocks += [Heading("Conditions", 2)] * (heading and bool(families))
         for lines in families:
-            stated = set()
-            for line in lines:
-                for tokens in _complementarity(line):
-                    if tokens in stated and (line.when or tokens[2] != line.unknown):
-                        continue
-                    stated.add(tokens)
+            rents = _reduced([line for line in lines if {"lower", "upper"} <= line.parts.keys()], ("upper",))
+            moving = [line for line in lines if "fixed" not in line.parts]
+            for those, state, whole in ((lines, _complementarity, lines), (rents, _upper_bound, moving)):
+                everyone = _members(whole)
+                for line in those:
                     self.count += 1
-                    self.blocks.append(Equation(tokens, self._scope(line, lines), self.count))
+                    self.blocks.append(Equation(state(line), self._scope(line, those, everyone), self.count))
                     for member in line.members:
                         self.numbers[member].append(self.count)
 
-    def _scope(self, line: Line, variants: list[Line]) -> str:
-        symbol, items, members = symbol_of(line), self.writer.world.items, self.writer.rows.members
+    def _scope(self, line: Line, variants: list[Line], everyone: set[int]) -> str:
+        symbol, items, rows = symbol_of(line), self.writer.world.items, self.writer.rows
         indices = [*symbol.index, *["t"] * (bool(symbol.time) and not line.when)]
         scope = [f"∀ {', '.join(indices)}"] * bool(indices) + [f"t = {line.when}"] * bool(line.when)
-        if set(line.members) != {member for variant in variants for member in variant.members}:
-            names = ["/".join(str(items.all[i].key) for i in members[m][0].items) for m in line.members]
-            scope.append(f"for {_list(names)}")
+        if symbol.time and not line.when:
+            periods = np.concatenate([rows.period[rows.members[member][1]] for member in line.members])
+            if len(lacking := np.setdiff1d(np.arange(rows.timeline.count), periods)):
+                scope.append(f"none in period {names_of(rows.timeline.names(lacking))}")
+        if set(line.members) != everyone:
+            names = ["/".join(str(items.all[i].key) for i in rows.members[m][0].items) for m in line.members]
+            general = [variant for variant in variants if not variant.when]
+            scope.append(_for(names, line, general if _members(general) == everyone else []))
         return "; ".join(scope)
 
     def _programme(self) -> None:
@@ -132,7 +140,7 @@ class Document:
             return
         member = self.writer.rows.member
         rows = sorted({number for m in set(member[qp.multipliers].tolist()) for number in self.numbers[m]})
-        self.blocks.append(Equation(("maximise", reduce(union, objective_of(self.writer, qp), _ZERO))))
+        self.blocks.append(Equation(("maximise", objective_of(self.writer, qp))))
         listed = ", ".join(f"({number})" for number in rows)
         self.blocks.append(
             "subject to the bounds on the variables"
@@ -149,14 +157,28 @@ class Document:
             )
 
 
-def _limits(lines: list[Line]) -> list[Line]:
-    """The variants of a variable's bounds alone."""
-    bare = (
-        Line(v.unknown, {k: p for k, p in v.parts.items() if k != "body"}, v.members, v.when) for v in lines
-    )
-    variants = merged(line for line, whole in zip(bare, lines, strict=True) if whole.decided)
-    usual = [line.parts for line in variants if not line.when]
-    return [line for line in variants if not line.when or line.parts not in usual]
+def _members(lines: list[Line]) -> set[int]:
+    return {member for line in lines for member in line.members}
+
+
+def _for(names: Sequence[object], line: Line, variants: list[Line]) -> str:
+    """Whom a line is for. The commonest of some `variants` that cover everyone need not list many."""
+    commonest = max(variants, key=lambda variant: len(variant.cases), default=None)
+    return "for the rest" if line is commonest and len(names) > 5 else f"for {names_of(names)}"
+
+
+def _reduced(lines: list[Line], names: Sequence[str]) -> list[Line]:
+    """The variants of some parts of a family's lines, where they still differ."""
+    usual: dict[int, Any] = {}
+    variants: dict[Any, Line] = {}
+    for line in lines:
+        parts = {name: part for name, part in line.parts.items() if name in names}
+        if not line.when:
+            usual |= dict.fromkeys(line.members, parts)
+        if cases := [case for case in line.cases if not line.when or usual.get(case.member) != parts]:
+            variant = variants.setdefault((line.when, *parts.items()), replace(line, parts=parts, cases=[]))
+            variant.cases.extend(cases)
+    return list(variants.values())
 
 
 def _within_limits(line: Line) -> tuple[Polynomial | str, ...]:
@@ -174,22 +196,33 @@ def _constraint(line: Line) -> tuple[Polynomial | str, ...]:
     return -uses, relation, Polynomial(tuple(term for term in terms if term[1] > 0)), ":", line.unknown
 
 
-def _complementarity(line: Line) -> Iterator[tuple[Polynomial | str, ...]]:
+def _complementarity(line: Line) -> tuple[Polynomial | str, ...]:
     """As papers print it: an upper bound beside a lower one gets a multiplier, and a condition of its own."""
     parts, z = line.parts, line.unknown
     if "fixed" in parts:
-        yield z, "=", parts["fixed"]
-    elif "lower" in parts and "upper" in parts:
-        symbol = symbol_of(line)
-        rent = of(symbol._replace(kind=Kind.MULTIPLIER, name=f"{symbol.name}.upper"))
-        yield parts["lower"], "≤", z, "⟂", parts["body"] + rent, "≥", _ZERO
-        yield _ZERO, "≤", rent, "⟂", parts["upper"] + -z, "≥", _ZERO
-    elif "lower" in parts:
-        yield parts["lower"], "≤", z, "⟂", parts["body"], "≥", _ZERO
-    elif "upper" in parts:
-        yield parts["upper"], "≥", z, "⟂", parts["body"], "≤", _ZERO
-    else:
-        yield z, "free", "⟂", parts["body"], "=", _ZERO
+        return z, "=", parts["fixed"]
+    if "lower" in parts:
+        return (
+            parts["lower"],
+            "≤",
+            z,
+            "⟂",
+            parts["body"] + (_rent(line) if "upper" in parts else _ZERO),
+            "≥",
+            _ZERO,
+        )
+    if "upper" in parts:
+        return parts["upper"], "≥", z, "⟂", parts["body"], "≤", _ZERO
+    return z, "free", "⟂", parts["body"], "=", _ZERO
+
+
+def _upper_bound(line: Line) -> tuple[Polynomial | str, ...]:
+    return _ZERO, "≤", _rent(line), "⟂", line.parts["upper"] + -line.unknown, "≥", _ZERO
+
+
+def _rent(line: Line) -> Polynomial:
+    symbol = symbol_of(line)
+    return of(symbol._replace(kind=Kind.MULTIPLIER, name=f"{symbol.name}.upper"))
 
 
 def _chosen(agents: list[Agent], only: str | None) -> list[Agent]:
@@ -199,8 +232,3 @@ def _chosen(agents: list[Agent], only: str | None) -> list[Agent]:
             "agent", f'none is called "{only}"', suggest(only, [agent.name for agent in agents])
         )
     return chosen
-
-
-def _list(names: Sequence[object]) -> str:
-    distinct = list(dict.fromkeys(map(str, names)))
-    return listed(distinct, 4 if len(distinct) > 5 else 5)

@@ -5,11 +5,12 @@ from collections.abc import Sequence
 from equigrid.errors import InputError, suggest
 from equigrid.framework.declaring.agent import Agent
 from equigrid.framework.declaring.periods import Periods
-from equigrid.framework.explain.algebra import Kind, Polynomial, symbols
+from equigrid.framework.explain.algebra import Kind, Polynomial, symbols, varies
 from equigrid.framework.explain.data import declare_in_symbols
 from equigrid.framework.explain.document import Block, Document, Equation, Heading
 from equigrid.framework.explain.lines import Writer
 from equigrid.framework.explain.notation import Latex, Text
+from equigrid.framework.explain.time import MOST_WRITTEN
 
 _NOTATIONS = {"text": Text(), "latex": Latex()}
 
@@ -35,17 +36,23 @@ def _key(writer: Writer, blocks: list[Block]) -> list[Block]:
         f"The model has {writer.problem.size:,} conditions.",
         "The sign ⟂ says that both sides hold, at least one with equality. λ is a multiplier. Conditions and "
         "multipliers that belong to a period are per hour: they are divided by its weight.",
-        "A sum runs over the items that its line concerns. A term is absent where its variable or constraint "
-        "does not exist, or its datum is 0. Past either end of the horizon it is absent too, unless the item "
-        "is cyclic.",
+        "A line for some periods takes the place of the general line in those. A term is absent where its "
+        "variable, constraint or datum does not exist, as past either end of the horizon. A sum runs over "
+        "all items of its kind within its limits. A plant or other part goes with the agent that owns it.",
     ]
     if any(s.name == "conduct" for s in used):
         key.append(
             "The term in conduct is the revenue that a strategic trader expects to lose by moving the price. "
             "It guides the trader's choice, but is never paid."
         )
-    if any(s.time == "t′" for s in used):
-        key.append("t′ is the one period that an item concerns.")
-    if any(abs(number) == float("inf") for _, number in terms):
-        key.append("κ stands for any number that differs between periods or items, and was given no name.")
+    if any("′" in s.name for s in used if s.kind != Kind.SUM):
+        key.append("A name with ′ is another quantity than that without.")
+    if any(s.time.startswith("t′") for s in used):
+        key.append("t′ is the last period that an item concerns.")
+    if any(map(varies, formulas)):
+        key.append(
+            "κ stands for any number, 0 included, that differs between periods or items and has no name."
+        )
+    if writer.timeline.sampled:
+        key.append(f"Where no formula fits many periods, a line was written from {MOST_WRITTEN} of them.")
     return key

@@ -1,59 +1,160 @@
-"""From named items to indices: the plant `dam` becomes g, its node becomes node(g), and others are summed."""
+"""From named items to indices: the plant `dam` becomes g, its node becomes node(g), and others are summed.
+
+A sum that would take in more items than it should is limited to a set. Failing that, its items are named.
+"""
 
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import reduce
 
-from equigrid.framework.explain.algebra import Kind, Polynomial, Product, Symbol, multiply, respell, symbols
-from equigrid.framework.explain.items import MARKET, PLACE, Items
-from equigrid.framework.explain.merging import union
+from equigrid.framework.explain.algebra import (
+    Call,
+    Factor,
+    Kind,
+    Polynomial,
+    Product,
+    Symbol,
+    multiply,
+    split_sums,
+    symbols,
+    total,
+    varies,
+)
+from equigrid.framework.explain.items import MARKET, PLACE, Items, names_of
+from equigrid.framework.explain.merging import Line, union
+from equigrid.framework.explain.values import TIME_LETTERS, Case, Values
+
+Groups = dict[Product, Polynomial]
+"""Each product with indices, and the terms with named items that it stands for."""
 
 
-def with_indices(
-    polynomial: Polynomial, items: Items, bound: tuple[int, ...], owner: str | None
-) -> Polynomial:
-    """A row of the `bound` items. In an agent's row, another's lone variable or price keeps its name."""
+def with_indices(lines: Sequence[Line], owners: Sequence[str | None], values: Values) -> list[Line]:
+    """The lines of a family. In the line of an agent, its `owner`, another's lone variable keeps its name."""
+    items, summed = values.items, defaultdict[tuple[Product, str], set[int]](set)
+    rows = [
+        (_grouped(part, items, line.cases[0].letters, owner, summed), line.cases[0], name)
+        for line, owner in zip(lines, owners, strict=True)
+        for name, part in line.parts.items()
+    ]
+
+    def is_true(general: Product, groups: Groups, pattern: Product, case: Case) -> bool:
+        terms = groups.get(pattern, Polynomial())
+        formula = _as_one(general, terms)
+        return varies(formula) or values.vanishes(formula + -terms, [case])
+
+    limited, failing = {}, set()
+    sums = {(name, pattern) for groups, _, name in rows for pattern in groups if _has_sums(pattern)}
+    for name, pattern in sums:
+        those = [(i, groups, case) for i, (groups, case, part) in enumerate(rows) if part == name]
+        if not all(is_true(pattern, groups, pattern, case) for _, groups, case in those):
+            general = limited[pattern] = _limited(pattern, items, summed)
+            failing |= {
+                (i, pattern)
+                for i, g, case in those
+                if pattern in g and not is_true(general, g, pattern, case)
+            }
+
+    def indexed(row: int) -> Polynomial:
+        groups, case, _ = rows[row]
+        return total(
+            _by_name(terms, items, case.letters) if (row, p) in failing else _as_one(limited.get(p, p), terms)
+            for p, terms in groups.items()
+        )
+
+    parts = map(indexed, range(len(rows)))
+    return [replace(line, parts={name: next(parts) for name in line.parts}) for line in lines]
+
+
+def _as_one(pattern: Product, terms: Polynomial) -> Polynomial:
+    """The pattern with the terms' number, which is marked as varying if they differ in it."""
+    numbers = {number for _, number in terms.terms} or {1.0}
+    return reduce(union, (Polynomial(((pattern, number),)) for number in numbers))
+
+
+def _has_sums(product: Product) -> bool:
+    return any(s.kind == Kind.SUM and s.name not in TIME_LETTERS for s in symbols(product))
+
+
+def _limited(pattern: Product, items: Items, summed: dict[tuple[Product, str], set[int]]) -> Product:
+    """The pattern with its sums limited to the items that it stands for: to parts, rather than owners."""
+    markers, factors = split_sums(pattern)
+    sets = {marker: sorted(summed[pattern, marker.name]) for marker in markers}
+    partial = [m for m, own in sets.items() if 0 < len(own) < len(items.of_letter(m.name))]
+
+    def limit(marker: Symbol) -> Symbol:
+        if marker not in ([m for m in partial if not items.is_agent(sets[m][0])] or partial):
+            return marker
+        names = names_of([f"‘{items.all[item].key}’" for item in sets[marker]])
+        return marker._replace(index=(*marker.index, f"{marker.name}∈{{{names}}}"), items=tuple(sets[marker]))
+
+    return multiply([*factors, *((limit(marker), 1) for marker in markers)])
+
+
+def _by_name(terms: Polynomial, items: Items, letters: dict[str, int]) -> Polynomial:
+    known = {item: letter for letter, item in letters.items()}
+    return total(Polynomial(((_Scope(items, known, lambda *_: True).spell(p), n),)) for p, n in terms.terms)
+
+
+def _grouped(
+    polynomial: Polynomial,
+    items: Items,
+    letters: dict[str, int],
+    owner: str | None,
+    summed: dict[tuple[Product, str], set[int]],
+) -> Groups:
+    """`summed` gathers the items that each sum of each pattern has stood for."""
     mentions: defaultdict[str, set[tuple[int, ...]]] = defaultdict(set)
     for symbol in (s for product, _ in polynomial.terms for s in symbols(product)):
         mentions[symbol.name].add(symbol.items)
-
-    places = [items.all[item].key for item in bound if items.all[item].kind == PLACE]
+    known = {item: letter for letter, item in reversed(letters.items())}
+    places = [items.all[item].key for item in known if items.all[item].kind == PLACE]
 
     def keeps_name(item: int, symbol: Symbol) -> bool:
-        if any(items.all[item].fields_naming(place) for place in places):
+        if owner is None or any(items.all[item].fields_naming(place) for place in places):
             return False
-        lone = len(mentions[symbol.name] - {bound}) == 1 and items.is_foreign(items.all[item], owner or "")
-        return owner is not None and (symbol.kind == Kind.PRICE or lone)
+        others = [each for each in mentions[symbol.name] if not known.keys() >= set(each)]
+        return symbol.kind == Kind.PRICE or (len(others) == 1 and items.is_foreign(items.all[item], owner))
 
-    spelt = [
-        (_Scope(items, bound, keeps_name).spell(product), number) for product, number in polynomial.terms
-    ]
-    numbers: dict[Product, list[Polynomial]] = {}
-    for product, number in dict.fromkeys(spelt):
-        numbers.setdefault(product, []).append(Polynomial(((product, number),)))
-    return Polynomial(tuple(sorted(reduce(union, alike).terms[0] for alike in numbers.values())))
+    groups: defaultdict[Product, list[tuple[Product, float]]] = defaultdict(list)
+    for term in polynomial.terms:
+        scope = _Scope(items, known, keeps_name)
+        groups[pattern := scope.spell(term[0])].append(term)
+        for marker, item in scope.sums.items():
+            summed[pattern, marker.name].add(item)
+    return {pattern: Polynomial(tuple(terms)) for pattern, terms in groups.items()}
 
 
 class _Scope:
-    """The indices of one product."""
+    """The indices of one product, beyond those that are `known` around it."""
 
     def __init__(
-        self, items: Items, bound: tuple[int, ...], keeps_name: Callable[[int, Symbol], bool]
+        self, items: Items, known: dict[int, str], keeps_name: Callable[[int, Symbol], bool]
     ) -> None:
-        self.items, self.keeps_name = items, keeps_name
-        self.known = {item: items.letter(item) for item in bound}
-        self.sums: list[Symbol] = []
+        self.items, self.known, self.keeps_name = items, dict(known), keeps_name
+        self.sums: dict[Symbol, int] = {}
 
     def spell(self, product: Product) -> Product:
+        """A sum stands before the product, unless it adds up several items within a bracket."""
+        outer = {item for factor, _ in product if isinstance(factor, Symbol) for item in factor.items}
+        inner = {item for symbol in symbols(product) for item in symbol.items} - outer - self.known.keys()
+        kinds = [self.items.all[item].kind for item in inner]
+        outer |= inner if len(set(kinds)) == len(kinds) else set()
         # Variables come first, because they settle the indices that prices and data then refer to.
         for symbol in sorted(symbols(product), key=lambda s: (s.kind < Kind.VARIABLE, s.kind == Kind.PRICE)):
             for item in symbol.items:
-                if item not in self.known:
+                if item in outer and item not in self.known:
                     self.known[item] = self._related(item) or self._named(item, symbol) or self._summed(item)
-        spelt = respell(
-            product, lambda s: s._replace(items=(), index=s.index + tuple(self.known[i] for i in s.items))
-        )
-        return multiply([*spelt, *((marker, 1) for marker in self.sums)])
+        return multiply([*((self._factor(f), n) for f, n in product), *((marker, 1) for marker in self.sums)])
+
+    def _factor(self, factor: Factor) -> Factor:
+        if isinstance(factor, Call):
+            return factor._replace(operands=tuple(map(self._operand, factor.operands)))
+        return factor._replace(items=(), index=factor.index + tuple(self.known[i] for i in factor.items))
+
+    def _operand(self, operand: Polynomial) -> Polynomial:
+        spelt = ((_Scope(self.items, self.known, self.keeps_name).spell(p), n) for p, n in operand.terms)
+        return reduce(union, (Polynomial((term,)) for term in dict.fromkeys(spelt)), Polynomial())
 
     def _related(self, number: int) -> str | None:
         item = self.items.all[number]
@@ -78,7 +179,7 @@ class _Scope:
         limits = [
             f"{field}({letter})={index}" for key, index in places for field in item.fields_naming(key)[:1]
         ]
-        self.sums.append(Symbol(Kind.SUM, letter, tuple(limits[:1])))
+        self.sums[Symbol(Kind.SUM, letter, tuple(limits[:1]))] = number
         return letter
 
     def _is_place(self, number: int) -> bool:

@@ -4,7 +4,8 @@ import re
 from collections import defaultdict
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
-from string import ascii_lowercase
+from functools import cached_property
+from string import ascii_letters
 from typing import Any
 
 from equigrid.framework.changes import walk
@@ -12,8 +13,15 @@ from equigrid.framework.declaring.agent import Agent
 from equigrid.framework.declaring.market import Market
 from equigrid.framework.declaring.statement import index_key
 from equigrid.framework.deriving.family import Family
+from equigrid.framework.text import listed
 
 PLACE, MARKET = "node", "market"
+
+
+def names_of(names: Sequence[object]) -> str:
+    """All the names, unless they are very many."""
+    distinct = list(dict.fromkeys(map(str, names)))
+    return listed(distinct, 20 if len(distinct) <= 20 else 4)
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,10 +32,16 @@ class Item:
     key: Hashable
     holder: Any = None
 
+    @cached_property
+    def names(self) -> list[tuple[str, str]]:
+        """Each of the holder's fields that could name a place, with that name."""
+        fields = vars(self.holder).items() if self.holder else ()
+        plain = ((f, v) for f, v in fields if isinstance(v, str | int | tuple) and not next(walk(v), None))
+        return [(field, str(value)) for field, value in plain if field != "name"]
+
     def fields_naming(self, key: Hashable) -> list[str]:
         """The holder's fields, such as `node`, that name a place."""
-        fields = vars(self.holder).items() if self.holder else ()
-        return [f for f, v in fields if f != "name" and isinstance(v, str | int | tuple) and str(v) == key]
+        return [field for field, name in self.names if name == key]
 
 
 class Items:
@@ -38,12 +52,18 @@ class Items:
         self.letters: dict[str, str] = {}
         self._agents = {agent.label: agent for agent in agents}
         self._numbers: dict[tuple[str, Hashable], int] = {}
+        self._named: defaultdict[str, list[int]] = defaultdict(list)
+        self._of_kind: defaultdict[str, list[int]] = defaultdict(list)
+        self._at: defaultdict[tuple[str, str, str], list[int]] = defaultdict(list)
+        self._parts: dict[tuple[int, str], set[int] | None] = {}
         self._places = {str(place) for a in agents if isinstance(a, Market) for place in a.places} - {"None"}
         self._holdings: defaultdict[str, dict[str, dict[Any, Any]]] = defaultdict(dict)
+        self._owning: set[tuple[str, str]] = set()
         if len(self._places) > 1:
             self._letter(PLACE)
         for agent in agents:
             for holder in walk(agent):
+                self._owning.add((agent.kind, holder.kind))
                 for owner in (agent.label, ""):
                     self._holdings[owner].setdefault(holder.kind, {})[index_key(holder.name)] = holder
 
@@ -99,9 +119,37 @@ class Items:
 
     def _item(self, kind: str, key: Hashable, holder: Any = None) -> tuple[int]:
         if (kind, key) not in self._numbers:
-            self._numbers[kind, key] = len(self.all)
+            self._numbers[kind, key] = number = len(self.all)
             self.all.append(Item(kind, key, holder))
+            self._named[str(key)].append(number)
+            self._of_kind[kind].append(number)
+            for field, value in self.all[number].names:
+                self._at[kind, field, value].append(number)
         return (self._numbers[kind, key],)
+
+    def named(self, key: Hashable) -> list[int]:
+        return self._named.get(str(key), [])
+
+    def of_letter(self, letter: str) -> list[int]:
+        """All the items that a letter, primed or not, runs over."""
+        return self._of_kind[self._kind(letter)]
+
+    def at(self, letter: str, field: str, place: int) -> list[int]:
+        """Those of them whose `field` names this place."""
+        return self._at.get((self._kind(letter), field, str(self.all[place].key)), [])
+
+    def parts_of(self, agent: int, letter: str) -> set[int] | None:
+        """Those of them that are an agent's own. None if no agent of its kind has any."""
+        kind, owner = self._kind(letter), self.all[agent]
+        if (agent, kind) not in self._parts:
+            holders = self._holdings[owner.holder.label].get(kind, {}).values()
+            has_any = kind != owner.kind and (owner.kind, kind) in self._owning
+            own = {item for holder in holders for item in self.of_holder(holder)}
+            self._parts[agent, kind] = own if has_any else None
+        return self._parts[agent, kind]
+
+    def _kind(self, letter: str) -> str:
+        return next((kind for kind, known in self.letters.items() if known == letter[0]), "")
 
     def is_agent(self, item: int) -> bool:
         return isinstance(self.all[item].holder, Agent)
@@ -115,6 +163,6 @@ class Items:
 
     def _letter(self, kind: str) -> str:
         if kind not in self.letters:
-            free = (c for c in kind.lower() + ascii_lowercase if c in ascii_lowercase and c not in "to")
+            free = (c for c in kind.lower() + ascii_letters if c in ascii_letters and c not in "toT")
             self.letters[kind] = next((c for c in free if c not in self.letters.values()), "x")
         return self.letters[kind]

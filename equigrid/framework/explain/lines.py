@@ -1,120 +1,133 @@
 """One line for each family of conditions, however many periods and items it has."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, replace
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
+
+import numpy as np
 
 from equigrid.framework.declaring.market import Market
 from equigrid.framework.deriving.kkt import NOBODY
 from equigrid.framework.explain.algebra import Polynomial, Symbol, constant, of
 from equigrid.framework.explain.data import SymbolicWorld, formula_of
 from equigrid.framework.explain.indices import with_indices
-from equigrid.framework.explain.merging import blurred, compatible, nested, union, within
+from equigrid.framework.explain.items import names_of
+from equigrid.framework.explain.merging import Line, merged
 from equigrid.framework.explain.rows import Rows
+from equigrid.framework.explain.values import Case
 from equigrid.framework.pyomo_compat import stated_bounds
+from equigrid.solvers.mcp import Mask
 
-_MOST_VARIANTS = 6
-
-
-@dataclass(frozen=True)
-class Line:
-    """`parts` holds the condition's `body`, and any of the unknown's `lower` and `upper` or `fixed` value.
-
-    It holds for the `members`, by their position in `Rows.members`, in the period `when` or in all.
-    """
-
-    unknown: Polynomial
-    parts: dict[str, Polynomial]
-    members: tuple[int, ...]
-    when: str = ""
-    decided: bool = False
-
-    def agrees(self, other: "Line", test: Callable[[Polynomial, Polynomial], bool]) -> bool:
-        same_unknown = self.unknown == other.unknown and self.decided == other.decided
-        alike = same_unknown and self.parts.keys() == other.parts.keys()
-        return alike and all(test(part, other.parts[name]) for name, part in self.parts.items())
-
-    def joined(self, other: "Line") -> "Line":
-        parts = {name: union(part, other.parts[name]) for name, part in self.parts.items()}
-        return replace(self, parts=parts)
-
-
-def merged(lines: Iterable[Line]) -> list[Line]:
-    """As few lines as say the same. If plain numbers keep too many apart, those are shown as varying."""
-    lines = list(lines)
-    vague = (replace(line, parts={name: blurred(p) for name, p in line.parts.items()}) for line in lines)
-    return _merged(lines, compatible, _MOST_VARIANTS) or _merged(vague, lambda *_: True, math.inf)
-
-
-def _merged(lines: Iterable[Line], test: Callable[[Polynomial, Polynomial], bool], most: float) -> list[Line]:
-    variants: list[Line] = []
-    members: list[list[int]] = []
-    for line in lines:
-        i = next(
-            (i for i, v in enumerate(variants) if v.when == line.when and v.agrees(line, test)), len(variants)
-        )
-        if i == len(variants):
-            variants.append(line)
-            members.append([])
-        elif variants[i].parts != line.parts:
-            variants[i] = variants[i].joined(line)
-        members[i] += line.members
-        if sum(not variant.when for variant in variants) > most:
-            return []
-    whole = [replace(line, members=tuple(its)) for line, its in zip(variants, members, strict=True)]
-    return sorted(whole, key=lambda line: bool(line.when))
+_MOST_VARIANTS = 10
 
 
 class Writer:
-    """Writes the lines of single members."""
+    """Writes each member's lines with its items named, and then those of its family with indices."""
 
     def __init__(self, world: SymbolicWorld) -> None:
-        self.world, self.rows = world, Rows(world)
+        self.world, self.rows, self.values = world, Rows(world), world.values
         self.problem, self.timeline = self.rows.problem, self.rows.timeline
+        self._forms: dict[int, list[Line]] = {}
 
-    def indexed(self, polynomial: Polynomial, owner: str, bound: tuple[int, ...] = ()) -> Polynomial:
-        speaker = None if isinstance(self.world.agents.get(owner), Market) else owner
-        return with_indices(polynomial, self.world.items, bound + self.world.items.of_agent(owner), speaker)
+    def families(self, members: Sequence[int]) -> list[list[Line]]:
+        """The lines of these members, family by family: the general ones, then those for some periods."""
+        families: defaultdict[Polynomial, list[Line]] = defaultdict(list)
+        for member in members:
+            usual, *others = self.forms(member)
+            families[usual.unknown] += [
+                usual,
+                *(
+                    replace(line, when=names_of(self.timeline.names(line.cases[0].periods)))
+                    for line in others
+                ),
+            ]
+        return [
+            self.general(lines, [self.owner(line.members[0]) for line in lines])
+            for lines in families.values()
+        ]
 
-    def lines(self, member: int) -> Iterator[Line]:
-        """The member's usual line, and then those of the periods that it does not cover."""
-        positions = self.rows.members[member][1]
-        at = dict(zip(self.rows.period[positions].tolist(), positions.tolist(), strict=True))
-        fixed = bool((self.problem.mcp.lower[positions] == self.problem.mcp.upper[positions]).all())
-        periods = sorted(at)
-        first, *others = self.timeline.inner(periods)
-        usual, unusual = self._line(at[first], fixed), []
-        for t in others:
-            if usual.agrees(line := self._line(at[t], fixed), nested):
-                usual = usual.joined(line)
-            else:
-                unusual.append(replace(line, when=self.timeline.name(t)))
-        yield usual
-        yield from unusual
-        for t in self.timeline.ends(periods):
-            if not (line := self._line(at[t], fixed)).agrees(usual, within):
-                yield replace(line, when=self.timeline.name(t))
+    def general(self, lines: Sequence[Line], owners: Sequence[str]) -> list[Line]:
+        """As few lines with indices as say the same as these."""
+        speakers = [None if isinstance(self.world.agents.get(owner), Market) else owner for owner in owners]
+        by_time: defaultdict[str, list[Line]] = defaultdict(list)
+        for line in with_indices(lines, speakers, self.values):
+            by_time[line.when].append(line)
+        return [line for those in by_time.values() for line in merged(those, self.values, _MOST_VARIANTS)]
 
-    def _line(self, unknown: int, fixed: bool) -> Line:
-        symbol, family = self.rows.symbol(unknown), self.problem.family_at(unknown)
-        element = (
-            None
-            if family.kind == "multiplier"
-            else family.component[family.keys[unknown - family.span.start]]
+    def owner(self, member: int) -> str:
+        return self.problem.family_at(self.rows.members[member][1][0]).owner
+
+    def letters(self, owner: str, bound: tuple[int, ...] = ()) -> dict[str, int]:
+        """A letter for each of the `bound` items in order, and for their owner if it is not among them."""
+        letters: dict[str, int] = {}
+        for item in (*bound, *(agent for agent in self.world.items.of_agent(owner) if agent not in bound)):
+            letter = self.world.items.letter(item)
+            letters[letter + "′" * sum(known[0] == letter for known in letters)] = item
+        return letters
+
+    def forms(self, member: int) -> list[Line]:
+        """The member's commonest line, and then those of the periods in which that is not true."""
+        if member not in self._forms:
+            self._forms[member] = self._write(member)
+        return self._forms[member]
+
+    def _write(self, member: int) -> list[Line]:
+        (symbol, positions), mcp = self.rows.members[member], self.problem.mcp
+        positions = positions[np.argsort(self.rows.period[positions])]
+        periods, letters = self.rows.period[positions], self.letters(self.owner(member), symbol.items)
+        case, fixed = (
+            Case(member, periods, letters),
+            bool((mcp.lower[positions] == mcp.upper[positions]).all()),
         )
-        (lower,), (upper,) = ([None], [None]) if element is None else stated_bounds([element])
+        name = of(
+            symbol._replace(
+                items=(), index=tuple(letters)[: len(symbol.items)], time="t" * int(periods[0] >= 0)
+            )
+        )
+        decided = self.problem.game.decider[positions] != NOBODY
+        targets = (
+            {"fixed": mcp.upper[positions]}
+            if fixed
+            else {
+                "lower": mcp.lower[positions],
+                "upper": mcp.upper[positions],
+                "body": self.rows.hourly[positions],
+            }
+        )
+
+        def write(period: int) -> Line:
+            place = int(np.searchsorted(periods, period))
+            return Line(name, self._parts(int(positions[place]), fixed), [case], decided=bool(decided[place]))
+
+        def fits(line: Line) -> Mask:
+            true = decided == line.decided
+            for part, target in targets.items():
+                true &= (
+                    self.values.matches(line.parts[part], case, target)
+                    if part in line.parts
+                    else np.isinf(target)
+                )
+            return true
+
+        if periods[0] < 0:
+            own = self.rows.own_period(int(positions[0]))
+            return [replace(write(-1), cases=[Case(member, np.array([max(own, 0)]), letters)])]
+        return self.timeline.forms(periods, write, fits)
+
+    def _parts(self, unknown: int, fixed: bool) -> dict[str, Polynomial]:
+        family, period = self.problem.family_at(unknown), int(self.rows.period[unknown])
+        lower = upper = None
+        if family.kind != "multiplier":
+            (lower,), (upper,) = stated_bounds([family.component[family.keys[unknown - family.span.start]]])
         limits = {"lower": (self.problem.mcp.lower, lower), "upper": (self.problem.mcp.upper, upper)}
         parts = {
-            name: self.timeline.spell(_bound(values[unknown], stated), symbol.period)
+            name: self.timeline.spell(_bound(values[unknown], stated), period)
             for name, (values, stated) in limits.items()
             if math.isfinite(values[unknown])
         }
-        parts = {"fixed": parts["upper"]} if fixed else parts | {"body": self.rows.condition(unknown)}
-        spelt = {name: self.indexed(part, family.owner, symbol.items) for name, part in parts.items()}
-        name = self.indexed(self.timeline.spell(of(symbol), symbol.period), family.owner, symbol.items)
-        decided = self.problem.game.decider[unknown] != NOBODY
-        return Line(name, spelt, (int(self.rows.member[unknown]),), decided=bool(decided))
+        return {"fixed": parts["upper"]} if fixed else parts | {"body": self.rows.condition(unknown)}
 
 
 def _bound(value: float, stated: Any) -> Polynomial:

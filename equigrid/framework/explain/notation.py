@@ -6,7 +6,16 @@ import textwrap
 from collections.abc import Iterable, Sequence
 from itertools import groupby
 
-from equigrid.framework.explain.algebra import Call, Factor, Kind, Polynomial, Product, Symbol, symbols
+from equigrid.framework.explain.algebra import (
+    Call,
+    Factor,
+    Kind,
+    Polynomial,
+    Product,
+    Symbol,
+    split_sums,
+    symbols,
+)
 from equigrid.framework.explain.document import Block, Equation, Heading
 from equigrid.framework.text import latex, printable
 
@@ -69,7 +78,7 @@ class Text:
         return f"{base}^{exponent}" if exponent.replace(".", "").isalnum() else f"{base}^({exponent})"
 
     def sum(self, marker: Symbol) -> str:
-        return f"Σ[{': '.join((marker.name, *marker.index))}]"
+        return f"Σ[{marker.name}{': ' * bool(marker.index)}{', '.join(marker.index)}]"
 
     def symbol(self, symbol: Symbol) -> str:
         index = ",".join(filter(None, (*symbol.index, symbol.time)))
@@ -106,7 +115,8 @@ class Latex(Text):
         return f"{base}{'{}' * base.endswith('}')}^{{{exponent}}}"
 
     def sum(self, marker: Symbol) -> str:
-        return rf"\sum_{{{':'.join(map(self._index, (marker.name, *marker.index)))}}}"
+        limits = ",".join(map(self._index, marker.index))
+        return rf"\sum_{{{self._index(marker.name)}{':' * bool(limits)}{limits}}}"
 
     def symbol(self, symbol: Symbol) -> str:
         index = ",".join(map(self._index, filter(None, (*symbol.index, symbol.time))))
@@ -116,10 +126,12 @@ class Latex(Text):
         return f"{letter}_{{{index}}}" if index else letter
 
     def _index(self, index: str) -> str:
+        if limit := re.fullmatch(r"(.′*)∈\{(.*)\}", index, re.DOTALL):
+            return rf"{self._index(limit[1])}\in\{{{self._index(limit[2])}\}}"
         if "‘" in index:
             return self.word(index)
         spelt = re.sub(r"\w{2,}(?=\()", lambda field: self.word(field[0]), index)
-        return spelt.replace("′", "'").replace("−", "-").replace("τ", r"\tau")
+        return spelt.translate(_IN_AN_INDEX)
 
     def document(self, title: str, blocks: Iterable[Block]) -> str:
         lines = [_PREAMBLE, rf"\section*{{{latex(title)}}}"]
@@ -137,6 +149,7 @@ class Latex(Text):
         return "\n".join([*lines, r"\end{document}", ""])
 
 
+_IN_AN_INDEX = str.maketrans({"′": "'", "−": "-", "τ": r"\tau{}", "σ": r"\sigma{}", "…": r"\dots{}"})
 _TOKENS = {
     "≤": r"\le",
     "≥": r"\ge",
@@ -156,7 +169,7 @@ $\displaystyle #2$\quad{\footnotesize #3}\par}}
 
 
 def _sums(product: Product) -> list[Symbol]:
-    return [factor for factor, _ in product if isinstance(factor, Symbol) and factor.kind == Kind.SUM]
+    return split_sums(product)[0]
 
 
 def _rank(product: Product) -> int:
