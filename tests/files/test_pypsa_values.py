@@ -182,8 +182,11 @@ def test_what_has_no_effect_is_said(n):
         assert words in said
 
 
-def test_a_sound_network_draws_no_note(n):
-    assert not notes(n)
+def test_a_sound_network_draws_no_note_and_a_misnamed_file_does(n, tmp_path):
+    n.export_to_csv_folder(tmp_path)
+    assert not notes(n) and not notes(tmp_path)
+    (tmp_path / "loads-p_set.csv").rename(tmp_path / "loads_p_set.csv")
+    assert "no effect: loads_p_set.csv" in notes(tmp_path)
 
 
 def test_labels_are_kept_and_change_nothing(n, tmp_path):

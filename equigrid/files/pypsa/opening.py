@@ -15,6 +15,8 @@ from equigrid.errors import EquigridError, InputError, how_to_install
 from equigrid.files.limits import CELLS, UNPACKED_SIZE, check_file
 from equigrid.framework.text import listed, plain
 
+_NOT_COMPONENTS = ("network", "snapshots", "investment_periods", "scenarios")
+
 # Warnings that say nothing of the optimum, or of which the reader has a closer account of its own.
 _BESIDE_THE_POINT = re.compile(
     "from PyPSA version|carriers which are not defined|have zero %s|smaller maximum than minimum|NaN"
@@ -33,7 +35,7 @@ def opened(source: Any, place: str, notes: list[str]) -> Iterator[Any]:
     # Unless told not to, the library asks a server for its latest version whenever it reads a file.
     with pypsa.option_context("general.allow_network_requests", False), _listening(notes):
         try:
-            network = _read(pypsa, source) if isinstance(source, Path) else _copy(source)
+            network = _read(pypsa, source, notes) if isinstance(source, Path) else _copy(source)
             network.calculate_dependent_values()
             _check(network, notes)
         except (EquigridError, MemoryError):
@@ -44,7 +46,7 @@ def opened(source: Any, place: str, notes: list[str]) -> Iterator[Any]:
         yield network
 
 
-def _read(pypsa: Any, path: Path) -> Any:
+def _read(pypsa: Any, path: Path, notes: list[str]) -> Any:
     network = pypsa.Network()
     if path.is_dir():
         files = [file for file in path.iterdir() if file.suffix in (".csv", ".json")]
@@ -52,6 +54,11 @@ def _read(pypsa: Any, path: Path) -> Any:
             check_file(file)
         UNPACKED_SIZE.check(sum(file.stat().st_size for file in files) / 1e6, path.name, "its files come to")
         network.import_from_csv_folder(path)
+        known = {*_NOT_COMPONENTS, *(network.components[kind].list_name for kind in network.all_components)}
+        if unread := [f.name for f in files if f.suffix == ".csv" and f.stem.partition("-")[0] not in known]:
+            notes.append(
+                f"PyPSA reads no file of such a name, so these have no effect: {listed(sorted(unread))}."
+            )
         return network
     import xarray
 
