@@ -41,8 +41,8 @@ def total(solution: Solution, frame: pd.DataFrame) -> pd.Series:
 
 
 def mean(solution: Solution, frame: pd.DataFrame) -> pd.Series:
-    """The mean of each column over the weights."""
-    return total(solution, frame) / solution.periods.weight.sum()
+    """The mean of each column over the weights, in the periods in which it has a value."""
+    return total(solution, frame.fillna(0)) / total(solution, frame.notna())
 
 
 def headline(solution: Solution) -> pd.Series:
@@ -74,7 +74,8 @@ def price_zones(solution: Solution) -> pd.DataFrame | None:
     zones: dict[str, Any] = {}
     while len(waiting) and len(zones) < MOST_NAMES:
         price = values[:, waiting[0]]
-        same = np.abs(values[:, waiting].T - price).max(axis=1) <= 1e-6 * (1 + np.abs(price).max())
+        tolerance = 1e-6 * (1 + np.nanmax(np.abs(price), initial=0))
+        same = np.isclose(values[:, waiting].T, price, 0, tolerance, equal_nan=True).all(axis=1)
         names = frame.columns[waiting[same]]
         listed = ", ".join(names)
         label = listed if len(listed) <= 24 else names[0] + and_more(len(names) - 1)

@@ -56,6 +56,9 @@ def test_a_day_on_which_the_market_splits(tmp_path):
     solution = eg.read_case(tmp_path).model().solve()
     assert solution.prices.iloc[0].tolist() == [30] * 3 and solution.prices.iloc[1].isna().all()
     assert "1 of 2 periods cannot be cleared" in solution.notes[0] and "2024-03-05 01:00" in solution.notes[0]
+    assert equigrid("run", tmp_path, "--out", tmp_path / ".out").code == 0
+    page = (tmp_path / ".out" / "report.html").read_text("utf-8")
+    assert "cannot be cleared" in page and not re.search(r"\bnan\b", page)
 
     # The north sends 15 MW south, of which 4 pass through a zone that has no bids.
     between = [("SUD", "NORD", "-11,000"), ("NORD", "SUD", 0), ("NORD", "CORS", 4), ("CORS", "SICI", 4)]
