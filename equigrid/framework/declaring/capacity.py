@@ -34,7 +34,9 @@ def share_of(share: Any, capacity: Any, new: Any = None) -> Any:
 
 def endless_mistakes(item: Checked, field: str, forced: Any, size: str = "capacity") -> Iterator[Mistake]:
     """A fault in the periods in which a share is `forced` on an infinite size, as nothing could meet it."""
+    if forced is False:
+        return
     capacity = getattr(item, size)
     cause = f"{field} demands a share of a {size} that has no limit"
     where = forced & (capacity is None or infinite(capacity))
-    return item.mistake(field, cause, f"Give a finite {size}, or leave out {field}.", where)
+    yield from item.mistake(field, cause, f"Give a finite {size}, or leave out {field}.", where)
