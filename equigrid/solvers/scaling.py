@@ -9,7 +9,7 @@ import scipy.sparse as sp
 from numpy.typing import NDArray
 
 from equigrid.solvers.cores import side_by_side
-from equigrid.solvers.linear import prepare
+from equigrid.solvers.linear import largest, prepare
 from equigrid.solvers.mcp import MCP, TOLERANCE, Answer, Indices, Mask, Remainder, Vector
 from equigrid.solvers.units import natural_units
 
@@ -141,9 +141,12 @@ _MEASURED: WeakKeyDictionary[MCP, Units] = WeakKeyDictionary()
 
 
 def sizes(mcp: MCP, z: Vector) -> tuple[Vector, Vector]:
-    """The natural unit of each unknown and of its condition, measured at z; infinite for what is settled."""
+    """The natural unit of each unknown and of its condition, measured at z; infinite for what is settled.
+
+    Entries of z that are only rounding are no guide to a unit, and count as zero.
+    """
     with np.errstate(all="ignore"):
-        units = _MEASURED.get(mcp) or Scaled(mcp, z).units
+        units = _MEASURED.get(mcp) or Scaled(mcp, np.where(np.abs(z) > 1e-15 * largest(z), z, 0.0)).units
     unit, row_unit = np.full((2, mcp.size), np.inf)
     unit[units.kept], row_unit[units.kept] = np.abs(units.unit), 1 / np.abs(units.weight)
     return unit, row_unit
