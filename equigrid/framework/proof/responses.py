@@ -8,6 +8,7 @@ from equigrid.framework.algebra.functions import Affine
 from equigrid.framework.deriving.kkt import EVERYBODY
 from equigrid.framework.deriving.problem import Problem
 from equigrid.framework.deriving.reading import Role
+from equigrid.framework.proof.remote import relaxed
 from equigrid.framework.validation.deviation import Deviation, search_widely
 from equigrid.solvers.mcp import Indices, Vector
 from equigrid.solvers.scaling import sizes
@@ -24,25 +25,29 @@ _REACH = 30
 
 def better_responses(problem: Problem, z: Vector, players: Indices) -> Vector:
     """z, with the decisions of each of these players changed if it alone can gain by that."""
-    mcp, better, unit = problem.mcp, z.copy(), sizes(problem.mcp, z)[0]
+    mcp, better, near = problem.mcp, z.copy(), relaxed(problem)
+    unit, row_unit = sizes(near.mcp or mcp, here := z - near.origin)
+    size = np.abs(here) + np.where(np.isinf(unit), 1.0, unit)
+    worth = size * (mcp.largest_term(z) + np.where(np.isinf(row_unit), 0.0, row_unit))
     choices = {p: np.flatnonzero((problem.game.decider == p) & (mcp.lower < mcp.upper)) for p in players}
     searched = 0
     for player, columns in sorted(choices.items(), key=lambda choice: len(choice[1])):
         if (searched := searched + len(columns)) > MOST_VARIABLES:
             break
-        size = np.abs(z[columns]) + unit[columns]
         with np.errstate(all="ignore"):
-            deviation = _deviation(problem, z, player, columns, size)
+            deviation = _deviation(problem, z, player, columns, size[columns], worth[columns].mean())
             if (step := search_widely(deviation, np.inf)[0]) is None:
                 continue
             gain = deviation.functions(0 * step)[0] - deviation.functions(step)[0]
         if gain > _GAIN * len(columns):
-            better[columns] += size * step
+            better[columns] += size[columns] * step
     return np.where(better == z, z, np.clip(better, mcp.lower, mcp.upper))
 
 
-def _deviation(problem: Problem, z: Vector, player: int, columns: Indices, size: Vector) -> Deviation:
-    """The player's loss and constraints, as functions of its steps from z in these sizes."""
+def _deviation(
+    problem: Problem, z: Vector, player: int, columns: Indices, size: Vector, stake: float
+) -> Deviation:
+    """The player's loss per unit of `stake` and its constraints, by its steps from z in these sizes."""
     game, count = problem.game, len(columns)
     constraint, equal = np.zeros((2, len(game.partner)), dtype=bool)
     for entry in problem.entries:
@@ -52,7 +57,6 @@ def _deviation(problem: Problem, z: Vector, player: int, columns: Indices, size:
     paying = np.flatnonzero(concerned & ~constraint & (game.player == player))
     binding = np.flatnonzero(concerned & constraint & np.isin(game.player, (player, EVERYBODY)))
 
-    stake = (problem.mcp.largest_term(z)[columns] + sizes(problem.mcp, z)[1][columns]) @ size / count
     slopes = abs(game.functions.affine.matrix[binding][:, columns]) @ size
     weights = np.append(-game.multipliers(z)[paying] / stake, 1 / np.where(slopes > 0, slopes, 1))
     places = np.append(0 * paying, 1 + np.arange(len(binding))), np.append(paying, binding)
@@ -60,4 +64,5 @@ def _deviation(problem: Problem, z: Vector, player: int, columns: Indices, size:
     steps = Affine(sp.csr_array((size, (columns, np.arange(count))), shape=(problem.size, count)), z)
     lower, upper = ((end[columns] - z[columns]) / size for end in problem.limits)
     box = np.where(lower > -1e4, np.minimum(lower, 0), -_REACH), np.where(upper < 1e4, upper.clip(0), _REACH)
-    return Deviation(composed(outer, game.functions, steps), equal[binding], *box, z[columns] / size)
+    here = (z - relaxed(problem).origin)[columns] / size
+    return Deviation(composed(outer, game.functions, steps), equal[binding], *box, here)

@@ -130,3 +130,17 @@ def test_a_small_node_is_not_lost_beside_a_large_one():
 def test_a_huge_ceiling_that_binds_is_kept():
     parts = eg.EnergyMarket(ceiling=1e9), plant("gas", 100, 40), eg.Consumer("town", load=[50, 150])
     assert eg.Equilibrium(parts, 2).solve().prices["node"].tolist() == approx([40, 1e9])
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_nor_do_they_with_curved_demand_and_costs(seed):
+    def prices(units, none):
+        linear, mw, price = market(seed, units, none), units.power, units.price
+        curve = {"reference_price": 40 * price, "elasticity": [-0.3, -1, -2][seed % 3], "curve": "isoelastic"}
+        peaker = eg.Generator("peaker", "a", (none or 1e3) * mw, 30 * price, cubic_cost=0.01 * price / mw**2)
+        parts = *linear.parts, peaker, eg.Consumer("city", "a", load=20 * mw, **curve)
+        solution = eg.Equilibrium(parts, linear.periods).solve("mcp")
+        assert "every agent is convex" in str(solution.certificate)
+        return solution.prices.to_numpy() / price
+
+    assert prices(UNITS[seed % 4], 10.0 ** (9 + seed % 7)) == approx(prices(Units(), None), abs=1e-6)
