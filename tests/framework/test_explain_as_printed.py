@@ -326,6 +326,11 @@ def test_the_printed_conditions_are_the_compiled_ones(seed, count):
     assert check(mixed_market(seed, count), latex=seed % 5 == 0) > 0.8
 
 
+@pytest.mark.parametrize("case", ["starter", "investment", "carbon-leakage"])
+def test_the_built_in_cases(case):
+    assert check(eg.read_case(case).model()) == approx(1, abs=0.05)
+
+
 @pytest.mark.parametrize("count", [2, 3, 5, 16])
 def test_every_rule_of_a_users_agent(count):
     for rules in zip(RULES, [*RULES[1:], RULES[0]], strict=True):

@@ -129,7 +129,9 @@ class Reading:
         self.kinds = dict(re.findall(r"(\w) ([^,]*), ", key))
         self.holders = {str(part.name): part for agent in self.model.agents for part in walk(agent)}
         self.parts = {
-            str(agent.name): {str(part.name) for part in walk(agent)} for agent in self.model.agents
+            str(agent.name): {str(part.name) for part in walk(agent)}
+            for agent in self.model.agents
+            if agent.kind == "firm"
         }
         self.items, self.data, self.unknowns, self.owners = defaultdict(set), {}, {}, {}
         self.fields = defaultdict(dict)
@@ -172,14 +174,15 @@ class Reading:
         for position, key in enumerate(family.keys, family.span.start):
             keys = [] if key is None else list(key) if isinstance(key, tuple) else [key]
             period = keys.pop() if family.periods else None
-            keys = tuple(str(k) for k in keys if len(self.places) > 1 or k != "node")
+            keys = tuple(str(k) for k in keys if {k} != self.places)
             self.items["key"] |= set(keys) - self.places - set(self.holders)
             self.unknowns["λ_" * (family.kind == "multiplier") + name, index + keys, period] = position
             self.owners[position] = agent
 
     def scope_of(self, agent, letters=(), items=(), period=None):
+        firm = str(agent.name) if agent.kind == "firm" else None
         owner = {letter: str(agent.name) for letter, kind in self.kinds.items() if kind == agent.kind}
-        return owner | dict(zip(letters, items, strict=True)) | {"t": period}
+        return owner | dict(zip(letters, items, strict=True)) | {"t": period, "firm": firm}
 
     def value(self, terms, z, scope):
         self.z, self.vague, self.met = z, None, []
@@ -211,12 +214,10 @@ class Reading:
         place = re.match(r"(\w+\(.′*\))=([^,]*)", limits)
         if place and self._item(place[1], scope) != self._item(place[2], scope):
             return False
-        owners = [
-            name for index, name in scope.items() if index != letter and self.kinds.get(index) == "firm"
-        ]
-        return self.kinds[letter[0]] not in ("generator", "storage") or all(
-            item in self.parts[o] for o in owners
+        firm = next(
+            (name for index, name in scope.items() if self.kinds.get(index) == "firm"), scope.get("firm")
         )
+        return self.kinds[letter[0]] not in ("generator", "storage") or not firm or item in self.parts[firm]
 
     def _product(self, factors, scope):
         first = len(self.met)

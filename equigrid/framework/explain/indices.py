@@ -1,12 +1,15 @@
 """From named items to indices: the plant `dam` becomes g, its node becomes node(g), and others are summed.
 
-A sum that would take in more items than it should is limited to a set. Failing that, its items are named.
+A sum that would take in more items than it should is limited to a set. Failing that, its items are named,
+or if they are many, it takes them all with a κ that is 0 for the rest.
 """
 
+import math
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import reduce
+from itertools import islice
 
 from equigrid.framework.explain.algebra import (
     Call,
@@ -23,7 +26,9 @@ from equigrid.framework.explain.algebra import (
 )
 from equigrid.framework.explain.items import MARKET, PLACE, Items, names_of
 from equigrid.framework.explain.merging import Line, union
-from equigrid.framework.explain.values import TIME_LETTERS, Case, Values
+from equigrid.framework.explain.values import Case, Values, sums_items
+
+_NONE, _MOST_NAMED = Polynomial(), 10
 
 Groups = dict[Product, Polynomial]
 """Each product with indices, and the terms with named items that it stands for."""
@@ -38,42 +43,50 @@ def with_indices(lines: Sequence[Line], owners: Sequence[str | None], values: Va
         for name, part in line.parts.items()
     ]
 
-    def is_true(general: Product, groups: Groups, pattern: Product, case: Case) -> bool:
-        terms = groups.get(pattern, Polynomial())
-        formula = _as_one(general, terms)
-        return varies(formula) or values.vanishes(formula + -terms, [case])
-
-    limited, failing = {}, set()
-    sums = {(name, pattern) for groups, _, name in rows for pattern in groups if _has_sums(pattern)}
-    for name, pattern in sums:
-        those = [(i, groups, case) for i, (groups, case, part) in enumerate(rows) if part == name]
-        if not all(is_true(pattern, groups, pattern, case) for _, groups, case in those):
-            general = limited[pattern] = _limited(pattern, items, summed)
-            failing |= {
-                (i, pattern)
-                for i, g, case in those
-                if pattern in g and not is_true(general, g, pattern, case)
-            }
+    limited: dict[Product, Product] = {}
+    named, vague = set[tuple[int, Product]](), set[Product]()
+    for name, pattern in {(name, p) for groups, _, name in rows for p in groups if sums_items(p)}:
+        those = {
+            i: (groups.get(pattern, _NONE), case)
+            for i, (groups, case, part) in enumerate(rows)
+            if part == name
+        }
+        if all(_is_true(pattern, *row, values) for row in those.values()):
+            continue
+        general = _limited(pattern, items, summed)
+        failing = (i for i, row in those.items() if row[0].terms and not _is_true(general, *row, values))
+        failed = list(islice(failing, _MOST_NAMED + 1))
+        if len(failed) > _MOST_NAMED or any(len(those[i][0].terms) > _MOST_NAMED for i in failed):
+            vague.add(pattern)
+        else:
+            limited[pattern] = general
+            named |= {(i, pattern) for i in failed}
 
     def indexed(row: int) -> Polynomial:
         groups, case, _ = rows[row]
         return total(
-            _by_name(terms, items, case.letters) if (row, p) in failing else _as_one(limited.get(p, p), terms)
-            for p, terms in groups.items()
+            Polynomial(((pattern, math.inf),))
+            if pattern in vague
+            else _by_name(terms, items, case.letters)
+            if (row, pattern) in named
+            else _as_one(limited.get(pattern, pattern), terms)
+            for pattern, terms in groups.items()
         )
 
     parts = map(indexed, range(len(rows)))
     return [replace(line, parts={name: next(parts) for name in line.parts}) for line in lines]
 
 
+def _is_true(pattern: Product, terms: Polynomial, case: Case, values: Values) -> bool:
+    """Whether the pattern, read as printed, comes to the terms. That cannot be asked of terms with a κ."""
+    formula = _as_one(pattern, terms)
+    return varies(terms) or (not varies(formula) and values.vanishes(formula + -terms, [case]))
+
+
 def _as_one(pattern: Product, terms: Polynomial) -> Polynomial:
     """The pattern with the terms' number, which is marked as varying if they differ in it."""
     numbers = {number for _, number in terms.terms} or {1.0}
     return reduce(union, (Polynomial(((pattern, number),)) for number in numbers))
-
-
-def _has_sums(product: Product) -> bool:
-    return any(s.kind == Kind.SUM and s.name not in TIME_LETTERS for s in symbols(product))
 
 
 def _limited(pattern: Product, items: Items, summed: dict[tuple[Product, str], set[int]]) -> Product:
@@ -104,17 +117,18 @@ def _grouped(
     summed: dict[tuple[Product, str], set[int]],
 ) -> Groups:
     """`summed` gathers the items that each sum of each pattern has stood for."""
-    mentions: defaultdict[str, set[tuple[int, ...]]] = defaultdict(set)
-    for symbol in (s for product, _ in polynomial.terms for s in symbols(product)):
-        mentions[symbol.name].add(symbol.items)
     known = {item: letter for letter, item in reversed(letters.items())}
+    others: defaultdict[str, set[tuple[int, ...]]] = defaultdict(set)
+    for symbol in (s for product, _ in polynomial.terms for s in symbols(product)):
+        if not known.keys() >= set(symbol.items):
+            others[symbol.name].add(symbol.items)
     places = [items.all[item].key for item in known if items.all[item].kind == PLACE]
 
     def keeps_name(item: int, symbol: Symbol) -> bool:
         if owner is None or any(items.all[item].fields_naming(place) for place in places):
             return False
-        others = [each for each in mentions[symbol.name] if not known.keys() >= set(each)]
-        return symbol.kind == Kind.PRICE or (len(others) == 1 and items.is_foreign(items.all[item], owner))
+        lone = len(others[symbol.name]) == 1 and items.is_foreign(items.all[item], owner)
+        return symbol.kind == Kind.PRICE or lone
 
     groups: defaultdict[Product, list[tuple[Product, float]]] = defaultdict(list)
     for term in polynomial.terms:

@@ -108,7 +108,7 @@ class Items:
         is_place = self._places >= set(map(str, keys))
         own = {} if isinstance(self._agents.get(owner), Market) else self._holdings[owner]
         for holdings in (own, {} if is_place else self._holdings[""]):
-            if fitting := [holders for holders in holdings.values() if holders.keys() >= set(keys)]:
+            if fitting := [holders for holders in reversed(holdings.values()) if holders.keys() >= set(keys)]:
                 holders = min(
                     fitting, key=lambda holders: (isinstance(holders[keys[0]], Agent), len(holders))
                 )

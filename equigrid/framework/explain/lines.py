@@ -54,7 +54,11 @@ class Writer:
         by_time: defaultdict[str, list[Line]] = defaultdict(list)
         for line in with_indices(lines, speakers, self.values):
             by_time[line.when].append(line)
-        return [line for those in by_time.values() for line in merged(those, self.values, _MOST_VARIANTS)]
+        variants = [line for those in by_time.values() for line in merged(those, self.values, _MOST_VARIANTS)]
+        usual = {member: line.parts for line in variants if not line.when for member in line.members}
+        return [
+            line for line in variants if not line.when or any(usual[m] != line.parts for m in line.members)
+        ]
 
     def owner(self, member: int) -> str:
         return self.problem.family_at(self.rows.members[member][1][0]).owner

@@ -5,8 +5,8 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from enum import IntEnum
 
-from equigrid.framework.explain.algebra import Factor, Polynomial, Symbol, total
-from equigrid.framework.explain.values import Case, Values
+from equigrid.framework.explain.algebra import Factor, Polynomial, Symbol, symbols, total
+from equigrid.framework.explain.values import Case, Values, sums_items
 
 
 @dataclass(frozen=True)
@@ -101,16 +101,23 @@ def _common(
     if vagueness is _Vagueness.TERMS:
         return both
     varied = {product for own, _ in sides for product, number in own.terms if number != numbers[product]}
-    for candidate in (both, first, second) if vagueness or not varied else (first, second):
+    # One side may show a factor that is 1 on the other, but not a datum that merely equals the other's.
+    names = [{s for product, _ in own.terms for s in symbols(product)} for own, _ in sides]
+    fuller = [own for (own, _), its in zip(sides, names, strict=True) if its == names[0] | names[1]]
+    for candidate in [both] * bool(vagueness or not varied) + fuller:
         if all(values.vanishes(_excess(candidate, own), cases) for own, cases in reversed(sides)):
             return candidate
     return None
 
 
 def _excess(general: Polynomial, own: Polynomial) -> Polynomial:
-    """general − own, leaving out the terms that `own` has and that `general` shows as varying."""
+    """general − own, but for what `general` shows as varying: constants, sums, and terms that `own` has."""
     mine = dict(own.terms)
-    varying = {product for product, n in general.terms if math.isinf(n) and (product in mine or not product)}
+    varying = {
+        product
+        for product, n in general.terms
+        if math.isinf(n) and (product in mine or not product or sums_items(product))
+    }
     return total(side.where(lambda product: product not in varying) for side in (general, -own))
 
 

@@ -41,7 +41,9 @@ class Text:
             negative, term = self._term(*terms[0])
             return negative, f"{prefix} {term}"
         common = [
-            f for f in terms[0][0] if f[0].kind == Kind.HOURS and all(f in product for product, _ in terms)
+            f
+            for f in terms[0][0]
+            if f[0].kind == Kind.HOURS and f[1] > 0 and all(f in product for product, _ in terms)
         ]
         inner = Polynomial(tuple((tuple(f for f in p if f not in common), number) for p, number in terms))
         return False, f"{prefix} " + self.times.join(

@@ -16,7 +16,7 @@ from typing import Any
 
 import numpy as np
 
-from equigrid.framework.explain.algebra import Call, Kind, Polynomial, Product, Symbol, split_sums
+from equigrid.framework.explain.algebra import Call, Kind, Polynomial, Product, Symbol, split_sums, symbols
 from equigrid.framework.explain.items import MARKET, Items
 from equigrid.solvers.mcp import Indices, Mask, Vector
 
@@ -45,6 +45,11 @@ def position(time: str, count: int) -> tuple[str, int]:
     if time == "T" or time.isdigit():
         return "", count - 1 if time == "T" else int(time) - 1
     return time[0], int(time[1:].lstrip("′").replace("−", "-") or 0)
+
+
+def sums_items(product: Product) -> bool:
+    """Whether it holds a sum over items, and not only over periods."""
+    return any(s.kind == Kind.SUM and s.name not in TIME_LETTERS for s in symbols(product))
 
 
 class Values:
