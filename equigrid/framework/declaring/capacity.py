@@ -12,7 +12,10 @@ from equigrid.framework.declaring.checks import Checked
 
 def infinite(values: Any) -> Any:
     """Whether a number is infinite, or in which periods a series is."""
-    return math.isinf(values) if isinstance(values, float) else np.isinf(np.asarray(values, float))
+    if isinstance(values, float):
+        return math.isinf(values)
+    # Compared rather than converted, so that a leader's traced parameter stays a symbol.
+    return np.equal(values, np.inf) | np.equal(values, -np.inf)
 
 
 def share_of(share: Any, capacity: Any, new: Any = None) -> Any:
