@@ -37,6 +37,8 @@ def warn(solution: Solution) -> None:
     """Print the notes of a solution on standard error."""
     for note in solution.notes:
         say(f"Note: {note}", "yellow", stderr=True)
+    if deviations := solution.certificate.deviations:
+        say(f"Warning: this is no equilibrium: {deviations[0]}.", "red", stderr=True)
     if nonconvex := solution.certificate.nonconvex:
         names = ", ".join(nonconvex[:8]) + (", ..." if nonconvex[8:] else "")
         say(

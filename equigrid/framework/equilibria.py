@@ -1,8 +1,9 @@
 """The distinct equilibria of a model."""
 
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from numbers import Integral
 from typing import Any, overload
 
@@ -13,6 +14,7 @@ from equigrid.framework.census import Census
 from equigrid.framework.declaring.world import World
 from equigrid.framework.deriving.problem import Problem
 from equigrid.framework.deriving.reading import Role
+from equigrid.framework.market_power.search import Round, is_kinked, judge
 from equigrid.framework.results.solution import Solution
 from equigrid.framework.routes.choice import Certified, solve_problem
 from equigrid.framework.text import listed
@@ -54,6 +56,7 @@ class Equilibria(Sequence[Solution]):
 
 def find_equilibria(
     build: Callable[[], tuple[World, Problem]],
+    search: Callable[[Round, str, float | None], Iterator[Round]],
     solution_of: Callable[[World, Problem, Certified], Solution],
     method: str,
     starts: int | None,
@@ -68,18 +71,47 @@ def find_equilibria(
     world, problem = build()
     built = time.perf_counter()
     census = Census(problem, lambda: solve_problem(problem, method, time_limit=time_limit), starts, seed)
+    answers = [(Round(world, problem, kin.found), census.varying(kin)) for kin in census.kins]
+    reason, complete = census.reason, census.complete
+    if answers and is_kinked(world, problem):
+        answers, complete = (
+            list(_across_kinks(search(answers[0][0], method, time_limit), starts, seed)),
+            False,
+        )
+        reason = (
+            "Demand has kinks. Each piece was searched, but not each mix of them, nor each split at a kink."
+        )
+    else:
+        answers = [(judge(answer)[0], varying) for answer, varying in answers]
     found = []
     seconds = {"build": built - began, "solve": time.perf_counter() - built}
-    for kin in census.kins:
-        solution = solution_of(world, problem, kin.found)
-        notes = (*solution.notes, *_continuum(problem, kin.found.answer.z, census.varying(kin)))
+    for answer, varying in answers:
+        solution = solution_of(answer.world, answer.problem, answer.found)
+        notes = (*solution.notes, *_continuum(answer.problem, answer.found.answer.z, varying))
         found.append(replace(solution, notes=notes, seconds=seconds))
     solved = tuple(solution for solution in found if solution.status == "solved")
     stationary = tuple(solution for solution in found if solution.status != "solved")
-    reason = census.reason
     if stationary:
         reason += f" Not counted, as some agent is not convex there: {len(stationary)} stationary."
-    return Equilibria(solved, census.complete and not stationary, reason, stationary, census.failure)
+    return Equilibria(solved, complete and not stationary, reason, stationary, census.failure)
+
+
+def _across_kinks(rounds: Iterable[Round], starts: int | None, seed: int) -> Iterator[tuple[Round, Mask]]:
+    """The answers with the slopes of each round at which those slopes hold, and what varies about each."""
+    seen: list[Vector] = []
+    for now in rounds:
+        census, prices = (
+            Census(now.problem, partial(getattr, now, "found"), starts, seed),
+            now.problem.among("price"),
+        )
+        for kin in census.kins:
+            answer, other_slopes = (
+                (now, None) if kin is census.kins[0] else judge(replace(now, found=kin.found))
+            )
+            price = kin.found.answer.z[prices]
+            if other_slopes is None and not any(np.allclose(price, each, rtol=1e-6) for each in seen):
+                seen.append(price)
+                yield answer, census.varying(kin)
 
 
 def _continuum(problem: Problem, z: Vector, varying: Mask) -> list[str]:

@@ -4,16 +4,17 @@ import gc
 import logging
 import time
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from equigrid.errors import InputError
+from equigrid.errors import InputError, NoEquilibrium
 from equigrid.framework.changes import changed, walk
 from equigrid.framework.declaring.agent import Agent
 from equigrid.framework.declaring.checks import Checked
+from equigrid.framework.declaring.conduct import Regimes
 from equigrid.framework.declaring.periods import Periods
 from equigrid.framework.declaring.reuse import Shelf, fingerprint, keep, starting_point, take_shelf
 from equigrid.framework.declaring.world import World
@@ -21,10 +22,12 @@ from equigrid.framework.deriving.compile import compile_problem
 from equigrid.framework.deriving.problem import Problem
 from equigrid.framework.digest import digest_or_random
 from equigrid.framework.display import Displayed
+from equigrid.framework.market_power.search import Round, is_kinked, search
 from equigrid.framework.results.reporting import make_solution
 from equigrid.framework.results.solution import Solution
 from equigrid.framework.routes.choice import Certified, solve_problem
 from equigrid.framework.target import Found, Result, find
+from equigrid.solvers.mcp import Vector
 
 if TYPE_CHECKING:
     from equigrid.framework.equilibria import Equilibria
@@ -70,8 +73,11 @@ class Equilibrium(Displayed):
         return Equilibrium(parts, self.periods, self.name, self.currency, origin)
 
     def compile(self) -> Problem:
-        """The complementarity problem that the agents' declarations lead to."""
-        return self._build()[1]
+        """The complementarity problem that the agents' declarations lead to.
+
+        Where strategic traders face demand with kinks, their slopes depend on the answer, so it solves first.
+        """
+        return self._settled()[1]
 
     def solve(
         self,
@@ -91,6 +97,8 @@ class Equilibrium(Displayed):
         built = time.perf_counter()
         log.info("Solving %s conditions", f"{problem.size:,}")
         found = solve_problem(problem, method, starting_point(problem, start), time_limit, big_m)
+        answer = next(self._search(Round(world, problem, found), method, time_limit, big_m))
+        world, problem, found = answer.world, answer.problem, answer.found
         seconds = {"build": built - began, "solve": time.perf_counter() - built}
         solution = replace(self._solution(world, problem, found), seconds=seconds)
         keep(world.register.shelf, problem, solution, start)
@@ -102,7 +110,9 @@ class Equilibrium(Displayed):
 
         log.info("Deriving the conditions")
         with _collector_paused():
-            return explain(self.agents, self.periods, self.name, agent, format)
+            return explain(
+                self.agents, self.periods, self.name, agent, format, self._settled()[0].register.regimes
+            )
 
     def validate(
         self,
@@ -125,8 +135,8 @@ class Equilibrium(Displayed):
         from equigrid.framework.validation.validate import validate
 
         details = {"name": self.name, "currency": self.currency, "origin": self.origin}
-        world, problem = self._build()
-        return validate(world, problem, own, results, methods, time_limit, tolerance, **details)
+        world, problem, start = self._settled()
+        return validate(world, problem, start, own, results, methods, time_limit, tolerance, **details)
 
     def find(
         self, key: str | Sequence[str], result: Result, target: float, between: tuple[float, float]
@@ -175,15 +185,34 @@ class Equilibrium(Displayed):
         """
         from equigrid.framework.equilibria import find_equilibria
 
-        return find_equilibria(self._build, self._solution, method, starts, seed, time_limit)
+        return find_equilibria(self._build, self._search, self._solution, method, starts, seed, time_limit)
 
-    def _build(self, earlier: Shelf | None = None) -> tuple[World, Problem]:
+    def _build(self, earlier: Shelf | None = None, regimes: Regimes | None = None) -> tuple[World, Problem]:
         with _collector_paused():
             log.info("Declaring %s agents and markets", f"{len(self.agents):,}")
             world = World(self.agents, earlier.horizon if earlier else self.periods, earlier)
-            world.register.hear()
+            world.register.hear(regimes)
             log.info("Deriving the conditions")
             return world, compile_problem(world.statements, world.horizon)
+
+    def _search(
+        self, first: Round, method: str = "auto", time_limit: float | None = None, big_m: float | None = None
+    ) -> Iterator[Round]:
+        """From the answer to a first declaration, those at which strategic traders face the true demand."""
+        return search(
+            first,
+            lambda regimes: self._build(first.world.register.shelf, regimes),
+            lambda problem, start: solve_problem(problem, method, start, time_limit, big_m),
+        )
+
+    def _settled(self) -> tuple[World, Problem, Vector | None]:
+        """The model as it is declared at its answer; and that answer, if the declaration depends on it."""
+        world, problem = self._build()
+        if is_kinked(world, problem):
+            with suppress(NoEquilibrium):
+                answer = next(self._search(Round(world, problem, solve_problem(problem))))
+                return answer.world, answer.problem, answer.found.answer.z
+        return world, problem, None
 
     def _solution(self, world: World, problem: Problem, found: Certified) -> Solution:
         with _collector_paused():

@@ -8,8 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from equigrid.errors import Mistake, suggest
+from equigrid.errors import InputError, Mistake, suggest
 from equigrid.framework.declaring.agent import Agent
+from equigrid.framework.declaring.costs import nonzero
+from equigrid.framework.declaring.flexibility import traded_variables
 from equigrid.framework.declaring.market import Market
 from equigrid.framework.declaring.statement import Trade
 from equigrid.framework.declaring.world import World
@@ -139,6 +141,30 @@ class EnergyMarket(Market):
             compete(world, self)
         else:
             super().close(world)
+        if self._pooled:
+            self._refuse_pooling_across_losses(world)
+
+    def _refuse_pooling_across_losses(self, world: World) -> None:
+        """Across a link with losses, prices keep their ratio and not their difference."""
+        lossy = [line for line in self.grid.lines if nonzero(line.efficiency - 1)]  # type: ignore[operator]
+        if not lossy:
+            return
+        groups = self.grid.islands(
+            line for line in self.grid.lines if not any(line is each for each in lossy)
+        )
+        group_of = {node: number for number, group in enumerate(groups) for node in group}
+        positions = [p for s in world.statements for p in s.positions if p.market == self.name]
+        for trader, area in dict.fromkeys((position.trader, position.area) for position in positions):
+            trades = [trade for trade in world.trades[self.name] if self._areas[trade.place] == area]
+            own = [t for t in trades if t.trader == trader and (t.conduct or self.competition != "quantity")]
+            demand = [trade for trade in trades if trade.responsive and len(traded_variables(trade)[1])]
+            if len({group_of[trade.place] for trade in (*own, *demand)}) > 1:
+                link = next(line.name for line in lossy if self._areas[line.source] == area)
+                cause = (
+                    f"it takes price differences as given, but they change across {link}, which has losses"
+                )
+                fix = 'Set market.power = "nodal" with quantity competition, or take out the losses.'
+                raise InputError.at(trader, cause, fix)
 
     def break_ties(self, b: Any, world: World, problem: Problem, z: Vector) -> Vector:
         z = super().break_ties(b, world, problem, z)

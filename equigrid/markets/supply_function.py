@@ -20,7 +20,7 @@ from pyomo.mpec import Complementarity, complements
 
 from equigrid.errors import InputError
 from equigrid.framework.algebra.functions import objects
-from equigrid.framework.declaring.conduct import add_markups, demand_response, demand_slope
+from equigrid.framework.declaring.conduct import Regime, add_markups, demand_response, demand_slope
 from equigrid.framework.declaring.market import Market
 from equigrid.framework.declaring.world import World
 from equigrid.markets.bidders import Bidder, find_bidders
@@ -98,7 +98,12 @@ def _names(world: World, bidders: list[Bidder]) -> list[str]:
 def _straight_demand(world: World, market: Market, firm: Bidder) -> Vector:
     demand_slope(world, market, firm.trader, firm.area)
     response = demand_response(world, market, firm.area)
-    if getattr(response, "dtype", object) != np.float64 or not np.isfinite(response).all():
+    if np.isfinite(world.register.regimes.get((market.name, firm.area), Regime()).slope).any():
+        cause = (
+            "the price reaches a limit or a kink of demand, which affine supply functions cannot allow for"
+        )
+        raise InputError.at(market.label, cause, 'Remove the limit, or set market.competition = "quantity".')
+    if getattr(response, "dtype", object) != np.float64 or not (np.isfinite(response) & (response > 0)).all():
         cause = "affine supply functions need demand that is a straight, falling line"
         fix = (
             'Give each consumer a slope above 0 or curve = "linear", or set market.competition = "quantity".'

@@ -80,6 +80,8 @@ def checks(certificate: Certificate) -> pd.DataFrame:
         "Sum of all payments, relative to turnover": (f"{certificate.imbalance:.1e}", allowed),
         "Agents whose problem is not convex": (convex, "none"),
     }
+    if certificate.deviations:
+        rows["Strategic traders who gain by a jump"] = "; ".join(certificate.deviations), "none"
     if certificate.local:
         rows["Agents for whom only a local optimum is proved"] = ", ".join(certificate.local), "any"
     return pd.DataFrame.from_dict(rows, orient="index", columns=["Found", "Allowed"]).rename_axis("Check")

@@ -282,7 +282,7 @@ def check_payoffs(reading, z):
     problem, game = reading.problem, reading.problem.game
     money, payoffs = game.weight * np.append(z, 1)[game.partner] * game.functions(z), defaultdict(float)
     for entry in problem.entries:
-        if entry.role not in (Role.CONSTRAINT, Role.CONDITION):
+        if entry.role not in (Role.CONSTRAINT, Role.CONDITION, Role.EXPOSURE):
             payoffs[entry.owner] += money[entry.span].sum()
     for kind, section in re.findall(r"^([\w ]+).*\n-+\n\n  Problem\n((?:.+\n)+)", reading.text, re.MULTILINE):
         aims = {whom: aim[9:] for _, aim, whom in formulas(section) if aim.startswith("maximise")}

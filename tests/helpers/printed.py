@@ -154,7 +154,7 @@ class Reading:
         self.places = {str(place) for place in self.holders["energy"].places}
         self.items["node"] = self.places
         world.heard = []
-        world.register.hear()
+        world.register.hear(self.model._settled()[0].register.regimes)
         for name, owner, at, values in world.heard:
             index = (*[owner] * bool(owner), *[str(at)] * (at is not None and len(self.places) > 1))
             known = self.data.setdefault((name, index), values)

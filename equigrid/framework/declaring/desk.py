@@ -31,8 +31,9 @@ class Desk:
 
     In an hourly market a quantity is a schedule, such as a variable by period, or a list, a function of the
     period, or one value for all periods. `conduct` is how far the agent expects the price to move against it:
-    not at all (`"competitive"`, 0), by the slope of demand (`"cournot"`, 1), or in between. A `responsive`
-    trade is part of that demand: its slope is read from the agent's objective.
+    not at all (`"competitive"`, 0), by the slope of demand (`"cournot"`, 1), or in between. Without one, a
+    trade takes the price, but a fixed quantity counts in the exposure of an agent that is strategic there.
+    A `responsive` trade is part of that demand: its slope is read from the agent's payoff.
     """
 
     _world: "World"
@@ -44,19 +45,24 @@ class Desk:
         quantity: Any,
         at: Hashable = None,
         *,
-        conduct: str | float = 0,
+        conduct: str | float | None = None,
         responsive: bool = False,
         premium: float = 0,
     ) -> None:
         """Sell a quantity at a place. The government adds a `premium`: a share of the price."""
-        trade = self._trade(1, quantity, at, conduct, responsive, premium)
+        trade = self._trade(1, quantity, at, conduct, responsive)
         if premium:
             hourly, price = self._market.hourly, self.price(at)
             revenue = self._world.total(price * trade.quantities) if hourly else price * trade.quantities[0]
             self._world.receive(premium * revenue)
 
     def buy(
-        self, quantity: Any, at: Hashable = None, *, conduct: str | float = 0, responsive: bool = False
+        self,
+        quantity: Any,
+        at: Hashable = None,
+        *,
+        conduct: str | float | None = None,
+        responsive: bool = False,
     ) -> None:
         """Buy a quantity at a place."""
         self._trade(-1, quantity, at, conduct, responsive)
@@ -85,12 +91,11 @@ class Desk:
         sign: int,
         quantity: Any,
         at: Hashable,
-        conduct: str | float,
+        conduct: str | float | None,
         responsive: bool,
-        premium: float = 0,
     ) -> Trade:
         speaker, what = self._world.speaker, f"its trade in the {self._market.label}"
-        if (parameter := conduct_parameter(conduct)) is None:
+        if (parameter := conduct_parameter(0 if conduct is None else conduct)) is None:
             fix = 'Give "competitive", "cournot" or a number from 0 to 1.'
             raise InputError.at(speaker, f"the conduct of {what} is {conduct!r}", fix)
         if self._market.hourly:
@@ -100,9 +105,9 @@ class Desk:
             raise InputError.at(speaker, f"{what} is a series", fix)
         else:
             quantities = [quantity]
-        # A premium falls with the price, so a strategic seller loses that much more by moving it.
-        parameter *= 1 + premium
         market, place = self._market.name, self._place(at)
-        trade = Trade(speaker, market, place, sign, quantities, parameter, responsive, offered_in=market)
+        trade = Trade(
+            speaker, market, place, sign, quantities, parameter, responsive, market, conduct is not None
+        )
         self._world.book(self._market.accept(trade))
         return trade

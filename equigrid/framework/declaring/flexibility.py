@@ -1,4 +1,4 @@
-"""How far a trader's quantity moves with the price, read from the curvature of its objective."""
+"""How far a trader's quantity moves with the price, read from the curvature of its payoff."""
 
 from collections.abc import Sequence
 from itertools import chain
@@ -22,17 +22,18 @@ from equigrid.framework.schedules.variable import are_variables, id_of, ids_of
 from equigrid.solvers.mcp import Indices
 
 
-def flexibility(statement: Statement, trade: Trade) -> Any:
-    """1 / −U″ for each quantity of a trade, where U is the trader's objective; 0 where it cannot move.
+def flexibility(statements: Sequence[Statement], trade: Trade) -> Any:
+    """1 / −U″ for each quantity of a trade, where U is the trader's objective and transfers; 0 where it
+    cannot move.
 
     It is an array of numbers if U is quadratic, and otherwise a schedule or an array of expressions.
     """
-    quantities, moving = _variables(trade)
+    quantities, moving = traded_variables(trade)
     result = np.zeros(len(trade.quantities))
     if not len(moving):
         return result
     with reading(trade.trader):
-        free, bends = np.less(*bounds(quantities)), _second_derivatives(statement, quantities)
+        free, bends = np.less(*bounds(quantities)), _second_derivatives(statements, quantities)
     if isinstance(bends, Schedule):
         return free * (-1 / bends)
     result = result.astype(bends.dtype)
@@ -41,7 +42,7 @@ def flexibility(statement: Statement, trade: Trade) -> Any:
     return result
 
 
-def _variables(trade: Trade) -> tuple[Sequence[Any], Indices]:
+def traded_variables(trade: Trade) -> tuple[Sequence[Any], Indices]:
     """The quantities that are variables, and where they stand. The others must be fixed."""
     quantities = trade.quantities
     if isinstance(quantities, Schedule) and not quantities.terms:
@@ -55,10 +56,12 @@ def _variables(trade: Trade) -> tuple[Sequence[Any], Indices]:
     return [quantities[t] for t in moving], moving
 
 
-def _second_derivatives(statement: Statement, quantities: Sequence[Any]) -> Any:
-    reader, objectives = Reader(), statement.objectives()
-    for objective in objectives:
-        reader.append(Sum(objective.expr, 1 if objective.sense == pyo.maximize else -1))
+def _second_derivatives(statements: Sequence[Statement], quantities: Sequence[Any]) -> Any:
+    reader, objectives = Reader(), [each for statement in statements for each in statement.objectives()]
+    payoff = [(each.expr, 1 if each.sense == pyo.maximize else -1) for each in objectives]
+    payoff += [(transfer.amount, 1) for statement in statements for transfer in statement.transfers]
+    for expression, sign in payoff:
+        reader.append(Sum(expression, sign))
     ids = np.union1d(ids_of(quantities), reader.ids())
     columns = Columns(ids)
     bends, own = reader.functions(columns, len(ids)).curvature(), columns.of(quantities)
@@ -67,7 +70,7 @@ def _second_derivatives(statement: Statement, quantities: Sequence[Any]) -> Any:
     in_order = isinstance(quantities, Schedule) and np.array_equal(own, np.arange(len(ids)))
     if in_order and (schedule := _as_schedule(bends, quantities)) is not None:
         return schedule
-    met = (variable for objective in objectives for variable in identify_variables(objective.expr))
+    met = (variable for expression, _ in payoff for variable in identify_variables(expression))
     variables = {id_of(variable): variable for variable in chain(quantities, met)}
     return objects(bends.expressions([variables[each] for each in ids.tolist()]))[own]
 

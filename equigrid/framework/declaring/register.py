@@ -7,6 +7,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from equigrid.framework.declaring.agent import Agent
+from equigrid.framework.declaring.conduct import Regimes
 from equigrid.framework.declaring.market import Market
 from equigrid.framework.declaring.reuse import Shelf, fingerprint, is_built_in
 from equigrid.framework.declaring.slips import declare_checked
@@ -37,11 +38,13 @@ class Register:
         self.prices: dict[str, Prices] = {}
         self.trades: defaultdict[str, list[Trade]] = defaultdict(list)
         self.responses: dict[tuple[str, Hashable], Any] = {}
+        self.regimes: Regimes = {}
         self.speaking: list[Statement] = []
         self.failed: list[str] = []
 
-    def hear(self) -> None:
-        """Let every agent declare its problem, and then close the markets."""
+    def hear(self, regimes: Regimes | None = None) -> None:
+        """Let every agent declare its problem, and then close the markets, with demand in these regimes."""
+        self.regimes = regimes or {}
         for agent in (*self.markets.values(), *self.agents.values()):
             self.statement_of(agent)
         self._forget_what_may_be_altered()

@@ -15,6 +15,7 @@ class Trade:
 
     `quantities` is a schedule in an hourly market, and a list of one in any other.
     `offered_in` is the market that the trader went to, which may have passed the trade on.
+    `has_conduct` is False if the trader did not say how it expects the price to move.
     """
 
     trader: str
@@ -25,6 +26,49 @@ class Trade:
     conduct: float = 0.0
     responsive: bool = False
     offered_in: str | None = None
+    has_conduct: bool = True
+
+
+@dataclass(frozen=True, eq=False)
+class Exposure:
+    """What a trader gains per hour, beyond its strategic trades, if the prices of an area all rise by one.
+
+    `traded` comes from fixed quantities that it trades, and `contracted` from its objective and transfers.
+    If the latter is not a constant, it is left to the compiler, and `places` lists the area's places.
+    """
+
+    traded: Any = 0.0
+    contracted: Any = 0.0
+    places: tuple[Hashable, ...] = ()
+
+    @property
+    def fixed(self) -> Any:
+        return self.traded + self.contracted
+
+
+@dataclass(frozen=True, eq=False)
+class Position:
+    """A strategic trader's stake in one area of a market. Each series has an item for each period.
+
+    The trader's net sales are `sign` times the variables in `sales`. If those add up several trades, the
+    constraint `definition` says so. It expects each unit to lower the price by conduct × `slope`, and
+    `markup` is the part of its mark-up that is quadratic in its sales. `varying` holds the variables for its
+    exposure, if that is not a constant. If it `bids` a supply function, the slope includes its rivals'
+    response.
+    """
+
+    trader: str
+    market: str
+    area: Hashable
+    conduct: float
+    slope: Any
+    sales: Any
+    sign: int
+    definition: Any
+    markup: Any
+    exposure: Exposure
+    varying: Any
+    bids: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +110,8 @@ class Statement:
     """A block and its dealings. Statements with the same `owner` make up one agent's problem.
 
     `markups` are costs that the owner acts on but never pays: the revenue that it expects to lose by moving
-    a price. `shared` holds the constraints that bind every player they mention, each with True if the players
+    a price, in its `positions`.
+    `shared` holds the constraints that bind every player they mention, each with True if the players
     have a common multiplier. Blocks in `apart` lie inside `block`, but make statements of their own.
 
     `memo` keeps what has been worked out from the statement, for a re-solve. It is None unless the statement
@@ -80,6 +125,7 @@ class Statement:
     trades: list[Trade] = field(default_factory=list)
     transfers: list[Transfer] = field(default_factory=list)
     markups: list[Any] = field(default_factory=list)
+    positions: list[Position] = field(default_factory=list)
     shared: Any = field(default_factory=ComponentMap)
     prices: Prices | None = None
     apart: list[Any] = field(default_factory=list)

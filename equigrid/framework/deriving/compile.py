@@ -9,7 +9,7 @@ from equigrid.errors import InputError
 from equigrid.framework.algebra.functions import Functions
 from equigrid.framework.algebra.reader import Reader
 from equigrid.framework.declaring.periods import Periods
-from equigrid.framework.declaring.statement import Statement
+from equigrid.framework.declaring.statement import Position, Statement
 from equigrid.framework.deriving.family import Family
 from equigrid.framework.deriving.kkt import EVERYBODY, NOBODY, Game, conditions
 from equigrid.framework.deriving.ownership import Ownership
@@ -57,6 +57,7 @@ class Assembly:
         self.partner = np.full(len(self.reader), self.size)
         self.weight = np.ones(len(self.reader))
         self.player = np.full(len(self.reader), NOBODY)
+        self.exposures = [np.zeros((3, 0), np.intp)]
         self.freed = np.zeros(self.size, dtype=bool)
 
     def problem(self) -> Problem:
@@ -69,7 +70,9 @@ class Assembly:
         self._settle_the_rest(functions)
         limits = self.lower, self.upper
         lower, upper = np.where(self.freed, -np.inf, self.lower), np.where(self.freed, np.inf, self.upper)
-        game = Game(functions, self.partner, self.weight, self.player, self.decider)
+        game = Game(
+            functions, self.partner, self.weight, self.player, self.decider, np.hstack(self.exposures)
+        )
         mcp, start = conditions(game, lower, upper), np.clip(self.start, *limits)
         statements = [reading.statement for reading in self.readings]
         players = list(self.players)
@@ -113,6 +116,9 @@ class Assembly:
         if entry.role is Role.CONDITION:
             self._add_conditions(entry)
             return
+        if entry.role is Role.EXPOSURE:
+            self._add_exposure(entry)
+            return
         self.player[rows] = EVERYBODY if entry.common else self.players.get(entry.owner, NOBODY)
         if entry.role is Role.CONSTRAINT:
             details = {"kind": "multiplier", "some_keys": entry.keys}
@@ -128,6 +134,18 @@ class Assembly:
             positions = statement.prices.positions(entry.source.place)
             self.partner[rows] = family.span.start + np.arange(positions.start, positions.stop)
             self.weight[rows] = 1 if family.periods is None else family.periods.weight
+
+    def _add_exposure(self, entry: Entry) -> None:
+        """An exposure is nobody's decision. Its condition makes it the slope of its owner's payoff."""
+        position: Position = entry.source
+        statement, prices = self.prices[position.market]
+        assert statement.prices is not None
+        self.partner[entry.span] = exposure = self.columns.of(position.varying)
+        self.weight[entry.span] = 1 if prices.periods is None else prices.periods.weight
+        self.decider[exposure] = NOBODY
+        for place in position.exposure.places:
+            price = prices.span.start + np.array(statement.prices.positions(place))
+            self.exposures.append(np.array([np.full(len(price), self.players[entry.owner]), price, exposure]))
 
     def _add_conditions(self, entry: Entry) -> None:
         """A variable that a condition determines is nobody's decision, and takes its bounds too."""

@@ -5,12 +5,13 @@ variable for a condition, and the number 1 for an objective. With y_i = weight_i
 
     F(z) = Σ_i weight_i·g_i(z) on the partner's row  −  Σ_i y_i·∂g_i/∂z on the rows of the player's decisions.
 
-That one rule gives feasibility, market clearing and stationarity. Affine functions and quadratic objectives
-are differentiated as matrices; what is left is the nonlinear remainder.
+That one rule gives feasibility, market clearing and stationarity. It also gives a strategic player's exposure
+to a price, whose row takes the place of a decision's for ∂g_i/∂price. Affine functions and quadratic
+objectives are differentiated as matrices; what is left is the nonlinear remainder.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -31,6 +32,7 @@ class Game:
 
     For each function: its `partner` (an unknown's position, or the number of unknowns for an objective), its
     `weight`, and the `player` that it concerns. For each unknown: the player that is its `decider`.
+    Each column of `exposures` holds a player, a price, and the unknown that is that player's exposure to it.
     """
 
     functions: Functions
@@ -38,6 +40,7 @@ class Game:
     weight: Vector
     player: Indices
     decider: Indices
+    exposures: Indices = field(default_factory=lambda: np.zeros((3, 0), np.intp))
 
     @cached_property
     def pairing(self) -> sp.csr_array:
@@ -60,6 +63,24 @@ class Game:
         own.data *= self.decides(np.repeat(player, np.diff(matrix.indptr)), matrix.indices)
         own.eliminate_zeros()
         return own
+
+    def slope_rows(self, player: Indices, unknown: Indices) -> Indices:
+        """The condition that holds the slope in each unknown of a function of the player beside it, or −1."""
+        rows = np.where(self.decides(player, unknown), unknown, -1)
+        if self.exposures.size:
+            size = np.intp(len(self.decider))
+            known, keys = self.exposures[0] * size + self.exposures[1], player * size + unknown
+            order = np.argsort(known)
+            nearest = order[np.searchsorted(known, keys, sorter=order).clip(max=len(known) - 1)]
+            rows = np.where(known[nearest] == keys, self.exposures[2, nearest], rows).astype(unknown.dtype)
+        return rows
+
+    def slopes(self, matrix: sp.csr_array, player: Indices) -> sp.csr_array:
+        """The entries of each row that belong in a condition, each in the column of that condition."""
+        entries = matrix.tocoo()
+        kept = (columns := self.slope_rows(player[entries.row], entries.col)) >= 0
+        kept &= entries.data != 0
+        return sp.csr_array((entries.data[kept], (entries.row[kept], columns[kept])), shape=matrix.shape)
 
 
 def conditions(game: Game, lower: Vector, upper: Vector) -> MCP:
@@ -84,15 +105,15 @@ def _affine_conditions(game: Game) -> tuple[sp.csr_array, Vector]:
     counts, unknown = np.diff(affine.matrix.indptr), affine.matrix.indices
     partner = np.repeat(game.partner.astype(unknown.dtype), counts)
     entry = np.repeat(game.weight, counts) * affine.matrix.data
-    own, paired = game.decides(np.repeat(game.player, counts), unknown), partner < size
-    mirrored, aimed = own & paired, own & ~paired
+    target, paired = game.slope_rows(np.repeat(game.player, counts), unknown), partner < size
+    mirrored, aimed = (target >= 0) & paired, (target >= 0) & ~paired
     rows, columns = (
-        np.append(partner[paired], unknown[mirrored]),
+        np.append(partner[paired], target[mirrored]),
         np.append(unknown[paired], partner[mirrored]),
     )
     matrix = sp.csr_array((np.append(entry[paired], -entry[mirrored]), (rows, columns)), shape=(size, size))
     levels = np.bincount(game.partner, game.weight * affine.constant, size + 1)[:size]
-    return matrix, levels - np.bincount(unknown[aimed], entry[aimed], size).astype(float)
+    return matrix, levels - np.bincount(target[aimed], entry[aimed], size).astype(float)
 
 
 def condition_expressions(mcp: MCP, variables: Sequence[Any]) -> list[Any]:

@@ -84,6 +84,15 @@ class Problem:
         outside = np.abs(z - np.clip(z, *self.limits)) / (1 + np.abs(z))
         return np.fmax(self.mcp.violation(z), outside)
 
+    def carried(self, z: Vector, source: "Problem", otherwise: Vector | None = None) -> Vector:
+        """A point of another problem, as far as this has the same families; `otherwise`, or the start."""
+        spans = {(f.owner, f.name, len(f)): f.span for f in source.families}
+        point = (self.start if otherwise is None else otherwise).copy()
+        for family in self.families:
+            if (key := (family.owner, family.name, len(family))) in spans:
+                point[family.span] = z[spans[key]]
+        return point
+
     def evaluate(self, expressions: Sequence[Any], z: Vector) -> Vector:
         """The values at z of Pyomo expressions of the model's variables."""
         reader = Reader()

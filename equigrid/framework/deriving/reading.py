@@ -30,6 +30,7 @@ class Role(Enum):
     OBJECTIVE = "objective"
     TRANSFER = "transfer"
     MARKUP = "markup"
+    EXPOSURE = "exposure"
     TRADE = "trade"
     CONSTRAINT = "constraint"
     CONDITION = "condition"
@@ -92,6 +93,10 @@ class Reading:
         for markup in statement.markups:
             with self._entry(Role.MARKUP, "mark-up", markup):
                 self.reader.append(Sum(markup, -1))
+        for position in statement.positions:
+            with self._entry(Role.EXPOSURE, "exposure", position):
+                if position.varying is not None:
+                    self.reader.append_each(position.varying)
         for trade in statement.trades:
             with self._entry(Role.TRADE, f"trade in {trade.market}", trade):
                 self.reader.append_each(trade.quantities, trade.sign)

@@ -29,14 +29,14 @@ class TermConditions:
         for terms in functions.terms:
             self.row_of_input[terms.inputs] = terms.row[:, None]
             involved[game.partner[terms.row]] = True
-        own = game.own_part(functions.inputs.matrix, game.player[self.row_of_input])
+        own = game.slopes(functions.inputs.matrix, game.player[self.row_of_input])
         self.own_inputs = own.T
         decided = np.diff(own.indptr) > 0
         self.decided = [
             [k for k in arguments(terms.formula) if decided[terms.inputs[:, k]].any()]
             for terms in functions.terms
         ]
-        involved[functions.inputs.matrix.indices] = True
+        involved[functions.inputs.matrix.indices] = involved[own.indices] = True
         self.involved = np.flatnonzero(involved[:-1])
         self._inputs, self._own = functions.inputs.matrix[:, self.involved], own[:, self.involved].T.tocsr()
         self._partner_of_input = np.searchsorted(self.involved, game.partner[self.row_of_input])

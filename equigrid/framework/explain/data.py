@@ -13,6 +13,7 @@ from equigrid.framework.algebra.functions import objects
 from equigrid.framework.changes import walk
 from equigrid.framework.declaring.agent import Agent
 from equigrid.framework.declaring.checks import Checked
+from equigrid.framework.declaring.conduct import Regimes
 from equigrid.framework.declaring.desk import conduct_parameter
 from equigrid.framework.declaring.market import Market
 from equigrid.framework.declaring.periods import Periods
@@ -175,13 +176,15 @@ class SymbolicWorld(World):
         return twin
 
 
-def declare_in_symbols(agents: Sequence[Agent], horizon: Periods) -> SymbolicWorld:
+def declare_in_symbols(
+    agents: Sequence[Agent], horizon: Periods, regimes: Regimes | None = None
+) -> SymbolicWorld:
     """An agent whose arithmetic cannot carry symbols is heard again, with plain numbers."""
     plain: set[type] = set()
     while True:
         world = SymbolicWorld(agents, horizon, plain)
         try:
-            world.register.hear()
+            world.register.hear(regimes)
         except Exception:
             everyone = {type(None), *map(type, agents)}
             if plain == everyone:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from equigrid.errors import InputError, suggest
 from equigrid.framework.declaring.agent import Agent
+from equigrid.framework.declaring.conduct import Regimes
 from equigrid.framework.declaring.periods import Periods
 from equigrid.framework.explain.algebra import Kind, Polynomial, symbols, varies
 from equigrid.framework.explain.data import declare_in_symbols
@@ -15,11 +16,13 @@ from equigrid.framework.explain.time import MOST_WRITTEN
 _NOTATIONS = {"text": Text(), "latex": Latex()}
 
 
-def explain(agents: Sequence[Agent], periods: Periods, title: str, agent: str | None, format: str) -> str:
+def explain(
+    agents: Sequence[Agent], periods: Periods, title: str, agent: str | None, format: str, regimes: Regimes
+) -> str:
     """The problems, conditions and QP of all agents, or the problem and conditions of one."""
     if format not in _NOTATIONS:
         raise InputError.at("format", f'there is none called "{format}"', suggest(format, _NOTATIONS))
-    writer = Writer(declare_in_symbols(agents, periods))
+    writer = Writer(declare_in_symbols(agents, periods, regimes))
     blocks = Document(writer).compose(agent)
     return _NOTATIONS[format].document(title or "Equilibrium conditions", [*blocks, *_key(writer, blocks)])
 
@@ -43,7 +46,8 @@ def _key(writer: Writer, blocks: list[Block]) -> list[Block]:
     if any(s.name == "conduct" for s in used):
         key.append(
             "The term in conduct is the revenue that a strategic trader expects to lose by moving the price. "
-            "It guides the trader's choice, but is never paid."
+            "It guides the trader's choice, but is never paid. The slope is that of the demand that "
+            "responds at the answer: 0 where the price is held at a limit, and between the two at a kink."
         )
     if any("′" in s.name for s in used if s.kind != Kind.SUM):
         key.append("A name with ′ is another quantity than that without.")

@@ -147,13 +147,16 @@ class Rows:
     def _pieces(self, unknown: int) -> list[Piece]:
         first, last = np.searchsorted(self._partners, [unknown, unknown + 1])
         pieces = [piece for row in self._by_partner[first:last].tolist() for piece in self._function(row)]
-        if self.problem.game.decider[unknown] != NOBODY:
-            period = int(self.period[unknown])
-            hourly, hours = (
-                self.hours(period) ** constant(-1),
-                1 if period < 0 else float(self._weight[period]),
+        game, period = self.problem.game, int(self.period[unknown])
+        # An exposure's condition holds its player's slopes in the prices, as a decision's does in itself.
+        slopes = game.exposures[:2, game.exposures[2] == unknown].T.tolist()
+        for player, variable in (
+            slopes if game.decider[unknown] == NOBODY else [(game.decider[unknown], unknown)]
+        ):
+            hours = 1 if period < 0 else float(self._weight[period])
+            pieces += _times(
+                self._pulls(variable, player), -1 / hours, lambda: -(self.hours(period) ** constant(-1))
             )
-            pieces += _times(self._pulls(unknown), -1 / hours, lambda: -hourly)
         return pieces
 
     def _worth(self, row: int) -> Polynomial:
@@ -173,8 +176,8 @@ class Rows:
         periods = (piece.period for pieces in inputs if not self._spans_time(pieces) for piece in pieces)
         return max(*periods, period_of(term.coefficient), -1)
 
-    def _pulls(self, unknown: int) -> Iterator[Piece]:
-        """y·∂g/∂z for each function of the unknown's player that mentions it."""
+    def _pulls(self, unknown: int, player: int) -> Iterator[Piece]:
+        """y·∂g/∂z for each function of the player that mentions the unknown."""
         game, slopes = self.problem.game, list[tuple[int, Piece]]()
         for k in self._affine.in_column(unknown):
             number = self._affine.coefficients[k]
@@ -193,7 +196,7 @@ class Rows:
                     (term.row, Piece(max(self._period_of(term), period_of(number)), value, formula))
                 )
         for row, slope in slopes:
-            if game.player[row] in (game.decider[unknown], EVERYBODY):
+            if game.player[row] in (player, EVERYBODY if game.decider[unknown] == player else player):
                 slope = slope._replace(period=max(int(self.period[game.partner[row]]), slope.period))
                 yield from _times([slope], self._worths[row], partial(self._worth, row))
 

@@ -10,6 +10,7 @@ from pyomo.core import expr as ex
 from pyomo.core.expr.numvalue import NumericValue
 
 from equigrid.errors import EquigridError, InputError, NotApplicable, suggest
+from equigrid.framework.declaring.conduct import Regimes
 from equigrid.framework.declaring.world import World
 from equigrid.framework.leader.formulation import PAYOFF, Symbols
 from equigrid.framework.leader.prospect import NOT_SYMBOLIC, prospect, refuse_gaps
@@ -23,13 +24,17 @@ _SMOOTH = "Use arithmetic, .sum(), .mean() and Pyomo's log, exp and sqrt; not ma
 
 @dataclass(frozen=True, eq=False)
 class Aim:
-    """The `leader`'s label, the parameters that it may `choose`, and its aim: by default, its payoff."""
+    """The `leader`'s label, the parameters that it may `choose`, and its aim: by default, its payoff.
+
+    `regimes` are the parts of the demand curves that strategic followers are taken to face.
+    """
 
     leader: str | None
     choose: Mapping[str, tuple[float, float]]
     maximise: Result | None = None
     minimise: Result | None = None
     subject_to: Callable[[Any], Any] | None = None
+    regimes: Regimes | None = None
 
     def __post_init__(self) -> None:
         if self.leader is None and not self.choose:

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from equigrid.errors import InputError, NoEquilibrium, NotApplicable, suggest
+from equigrid.framework.declaring.conduct import Regimes
 from equigrid.framework.declaring.market import Market
 from equigrid.framework.declaring.statement import Trade
 from equigrid.framework.declaring.world import World
@@ -23,6 +24,7 @@ from equigrid.framework.leader.methods import optimise
 from equigrid.framework.leader.parameters import probes, rebuilt, straightened
 from equigrid.framework.leader.result import LeaderSolution
 from equigrid.framework.leader.sampling import Sampled
+from equigrid.framework.market_power.search import Round, is_kinked, judge
 from equigrid.framework.results.reporting import make_solution
 from equigrid.framework.routes.choice import solve_problem
 from equigrid.solvers.bilevel.mpec import Rows
@@ -31,10 +33,29 @@ from equigrid.solvers.mcp import Vector
 if TYPE_CHECKING:
     from equigrid.framework.equilibrium import Equilibrium
 
+_MOST_REGIMES = 4
+
 
 def lead(model: "Equilibrium", aim: Aim, method: str, time_limit: float | None) -> LeaderSolution:
+    """The leader's optimum. Strategic followers must face the slopes that hold there, which may
+    take retries."""
+    aim = replace(aim, leader=_label(model, aim.leader))
+    for _ in range(_MOST_REGIMES):
+        try:
+            return _lead(model, aim, method, time_limit)
+        except _OtherSlopes as found:
+            aim = replace(aim, regimes=found.args[0])
+    cause = "The leader's best point keeps crossing a kink of the demand that strategic followers face"
+    raise NotApplicable(f"{cause}. Narrow its choices to one side of the kink, or sweep over them.")
+
+
+class _OtherSlopes(Exception):
+    """Other buyers respond at the leader's best point than were assumed. The argument gives their regimes."""
+
+
+def _lead(model: "Equilibrium", aim: Aim, method: str, time_limit: float | None) -> LeaderSolution:
     """Optimise, and then compile the model afresh at the leader's choice and certify its followers there."""
-    began, aim, ranges = time.perf_counter(), replace(aim, leader=_label(model, aim.leader)), aim.ranges
+    began, ranges = time.perf_counter(), aim.ranges
     for ends in ranges.T:
         _changed(model, aim, ends)
     values = probes(ranges) if aim.choose else np.zeros((1, 0))
@@ -73,7 +94,9 @@ def lead(model: "Equilibrium", aim: Aim, method: str, time_limit: float | None) 
         straight = straightened([mpec, *map(layout.formulate, stages[1:])], ranges, start)
         doubt = f"the conditions or the objective are not linear in {' and '.join(aim.choose)}"
         if straight:
-            doubt = doubt_of_linearity(model, aim, values[0], partial(_declared, leader=aim.leader))
+            doubt = doubt_of_linearity(
+                model, aim, values[0], partial(_declared, leader=aim.leader, regimes=aim.regimes)
+            )
         mpec = rebuilt(mpec, ranges, rows_at) if doubt or not straight else straight
     built = time.perf_counter()
     optimum = optimise(
@@ -83,13 +106,17 @@ def lead(model: "Equilibrium", aim: Aim, method: str, time_limit: float | None) 
     model = _changed(model, aim, chosen)
     world, last = _stage(model, aim)
     expected = layout.unknowns(first, optimum.x)
-    z = _carried(expected, first.problem, last.problem, last.problem.start)
+    z = last.problem.carried(expected, first.problem)
     followers = last.followers(z)
     found = certified(followers, z, optimum.method)
-    optimum = optimum.given(found.certificate, method)
+    judged, regimes = judge(Round(world, followers, found))
+    if regimes is not None:
+        raise _OtherSlopes(regimes)
+    found = judged.found
+    optimum = optimum.given(found.certificate, method, is_kinked(world, followers))
 
     x = optimum.x.copy()
-    x[: layout.kept.sum()] = _carried(found.answer.z, last.problem, first.problem, expected)[layout.kept]
+    x[: layout.kept.sum()] = first.problem.carried(found.answer.z, last.problem, expected)[layout.kept]
     require_same(mpec, optimum.x, x)
     solution = make_solution(
         world, followers, found, name=model.name, currency=model.currency, origin=model.origin
@@ -136,17 +163,18 @@ class _LedWorld(World):
         super().book(replace(trade, conduct=0.0, responsive=False) if trade.trader == self.leader else trade)
 
 
-def _declared(model: "Equilibrium", leader: str | None) -> World:
+def _declared(model: "Equilibrium", leader: str | None, regimes: Regimes | None = None) -> World:
     world = _LedWorld(model, leader)
-    world.register.hear()
+    world.register.hear(regimes)
     for statement in world.statements:
         if statement.owner == leader:
             statement.markups.clear()
+            statement.positions.clear()
     return world
 
 
 def _stage(model: "Equilibrium", aim: Aim) -> tuple[World, Stage]:
-    world = _declared(model, aim.leader)
+    world = _declared(model, aim.leader, aim.regimes)
     problem = compile_problem(world.statements, model.periods)
     stage = Stage(problem, aim.leader, partial(aim.goal, world), (problem.mcp.lower, problem.mcp.upper))
     if not (aim.choose or stage.leading.any()):
@@ -167,12 +195,3 @@ def _at_ends(parameters: Vector, ranges: Vector) -> Vector:
     low, high = ranges.T
     near = 1e-11 * (high - low)
     return np.where(parameters < low + near, low, np.where(parameters > high - near, high, parameters))
-
-
-def _carried(z: Vector, source: Problem, target: Problem, otherwise: Vector) -> Vector:
-    """The unknowns of one problem in another. At the end of a range, such as conduct 0, some may vanish."""
-    spans, carried = {(f.owner, f.name, len(f)): f.span for f in source.families}, otherwise.copy()
-    for family in target.families:
-        if (key := (family.owner, family.name, len(family))) in spans:
-            carried[family.span] = z[spans[key]]
-    return carried

@@ -49,11 +49,13 @@ class Optimised:
             return f"The leader's optimum is global. {TIES}"
         return f"The leader's optimum is local: no small move gains to first order, but {self.doubt}. {TIES}"
 
-    def given(self, followers: Certificate, asked: str) -> "Optimised":
+    def given(self, followers: Certificate, asked: str, kinked: bool = False) -> "Optimised":
         """The search covers all that meets the followers' conditions. Its best must be an equilibrium."""
-        if self.doubt or followers.status == "solved":
+        if self.doubt or (followers.status == "solved" and not kinked):
             return self
         doubt = "a follower's problem is not known to be convex, so it may not respond as its conditions say"
+        if kinked:
+            doubt = "strategic followers face demand with kinks, and only one of its pieces was searched"
         if asked == "global":
             raise NotApplicable(f'No global method applies: {doubt}. Use method="local".')
         return replace(self, doubt=doubt)

@@ -22,7 +22,8 @@ class Certificate(Displayed):
     convex there, so that their conditions may hold at something less than a best response. `regret` is
     the share of its stake that an agent who breaks ties could gain from the others' indifference.
     `local` names the agents whose problems are convex there, but are not proved to be so everywhere. A search
-    of each one's problem, unless that is very large, found nothing better.
+    of each one's problem, unless that is very large, found nothing better. `deviations` tells of each
+    strategic trader who would gain by a jump to another part of the demand curve.
     """
 
     residual: float
@@ -30,20 +31,21 @@ class Certificate(Displayed):
     nonconvex: tuple[str, ...] = ()
     regret: float = 0.0
     local: tuple[str, ...] = ()
+    deviations: tuple[str, ...] = ()
 
     @property
     def status(self) -> str:
-        """`solved`; `stationary` if some agent is not convex; `not_found` if the point is no answer."""
+        """`solved`; `stationary` if some agent is not convex, or gains by a jump; or else `not_found`."""
         if not (self.residual <= TOLERANCE and self.imbalance <= TOLERANCE and self.regret <= REGRET):
             return "not_found"
-        return "stationary" if self.nonconvex else "solved"
+        return "stationary" if self.nonconvex or self.deviations else "solved"
 
     @property
     def convexity(self) -> str:
         """What is known of the agents' problems, in words."""
         doubts = [f"not convex: {', '.join(self.nonconvex)} (at best a local optimum)"] * bool(self.nonconvex)
         doubts += [f"only a local optimum is proved for {', '.join(self.local)}"] * bool(self.local)
-        return "; ".join(doubts) or "every agent is convex"
+        return "; ".join([*self.deviations, *doubts]) or "every agent is convex"
 
     def __str__(self) -> str:
         checks = f"residual {self.residual:.1e}, payments off by {self.imbalance:.1e}"

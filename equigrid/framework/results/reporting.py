@@ -15,7 +15,7 @@ from equigrid.framework.results.outcome import Outcome
 from equigrid.framework.results.solution import Solution
 from equigrid.framework.results.welfare import report_markups, report_welfare
 from equigrid.framework.routes.choice import Certified
-from equigrid.framework.text import listed
+from equigrid.framework.text import and_more, listed
 
 ByAgent = dict[str, dict[str, Labelled]]
 
@@ -23,12 +23,15 @@ ByAgent = dict[str, dict[str, Labelled]]
 def make_solution(world: World, problem: Problem, found: Certified, **details: Any) -> Solution:
     """Let the markets and then the other agents report, and label everything."""
     if np.isfinite(found.answer.residual):  # and so an equilibrium, not a trial point
-        found = _with_ties_broken(world, problem, found)
+        found = with_ties_broken(world, problem, found)
     found.answer.z.flags.writeable = False
     outcome, certificate = Outcome(world, problem, found.answer), found.certificate
     if certificate.nonconvex:
         names = ", ".join(certificate.nonconvex)
         outcome.note(f"This is only a stationary point: the problem of {names} is not convex here.")
+    if certificate.deviations:
+        gains = "; ".join(certificate.deviations[:8]) + and_more(len(certificate.deviations) - 8)
+        outcome.note(f"This is only a stationary point, and no stable one was found: {gains}.")
     if certificate.local:
         outcome.note(
             f"Only a local optimum is proved for {listed(certificate.local, 8)}: "
@@ -56,7 +59,8 @@ def make_solution(world: World, problem: Problem, found: Certified, **details: A
     )
 
 
-def _with_ties_broken(world: World, problem: Problem, found: Certified) -> Certified:
+def with_ties_broken(world: World, problem: Problem, found: Certified) -> Certified:
+    """The equilibrium that the markets' rules choose among those that tie with this one."""
     z = found.answer.z
     for market in world.markets.values():
         z = market.break_ties(world.declared[market.label].block, world, problem, z)
@@ -64,6 +68,8 @@ def _with_ties_broken(world: World, problem: Problem, found: Certified) -> Certi
         return found
     if (certificate := certify(problem, z)).status == "not_found":
         raise diagnose(problem, z)
+    local = tuple(dict.fromkeys([*certificate.local, *found.certificate.local]))
+    certificate = replace(certificate, local=local, deviations=found.certificate.deviations)
     return Certified(found.method, replace(found.answer, z=z, residual=certificate.residual), certificate)
 
 

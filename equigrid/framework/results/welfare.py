@@ -74,17 +74,21 @@ def _note_near_misses(outcome: Outcome, payers: dict[str, str]) -> None:
 
 
 def report_markups(outcome: Outcome) -> None:
-    """The mean of θ·slope·S over each strategic trader's net sales S: how far price exceeds marginal cost."""
+    """The mean of θ·slope·exposure over each strategic trader's sales: price less marginal cost."""
     game, levels = outcome.problem.game, outcome.ledger.levels
     sales: defaultdict[str, float] = defaultdict(float)
     markups = outcome.ledger.by_owner(Role.MARKUP)
     trades = [
         entry for entry in outcome.problem.entries if entry.role is Role.TRADE and entry.owner in markups
     ]
+    squares = {id(p.markup) for statement in outcome.problem.statements for p in statement.positions}
+    for entry in outcome.problem.entries:
+        if entry.role is Role.MARKUP and id(entry.source) in squares:  # ½·S² has the slope S
+            markups[entry.owner] += outcome.ledger.amount(entry)
     marked = {entry.owner for entry in trades if entry.source.conduct}  # a market may make others strategic
     for entry in trades:
         if entry.source.sign > 0 and (entry.source.conduct or entry.owner not in marked):
             sales[entry.owner] += float(np.abs(levels[entry.span]) @ game.weight[entry.span])
     for label, cost in markups.items():
-        mean = -2 * cost / sales[label] if sales[label] else 0.0
+        mean = -cost / sales[label] if sales[label] else 0.0
         outcome.add("markup", outcome.world.agents[label].account, amount=mean)

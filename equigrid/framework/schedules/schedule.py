@@ -82,7 +82,7 @@ class Arithmetic:
         """The value one period earlier. Before the first period comes `first`, or else the last period."""
         count = len(ours := self._schedule)
         earlier, later = ours.take(np.arange(-1, count - 1)), np.arange(count) > 0
-        return earlier if first is None else earlier._only(later) + (Schedule(count) + first)._only(~later)
+        return earlier if first is None else earlier.only(later) + (Schedule(count) + first).only(~later)
 
     __add__, __radd__ = _operator(_add), _operator(_add, reflected=True)
     __sub__, __rsub__ = _operator(_subtract), _operator(_subtract, reflected=True)
@@ -156,7 +156,7 @@ class Schedule(Arithmetic, Sequence[Any]):
         terms = tuple((_take(c, periods), part.take(periods)) for c, part in self.terms)
         return Schedule(len(periods), _take(self.constant, periods), terms)
 
-    def _only(self, periods: Mask) -> "Schedule":
+    def only(self, periods: Mask) -> "Schedule":
         """The same in these periods, and 0 in the others, even where it was infinite."""
         terms = tuple((np.where(periods, c, 0.0), part) for c, part in self.terms)
         return Schedule(len(self), np.where(periods, self.constant, 0.0), terms)

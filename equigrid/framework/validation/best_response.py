@@ -1,29 +1,36 @@
 """What each player would gain by deviating alone, from its own problem and not from the derived conditions.
 
-Prices and the others' decisions stay as they are. A strategic player expects its price to move along the
-slope that it conjectures: in place of the mark-up cost m(S) = ½·θ·slope·S², it loses θ·slope·(S − S*)·S,
-which is 2·m(S) − m′(S*)·S. A gain is the difference between two values of the payoff, both feasible.
+The others' decisions stay as they are, and so do the prices that a player takes. Where it is strategic, the
+demand side is cleared again after its change. A gain is the difference between two payoffs, both feasible.
 """
 
 import logging
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pandas as pd
 import scipy.sparse as sp
 
 from equigrid.framework.algebra.calculus import Calculus, composed
-from equigrid.framework.algebra.formula import arguments
 from equigrid.framework.algebra.functions import Affine, Functions
 from equigrid.framework.deriving.kkt import EVERYBODY, NOBODY
 from equigrid.framework.deriving.problem import Problem
 from equigrid.framework.deriving.reading import Role
-from equigrid.framework.proof.convexity import negative_pivots
+from equigrid.framework.market_power.areas import Area
+from equigrid.framework.market_power.bound import MeritOrder
+from equigrid.framework.market_power.clearing import NotCleared
+from equigrid.framework.market_power.demand import demands
+from equigrid.framework.market_power.deviations import DemandSide, best_response
 from equigrid.framework.proof.ledger import Ledger
-from equigrid.framework.validation.deviation import Deviation, search_widely, solve_convex
+from equigrid.framework.validation.deviation import (
+    Deviation,
+    beyond_convex_qp,
+    natural_units,
+    search_widely,
+    solve_convex,
+)
 from equigrid.solvers.mcp import Indices, Mask, Vector
-from equigrid.solvers.scaling import Scaled
 
 log = logging.getLogger("equigrid")
 
@@ -34,13 +41,17 @@ _REACH, _FAR = 30, 1e4
 """A variable moves by at most this many times its size, unless its bounds are less than far apart."""
 
 
-def best_responses(problem: Problem, z: Vector, seconds: float) -> pd.DataFrame:
+def best_responses(problem: Problem, z: Vector, seconds: float, areas: Sequence[Area] = ()) -> pd.DataFrame:
     """By player: its `gain` in money; the `gap`, which is that relative to its turnover; and the `method`.
 
-    Where a player could not be checked in the time, both are NaN and `method` says why.
+    `areas` are those with strategic traders. Where a player could not be checked in the time, both are NaN
+    and `method` says why.
     """
     players, rows = _Players(problem, z), {}
-    for group in players.groups():
+    for name, gain, method in _strategic_responses(areas, z, seconds):
+        player = problem.players.index(name)
+        rows[player] = gain, gain / players.stake[player], method
+    for group in players.groups(apart=list(rows)):
         log.info("Finding the best response of %s", problem.players[group[0]])
         deviation, losses = players.deviation(group)
         search = solve_convex if players.is_convex_qp[group[0]] else search_widely
@@ -53,13 +64,30 @@ def best_responses(problem: Problem, z: Vector, seconds: float) -> pd.DataFrame:
     return pd.DataFrame([rows[player] for player in sorted(rows)], index, ["gain", "gap", "method"])
 
 
-def _units(problem: Problem, z: Vector) -> Vector:
-    """A typical size for each unknown."""
+def _strategic_responses(
+    areas: Sequence[Area], z: Vector, seconds: float
+) -> Iterator[tuple[str, float, str]]:
+    """Each strategic trader, its gain and the method. The demand curves are measured, and not read."""
+    side = DemandSide(demands(areas, z))
     with np.errstate(all="ignore"):
-        natural = Scaled(problem.mcp, z).units
-    unit = 1 + np.abs(z)
-    unit[natural.kept] = np.abs(natural.unit)
-    return unit
+        orders = [MeritOrder(trader) for trader in side.traders()]
+    try:
+        curve = side.traced(orders) if orders else None
+    except NotCleared:
+        curve = None
+    for order in orders:
+        log.info("Finding the best response of %s", name := order.trader.name)
+        if curve is None:
+            yield name, np.nan, "not checked: the demand side could not be cleared again"
+            continue
+        everywhere, deadline = np.ones(len(order.least), dtype=bool), time.monotonic() + seconds
+        response = best_response(side, order, curve, everywhere, thorough=True, deadline=deadline)
+        if response.failure and not response.jumps:
+            yield name, np.nan, f"not checked: {response.failure}"
+        else:
+            bids = all(position.bids for position, _ in order.trader.positions)
+            against = "against its rivals' supply functions" if bids else "with demand cleared again"
+            yield name, sum(jump.gain for jump in response.jumps), f"{response.method}, {against}"
 
 
 class _Players:
@@ -69,7 +97,7 @@ class _Players:
         self.problem, self.z = problem, z
         game, count = problem.game, len(problem.players)
         self.decider = np.where(problem.mcp.lower < problem.mcp.upper, game.decider, NOBODY)
-        self.constraint, self.equal, markup = (np.zeros(len(game.partner), dtype=bool) for _ in range(3))
+        self.constraint, self.equal, markup = np.zeros((3, len(game.partner)), dtype=bool)
         for entry in problem.entries:
             markup[entry.span] = entry.role is Role.MARKUP
             if entry.role is Role.CONSTRAINT:
@@ -84,20 +112,22 @@ class _Players:
             Affine(game.own_part(inputs.matrix, player_of_input), inputs(z)),
             terms,
         )
-        self.pays = ~self.constraint & (game.player >= 0)
-        self.loss = -game.multipliers(z) * self.pays * (1 + markup)
+        self.pays = ~self.constraint & ~markup & (game.player >= 0)
+        self.loss = -game.multipliers(z) * self.pays
         calculus, still = Calculus(self.functions), np.zeros(problem.size)
         with np.errstate(all="ignore"):
-            self.tilt = calculus.jacobian(still)[markup].sum(axis=0)
-            self.is_convex_qp = ~self._among_players(self._beyond_qp(calculus.hessian(still, self.loss)))
+            beyond = beyond_convex_qp(self.functions, self.constraint, calculus.hessian(still, self.loss))
+        self.is_convex_qp = ~self._among_players(beyond)
         self.shares = self._among_players(self._mentioned(game.player == EVERYBODY))
         turnover = np.bincount(game.player[self.pays], np.abs(Ledger(problem, z).money[self.pays]), count)
         self.stake = 1 + np.maximum(turnover, turnover.sum() / max(count, 1) / 1000)
-        self.unit = _units(problem, z)
+        self.unit, self.size = natural_units(problem, z)
 
-    def groups(self) -> Iterator[Indices]:
-        """The players who have a choice: alone, or in batches of small and simple ones."""
+    def groups(self, apart: list[int]) -> Iterator[Indices]:
+        """The players who have a choice, but for those `apart`: alone, or in batches of small and simple
+        ones."""
         sizes = np.bincount(self.decider[self.decider != NOBODY], minlength=len(self.shares))
+        sizes[apart] = 0
         simple = self.is_convex_qp & ~self.shares & (sizes < _BATCH / 10)
         yield from np.flatnonzero(~simple & (sizes > 0))[:, None]
         if len(small := np.flatnonzero(simple & (sizes > 0))):
@@ -119,14 +149,14 @@ class _Players:
             first, count = int(row_of.max()) + 1, len(constraints)
             rows = np.append(row_of[np.searchsorted(group, player[paying])], first + np.arange(count))
             entries = np.append(self.loss[paying], np.ones(count)), (rows, np.append(paying, constraints))
-            functions = composed(sp.csr_array(entries, (first + count, len(player))), self.functions, step)
-            tilts = self.tilt[columns] * unit, (row_of[np.searchsorted(group, self.decider[columns])], places)
-            matrix = functions.affine.matrix + sp.csr_array(tilts, functions.affine.matrix.shape)
-            return Functions(Affine(matrix, functions.affine.constant), functions.inputs, functions.terms)
+            return composed(sp.csr_array(entries, (first + count, len(player))), self.functions, step)
 
-        here, (lower, upper) = self.z[columns] / unit, (end[columns] / unit for end in self.problem.limits)
-        reach = np.where(upper - lower < _FAR, np.inf, _REACH * (1 + np.abs(here)))
-        box = np.clip(lower - here, -reach, 0), np.clip(upper - here, 0, reach)
+        here, (lower, upper) = (
+            self.size[columns] / unit,
+            ((end - self.z)[columns] / unit for end in self.problem.limits),
+        )
+        reach = np.where(upper - lower < _FAR, np.inf, _REACH * (1 + here))
+        box = np.clip(lower, -reach, 0), np.clip(upper, 0, reach)
         together = stated(0 * group, binding)
         rows = abs(together.affine.matrix).max(axis=1).toarray().ravel()
         rows[0] = self.stake[group].sum() / len(columns)
@@ -134,21 +164,6 @@ class _Players:
         same = Affine(sp.eye_array(len(columns), format="csr"), np.zeros(len(columns)))
         deviation = Deviation(composed(weights, together, same), self.equal[binding], *box, here)
         return deviation, stated(np.arange(len(group)), binding[:0])
-
-    def _beyond_qp(self, hessian: sp.csr_array) -> Mask:
-        """Marks a variable of each player whose own problem is not a convex QP."""
-        moves, nonlinear = np.diff(self.functions.inputs.matrix.indptr) > 0, []
-        for terms in self.functions.terms:
-            own = moves[terms.inputs]
-            for j, k, second in terms.second_derivatives(arguments(terms.formula)):
-                varies = self.constraint[terms.row] | own[:, list(arguments(second))].any(axis=1)
-                nonlinear.append(terms.inputs[own[:, j] & own[:, k] & varies, j])
-        marks = np.zeros(self.problem.size, dtype=bool)
-        marks[self.functions.inputs.matrix[np.concatenate([np.zeros(0, np.intp), *nonlinear])].indices] = True
-        hessian.data[~np.isfinite(hessian.data)] = 0
-        largest = abs(hessian).max(axis=1).toarray().ravel()
-        scale = sp.diags_array(1 / np.sqrt(np.where(largest > 0, largest, 1)))
-        return marks | negative_pivots(sp.csr_array(scale @ hessian @ scale), 1e-9)
 
     def _mentioned(self, rows: Mask) -> Mask:
         return np.bincount(self.functions.incidence()[rows].indices, minlength=self.problem.size) > 0

@@ -14,16 +14,23 @@ from scipy.sparse.csgraph import connected_components
 
 from equigrid.errors import NotApplicable
 from equigrid.framework.algebra.calculus import Calculus
+from equigrid.framework.algebra.formula import arguments
 from equigrid.framework.algebra.functions import Affine, Functions
+from equigrid.framework.deriving.problem import Problem
+from equigrid.framework.proof.convexity import negative_pivots
+from equigrid.framework.proof.remote import relaxed
 from equigrid.solvers import ipopt
 from equigrid.solvers.highs import solve_programme
 from equigrid.solvers.mcp import Mask, Vector
 from equigrid.solvers.programme import Programme
+from equigrid.solvers.scaling import sizes
 
 _PRECISE = {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9}
 _RANDOM_STARTS = 8
 _DENSE = 150
 """Up to this many variables, SciPy's dense method takes a problem with constraints."""
+
+INFEASIBLE = "not checked: no choice meets its constraints"
 
 Response = tuple[Vector | None, str]
 """The best step and the method that found it; or None, and why there is none."""
@@ -34,7 +41,8 @@ class Deviation:
     """Minimise the first of `functions` over steps from `here`, between `lower` and `upper`.
 
     The others are slacks, which may not be negative, nor positive if `equal`.
-    All are in units that make typical values near one.
+    All are in units that make typical values near one. `known` gives the slacks at a point that counts as
+    feasible, if that is not `here`.
     """
 
     functions: Functions
@@ -42,11 +50,22 @@ class Deviation:
     lower: Vector
     upper: Vector
     here: Vector
+    known: Vector | None = None
+
+    @cached_property
+    def slack(self) -> Vector:
+        return self.functions(np.zeros(len(self.here)))[1:] if self.known is None else self.known
+
+    @property
+    def is_convex_qp(self) -> bool:
+        first = np.eye(1, len(self.functions)).ravel()
+        hessian = Calculus(self.functions).hessian(np.zeros(len(self.here)), first)
+        return not beyond_convex_qp(self.functions, first == 0, hessian).any()
 
     @cached_property
     def limits(self) -> tuple[Vector, Vector]:
         """On the slacks. Staying put is always allowed, whatever its rounding errors."""
-        slack = self.functions(np.zeros(len(self.here)))[1:]
+        slack = self.slack
         return np.where(self.equal, slack, np.minimum(slack, 0)), np.where(self.equal, slack, np.inf)
 
     def infeasible(self, step: Vector) -> Mask:
@@ -54,6 +73,36 @@ class Deviation:
         slack = self.functions(step)[1:]
         scale = 1 + abs(self.functions.affine.matrix[1:]) @ (np.abs(self.here) + np.abs(step))
         return ~(np.abs(slack - np.clip(slack, *self.limits)) <= 1e-8 * scale)
+
+
+def natural_units(problem: Problem, z: Vector) -> tuple[Vector, Vector]:
+    """A typical size for each unknown, and its present size. A vast store counts from where it starts."""
+    near = relaxed(problem)
+    unit, size = sizes(near.mcp or problem.mcp, z - near.origin)[0], np.abs(z - near.origin)
+    return np.where(np.isfinite(unit), unit, 1 + size), size
+
+
+def beyond_quadratic(functions: Functions, linear: Mask | None = None) -> Mask:
+    """Marks the variables in which some function is not quadratic, or one of those marked is not `linear`."""
+    moves, nonlinear = np.diff(functions.inputs.matrix.indptr) > 0, [np.zeros(0, np.intp)]
+    for terms in functions.terms:
+        own = moves[terms.inputs]
+        for j, k, second in terms.second_derivatives(arguments(terms.formula)):
+            varies = own[:, list(arguments(second))].any(axis=1) | (linear is not None and linear[terms.row])
+            nonlinear.append(terms.inputs[own[:, j] & own[:, k] & varies, j])
+    marks = np.zeros(functions.affine.matrix.shape[1], dtype=bool)
+    marks[functions.inputs.matrix[np.concatenate(nonlinear)].indices] = True
+    return marks
+
+
+def beyond_convex_qp(functions: Functions, constraints: Mask, hessian: sp.csr_array) -> Mask:
+    """Marks a variable in each part of a problem that is not a convex QP. `hessian` is that of its loss."""
+    hessian.data[~np.isfinite(hessian.data)] = 0
+    largest = abs(hessian).max(axis=1).toarray().ravel()
+    scale = sp.diags_array(1 / np.sqrt(np.where(largest > 0, largest, 1)))
+    return beyond_quadratic(functions, constraints) | negative_pivots(
+        sp.csr_array(scale @ hessian @ scale), 1e-9
+    )
 
 
 def solve_convex(deviation: Deviation, deadline: float) -> Response:
@@ -73,6 +122,8 @@ def solve_convex(deviation: Deviation, deadline: float) -> Response:
         found = solve_programme(programme, deadline - time.monotonic(), _PRECISE | options)
         if found.status == "time_limit":
             return None, "not checked: the time limit ran out"
+        if found.status == "infeasible" and options:
+            return None, INFEASIBLE
         if found.x is not None:
             step = np.clip(found.x, deviation.lower, deviation.upper)
             settled = found.status == "optimal" or programme.objective(step) < 1e-7 * len(step)
@@ -86,24 +137,35 @@ def search_widely(deviation: Deviation, deadline: float) -> Response:
 
     Parts of the problem that share no term or constraint, such as periods, each keep their own best.
     """
-    parts, starts = _Parts(deviation), 0
+    parts, tried = Parts(deviation), 0
     best = np.zeros(len(deviation.here))
     least = parts.losses(best)
+    try:
+        for step in descents(deviation, deadline):
+            better, tried = (losses := parts.losses(step)) < least, tried + 1
+            best, least = np.where(better[parts.of_variable], step, best), np.where(better, losses, least)
+    except NotApplicable as missing:
+        return None, f"not checked: it is too large for SciPy. {missing}"
+    method = "Ipopt" if _needs_ipopt(deviation) else "SciPy"
+    return (
+        (best, f"{method}, {tried // 2} starts") if tried else (None, "not checked: the time limit ran out")
+    )
+
+
+def descents(deviation: Deviation, deadline: float) -> Iterator[Vector]:
+    """Each start of a local search, and then where that search ends."""
     for start in _starts(deviation):
         if time.monotonic() > deadline:
-            break
-        try:
-            found, method = _descend(deviation, start, deadline)
-        except NotApplicable as missing:
-            return None, f"not checked: it is too large for SciPy. {missing}"
-        starts += 1
-        for step in (start, np.clip(found, deviation.lower, deviation.upper)):
-            better = (losses := parts.losses(step)) < least
-            best, least = np.where(better[parts.of_variable], step, best), np.where(better, losses, least)
-    return (best, f"{method}, {starts} starts") if starts else (None, "not checked: the time limit ran out")
+            return
+        found = _descend(deviation, start, deadline)
+        yield from (start, np.clip(found, deviation.lower, deviation.upper))
 
 
-class _Parts:
+def _needs_ipopt(deviation: Deviation) -> bool:
+    return bool(len(deviation.equal)) and len(deviation.here) > _DENSE
+
+
+class Parts:
     """The loss term by term, and the independent part of the problem that each term belongs to."""
 
     def __init__(self, deviation: Deviation) -> None:
@@ -126,6 +188,7 @@ class _Parts:
         mentions = self.pieces.incidence()
         self.count, part = connected_components(sp.block_array([[None, mentions.T], [mentions, None]]))
         self.of_variable, self.of_piece, self.slacks = part[:size], part[size:], slice(size, first)
+        self.of_constraint = self.of_piece[self.slacks]
 
     def losses(self, step: Vector) -> Vector:
         """By part; infinite where the step is not feasible."""
@@ -145,13 +208,13 @@ def _starts(deviation: Deviation) -> Iterator[Vector]:
     return (np.clip(start, lower, upper) for start in chain([0 * near], spread, around, anywhere))
 
 
-def _descend(deviation: Deviation, start: Vector, deadline: float) -> tuple[Vector, str]:
+def _descend(deviation: Deviation, start: Vector, deadline: float) -> Vector:
     """A local search."""
     calculus, equal, box = Calculus(deviation.functions), deviation.equal, (deviation.lower, deviation.upper)
-    if len(equal) and len(start) > _DENSE:
+    if _needs_ipopt(deviation):
         options = {"tol": 1e-9, "max_iter": 200}
         found = ipopt.minimise(calculus, start, box, deviation.limits, deadline - time.monotonic(), options)
-        return start if found.x is None else found.x, "Ipopt"
+        return start if found.x is None else found.x
 
     def loss(x: Vector) -> tuple[float, Vector]:
         value, slope = calculus.values(x)[0], calculus.jacobian(x)[:1].toarray().ravel()
@@ -176,4 +239,4 @@ def _descend(deviation: Deviation, start: Vector, deadline: float) -> tuple[Vect
             ],
             options={"maxiter": 60, "ftol": 1e-11},
         )
-    return result.x, "SciPy"
+    return result.x

@@ -14,6 +14,8 @@ from equigrid.errors import InputError, NoEquilibrium, NotApplicable, suggest
 from equigrid.framework.declaring.starts import proposed_starts
 from equigrid.framework.declaring.world import World
 from equigrid.framework.deriving.problem import Problem
+from equigrid.framework.market_power.areas import strategic_areas
+from equigrid.framework.market_power.search import Round, judge
 from equigrid.framework.results.reporting import make_solution
 from equigrid.framework.results.solution import Solution
 from equigrid.framework.routes.attempt import Attempt, OutOfTime
@@ -34,6 +36,7 @@ _ROUTE_COLUMNS = ["status", "residual", "price_gap", "relative_gap", "seconds", 
 def validate(
     world: World,
     problem: Problem,
+    start: Vector | None,
     own: Any,
     named: Mapping[str, Any],
     methods: Iterable[str] | None,
@@ -41,14 +44,20 @@ def validate(
     tolerance: float,
     **details: Any,
 ) -> Validation:
-    """See `Equilibrium.validate`. `details` describe the model to its solution."""
+    """See `Equilibrium.validate`. `details` describe the model to its solution.
+
+    `start` is the answer whose slopes the problem was declared with, if they depend on it.
+    """
     require_positive(time_limit=time_limit, tolerance=tolerance)
     theirs = own if own is None or isinstance(own, Solution) else compile_own(own)
-    runs = _Runs(problem, time_limit)
+    runs = _Runs(problem, time_limit, start)
     runs.take(methods)
     if not runs.found:
         return Validation(runs.table())
     first = next(iter(runs.found.values()))
+    first = judge(Round(world, problem, first))[0].found
+    if first.certificate.deviations:
+        runs.rows |= {method: runs.rows[method] | {"status": "stationary"} for method in runs.found}
     z, loose = first.answer.z, runs.undetermined()
     runs.measure(loose)
     solution = make_solution(world, problem, first, **details)
@@ -57,13 +66,20 @@ def validate(
     if results and (named or theirs):
         comparison = compare(problem, z, results, theirs, named, tolerance, time_limit)
     not_unique = tuple(_not_unique(problem, results, loose)) if results else ()
-    return Validation(runs.table(), solution, best_responses(problem, z, time_limit), not_unique, comparison)
+    return Validation(
+        runs.table(),
+        solution,
+        best_responses(problem, z, time_limit, strategic_areas(world, problem)),
+        not_unique,
+        comparison,
+    )
 
 
 @dataclass(eq=False)
 class _Runs:
     problem: Problem
     seconds: float
+    start: Vector | None
     found: dict[str, Certified] = field(default_factory=dict)
     rows: dict[str, dict[str, Any]] = field(default_factory=dict)
 
@@ -77,7 +93,7 @@ class _Runs:
                 raise InputError.at("methods", f'there is none called "{method}"', suggest(method, ROUTES))
         for method, proposals in zip(asked, tee(proposed_starts(self.problem), len(asked)), strict=True):
             log.info("Solving by the method %s", method)
-            attempt = Attempt(proposals, None, self.seconds)
+            attempt = Attempt(proposals, self.start if method == "mcp" else None, self.seconds)
             if methods is None and self.problem.size > ROUTES[method].most_conditions:
                 reason = f"It is too slow for {self.problem.size:,} conditions. Name it to try it anyway."
                 self.rows[method] = {"status": "not_applicable", "reason": reason}

@@ -8,23 +8,26 @@ import pytest
 from pytest import approx
 
 import equigrid as eg
+from equigrid.framework.market_power.areas import strategic_areas
 from equigrid.framework.validation.best_response import best_responses
 from equigrid.solvers.solve import solve
 from tests.helpers.games import game
 from tests.helpers.routes import compiled, isoelastic_duopoly, needs_ipopt, one_node, plant
 
 
-def gains(problem, z):
-    return best_responses(problem, np.array(z, dtype=float), 20)["gain"].to_dict()
+def gains(problem, z, areas=()):
+    return best_responses(problem, np.array(z, dtype=float), 20, areas)["gain"].to_dict()
 
 
 @pytest.mark.parametrize(("conduct", "gain"), [("cournot", 200), ("competitive", 30 * 80)])
 def test_a_firm_faces_its_conjectured_slope(conduct, gain):
     """Selling 20 at 40, with cost 10 and slope 0.5, a monopolist moves to 40 at 30 and earns 800 for 600."""
     firm = eg.Firm("f", [plant("g", 100, 10)], conduct)
-    problem = one_node(firm, eg.Consumer("c", intercept=50, slope=0.5)).compile()
+    world, problem = one_node(firm, eg.Consumer("c", intercept=50, slope=0.5))._build()
     z = [{"energy market": 40, "firm f": 20, "consumer c": 20}.get(f.owner, 0) for f in problem.families]
-    assert gains(problem, z) == approx({"firm f": gain, "consumer c": 0}, abs=1e-5)
+    assert gains(problem, z, strategic_areas(world, problem)) == approx(
+        {"firm f": gain, "consumer c": 0}, abs=1e-5
+    )
 
 
 def test_a_shared_constraint_binds_a_deviation():

@@ -52,7 +52,8 @@ def test_a_route_that_runs_out_of_time_is_too_slow():
     validation = random_market(0).validate(methods=["mcp", "milp"], time_limit=1e-6)
     assert "too slow" in validation.routes["reason"]["milp"]
     assert validation.best_responses["method"].str.startswith("not checked").any()
-    assert "checked" in validation.verdict()
+    assert not validation.agree
+    assert "Not everything could be compared: the best response" in validation.verdict()
 
 
 @dataclass(frozen=True)

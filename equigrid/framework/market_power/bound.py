@@ -1,0 +1,185 @@
+"""A bound on what a strategic trader could gain on each piece of the demand curve.
+
+With its constraints priced at their multipliers, the trader's problem falls apart into one for each stake: a
+merit order of plants against a straight piece of demand. By weak duality, no real deviation gains more than
+those do together. So where none of them gains, the trader's choice is proved to be the best.
+
+That needs a payoff that is quadratic in the price, and an exposure that rises in proportion to sales. If the
+second fails, each piece is sampled, which proves nothing. If the first does, there is no bound.
+"""
+
+from dataclasses import dataclass, fields
+
+import numpy as np
+import scipy.sparse as sp
+
+from equigrid.framework.algebra.calculus import Calculus
+from equigrid.framework.market_power.curve import NEAR, Curve
+from equigrid.framework.market_power.strategist import Strategist
+from equigrid.framework.validation.deviation import beyond_quadratic
+from equigrid.solvers.mcp import Indices, Mask, Vector
+
+_REACH = 1e3
+"""A quantity with no bound moves by at most this many times the market's volume."""
+
+_SAMPLES = np.unique(
+    np.concatenate([np.linspace(0, 1, 17), 0.4 ** np.arange(3, 9), 1 - 0.4 ** np.arange(3, 9)])
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Moves:
+    """Each is a change Δ in a `stake`'s net sales, from `least` to `most`, along one `piece` of its curve.
+
+    There the price rises by `intercept` − `slope`·Δ, and the trader gains no more than `gain`.
+    """
+
+    stake: Indices
+    piece: Indices
+    least: Vector
+    most: Vector
+    intercept: Vector
+    slope: Vector
+    gain: Vector
+
+    def where(self, kept: Mask | Indices) -> "Moves":
+        return Moves(*(getattr(self, field.name)[kept] for field in fields(self)))
+
+
+class MeritOrder:
+    """The Lagrangian loss at each stake, with a column for each variable x that it involves:
+
+    Σ (cost + cross·π)·x + ½·bend·x²  +  (by_price + ½·price_bend·π)·π,   where Δ = Σ share·x.
+    """
+
+    def __init__(self, trader: Strategist) -> None:
+        self.trader, count = trader, len(trader.columns)
+        calculus, still = Calculus(trader.functions), np.zeros(count + len(trader.sales))
+        weights = trader.multipliers
+        gradient, hessian = weights @ calculus.jacobian(still), calculus.hessian(still, weights)
+        curved = beyond_quadratic(trader.functions)
+        diagonal = hessian.diagonal()
+        tangled = np.zeros(len(still), dtype=bool)
+        entries = hessian.tocoo()
+        same_kind = (entries.row < count) == (entries.col < count)
+        tangled[entries.row[same_kind & (entries.row != entries.col) & (entries.data != 0)]] = True
+        self.by_price, self.price_bend = gradient[count:], diagonal[count:]
+
+        # A variable for total sales hands its own terms on to the quantities that it adds up.
+        (share, linear), own = trader.makeup, trader.net_sales[:, :count]
+        cross = sp.csr_array(hessian[count:][:, :count])
+        summed = sp.csr_array(own * (abs(own * share).sum(axis=1) == 0)[:, None])
+        handed = (summed * cross).sum(axis=1)
+        cross = sp.csr_array(cross - sp.diags_array(handed) @ (summed - share))
+        cross.eliminate_zeros()
+        involved = sp.csr_array(abs(share) + abs(cross))
+        widths = np.diff(involved.indptr)
+        present = np.arange(max(widths.max(initial=0), 1)) < widths[:, None]
+        column = np.zeros(present.shape, np.intp)
+        column[present] = involved.indices
+        stake = np.broadcast_to(np.arange(len(present))[:, None], present.shape)
+
+        def padded(values: Vector) -> Vector:
+            return np.where(present, np.append(values, 0)[column], 0)
+
+        self.share, self.cross = np.zeros((2, *present.shape))
+        if present.any():
+            self.share[present], self.cross[present] = (
+                m[stake[present], column[present]] for m in (share, cross)
+            )
+        # A variable of several stakes costs nothing in each, which can only raise the bound.
+        alone = np.bincount(involved.indices, minlength=count) == 1
+        self.cost = padded(alone * gradient[:count]) + (summed @ gradient[:count])[:, None] * self.share
+        self.bend = padded(np.where(alone & ~(curved | tangled)[:count], diagonal[:count].clip(min=0), 0))
+        far = _REACH * trader.volume[:, None] / np.where(self.share == 0, 1, np.abs(self.share))
+        self.lower, self.upper = np.maximum(padded(trader.lower), -far), np.minimum(padded(trader.upper), far)
+        ends = self.share * self.lower, self.share * self.upper
+        self.least, self.most = np.minimum(*ends).sum(axis=1), np.maximum(*ends).sum(axis=1)
+        self.least[~linear], self.most[~linear] = (
+            -_REACH * trader.volume[~linear],
+            _REACH * trader.volume[~linear],
+        )
+
+        self.has_bound = linear & ~(curved | tangled)[count:]
+        self.per_sale = (self.cross * self.share).sum(axis=1) / np.maximum(
+            (self.share**2).sum(axis=1), 1e-300
+        )
+        self.cross -= self.per_sale[:, None] * self.share
+        even = (np.abs(self.cross) <= 1e-9 * trader.hours[:, None]).all(axis=1)
+        self.concave = self.has_bound & even & (self.per_sale <= 1e-9 * trader.hours) & (self.price_bend >= 0)
+
+    def moves(self, curve: Curve, rows: Mask, tolerance: Vector) -> Moves:
+        """The moves along the curves of these stakes, but for those that the trader's own line does
+        better."""
+        trader = self.trader
+        sales, slopes = curve.quantity / trader.conduct[:, None], curve.slopes * trader.conduct[:, None]
+        least, most = (
+            np.maximum(sales[:, :-1], self.least[:, None]),
+            np.minimum(sales[:, 1:], self.most[:, None]),
+        )
+        open_ = rows[:, None] & np.isfinite(slopes) & (most - least > NEAR * trader.volume[:, None])
+        stake, piece = np.nonzero(open_)
+        # The vertex nearer to the point gives the line more exactly.
+        vertex = piece + (np.abs(sales[:, 1:]) < np.abs(sales[:, :-1]))[open_]
+        intercept = curve.price[stake, vertex] + slopes[open_] * sales[stake, vertex]
+        moves = Moves(stake, piece, least[open_], most[open_], intercept, slopes[open_], 0 * intercept)
+        concave, hidden = self.concave[stake], self._behind_own_line(moves)
+        moves.gain[concave] = self._gain(moves.where(concave))
+        if len(sampled := np.flatnonzero(~concave)):
+            points = moves.where(np.repeat(sampled, len(_SAMPLES)))
+            points.least[:] += np.tile(_SAMPLES, len(sampled)) * (points.most - points.least)
+            points.most[:] = points.least
+            gains = self._gain(points).reshape(len(sampled), -1)
+            best = points.least.reshape(gains.shape)[np.arange(len(sampled)), gains.argmax(axis=1)]
+            bounded = self.has_bound[stake[sampled]]
+            moves.gain[sampled] = np.where(bounded, gains.max(axis=1), 1e9 * tolerance[stake[sampled]])
+            moves.least[sampled[bounded]] = moves.most[sampled[bounded]] = best[bounded]
+        return moves.where(~(concave & hidden) | (moves.gain > tolerance[stake]))
+
+    def _behind_own_line(self, moves: Moves) -> Mask:
+        """Marks the moves on which the price is nowhere better for the trader than the one that it
+        expects."""
+        trader, stake = self.trader, moves.stake
+        better, exposed = [], []
+        for sales in (moves.least, moves.most):
+            real, expected = moves.intercept - moves.slope * sales, -trader.slope[stake] * sales
+            better.append((real - expected) / (trader.price[stake] + np.abs(real)))
+            loss = (
+                self.by_price[stake]
+                + self.per_sale[stake] * sales
+                + self.price_bend[stake] * (real + expected) / 2
+            )
+            exposed.append(-loss / (trader.hours * trader.volume)[stake])
+        lower, higher = (np.all(side * np.array(better) <= NEAR / 100, axis=0) for side in (1, -1))
+        long, short = (np.all(side * np.array(exposed) >= -NEAR / 100, axis=0) for side in (1, -1))
+        return (lower & (long | higher)) | (higher & short)
+
+    def _gain(self, moves: Moves) -> Vector:
+        """The least upper bound, by bisection on the marginal cost at which plants and sales agree."""
+        stake, alpha, beta = moves.stake, moves.intercept, moves.slope
+        by_price, price_bend, per_sale = self.by_price[stake], self.price_bend[stake], self.per_sale[stake]
+        share, lower, upper, bend = (each[stake] for each in (self.share, self.lower, self.upper, self.bend))
+        cost = self.cost[stake] + self.cross[stake] * (alpha - beta * moves.least)[:, None]
+
+        def beside(plants: Vector, sales: Vector) -> Vector:
+            return np.column_stack([plants, sales])
+
+        share = beside(share, 0 * alpha - 1)
+        cost = beside(cost, per_sale * alpha - beta * (by_price + price_bend * alpha))
+        bend = beside(bend, beta * (price_bend * beta - 2 * per_sale))
+        lower, upper = beside(lower, moves.least), beside(upper, moves.most)
+
+        def best(marginal: Vector) -> tuple[Vector, Vector]:
+            net = cost - marginal[:, None] * share
+            return np.clip(-net / np.maximum(bend, 1e-200), lower, upper), net
+
+        ends = np.hstack(
+            [(cost + bend * end) / np.where(share == 0, np.nan, share) for end in (lower, upper)]
+        )
+        low, high = np.nanmin(ends, axis=1), np.nanmax(ends, axis=1)
+        for _ in range(64):
+            middle = (low + high) / 2
+            short = (share * best(middle)[0]).sum(axis=1) < 0
+            low, high = np.where(short, middle, low), np.where(short, high, middle)
+        x, net = best(high)
+        return -((net + bend * x / 2) * x).sum(axis=1) - (by_price + price_bend * alpha / 2) * alpha

@@ -1,0 +1,219 @@
+"""An equilibrium in which each strategic trader faces the true demand.
+
+The slope that a trader faces depends on who responds at the answer, and so the model is declared and solved
+again until the two agree. Each trader is then free to jump to any other piece of the curve. If one gains by
+that, the search goes on from there, until every piece has been tried. The point that comes nearest to an
+equilibrium is then given as a stationary point.
+"""
+
+import logging
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from equigrid.errors import NoEquilibrium
+from equigrid.framework.declaring.conduct import Regimes
+from equigrid.framework.declaring.world import World
+from equigrid.framework.deriving.problem import Problem
+from equigrid.framework.market_power.areas import strategic_areas
+from equigrid.framework.market_power.bound import MeritOrder
+from equigrid.framework.market_power.clearing import NotCleared
+from equigrid.framework.market_power.curve import Curve
+from equigrid.framework.market_power.demand import Demand, demands
+from equigrid.framework.market_power.deviations import DemandSide, Response, best_response
+from equigrid.framework.market_power.kinks import supporting_slopes
+from equigrid.framework.market_power.walk import Walk
+from equigrid.framework.results.reporting import with_ties_broken
+from equigrid.framework.routes.choice import Certified
+from equigrid.framework.text import and_more, quantity
+from equigrid.solvers.mcp import Mask, Vector
+
+log = logging.getLogger("equigrid")
+
+_MOST_ROUNDS = 80
+
+Build = Callable[[Regimes], tuple[World, Problem]]
+Solve = Callable[[Problem, Vector], Certified]
+
+
+@dataclass(frozen=True, eq=False)
+class Round:
+    """A model as it was declared in some regimes, and its answer."""
+
+    world: World
+    problem: Problem
+    found: Certified
+
+    @property
+    def regimes(self) -> Regimes:
+        return self.world.register.regimes
+
+
+def search(now: Round, build: Build, solve: Solve) -> Iterator[Round]:
+    """Each stable point that is met; or the nearest to one, if there is none.
+
+    After a stable point, the search goes on from the pieces that it has not tried.
+    """
+    side = _demand_side(now)
+    if not any(map(_needs_search, side.demands)):
+        yield now
+        return
+    side = _demand_side(now := _without_ties(now))
+    walks = [Walk(demand, now.regimes.get(demand.area.key)) for demand in side.demands]
+    nearest: tuple[tuple[int, float], Round] | None = None
+    stable = False
+    for number in range(_MOST_ROUNDS, 0, -1):
+        pairs = [
+            (walk, demand) for walk, demand in zip(walks, side.demands, strict=True) if _needs_search(demand)
+        ]
+        if not any([walk.follow(demand) for walk, demand in pairs]) or number == 1:  # noqa: C419
+            judged, responses = _judged(now, side)
+            targets = _targets(responses)
+            rank = sum(map(len, targets.values())), sum(jump.gain for r in responses for jump in r.jumps)
+            if not rank[1]:
+                stable = True
+                yield judged
+                targets = {id(demand): dict.fromkeys(range(len(demand.price)), -1) for _, demand in pairs}
+            if nearest is None or rank < nearest[0]:
+                nearest = rank, judged
+            if not any([walk.leave(demand, targets.get(id(demand), {})) for walk, demand in pairs]):  # noqa: C419
+                break
+            start = _after(now, responses)
+        else:
+            start = now.found.answer.z
+        log.info("Solving again, with the slopes of those who respond")
+        try:
+            now = _solved(walks, side.demands, build, solve, now.problem, start)
+        except NoEquilibrium:
+            if nearest is None:
+                nearest = (0, 0), _judged(now, side)[0]
+            break
+        side = _demand_side(now)
+    if nearest and not stable:
+        yield nearest[1]
+
+
+def judge(now: Round) -> tuple[Round, Regimes | None]:
+    """The answer with any jumps in its certificate; and the regimes to try next, if its slopes do
+    not hold."""
+    side = _demand_side(now)
+    if not (kinked := list(filter(_needs_search, side.demands))):
+        return now, None
+    walks = {demand.area.key: Walk(demand, now.regimes.get(demand.area.key)) for demand in kinked}
+    moved = [walk.follow(demand) for walk, demand in zip(walks.values(), kinked, strict=True)]
+    return _judged(now, side)[0], {key: walk.regime for key, walk in walks.items()} if any(moved) else None
+
+
+def is_kinked(world: World, problem: Problem) -> bool:
+    """Whether the slopes that strategic traders face may depend on the answer."""
+    return not all(demand.straight for demand in demands(strategic_areas(world, problem), problem.start))
+
+
+def _demand_side(now: Round) -> DemandSide:
+    return DemandSide(demands(strategic_areas(now.world, now.problem), now.found.answer.z))
+
+
+def _needs_search(demand: Demand) -> bool:
+    return not demand.straight or any(position.varying is not None for position in demand.area.positions)
+
+
+def _solved(
+    walks: Sequence[Walk],
+    before: Sequence[Demand],
+    build: Build,
+    solve: Solve,
+    earlier: Problem,
+    start: Vector,
+) -> Round:
+    """The model in the walks' regimes, with the slopes that hold it at their kinks."""
+
+    def built() -> tuple[World, Problem]:
+        pairs = zip(walks, before, strict=True)
+        return build({demand.area.key: walk.regime for walk, demand in pairs if not demand.straight})
+
+    world, problem = built()
+    start = problem.carried(start, earlier)
+    pairs = zip(walks, strategic_areas(world, problem), strict=True)
+    if kinks := [(walk, area, kink) for walk, area in pairs for kink in walk.kinks.values()]:
+        slopes, start = supporting_slopes([(a, k, w.slope[k.period]) for w, a, k in kinks], start)
+        for (walk, _, kink), slope in zip(kinks, slopes.tolist(), strict=True):
+            walk.slope[kink.period] = slope
+        earlier, (world, problem) = problem, built()
+        start = problem.carried(start, earlier)
+    return _without_ties(Round(world, problem, solve(problem, start)))
+
+
+def _without_ties(now: Round) -> Round:
+    """A market's rules may move a shortage from one area to another, and so decide who is at a ceiling."""
+    with suppress(NoEquilibrium):
+        return replace(now, found=with_ties_broken(now.world, now.problem, now.found))
+    return now
+
+
+def _judged(now: Round, side: DemandSide) -> tuple[Round, list[Response]]:
+    responses, unproved = [], []
+    with np.errstate(all="ignore"):
+        traders = [t for t in side.traders() if any(_needs_search(demand) for _, demand in t.positions)]
+        orders = [MeritOrder(trader) for trader in traders]
+        kinked, curved, tied = np.hstack([_kinds(demand) for demand in side.demands])
+        rows = [kinked[side.cells(order.trader)] | ~order.concave for order in orders]
+        curve = Curve.stacked([demand.curve for demand in side.demands])
+        try:
+            if any((curved[side.cells(t)] & r).any() for t, r in zip(traders, rows, strict=True)):
+                curve = side.traced(orders)
+        except NotCleared:
+            pass  # the tangents still give moves to try, and the money is counted at real prices
+        for order, searched in zip(orders, rows, strict=True):
+            responses.append(response := best_response(side, order, curve, searched, thorough=False))
+            exact = response.proved and not ((curved | tied)[side.cells(order.trader)] & searched).any()
+            unproved += [order.trader.name] * (not exact and not response.jumps)
+    certificate = now.found.certificate
+    certificate = replace(
+        certificate,
+        local=tuple(dict.fromkeys([*certificate.local, *unproved])),
+        deviations=tuple(_in_words(response) for response in responses if response.jumps),
+    )
+    return replace(now, found=replace(now.found, certificate=certificate)), responses
+
+
+def _kinds(demand: Demand) -> Mask:
+    """By period: whether the curve has a kink; whether it is curved; and whether a buyer is tied."""
+    each, slopes = demand.responders, demand.curve.slopes
+    kinked = (demand.curve.pieces - np.isinf(slopes[:, 0]) > 1) | each.tied.any(axis=0)
+    return np.array([kinked & (not demand.straight), each.curved.any(axis=0), each.tied.any(axis=0)])
+
+
+def _targets(responses: Sequence[Response]) -> dict[int, dict[int, int]]:
+    """By area and period, the place on the curve to which the trader that gains most would jump."""
+    targets: defaultdict[int, dict[int, int]] = defaultdict(dict)
+    jumps = [(jump, response.trader) for response in responses for jump in response.jumps]
+    for jump, trader in sorted(jumps, key=lambda pair: pair[0].gain):
+        for number, (stake, sales) in enumerate(zip(jump.stakes.tolist(), jump.sales.tolist(), strict=True)):
+            position, t = trader.locate(stake)
+            demand = trader.positions[position][1]
+            vertices, near = demand.curve.quantity[t, 1:-1], 1e-4 * demand.volume[t]
+            ends = trader.conduct[stake] * sales + np.array([-near, near])
+            if not number or np.ptp(np.searchsorted(vertices, [*ends, 0])):
+                targets[id(demand)][t] = int(np.searchsorted(vertices, ends).sum())
+    return targets
+
+
+def _after(now: Round, responses: Sequence[Response]) -> Vector:
+    """The point once the traders have jumped."""
+    z = now.found.answer.z.copy()
+    for response in responses:
+        z[response.trader.columns] += response.step
+    return z
+
+
+def _in_words(response: Response) -> str:
+    trader, jump = response.trader, max(response.jumps, key=lambda jump: jump.gain)
+    gains = f"{trader.name} gains {quantity(jump.gain)}"
+    if not len(jump.stakes):
+        return f"{gains} by another choice"
+    sales, periods = float(jump.sales[0]), sum(len(each.stakes) for each in response.jumps)
+    change = f"selling {quantity(abs(sales))} {'more' if sales > 0 else 'less'}"
+    return f"{gains} by {change} {trader.label(int(jump.stakes[0]))}{and_more(periods - 1)}"
