@@ -105,11 +105,6 @@ def ration(market: Market, outcome: Outcome) -> None:
     if surplus := outcome.total(np.maximum(by_node, 0).sum(axis=0)):
         bought = f"{market.issuer} buys {quantity(surplus)} MWh that nobody uses"
         outcome.note(f"At the floor of the {market.label}, {bought}.")
-    if by_node.any() and getattr(market, "competition", "") == "supply_function":
-        outcome.note(
-            "The theory of affine supply functions does not apply where the price is at its floor or "
-            "ceiling: firms bid there as if it could move."
-        )
     if market.ceiling is None:
         return
     for place, excess in zip(market.places, by_node, strict=True):

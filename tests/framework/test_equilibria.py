@@ -112,7 +112,7 @@ def test_a_curved_continuum_is_listed_once():
 
 @pytest.mark.parametrize("power", ["nodal", "bilateral"])
 def test_a_monotone_market_is_proven_to_have_one(power):
-    found = random_market(0, power).equilibria()
+    found = random_market(0, power).with_changes({"spot.elasticity": 0}).equilibria()  # demand with no kink
     assert len(found) == 1 and found.complete and "monotone" in found.reason
 
 

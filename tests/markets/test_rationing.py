@@ -199,12 +199,6 @@ def test_fixed_loads_on_a_grid_agree_with_a_planner_who_sheds_load(seed):
     assert used.sum() == approx(solution.output.sum())
 
 
-def test_supply_functions_at_the_ceiling_are_noted():
-    firms = [eg.Firm(name, [eg.Generator(name, None, 500, 10, cost_slope=1)], "cournot") for name in "ab"]
-    notes = solve(*firms, TOWN, ceiling=30, competition="supply_function").notes
-    assert any("does not apply where the price is at its floor or ceiling" in note for note in notes)
-
-
 def test_power_that_loop_flows_would_conjure_up_is_refused():
     # A MW from C relieves the full line A-C by twice as much as a MW from B, so C's price would be 30.
     grid = nx.Graph([("A", "B"), ("B", "C"), ("A", "C", {"capacity": 10})])

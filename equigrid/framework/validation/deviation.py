@@ -9,7 +9,6 @@ from itertools import chain
 
 import numpy as np
 import scipy.sparse as sp
-from scipy import optimize
 from scipy.sparse.csgraph import connected_components
 
 from equigrid.errors import NotApplicable
@@ -19,8 +18,6 @@ from equigrid.framework.algebra.functions import Affine, Functions
 from equigrid.framework.deriving.problem import Problem
 from equigrid.framework.proof.convexity import negative_pivots
 from equigrid.framework.proof.remote import relaxed
-from equigrid.solvers import ipopt
-from equigrid.solvers.highs import solve_programme
 from equigrid.solvers.mcp import Mask, Vector
 from equigrid.solvers.programme import Programme
 from equigrid.solvers.scaling import sizes
@@ -107,6 +104,8 @@ def beyond_convex_qp(functions: Functions, constraints: Mask, hessian: sp.csr_ar
 
 def solve_convex(deviation: Deviation, deadline: float) -> Response:
     """The global optimum."""
+    from equigrid.solvers.highs import solve_programme  # slow to import, and most solves never get here
+
     calculus, still = Calculus(deviation.functions), np.zeros(len(deviation.here))
     slopes, levels = calculus.jacobian(still), calculus.values(still)
     programme = Programme(
@@ -210,6 +209,10 @@ def _starts(deviation: Deviation) -> Iterator[Vector]:
 
 def _descend(deviation: Deviation, start: Vector, deadline: float) -> Vector:
     """A local search."""
+    from scipy import optimize
+
+    from equigrid.solvers import ipopt
+
     calculus, equal, box = Calculus(deviation.functions), deviation.equal, (deviation.lower, deviation.upper)
     if _needs_ipopt(deviation):
         options = {"tol": 1e-9, "max_iter": 200}
