@@ -1,4 +1,8 @@
-"""Makes `SolverFactory("equigrid")` known to Pyomo, without importing Pyomo before anyone needs it."""
+"""Makes `SolverFactory("equigrid")` known to Pyomo, without importing Pyomo before anyone needs it.
+
+Programs ask Pyomo for that solver after a bare `import equigrid`. Pyomo reads no entry points for solvers,
+and importing it here would slow `equigrid --help` several times over. So an import hook waits for it.
+"""
 
 import sys
 from importlib.machinery import ModuleSpec, PathFinder

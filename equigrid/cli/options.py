@@ -48,6 +48,12 @@ TimeLimitOption = Annotated[
     float | None,
     typer.Option("--time-limit", metavar="SECONDS", help="The time allowed to each of qp, milp and nlp."),
 ]
+DeadlineOption = Annotated[
+    float | None, typer.Option("--deadline", metavar="SECONDS", help="Give up on a solve after this long.")
+]
+ThreadsOption = Annotated[
+    int | None, typer.Option("--threads", metavar="N", help="The most threads that a solve may use.")
+]
 DcModelOption = Annotated[
     DcModel, typer.Option("--dc-model", help="How a MATPOWER branch's susceptance is found.")
 ]

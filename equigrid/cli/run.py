@@ -10,12 +10,14 @@ from equigrid.cli.options import (
     CaseArgument,
     DcModel,
     DcModelOption,
+    DeadlineOption,
     JsonOption,
     Method,
     MethodOption,
     OutOption,
     ScenarioOption,
     SetOption,
+    ThreadsOption,
     TimeLimitOption,
     open_case,
 )
@@ -32,6 +34,8 @@ def run(
     assignments: SetOption = None,
     method: MethodOption = Method.auto,
     time_limit: TimeLimitOption = None,
+    deadline: DeadlineOption = None,
+    threads: ThreadsOption = None,
     every: AllOption = False,
     dc_model: DcModelOption = DcModel.matpower,
     out: OutOption = None,
@@ -45,15 +49,17 @@ def run(
         log.info("Reading the case")
         from equigrid.cli.summary import show, warn
         from equigrid.files.results import stamped_summary, write_summary, write_tables
+        from equigrid.solvers.settings import solving
 
-        reading = time.perf_counter()
-        model = open_case(source, scenario, assignments, dc_model).model()
-        read = time.perf_counter() - reading
-        equilibria = model.equilibria(method.value, time_limit=time_limit) if every else None
-        if equilibria is None:
-            solution = model.solve(method.value, time_limit=time_limit)
-        else:
-            solution = first_of(equilibria)
+        with solving(deadline, threads):  # reading may solve too, to calibrate demand
+            reading = time.perf_counter()
+            model = open_case(source, scenario, assignments, dc_model).model()
+            read = time.perf_counter() - reading
+            equilibria = model.equilibria(method.value, time_limit=time_limit) if every else None
+            if equilibria is None:
+                solution = model.solve(method.value, time_limit=time_limit)
+            else:
+                solution = first_of(equilibria)
         summary = stamped_summary(solution) | listed(equilibria)
         summary["seconds"] = {"read": read, **summary["seconds"], "total": time.perf_counter() - start}
         if out is not None:

@@ -11,11 +11,13 @@ from equigrid.cli.options import (
     CaseArgument,
     DcModel,
     DcModelOption,
+    DeadlineOption,
     JsonOption,
     Method,
     MethodOption,
     ScenarioOption,
     SetOption,
+    ThreadsOption,
     open_case,
     parse_assignments,
 )
@@ -46,6 +48,8 @@ def sweep(
     scenario: ScenarioOption = None,
     assignments: SetOption = None,
     method: MethodOption = Method.auto,
+    deadline: DeadlineOption = None,
+    threads: ThreadsOption = None,
     dc_model: DcModelOption = DcModel.matpower,
     as_json: JsonOption = False,
 ) -> None:
@@ -60,7 +64,16 @@ def sweep(
         case = open_case(source, scenario, assignments, dc_model)
         first = {key: options[0] for key, options in texts.items()}
         values = {key: [_value(case, first | {key: text}, key) for text in texts[key]] for key in texts}
-        points = run_sweep(case, values, out=out, method=method.value, jobs=jobs, scheduler=scheduler)
+        points = run_sweep(
+            case,
+            values,
+            out=out,
+            method=method.value,
+            jobs=jobs,
+            scheduler=scheduler,
+            deadline=deadline,
+            threads=threads,
+        )
     failures = points[points["status"] != "solved"]
     if as_json:
         print_json({"failed": len(failures), "points": points.to_dict("records")})

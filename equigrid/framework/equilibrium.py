@@ -28,6 +28,7 @@ from equigrid.framework.results.solution import Solution
 from equigrid.framework.routes.choice import Certified, solve_problem
 from equigrid.framework.target import Found, Result, find
 from equigrid.solvers.mcp import Vector
+from equigrid.solvers.settings import checkpoint, current, solving
 
 if TYPE_CHECKING:
     from equigrid.framework.equilibria import Equilibria
@@ -86,21 +87,26 @@ class Equilibrium(Displayed):
         *,
         time_limit: float | None = None,
         big_m: float | None = None,
+        deadline: float | None = None,
+        threads: int | None = None,
     ) -> Solution:
         """A certified equilibrium, or `NoEquilibrium` with the reason.
 
         Given the `start` of a similar model, it begins there, and only the agents that differ declare again.
         `time_limit` is in seconds, for HiGHS and Ipopt. `big_m` is the first bound that `milp` tries.
+        `deadline` is in seconds from now, for the whole solve by any route; then it raises `NoEquilibrium`.
+        `threads` is the most to use, by default the cores that this process may use.
         """
-        began = time.perf_counter()
-        world, problem = self._build(take_shelf(self.periods, start))
-        built = time.perf_counter()
-        log.info("Solving %s conditions", f"{problem.size:,}")
-        found = solve_problem(problem, method, starting_point(problem, start), time_limit, big_m)
-        answer = next(self._search(Round(world, problem, found), method, time_limit, big_m))
-        world, problem, found = answer.world, answer.problem, answer.found
-        seconds = {"build": built - began, "solve": time.perf_counter() - built}
-        solution = replace(self._solution(world, problem, found), seconds=seconds)
+        with solving(deadline, threads):
+            began = time.perf_counter()
+            world, problem = self._build(take_shelf(self.periods, start))
+            built = time.perf_counter()
+            log.info("Solving %s conditions", f"{problem.size:,}")
+            found = solve_problem(problem, method, starting_point(problem, start), time_limit, big_m)
+            answer = next(self._search(Round(world, problem, found), method, time_limit, big_m))
+            world, problem, found = answer.world, answer.problem, answer.found
+            seconds = {"build": built - began, "solve": time.perf_counter() - built}
+            solution = replace(self._solution(world, problem, found), seconds=seconds)
         keep(world.register.shelf, problem, solution, start)
         return solution
 
@@ -185,13 +191,17 @@ class Equilibrium(Displayed):
         """
         from equigrid.framework.equilibria import find_equilibria
 
-        return find_equilibria(self._build, self._search, self._solution, method, starts, seed, time_limit)
+        with solving():
+            return find_equilibria(
+                self._build, self._search, self._solution, method, starts, seed, time_limit
+            )
 
     def _build(self, earlier: Shelf | None = None, regimes: Regimes | None = None) -> tuple[World, Problem]:
         with _collector_paused():
             log.info("Declaring %s agents and markets", f"{len(self.agents):,}")
             world = World(self.agents, earlier.horizon if earlier else self.periods, earlier)
             world.register.hear(regimes)
+            checkpoint()
             log.info("Deriving the conditions")
             return world, compile_problem(world.statements, world.horizon)
 
@@ -215,9 +225,10 @@ class Equilibrium(Displayed):
         return world, problem, None
 
     def _solution(self, world: World, problem: Problem, found: Certified) -> Solution:
+        work = {"iterations": current().iterations, "routes_tried": tuple(current().routes_tried)}
         with _collector_paused():
             return make_solution(
-                world, problem, found, name=self.name, currency=self.currency, origin=self.origin
+                world, problem, found, name=self.name, currency=self.currency, origin=self.origin, **work
             )
 
 

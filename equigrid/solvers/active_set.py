@@ -5,6 +5,7 @@ import numpy as np
 from equigrid.solvers.linear import HELD, largest, refine
 from equigrid.solvers.mcp import MCP, Mask, Vector
 from equigrid.solvers.regularisation import Regulariser
+from equigrid.solvers.settings import checkpoint
 
 NOISE = 1e-12
 ROUNDS = 15
@@ -25,6 +26,7 @@ def settle(mcp: MCP, regulariser: Regulariser, z: Vector, binding: tuple[Mask, M
     large = mcp.size > 1000
     best, least, fewest, patience = z, np.inf, mcp.size, 0 if large else 2
     for _ in range(ROUNDS):
+        checkpoint(1)
         z = np.where(low, mcp.lower, np.where(high, mcp.upper, z))
         try:
             reached = _newton_step(mcp, regulariser, z, ~(low | high))

@@ -2,10 +2,12 @@
 
 import os
 from collections.abc import Callable
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor
 from contextvars import copy_context
 from functools import cache
 from typing import TypeVar
+
+from equigrid.solvers.settings import thread_count
 
 First = TypeVar("First")
 Second = TypeVar("Second")
@@ -15,16 +17,14 @@ WORTHWHILE = 50_000
 
 
 def side_by_side(first: Callable[[], First], second: Callable[[], Second], size: int) -> tuple[First, Second]:
-    """The results of two independent pieces of work on a problem of this size."""
-    if size < WORTHWHILE:
+    """The results of two independent pieces of work on a problem of this size.
+
+    The work is split in the same way on one thread, so the results do not depend on the number of threads.
+    """
+    if size < WORTHWHILE or thread_count() == 1:
         return first(), second()
-    other = meanwhile(second)
+    other = _threads(os.getpid()).submit(copy_context().run, second)
     return first(), other.result()
-
-
-def meanwhile(work: Callable[[], First]) -> Future[First]:
-    """Start work in another thread, under this one's settings for NumPy's warnings."""
-    return _threads(os.getpid()).submit(copy_context().run, work)
 
 
 @cache

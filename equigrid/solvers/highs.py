@@ -10,6 +10,7 @@ import scipy.sparse as sp
 from equigrid.errors import NotApplicable
 from equigrid.solvers.mcp import Vector
 from equigrid.solvers.programme import Optimum, Programme
+from equigrid.solvers.settings import Overdue, checkpoint, current, thread_count
 from equigrid.solvers.units import natural_units
 
 _STATUS: dict[str, Any] = {
@@ -18,6 +19,9 @@ _STATUS: dict[str, Any] = {
     "kUnbounded": "unbounded",
     "kTimeLimit": "time_limit",
 }
+
+_PARALLEL = 10_000
+"""With fewer columns than this, starting threads costs more than they save."""
 
 
 class _Silent(highspy.Highs):
@@ -43,8 +47,10 @@ def solve_programme(
         return Optimum("optimal", np.zeros(0), duals) if feasible else Optimum("infeasible")
     if programme.hessian is not None and not programme.matrix.count_nonzero():
         return _with_an_idle_row(programme, seconds, options)
-    highs = _Silent()
-    settings = {"output_flag": False, "time_limit": max(float(seconds), 1e-9), "small_matrix_value": 1e-12}
+    highs, left = _Silent(), current().seconds_left
+    threads = thread_count() if len(programme.cost) >= _PARALLEL else 1
+    limits = {"time_limit": max(min(float(seconds), left), 1e-9), "threads": threads}
+    settings = limits | {"output_flag": False, "small_matrix_value": 1e-12}
     for name, value in (settings | dict(options or {})).items():
         if highs.setOptionValue(name, value) != highspy.HighsStatus.kOk:
             raise ValueError(f"HiGHS does not take the option {name} = {value!r}")
@@ -55,8 +61,15 @@ def solve_programme(
         return Optimum("unknown")
     if start is not None and len(known := np.flatnonzero(~np.isnan(start))):
         highs.setSolution(len(known), known.astype(np.int32), start[known])
+    # HiGHS keeps its workers for the next run in this thread, and refuses a run that asks for another number.
+    highs.resetGlobalScheduler(True)
     highs.run()
+    highs.resetGlobalScheduler(True)
     status, solution = _STATUS.get(highs.getModelStatus().name, "unknown"), highs.getSolution()
+    if status == "time_limit" and left < seconds:
+        raise Overdue
+    counts = (getattr(highs.getInfo(), f"{method}_iteration_count") for method in ("simplex", "ipm", "qp"))
+    checkpoint(sum(max(count, 0) for count in counts))
     if status in ("infeasible", "unbounded") or not solution.value_valid:
         return Optimum(status)
     return Optimum(status, np.array(solution.col_value), np.array(solution.row_dual))

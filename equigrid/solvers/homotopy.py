@@ -15,6 +15,7 @@ import numpy as np
 
 from equigrid.solvers.linear import System, largest
 from equigrid.solvers.mcp import MCP, Vector
+from equigrid.solvers.settings import checkpoint
 
 END = 1e-6
 
@@ -24,6 +25,7 @@ def follow(mcp: MCP, system: System, start: Vector, steps: int = 200) -> Vector:
     path = _Path(mcp, system, start)
     point, tangent, length = np.append(start, 1.0), np.append(np.zeros(mcp.size), -1.0), 0.0
     for _ in range(steps):
+        checkpoint(1)
         if tangent[-1] < 0:
             length = min(length, 0.9 * point[-1] / -tangent[-1])
         if reached := path.correct(point + length * tangent, tangent, length):

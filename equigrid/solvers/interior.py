@@ -19,6 +19,7 @@ from equigrid.solvers.domain import within
 from equigrid.solvers.mcp import MCP, Mask, Vector
 from equigrid.solvers.point import Point, Step
 from equigrid.solvers.regularisation import Regulariser
+from equigrid.solvers.settings import checkpoint
 from equigrid.solvers.tangent import Tangent
 
 log = logging.getLogger("equigrid")
@@ -50,6 +51,7 @@ class InteriorPoint:
         history, least, threshold = [], np.inf, 2e-9
         level = logging.INFO if self.mcp.size >= LONG else logging.DEBUG
         for count in range(1, STEPS + 1):
+            checkpoint(1)
             step = self._step()
             if step is None:
                 return

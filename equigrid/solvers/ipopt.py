@@ -10,6 +10,7 @@ import scipy.sparse as sp
 from equigrid.errors import NotApplicable, how_to_install
 from equigrid.solvers.mcp import Vector
 from equigrid.solvers.programme import Optimum
+from equigrid.solvers.settings import checkpoint, current
 
 _STATUS: dict[int, Any] = {0: "optimal", 1: "optimal", 2: "infeasible", 4: "unbounded", 5: "time_limit"}
 
@@ -60,12 +61,14 @@ def minimise(
     with np.errstate(all="ignore"):
         slope = callbacks.gradient(start)
         x, details = problem.solve(start, np.zeros(len(row_bounds[0])), slope.clip(0), (-slope).clip(0))
+    checkpoint(callbacks.iterations)
     return Optimum(_STATUS.get(details["status"], "unknown"), x, -details["mult_g"])
 
 
 class _Callbacks:
     def __init__(self, functions: Smooth, rows: int, seconds: float) -> None:
         self.functions, self.deadline = functions, time.monotonic() + seconds
+        self.iterations = 0
         self.slopes = functions.jacobian(None)[1:].nonzero()
         self.bends = sp.tril(functions.hessian(None, np.ones(rows + 1))).nonzero()
 
@@ -90,9 +93,10 @@ class _Callbacks:
     def hessian(self, x: Vector, multipliers: Vector, objective_factor: float) -> Vector:
         return _at(self.functions.hessian(x, np.append(objective_factor, multipliers)), self.bends)
 
-    def intermediate(self, *_: Any) -> bool:
+    def intermediate(self, mode: int, iterations: int, *_: Any) -> bool:
         """Whether to go on."""
-        return time.monotonic() < self.deadline
+        self.iterations = iterations
+        return time.monotonic() < self.deadline and current().seconds_left > 0
 
 
 def _at(matrix: sp.csr_array, places: Any) -> Vector:

@@ -21,10 +21,7 @@ DENSE = 99
 """Up to this many unknowns, a dense factorisation is the quickest."""
 
 COMPILED = 25_000
-"""From this many unknowns, in one system or in several, our own factorisation repays the time to load it."""
-
-SIZEABLE = 8_000
-"""Below this many unknowns, it is no faster than SuperLU."""
+"""From this many unknowns, our own factorisation repays the time to load it."""
 
 HELD = 1e40
 """A diagonal entry that holds its unknown where it is."""
@@ -62,8 +59,6 @@ class Factoriser(Protocol):
 class System:
     """Without `pivoting`, sparse factors follow a fixed order, which is safe only if J is monotone."""
 
-    _unknowns_so_far = 0
-
     def __init__(self, matrix: sp.csr_array, *, pivoting: bool = False) -> None:
         self.matrix = matrix
         self.pivoting = pivoting or matrix.shape[0] <= DENSE
@@ -72,10 +67,7 @@ class System:
     @cached_property
     def compiled(self) -> bool:
         """Whether this system is one for compiled loops."""
-        size = self.matrix.shape[0]
-        sizeable = size >= SIZEABLE and not self.pivoting
-        System._unknowns_so_far += size * sizeable
-        return sizeable and System._unknowns_so_far >= COMPILED and _has_numba()
+        return self.matrix.shape[0] >= COMPILED and not self.pivoting and _has_numba()
 
     @cached_property
     def _factoriser(self) -> Factoriser:

@@ -1,8 +1,8 @@
 """The mixed complementarity problem that every solver takes, and the measure of an answer to it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 import scipy.sparse as sp
@@ -47,6 +47,8 @@ class MCP:
     lower: Vector
     upper: Vector
     remainder: Remainder | None = None
+    memo: dict[str, Any] = field(default_factory=dict, init=False, repr=False)
+    """What was worked out from this problem alone, such as the natural units of a linear one."""
 
     @property
     def size(self) -> int:

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from functools import cached_property, partial
-from weakref import WeakKeyDictionary
 
 import numpy as np
 import scipy.sparse as sp
@@ -107,7 +106,7 @@ class Scaled:
         self.mcp = MCP(matrix, offset * units.weight, np.minimum(*ends), np.maximum(*ends), remainder)
         self.start = units.shrink(rest)
         if original.remainder is None:
-            _MEASURED[original] = units
+            original.memo["units"] = units
         self._judged: tuple[Vector, Vector] | None = None
 
     def error(self, z: Vector) -> float:
@@ -136,17 +135,13 @@ class Scaled:
         return self._judged[1]
 
 
-_MEASURED: WeakKeyDictionary[MCP, Units] = WeakKeyDictionary()
-"""The units of linear problems, which are the same at every point."""
-
-
 def sizes(mcp: MCP, z: Vector) -> tuple[Vector, Vector]:
     """The natural unit of each unknown and of its condition, measured at z; infinite for what is settled.
 
     Entries of z that are only rounding are no guide to a unit, and count as zero.
     """
     with np.errstate(all="ignore"):
-        units = _MEASURED.get(mcp) or Scaled(mcp, np.where(np.abs(z) > 1e-15 * largest(z), z, 0.0)).units
+        units = mcp.memo.get("units") or Scaled(mcp, np.where(np.abs(z) > 1e-15 * largest(z), z, 0.0)).units
     unit, row_unit = np.full((2, mcp.size), np.inf)
     unit[units.kept], row_unit[units.kept] = np.abs(units.unit), 1 / np.abs(units.weight)
     return unit, row_unit

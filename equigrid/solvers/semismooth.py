@@ -11,6 +11,7 @@ import numpy as np
 
 from equigrid.solvers.linear import System, largest
 from equigrid.solvers.mcp import MCP, Vector
+from equigrid.solvers.settings import checkpoint
 
 CONVERGED = 1e-9
 MEMORY = 6
@@ -63,6 +64,7 @@ def newton(mcp: MCP, system: System, z: Vector, steps: int = 40, pull: float = 0
             return z, True
         if not min(merits[-10:]) < 0.9 * min(merits[:-10], default=np.inf):
             break
+        checkpoint(1)
         system.update(mcp.jacobian(z))
         # Bounds are approached but not touched, as a function often has no slope there.
         share = 1 - min(here.merit, 0.01)

@@ -17,7 +17,7 @@ from equigrid.files.drafts import drafting, turn
 from equigrid.files.staging import check_destination, writing
 from equigrid.files.text import to_json
 from equigrid.framework.digest import Unhashable, digest
-from equigrid.sweeps.point import ERROR, Job, Summary
+from equigrid.sweeps.point import ERROR, STOPPED, Job, Summary
 from equigrid.sweeps.release import release
 
 log = logging.getLogger("equigrid.sweep")
@@ -64,7 +64,7 @@ class Journal:
         """A finished point's summary, unless its file is damaged or it deserves another try."""
         try:
             summary = json.loads(self._path(name).read_text(encoding="utf-8"))["summary"]
-            return None if summary["status"] in _TRIED_AGAIN else summary
+            return None if summary["status"] in _TRIED_AGAIN or STOPPED in summary else summary
         except (OSError, ValueError, KeyError, TypeError):
             return None
 

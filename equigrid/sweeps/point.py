@@ -9,6 +9,7 @@ from typing import Any
 from equigrid.errors import InputError, NoEquilibrium, NotApplicable
 from equigrid.files.case import Case
 from equigrid.framework.equilibrium import Equilibrium
+from equigrid.solvers.settings import OutOfTime, solving
 from equigrid.sweeps.release import source_hash
 
 Summary = dict[str, Any]
@@ -17,6 +18,9 @@ Summary = dict[str, Any]
 ERROR = "error"
 """The status of a point that failed for a reason other than its input, and may succeed if tried again."""
 
+STOPPED = "stopped_by"
+"""The key that marks a point which ran out of time, and so may succeed if tried again."""
+
 _worker = threading.local()
 
 
@@ -24,13 +28,15 @@ _worker = threading.local()
 class Job:
     """What all the points of a sweep share. `token` tells it from other sweeps on the same workers.
 
-    `source` is the hash of the Equigrid that began the sweep.
+    `source` is the hash of the Equigrid that began the sweep. `deadline` and `threads` are for each point.
     """
 
     subject: Case | Equilibrium
     method: str
     token: str
     source: str
+    deadline: float | None = None
+    threads: int | None = None
 
     def model(self, changes: Mapping[str, Any]) -> Equilibrium:
         changed = self.subject.with_changes(changes)
@@ -43,7 +49,10 @@ def solve_point(job: Job, changes: Mapping[str, Any]) -> Summary:
         return failed(ERROR, "Its worker runs other code than the Equigrid that began the sweep.")
     token, start = getattr(_worker, "latest", (None, None))
     try:
-        solution = job.model(changes).solve(job.method, start if token == job.token else None)
+        with solving(job.deadline, job.threads):
+            solution = job.model(changes).solve(job.method, start if token == job.token else None)
+    except OutOfTime as failure:
+        return failed(failure.status, failure) | {STOPPED: "time"}
     except NoEquilibrium as failure:
         return failed(failure.status, failure)
     except InputError as failure:

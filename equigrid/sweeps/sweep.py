@@ -13,13 +13,14 @@ from typing import Any
 
 import pandas as pd
 
-from equigrid.errors import InputError, suggest
+from equigrid.errors import InputError
 from equigrid.files.case import Case
 from equigrid.files.limits import Limit
 from equigrid.framework.changes import find
 from equigrid.framework.equilibrium import Equilibrium
 from equigrid.framework.nested import flatten
-from equigrid.framework.routes.choice import ROUTES
+from equigrid.framework.routes.choice import require_method
+from equigrid.solvers.settings import solving, thread_count
 from equigrid.sweeps import workers
 from equigrid.sweeps.journal import Journal, open_journal, point_names
 from equigrid.sweeps.point import Job, Summary
@@ -38,6 +39,8 @@ def sweep(
     method: str = "auto",
     jobs: int = 1,
     scheduler: Any = None,
+    deadline: float | None = None,
+    threads: int | None = None,
 ) -> pd.DataFrame:
     """Solve a case or a model at every combination of values, such as `{"carbon.price": [0, 50, 100]}`.
 
@@ -45,9 +48,16 @@ def sweep(
     and the `reason` for any failure. Points run in `jobs` local processes, or on a Dask `scheduler`: an
     address, a cluster or a client. With `out`, each is saved as it finishes, and is not solved again unless
     something that it depends on has changed.
+
+    Each point has `deadline` seconds and `threads` threads. By default local processes share the cores
+    equally, and a point on a scheduler has one.
     """
-    job, grid = Job(subject, method, uuid.uuid4().hex, source_hash()), _grid(subject, vary)
-    _check(job, jobs, scheduler)
+    grid = _grid(subject, vary)
+    _check(method, jobs, scheduler)
+    with solving(deadline, threads):  # which refuses bad values before any point is solved
+        threads = threads or (max(thread_count() // jobs, 1) if scheduler is None else 1)
+    job = Job(subject, method, uuid.uuid4().hex, source_hash(), deadline, threads)
+    job.model({})
     with nullcontext() if out is None else open_journal(Path(out)) as journal:
         return _complete(job, grid, journal, jobs, scheduler)
 
@@ -101,16 +111,14 @@ def _grid(subject: Case | Equilibrium, vary: Mapping[str, Iterable[Any]]) -> lis
     return [dict(zip(values, combination, strict=True)) for combination in product(*values.values())]
 
 
-def _check(job: Job, jobs: int, scheduler: Any) -> None:
-    if job.method not in (methods := ["auto", *ROUTES]):
-        raise InputError.at("method", f'there is none called "{job.method}"', suggest(job.method, methods))
+def _check(method: str, jobs: int, scheduler: Any) -> None:
+    require_method(method)
     if jobs < 1:
         raise InputError.at("jobs", f"it is {jobs}", "Give a number of processes, 1 or more.")
     if jobs > 1 and scheduler is not None:
         raise InputError.at(
             "jobs", "a scheduler has workers of its own", "Give jobs or a scheduler, not both."
         )
-    job.model({})
 
 
 def _table(grid: list[dict[str, Any]], done: Mapping[int, Summary]) -> pd.DataFrame:

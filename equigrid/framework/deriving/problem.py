@@ -2,7 +2,7 @@
 
 from bisect import bisect_right
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -55,6 +55,8 @@ class Problem:
     players: Sequence[str]
     statements: Sequence[Statement]
     columns: Columns
+    memo: dict[str, Any] = field(default_factory=dict, init=False)
+    """What was worked out from this problem alone, such as its form without remote limits."""
 
     @property
     def size(self) -> int:

@@ -12,12 +12,12 @@ from equigrid.errors import InputError, NoEquilibrium, NotApplicable, suggest
 from equigrid.framework.leader import disjunctive
 from equigrid.framework.leader.sampling import Sampled
 from equigrid.framework.proof.certificate import Certificate
-from equigrid.framework.routes.choice import require_positive
 from equigrid.solvers.bilevel.branching import branch, solve_piece
 from equigrid.solvers.bilevel.convexify import convexified
 from equigrid.solvers.bilevel.local import descend, local_minimum
 from equigrid.solvers.bilevel.mpec import FEASIBLE, MPEC, in_natural_units
 from equigrid.solvers.mcp import Vector
+from equigrid.solvers.settings import require_positive
 
 log = logging.getLogger("equigrid")
 

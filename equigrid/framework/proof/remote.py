@@ -7,7 +7,6 @@ without them, none are with them.
 """
 
 from dataclasses import dataclass, replace
-from weakref import WeakKeyDictionary
 
 import numpy as np
 import scipy.sparse as sp
@@ -52,15 +51,12 @@ class Relaxed:
         return replace(problem, mcp=self.mcp, limits=self.limits, start=start)
 
 
-_KNOWN: WeakKeyDictionary[Problem, Relaxed] = WeakKeyDictionary()
-
-
 def relaxed(problem: Problem) -> Relaxed:
     """The problem without its remote limits, worked out once."""
-    if problem not in _KNOWN:
+    if "relaxed" not in problem.memo:
         with np.errstate(all="ignore"):
-            _KNOWN[problem] = _relax(problem)
-    return _KNOWN[problem]
+            problem.memo["relaxed"] = _relax(problem)
+    return problem.memo["relaxed"]
 
 
 def _relax(problem: Problem) -> Relaxed:

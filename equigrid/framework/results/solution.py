@@ -22,6 +22,9 @@ class Solution(Displayed):
     each of `figures` (`profit`, `welfare`, `output`, `carbon_price`, ...) is an attribute too. `records`
     describes the things that the tables name. `values` and `shadow_prices` hold every variable and every
     constraint, by agent and then by name; the bounds of a variable `x` are `x.lower` and `x.upper`.
+
+    `iterations` counts the steps of all the solvers that ran, and is None if they were not counted.
+    `routes_tried` gives the `method` and the `outcome` of each route that was taken, in order.
     """
 
     status: str
@@ -40,6 +43,8 @@ class Solution(Displayed):
     shadow_prices: dict[str, dict[str, Labelled]] = field(default_factory=dict)
     point: Vector | None = None
     origin: dict[str, Any] = field(default_factory=dict)
+    iterations: int | None = None
+    routes_tried: tuple[dict[str, str], ...] = ()
 
     def __getattr__(self, name: str) -> Any:
         tables, figures = vars(self).get("tables", {}), vars(self).get("figures", {})
@@ -75,7 +80,8 @@ class Solution(Displayed):
         """The headline figures, ready for JSON."""
         head = {"status": self.status, "method": self.method, "size": self.size}
         proof = {"residual": self.certificate.residual, "seconds": dict(self.seconds)}
-        return head | proof | _jsonable(self.figures) | {"notes": list(self.notes)}
+        work = {"iterations": self.iterations, "routes_tried": list(map(dict, self.routes_tried))}
+        return head | proof | work | _jsonable(self.figures) | {"notes": list(self.notes)}
 
     def __repr__(self) -> str:
         return f"<Solution of {self.size:,} conditions by {self.method}, {self.certificate}>"

@@ -6,11 +6,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from equigrid.errors import NoEquilibrium
 from equigrid.framework.deriving.problem import Problem
 from equigrid.solvers.mcp import TOLERANCE, Answer, Vector
 from equigrid.solvers.polish import polish
 from equigrid.solvers.scaling import Scaled
+from equigrid.solvers.settings import OutOfTime
 
 NEAR = 1e-2
 """The largest violation, in natural units, of a point that counts as a solver's approximate answer."""
@@ -30,17 +30,12 @@ class Attempt:
     def seconds_left(self) -> float:
         """Raises `OutOfTime` if there are none."""
         if (left := self.began + self.seconds - time.monotonic()) <= 0:
-            raise OutOfTime(self.seconds)
+            raise self.out_of_time()
         return left
 
-
-class OutOfTime(NoEquilibrium):
-    """A route was stopped by its time limit, which says nothing of the model."""
-
-    def __init__(self, seconds: float) -> None:
-        reason = f"The time limit of {seconds:g} s ran out. Raise it, or use the method mcp."
-        super().__init__("not_found", reason)
-        self.args = (seconds,)
+    def out_of_time(self) -> OutOfTime:
+        reason = f"The time limit of {self.seconds:g} s ran out. Raise it, or use the method mcp."
+        return OutOfTime("not_found", reason)
 
 
 def finish(problem: Problem, z: Vector) -> Answer | None:

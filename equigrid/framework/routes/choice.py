@@ -2,11 +2,9 @@
 
 import logging
 from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from importlib import import_module
 from itertools import tee
-from numbers import Real
 
 import numpy as np
 
@@ -17,10 +15,11 @@ from equigrid.framework.proof.certificate import Certificate, examine
 from equigrid.framework.proof.diagnosis import diagnose, infeasibility
 from equigrid.framework.proof.remote import relaxed
 from equigrid.framework.proof.residual import violation
-from equigrid.framework.routes.attempt import Attempt, OutOfTime
+from equigrid.framework.routes.attempt import Attempt
 from equigrid.framework.routes.prices import with_least_prices
 from equigrid.solvers.mcp import TOLERANCE, Answer, Vector
 from equigrid.solvers.polish import polish
+from equigrid.solvers.settings import OutOfTime, checkpoint, current, require_positive
 from equigrid.solvers.solve import solve
 
 log = logging.getLogger("equigrid")
@@ -67,24 +66,41 @@ def solve_problem(
 
     `auto` takes `mcp`. It tries the others only if that fails on a model that may yet have an equilibrium.
     """
-    if method != "auto" and method not in ROUTES:
-        raise InputError.at("method", f'there is none called "{method}"', suggest(method, ["auto", *ROUTES]))
+    require_method(method)
     require_positive(time_limit=time_limit, big_m=big_m)
 
-    def attempt(seconds: float) -> Attempt:
-        return Attempt(proposed_starts(problem), start, time_limit or seconds, big_m)
+    def tried(route: str, fallback: bool = False) -> Certified:
+        seconds = time_limit or (FALLBACK_TIME_LIMIT if fallback else TIME_LIMIT)
+        attempt = Attempt(() if fallback else proposed_starts(problem), start, seconds, big_m)
+        checkpoint()
+        current().routes_tried.append(record := {"method": route, "outcome": "not_applicable"})
+        try:
+            found = take(route, problem, attempt, diagnosed=fallback)
+        except NoEquilibrium as failure:
+            record["outcome"] = "time_limit" if isinstance(failure, OutOfTime) else failure.status
+            raise
+        record["outcome"] = found.certificate.status
+        return found
 
     try:
-        return take("mcp" if method == "auto" else method, problem, attempt(TIME_LIMIT))
+        return tried("mcp" if method == "auto" else method)
     except NoEquilibrium as failure:
-        if method == "auto" and failure.status == "not_found":
-            for other in (m for m in ("qp", "nlp", "milp") if problem.size <= ROUTES[m].most_conditions):
-                log.info("Falling back on the method %s", other)
-                with suppress(NotApplicable, NoEquilibrium):
-                    return take(
-                        other, problem, replace(attempt(FALLBACK_TIME_LIMIT), proposals=()), diagnosed=True
-                    )
-        raise
+        if method != "auto" or failure.status != "not_found":
+            raise
+        late = ""
+        for other in (m for m in ("qp", "nlp", "milp") if problem.size <= ROUTES[m].most_conditions):
+            log.info("Falling back on the method %s", other)
+            try:
+                return tried(other, fallback=True)
+            except (NotApplicable, NoEquilibrium) as error:
+                late += f" The method {other} was stopped by its time limit." * isinstance(error, OutOfTime)
+        raise (OutOfTime("not_found", failure.reason + late) if late else failure) from None
+
+
+def require_method(method: str) -> None:
+    """Refuse an unknown method."""
+    if method not in (methods := ["auto", *ROUTES]):
+        raise InputError.at("method", f'there is none called "{method}"', suggest(method, methods))
 
 
 def take(method: str, problem: Problem, attempt: Attempt, diagnosed: bool = False) -> Certified:
@@ -155,10 +171,3 @@ def _improved(problem: Problem, found: Certified, better: Vector | None) -> Cert
         if better is None:
             return moved
     return found
-
-
-def require_positive(**settings: object) -> None:
-    """Refuse a setting that is given, and is not a positive number."""
-    for name, value in settings.items():
-        if value is not None and not (isinstance(value, Real) and float(value) > 0):
-            raise InputError.at(name, f"it is {value!r}", "Give a positive number.")

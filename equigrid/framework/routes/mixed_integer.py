@@ -16,7 +16,7 @@ from equigrid.errors import NoEquilibrium, NotApplicable
 from equigrid.framework.algebra.functions import Affine
 from equigrid.framework.deriving.problem import Problem
 from equigrid.framework.proof.convexity import negative_pivots
-from equigrid.framework.routes.attempt import Attempt, OutOfTime, finish
+from equigrid.framework.routes.attempt import Attempt, finish
 from equigrid.framework.routes.clash import nonlinear
 from equigrid.framework.routes.disjunctions import add_pairs, solve_disjunctive
 from equigrid.solvers.mcp import MCP, Answer, Vector
@@ -85,7 +85,7 @@ def _solve_within(mcp: MCP, lower: Vector, upper: Vector, attempt: Attempt) -> V
     model = disjunctive_model(relaxation, relaxed.x)
     status = solve_disjunctive(model, attempt.seconds_left())
     if status == "time_limit":
-        raise OutOfTime(attempt.seconds)
+        raise attempt.out_of_time()
     return np.array([model.x[j].value for j in range(mcp.size)]) if status == "optimal" else None
 
 

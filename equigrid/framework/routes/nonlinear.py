@@ -19,7 +19,7 @@ from equigrid.framework.algebra.formula import derivative, formula, times
 from equigrid.framework.algebra.functions import PRODUCT, Affine, Functions, Terms
 from equigrid.framework.deriving.problem import Problem
 from equigrid.framework.deriving.remainder import TermConditions
-from equigrid.framework.routes.attempt import Attempt, OutOfTime, finish
+from equigrid.framework.routes.attempt import Attempt, finish
 from equigrid.solvers.diagnosis import FAR
 from equigrid.solvers.domain import into_domain, scattered
 from equigrid.solvers.ipopt import minimise, require_ipopt
@@ -58,7 +58,7 @@ def _answers(
     for start, options in starts(mcp, scaled.start):
         found = minimise(gap, start, bounds, (zeros, zeros), attempt.seconds_left(), _OPTIONS | options)
         if found.status == "time_limit":
-            raise OutOfTime(attempt.seconds)
+            raise attempt.out_of_time()
         if found.x is not None and (answer := finish(problem, scaled.units.expand(found.x[: mcp.size]))):
             unbounded = scaled.units.shrink(answer.z)[np.isinf(mcp.upper)]
             # Conditions that only hold in the limit look met far enough out.

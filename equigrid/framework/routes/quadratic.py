@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from equigrid.errors import NoEquilibrium, NotApplicable
 from equigrid.framework.deriving.problem import Problem
-from equigrid.framework.routes.attempt import Attempt, OutOfTime, finish
+from equigrid.framework.routes.attempt import Attempt, finish
 from equigrid.framework.routes.clash import Clash
 from equigrid.framework.routes.equivalent import find_qp
 from equigrid.solvers.highs import solve_in_natural_units, solve_programme
@@ -27,7 +27,7 @@ def run(problem: Problem, attempt: Attempt) -> Iterator[Answer]:
     ):
         found = solve(qp.programme, attempt.seconds_left(), options)
         if found.status == "time_limit":
-            raise OutOfTime(attempt.seconds)
+            raise attempt.out_of_time()
         if found.status in ("infeasible", "unbounded"):
             break
         if found.x is None or found.duals is None:

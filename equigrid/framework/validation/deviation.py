@@ -21,6 +21,7 @@ from equigrid.framework.proof.remote import relaxed
 from equigrid.solvers.mcp import Mask, Vector
 from equigrid.solvers.programme import Programme
 from equigrid.solvers.scaling import sizes
+from equigrid.solvers.settings import checkpoint
 
 _PRECISE = {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9}
 _RANDOM_STARTS = 8
@@ -154,6 +155,7 @@ def search_widely(deviation: Deviation, deadline: float) -> Response:
 def descents(deviation: Deviation, deadline: float) -> Iterator[Vector]:
     """Each start of a local search, and then where that search ends."""
     for start in _starts(deviation):
+        checkpoint()
         if time.monotonic() > deadline:
             return
         found = _descend(deviation, start, deadline)

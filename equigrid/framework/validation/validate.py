@@ -18,14 +18,15 @@ from equigrid.framework.market_power.areas import strategic_areas
 from equigrid.framework.market_power.search import Round, judge
 from equigrid.framework.results.reporting import make_solution
 from equigrid.framework.results.solution import Solution
-from equigrid.framework.routes.attempt import Attempt, OutOfTime
-from equigrid.framework.routes.choice import ROUTES, Certified, require_positive, take
+from equigrid.framework.routes.attempt import Attempt
+from equigrid.framework.routes.choice import ROUTES, Certified, take
 from equigrid.framework.text import and_more, listed
 from equigrid.framework.validation.best_response import best_responses
 from equigrid.framework.validation.cells import Results
 from equigrid.framework.validation.differences import compare, compile_own
 from equigrid.framework.validation.verdict import AGREEMENT, Validation
 from equigrid.solvers.mcp import TOLERANCE, Mask, Vector
+from equigrid.solvers.settings import OutOfTime, require_positive
 
 log = logging.getLogger("equigrid")
 

@@ -14,6 +14,7 @@ from scipy.sparse.linalg import splu
 
 from equigrid.solvers.bilevel.mpec import Rows
 from equigrid.solvers.mcp import Indices, Mask, Vector
+from equigrid.solvers.settings import checkpoint
 
 _UNDEFINED = 1e10
 """The objective where a row is not defined, which makes the line search step back."""
@@ -53,6 +54,7 @@ def minimise(problem: Smooth, start: Vector, precision: float, deadline: float) 
         }
 
     def watch(x: Vector) -> None:
+        checkpoint(1)
         moves.append(np.abs(x - reached).max())
         reached[:] = x
         stalled = len(moves) > 3 and max(moves[-3:]) < precision**0.5 / 100
