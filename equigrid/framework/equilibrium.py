@@ -28,7 +28,7 @@ from equigrid.framework.results.solution import Solution
 from equigrid.framework.routes.choice import Certified, solve_problem
 from equigrid.framework.target import Found, Result, find
 from equigrid.solvers.mcp import Vector
-from equigrid.solvers.settings import checkpoint, current, solving
+from equigrid.solvers.settings import current, solving
 
 if TYPE_CHECKING:
     from equigrid.framework.equilibria import Equilibria
@@ -201,7 +201,6 @@ class Equilibrium(Displayed):
             log.info("Declaring %s agents and markets", f"{len(self.agents):,}")
             world = World(self.agents, earlier.horizon if earlier else self.periods, earlier)
             world.register.hear(regimes)
-            checkpoint()
             log.info("Deriving the conditions")
             return world, compile_problem(world.statements, world.horizon)
 

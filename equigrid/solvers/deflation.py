@@ -13,6 +13,7 @@ from equigrid.solvers.linear import System, largest
 from equigrid.solvers.mcp import MCP, TOLERANCE, Vector
 from equigrid.solvers.regularisation import Regulariser
 from equigrid.solvers.semismooth import Equations, newton
+from equigrid.solvers.settings import checkpoint
 
 SAME = 1e-5
 """Points that differ by less than this, relative to 1 + their size, are one."""
@@ -43,6 +44,7 @@ class Explorer:
     def _deflated(self, z: Vector, known: Vector) -> Vector:
         mcp = self.mcp
         for _ in range(_STEPS):
+            checkpoint(1)
             here = Equations.at(mcp, z, mcp.function(z))
             if not 1e-6 < here.merit < _FAR**2:
                 break

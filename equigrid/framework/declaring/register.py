@@ -13,6 +13,7 @@ from equigrid.framework.declaring.reuse import Shelf, fingerprint, is_built_in
 from equigrid.framework.declaring.slips import declare_checked
 from equigrid.framework.declaring.statement import Prices, Statement, Trade
 from equigrid.framework.schedules.block import AgentBlock
+from equigrid.solvers.settings import checkpoint
 
 if TYPE_CHECKING:
     from equigrid.framework.declaring.world import World
@@ -65,6 +66,7 @@ class Register:
 
     def state(self, owner: str, key: Hashable, declare: Callable[[Statement], None]) -> Statement:
         """A statement for an agent: an earlier solve's if it has the same `key`, or else a new one."""
+        checkpoint()
         statement = self._earlier.get(key)
         if statement is not None and statement.memo is not None and all(map(self._stands, statement.trades)):
             self._take_over(statement)
