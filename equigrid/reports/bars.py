@@ -1,7 +1,7 @@
 """Horizontal bars, each with its figure at its end."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -10,13 +10,21 @@ from equigrid.reports.drawing import Axis, Drawing, Fill, Mark, Note, Panel, Str
 from equigrid.reports.numbers import decimals_for, number
 from equigrid.reports.palette import COLOURS, GAIN, GREY, LOSS
 
+Panels: TypeAlias = pd.DataFrame | pd.Series | Mapping[Any, pd.DataFrame | pd.Series]
+"""One table, or several by their titles."""
 
-def bar_chart(tables: Mapping[Any, pd.DataFrame | pd.Series], x: str = "") -> Drawing:
-    """A titled panel for each table, with a bar for each row and column.
 
-    With a single column, losses have a colour of their own.
+def by_title(data: Panels) -> dict[Any, pd.DataFrame]:
+    named = data if isinstance(data, Mapping) else {"": data}
+    return {title: pd.DataFrame(table) for title, table in named.items()}
+
+
+def bar_chart(data: Panels, x: str = "") -> Drawing:
+    """A bar for each row and column. A mapping gives a titled panel for each table, and they share rows.
+
+    `x` labels the axis. With a single column, losses have a colour of their own.
     """
-    frames = {title: pd.DataFrame(table) for title, table in tables.items()}
+    frames = by_title(data)
     rows = list(dict.fromkeys(row for frame in frames.values() for row in frame.index))
     names = dict.fromkeys(name for frame in frames.values() for name in frame)
     group = max(frame.shape[1] for frame in frames.values())

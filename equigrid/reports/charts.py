@@ -1,20 +1,17 @@
-"""Lines and bars from a table. Every name and label is treated as plain text."""
+"""Line charts from a table, for the studies. Every name and label is treated as plain text."""
 
-from collections.abc import Mapping
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from equigrid.reports.bars import bar_chart
+from equigrid.reports.bars import Panels, by_title
 from equigrid.reports.drawing import NAME_WIDTH, spanning
-from equigrid.reports.figures import to_figure
 from equigrid.reports.palette import COLOURS
 from equigrid.reports.style import canvas, label, legend
 
 _DASHES = ("-", "--", "-.", ":")
-Panels: TypeAlias = pd.DataFrame | pd.Series | Mapping[Any, pd.DataFrame | pd.Series]
 
 
 def lines(data: Panels, x: str = "", y: str = "", *, share: bool = True) -> Figure:
@@ -22,7 +19,7 @@ def lines(data: Panels, x: str = "", y: str = "", *, share: bool = True) -> Figu
 
     `x` and `y` label the axes. With `share`, panels have the same vertical scale.
     """
-    panels = _panels(data)
+    panels = by_title(data)
     names = list(dict.fromkeys(name for frame in panels.values() for name in frame))
     columns = len(panels) if len(panels) <= 3 else 2 if len(panels) == 4 else 3
     rows = -(-len(panels) // columns)
@@ -52,19 +49,6 @@ def lines(data: Panels, x: str = "", y: str = "", *, share: bool = True) -> Figu
         if len(names) > 1:
             legend(figure)
     return figure
-
-
-def bars(data: Panels, x: str = "") -> Figure:
-    """A labelled horizontal bar for each row and column. A mapping gives panels, which share their rows.
-
-    `x` labels the axis. With a single column, losses have a colour of their own.
-    """
-    return to_figure(bar_chart(_panels(data), x))
-
-
-def _panels(data: Panels) -> dict[Any, pd.DataFrame]:
-    named = data if isinstance(data, Mapping) else {"": data}
-    return {title: pd.DataFrame(table) for title, table in named.items()}
 
 
 def _horizontal(axes: Any, index: pd.Index, most: int) -> Any:

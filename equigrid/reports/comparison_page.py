@@ -88,5 +88,5 @@ def _show(page: Page, frame: pd.DataFrame, caption: str, draw: bool = False) -> 
         caption += f" (the {_ROWS} of {len(frame):,} that change most)"
         frame = frame[frame.index.isin(spread.nlargest(_ROWS).index)]
     if draw and not frame.empty and frame.shape[1] <= _MOST_DRAWN:
-        page.figure(bar_chart({"": frame}), caption)
+        page.figure(bar_chart(frame), caption)
     page.table(frame.rename_axis(str(frame.index.name).capitalize()), caption, decimals="alike")

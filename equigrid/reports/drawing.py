@@ -1,6 +1,6 @@
-"""A plot as plain data, which `svg` paints for the page and `figures` paints in matplotlib.
+"""The one description of a chart, which `svg` paints for the page and `figures` paints in matplotlib.
 
-Importing matplotlib takes longer than solving most markets, so the report of a run does without it.
+Neither of them decides what a chart shows. docs/benchmarks.md has the measurement that justifies having both.
 Points are arrays of (x, y) rows in the units of the data; sizes are in printer's points.
 """
 

@@ -51,7 +51,7 @@ def prices(solution: Solution) -> Drawing:
     frame, unit = tables.by_period(solution, "prices"), f"Price, {per(solution.currency)}"
     if len(frame) == 1:
         if frame.shape[1] <= _MOST_BARS:
-            return bar_chart({"": frame.iloc[0]}, unit)
+            return bar_chart(frame.iloc[0], unit)
         return _ranked(frame.T, np.ones(frame.shape[1]), "nodes", unit)
     time, zones = Timeline(solution.periods), tables.price_zones(solution)
     if zones is not None:
@@ -89,7 +89,7 @@ def dispatch(solution: Solution) -> Drawing:
         output = frame.iloc[0].sort_values(ascending=False, kind="stable")
         rest = output.drop(output.abs().nlargest(MOST_NAMES).index)
         others = f" ({len(rest):,} others give {number(rest.sum())} in all)" if len(rest) else ""
-        return bar_chart({"": output.drop(rest.index)}, f"Net output, MW{others}")
+        return bar_chart(output.drop(rest.index), f"Net output, MW{others}")
     frame = tables.largest(frame, size)
     frame = frame[(frame.std() / frame.abs().mean()).sort_values(kind="stable").index]
     (scale, unit), time = power_unit(frame.sum(axis=1)), Timeline(solution.periods)
@@ -107,7 +107,7 @@ def levels(solution: Solution) -> Drawing:
     frame = tables.largest(frame, frame.mean())
     (scale, unit), time = energy_unit(frame.sum(axis=1)), Timeline(solution.periods)
     if len(frame) == 1:
-        return bar_chart({"": frame.iloc[0] / scale}, f"Stored energy, {unit}")
+        return bar_chart(frame.iloc[0] / scale, f"Stored energy, {unit}")
     marks = _stack(time, frame / scale, COLOURS)
     return _graph(marks, time.axis(), f"Stored energy, {unit}", marks[::-1], from_zero=True)
 
@@ -116,7 +116,7 @@ def welfare(solution: Solution) -> Drawing:
     """Surplus by sector."""
     surplus = tables.welfare(solution)
     scale, unit = money_unit(surplus, solution.currency)
-    return bar_chart({"": surplus / scale}, with_unit("Surplus", unit))
+    return bar_chart(surplus / scale, with_unit("Surplus", unit))
 
 
 def firms(solution: Solution) -> Drawing:

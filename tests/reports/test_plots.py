@@ -1,4 +1,5 @@
 import io
+from xml.etree import ElementTree
 
 import networkx as nx
 import numpy as np
@@ -10,6 +11,7 @@ from equigrid.reports import charts
 from equigrid.reports.placement import place
 from equigrid.reports.plots import PLOTS
 from equigrid.reports.style import to_svg
+from equigrid.reports.svg import paint
 from equigrid.reports.timeline import Timeline
 from tests.helpers.reports import HOSTILE, two_nodes
 
@@ -82,3 +84,16 @@ def test_a_node_without_coordinates_goes_beside_its_neighbour():
     positions = place(given, np.array([[0, 1], [1, 2]]))
     assert positions[:2].tolist() == given[:2].tolist()
     assert 0 < np.linalg.norm(positions[2] - given[1]) < 5
+
+
+@pytest.mark.parametrize("kind", [kind for kind in PLOTS if kind != "levels"])
+def test_the_page_and_the_figure_both_show_every_word_of_the_description(kind):
+    solution = two_nodes().solve()
+    drawing = PLOTS[kind][0](solution)
+    words = {mark.name for mark in drawing.legend}
+    for panel in drawing.panels:
+        words |= {panel.title, panel.x.label, panel.y.label, *(note.text for note in panel.notes)}
+    words.discard("")
+    assert words
+    for painted in (paint(drawing), to_svg(eg.plot(solution, kind))):
+        assert words <= set(ElementTree.fromstring(painted).itertext())

@@ -14,7 +14,7 @@ from equigrid.cases.carbon_leakage.scenarios import (
     REFERENCE,
     UNAIDED,
 )
-from equigrid.reports.charts import bars
+from equigrid.reports.bars import bar_chart
 from equigrid.reports.numbers import mass_unit, money_unit, number, per, with_unit
 from equigrid.reports.page import Page
 
@@ -79,7 +79,7 @@ def _by_industry(values: pd.Series) -> pd.DataFrame:
 def _demand(page: Page, tables: Tables) -> None:
     overview, demand = tables["overview"], tables["industries"]["demand"]
     page.section("Industrial demand, lost and won back")
-    page.figure(bars(_by_pricing(overview["industrial_demand"]), "MW"), "Industrial demand")
+    page.figure(bar_chart(_by_pricing(overview["industrial_demand"]), "MW"), "Industrial demand")
     columns = {
         "Demand, MW": overview["industrial_demand"],
         "Lost, MW": overview["demand_lost"],
@@ -99,7 +99,7 @@ def _prices(page: Page, tables: Tables, currency: str) -> None:
     page.section("Prices")
     panels = {"Industry": overview["industry_price"], "Other consumers": overview["other_price"]}
     page.figure(
-        bars({name: _by_pricing(prices) for name, prices in panels.items()}, unit),
+        bar_chart({name: _by_pricing(prices) for name, prices in panels.items()}, unit),
         "The mean price of electricity. Industry pays for its own emissions on top.",
     )
     paid = industries["price"].where(industries["demand"] > 0)
@@ -145,7 +145,9 @@ def _windfalls(page: Page, tables: Tables, currency: str) -> None:
     for by, table in panels.items():
         largest = table.loc[table["after_adjustment"].abs().nlargest(15).index]
         ranked = largest.sort_values("after_adjustment", ascending=False).rename(columns=headings)
-        page.figure(bars(ranked / money, unit), f"Windfalls by {by}, under auctioning and marginal pricing")
+        page.figure(
+            bar_chart(ranked / money, unit), f"Windfalls by {by}, under auctioning and marginal pricing"
+        )
     totals["net of contracts"] = totals["after_adjustment"] + totals["contracts"]
     table = totals.rename(columns=headings).rename(columns=str.capitalize) / money
     page.table(table, with_unit("Windfalls of all firms", unit), "alike")
@@ -162,4 +164,4 @@ def _welfare(page: Page, welfare: pd.DataFrame, currency: str) -> None:
         "alike",
     )
     panels = {policy: change.xs(policy).T / money for policy in (AUCTIONING, FREE)}
-    page.figure(bars(panels, unit), "Who gains and who pays")
+    page.figure(bar_chart(panels, unit), "Who gains and who pays")

@@ -7,6 +7,7 @@ import pandas as pd
 
 from equigrid import Case, Solution
 from equigrid.reports import charts
+from equigrid.reports.bars import bar_chart
 from equigrid.reports.numbers import energy_unit, mass_unit, money_unit, number, per, with_unit
 from equigrid.reports.page import Page
 
@@ -92,7 +93,7 @@ def _gains(page: Page, setting: Setting, gains: pd.DataFrame) -> None:
         f"Elasticity {elasticity}": gains.xs(elasticity, level="elasticity").rename(index=setting.title)
         for elasticity in gains.index.unique("elasticity")
     }
-    page.figure(charts.bars(panels), caption)
+    page.figure(bar_chart(panels), caption)
     same = {"base": True, "carbon": setting.carbon_price == 100}
     same["renewables"] = same["carbon"] and setting.growth == 2
     columns = {}

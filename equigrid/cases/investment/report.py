@@ -9,7 +9,8 @@ from matplotlib.figure import Figure
 
 from equigrid import Case, Solution
 from equigrid.cases.investment.experiments import ROUTES
-from equigrid.reports import charts, tables
+from equigrid.reports import tables
+from equigrid.reports.bars import bar_chart
 from equigrid.reports.numbers import energy_unit, mass_unit, money_unit, number, per, with_unit
 from equigrid.reports.page import Page
 from equigrid.reports.palette import COLOURS, GREY
@@ -145,7 +146,7 @@ def _policies(page: Page, found: Findings) -> None:
     page.text("Neither the damage from emissions nor the emissions of imports are counted.")
     if not gains.empty:
         caption = with_unit("Who gains and who pays: change in surplus", money[1])
-        page.figure(charts.bars(gains / money[0]), caption)
+        page.figure(bar_chart(gains / money[0]), caption)
         page.table(gains.rename_axis("Sector") / money[0], caption, decimals="alike")
     for name, caption, (scale, unit) in (
         ("new_capacity", "New capacity", (1, "MW")),
@@ -155,7 +156,7 @@ def _policies(page: Page, found: Findings) -> None:
         size = found.tables[name].abs().max(axis=1)
         if (visible := size > 1e-6 * (1 + size.max())).any():
             shown = tables.largest(found.tables[name][visible].T, size[visible]).T / scale
-            page.figure(charts.bars(shown), with_unit(caption, unit))
+            page.figure(bar_chart(shown), with_unit(caption, unit))
 
 
 def _published(page: Page, found: Findings) -> None:
