@@ -12,6 +12,7 @@ from equigrid.framework.declaring.agent import Agent
 from equigrid.framework.declaring.checks import Amount, Number
 from equigrid.framework.declaring.world import World
 from equigrid.framework.results.outcome import Outcome
+from equigrid.markets.names import ELECTRICITY
 
 CURVES = ("linear", "isoelastic")
 _FORMS = ({"intercept", "slope"}, {"load"}, {"load", "reference_price", "elasticity"})
@@ -42,6 +43,7 @@ class Consumer(Agent):
     curve: str = "linear"
 
     sector = "consumers"
+    vocabulary = ELECTRICITY
 
     def mistakes(self) -> Iterator[Mistake]:
         given = {field for field in _FORMS[0] | _FORMS[2] if getattr(self, field) is not None}

@@ -15,6 +15,7 @@ from equigrid.framework.declaring.periods import HOURS_IN_A_YEAR
 from equigrid.framework.declaring.world import World
 from equigrid.framework.declaring.years import Years
 from equigrid.framework.results.outcome import Outcome
+from equigrid.markets.names import ELECTRICITY
 
 
 @dataclass(frozen=True)
@@ -49,6 +50,7 @@ class Entrant(Agent):
     technology: str = ""
 
     sector = "producers"
+    vocabulary = ELECTRICITY
 
     def mistakes(self) -> Iterator[Mistake]:
         unknown = conduct_parameter(self.conduct) is None

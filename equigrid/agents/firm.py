@@ -16,6 +16,7 @@ from equigrid.framework.declaring.desk import conduct_parameter
 from equigrid.framework.declaring.statement import index_key
 from equigrid.framework.declaring.world import World
 from equigrid.framework.results.outcome import Outcome
+from equigrid.markets.names import ELECTRICITY
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,7 @@ class Firm(Agent):
     strategic: str | Sequence[str] | None = None
 
     sector = "producers"
+    vocabulary = ELECTRICITY
 
     def __post_init__(self) -> None:
         plants = [self.plants] if isinstance(self.plants, Plant) else self.plants

@@ -13,6 +13,7 @@ from equigrid.framework.declaring.checks import Number
 from equigrid.framework.declaring.payers import ABROAD
 from equigrid.framework.declaring.world import World
 from equigrid.framework.results.outcome import Outcome
+from equigrid.markets.names import ELECTRICITY
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,7 @@ class Importer(Agent):
     elasticity: Number | None = None
 
     sector = ABROAD
+    vocabulary = ELECTRICITY
     plural = "imports"
 
     def mistakes(self) -> Iterator[Mistake]:

@@ -11,6 +11,7 @@ from equigrid.framework.declaring.world import World
 from equigrid.framework.results.outcome import Outcome
 from equigrid.markets.carbon import carbon_place, emit
 from equigrid.markets.contracts import contract_price
+from equigrid.markets.names import ELECTRICITY
 from equigrid.markets.pools import Member
 from equigrid.solvers.mcp import TOLERANCE
 
@@ -33,6 +34,7 @@ class Industry(Member):
     free_allowances: Amount = 0.0
 
     sector = "consumers"
+    vocabulary = ELECTRICITY
     plural = "industries"
 
     def declare(self, b: Any, world: World) -> None:

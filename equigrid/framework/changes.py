@@ -47,7 +47,7 @@ def _fields(item: Any) -> list[str]:
 
 
 def walk(value: Any) -> Iterator[Any]:
-    """Every agent, plant, line and the like within a value."""
+    """Every agent within a value, and every part of one."""
     if isinstance(value, Checked):
         yield value
         for field in _fields(value):

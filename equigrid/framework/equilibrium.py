@@ -254,7 +254,7 @@ def _roll_call(parts: Sequence[Any]) -> tuple[Agent, ...]:
                 waiting.append(companion)
             elif label in brought_by and not _alike(agents[label], companion):
                 cause = f"{brought_by[label]} and {agent.label} each bring one of this name, and they differ"
-                raise InputError.at(label, cause, "Give each plant, agent and market its own name.")
+                raise InputError.at(label, cause, "Give each its own name.")
     return tuple(agents.values())
 
 

@@ -17,6 +17,7 @@ from equigrid.framework.deriving.problem import Problem
 from equigrid.framework.equilibrium import Equilibrium
 from equigrid.framework.results.outcome import Outcome
 from equigrid.framework.results.solution import Solution
+from equigrid.markets.names import ELECTRICITY
 from equigrid.markets.operator import SystemOperator
 from equigrid.markets.steps import SIGNS, Bidders, checked_steps
 from equigrid.markets.ties import largest_volume, lowest_prices
@@ -47,6 +48,8 @@ class Auction(Market):
     steps: Any = field(default=None, repr=False)
     grid: Any = None
     places: Sequence[Hashable] = field(default=(), init=False, repr=False)
+
+    vocabulary = ELECTRICITY
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "steps", checked_steps(self.steps))

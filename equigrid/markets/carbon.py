@@ -10,6 +10,7 @@ from equigrid.framework.declaring.market import Market, is_idle
 from equigrid.framework.declaring.world import World
 from equigrid.framework.results.outcome import Outcome
 from equigrid.framework.text import listed
+from equigrid.markets.names import ELECTRICITY
 
 CARBON = "carbon"
 """The name of the market in which plants and industries pay for their emissions."""
@@ -32,6 +33,8 @@ class CarbonMarket(Market):
     floor: Any = field(default=None, init=False, repr=False)
     ceiling: Any = field(default=None, init=False, repr=False)
     quota: Any = field(default=0.0, init=False, repr=False)
+
+    vocabulary = ELECTRICITY
 
     def __post_init__(self) -> None:
         super().__post_init__()

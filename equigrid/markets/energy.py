@@ -21,7 +21,7 @@ from equigrid.markets.bilateral import TransmissionMarket, ship, transmission
 from equigrid.markets.carbon import CarbonMarket
 from equigrid.markets.contracts import Contracts
 from equigrid.markets.flowgates import operators
-from equigrid.markets.names import ENERGY, result_names
+from equigrid.markets.names import ELECTRICITY, ENERGY, result_names
 from equigrid.markets.pools import DEDICATIONS, PRICINGS, Member
 from equigrid.markets.rationing import place_shortage, ration
 from equigrid.markets.supply_curves import report_supply_functions
@@ -65,6 +65,8 @@ class EnergyMarket(Market):
     competition: str = field(default="quantity", kw_only=True)
     curves: bool = field(default=True, kw_only=True, repr=False)
     places: Sequence[Hashable] = field(default=(), init=False, repr=False)
+
+    vocabulary = ELECTRICITY
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "flowgates", tuple(self.flowgates))

@@ -1,11 +1,34 @@
-"""Names that keep several energy markets apart. The one that is called `energy` keeps the plain ones."""
+"""The names of electricity's results, and those that keep several energy markets apart.
+
+The market that is called `energy` keeps the plain ones.
+"""
 
 from collections.abc import Callable, Hashable
 from typing import Any
 
+from equigrid.framework.declaring.vocabulary import Vocabulary
 from equigrid.framework.declaring.world import World
 
 ENERGY = "energy"
+ELECTRICITY = Vocabulary(
+    main=("prices", "dispatch", "consumption", "flows", "levels"),
+    results=(
+        "prices",
+        "dispatch",
+        "consumption",
+        "imports",
+        "flows",
+        "levels",
+        "new_capacity",
+        "carbon_price",
+    ),
+    output="dispatch",
+    shortage="unserved",
+    rationed=("consumption", "dispatch"),
+    places="nodes",
+    groups=("firm", "node", "technology"),
+    sectors=("congestion",),
+)
 
 
 def belonging_to(market: str, name: str) -> str:

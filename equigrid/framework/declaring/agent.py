@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from equigrid.framework.declaring.checks import Checked
+from equigrid.framework.declaring.vocabulary import Vocabulary
 
 if TYPE_CHECKING:
     from equigrid.framework.declaring.world import World
@@ -18,6 +19,7 @@ class Agent(Checked):
     """
 
     sector: ClassVar[str | None] = None
+    vocabulary: ClassVar[Vocabulary | None] = None
 
     def declare(self, b: Any, world: "World") -> None:
         """State the agent's problem on the Pyomo block `b`: variables, constraints and one objective.

@@ -134,7 +134,7 @@ def declare_checked(agent: Agent, statement: Statement, world: "World") -> None:
         fix = f"Write b.{name} = pyo.Objective(expr=..., sense=...), or pyo.Expression if it is no objective."
         raise InputError.at(f"{agent.label}, {name}", "a bare expression would be ignored", fix)
     if _forgets_operate(agent):
-        cause = "it has a method `operate`, which only a plant's firm would call"
+        cause = "it has a method `operate`, which is called only on what a firm owns"
         raise InputError.at(agent.label, cause, "Override declare(self, b, world) instead.")
     for trade in statement.trades:
         if _is_a_total_in_each_period(trade, world):

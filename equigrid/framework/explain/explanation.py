@@ -41,7 +41,7 @@ def _key(writer: Writer, blocks: list[Block]) -> list[Block]:
         "multipliers that belong to a period are per hour: they are divided by its weight.",
         "A line for some periods takes the place of the general line in those. A term is absent where its "
         "variable, constraint or datum does not exist, as past either end of the horizon. A sum runs over "
-        "all items of its kind within its limits. A plant or other part goes with the agent that owns it.",
+        "all items of its kind within its limits. A part goes with the agent that owns it.",
     ]
     if any(s.name == "conduct" for s in used):
         key.append(

@@ -38,7 +38,7 @@ class Aim:
 
     def __post_init__(self) -> None:
         if self.leader is None and not self.choose:
-            fix = 'Name an agent, or give choose={"carbon.price": (0, 200)} or the like.'
+            fix = 'Name an agent, or give choose={"name.field": (0, 200)} or the like.'
             raise InputError.at("the leader", "it has nothing to choose", fix)
         both = self.maximise is not None and self.minimise is not None
         if both or (self.result is None and self.leader is None):
@@ -84,7 +84,7 @@ class Aim:
         else:
             objective = _read("objective", self._expression, unknown)
         if not isinstance(objective, NumericValue | Real):
-            fix = 'Give one number, such as s.welfare["total"] or s.figures["emissions"].'
+            fix = 'Give one number, such as s.welfare["total"] or s.profit["name"].'
             raise InputError.at(
                 "the leader's objective", f"it is a {type(objective).__name__.strip('_')}", fix
             )

@@ -161,8 +161,8 @@ class MeritOrder:
         share, lower, upper, bend = (each[stake] for each in (self.share, self.lower, self.upper, self.bend))
         cost = self.cost[stake] + self.cross[stake] * (alpha - beta * moves.least)[:, None]
 
-        def beside(plants: Vector, sales: Vector) -> Vector:
-            return np.column_stack([plants, sales])
+        def beside(own: Vector, sales: Vector) -> Vector:
+            return np.column_stack([own, sales])
 
         share = beside(share, 0 * alpha - 1)
         cost = beside(cost, per_sale * alpha - beta * (by_price + price_bend * alpha))

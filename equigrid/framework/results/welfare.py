@@ -7,7 +7,7 @@ import numpy as np
 
 from equigrid.errors import InputError
 from equigrid.framework.changes import walk
-from equigrid.framework.declaring.payers import ABROAD, SECTORS, check_sector, paying_agent
+from equigrid.framework.declaring.payers import ABROAD, check_sector, paying_agent, sectors
 from equigrid.framework.deriving.reading import Role
 from equigrid.framework.results.outcome import Outcome
 
@@ -60,14 +60,15 @@ def _note_near_misses(outcome: Outcome, payers: dict[str, str]) -> None:
     """Note each new sector whose name resembles another's, or an agent's. `payers` gives who named each."""
     agents = [agent for agent in outcome.world.agents.values() if not hasattr(agent, "issuer")]
     declared = {agent.sector: agent.label for agent in agents if agent.sector}
-    known = [*SECTORS]
+    standard = sectors(outcome.world.agents)
+    known = [*standard]
     for name, label in (declared | payers).items():
-        if name in SECTORS:
+        if name in standard:
             continue
         others = known if name in declared else [*known, *(str(item.name) for item in walk(agents))]
         options = {other.casefold(): other for other in others}
         if near := difflib.get_close_matches(name.casefold(), options, n=1, cutoff=0.8):
-            exact = options[near[0]] == name  # a plant or the like, within an agent
+            exact = options[near[0]] == name  # a part of an agent
             hint = "Name its owner, if that is meant." if exact else f'Did you mean "{options[near[0]]}"?'
             outcome.note(f'"{name}", which {label} names, counts as a sector of its own. {hint}')
         known.append(name)

@@ -5,7 +5,7 @@ and each number is then looked up among the unknowns and the trades.
 """
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
@@ -17,6 +17,7 @@ import scipy.sparse as sp
 
 from equigrid.framework.algebra.functions import Affine
 from equigrid.framework.declaring.market import Market
+from equigrid.framework.declaring.vocabulary import vocabulary_of
 from equigrid.framework.declaring.world import World
 from equigrid.framework.deriving.problem import Problem
 from equigrid.framework.deriving.reading import Role
@@ -62,6 +63,7 @@ class Results:
         probe = z + 1e-3 * (1 + np.abs(z)) * np.random.default_rng(0).uniform(0.5, 1, len(z))
         self.sample = make_solution(world, problem, replace(found, answer=Answer(probe, np.inf)))
         self.agents, self._problem = world.agents, problem
+        self.vocabulary = vocabulary_of(self.agents.values())
         self.markets = [label for label, agent in self.agents.items() if isinstance(agent, Market)]
         self._known = _unknowns_and_trades(problem)
         sizes = np.abs(values := self._known(probe))
@@ -71,10 +73,15 @@ class Results:
     def names(self) -> list[str]:
         return list(dict.fromkeys([*self.sample.tables, *self.sample.figures]))
 
+    def among(self, names: Iterable[str]) -> list[Table]:
+        """Those of these tables and figures that the model has."""
+        return [self[name] for name in dict.fromkeys(names) if name in self.names()]
+
     def __getitem__(self, name: str) -> Table:
         table = self.table(name, (self.sample.figures | self.sample.tables)[name], "price" in name)
         tables, point = self._solution.tables, self._solution.point
-        if name not in ("consumption", "dispatch") or point is None or not np.any(tables.get("unserved", 0)):
+        shortage = tables.get(self.vocabulary.shortage, 0)
+        if name not in self.vocabulary.rationed or point is None or not np.any(shortage):
             return table
         # These show what is served: the unknowns, less what is rationed in the solution.
         served = tables[name][table.items].to_numpy(float).T.ravel()
@@ -125,12 +132,13 @@ class Results:
         best = max(
             self._records, key=lambda record: len(names.intersection(record.index)), default=pd.DataFrame()
         )
-        kept = best.filter(["firm", "node", "technology", "source", "target"])[best.index.isin(names)]
+        kept = best.filter([*self.vocabulary.groups, "source", "target"])[best.index.isin(names)]
         return {name: row.dropna().to_dict() for name, row in kept.iterrows()}
 
     @cached_property
     def _records(self) -> list[pd.DataFrame]:
-        return [record.rename(index=str) for name, record in self.sample.records.items() if name != "nodes"]
+        records = self.sample.records.items()
+        return [record.rename(index=str) for name, record in records if name != self.vocabulary.places]
 
 
 def _unknowns_and_trades(problem: Problem) -> Affine:

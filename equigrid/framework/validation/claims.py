@@ -19,8 +19,6 @@ from equigrid.framework.validation.cells import Results, Table
 from equigrid.framework.validation.keys import Key, entries, is_gap, match
 from equigrid.solvers.mcp import Vector
 
-_SOLVED = ("prices", "dispatch", "consumption", "flows", "levels")
-
 
 @dataclass(frozen=True, eq=False)
 class Own:
@@ -82,7 +80,7 @@ def contents_of(
 
     Where other keywords are `named`, they replace its tables, and the variables in those.
     """
-    filled = [name for name in _SOLVED if name in solution.tables and len(solution.tables[name].columns)]
+    filled = [name for name in results.vocabulary.main if np.size(solution.tables.get(name, ()))]
     replaced = {j for name in results.names() if name in named for j in results[name].cells.matrix.indices}
     values: defaultdict[str, dict[str, Any]] = defaultdict(dict)
     foreign = []

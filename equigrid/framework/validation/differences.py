@@ -27,7 +27,7 @@ from equigrid.framework.text import and_more
 from equigrid.framework.validation.cells import Results, Table
 from equigrid.framework.validation.claims import Claim, Own, claim_of, contents_of, named_tables
 from equigrid.framework.validation.completion import Given, complete
-from equigrid.framework.validation.guesses import TABLES, fitting, guessed, recognised, their_unknowns
+from equigrid.framework.validation.guesses import fitting, guessed, recognised, their_unknowns
 from equigrid.framework.validation.keys import entries, is_gap
 from equigrid.framework.validation.unmatched import unmatched, unpriced
 from equigrid.solvers.mcp import Mask, Vector
@@ -86,12 +86,12 @@ def compare(
     claims, rents = ([c for c in stated if bool(c.table.bound) is is_rent] for is_rent in (False, True))
     unread = [*foreign, *_gaps(given_for)]
     if own:
-        known = [results[name] for name in TABLES if name in results.names()]
+        known = results.among(results.vocabulary.results)
         spoken_for = {table.name for table, _ in given_for}
         tables = [table for table in (*known, *results.other_prices(known)) if table.name not in spoken_for]
         left_out = [table for table, data in given_for if data is None]
         waived = _waived(own, z, left_out, named.get("ignore"), stated)
-        claims += guessed(tables, z, own, stated, waived)
+        claims += guessed(tables, z, own, stated, waived, results.vocabulary.output)
     point = complete(problem, z, _given(claims, tolerance), seconds) if claims else z
     if own and point is not None:
         # Where equilibria are many, the rest of their model is likest to the one that has their results.
@@ -102,7 +102,9 @@ def compare(
         markets = [table for table in tables if table.of_prices and moves[table.cells.matrix.indices].any()]
         unread += [*unpriced(markets, z, own, claims, waived), *unmatched(problem, own, claims, waived)]
     if not claims:
-        fix = "Say which is which, as in validate(mine, dispatch=mine.q, prices=mine.balance)."
+        output = results.vocabulary.output
+        example = f"{output}=mine.q, prices=mine.balance" if output else 'values={"agent": {"q": mine.q}}'
+        fix = f"Say which is which, as in validate(mine, {example})."
         if own is None:
             raise InputError.at("validate", "no price or decision is given", "Give one, as in prices=60.")
         raise InputError.at(_YOURS, "none of its variables could be matched with a result", fix)

@@ -16,7 +16,6 @@ from equigrid.framework.validation.cells import Results, Table
 from equigrid.framework.validation.claims import Claim, Own, claim_of
 from equigrid.solvers.mcp import Mask, Vector
 
-TABLES = ("prices", "dispatch", "consumption", "imports", "flows", "levels", "new_capacity", "carbon_price")
 _ALIKE, _SAME = 0.5, 1e-5
 SLACK = 1e-7
 """A constraint with a multiplier this small does not bind."""
@@ -30,19 +29,22 @@ def fitting(table: Table, families: Iterable[Family], z: Vector, own: Own) -> It
                 yield family, claim_of(table, family.component, z, own)
 
 
-def guessed(tables: list[Table], z: Vector, own: Own, known: list[Claim], waived: Mask) -> list[Claim]:
+def guessed(
+    tables: list[Table], z: Vector, own: Own, known: list[Claim], waived: Mask, output: str
+) -> list[Claim]:
     """Matches for these tables, among the modeller's unknowns that are not `waived`.
 
-    Where several fit, the likest values decide. A variable indexed by the plants' names is taken for their
-    output however much it differs, and so is a constraint with a market's name for its price. A store's net
-    output is often no one variable, so it must be the same, as must a decision that is taken for a price.
+    Where several fit, the likest values decide. A variable indexed by the sellers' names is taken for the
+    table of their `output` however much it differs, and so is a constraint with a market's name for its
+    price. Sales net of purchases are often no one variable, so they must be the same, as must a decision that
+    is taken for a price.
     """
     ranked, families = [], [family for family in own.problem.families if not waived[family.span].all()]
     for table in tables:
         for family, claim in fitting(table, families, z, own):
             namesake = family.kind == "multiplier" and table.name == f"{family.name} market, price"
             limit = np.inf if namesake else _ALIKE
-            if table.name == "dispatch":
+            if table.name == output:
                 limit = _SAME if (claim.ours.matrix.data < 0).any() else np.inf if claim.by_name else _ALIKE
             elif table.of_prices and own.problem.game.decider[family.span.start] != NOBODY:
                 limit = _SAME
@@ -91,7 +93,7 @@ def _sums(claim: Claim) -> set[tuple[int, ...]]:
 
 
 def _other_tables(results: Results, sizes: set[int]) -> Iterator[Table]:
-    """Each decision and multiplier of one of these sizes; and those of one name, by plant or agent."""
+    """Each decision and multiplier of one of these sizes; and those of one name, by agent or by its parts."""
     sample = results.sample
     for of_prices, by_agent in ((False, sample.values), (True, sample.shadow_prices)):
         by_name: defaultdict[tuple[str, type], dict[Any, Any]] = defaultdict(dict)

@@ -1,7 +1,7 @@
 """A modeller's own indices, matched with the items and periods of a table.
 
 The parts of a key may come in any order. Periods go by their labels, or else in order. An item goes by its
-name; a line also by its ends; and a firm, node or technology stands for the sum of its items.
+name; a link also by its ends; and a group, such as an owner, stands for the sum of its items.
 """
 
 from collections import defaultdict
@@ -107,7 +107,7 @@ class _Finder:
 
     @cached_property
     def _described(self) -> defaultdict[Any, dict[int, float]]:
-        """The items that each attribute, or each pair of a line's ends, stands for, with their signs."""
+        """The items that each attribute, or each pair of a link's ends, stands for, with their signs."""
         described: defaultdict[Any, dict[int, float]] = defaultdict(dict)
         for name, attributes in self.table.attributes.items():
             if "source" in attributes:

@@ -61,7 +61,7 @@ def unmatched(problem: Problem, own: Own, claims: list[Claim], waived: Mask) -> 
 def unpriced(markets: list[Table], z: Vector, own: Own, claims: list[Claim], waived: Mask) -> Iterator[str]:
     """A line for each market whose price was not compared, if the modeller's model may have it.
 
-    A QP can do without the balance of energy. A market of the modeller's own making is always expected. If
+    A QP may leave out the main balance. A market of the modeller's own making is always expected. If
     its price is 0, any slack constraint matches it, so one that binds and has no match leaves it in doubt.
     """
     compared = {j for claim in claims for j in claim.ours.matrix.indices.tolist()}

@@ -30,7 +30,6 @@ from equigrid.solvers.settings import OutOfTime, require_positive
 
 log = logging.getLogger("equigrid")
 
-_SOLVED = ("prices", "dispatch", "consumption", "flows", "levels")
 _ROUTE_COLUMNS = ["status", "residual", "price_gap", "relative_gap", "seconds", "reason"]
 
 
@@ -156,7 +155,8 @@ def _apart(one: Vector, other: Vector) -> Vector:
 def _not_unique(problem: Problem, results: Results, loose: Mask) -> Iterator[str]:
     """A line for each table that is not unique, and one for any other market's prices."""
     told = np.zeros(problem.size, dtype=bool)
-    for table in (results[name] for name in (*_SOLVED, "imports", "new_capacity") if name in results.names()):
+    quantities = (name for name in results.vocabulary.results if "price" not in name)
+    for table in results.among([*results.vocabulary.main, *quantities]):
         told[table.cells.matrix.indices] = True
         if (cells := abs(table.cells.matrix) @ loose > 0).any():
             by_item = cells.reshape(len(table.items), -1)
