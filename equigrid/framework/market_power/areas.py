@@ -50,6 +50,12 @@ class Area:
         return np.array(list(by_place.values()))
 
     @cached_property
+    def all_prices(self) -> Indices:
+        """The same for the whole market."""
+        prices = self.world.register.prices[self.market.name]
+        return np.array([self.problem.columns.of(prices.at(place)) for place in self.market.places])
+
+    @cached_property
     def responsive(self) -> tuple[list[TradeKey], Vector, Indices, Indices]:
         """For each responsive trade: its key; its sign; the unknowns that it trades, or −1; and
         their prices."""

@@ -10,11 +10,13 @@ All traders of an area see the same σ. Other splits of the quantity between the
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
 from equigrid.framework.algebra.functions import Affine
+from equigrid.framework.declaring.statement import Position
 from equigrid.framework.market_power.areas import Area
 from equigrid.framework.market_power.curve import NEAR
 from equigrid.framework.market_power.demand import Demand
@@ -25,25 +27,29 @@ from equigrid.solvers.solve import solve
 _STEEPEST = 1e4
 """A piece on which nobody responds counts as this many times as steep as price over volume."""
 
+_Entries = list[tuple[Any, ...]]
+
 
 @dataclass(frozen=True, eq=False)
 class Kink:
-    """The end of a piece in one period of an area, with the slopes `above` and `below` it.
+    """The end of a piece in one period of an area, with the slopes `above` and `below` it, and a typical `unit`.
 
-    The distance above it, in units of price, is `constant` + `weights`·z[`unknowns`] + `shortage` × the
-    area's excess demand.
+    The distance above it, as a share of the price, is `constant` + `weights`·z[`unknowns`] + `shortage` × the
+    excess demand at the prices `sharing`. Lines can carry a shortage from one of those to another.
     """
 
     period: int
     above: float
     below: float
+    unit: float
     unknowns: Indices
     weights: Vector
     constant: float
     shortage: float
+    sharing: Indices
 
     @staticmethod
-    def after(demand: Demand, period: int, piece: int) -> "Kink":
+    def after(demand: Demand, period: int, piece: int, sharing: Indices) -> "Kink":
         area, each, curve, t = demand.area, demand.responders, demand.curve, period
         _, sign, traded, prices = area.responsive
         level, near = curve.price[t, piece + 1], NEAR * demand.price[t]
@@ -61,9 +67,11 @@ class Kink:
         # Along a flat step the price stays put, so the distance is what the step lacks, or has taken.
         flat = turning & np.isinf(each.response[:, t]) & (0 in curve.slopes[t, piece : piece + 2])
         left = (each.more if curve.slopes[t, piece] == 0 else -each.less)[flat, t].sum()
-        unknowns, weights = np.append(price, traded[flat, t]), np.append(1, scale * sign[flat])
-        constant = scale * left - level - weights @ demand.z[unknowns]
-        return Kink(t, float(above), float(below), unknowns, weights, constant, scale * (capped or floored))
+        per_price, per_volume = 1 / demand.price[t], 1 / demand.volume[t]
+        unknowns, weights = np.append(price, traded[flat, t]), np.append(per_price, per_volume * sign[flat])
+        constant = per_volume * left - per_price * level - weights @ demand.z[unknowns]
+        shortage, sharing = per_volume * (capped or floored), np.union1d(places, sharing)
+        return Kink(t, float(above), float(below), scale, unknowns, weights, constant, shortage, sharing)
 
     @property
     def ends(self) -> tuple[float, float]:
@@ -77,33 +85,26 @@ def supporting_slopes(kinks: Sequence[tuple[Area, Kink, float]], start: Vector) 
     """
     problem, count = kinks[0][0].problem, len(kinks)
     size = problem.size + count
-    distance, shortage = sp.dok_array((size, size)), sp.dok_array((size, problem.size))
-    constant, lower, upper = np.zeros((3, count))
-    markups: list[tuple[float, ...]] = []
-    unknowns = {
-        id(position): [problem.columns.of(each or []) for each in (position.sales, position.varying)]
-        for area in {id(area): area for area, _, _ in kinks}.values()
-        for position in area.positions
-    }
-    for number, (area, kink, declared) in enumerate(kinks):
-        row, t, side = problem.size + number, kink.period, 1.0 if kink.above < kink.below else -1.0
-        distance[row, kink.unknowns], constant[number] = side * kink.weights, side * kink.constant
-        shortage[row, area.prices[:, t]] = -side * kink.shortage / area.hours[t]
-        lower[number], upper[number] = np.subtract(kink.ends, declared)
-        for position in area.positions:
-            (sales, varying), factor = (
-                unknowns[id(position)],
-                position.conduct * area.hours[t] * position.sign,
-            )
+    declared, unit = np.array([(slope, kink.unit) for _, kink, slope in kinks]).T
+    lower, upper = (np.array([kink.ends for _, kink, _ in kinks]).T - declared) / unit
+    constant, linear, shortage, markups = np.zeros(size), _Entries(), _Entries(), _Entries()
+    stakes = {id(area): _stakes(area) for area in {id(area): area for area, _, _ in kinks}.values()}
+    # Each new unknown is a change of slope in multiples of the kink's unit, whatever the model's own units.
+    for row, (area, kink, _) in enumerate(kinks, problem.size):
+        t, side = kink.period, 1.0 if kink.above < kink.below else -1.0
+        constant[row] = side * kink.constant
+        linear += [(row, *each) for each in zip(kink.unknowns, side * kink.weights, strict=True)]
+        shortage += [(row, price, -side * kink.shortage / area.hours[t]) for price in kink.sharing]
+        for position, sales, varying, fixed in stakes[id(area)]:
             if problem.game.decider[sales[t]] == problem.players.index(position.trader):
-                fixed = np.broadcast_to(position.exposure.fixed, len(sales))[t]
-                distance[sales[t], row] += factor * fixed
+                factor = position.conduct * area.hours[t] * position.sign * kink.unit
+                linear.append((sales[t], row, factor * fixed[t]))
                 markups.append((sales[t], row, sales[t], factor * position.sign))
                 markups += [(sales[t], row, varying[t], factor)] if len(varying) else []
     same = sp.eye_array(problem.size, size, format="csr")
     mcp = substituted(
         problem.mcp,
-        sp.csr_array(same.T + shortage),
+        sp.csr_array(same.T + _matrix(shortage, (size, problem.size))),
         Affine(same, np.zeros(problem.size)),
         np.append(problem.mcp.lower, lower),
         np.append(problem.mcp.upper, upper),
@@ -112,12 +113,23 @@ def supporting_slopes(kinks: Sequence[tuple[Area, Kink, float]], start: Vector) 
     rows, left, right = table[:3].astype(np.intp)
     mcp = replace(
         mcp,
-        matrix=sp.csr_array(mcp.matrix + distance),
-        offset=mcp.offset + np.append(np.zeros(problem.size), constant),
+        matrix=sp.csr_array(mcp.matrix + _matrix(linear, (size, size))),
+        offset=mcp.offset + constant,
         remainder=_Products(mcp.remainder, rows, left, right, table[3]),
     )
     z = solve(mcp, np.append(start, np.zeros(count)), warm=True).z
-    return z[problem.size :] + [declared for _, _, declared in kinks], z[: problem.size]
+    return declared + unit * z[problem.size :], z[: problem.size]
+
+
+def _stakes(area: Area) -> list[tuple[Position, Indices, Indices, Vector]]:
+    """Each position, the unknowns of its sales and of its varying exposure, and its fixed exposure."""
+    at = area.problem.columns.of
+    return [(p, at(p.sales), at(p.varying or []), p.exposure.fixed + 0 * area.hours) for p in area.positions]
+
+
+def _matrix(entries: _Entries, shape: tuple[int, int]) -> sp.csr_array:
+    row, column, value = np.array(entries).reshape(-1, 3).T
+    return sp.csr_array((value, (row.astype(np.intp), column.astype(np.intp))), shape)
 
 
 @dataclass(frozen=True, eq=False)

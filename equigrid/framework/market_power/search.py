@@ -23,7 +23,8 @@ from equigrid.framework.market_power.bound import MeritOrder
 from equigrid.framework.market_power.clearing import NotCleared
 from equigrid.framework.market_power.curve import Curve
 from equigrid.framework.market_power.demand import Demand, demands
-from equigrid.framework.market_power.deviations import DemandSide, Response, best_response
+from equigrid.framework.market_power.demand_side import DemandSide
+from equigrid.framework.market_power.deviations import Response, best_response
 from equigrid.framework.market_power.kinks import supporting_slopes
 from equigrid.framework.market_power.walk import Walk
 from equigrid.framework.results.reporting import with_ties_broken
@@ -61,7 +62,7 @@ def search(now: Round, build: Build, solve: Solve) -> Iterator[Round]:
     if not any(map(_needs_search, side.demands)):
         yield now
         return
-    side = _demand_side(now := _without_ties(now))
+    side = _demand_side(now := without_ties(now))
     walks = [Walk(demand, now.regimes.get(demand.area.key)) for demand in side.demands]
     nearest: tuple[tuple[int, float], Round] | None = None
     stable = False
@@ -143,10 +144,10 @@ def _solved(
             walk.slope[kink.period] = slope
         earlier, (world, problem) = problem, built()
         start = problem.carried(start, earlier)
-    return _without_ties(Round(world, problem, solve(problem, start)))
+    return without_ties(Round(world, problem, solve(problem, start)))
 
 
-def _without_ties(now: Round) -> Round:
+def without_ties(now: Round) -> Round:
     """A market's rules may move a shortage from one area to another, and so decide who is at a ceiling."""
     with suppress(NoEquilibrium):
         return replace(now, found=with_ties_broken(now.world, now.problem, now.found))

@@ -115,8 +115,10 @@ class Strategist:
         spans = {id(e.source): e.rows for e in self.problem.entries if e.owner == self.name}
         for position, demand in self.positions:
             rows += spans.get(id(position.definition), [-1] * len(demand.price))
-        summed = np.array(rows) >= 0
-        slack = sp.csr_array(game.functions.affine.matrix[np.maximum(rows, 0)] @ self._point.matrix)
+        summed, shape = np.array(rows) >= 0, (len(rows), len(game.partner))
+        picked = sp.csr_array((1.0 * summed, (np.arange(len(rows)), np.maximum(rows, 0))), shape)
+        picked.eliminate_zeros()
+        slack = sp.csr_array(picked @ game.functions.affine.matrix @ self._point.matrix)
         own = (slack * self.net_sales).sum(axis=1)
         factor = np.divide(-1, own, out=0 * own, where=summed & (own != 0))
         terms = sp.csr_array(self.net_sales + sp.diags_array(factor) @ slack)

@@ -22,12 +22,17 @@ _MOST_STEPS = 12
 
 @dataclass(eq=False)
 class _Trail:
-    """One period's `place`, the way that each piece `sent` the answer (1 is down), and the places `tried`."""
+    """One period's `place`, the way that each piece `sent` the answer (1 is down), and the places `tried`.
+
+    When the area's price was last between its limits, so were the prices `sharing`. If a shortage arises at
+    those, more output here would end it.
+    """
 
     place: int | None = None
     sent: dict[int, int] = field(default_factory=dict)
     tried: set[int] = field(default_factory=set)
     steps: int = 0
+    sharing: Indices = field(default_factory=lambda: np.zeros(0, np.intp))
 
 
 class Walk:
@@ -79,8 +84,12 @@ class Walk:
         trail.place = place
         trail.tried.add(place)
         self.kinks.pop(t, None)
+        if demand.floor[t] < 0 < demand.ceiling[t]:
+            prices, mcp = demand.area.all_prices[:, t], demand.area.problem.mcp
+            room = np.minimum(mcp.upper[prices] - demand.z[prices], demand.z[prices] - mcp.lower[prices])
+            trail.sharing = prices[room > NEAR * demand.price[t]]
         if at_kink:
-            self.kinks[t] = kink = Kink.after(demand, t, piece)
+            self.kinks[t] = kink = Kink.after(demand, t, piece, trail.sharing)
             self.slope[t] = np.clip(view.declared[t], *kink.ends)
         elif demand.curve.slopes[t, piece] == 0:
             self.slope[t] = 0

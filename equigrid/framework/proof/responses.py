@@ -57,12 +57,11 @@ def _deviation(
     paying = np.flatnonzero(concerned & ~constraint & (game.player == player))
     binding = np.flatnonzero(concerned & constraint & np.isin(game.player, (player, EVERYBODY)))
 
-    slopes = abs(game.functions.affine.matrix[binding][:, columns]) @ size
-    weights = np.append(-game.multipliers(z)[paying] / stake, 1 / np.where(slopes > 0, slopes, 1))
+    weights = np.append(-game.multipliers(z)[paying], np.ones(len(binding)))
     places = np.append(0 * paying, 1 + np.arange(len(binding))), np.append(paying, binding)
     outer = sp.csr_array((weights, places), shape=(1 + len(binding), len(game.partner)))
     steps = Affine(sp.csr_array((size, (columns, np.arange(count))), shape=(problem.size, count)), z)
     lower, upper = ((end[columns] - z[columns]) / size for end in problem.limits)
     box = np.where(lower > -1e4, np.minimum(lower, 0), -_REACH), np.where(upper < 1e4, upper.clip(0), _REACH)
     here = (z - relaxed(problem).origin)[columns] / size
-    return Deviation(composed(outer, game.functions, steps), equal[binding], *box, here)
+    return Deviation.scaled(composed(outer, game.functions, steps), stake, equal[binding], *box, here)

@@ -21,7 +21,8 @@ from equigrid.framework.market_power.areas import Area
 from equigrid.framework.market_power.bound import MeritOrder
 from equigrid.framework.market_power.clearing import NotCleared
 from equigrid.framework.market_power.demand import demands
-from equigrid.framework.market_power.deviations import DemandSide, best_response
+from equigrid.framework.market_power.demand_side import DemandSide
+from equigrid.framework.market_power.deviations import best_response
 from equigrid.framework.proof.ledger import Ledger
 from equigrid.framework.validation.deviation import (
     Deviation,
@@ -157,12 +158,8 @@ class _Players:
         )
         reach = np.where(upper - lower < _FAR, np.inf, _REACH * (1 + here))
         box = np.clip(lower, -reach, 0), np.clip(upper, 0, reach)
-        together = stated(0 * group, binding)
-        rows = abs(together.affine.matrix).max(axis=1).toarray().ravel()
-        rows[0] = self.stake[group].sum() / len(columns)
-        weights = sp.csr_array(sp.diags_array(1 / np.where(rows > 0, rows, 1)))
-        same = Affine(sp.eye_array(len(columns), format="csr"), np.zeros(len(columns)))
-        deviation = Deviation(composed(weights, together, same), self.equal[binding], *box, here)
+        money = self.stake[group].sum() / len(columns)
+        deviation = Deviation.scaled(stated(0 * group, binding), money, self.equal[binding], *box, here)
         return deviation, stated(np.arange(len(group)), binding[:0])
 
     def _mentioned(self, rows: Mask) -> Mask:

@@ -12,7 +12,7 @@ import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
 from equigrid.errors import NotApplicable
-from equigrid.framework.algebra.calculus import Calculus
+from equigrid.framework.algebra.calculus import Calculus, composed
 from equigrid.framework.algebra.formula import arguments
 from equigrid.framework.algebra.functions import Affine, Functions
 from equigrid.framework.deriving.problem import Problem
@@ -49,6 +49,16 @@ class Deviation:
     upper: Vector
     here: Vector
     known: Vector | None = None
+
+    @staticmethod
+    def scaled(
+        functions: Functions, money: float, equal: Mask, lower: Vector, upper: Vector, here: Vector
+    ) -> "Deviation":
+        """With the loss in units of `money`, and each slack in units of its largest coefficient."""
+        sizes = np.append(money, abs(functions.affine.matrix[1:]).max(axis=1).toarray())
+        weights = sp.csr_array(sp.diags_array(1 / np.where(sizes > 0, sizes, 1)))
+        same = Affine(sp.eye_array(len(here), format="csr"), np.zeros(len(here)))
+        return Deviation(composed(weights, functions, same), equal, lower, upper, here)
 
     @cached_property
     def slack(self) -> Vector:

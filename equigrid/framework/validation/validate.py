@@ -15,7 +15,7 @@ from equigrid.framework.declaring.starts import proposed_starts
 from equigrid.framework.declaring.world import World
 from equigrid.framework.deriving.problem import Problem
 from equigrid.framework.market_power.areas import strategic_areas
-from equigrid.framework.market_power.search import Round, judge
+from equigrid.framework.market_power.search import Round, judge, without_ties
 from equigrid.framework.results.reporting import make_solution
 from equigrid.framework.results.solution import Solution
 from equigrid.framework.routes.attempt import Attempt
@@ -55,7 +55,8 @@ def validate(
     if not runs.found:
         return Validation(runs.table())
     first = next(iter(runs.found.values()))
-    first = judge(Round(world, problem, first))[0].found
+    now = Round(world, problem, first)
+    first = judge(now if start is None else without_ties(now))[0].found
     if first.certificate.deviations:
         runs.rows |= {method: runs.rows[method] | {"status": "stationary"} for method in runs.found}
     z, loose = first.answer.z, runs.undetermined()

@@ -259,3 +259,24 @@ def test_a_stationary_answer_is_saved_with_its_reason(tmp_path):
     eg.write_solution(solution, tmp_path / "out")
     assert eg.read_solution(tmp_path / "out").certificate == solution.certificate
     assert np.size(solution.certificate.deviations) == 1
+
+
+@pytest.mark.parametrize("method", ["mcp", "qp"])
+def test_a_firm_fills_the_shortage_of_its_neighbours_at_a_cap(method):
+    """At 60 the nodes buy 40 and 140. A shortage would fall first on the firm's own node, where it could sell
+    more at the cap. At 180 MW, marginal revenue drops from 60 to 60 − 180, past its cost of 10."""
+    grid = nx.Graph([("a", "b", {"capacity": 1000})])
+    buyers = line("town", 100, 1, "a"), line("city", 200, 1, "b")
+    solution = checked(market(firm(node="a"), *buyers, grid=grid, ceiling=60), method)
+    assert price(solution) == approx([60, 60])
+    assert solution.dispatch.to_numpy().sum() == approx(180)
+
+
+@pytest.mark.parametrize("unit", [1e-3, 1, 1e3])
+def test_a_monopoly_stops_at_its_cap_in_any_units(unit):
+    """At the cap of 100, 50 MW are bought. In the long period 80 − 4g = 0.1g. The ramp does not bind."""
+    plant = firm(cost=0, capacity=900 * unit, cost_slope=0.1 / unit**2, ramp_up=0.1, ramp_down=0.1)
+    buyer, periods = line("city", np.array([200, 80]) / unit, 2 / unit**2), eg.Periods(2, weight=[1, 100])
+    solution = market(plant, buyer, periods=periods, ceiling=100 / unit).solve()
+    assert solution.status == "solved"
+    assert solution.dispatch["m"].tolist() == approx([50 * unit, 80 / 4.1 * unit])

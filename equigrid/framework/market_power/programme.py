@@ -1,0 +1,116 @@
+"""A strategic trader's whole problem, to be solved with the price at each stake on a straight line."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.sparse as sp
+
+from equigrid.framework.algebra.calculus import composed
+from equigrid.framework.algebra.functions import Affine
+from equigrid.framework.market_power.bound import Moves
+from equigrid.framework.market_power.curve import NEAR
+from equigrid.framework.market_power.strategist import Strategist
+from equigrid.framework.validation.deviation import INFEASIBLE, Deviation, Parts, descents, solve_convex
+from equigrid.solvers.mcp import Mask, Vector
+
+
+class Infeasible(Exception):
+    """No choice of the trader reaches these lines."""
+
+
+class NotSolved(Exception):
+    """The solver gave up, for the reason in the message."""
+
+
+@dataclass(frozen=True, eq=False)
+class Lines:
+    """At each stake, the price rises by `intercept` − `slope`·Δ as sales rise by Δ from `least` to `most`."""
+
+    intercept: Vector
+    slope: Vector
+    least: Vector
+    most: Vector
+
+    @staticmethod
+    def along(moves: Moves, trader: Strategist) -> "Lines":
+        """The pieces of these moves, and the line that the trader expects at its other stakes."""
+        at, zero = moves.stake, 0 * trader.slope
+        lines = Lines(zero, trader.slope.copy(), zero - np.inf, zero + np.inf)
+        # The ends of a piece may be steps in the price, so the trader stays just inside them.
+        margin = np.minimum(10 * NEAR * trader.volume[at], (moves.most - moves.least) / 2)
+        lines.least[at], lines.most[at] = moves.least + margin, moves.most - margin
+        fixed = moves.least == moves.most
+        lines.intercept[at] = moves.intercept - fixed * moves.slope * moves.least
+        lines.slope[at] = ~fixed * moves.slope
+        return lines
+
+
+class TraderProgramme:
+    """A step is the change in the trader's `count` variables and then in its prices, in multiples of `unit`.
+
+    It falls into `parts` that nothing ties. It is `convex` until some lines have made it otherwise.
+    """
+
+    def __init__(self, trader: Strategist, typical: Vector, size: Vector) -> None:
+        self.trader, self.count, self.convex = trader, len(trader.columns), True
+        unit, still = (typical + size)[trader.columns], 0 * trader.price
+        reach = np.where(trader.upper - trader.lower < 1e4 * unit, 1e4, 100)
+        self.unit, self.money = np.append(unit, trader.price), trader.turnover.mean()
+        self.whole = Deviation.scaled(
+            composed(sp.eye_array(len(trader.functions), format="csr"), trader.functions, _times(self.unit)),
+            self.money,
+            trader.equal,
+            np.append(np.maximum(trader.lower / unit, -reach), still),
+            np.append(np.minimum(trader.upper / unit, reach), still),
+            np.append(size[trader.columns] / unit, still),
+        )
+        self.parts = Parts(self.whole)
+        self.binds_price = bool(self.whole.functions.incidence()[1:][:, self.count :].count_nonzero())
+        self._staying = self.parts.losses(0 * self.unit)
+
+    def gains(self, step: Vector) -> Vector:
+        """In money, by part."""
+        return self.money * (self._staying - self.parts.losses(step))
+
+    def optima(self, active: Mask, lines: Lines, deadline: float) -> Iterator[Vector]:
+        """The best step of the `active` parts along these lines; or local optima, if that is not convex."""
+        trader, whole, count = self.trader, self.whole, self.count
+        moving, binding = active[self.parts.of_variable[:count]], active[self.parts.of_constraint]
+        if not moving.any():
+            return
+        sales = trader.net_sales[:, :count] @ sp.diags_array(self.unit[:count])
+        matrix = sp.vstack([sp.eye_array(count), sp.diags_array(-lines.slope / trader.price) @ sales])
+        step = Affine(
+            sp.csr_array(matrix)[:, moving], np.append(np.zeros(count), lines.intercept / trader.price)
+        )
+        rows = sp.eye_array(len(binding) + 1, format="csr")[np.append(True, binding)]
+        lower, upper, here = (each[:count][moving] for each in (*self._bounds(lines), whole.here))
+        functions = composed(rows, whole.functions, step)
+        deviation = Deviation(functions, whole.equal[binding], lower, upper, here, whole.slack[binding])
+        if not deviation.is_convex_qp:
+            self.convex = False
+            yield from map(step, descents(deviation, deadline))
+            return
+        best, method = solve_convex(deviation, deadline)
+        if best is None:
+            raise Infeasible if method == INFEASIBLE else NotSolved(method.removeprefix("not checked: "))
+        yield step(best)
+
+    def _bounds(self, lines: Lines) -> tuple[Vector, Vector]:
+        """Sales on a piece go as far as it and their own bounds allow, however far that is."""
+        trader, lower, upper = self.trader, self.whole.lower.copy(), self.whole.upper.copy()
+        limited = (trader.sales >= 0) & np.isfinite(lines.least)
+        column = trader.sales[limited]
+        unit = self.unit[column]
+        least, most = np.sort((trader.sign * np.array([lines.least, lines.most]))[:, limited] / unit, axis=0)
+        lower[column], upper[column] = trader.lower[column] / unit, trader.upper[column] / unit
+        np.maximum.at(lower, column, least)
+        np.minimum.at(upper, column, most)
+        if (lower > upper).any():
+            raise Infeasible
+        return lower, upper
+
+
+def _times(unit: Vector) -> Affine:
+    return Affine(sp.csr_array(sp.diags_array(unit)), 0 * unit)
