@@ -32,8 +32,9 @@ _Entries = list[tuple[Any, ...]]
 
 @dataclass(frozen=True, eq=False)
 class Kink:
-    """The end of a piece in one period of an area, with the slopes `above` and `below` it, and a typical `unit`.
+    """The end of a piece in one period of an area, with the slopes `above` and `below` it.
 
+    `unit` is a typical slope.
     The distance above it, as a share of the price, is `constant` + `weights`·z[`unknowns`] + `shortage` × the
     excess demand at the prices `sharing`. Lines can carry a shortage from one of those to another.
     """
