@@ -27,6 +27,9 @@ from equigrid.solvers.solve import solve
 _STEEPEST = 1e4
 """A piece on which nobody responds counts as this many times as steep as price over volume."""
 
+_ASIDE = 1e-6
+"""A distance from a kink that the solver can tell from none."""
+
 _Entries = list[tuple[Any, ...]]
 
 
@@ -75,6 +78,11 @@ class Kink:
         return Kink(t, float(above), float(below), scale, unknowns, weights, constant, shortage, sharing)
 
     @property
+    def ends_a_step(self) -> bool:
+        """Whether nobody responds on one side."""
+        return self.ends[1] >= _STEEPEST * self.unit
+
+    @property
     def ends(self) -> tuple[float, float]:
         return min(self.above, self.below), max(self.above, self.below)
 
@@ -118,7 +126,14 @@ def supporting_slopes(kinks: Sequence[tuple[Area, Kink, float]], start: Vector) 
         offset=mcp.offset + constant,
         remainder=_Products(mcp.remainder, rows, left, right, table[3]),
     )
-    z = solve(mcp, np.append(start, np.zeros(count)), warm=True).z
+    z = np.append(start, np.zeros(count))
+    aside = np.append(np.zeros(problem.size), [_ASIDE * kink.ends_a_step for _, kink, _ in kinks])
+    z = solve(replace(mcp, offset=mcp.offset - aside), z, warm=True).z
+    if aside.any():
+        # Plants at their limits would leave the price open along the step. The slope that holds it at the end
+        # is the one at which they start to withhold, so that is extrapolated from two points just beside it.
+        further = solve(replace(mcp, offset=mcp.offset - 2 * aside), z, warm=True).z
+        z = np.clip(2 * z - further, mcp.lower, mcp.upper)
     return declared + unit * z[problem.size :], z[: problem.size]
 
 

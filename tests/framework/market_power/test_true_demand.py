@@ -280,3 +280,12 @@ def test_a_monopoly_stops_at_its_cap_in_any_units(unit):
     solution = market(plant, buyer, periods=periods, ceiling=100 / unit).solve()
     assert solution.status == "solved"
     assert solution.dispatch["m"].tolist() == approx([50 * unit, 80 / 4.1 * unit])
+
+
+@pytest.mark.parametrize("capacities", [[100], [60, 40]])
+def test_firms_whose_capacity_just_meets_a_fixed_load_get_the_cap(capacities):
+    """At any lower price, each would raise it to the cap by withholding next to nothing."""
+    firms = [firm(f"f{size}", 10, size) for size in capacities]
+    solution = checked(market(*firms, eg.Consumer("load", load=100), line("mills", 30, 1), ceiling=80))
+    assert price(solution) == approx([80])
+    assert solution.dispatch.to_numpy().sum() == approx(100)
