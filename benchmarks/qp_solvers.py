@@ -16,7 +16,7 @@ import scipy.sparse as sp
 
 
 def hipo(qp):
-    from equigrid.solvers.highs import solve_programme
+    from equigrid.solvers.backends.highs import solve_programme
 
     return lambda: solve_programme(qp, 1e9, {"solver": "hipo"}).duals
 

@@ -21,7 +21,7 @@ def measure(solution: eg.Solution, by_matplotlib: bool) -> tuple[float, int]:
     start = time.process_time()
     page = eg.report(solution)
     if by_matplotlib:
-        from equigrid.reports.figures import to_figure
+        from equigrid.reports.charts.figures import to_figure
 
         page.blocks = [
             replace(b, figure=to_figure(b.figure)) if hasattr(b, "figure") else b for b in page.blocks

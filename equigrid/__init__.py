@@ -14,4 +14,4 @@ __version__ = "0.1.0"
 __getattr__, __dir__, __all__ = _lazy_loader.attach_stub(__name__, __file__)
 
 _register()
-_Displayed.renderer = lambda thing: _importlib.import_module("equigrid.reports.notebook").to_html(thing)
+_Displayed.renderer = lambda thing: _importlib.import_module("equigrid.reports.pages.notebook").to_html(thing)

@@ -24,7 +24,7 @@ def _add_to(module: Any) -> None:
 
 
 def _solver(**settings: Any) -> Any:
-    from equigrid.framework.interop.plugin import PyomoSolver
+    from equigrid.framework.analysis.interop.plugin import PyomoSolver
 
     return PyomoSolver(**settings)
 

@@ -33,7 +33,7 @@ INTERNAL = {
     "Periods": {"index", "indexes", "spread"},
     "Storage": {"net_output"},
     "Variable": {"as_numeric", "elements_at", "first_id", "fixed_among"},
-    "World": {"acting_for", "book", "speaker"},
+    "World": {"acting_for", "book", "declarer"},
     "Years": {"growth", "mean"},
     "bids.Oligopoly": {"among", "solve", "total_supply"},
 }

@@ -12,9 +12,10 @@ from typing import Any, get_args, get_type_hints
 import typer
 
 from equigrid.cli import application
-from equigrid.files import limits, settings
-from equigrid.files.schema import HEADINGS, TABLES, Column
-from equigrid.framework.declaring.checks import Range
+from equigrid.files import limits
+from equigrid.files.case import settings
+from equigrid.files.case.schema import HEADINGS, TABLES, Column
+from equigrid.framework.statements.fields import Range
 
 PAGES = [Path(__file__).parents[1] / "docs" / name for name in ("cases.md", "commands.md")]
 

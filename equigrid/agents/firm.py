@@ -13,9 +13,9 @@ from equigrid.agents.storage import Storage
 from equigrid.errors import Mistake
 from equigrid.framework.declaring.agent import Agent
 from equigrid.framework.declaring.desk import conduct_parameter
-from equigrid.framework.declaring.statement import index_key
 from equigrid.framework.declaring.world import World
 from equigrid.framework.results.outcome import Outcome
+from equigrid.framework.statements.statement import index_key
 from equigrid.markets.names import ELECTRICITY
 
 

@@ -12,7 +12,10 @@ from equigrid.agents.plant import Plant
 from equigrid.errors import Mistake
 from equigrid.framework.declaring.agent import Agent
 from equigrid.framework.declaring.capacity import endless_mistakes, share_of
-from equigrid.framework.declaring.checks import (
+from equigrid.framework.declaring.costs import Steps, hourly_cost, nonzero, running_cost, step_mistakes
+from equigrid.framework.declaring.world import World
+from equigrid.framework.results.outcome import Outcome
+from equigrid.framework.statements.fields import (
     Amount,
     Capacity,
     Limit,
@@ -26,9 +29,6 @@ from equigrid.framework.declaring.checks import (
     Share,
     UpperBound,
 )
-from equigrid.framework.declaring.costs import Steps, hourly_cost, nonzero, running_cost, step_mistakes
-from equigrid.framework.declaring.world import World
-from equigrid.framework.results.outcome import Outcome
 from equigrid.markets.carbon import emit
 from equigrid.networks.grid import expansion_mistakes
 

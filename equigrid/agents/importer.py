@@ -9,10 +9,10 @@ import pyomo.core as pyo
 
 from equigrid.errors import Mistake
 from equigrid.framework.declaring.agent import Agent
-from equigrid.framework.declaring.checks import Number
 from equigrid.framework.declaring.payers import ABROAD
 from equigrid.framework.declaring.world import World
 from equigrid.framework.results.outcome import Outcome
+from equigrid.framework.statements.fields import Number
 from equigrid.markets.names import ELECTRICITY
 
 

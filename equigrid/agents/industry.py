@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 import pyomo.core as pyo
 
-from equigrid.framework.declaring.checks import Amount, Number
+from equigrid.designs.average_cost.contracts import contract_price
+from equigrid.designs.average_cost.pools import Member
 from equigrid.framework.declaring.world import World
 from equigrid.framework.results.outcome import Outcome
+from equigrid.framework.statements.fields import Amount, Number
 from equigrid.markets.carbon import carbon_place, emit
-from equigrid.markets.contracts import contract_price
 from equigrid.markets.names import ELECTRICITY
-from equigrid.markets.pools import Member
-from equigrid.solvers.mcp import TOLERANCE
+from equigrid.solvers.mcp.problem import TOLERANCE
 
 
 @dataclass(frozen=True)

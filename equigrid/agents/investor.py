@@ -9,9 +9,9 @@ import pyomo.core as pyo
 
 from equigrid.errors import InputError
 from equigrid.framework.declaring.agent import Agent
-from equigrid.framework.declaring.checks import OneAmount, OneLimit, OneNumber
 from equigrid.framework.declaring.market import Market
 from equigrid.framework.declaring.world import World
+from equigrid.framework.statements.fields import OneAmount, OneLimit, OneNumber
 
 
 @dataclass(frozen=True)

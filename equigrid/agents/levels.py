@@ -7,8 +7,8 @@ import numpy as np
 from equigrid.errors import InputError
 from equigrid.framework.declaring.costs import nonzero
 from equigrid.framework.declaring.world import World
-from equigrid.framework.declaring.years import Years
 from equigrid.framework.results.outcome import Outcome
+from equigrid.framework.statements.years import Years
 from equigrid.framework.text import quantity
 from equigrid.markets.carbon import CARBON, carbon_place
 
@@ -27,7 +27,7 @@ def pay_for_depletion(b: Any, world: World, plant: Any) -> None:
         data = world.data(plant)
         used = data.initial_level[0] - b.level[len(world.periods) - 1]
         desk = world.market(CARBON)
-        if world.register.markets[CARBON].hourly:
+        if world.registry.markets[CARBON].hourly:
             cause = "its emissions count over the whole horizon, but the carbon market is hourly"
             raise InputError.at(plant.label, cause, "Give that market hourly=False, or use a CarbonMarket.")
         desk.buy(data.emission_rate[0] * used, at=carbon_place(world, plant.node))

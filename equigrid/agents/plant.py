@@ -6,9 +6,9 @@ from typing import Any
 
 from equigrid.errors import Mistake
 from equigrid.framework.declaring.agent import Agent
-from equigrid.framework.declaring.checks import Checked
 from equigrid.framework.declaring.world import World
 from equigrid.framework.results.outcome import Outcome
+from equigrid.framework.statements.fields import Checked
 
 _OF_AGENTS = {
     "declare": "Override operate(self, b, world, conduct): call super().operate(...), add to `b`, and return "

@@ -18,9 +18,9 @@ from equigrid.agents.levels import (
 from equigrid.agents.plant import Plant
 from equigrid.errors import Mistake
 from equigrid.framework.declaring.capacity import endless_mistakes, share_of
-from equigrid.framework.declaring.checks import Capacity, Number, OneAmount, OneLimit, OneNumber, Share
 from equigrid.framework.declaring.world import World
 from equigrid.framework.results.outcome import Outcome
+from equigrid.framework.statements.fields import Capacity, Number, OneAmount, OneLimit, OneNumber, Share
 from equigrid.networks.grid import expansion_mistakes
 
 

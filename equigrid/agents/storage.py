@@ -18,7 +18,10 @@ from equigrid.agents.levels import (
 from equigrid.agents.plant import Plant
 from equigrid.errors import Mistake
 from equigrid.framework.declaring.capacity import share_of
-from equigrid.framework.declaring.checks import (
+from equigrid.framework.declaring.costs import nonzero
+from equigrid.framework.declaring.world import World
+from equigrid.framework.results.outcome import Outcome
+from equigrid.framework.statements.fields import (
     Amount,
     Capacity,
     Efficiency,
@@ -29,9 +32,6 @@ from equigrid.framework.declaring.checks import (
     OneNumber,
     Share,
 )
-from equigrid.framework.declaring.costs import nonzero
-from equigrid.framework.declaring.world import World
-from equigrid.framework.results.outcome import Outcome
 from equigrid.networks.grid import expansion_mistakes
 
 

@@ -14,9 +14,9 @@ import pandas as pd
 from equigrid.agents.firm import Firm
 from equigrid.agents.generator import Generator
 from equigrid.errors import InputError, NoEquilibrium
-from equigrid.framework.changes import walk
 from equigrid.framework.equilibrium import Equilibrium
 from equigrid.framework.results.solution import Solution
+from equigrid.framework.statements.changes import walk
 from equigrid.networks.flowgates import Flowgate
 from equigrid.networks.grid import Line
 

@@ -21,8 +21,8 @@ from typing import TYPE_CHECKING, Any
 from equigrid.errors import InputError, suggest
 
 if TYPE_CHECKING:
-    from equigrid.files.case import Case
-    from equigrid.reports.study import Study
+    from equigrid.files.case.case import Case
+    from equigrid.reports.pages.study import Study
 
 STUDIES = {
     "hydro-thermal": "Market power in thermal plant and in reservoirs, as carbon prices and renewables rise.",
@@ -47,7 +47,7 @@ def run_study(
 
     `changes` sets the study's parameters by name, and cells or settings of its case by dotted key.
     """
-    from equigrid.files.case import Case
+    from equigrid.files.case.case import Case
     from equigrid.files.sources import locate
 
     start, module, changes = time.perf_counter(), load(name), dict(changes or {})

@@ -7,10 +7,10 @@ import typer
 from equigrid.cli.options import JsonOption, OutOption, parse_assignments
 from equigrid.cli.progress import progress
 from equigrid.errors import InputError
-from equigrid.files.staging import check_destination
+from equigrid.files.writing.staging import check_destination
 
 if TYPE_CHECKING:
-    from equigrid.files.case import Case
+    from equigrid.files.case.case import Case
 
 
 def compare(
@@ -41,8 +41,8 @@ def compare(
         check_destination(out)
     with progress():
         from equigrid.cli.pages import finish
-        from equigrid.files.case import Case
-        from equigrid.reports import comparison
+        from equigrid.files.case.case import Case
+        from equigrid.reports.pages import comparison
 
         named = [(comparison.name_of(source), comparison.open_scenario(source)) for source in sources]
         if scenarios or changes or len(sources) == 1:

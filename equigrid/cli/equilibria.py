@@ -9,7 +9,7 @@ from equigrid.cli.terminal import console, say, table
 from equigrid.errors import NoEquilibrium
 
 if TYPE_CHECKING:
-    from equigrid.framework.equilibria import Equilibria
+    from equigrid.framework.analysis.equilibria.distinct import Equilibria
     from equigrid.framework.results.solution import Solution
 
 AllOption = Annotated[
@@ -36,9 +36,9 @@ def listed(equilibria: "Equilibria | None") -> dict[str, Any]:
 
 def write_others(equilibria: "Equilibria | None", draft: Path) -> None:
     """The results of each equilibrium after the first, in a folder of its own."""
-    from equigrid.files.results import stamped_summary, write_summary, write_tables
-    from equigrid.reports.overview import report
-    from equigrid.reports.study import write_report
+    from equigrid.files.results.folder import stamped_summary, write_summary, write_tables
+    from equigrid.reports.pages.overview import report
+    from equigrid.reports.pages.study import write_report
 
     for number, solution in enumerate(() if equilibria is None else equilibria[1:], 2):
         (folder := draft / f"equilibrium-{number}").mkdir()

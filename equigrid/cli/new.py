@@ -26,7 +26,7 @@ def new(
 ) -> None:
     """Write an editable case that gives the same answer as another."""
     with progress():
-        from equigrid.files.export import check_vacant, write_case
+        from equigrid.files.formats.sheets.export import check_vacant, write_case
 
         check_vacant(folder)
         case = open_case(source, scenario, assignments, dc_model)

@@ -10,7 +10,7 @@ import typer
 from equigrid.errors import InputError, Mistake
 
 if TYPE_CHECKING:
-    from equigrid.files.case import Case
+    from equigrid.files.case.case import Case
 
 
 class Method(StrEnum):

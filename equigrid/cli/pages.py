@@ -6,8 +6,8 @@ import typer
 
 from equigrid.cli.terminal import console, print_json, say, table
 from equigrid.framework.text import plain
-from equigrid.reports.page import Block, Facts, Heading, Table, Text
-from equigrid.reports.study import Study
+from equigrid.reports.pages.page import Block, Facts, Heading, Table, Text
+from equigrid.reports.pages.study import Study
 
 _ROWS = 30
 _STYLES = {"plain": None, "proof": "green", "warning": "yellow"}

@@ -23,7 +23,7 @@ from equigrid.cli.options import (
 )
 from equigrid.cli.progress import progress
 from equigrid.cli.terminal import print_json, say
-from equigrid.files.staging import check_destination, staged
+from equigrid.files.writing.staging import check_destination, staged
 
 log = logging.getLogger("equigrid")
 
@@ -48,7 +48,7 @@ def run(
     with progress():
         log.info("Reading the case")
         from equigrid.cli.summary import show, warn
-        from equigrid.files.results import stamped_summary, write_summary, write_tables
+        from equigrid.files.results.folder import stamped_summary, write_summary, write_tables
         from equigrid.solvers.settings import solving
 
         with solving(deadline, threads):  # reading may solve too, to calibrate demand
@@ -64,8 +64,8 @@ def run(
         summary["seconds"] = {"read": read, **summary["seconds"], "total": time.perf_counter() - start}
         if out is not None:
             log.info("Writing the results")
-            from equigrid.reports.overview import report
-            from equigrid.reports.study import write_report
+            from equigrid.reports.pages.overview import report
+            from equigrid.reports.pages.study import write_report
 
             with staged(out) as draft:
                 write_tables(solution, draft)

@@ -9,7 +9,7 @@ from equigrid.cli.options import JsonOption, OutOption, parse_assignments
 from equigrid.cli.progress import progress
 from equigrid.cli.terminal import console, print_json, table
 from equigrid.errors import InputError, suggest
-from equigrid.files.staging import check_destination
+from equigrid.files.writing.staging import check_destination
 
 
 def study(

@@ -7,7 +7,7 @@ import pandas as pd
 
 from equigrid.cli.terminal import console, say, table
 from equigrid.framework.results.solution import Solution
-from equigrid.reports.numbers import per, with_unit
+from equigrid.reports.tables.numbers import per, with_unit
 
 _ROWS = 16
 

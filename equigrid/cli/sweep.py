@@ -28,7 +28,7 @@ from equigrid.errors import InputError
 if TYPE_CHECKING:
     import pandas as pd
 
-    from equigrid.files.case import Case
+    from equigrid.files.case.case import Case
 
 _ROWS_SHOWN = 40
 _FIGURES_SHOWN = ("carbon_price", "emissions", "welfare.total")

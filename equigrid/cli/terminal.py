@@ -4,7 +4,7 @@ import sys
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
-from equigrid.files.text import to_json
+from equigrid.files.text.encoding import to_json
 from equigrid.framework.text import plain
 
 if TYPE_CHECKING:

@@ -8,9 +8,9 @@ from typing import Any
 
 from equigrid.errors import InputError, suggest
 from equigrid.files.builtin import builtin_cases
-from equigrid.files.case import Case
-from equigrid.files.folder import read_folder
-from equigrid.files.gme.case import holds_gme, read_auction
+from equigrid.files.case.case import Case
+from equigrid.files.formats.gme.case import holds_gme, read_auction
+from equigrid.files.formats.sheets.folder import read_folder
 
 log = logging.getLogger("equigrid")
 
@@ -30,7 +30,7 @@ def read_case(source: Any, *, dc_model: str = "matpower") -> Case:
         return source
     kinds = type(source).__mro__
     if any(kind.__module__.startswith("pypsa.") and kind.__name__ == "Network" for kind in kinds):
-        from equigrid.files.pypsa import read_pypsa
+        from equigrid.files.formats.pypsa import read_pypsa
 
         return read_pypsa(source)
     if not isinstance(source, str | os.PathLike):
@@ -65,7 +65,7 @@ def _is_matpower(source: Any) -> bool:
 
 def _read(path: Path, dc_model: str) -> Case:
     if path.suffix.lower() == ".nc" or ((path / "buses.csv").exists() and not (path / "case.toml").exists()):
-        from equigrid.files.pypsa import read_pypsa
+        from equigrid.files.formats.pypsa import read_pypsa
 
         return read_pypsa(path)
     if holds_gme(path):
@@ -74,11 +74,11 @@ def _read(path: Path, dc_model: str) -> Case:
         return read_folder(path)
     suffix = path.suffix.lower()
     if suffix in (".xlsx", ".xlsm"):
-        from equigrid.files.workbook import read_workbook
+        from equigrid.files.formats.sheets.workbook import read_workbook
 
         return read_workbook(path)
     if _is_matpower(path):
-        from equigrid.files.matpower import read_matpower
+        from equigrid.files.formats.matpower import read_matpower
 
         return read_matpower(path, dc_model)
     fixes = {

@@ -10,13 +10,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from equigrid.arrays import Vector
 from equigrid.errors import InputError, NoEquilibrium
-from equigrid.framework.changes import changed, walk
+from equigrid.framework.analysis.targets import Found, Result, find
 from equigrid.framework.declaring.agent import Agent
-from equigrid.framework.declaring.checks import Checked
-from equigrid.framework.declaring.conduct import Regimes
-from equigrid.framework.declaring.periods import Periods
-from equigrid.framework.declaring.reuse import Shelf, fingerprint, keep, starting_point, take_shelf
+from equigrid.framework.declaring.cache import DeclarationCache, fingerprint, keep, starting_point, take_cache
+from equigrid.framework.declaring.markups import Regimes
 from equigrid.framework.declaring.world import World
 from equigrid.framework.deriving.compile import compile_problem
 from equigrid.framework.deriving.problem import Problem
@@ -26,14 +25,15 @@ from equigrid.framework.market_power.search import Round, is_kinked, search
 from equigrid.framework.results.reporting import make_solution
 from equigrid.framework.results.solution import Solution
 from equigrid.framework.routes.choice import Certified, solve_problem
-from equigrid.framework.target import Found, Result, find
-from equigrid.solvers.mcp import Vector
+from equigrid.framework.statements.changes import changed, walk
+from equigrid.framework.statements.fields import Checked
+from equigrid.framework.statements.periods import Periods
 from equigrid.solvers.settings import current, solving
 
 if TYPE_CHECKING:
-    from equigrid.framework.equilibria import Equilibria
-    from equigrid.framework.leader.result import LeaderSolution
-    from equigrid.framework.validation.verdict import Validation
+    from equigrid.framework.analysis.equilibria.distinct import Equilibria
+    from equigrid.framework.analysis.leaders.result import LeaderSolution
+    from equigrid.framework.analysis.validation.verdict import Validation
 
 log = logging.getLogger("equigrid")
 
@@ -59,7 +59,7 @@ class Equilibrium(Displayed):
         self.parts = tuple(parts)
         self.periods = periods if isinstance(periods, Periods) else Periods(1 if periods is None else periods)
         self.name, self.currency, self.origin = name, currency, dict(origin or {})
-        self.agents = _roll_call(self.parts)
+        self.agents = _with_companions(self.parts)
 
     def __repr__(self) -> str:
         return f"<Equilibrium of {len(self.agents):,} agents and markets over {len(self.periods):,} periods>"
@@ -99,7 +99,7 @@ class Equilibrium(Displayed):
         """
         with solving(deadline, threads):
             began = time.perf_counter()
-            world, problem = self._build(take_shelf(self.periods, start))
+            world, problem = self._build(take_cache(self.periods, start))
             built = time.perf_counter()
             log.info("Solving %s conditions", f"{problem.size:,}")
             found = solve_problem(problem, method, starting_point(problem, start), time_limit, big_m)
@@ -107,17 +107,17 @@ class Equilibrium(Displayed):
             world, problem, found = answer.world, answer.problem, answer.found
             seconds = {"build": built - began, "solve": time.perf_counter() - built}
             solution = replace(self._solution(world, problem, found), seconds=seconds)
-        keep(world.register.shelf, problem, solution, start)
+        keep(world.registry.cache, problem, solution, start)
         return solution
 
     def explain(self, agent: str | None = None, format: str = "text") -> str:
         """Each agent's problem, the derived conditions and the equivalent QP, as `text` or `latex`."""
-        from equigrid.framework.explain.explanation import explain
+        from equigrid.framework.analysis.explain.explanation import explain
 
         log.info("Deriving the conditions")
         with _collector_paused():
             return explain(
-                self.agents, self.periods, self.name, agent, format, self._settled()[0].register.regimes
+                self.agents, self.periods, self.name, agent, format, self._settled()[0].registry.regimes
             )
 
     def validate(
@@ -138,7 +138,7 @@ class Equilibrium(Displayed):
         `ignore` lists components of `own` that are not to be compared.
         Each route and each best response has `time_limit` seconds.
         """
-        from equigrid.framework.validation.validate import validate
+        from equigrid.framework.analysis.validation.validate import validate
 
         details = {"name": self.name, "currency": self.currency, "origin": self.origin}
         world, problem, start = self._settled()
@@ -172,9 +172,14 @@ class Equilibrium(Displayed):
         An objective is a function of the solution or a figure's dotted name; an agent's default is its own
         payoff. `subject_to` gives comparisons of the same kind. `method` is `global`, `local` or `auto`.
         """
-        from equigrid.framework.leader.lead import Aim, lead  # brings in scipy.optimize and pyomo.gdp
+        from equigrid.framework.analysis.leaders.lead import (  # brings in scipy.optimize and pyomo.gdp
+            LeaderObjective,
+            lead,
+        )
 
-        return lead(self, Aim(leader, choose or {}, maximise, minimise, subject_to), method, time_limit)
+        return lead(
+            self, LeaderObjective(leader, choose or {}, maximise, minimise, subject_to), method, time_limit
+        )
 
     def equilibria(
         self,
@@ -189,18 +194,20 @@ class Equilibrium(Displayed):
         `method` and `time_limit` are for the first. `starts` is how many seeded starts to try for the others.
         By default the search goes on until 20 in a row find nothing new, or fewer in a large model.
         """
-        from equigrid.framework.equilibria import find_equilibria
+        from equigrid.framework.analysis.equilibria.distinct import find_equilibria
 
         with solving():
             return find_equilibria(
                 self._build, self._search, self._solution, method, starts, seed, time_limit
             )
 
-    def _build(self, earlier: Shelf | None = None, regimes: Regimes | None = None) -> tuple[World, Problem]:
+    def _build(
+        self, earlier: DeclarationCache | None = None, regimes: Regimes | None = None
+    ) -> tuple[World, Problem]:
         with _collector_paused():
             log.info("Declaring %s agents and markets", f"{len(self.agents):,}")
             world = World(self.agents, earlier.horizon if earlier else self.periods, earlier)
-            world.register.hear(regimes)
+            world.registry.declare_all(regimes)
             log.info("Deriving the conditions")
             return world, compile_problem(world.statements, world.horizon)
 
@@ -210,7 +217,7 @@ class Equilibrium(Displayed):
         """From the answer to a first declaration, those at which strategic traders face the true demand."""
         return search(
             first,
-            lambda regimes: self._build(first.world.register.shelf, regimes),
+            lambda regimes: self._build(first.world.registry.cache, regimes),
             lambda problem, start: solve_problem(problem, method, start, time_limit, big_m),
         )
 
@@ -231,7 +238,7 @@ class Equilibrium(Displayed):
             )
 
 
-def _roll_call(parts: Sequence[Any]) -> tuple[Agent, ...]:
+def _with_companions(parts: Sequence[Any]) -> tuple[Agent, ...]:
     """The agents that were given, and then their companions."""
     agents: dict[str, Agent] = {}
     for part in parts:

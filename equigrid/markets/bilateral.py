@@ -12,10 +12,10 @@ from typing import Any
 import pyomo.core as pyo
 
 from equigrid.framework.declaring.market import Market
-from equigrid.framework.declaring.statement import Trade, index_key
 from equigrid.framework.declaring.world import World
 from equigrid.framework.results.outcome import Outcome
 from equigrid.framework.schedules.schedule import sum_of
+from equigrid.framework.statements.statement import Trade, index_key
 from equigrid.markets.names import ENERGY, belonging_to, result_names
 from equigrid.markets.operator import SystemOperator
 from equigrid.networks.grid import Grid
@@ -81,7 +81,7 @@ def _deliver(
     by_node = {node: deliveries.of(index_key(node)) for node in nodes}
     for node, quantities in by_node.items():
         world.market(transmission(market)).buy(quantities, at=node)
-        world.book(Trade(world.speaker, market, node, 1, quantities, generation[0].conduct))
+        world.book(Trade(world.declarer, market, node, 1, quantities, generation[0].conduct))
     count = len(world.periods)
     delivered, generated = sum_of(by_node.values(), count), sum_of((t.quantities for t in generation), count)
     if delivered.terms or generated.terms:

@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from equigrid.errors import InputError, Mistake
-from equigrid.framework.declaring.checks import OneNumber
 from equigrid.framework.declaring.market import Market, is_idle
 from equigrid.framework.declaring.world import World
 from equigrid.framework.results.outcome import Outcome
+from equigrid.framework.statements.fields import OneNumber
 from equigrid.framework.text import listed
 from equigrid.markets.names import ELECTRICITY
 
@@ -91,11 +91,11 @@ def emit(world: World, quantity: Any, rate: Any, node: Any) -> None:
     They are bought period by period if the carbon market is hourly, and at the `node` if it has places.
     """
     desk = world.market(CARBON)
-    hourly = world.register.markets[CARBON].hourly
+    hourly = world.registry.markets[CARBON].hourly
     tonnes = rate * world.by_period(quantity) if hourly else world.total(quantity, rate)
     desk.buy(tonnes, at=carbon_place(world, node))
 
 
 def carbon_place(world: World, node: Any) -> Any:
     """Where an emitter at this node buys its allowances."""
-    return None if list(world.register.markets[CARBON].places) == [None] else node
+    return None if list(world.registry.markets[CARBON].places) == [None] else node

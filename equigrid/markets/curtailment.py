@@ -14,11 +14,12 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
+from equigrid.arrays import Mask, Vector
 from equigrid.errors import NoEquilibrium
 from equigrid.markets.purchases import Purchases
-from equigrid.solvers.mcp import MCP, TOLERANCE, Mask, Vector
-from equigrid.solvers.programme import Programme
-from equigrid.solvers.solve import solve
+from equigrid.solvers.backends.programme import Programme
+from equigrid.solvers.mcp.problem import MCP, TOLERANCE
+from equigrid.solvers.mcp.solve import solve
 
 _SECONDS = 3600
 _ROUNDING = 1e-12
@@ -50,7 +51,9 @@ class Curtailment:
 
     def lacking(self) -> Vector:
         """The MW at each capped price that no cuts and moves can make up, at their least in total."""
-        from equigrid.solvers.highs import solve_programme  # seldom needed, so not imported at start-up
+        from equigrid.solvers.backends.highs import (
+            solve_programme,  # seldom needed, so not imported at start-up
+        )
 
         cells, (rows, size) = len(self._shortage), self._matrix.shape
         scale = self._shortage.max() / 100

@@ -8,27 +8,27 @@ from typing import Any
 
 import numpy as np
 
+from equigrid.arrays import Vector
+from equigrid.designs.average_cost.contracts import Contracts
+from equigrid.designs.average_cost.pools import DEDICATIONS, PRICINGS, Member
+from equigrid.designs.supply_functions.competition import compete
+from equigrid.designs.supply_functions.curves import report_supply_functions
 from equigrid.errors import InputError, Mistake, suggest
 from equigrid.framework.declaring.agent import Agent
 from equigrid.framework.declaring.costs import nonzero
 from equigrid.framework.declaring.flexibility import traded_variables
 from equigrid.framework.declaring.market import Market
-from equigrid.framework.declaring.statement import Trade
 from equigrid.framework.declaring.world import World
 from equigrid.framework.deriving.problem import Problem
 from equigrid.framework.results.outcome import Outcome
+from equigrid.framework.statements.statement import Trade
 from equigrid.markets.bilateral import TransmissionMarket, ship, transmission
 from equigrid.markets.carbon import CarbonMarket
-from equigrid.markets.contracts import Contracts
 from equigrid.markets.flowgates import operators
 from equigrid.markets.names import ELECTRICITY, ENERGY, result_names
-from equigrid.markets.pools import DEDICATIONS, PRICINGS, Member
 from equigrid.markets.rationing import place_shortage, ration
-from equigrid.markets.supply_curves import report_supply_functions
-from equigrid.markets.supply_function import compete
 from equigrid.networks.flowgates import Flowgate, Zones
 from equigrid.networks.grid import Grid
-from equigrid.solvers.mcp import Vector
 
 POWERS = ("nodal", "system", "bilateral")
 COMPETITIONS = ("quantity", "supply_function")

@@ -9,10 +9,10 @@ import numpy as np
 import pyomo.core as pyo
 
 from equigrid.framework.declaring.agent import Agent
-from equigrid.framework.declaring.statement import index_key
 from equigrid.framework.declaring.world import World
 from equigrid.framework.results.outcome import Outcome
 from equigrid.framework.schedules.schedule import sum_of
+from equigrid.framework.statements.statement import index_key
 from equigrid.markets.names import ENERGY, result_names
 from equigrid.markets.operator import SystemOperator, report_expansion, tabulate_limits
 from equigrid.networks.flowgates import Flowgate, as_flowgates, synchronous_areas, without_ac_lines

@@ -6,13 +6,14 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 
+from equigrid.arrays import Indices, Mask, Vector
+from equigrid.designs.average_cost.pools import Member
 from equigrid.framework.declaring.payers import ABROAD
 from equigrid.framework.declaring.world import World
 from equigrid.framework.deriving.kkt import Game, conditions
 from equigrid.framework.deriving.problem import Problem
 from equigrid.framework.deriving.reading import Entry, Role
-from equigrid.markets.pools import Member
-from equigrid.solvers.mcp import MCP, TOLERANCE, Indices, Mask, Vector
+from equigrid.solvers.mcp.problem import MCP, TOLERANCE
 
 _LAST_SHARE = 1e-6
 """Marginal value is read no nearer to nothing than this share of a purchase, where it may be infinite."""

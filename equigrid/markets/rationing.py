@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from equigrid.arrays import Indices, Vector
 from equigrid.errors import InputError, NoEquilibrium
 from equigrid.framework.declaring.market import Market
 from equigrid.framework.declaring.world import World
@@ -28,7 +29,7 @@ from equigrid.framework.text import and_more, listed, quantity
 from equigrid.markets.curtailment import Curtailment
 from equigrid.markets.names import ENERGY, result_names
 from equigrid.markets.purchases import Purchases
-from equigrid.solvers.mcp import TOLERANCE, Indices, Vector
+from equigrid.solvers.mcp.problem import TOLERANCE
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,9 +8,9 @@ import numpy as np
 import pyomo.core as pyo
 
 from equigrid.framework.declaring.costs import nonzero
-from equigrid.framework.declaring.statement import index_key
 from equigrid.framework.declaring.world import World
 from equigrid.framework.schedules.schedule import Schedule, sum_of
+from equigrid.framework.statements.statement import index_key
 from equigrid.networks.grid import Grid, Line
 from equigrid.networks.loops import independent_loops
 

@@ -11,11 +11,11 @@ import pandas as pd
 import scipy.sparse as sp
 from scipy.sparse.linalg import splu
 
+from equigrid.arrays import Vector
 from equigrid.errors import InputError, Mistake, suggest
 from equigrid.framework.declaring.capacity import share_of
-from equigrid.framework.declaring.checks import Capacity, Checked, Limit, Number, OneAmount, OneLimit
+from equigrid.framework.statements.fields import Capacity, Checked, Limit, Number, OneAmount, OneLimit
 from equigrid.networks.grid import Grid, Line
-from equigrid.solvers.mcp import Vector
 
 _ROUNDING = 1e-13
 _CARRIED_OVER = {"x", "y", "source", "target", "reactance", "shift"}

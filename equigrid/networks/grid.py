@@ -11,7 +11,8 @@ from scipy.sparse import coo_array, csgraph
 
 from equigrid.errors import InputError, Mistake
 from equigrid.framework.declaring.capacity import endless_mistakes
-from equigrid.framework.declaring.checks import (
+from equigrid.framework.declaring.costs import Steps, nonzero, step_mistakes
+from equigrid.framework.statements.fields import (
     Capacity,
     Checked,
     Limit,
@@ -22,7 +23,6 @@ from equigrid.framework.declaring.checks import (
     OneNumber,
     OneUpperBound,
 )
-from equigrid.framework.declaring.costs import Steps, nonzero, step_mistakes
 
 # The values at which it does not matter which end of a line is its source.
 _EITHER_WAY = {

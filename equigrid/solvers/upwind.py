@@ -13,7 +13,8 @@ import scipy.sparse as sp
 from scipy.interpolate import make_interp_spline
 from scipy.sparse.linalg import splu
 
-from equigrid.solvers.mcp import Answer, Vector
+from equigrid.arrays import Vector
+from equigrid.solvers.mcp.problem import Answer
 
 _COARSEST = 24
 _NEWTON_STEPS = 12

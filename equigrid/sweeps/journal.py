@@ -11,11 +11,11 @@ from typing import Any
 
 import pandas as pd
 
-from equigrid.files.case import Case
-from equigrid.files.delimited import write_csv
-from equigrid.files.drafts import drafting, turn
-from equigrid.files.staging import check_destination, writing
-from equigrid.files.text import to_json
+from equigrid.files.case.case import Case
+from equigrid.files.text.csv_writer import write_csv
+from equigrid.files.text.encoding import to_json
+from equigrid.files.writing.drafts import drafting, turn
+from equigrid.files.writing.staging import check_destination, writing
 from equigrid.framework.digest import Unhashable, digest
 from equigrid.sweeps.point import ERROR, STOPPED, Job, Summary
 from equigrid.sweeps.release import release

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from equigrid.errors import InputError, NoEquilibrium, NotApplicable
-from equigrid.files.case import Case
+from equigrid.files.case.case import Case
 from equigrid.framework.equilibrium import Equilibrium
 from equigrid.solvers.settings import OutOfTime, solving
 from equigrid.sweeps.release import source_hash

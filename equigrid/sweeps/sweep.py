@@ -14,12 +14,12 @@ from typing import Any
 import pandas as pd
 
 from equigrid.errors import InputError
-from equigrid.files.case import Case
+from equigrid.files.case.case import Case
 from equigrid.files.limits import Limit
-from equigrid.framework.changes import find
+from equigrid.framework.analysis.nested import flatten
 from equigrid.framework.equilibrium import Equilibrium
-from equigrid.framework.nested import flatten
 from equigrid.framework.routes.choice import require_method
+from equigrid.framework.statements.changes import find
 from equigrid.solvers.settings import solving, thread_count
 from equigrid.sweeps import workers
 from equigrid.sweeps.journal import Journal, open_journal, point_names

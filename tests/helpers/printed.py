@@ -9,9 +9,9 @@ from itertools import product
 import numpy as np
 
 import equigrid as eg
-from equigrid.framework.changes import walk
 from equigrid.framework.declaring.desk import conduct_parameter
 from equigrid.framework.declaring.world import World
+from equigrid.framework.statements.changes import walk
 
 _SYMBOL = re.compile(r"([^\W\d²½][\w.′@]*?)(?:\[([^\]]*)\]|(?![^\W²]|[.′@]))")
 _NUMBER = re.compile(r"½|κ|\d+(\.\d+)?(e[+-]?\d+)?")
@@ -112,7 +112,7 @@ class _Listening(World):
 
     def named(self, name, values, at=None, own=True):
         if all(isinstance(value, float | int) for value in np.ravel(values).tolist()):
-            self.heard.append((name, self.agents[self.speaker].name if own else None, at, values))
+            self.heard.append((name, self.agents[self.declarer].name if own else None, at, values))
         return values
 
 
@@ -154,7 +154,7 @@ class Reading:
         self.places = {str(place) for place in self.holders["energy"].places}
         self.items["node"] = self.places
         world.heard = []
-        world.register.hear(self.model._settled()[0].register.regimes)
+        world.registry.declare_all(self.model._settled()[0].registry.regimes)
         for name, owner, at, values in world.heard:
             index = (*[owner] * bool(owner), *[str(at)] * (at is not None and len(self.places) > 1))
             known = self.data.setdefault((name, index), values)

@@ -5,8 +5,8 @@ from importlib.util import find_spec
 import pytest
 
 import equigrid as eg
+from equigrid.framework.analysis.interop.plain import statements_of
 from equigrid.framework.deriving.compile import compile_problem
-from equigrid.framework.interop.plain import statements_of
 
 HAS_IPOPT = find_spec("cyipopt") is not None
 needs_ipopt = pytest.mark.skipif(not HAS_IPOPT, reason='needs Ipopt: pip install "equigrid[ipopt]"')

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy.sparse as sp
 
-from equigrid.solvers.mcp import MCP
+from equigrid.solvers.mcp.problem import MCP
 
 
 @dataclass

@@ -4,7 +4,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.optimize import linprog
 
-from equigrid.solvers.mcp import MCP
+from equigrid.solvers.mcp.problem import MCP
 
 
 class Builder:

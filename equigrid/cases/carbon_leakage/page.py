@@ -14,9 +14,9 @@ from equigrid.cases.carbon_leakage.scenarios import (
     REFERENCE,
     UNAIDED,
 )
-from equigrid.reports.bars import bar_chart
-from equigrid.reports.numbers import mass_unit, money_unit, number, per, with_unit
-from equigrid.reports.page import Page
+from equigrid.reports.charts.bars import bar_chart
+from equigrid.reports.pages.page import Page
+from equigrid.reports.tables.numbers import mass_unit, money_unit, number, per, with_unit
 
 Tables = Mapping[str, pd.DataFrame]
 _PARTS = ["fuel", "carbon", "capacity", "transmission"]

@@ -22,7 +22,7 @@ from equigrid.cases.carbon_leakage.scenarios import (
     tables,
 )
 from equigrid.cases.parameters import StudyParameters
-from equigrid.reports.study import Study
+from equigrid.reports.pages.study import Study
 
 log = logging.getLogger("equigrid")
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from equigrid import Case, Periods, Solution
-from equigrid.reports import tables
+from equigrid.reports.tables import solution as tables
 
 _SEASONS = np.array(["winter", "spring", "summer", "autumn"])
 

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import pandas as pd
 
 from equigrid import Case, Solution
-from equigrid.reports import charts
-from equigrid.reports.bars import bar_chart
-from equigrid.reports.numbers import energy_unit, mass_unit, money_unit, number, per, with_unit
-from equigrid.reports.page import Page
+from equigrid.reports.charts import from_tables as charts
+from equigrid.reports.charts.bars import bar_chart
+from equigrid.reports.pages.page import Page
+from equigrid.reports.tables.numbers import energy_unit, mass_unit, money_unit, number, per, with_unit
 
 # Vattenfall's gain over perfect competition in per cent, from appendices D and E of the paper. Those under
 # COG at the higher elasticity follow from the rounded profits of its tables E-1 to E-3.

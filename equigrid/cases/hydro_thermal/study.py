@@ -13,8 +13,8 @@ from equigrid.cases.hydro_thermal import measures, scenarios
 from equigrid.cases.hydro_thermal.report import Setting, write_page
 from equigrid.cases.parameters import StudyParameters
 from equigrid.errors import suggest
-from equigrid.reports import tables
-from equigrid.reports.study import Study
+from equigrid.reports.pages.study import Study
+from equigrid.reports.tables import solution as tables
 
 log = logging.getLogger("equigrid")
 

@@ -8,8 +8,8 @@ from pydantic import Field
 from equigrid import Case, InputError, annuity
 from equigrid.cases.parameters import StudyParameters
 from equigrid.errors import Mistake
-from equigrid.files.clustered import DEMANDS, Clustered
-from equigrid.files.text import fold
+from equigrid.files.formats.sheets.clustered import DEMANDS, Clustered
+from equigrid.files.text.encoding import fold
 
 _MW_IN_A_GW = _KW_IN_A_MW = 1000
 

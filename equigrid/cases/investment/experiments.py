@@ -19,7 +19,7 @@ from equigrid import (
 )
 from equigrid.framework.declaring.payers import ABROAD
 from equigrid.framework.routes import choice
-from equigrid.reports import tables
+from equigrid.reports.tables import solution as tables
 
 log = logging.getLogger("equigrid")
 

@@ -9,12 +9,12 @@ from matplotlib.figure import Figure
 
 from equigrid import Case, Solution
 from equigrid.cases.investment.experiments import ROUTES
-from equigrid.reports import tables
-from equigrid.reports.bars import bar_chart
-from equigrid.reports.numbers import energy_unit, mass_unit, money_unit, number, per, with_unit
-from equigrid.reports.page import Page
-from equigrid.reports.palette import COLOURS, GREY
-from equigrid.reports.style import canvas, label, legend
+from equigrid.reports.charts.bars import bar_chart
+from equigrid.reports.charts.palette import COLOURS, GREY
+from equigrid.reports.charts.style import canvas, label, legend
+from equigrid.reports.pages.page import Page
+from equigrid.reports.tables import solution as tables
+from equigrid.reports.tables.numbers import energy_unit, mass_unit, money_unit, number, per, with_unit
 
 _BUILT = "new_capacity."
 _MOST_PLANTS = 6

@@ -21,10 +21,10 @@ from equigrid.cases.investment import experiments
 from equigrid.cases.investment.calibration import Calibration, calibrated
 from equigrid.cases.investment.report import Findings, write_page
 from equigrid.errors import Mistake, suggest
-from equigrid.files.clustered import Clustered, is_clustered, read_clustered
-from equigrid.reports import tables
-from equigrid.reports.comparison import side_by_side
-from equigrid.reports.study import Study
+from equigrid.files.formats.sheets.clustered import Clustered, is_clustered, read_clustered
+from equigrid.reports.pages.comparison import side_by_side
+from equigrid.reports.pages.study import Study
+from equigrid.reports.tables import solution as tables
 
 
 class Parameters(Calibration):

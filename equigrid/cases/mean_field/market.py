@@ -11,7 +11,7 @@ from scipy.interpolate import make_interp_spline
 import equigrid as eg
 from equigrid.cases.mean_field.results import Path, State, make_path
 from equigrid.cases.mean_field.terms import Terms
-from equigrid.framework.declaring.periods import HOURS_IN_A_YEAR
+from equigrid.framework.statements.periods import HOURS_IN_A_YEAR
 
 
 @dataclass(frozen=True)

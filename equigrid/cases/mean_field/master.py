@@ -17,11 +17,12 @@ from scipy.integrate import solve_ivp
 from scipy.interpolate import RectBivariateSpline
 from scipy.optimize import brentq
 
+from equigrid.arrays import Vector
 from equigrid.cases.mean_field.results import Path, State, make_path
 from equigrid.cases.mean_field.terms import Terms
 from equigrid.errors import InputError, NoEquilibrium
-from equigrid.framework.declaring.years import Years
-from equigrid.solvers.mcp import TOLERANCE, Vector
+from equigrid.framework.statements.years import Years
+from equigrid.solvers.mcp.problem import TOLERANCE
 from equigrid.solvers.upwind import Transport, solve_transport
 
 _LARGEST = 1e12

@@ -7,9 +7,9 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from equigrid.cases.mean_field.findings import Adaptation, Run
-from equigrid.reports.charts import lines
-from equigrid.reports.palette import COLOURS, INK
-from equigrid.reports.style import canvas, legend
+from equigrid.reports.charts.from_tables import lines
+from equigrid.reports.charts.palette import COLOURS, INK
+from equigrid.reports.charts.style import canvas, legend
 
 GW = 1000
 

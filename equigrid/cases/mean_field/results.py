@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 from scipy.interpolate import PchipInterpolator
 
+from equigrid.arrays import Vector
 from equigrid.cases.mean_field.terms import Terms
 from equigrid.errors import InputError
-from equigrid.framework.declaring.periods import HOURS_IN_A_YEAR
-from equigrid.framework.declaring.years import Years
 from equigrid.framework.results.solution import Solution
-from equigrid.solvers.mcp import Vector
+from equigrid.framework.statements.periods import HOURS_IN_A_YEAR
+from equigrid.framework.statements.years import Years
 
 
 @dataclass(frozen=True)

@@ -11,9 +11,9 @@ from equigrid.cases.mean_field import plots
 from equigrid.cases.mean_field.findings import KINDS, Findings, investigate
 from equigrid.cases.mean_field.parameters import Parameters
 from equigrid.cases.mean_field.published import beside_ours
-from equigrid.reports.charts import lines
-from equigrid.reports.page import Page
-from equigrid.reports.study import Study
+from equigrid.reports.charts.from_tables import lines
+from equigrid.reports.pages.page import Page
+from equigrid.reports.pages.study import Study
 
 
 def read(path: Path | None) -> dict[str, Any]:

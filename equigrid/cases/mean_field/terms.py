@@ -8,10 +8,10 @@ from typing import Annotated, Any
 
 import numpy as np
 
+from equigrid.arrays import Vector
 from equigrid.errors import InputError, Mistake
-from equigrid.framework.declaring.checks import Checked, OneAmount, OneNumber, Range
-from equigrid.framework.declaring.periods import HOURS_IN_A_YEAR
-from equigrid.solvers.mcp import Vector
+from equigrid.framework.statements.fields import Checked, OneAmount, OneNumber, Range
+from equigrid.framework.statements.periods import HOURS_IN_A_YEAR
 
 Positive = Annotated[float, Range(0, above=True, constant=True)]
 Rule = Callable[..., Any]

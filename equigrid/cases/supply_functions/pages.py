@@ -8,8 +8,8 @@ from equigrid import Solution
 from equigrid.cases.supply_functions import plots
 from equigrid.cases.supply_functions.estimates import BASELINE, Estimate
 from equigrid.cases.supply_functions.models import MODELS
-from equigrid.reports.numbers import counted, number
-from equigrid.reports.page import Page
+from equigrid.reports.pages.page import Page
+from equigrid.reports.tables.numbers import counted, number
 
 TITLE = "Supply functions and Cournot against realised prices"
 PUBLISHED = pd.Series([12.034, 20.121, 24.589, 30.347], list(MODELS))

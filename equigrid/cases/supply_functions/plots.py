@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from equigrid.cases.supply_functions.estimates import Estimate
 from equigrid.cases.supply_functions.models import MODELS, Oligopoly
-from equigrid.reports.style import COLOURS, GREY, INK, canvas, label, legend
+from equigrid.reports.charts.style import COLOURS, GREY, INK, canvas, label, legend
 
 PRICE = "Price, EUR/MWh"
 _COLOURS = dict(zip(MODELS, COLOURS, strict=False)) | {"realised": INK, "PUN": INK}

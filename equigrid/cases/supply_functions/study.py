@@ -14,9 +14,9 @@ from equigrid.cases.supply_functions.estimates import Observed, estimate, last_d
 from equigrid.cases.supply_functions.models import Oligopoly
 from equigrid.cases.supply_functions.synthetic import PREFIX, synthetic_market
 from equigrid.errors import InputError
-from equigrid.files.gme.case import auction_case, in_periods, shortest_periods
-from equigrid.files.gme.tables import FOREIGN, GmeData, read_gme
-from equigrid.reports.study import Study
+from equigrid.files.formats.gme.case import auction_case, in_periods, shortest_periods
+from equigrid.files.formats.gme.tables import FOREIGN, GmeData, read_gme
+from equigrid.reports.pages.study import Study
 
 
 class Parameters(StudyParameters):

@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy.sparse as sp
 
+from equigrid.arrays import Indices, Vector
 from equigrid.framework.algebra.formula import Formula, arguments, derivative
 from equigrid.framework.algebra.functions import Affine, Functions, Terms
-from equigrid.solvers.mcp import Indices, Vector
 
 
 def composed(outer: sp.csr_array, functions: Functions, inner: Affine) -> Functions:

@@ -10,8 +10,8 @@ import pyomo.core as pyo
 import scipy.sparse as sp
 from pyomo.core.expr import LinearExpression, MonomialTermExpression
 
+from equigrid.arrays import Indices, Mask, Vector
 from equigrid.framework.algebra.formula import ZERO, Evaluator, Formula, arguments, derivative, formula
-from equigrid.solvers.mcp import Indices, Mask, Vector
 
 SQUARE = formula("*", formula("argument", 0), formula("argument", 0))
 PRODUCT = formula("*", formula("argument", 0), formula("argument", 1))

@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
+from equigrid.arrays import Indices
 from equigrid.framework.algebra.formula import Formula, formula, plus, power, times
 from equigrid.framework.algebra.functions import SQUARE, Functions, Terms
 from equigrid.framework.algebra.rows import ONE, AffineRows, spread
 from equigrid.framework.algebra.sums import Sum
-from equigrid.framework.algebra.wholes import Irregular, whole
+from equigrid.framework.algebra.vectorised import Irregular, whole
 from equigrid.framework.schedules.parts import Listed
 from equigrid.framework.schedules.schedule import Schedule
-from equigrid.solvers.mcp import Indices
 
 
 class Reader:

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from equigrid.arrays import Indices, Vector
 from equigrid.framework.algebra.functions import Affine
 from equigrid.framework.algebra.sums import Sum
-from equigrid.solvers.mcp import Indices, Vector
 
 ONE = 0
 """The id under which a row's constant is entered."""

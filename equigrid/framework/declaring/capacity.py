@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from equigrid.errors import Mistake
-from equigrid.framework.declaring.checks import Checked
+from equigrid.framework.statements.fields import Checked
 
 
 def infinite(values: Any) -> Any:

@@ -15,8 +15,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pyomo.core as pyo
 
+from equigrid.arrays import Vector
 from equigrid.errors import Mistake
-from equigrid.solvers.mcp import Vector
 
 if TYPE_CHECKING:
     from equigrid.framework.declaring.world import World

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from equigrid.errors import InputError, suggest
-from equigrid.framework.declaring.statement import Prices, Trade
+from equigrid.framework.statements.statement import Prices, Trade
 
 if TYPE_CHECKING:
     from equigrid.framework.declaring.market import Market
@@ -69,9 +69,9 @@ class Desk:
 
     def price(self, at: Hashable = None) -> Any:
         """The price variable at a place, by period if the market is hourly, for use in any expression."""
-        self._world.register.notice()
+        self._world.registry.mark_uncacheable()
         prices = self._prices.at(self._place(at))
-        for statement in self._world.register.speaking[-1:]:
+        for statement in self._world.registry.open_statements[-1:]:
             statement.quotes[self._market.name, self._place(at)] = prices
         return prices if self._market.hourly else prices[0]
 
@@ -84,7 +84,7 @@ class Desk:
         unknown = f'"{at}" is not a place in the {self._market.label}'
         cause = "its trade has no place" if at is None else unknown
         fix = "Leave out `at`: the market has one place." if None in places else suggest(at, places)
-        raise InputError.at(self._world.speaker, cause, fix)
+        raise InputError.at(self._world.declarer, cause, fix)
 
     def _trade(
         self,
@@ -94,20 +94,20 @@ class Desk:
         conduct: str | float | None,
         responsive: bool,
     ) -> Trade:
-        speaker, what = self._world.speaker, f"its trade in the {self._market.label}"
+        declarer, what = self._world.declarer, f"its trade in the {self._market.label}"
         if (parameter := conduct_parameter(0 if conduct is None else conduct)) is None:
             fix = 'Give "competitive", "cournot" or a number from 0 to 1.'
-            raise InputError.at(speaker, f"the conduct of {what} is {conduct!r}", fix)
+            raise InputError.at(declarer, f"the conduct of {what} is {conduct!r}", fix)
         if self._market.hourly:
             quantities: Any = self._world.by_period(quantity, what)
         elif getattr(quantity, "is_indexed", bool)() or isinstance(quantity, Sequence | np.ndarray):
             fix = "The market has one price for the horizon: trade one quantity, such as world.total(...)."
-            raise InputError.at(speaker, f"{what} is a series", fix)
+            raise InputError.at(declarer, f"{what} is a series", fix)
         else:
             quantities = [quantity]
         market, place = self._market.name, self._place(at)
         trade = Trade(
-            speaker, market, place, sign, quantities, parameter, responsive, market, conduct is not None
+            declarer, market, place, sign, quantities, parameter, responsive, market, conduct is not None
         )
         self._world.book(self._market.accept(trade))
         return trade

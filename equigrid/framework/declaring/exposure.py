@@ -5,14 +5,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from equigrid.arrays import Indices, Vector
 from equigrid.errors import InputError
 from equigrid.framework.algebra.reader import Reader
-from equigrid.framework.declaring.statement import Exposure, Statement, Trade
 from equigrid.framework.deriving.ownership import Ownership
 from equigrid.framework.deriving.problem import Columns
 from equigrid.framework.deriving.reading import Role, read
 from equigrid.framework.schedules.variable import ids_of
-from equigrid.solvers.mcp import Indices, Vector
+from equigrid.framework.statements.statement import Exposure, Statement, Trade
 
 if TYPE_CHECKING:
     from equigrid.framework.declaring.market import Market
@@ -23,8 +23,8 @@ def exposures(
     world: "World", market: "Market", trader: str, areas: Collection[Hashable]
 ) -> dict[Hashable, Exposure]:
     """The trader's exposure in each of these areas in which it has one."""
-    register, area_of = world.register, market.areas()
-    own = [statement for statement in register.statements if statement.owner == trader]
+    registry, area_of = world.registry, market.areas()
+    own = [statement for statement in registry.statements if statement.owner == trader]
     hours = world.horizon.weight if market.hourly else np.ones(1)
     hedges = [t for s in own for t in s.trades if t.market == market.name and not t.has_conduct]
     # Only a statement that has looked beyond its own agent can mention a price.
@@ -32,9 +32,9 @@ def exposures(
     found = {}
     for area in areas if hedges or curious else ():
         places = tuple(place for place in market.places if area_of[place] == area)
-        prices = np.array([ids_of(register.prices[market.name].at(place)) for place in places])
+        prices = np.array([ids_of(registry.prices[market.name].at(place)) for place in places])
         traded = sum((_if_fixed(trade) for trade in hedges if trade.place in places), 0 * hours)
-        slopes = [_payoff_slope(statement, Ownership(register.statements), prices) for statement in curious]
+        slopes = [_payoff_slope(statement, Ownership(registry.statements), prices) for statement in curious]
         constant = [slope / hours for slope in slopes if slope is not None]
         if len(constant) < len(slopes):
             found[area] = Exposure(traded, 0 * hours, places)

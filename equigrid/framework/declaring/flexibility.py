@@ -9,17 +9,17 @@ import pyomo.core as pyo
 from pyomo.core.base.var import VarData
 from pyomo.core.expr import identify_variables
 
+from equigrid.arrays import Indices
 from equigrid.errors import InputError
 from equigrid.framework.algebra.formula import Evaluator
 from equigrid.framework.algebra.functions import Functions, objects
 from equigrid.framework.algebra.reader import Reader
 from equigrid.framework.algebra.sums import Sum, reading
-from equigrid.framework.declaring.statement import Statement, Trade
 from equigrid.framework.deriving.problem import Columns
 from equigrid.framework.deriving.variables import bounds
 from equigrid.framework.schedules.schedule import Schedule
 from equigrid.framework.schedules.variable import are_variables, id_of, ids_of
-from equigrid.solvers.mcp import Indices
+from equigrid.framework.statements.statement import Statement, Trade
 
 
 def flexibility(statements: Sequence[Statement], trade: Trade) -> Any:

@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pyomo.core as pyo
 
+from equigrid.arrays import Mask, Vector
 from equigrid.framework.algebra.functions import objects
 from equigrid.framework.algebra.reader import Reader
 from equigrid.framework.algebra.sums import Sum
-from equigrid.framework.declaring.statement import Trade
 from equigrid.framework.deriving.kkt import Game, conditions
 from equigrid.framework.deriving.problem import Columns
 from equigrid.framework.schedules.variable import are_variables, ids_of
-from equigrid.solvers.mcp import Mask, Vector
+from equigrid.framework.statements.statement import Trade
 
 if TYPE_CHECKING:
     from equigrid.framework.declaring.world import World

@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pyomo.core as pyo
 
+from equigrid.arrays import Vector
 from equigrid.errors import Mistake
 from equigrid.framework.declaring.agent import Agent
-from equigrid.framework.declaring.checks import Amount, Number
-from equigrid.framework.declaring.conduct import add_markups, demand_slope
-from equigrid.framework.declaring.statement import Prices, Trade, index_key
+from equigrid.framework.declaring.markups import add_markups, demand_slope
+from equigrid.framework.statements.fields import Amount, Number
+from equigrid.framework.statements.statement import Prices, Trade, index_key
 from equigrid.framework.text import listed
-from equigrid.solvers.mcp import Vector
 
 if TYPE_CHECKING:
     from equigrid.framework.declaring.world import World
@@ -67,7 +67,7 @@ class Market(Agent):
             limits = (None if ends is None else ends.tolist()[0] for ends in (data.floor, data.ceiling))
             b.price = pyo.Var(*by_place, bounds=tuple(limits))
         order = {place: i for i, place in enumerate(self.places)}
-        world.register.open(Prices(self.name, b.price, order, self.hourly))
+        world.registry.open(Prices(self.name, b.price, order, self.hourly))
         desk = world.market(self.name)
         for place in self.places if np.any(self.quota) else ():
             desk.sell(self.quota, at=place)

@@ -7,39 +7,39 @@ from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 import numpy as np
 
+from equigrid.arrays import Vector
 from equigrid.errors import InputError, suggest
 from equigrid.framework.declaring.agent import Agent
-from equigrid.framework.declaring.checks import Series
+from equigrid.framework.declaring.cache import DeclarationCache
 from equigrid.framework.declaring.desk import Desk
 from equigrid.framework.declaring.market import Market
 from equigrid.framework.declaring.payers import SECTORS, paying_agent
-from equigrid.framework.declaring.periods import Periods
-from equigrid.framework.declaring.register import Register
-from equigrid.framework.declaring.reuse import Shelf
-from equigrid.framework.declaring.statement import Statement, Trade, Transfer
+from equigrid.framework.declaring.registry import Registry
 from equigrid.framework.schedules.bounds import Between, bound
 from equigrid.framework.schedules.schedule import Schedule, WrongLength, as_schedule, in_order
 from equigrid.framework.schedules.total import total
-from equigrid.solvers.mcp import Vector
+from equigrid.framework.statements.fields import Series
+from equigrid.framework.statements.periods import Periods
+from equigrid.framework.statements.statement import Statement, Trade, Transfer
 
 if TYPE_CHECKING:
-    from equigrid.framework.declaring.starts import Scout
+    from equigrid.framework.routes.proposals import StartingPoints
 
 
 Held = TypeVar("Held")
 
 
-class _Noticed(Generic[Held]):
+class _Uncacheable(Generic[Held]):
     """A part of the register. It tells of others, so whoever reads it while declaring may depend on them."""
 
     def __set_name__(self, owner: type, name: str) -> None:
         self.name = name
 
     def __get__(self, world: "World", owner: type) -> Held:
-        world.register.notice()
+        world.registry.mark_uncacheable()
         if self.name not in ("agents", "markets"):
-            world.register.expose()
-        return getattr(world.register, self.name)
+            world.registry.expose()
+        return getattr(world.registry, self.name)
 
 
 class World:
@@ -49,15 +49,17 @@ class World:
     and `hours` and `years` are what they all stand for.
     """
 
-    def __init__(self, agents: Sequence[Agent], horizon: Periods, earlier: Shelf | None = None) -> None:
+    def __init__(
+        self, agents: Sequence[Agent], horizon: Periods, earlier: DeclarationCache | None = None
+    ) -> None:
         self.horizon, self.periods = horizon, horizon.index
-        self.register = Register(self, agents, earlier)
+        self.registry = Registry(self, agents, earlier)
 
-    agents = _Noticed[dict[str, Agent]]()
-    markets = _Noticed[dict[str, Market]]()
-    statements = _Noticed[list[Statement]]()
-    trades = _Noticed[defaultdict[str, list[Trade]]]()
-    declared = _Noticed[dict[str, Statement]]()
+    agents = _Uncacheable[dict[str, Agent]]()
+    markets = _Uncacheable[dict[str, Market]]()
+    statements = _Uncacheable[list[Statement]]()
+    trades = _Uncacheable[defaultdict[str, list[Trade]]]()
+    declared = _Uncacheable[dict[str, Statement]]()
 
     @property
     def duration(self) -> Vector:
@@ -80,12 +82,12 @@ class World:
 
     def market(self, name: str) -> Desk:
         """The market of this name. `world.energy` is short for `world.market("energy")`."""
-        markets = self.register.markets
+        markets = self.registry.markets
         if name not in markets:
             fix = f"Add it to the model. {suggest(name, markets) if markets else ''}"
-            raise InputError.at(self.speaker, f'there is no market called "{name}"', fix)
-        self.register.statement_of(markets[name])
-        return Desk(self, markets[name], self.register.prices[name])
+            raise InputError.at(self.declarer, f'there is no market called "{name}"', fix)
+        self.registry.statement_of(markets[name])
+        return Desk(self, markets[name], self.registry.prices[name])
 
     def __getattr__(self, name: str) -> Desk:
         if name.startswith("_"):
@@ -98,14 +100,14 @@ class World:
         found = [agents[name]] if name in agents else [a for a in agents.values() if a.name == name]
         if len(found) != 1:
             cause = f'{len(found) or "no"} agents are called "{name}"'
-            raise InputError.at(self.speaker, cause, suggest(name, [a.label for a in found] or agents))
-        statement = self.register.statement_of(found[0])
+            raise InputError.at(self.declarer, cause, suggest(name, [a.label for a in found] or agents))
+        statement = self.registry.statement_of(found[0])
         statement.memo = None  # it may yet be changed
         return statement.block
 
     def series(self, values: Series, field: str = "a series") -> Vector:
         """One value for each period, from a number or a series."""
-        return self.horizon.spread(values, self.speaker, field)
+        return self.horizon.spread(values, self.declarer, field)
 
     def data(self, holder: Any) -> Any:
         """The numeric fields of an agent or plant, each as an array with one value for each period."""
@@ -126,7 +128,7 @@ class World:
             if (schedule := as_schedule(quantity, len(self.horizon))) is None:
                 schedule = as_schedule(self._listed(quantity, what), len(self.horizon))
         except WrongLength as wrong:
-            raise InputError.at(self.speaker, f"{what} {wrong}", "Index it by world.periods.") from None
+            raise InputError.at(self.declarer, f"{what} {wrong}", "Index it by world.periods.") from None
         assert schedule is not None
         return schedule
 
@@ -134,13 +136,13 @@ class World:
         if isinstance(quantity, Mapping):
             return in_order(quantity, self.horizon.labels)
         if getattr(quantity, "ndim", 1) > 1:
-            raise InputError.at(self.speaker, f"{what} is a table", "Take one of its rows or columns.")
+            raise InputError.at(self.declarer, f"{what} is a table", "Take one of its rows or columns.")
         if isinstance(quantity, Iterable) and not isinstance(quantity, str | set | frozenset):
             return list(quantity)
         if callable(quantity):
             return [quantity(t) for t in self.periods]
         fix = "Give a number, an expression, a series of them, or a function of the period."
-        raise InputError.at(self.speaker, f"{what} is {quantity!r:.40}", fix)
+        raise InputError.at(self.declarer, f"{what} is {quantity!r:.40}", fix)
 
     def total(self, rate: Any, times: Any = 1.0) -> Any:
         """Σ_t weight_t · times_t · rate_t: MWh from MW, or money from money per hour."""
@@ -151,7 +153,7 @@ class World:
 
         The `payer` is a sector, or an agent by name or label. An agent counts the payment in its own payoff.
         """
-        receiver = self.register.speaking[-1]
+        receiver = self.registry.open_statements[-1]
         agent = None if payer in SECTORS else paying_agent(payer, self.agents, receiver.owner)
         receiver.transfers.append(Transfer(amount, agent.label if agent else payer, agent is not None))
         if agent:
@@ -160,29 +162,29 @@ class World:
 
     def share(self, constraint: Any, *, common: bool = True) -> None:
         """Make a constraint bind every agent whose variables it mentions, with one multiplier or one each."""
-        self.register.speaking[-1].shared[constraint] = common
+        self.registry.open_statements[-1].shared[constraint] = common
 
-    def propose(self, starts: Callable[["Scout"], Iterable[Vector]]) -> None:
+    def propose(self, starts: Callable[["StartingPoints"], Iterable[Vector]]) -> None:
         """Say where a solve should begin: `starts(scout)` gives points of the whole model, the best first."""
-        self.register.notice()
-        self.register.speaking[-1].proposers.append(starts)
+        self.registry.mark_uncacheable()
+        self.registry.open_statements[-1].proposers.append(starts)
 
     def break_ties(self) -> None:
         """Where the others are indifferent at the equilibrium prices, require what is best for this agent."""
-        self.register.speaking[-1].breaks_ties = True
+        self.registry.open_statements[-1].breaks_ties = True
 
     @property
-    def speaker(self) -> str:
+    def declarer(self) -> str:
         """The label of the agent that is declaring."""
-        return self.register.speaking[-1].owner if self.register.speaking else "the model"
+        return self.registry.open_statements[-1].owner if self.registry.open_statements else "the model"
 
     def acting_for(self, owner: str) -> AbstractContextManager[Statement]:
         """A new statement, which adds to the problem of the agent with this label."""
-        return self.register.acting_for(owner)
+        return self.registry.acting_for(owner)
 
     def book(self, trade: Trade) -> None:
         """Record a trade of the agent that is declaring."""
-        self.register.book(trade)
+        self.registry.book(trade)
 
 
 class _Data:

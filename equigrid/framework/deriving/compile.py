@@ -5,11 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from equigrid.arrays import Indices
 from equigrid.errors import InputError
 from equigrid.framework.algebra.functions import Functions
 from equigrid.framework.algebra.reader import Reader
-from equigrid.framework.declaring.periods import Periods
-from equigrid.framework.declaring.statement import Position, Statement
 from equigrid.framework.deriving.family import Family
 from equigrid.framework.deriving.kkt import EVERYBODY, NOBODY, Game, conditions
 from equigrid.framework.deriving.ownership import Ownership
@@ -17,7 +16,8 @@ from equigrid.framework.deriving.pairing import pair_equations
 from equigrid.framework.deriving.problem import Columns, Problem
 from equigrid.framework.deriving.reading import Entry, Reading, Role, read
 from equigrid.framework.deriving.refusals import refuse_strangers, refuse_undefined
-from equigrid.solvers.mcp import Indices
+from equigrid.framework.statements.periods import Periods
+from equigrid.framework.statements.statement import Position, Statement
 
 UNPAIRED = -1
 

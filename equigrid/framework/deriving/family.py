@@ -8,9 +8,9 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 import pandas as pd
 
-from equigrid.framework.declaring.periods import Periods
+from equigrid.arrays import Indices, Vector
 from equigrid.framework.schedules.variable import HourlyVar
-from equigrid.solvers.mcp import Indices, Vector
+from equigrid.framework.statements.periods import Periods
 
 Labelled: TypeAlias = float | pd.Series | pd.DataFrame
 """Values by period, by key, or by both, with periods down the rows."""

@@ -18,9 +18,10 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from equigrid.arrays import Indices, Mask, Vector
 from equigrid.framework.algebra.functions import PRODUCT, SQUARE, Affine, Functions, Terms
 from equigrid.framework.deriving.remainder import TermConditions
-from equigrid.solvers.mcp import MCP, Indices, Mask, Vector
+from equigrid.solvers.mcp.problem import MCP
 
 NOBODY, EVERYBODY = -1, -2
 """In place of a player's number: a condition is nobody's, a common shared constraint everybody's."""

@@ -5,7 +5,7 @@ from typing import Any
 
 from pyomo.core.expr import identify_variables
 
-from equigrid.framework.declaring.statement import Statement
+from equigrid.framework.statements.statement import Statement
 
 
 class Ownership:

@@ -6,10 +6,10 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import maximum_bipartite_matching
 
+from equigrid.arrays import Indices
 from equigrid.errors import InputError
 from equigrid.framework.deriving.family import Family
 from equigrid.framework.deriving.reading import Entry
-from equigrid.solvers.mcp import Indices
 
 
 def pair_equations(

@@ -8,13 +8,14 @@ from typing import Any
 
 import numpy as np
 
+from equigrid.arrays import Indices, Mask, Vector
 from equigrid.framework.algebra.reader import Reader
-from equigrid.framework.declaring.statement import Statement
 from equigrid.framework.deriving.family import Family
 from equigrid.framework.deriving.kkt import Game
 from equigrid.framework.deriving.reading import Entry
 from equigrid.framework.schedules.variable import ids_of
-from equigrid.solvers.mcp import MCP, Indices, Mask, Vector
+from equigrid.framework.statements.statement import Statement
+from equigrid.solvers.mcp.problem import MCP
 
 
 class Columns:

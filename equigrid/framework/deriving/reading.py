@@ -15,11 +15,11 @@ from pyomo.mpec import Complementarity
 from equigrid.errors import InputError
 from equigrid.framework.algebra.reader import Reader
 from equigrid.framework.algebra.sums import Sum, reading
-from equigrid.framework.declaring.statement import Statement
 from equigrid.framework.deriving.conditions import Pair, pairs
 from equigrid.framework.deriving.ownership import Ownership
 from equigrid.framework.deriving.variables import Variables, read_variables
 from equigrid.framework.schedules.constraint import HourlyConstraint
+from equigrid.framework.statements.statement import Statement
 
 _UNSUPPORTED = {"Disjunct", "Disjunction", "SOSConstraint", "LogicalConstraint"}
 

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from pyomo.core.expr import identify_variables
 
+from equigrid.arrays import Mask
 from equigrid.errors import InputError
 from equigrid.framework.algebra.functions import Affine, Functions
 from equigrid.framework.deriving.problem import Columns
 from equigrid.framework.deriving.reading import Entry, Role
-from equigrid.solvers.mcp import Mask
 
 
 def refuse_strangers(entries: Sequence[Entry], columns: Columns) -> None:

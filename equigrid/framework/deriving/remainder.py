@@ -7,9 +7,9 @@ import numpy as np
 import pyomo.core as pyo
 import scipy.sparse as sp
 
+from equigrid.arrays import Vector
 from equigrid.framework.algebra.formula import arguments, derivative
 from equigrid.framework.algebra.functions import Functions, Terms, objects
-from equigrid.solvers.mcp import Vector
 
 if TYPE_CHECKING:
     from equigrid.framework.deriving.kkt import Game

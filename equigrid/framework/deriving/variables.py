@@ -7,12 +7,12 @@ from typing import Any, NoReturn
 import numpy as np
 from pyomo.core import Reals
 
+from equigrid.arrays import Indices, Vector
 from equigrid.errors import InputError
-from equigrid.framework.declaring.statement import Statement
 from equigrid.framework.pyomo_compat import domains_of, stated_bounds
 from equigrid.framework.schedules.bounds import bound
 from equigrid.framework.schedules.variable import HourlyVar, ids_of
-from equigrid.solvers.mcp import Indices, Vector
+from equigrid.framework.statements.statement import Statement
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from equigrid.framework.declaring.conduct import TradeKey, demand_slope, responsive_trades
+from equigrid.arrays import Indices, Vector
 from equigrid.framework.declaring.flexibility import traded_variables
 from equigrid.framework.declaring.market import Market
-from equigrid.framework.declaring.statement import Position
+from equigrid.framework.declaring.markups import TradeKey, demand_slope, responsive_trades
 from equigrid.framework.declaring.world import World
 from equigrid.framework.deriving.problem import Problem
 from equigrid.framework.deriving.reading import Entry, Role
-from equigrid.solvers.mcp import Indices, Vector
+from equigrid.framework.statements.statement import Position
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,13 +46,13 @@ class Area:
         by_place = {entry.source.place: self.problem.game.partner[entry.span] for entry in self.trades}
         for position in self.positions:
             for place in set(position.exposure.places) - by_place.keys():
-                by_place[place] = self.problem.columns.of(self.world.register.prices[self.key[0]].at(place))
+                by_place[place] = self.problem.columns.of(self.world.registry.prices[self.key[0]].at(place))
         return np.array(list(by_place.values()))
 
     @cached_property
     def all_prices(self) -> Indices:
         """The same for the whole market."""
-        prices = self.world.register.prices[self.market.name]
+        prices = self.world.registry.prices[self.market.name]
         return np.array([self.problem.columns.of(prices.at(place)) for place in self.market.places])
 
     @cached_property
@@ -90,7 +90,7 @@ def strategic_areas(world: World, problem: Problem) -> list[Area]:
     for statement in problem.statements:
         for position in statement.positions:
             positions[position.market, position.area].append(position)
-    markets = world.register.markets
+    markets = world.registry.markets
     area_of = {name: markets[name].areas() for name in {name for name, _ in positions}}
     trades: defaultdict[tuple[str, Hashable], list[Entry]] = defaultdict(list)
     for entry in problem.entries if positions else ():

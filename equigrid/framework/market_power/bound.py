@@ -13,11 +13,11 @@ from dataclasses import dataclass, fields
 import numpy as np
 import scipy.sparse as sp
 
+from equigrid.arrays import Indices, Mask, Vector
 from equigrid.framework.algebra.calculus import Calculus
 from equigrid.framework.market_power.curve import NEAR, Curve
 from equigrid.framework.market_power.strategist import Strategist
-from equigrid.framework.validation.deviation import beyond_quadratic
-from equigrid.solvers.mcp import Indices, Mask, Vector
+from equigrid.framework.proof.deviation import beyond_quadratic
 
 _REACH = 1e3
 """A quantity with no bound moves by at most this many times the market's volume."""

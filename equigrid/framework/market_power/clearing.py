@@ -10,13 +10,14 @@ from dataclasses import replace
 import numpy as np
 import scipy.sparse as sp
 
+from equigrid.arrays import Mask, Vector
 from equigrid.framework.algebra.functions import Affine
 from equigrid.framework.deriving.reading import Role
 from equigrid.framework.market_power.curve import NEAR, Curve
 from equigrid.framework.market_power.demand import Demand
 from equigrid.framework.market_power.derived import substituted
-from equigrid.solvers.mcp import TOLERANCE, Mask, Vector
-from equigrid.solvers.solve import solve
+from equigrid.solvers.mcp.problem import TOLERANCE
+from equigrid.solvers.mcp.solve import solve
 
 _OUT_OF_REACH = 1e4
 """A price that moves by this many times its size does not clear the market."""

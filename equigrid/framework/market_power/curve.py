@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from equigrid.solvers.mcp import Indices, Mask, Vector
+from equigrid.arrays import Indices, Mask, Vector
 
 NEAR = 1e-7
 """A share of a market's price or volume that counts as no distance."""

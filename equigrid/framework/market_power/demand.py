@@ -13,12 +13,12 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 
+from equigrid.arrays import Indices, Mask, Vector
 from equigrid.errors import InputError
 from equigrid.framework.deriving.problem import Problem
 from equigrid.framework.market_power.areas import Area
 from equigrid.framework.market_power.curve import FAR, NEAR, Curve
 from equigrid.framework.market_power.limits import implied_bounds
-from equigrid.solvers.mcp import Indices, Mask, Vector
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,13 +5,13 @@ from functools import cached_property
 
 import numpy as np
 
+from equigrid.arrays import Indices, Vector
 from equigrid.framework.market_power.bound import MeritOrder
 from equigrid.framework.market_power.clearing import Clearing
 from equigrid.framework.market_power.curve import Curve
 from equigrid.framework.market_power.demand import Demand
 from equigrid.framework.market_power.strategist import Strategist
-from equigrid.framework.validation.deviation import natural_units
-from equigrid.solvers.mcp import Indices, Vector
+from equigrid.framework.proof.deviation import natural_units
 
 
 class DemandSide:

@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import scipy.sparse as sp
 
+from equigrid.arrays import Vector
 from equigrid.framework.algebra.functions import Affine
-from equigrid.solvers.mcp import MCP, Remainder, Vector
+from equigrid.solvers.mcp.problem import MCP, Remainder
 
 
 def substituted(mcp: MCP, rows: sp.csr_array, point: Affine, lower: Vector, upper: Vector) -> MCP:

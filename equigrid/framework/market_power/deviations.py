@@ -12,6 +12,7 @@ from itertools import combinations, islice, product
 
 import numpy as np
 
+from equigrid.arrays import Indices, Mask, Vector
 from equigrid.errors import NotApplicable
 from equigrid.framework.market_power.bound import MeritOrder, Moves
 from equigrid.framework.market_power.clearing import NotCleared
@@ -19,7 +20,6 @@ from equigrid.framework.market_power.curve import NEAR, Curve
 from equigrid.framework.market_power.demand_side import DemandSide
 from equigrid.framework.market_power.programme import Infeasible, Lines, NotSolved, TraderProgramme
 from equigrid.framework.market_power.strategist import Strategist
-from equigrid.solvers.mcp import Indices, Mask, Vector
 
 GAIN = 1e-7
 """A smaller share of a trader's turnover may be rounding."""

@@ -15,14 +15,15 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from equigrid.arrays import Indices, Vector
 from equigrid.framework.algebra.functions import Affine
-from equigrid.framework.declaring.statement import Position
 from equigrid.framework.market_power.areas import Area
 from equigrid.framework.market_power.curve import NEAR
 from equigrid.framework.market_power.demand import Demand
 from equigrid.framework.market_power.derived import substituted
-from equigrid.solvers.mcp import Indices, Remainder, Vector
-from equigrid.solvers.solve import solve
+from equigrid.framework.statements.statement import Position
+from equigrid.solvers.mcp.problem import Remainder
+from equigrid.solvers.mcp.solve import solve
 
 _STEEPEST = 1e4
 """A piece on which nobody responds counts as this many times as steep as price over volume."""

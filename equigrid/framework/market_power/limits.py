@@ -4,9 +4,9 @@ from collections.abc import Collection
 
 import numpy as np
 
+from equigrid.arrays import Indices, Vector
 from equigrid.framework.deriving.problem import Problem
 from equigrid.framework.deriving.reading import Role
-from equigrid.solvers.mcp import Indices, Vector
 
 
 def implied_bounds(problem: Problem, z: Vector, owners: Collection[str]) -> tuple[Vector, Vector, Indices]:

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 
+from equigrid.arrays import Mask, Vector
 from equigrid.framework.algebra.calculus import composed
 from equigrid.framework.algebra.functions import Affine
 from equigrid.framework.market_power.bound import Moves
 from equigrid.framework.market_power.curve import NEAR
 from equigrid.framework.market_power.strategist import Strategist
-from equigrid.framework.validation.deviation import INFEASIBLE, Deviation, Parts, descents, solve_convex
-from equigrid.solvers.mcp import Mask, Vector
+from equigrid.framework.proof.deviation import INFEASIBLE, Deviation, Parts, descents, solve_convex
 
 
 class Infeasible(Exception):

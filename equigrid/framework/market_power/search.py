@@ -14,8 +14,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from equigrid.arrays import Mask, Vector
 from equigrid.errors import NoEquilibrium
-from equigrid.framework.declaring.conduct import Regimes
+from equigrid.framework.declaring.markups import Regimes
 from equigrid.framework.declaring.world import World
 from equigrid.framework.deriving.problem import Problem
 from equigrid.framework.market_power.areas import strategic_areas
@@ -30,7 +31,6 @@ from equigrid.framework.market_power.walk import Walk
 from equigrid.framework.results.reporting import with_ties_broken
 from equigrid.framework.routes.choice import Certified
 from equigrid.framework.text import and_more, quantity
-from equigrid.solvers.mcp import Mask, Vector
 
 log = logging.getLogger("equigrid")
 
@@ -50,7 +50,7 @@ class Round:
 
     @property
     def regimes(self) -> Regimes:
-        return self.world.register.regimes
+        return self.world.registry.regimes
 
 
 def search(now: Round, build: Build, solve: Solve) -> Iterator[Round]:

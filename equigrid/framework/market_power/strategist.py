@@ -7,15 +7,15 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 
+from equigrid.arrays import Mask, Vector
 from equigrid.framework.algebra.calculus import composed
 from equigrid.framework.algebra.functions import PRODUCT, Affine, Functions, Terms
-from equigrid.framework.declaring.statement import Position
 from equigrid.framework.deriving.reading import Role
 from equigrid.framework.market_power.areas import evaluated
 from equigrid.framework.market_power.clearing import price_shifts
 from equigrid.framework.market_power.demand import Demand
 from equigrid.framework.market_power.limits import implied_bounds
-from equigrid.solvers.mcp import Mask, Vector
+from equigrid.framework.statements.statement import Position
 
 _PAYS = Role.OBJECTIVE, Role.TRANSFER, Role.TRADE
 

@@ -10,11 +10,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from equigrid.framework.declaring.conduct import Regime
+from equigrid.arrays import Indices, Mask, Vector
+from equigrid.framework.declaring.markups import Regime
 from equigrid.framework.market_power.curve import NEAR
 from equigrid.framework.market_power.demand import Demand
 from equigrid.framework.market_power.kinks import Kink
-from equigrid.solvers.mcp import Indices, Mask, Vector
 
 _MOST_STEPS = 12
 """A period that has not come to rest in this many steps, or twice its pieces, is left where it is."""

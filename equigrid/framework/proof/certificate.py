@@ -4,13 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from equigrid.arrays import Vector
 from equigrid.framework.deriving.problem import Problem
 from equigrid.framework.display import Displayed
 from equigrid.framework.proof.convexity import doubtful_players
 from equigrid.framework.proof.ledger import Ledger
 from equigrid.framework.proof.residual import violation
 from equigrid.framework.proof.ties import REGRET, regret
-from equigrid.solvers.mcp import TOLERANCE, Vector
+from equigrid.solvers.mcp.problem import TOLERANCE
 
 
 @dataclass(frozen=True)

@@ -10,10 +10,10 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import splu
 
+from equigrid.arrays import Indices, Mask, Vector
 from equigrid.framework.deriving.kkt import NOBODY
 from equigrid.framework.deriving.problem import Problem
 from equigrid.framework.proof.curvature import implied_limits, least_curvature, linear_constraints
-from equigrid.solvers.mcp import Indices, Mask, Vector
 
 _PENALTY = 1e7
 

@@ -9,13 +9,13 @@ in its row (Gershgorin). The chain rule carries that order of matrices over to t
 import numpy as np
 import scipy.sparse as sp
 
+from equigrid.arrays import Mask, Vector
 from equigrid.framework.algebra.formula import LEAVES, Formula, arguments, formula
 from equigrid.framework.algebra.functions import Terms
 from equigrid.framework.deriving.problem import Problem
 from equigrid.framework.deriving.reading import Role
 from equigrid.framework.deriving.remainder import TermConditions
 from equigrid.framework.proof.intervals import Ranges, multiply
-from equigrid.solvers.mcp import Mask, Vector
 
 
 def least_curvature(problem: Problem, z: Vector, lower: Vector, upper: Vector) -> tuple[sp.csr_array, Mask]:

@@ -12,16 +12,17 @@ from dataclasses import replace
 import numpy as np
 import scipy.sparse as sp
 
+from equigrid.arrays import Mask, Vector
 from equigrid.errors import NoEquilibrium
 from equigrid.framework.deriving.kkt import NOBODY
 from equigrid.framework.deriving.problem import Problem
 from equigrid.framework.proof import residual
 from equigrid.framework.proof.remote import relaxed
-from equigrid.solvers.diagnosis import looks_monotone
-from equigrid.solvers.mcp import CANCELLING, MCP, TOLERANCE, Mask, Vector
-from equigrid.solvers.programme import Programme
-from equigrid.solvers.scaling import Scaled, sizes
-from equigrid.solvers.solve import solve
+from equigrid.solvers.backends.programme import Programme
+from equigrid.solvers.mcp.diagnosis import looks_monotone
+from equigrid.solvers.mcp.problem import CANCELLING, MCP, TOLERANCE
+from equigrid.solvers.mcp.scaling import Scaled, sizes
+from equigrid.solvers.mcp.solve import solve
 
 _QUOTA_COST = 1e-5
 _SIMPLEX = {"solver": "simplex", "primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
@@ -65,7 +66,7 @@ def diagnose(problem: Problem, z: Vector) -> NoEquilibrium:
 
 def _contradiction(problem: Problem, signed: Mask) -> NoEquilibrium | None:
     """The error to raise if linear conditions cannot hold together, though the constraints can."""
-    from equigrid.solvers.enumeration import connected_solutions  # brings in HiGHS
+    from equigrid.solvers.mcp.enumeration import connected_solutions  # brings in HiGHS
 
     fix = "Look for a condition or a mark-up that rises where it should fall."
     if (miss := _shortfall(problem, signed)).any():
@@ -165,7 +166,7 @@ def _least_misses(elastic: MCP, count: int) -> Vector | None:
     answer, ones = solve(elastic), np.ones(elastic.size)
     if elastic.strict_violation(answer.z, ones, ones).max() <= TOLERANCE / 100:
         return answer.z
-    from equigrid.solvers.highs import solve_programme  # seldom needed, so not imported at start-up
+    from equigrid.solvers.backends.highs import solve_programme  # seldom needed, so not imported at start-up
 
     rows, needed = elastic.matrix[count:, :count], -elastic.offset[count:]
     over, under, each = -elastic.lower[count:], elastic.upper[count:], sp.eye_array(len(needed))

@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
+from equigrid.arrays import Mask, Vector
 from equigrid.framework.algebra.formula import LEAVES, Evaluator, Formula, arguments
-from equigrid.solvers.mcp import Mask, Vector
 
 Interval = tuple[Any, Any]
 """The least and the greatest values, as numbers or arrays."""

@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
+from equigrid.arrays import Mask, Vector
 from equigrid.framework.deriving.problem import Problem
 from equigrid.framework.deriving.reading import Entry, Role
-from equigrid.solvers.mcp import Mask, Vector
 
 
 class Ledger:

@@ -11,12 +11,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy.sparse as sp
 
+from equigrid.arrays import Mask, Vector
 from equigrid.framework.deriving.kkt import NOBODY
 from equigrid.framework.deriving.problem import Problem
 from equigrid.framework.deriving.remainder import TermConditions
-from equigrid.solvers.mcp import MCP, Mask, Vector
-from equigrid.solvers.programme import Programme
-from equigrid.solvers.scaling import INFINITE
+from equigrid.solvers.backends.programme import Programme
+from equigrid.solvers.mcp.problem import MCP
+from equigrid.solvers.mcp.scaling import INFINITE
 
 REMOTE = 1e4
 """A limit is remote at this many times the largest demand, or for a price the highest cost or bid.
@@ -139,7 +140,7 @@ def _shortfall(mcp: MCP) -> Vector:
 
 def _origin(mcp: MCP, moving: Mask, balances: Mask, far: float, most: Vector, size: float) -> Vector:
     """Decisions that meet the balances and bounds when all but the huge numbers count as zero, or else 0."""
-    from equigrid.solvers.highs import solve_programme  # seldom needed, so not imported at start-up
+    from equigrid.solvers.backends.highs import solve_programme  # seldom needed, so not imported at start-up
 
     origin, rows = np.zeros(mcp.size), np.flatnonzero(balances)
     unit = 2.0 ** np.round(np.log2(size))

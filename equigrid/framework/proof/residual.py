@@ -7,11 +7,12 @@ it is judged beside what the market has to deliver instead.
 
 import numpy as np
 
+from equigrid.arrays import Vector
 from equigrid.framework.deriving.problem import Problem
 from equigrid.framework.proof.remote import relaxed
-from equigrid.solvers.domain import into_domain
-from equigrid.solvers.mcp import MCP, TOLERANCE, Vector
-from equigrid.solvers.scaling import sizes
+from equigrid.solvers.mcp.domain import into_domain
+from equigrid.solvers.mcp.problem import MCP, TOLERANCE
+from equigrid.solvers.mcp.scaling import sizes
 
 DELIVERED = 10
 """A balance is judged beside at most this many times the largest demand, for each of its variables."""

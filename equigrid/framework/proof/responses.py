@@ -3,15 +3,15 @@
 import numpy as np
 import scipy.sparse as sp
 
+from equigrid.arrays import Indices, Vector
 from equigrid.framework.algebra.calculus import composed
 from equigrid.framework.algebra.functions import Affine
 from equigrid.framework.deriving.kkt import EVERYBODY
 from equigrid.framework.deriving.problem import Problem
 from equigrid.framework.deriving.reading import Role
+from equigrid.framework.proof.deviation import Deviation, search_widely
 from equigrid.framework.proof.remote import relaxed
-from equigrid.framework.validation.deviation import Deviation, search_widely
-from equigrid.solvers.mcp import Indices, Vector
-from equigrid.solvers.scaling import sizes
+from equigrid.solvers.mcp.scaling import sizes
 
 MOST_VARIABLES = 2000
 """Players are searched, the smallest first, until they have had this many variables."""

@@ -9,10 +9,11 @@ point in it is a linear programme, in which the agent's own conditions follow it
 import numpy as np
 import scipy.sparse as sp
 
+from equigrid.arrays import Indices, Mask, Vector
 from equigrid.framework.deriving.kkt import NOBODY
 from equigrid.framework.deriving.problem import Problem
-from equigrid.solvers.mcp import TOLERANCE, Indices, Mask, Vector
-from equigrid.solvers.programme import Programme
+from equigrid.solvers.backends.programme import Programme
+from equigrid.solvers.mcp.problem import TOLERANCE
 
 REGRET = 1e-6
 """The largest regret that an answer may have. A linear programme measures it, so it is less exact."""
@@ -60,7 +61,7 @@ def favour(
         least[rows] / size[rows] / unit,
         most[rows] / size[rows] / unit,
     )
-    from equigrid.solvers.highs import solve_programme  # seldom needed, so not imported at start-up
+    from equigrid.solvers.backends.highs import solve_programme  # seldom needed, so not imported at start-up
 
     optimum = solve_programme(programme, _SECONDS, _OPTIONS)
     if optimum.status != "optimal":  # presolve can mistake rounding for infeasibility

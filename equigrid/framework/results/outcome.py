@@ -9,13 +9,14 @@ import numpy as np
 import pandas as pd
 import pyomo.core as pyo
 
+from equigrid.arrays import Vector
 from equigrid.framework.declaring.world import World
 from equigrid.framework.deriving.family import Family, Labelled
 from equigrid.framework.deriving.problem import Problem
 from equigrid.framework.deriving.reading import Entry, Role
 from equigrid.framework.proof.ledger import Ledger
 from equigrid.framework.text import listed
-from equigrid.solvers.mcp import Answer, Vector
+from equigrid.solvers.mcp.problem import Answer
 
 
 class Outcome:

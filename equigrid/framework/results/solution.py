@@ -6,12 +6,12 @@ from typing import Any
 
 import pandas as pd
 
+from equigrid.arrays import Vector
 from equigrid.errors import suggest
-from equigrid.framework.declaring.periods import Periods
 from equigrid.framework.deriving.family import Labelled
 from equigrid.framework.display import Displayed
 from equigrid.framework.proof.certificate import Certificate
-from equigrid.solvers.mcp import Vector
+from equigrid.framework.statements.periods import Periods
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -6,10 +6,10 @@ from collections import defaultdict
 import numpy as np
 
 from equigrid.errors import InputError
-from equigrid.framework.changes import walk
 from equigrid.framework.declaring.payers import ABROAD, check_sector, paying_agent, sectors
 from equigrid.framework.deriving.reading import Role
 from equigrid.framework.results.outcome import Outcome
+from equigrid.framework.statements.changes import walk
 
 
 def report_welfare(outcome: Outcome) -> None:

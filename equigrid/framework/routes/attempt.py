@@ -6,10 +6,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from equigrid.arrays import Vector
 from equigrid.framework.deriving.problem import Problem
-from equigrid.solvers.mcp import TOLERANCE, Answer, Vector
-from equigrid.solvers.polish import polish
-from equigrid.solvers.scaling import Scaled
+from equigrid.solvers.mcp.polish import polish
+from equigrid.solvers.mcp.problem import TOLERANCE, Answer
+from equigrid.solvers.mcp.scaling import Scaled
 from equigrid.solvers.settings import OutOfTime
 
 NEAR = 1e-2

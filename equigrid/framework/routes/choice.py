@@ -8,8 +8,8 @@ from itertools import tee
 
 import numpy as np
 
+from equigrid.arrays import Vector
 from equigrid.errors import InputError, NoEquilibrium, NotApplicable, suggest
-from equigrid.framework.declaring.starts import proposed_starts
 from equigrid.framework.deriving.problem import Problem
 from equigrid.framework.proof.certificate import Certificate, examine
 from equigrid.framework.proof.diagnosis import diagnose, infeasibility
@@ -17,10 +17,11 @@ from equigrid.framework.proof.remote import relaxed
 from equigrid.framework.proof.residual import violation
 from equigrid.framework.routes.attempt import Attempt
 from equigrid.framework.routes.prices import with_least_prices
-from equigrid.solvers.mcp import TOLERANCE, Answer, Vector
-from equigrid.solvers.polish import polish
+from equigrid.framework.routes.proposals import proposed_starts
+from equigrid.solvers.mcp.polish import polish
+from equigrid.solvers.mcp.problem import TOLERANCE, Answer
+from equigrid.solvers.mcp.solve import solve
 from equigrid.solvers.settings import OutOfTime, checkpoint, current, require_positive
-from equigrid.solvers.solve import solve
 
 log = logging.getLogger("equigrid")
 

@@ -6,9 +6,9 @@ import numpy as np
 
 from equigrid.framework.deriving.problem import Problem
 from equigrid.framework.routes.attempt import Attempt
-from equigrid.solvers.mcp import TOLERANCE, Answer
-from equigrid.solvers.polish import confirm
-from equigrid.solvers.solve import solve
+from equigrid.solvers.mcp.polish import confirm
+from equigrid.solvers.mcp.problem import TOLERANCE, Answer
+from equigrid.solvers.mcp.solve import solve
 
 _RESTARTS = 20
 

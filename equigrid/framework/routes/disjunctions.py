@@ -9,8 +9,8 @@ import scipy.sparse as sp
 from pyomo.gdp import Disjunction
 from pyomo.repn.plugins import standard_form
 
-from equigrid.solvers.highs import solve_programme
-from equigrid.solvers.programme import Programme
+from equigrid.solvers.backends.highs import solve_programme
+from equigrid.solvers.backends.programme import Programme
 
 _EXACT = {"mip_feasibility_tolerance": 1e-7, "mip_rel_gap": 1e-9, "mip_abs_gap": 1e-9}
 _MIXED_FORM = (

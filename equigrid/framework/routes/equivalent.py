@@ -18,13 +18,13 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 
+from equigrid.arrays import Indices, Mask, Vector
 from equigrid.framework.deriving.kkt import NOBODY
 from equigrid.framework.deriving.problem import Problem
 from equigrid.framework.proof.convexity import negative_pivots
-from equigrid.framework.routes.clash import Clash, asymmetric, nonconvex, nonlinear
-from equigrid.solvers.mcp import Indices, Mask, Vector
-from equigrid.solvers.programme import Programme
-from equigrid.solvers.symmetry import Asymmetry, Symmetry, alternate, mirror_order, symmetrise
+from equigrid.framework.routes.obstacles import Obstacle, asymmetric, nonconvex, nonlinear
+from equigrid.solvers.backends.programme import Programme
+from equigrid.solvers.linalg.symmetry import Asymmetry, Symmetry, alternate, mirror_order, symmetrise
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,10 +53,10 @@ class QP:
         return z
 
 
-def find_qp(problem: Problem) -> QP | Clash:
+def find_qp(problem: Problem) -> QP | Obstacle:
     """The equivalent QP, or why there is none. The time is linear in the number of terms."""
-    if clash := nonlinear(problem):
-        return clash
+    if obstacle := nonlinear(problem):
+        return obstacle
     mcp = problem.mcp
     moving = mcp.lower < mcp.upper
     kept, rest = np.flatnonzero(moving), np.where(moving, 0.0, mcp.lower)

@@ -12,16 +12,17 @@ import numpy as np
 import pyomo.core as pyo
 import scipy.sparse as sp
 
+from equigrid.arrays import Vector
 from equigrid.errors import NoEquilibrium, NotApplicable
 from equigrid.framework.algebra.functions import Affine
 from equigrid.framework.deriving.problem import Problem
 from equigrid.framework.proof.convexity import negative_pivots
 from equigrid.framework.routes.attempt import Attempt, finish
-from equigrid.framework.routes.clash import nonlinear
 from equigrid.framework.routes.disjunctions import add_pairs, solve_disjunctive
-from equigrid.solvers.mcp import MCP, Answer, Vector
-from equigrid.solvers.relaxation import Relaxation, bound_distances, implied_bounds
-from equigrid.solvers.scaling import Scaled
+from equigrid.framework.routes.obstacles import nonlinear
+from equigrid.solvers.mcp.problem import MCP, Answer
+from equigrid.solvers.mcp.relaxation import Relaxation, bound_distances, implied_bounds
+from equigrid.solvers.mcp.scaling import Scaled
 
 log = logging.getLogger("equigrid")
 
@@ -31,9 +32,9 @@ FIRST_M, LAST_M, GROWTH = 1e2, 1e8, 100
 
 
 def run(problem: Problem, attempt: Attempt) -> Iterator[Answer]:
-    if clash := nonlinear(problem):
+    if obstacle := nonlinear(problem):
         raise NotApplicable(
-            f"There is no MILP: {clash.reason}\nThe methods mcp and nlp take nonlinear terms."
+            f"There is no MILP: {obstacle.reason}\nThe methods mcp and nlp take nonlinear terms."
         )
     if problem.size > MOST_CONDITIONS:
         cause = f"{problem.size:,} conditions are too many for a MILP, which takes {MOST_CONDITIONS:,}"

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from equigrid.arrays import Vector
 from equigrid.errors import NoEquilibrium
 from equigrid.framework.algebra.calculus import Calculus, composed
 from equigrid.framework.algebra.formula import derivative, formula, times
@@ -20,13 +21,13 @@ from equigrid.framework.algebra.functions import PRODUCT, Affine, Functions, Ter
 from equigrid.framework.deriving.problem import Problem
 from equigrid.framework.deriving.remainder import TermConditions
 from equigrid.framework.routes.attempt import Attempt, finish
-from equigrid.solvers.diagnosis import FAR
-from equigrid.solvers.domain import into_domain, scattered
-from equigrid.solvers.ipopt import minimise, require_ipopt
-from equigrid.solvers.linear import largest
-from equigrid.solvers.mcp import MCP, Answer, Vector
-from equigrid.solvers.relaxation import bound_distances
-from equigrid.solvers.scaling import Scaled
+from equigrid.solvers.backends.ipopt import minimise, require_ipopt
+from equigrid.solvers.linalg.systems import largest
+from equigrid.solvers.mcp.diagnosis import FAR
+from equigrid.solvers.mcp.domain import into_domain, scattered
+from equigrid.solvers.mcp.problem import MCP, Answer
+from equigrid.solvers.mcp.relaxation import bound_distances
+from equigrid.solvers.mcp.scaling import Scaled
 
 _OPTIONS = {"tol": 1e-10, "max_iter": 400, "nlp_scaling_method": "none", "mumps_pivot_order": 0}
 _RESTARTS = 12

@@ -12,15 +12,16 @@ from dataclasses import replace
 import numpy as np
 import scipy.sparse as sp
 
+from equigrid.arrays import Mask, Vector
 from equigrid.framework.deriving.kkt import NOBODY
 from equigrid.framework.deriving.problem import Problem
 from equigrid.framework.proof.remote import REMOTE, relaxed
-from equigrid.solvers.diagnosis import ZERO, null_columns
-from equigrid.solvers.linear import largest
-from equigrid.solvers.mcp import MCP, TOLERANCE, Answer, Mask, Vector
-from equigrid.solvers.scaling import sizes
-from equigrid.solvers.search import SMALL
-from equigrid.solvers.solve import solve
+from equigrid.solvers.linalg.systems import largest
+from equigrid.solvers.mcp.diagnosis import ZERO, null_columns
+from equigrid.solvers.mcp.problem import MCP, TOLERANCE, Answer
+from equigrid.solvers.mcp.scaling import sizes
+from equigrid.solvers.mcp.search import SMALL
+from equigrid.solvers.mcp.solve import solve
 
 _ROUNDING = 1e-12
 """A constant that is this small beside the terms of its condition counts as zero."""

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 from equigrid.errors import NoEquilibrium, NotApplicable
 from equigrid.framework.deriving.problem import Problem
 from equigrid.framework.routes.attempt import Attempt, finish
-from equigrid.framework.routes.clash import Clash
 from equigrid.framework.routes.equivalent import find_qp
-from equigrid.solvers.highs import solve_in_natural_units, solve_programme
-from equigrid.solvers.mcp import Answer
+from equigrid.framework.routes.obstacles import Obstacle
+from equigrid.solvers.backends.highs import solve_in_natural_units, solve_programme
+from equigrid.solvers.mcp.problem import Answer
 
 _PRECISE = {"ipm_optimality_tolerance": 1e-10}
 
@@ -18,7 +18,7 @@ def run(problem: Problem, attempt: Attempt) -> Iterator[Answer]:
 
     If it fails in natural units it gets the modeller's, and then HiGHS's active-set method has a turn.
     """
-    if isinstance(qp := find_qp(problem), Clash):
+    if isinstance(qp := find_qp(problem), Obstacle):
         raise NotApplicable(f"{qp}\nThe methods mcp and nlp need no QP.")
     for solve, options in (
         (solve_in_natural_units, _PRECISE),

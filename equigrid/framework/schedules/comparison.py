@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, NoReturn
 import numpy as np
 from pyomo.core.expr import EqualityExpression, InequalityExpression
 
-from equigrid.solvers.mcp import Indices
+from equigrid.arrays import Indices
 
 if TYPE_CHECKING:
     from equigrid.framework.schedules.schedule import Schedule

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import numpy as np
 from pyomo.core import expr as ex
 
-from equigrid.solvers.mcp import Indices
+from equigrid.arrays import Indices
 
 if TYPE_CHECKING:
     from equigrid.framework.schedules.schedule import Schedule

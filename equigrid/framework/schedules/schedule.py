@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 from pyomo.core.expr.numvalue import NumericValue
 
+from equigrid.arrays import Indices, Mask, Vector
 from equigrid.framework.pyomo_compat import ComponentSlice, ExpressionArray, handle_functions
 from equigrid.framework.schedules.comparison import Comparison
 from equigrid.framework.schedules.parts import Elements, Listed, Operation, Part, Repeated
-from equigrid.solvers.mcp import Indices, Mask, Vector
 
 Numbers: TypeAlias = float | Vector
 """One number for all periods, or one for each."""

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 from pyomo.core.base.var import IndexedVar, VarData
 
+from equigrid.arrays import Indices, Vector
 from equigrid.framework.pyomo_compat import OnDemandVar, bounds_of, given_to, owner_and_key
 from equigrid.framework.schedules.bounds import Between, BetweenByItem, numbers_of, spread_bounds
 from equigrid.framework.schedules.component import Item, axes, item_of
 from equigrid.framework.schedules.parts import Elements, Listed
 from equigrid.framework.schedules.schedule import Arithmetic, Numbers, Schedule, is_plain
-from equigrid.solvers.mcp import Indices, Vector
 
 _serial_numbers = count(1)
 _FEW = 16

@@ -11,11 +11,12 @@ from typing import Literal
 import numpy as np
 import scipy.sparse as sp
 
+from equigrid.arrays import Indices, Mask, Vector
+from equigrid.solvers.backends.highs import solve_programme
+from equigrid.solvers.backends.programme import Optimum, Programme
 from equigrid.solvers.bilevel.mpec import FEASIBLE
-from equigrid.solvers.highs import solve_programme
-from equigrid.solvers.mcp import MCP, Indices, Mask, Vector
-from equigrid.solvers.polish import polish
-from equigrid.solvers.programme import Optimum, Programme
+from equigrid.solvers.mcp.polish import polish
+from equigrid.solvers.mcp.problem import MCP
 
 GAP = 1e-9
 _TIGHT = {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9}

@@ -12,10 +12,10 @@ import scipy.sparse as sp
 from scipy.linalg import eigvalsh, null_space
 from scipy.sparse.csgraph import connected_components
 
+from equigrid.arrays import Vector
+from equigrid.solvers.backends.highs import solve_programme
+from equigrid.solvers.backends.programme import Programme
 from equigrid.solvers.bilevel.mpec import MPEC
-from equigrid.solvers.highs import solve_programme
-from equigrid.solvers.mcp import Vector
-from equigrid.solvers.programme import Programme
 
 _ZERO = 1e-9
 _PENALTIES = (64.0, 16.0, 4.0, 1.0, 1 / 4, 1 / 16, 1 / 64, 0.0)

@@ -13,11 +13,11 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 
+from equigrid.arrays import Indices, Mask, Vector
+from equigrid.solvers.backends.programme import Programme
 from equigrid.solvers.bilevel.branching import branch
 from equigrid.solvers.bilevel.mpec import FEASIBLE, MPEC
 from equigrid.solvers.bilevel.smooth import Smooth, minimise, minimise_reduced, respond
-from equigrid.solvers.mcp import Indices, Mask, Vector
-from equigrid.solvers.programme import Programme
 
 log = logging.getLogger("equigrid")
 

@@ -8,8 +8,8 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import lsqr
 
-from equigrid.solvers.mcp import Indices, Mask, Vector
-from equigrid.solvers.programme import Programme
+from equigrid.arrays import Indices, Mask, Vector
+from equigrid.solvers.backends.programme import Programme
 
 FEASIBLE = 1e-8
 """The largest violation, in natural units, of a point that counts as feasible."""

@@ -12,8 +12,8 @@ from scipy.linalg import qr
 from scipy.optimize import Bounds, minimize
 from scipy.sparse.linalg import splu
 
+from equigrid.arrays import Indices, Mask, Vector
 from equigrid.solvers.bilevel.mpec import Rows
-from equigrid.solvers.mcp import Indices, Mask, Vector
 from equigrid.solvers.settings import checkpoint
 
 _UNDEFINED = 1e10

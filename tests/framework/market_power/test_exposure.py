@@ -150,6 +150,6 @@ def test_a_price_in_a_condition_of_its_own_is_refused():
 
 def test_validate_counts_a_contract_that_the_conditions_leave_out(monkeypatch):
     """At 30 and 30, selling 10 more earns 40 × 20 + 5 × 20, against 30 × 30 − 5 × 20."""
-    monkeypatch.setattr("equigrid.framework.declaring.conduct.exposures", lambda *_: {})
+    monkeypatch.setattr("equigrid.framework.declaring.markups.exposures", lambda *_: {})
     validation = duopoly(as_a_transfer).validate(methods=["mcp"])
     assert validation.best_responses["gain"]["hedged a"] == approx(100)

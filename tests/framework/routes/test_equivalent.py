@@ -106,11 +106,11 @@ def test_asymmetric_conjectures_name_the_whole_cycle():
         ]
 
     problem = compiled(nonnegative(conditions, [0] * 4))
-    clash, matrix = find_qp(problem), problem.mcp.matrix
-    assert (clash.kind, sorted(clash.unknowns)) == ("cycle", [0, 1, 2, 3])
-    steps = zip(clash.unknowns, np.roll(clash.unknowns, -1), strict=True)
+    obstacle, matrix = find_qp(problem), problem.mcp.matrix
+    assert (obstacle.kind, sorted(obstacle.unknowns)) == ("cycle", [0, 1, 2, 3])
+    steps = zip(obstacle.unknowns, np.roll(obstacle.unknowns, -1), strict=True)
     assert math.prod(matrix[i, j] / matrix[j, i] for i, j in steps) in (0.5, 2)
-    assert all(words in str(clash) for words in ("no QP in this form", "x[0]", "x[3]", "0.25"))
+    assert all(words in str(obstacle) for words in ("no QP in this form", "x[0]", "x[3]", "0.25"))
 
 
 def test_a_markup_on_all_sales_for_only_some_plants_has_no_mirror():
@@ -118,9 +118,9 @@ def test_a_markup_on_all_sales_for_only_some_plants_has_no_mirror():
         hydro, wind, price = x
         return [5 + 0.5 * (hydro + wind) - price, 1 + wind - price, hydro + wind - (200 - 2 * price)]
 
-    clash = find_qp(compiled(nonnegative(conditions, [0] * 3)))
-    assert (clash.kind, clash.unknowns) == ("unmirrored", (0, 1))
-    assert '0.5 × "the model, x[1]"' in clash.reason
+    obstacle = find_qp(compiled(nonnegative(conditions, [0] * 3)))
+    assert (obstacle.kind, obstacle.unknowns) == ("unmirrored", (0, 1))
+    assert '0.5 × "the model, x[1]"' in obstacle.reason
 
 
 def test_free_allowances_in_proportion_to_output_have_no_qp_under_a_cap():
@@ -132,9 +132,9 @@ def test_free_allowances_in_proportion_to_output_have_no_qp_under_a_cap():
 
 
 def test_a_nonlinear_term_is_named():
-    clash = find_qp(isoelastic_duopoly().compile())
-    assert clash.kind == "nonlinear"
-    assert all(words in clash.reason for words in ("consumer town, benefit", "**0.333333", "demand"))
+    obstacle = find_qp(isoelastic_duopoly().compile())
+    assert obstacle.kind == "nonlinear"
+    assert all(words in obstacle.reason for words in ("consumer town, benefit", "**0.333333", "demand"))
 
 
 def test_a_nonlinear_term_in_a_rivals_choice_alone_hides_no_qp():

@@ -11,9 +11,9 @@ import equigrid as eg
 from equigrid.framework.routes import complementarity, quadratic
 from equigrid.framework.routes.choice import solve_problem
 from equigrid.framework.routes.disjunctions import add_pairs, solve_disjunctive
-from equigrid.solvers import highs
-from equigrid.solvers.mcp import Answer
-from equigrid.solvers.programme import Optimum
+from equigrid.solvers.backends import highs
+from equigrid.solvers.backends.programme import Optimum
+from equigrid.solvers.mcp.problem import Answer
 from tests.helpers.games import game, murphy, nonnegative
 from tests.helpers.markets import random_market
 from tests.helpers.routes import (

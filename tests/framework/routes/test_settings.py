@@ -14,8 +14,11 @@ from pytest import approx
 import equigrid as eg
 from equigrid.cli import main
 from equigrid.framework.routes import choice, complementarity
-from equigrid.solvers import cores, highs, linear, settings
-from equigrid.solvers.mcp import Answer
+from equigrid.solvers import settings
+from equigrid.solvers.backends import highs
+from equigrid.solvers.linalg import cores
+from equigrid.solvers.linalg import systems as linear
+from equigrid.solvers.mcp.problem import Answer
 from equigrid.sweeps import workers
 
 

@@ -1,0 +1,1 @@
+"""A uniform-price auction of step bids."""

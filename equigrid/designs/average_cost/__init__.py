@@ -1,0 +1,1 @@
+"""Average-cost contracts for industry."""

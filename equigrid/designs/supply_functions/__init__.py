@@ -1,0 +1,1 @@
+"""Competition in affine supply functions."""

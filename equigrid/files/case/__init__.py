@@ -1,0 +1,1 @@
+"""A case as tables and settings, and the model that they describe."""

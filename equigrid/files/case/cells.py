@@ -1,0 +1,229 @@
+"""From the cells of a case to values, and from a fault in a value back to its cell."""
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Collection, Iterable
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from equigrid.errors import InputError, Mistake, suggest
+from equigrid.files.case.case import Case
+from equigrid.files.case.findings import Findings
+from equigrid.files.case.schema import TABLES
+from equigrid.files.text.encoding import as_text, fold
+
+Made = TypeVar("Made")
+
+_SUGGESTIONS = 50
+_NEEDED = {"from": "node at which the line starts", "to": "node at which the line ends"}
+
+
+@dataclass
+class Row:
+    """The cells of a row that are not blank, and their `values`: text, numbers and series.
+
+    A column is `faulty` once a mistake in it is reported.
+    """
+
+    table: str
+    position: int
+    cells: dict[str, Any]
+    values: dict[str, Any] = field(default_factory=dict)
+    faulty: set[str] = field(default_factory=set)
+
+    @property
+    def name(self) -> str:
+        return as_text(self.cells.get("name", ""))
+
+
+class Cells:
+    """Reads the tables of a case. Mistakes go to `found`, each with its file, row and column."""
+
+    def __init__(self, case: Case, found: Findings) -> None:
+        self.case = case
+        self.found = found
+        self._periods = case.tables.get("periods", pd.DataFrame(index=range(1)))
+        self._series: dict[str, Any] = {}
+
+    def file(self, table: str) -> str:
+        return self.case.places.get(table, table)
+
+    def lost(self, table: str) -> bool:
+        """Whether a table could not be read. What refers to it is then given the benefit of the doubt."""
+        return table in self.case.places and table not in self.case.tables
+
+    def place(self, table: str, position: int, column: str | None = None) -> str:
+        """Such as `generators.csv, row 14 (ccgt2), column node`; or the key that changed the cell."""
+        frame, key = self.case.tables[table], TABLES[table].key
+        name = (
+            as_text(frame[key].iloc[position]) if key in frame and pd.notna(frame[key].iloc[position]) else ""
+        )
+        if (change := f"{table}.{name}.{column}") in self.case.changes:
+            return change
+        for change, value in self.case.changes.items():
+            here = change.startswith(f"{table}.") and change.endswith(f".{column}") and column in frame
+            if here and {"*", "?", "[", ":"} & set(change) and frame[column].iloc[position] == value:
+                return f"{change} ({name})"
+        row = frame.index[position] if frame.index.name == "row" else 0 if name else position + 1
+        place = self.file(table) + (f", row {row}" if row else "") + (f" ({name})" if name else "")
+        return f"{place}, column {column}" if column else place
+
+    def fault(self, row: Row, column: str, cause: str, fix: str) -> None:
+        if column not in row.faulty:
+            row.faulty.add(column)
+            self.found.add(self.place(row.table, row.position, column), cause, fix)
+
+    def rows(self, table: str) -> list[Row]:
+        """The rows of a table, with numbers read and series looked up. Labels are left out."""
+        frame, schema = self.case.tables.get(table), TABLES[table]
+        if frame is None or frame.empty:
+            return []
+        absent = self._check_headings(table, frame)
+        columns = [column for column in frame if column in schema.columns or schema.others_numeric]
+        required = [column for column, rule in schema.columns.items() if rule.required]
+        cells, blanks = frame[columns].to_numpy(object).tolist(), frame[columns].isna().to_numpy().tolist()
+        numeric = set(filter(schema.holds_numbers, columns))
+        rows: list[Row] = []
+        seen: dict[str, int] = {}
+        for position, (line, blank) in enumerate(zip(cells, blanks, strict=True)):
+            given = {c: cell for c, cell, b in zip(columns, line, blank, strict=True) if not b and cell != ""}
+            rows.append(row := Row(table, position, given, faulty=set(absent)))
+            for column, cell in given.items():
+                if column not in numeric:
+                    row.values[column] = as_text(cell)
+                else:
+                    row.values[column] = self._spelt(row, column, cell) if isinstance(cell, str) else cell
+            for column in required:
+                if column not in given:
+                    self.fault(row, column, "the cell is blank", f"Give the {_NEEDED.get(column, column)}.")
+                    row.values[column] = math.nan if schema.holds_numbers(column) else "?"
+            if (name := row.name) and (first := seen.setdefault(name, position)) != position:
+                cause = f'the name "{name}" is taken by {self.place(table, first)}'
+                self.fault(row, "name", cause, "Give each row its own name.")
+        return rows
+
+    def refer(self, rows: Iterable[Row], column: str, table: str, known: Collection[str]) -> None:
+        """Check that a column names rows of another table."""
+        for row in rows:
+            if (name := row.values.get(column)) is not None and name not in known and not self.lost(table):
+                cause = f'{table.removesuffix("s")} "{name}" is not in {self.file(table)}'
+                self.fault(row, column, cause, self._suggest(name, known))
+
+    def make(self, row: Row, factory: Callable[..., Made], **values: Any) -> Made | None:
+        """`factory(**values)`, or None if it finds mistakes, which are traced to the row's cells."""
+        try:
+            return factory(**values)
+        except InputError as error:
+            for mistake in error.mistakes:
+                self.trace(row, mistake)
+            return None
+
+    def trace(self, row: Row, mistake: Mistake) -> None:
+        column = mistake.field if mistake.field in TABLES[row.table].columns else None
+        if mistake.field in row.faulty or (row.faulty and column not in row.cells):
+            return
+        place = self.place(row.table, row.position, column)
+        series = self.series_name(cell) if isinstance(cell := row.cells.get(column or ""), str) else None
+        if mistake.period is not None and "periods" in self.case.tables:
+            place = f"{self.place('periods', mistake.period, series)}, used in {place}"
+        self.found.add(place, mistake.cause, mistake.fix)
+
+    def series_name(self, text: str) -> str | None:
+        """The column of the periods that a cell names, whatever its case and spacing if only one fits."""
+        if text in self._periods:
+            return text if text != "period" else None
+        alike = self._alike.get(fold(text), [])
+        return alike[0] if len(alike) == 1 else None
+
+    @cached_property
+    def _alike(self) -> dict[str, list[str]]:
+        alike = defaultdict(list)
+        for column in self._periods.columns.drop("period", errors="ignore"):
+            alike[fold(column)].append(column)
+        return alike
+
+    def series(self, column: str, default: Any = None) -> Any:
+        """A column of the periods as numbers, or NaN if it has a mistake, as a blank with no default is."""
+        if column not in self._series:
+            cells = self._periods[column]
+            blank = pd.isna(values := cells.to_numpy())
+            if values.dtype != float:
+                values = pd.to_numeric(cells, errors="coerce").to_numpy(float, na_value=np.nan)
+            self._report(column, np.isnan(values) & ~blank, "Give a number.")
+            if default is None:
+                self._report(column, blank, "Give a value for every period: 0 is not assumed.")
+            else:
+                values = np.where(blank, default, values)
+            self._series[column] = math.nan if np.isnan(values).any() else values
+        return self._series[column]
+
+    def _report(self, column: str, faulty: np.ndarray, fix: str) -> None:
+        if positions := np.flatnonzero(faulty).tolist():
+            cell = self._periods[column].iloc[positions[0]]
+            cause = "the series has a gap" if pd.isna(cell) else f'"{cell}" is not a number'
+            if len(positions) > 1:
+                cause += f", and likewise in {len(positions) - 1:,} later row{'s' * (len(positions) > 2)}"
+            self.found.add(self.place("periods", positions[0], column), cause, fix)
+
+    def _spelt(self, row: Row, column: str, cell: str) -> Any:
+        """The value of text in a column of numbers: one of the column's words, or the name of a series."""
+        schema = TABLES[row.table]
+        words = schema.columns[column].words if column in schema.columns else ()
+        if cell.lower() in words:
+            return cell.lower()
+        if (series := self.series_name(cell)) is not None:
+            if not isinstance(values := self.series(series), np.ndarray):
+                row.faulty.add(column)
+            elif words:
+                if np.ptp(values):
+                    cause = f'{column} holds for the whole horizon, but the series "{series}" changes'
+                    self.fault(row, column, cause, "Give one number.")
+                return float(values[0])
+            return values
+        if self.lost("periods"):
+            row.faulty.add(column)
+        elif words:
+            self.fault(
+                row, column, f'"{cell}" is not a {column}', f"{suggest(cell, words)} A number will do too."
+            )
+        else:
+            self.fault(row, column, *self._no_number(cell))
+        return math.nan
+
+    def _no_number(self, cell: str) -> tuple[str, str]:
+        series = [column for column in self._periods.columns.tolist() if column != "period"]
+        if not cell[0].isalpha():
+            return f'"{cell}" is not a number', "Give a number with no unit, or a blank for the default."
+        if not series:
+            return f'"{cell}" is not a number', "If it names a series, add that column to periods.csv."
+        cause = f'"{cell}" is neither a number nor a column of {self.file("periods")}'
+        return cause, self._suggest(cell, series)
+
+    def _suggest(self, name: str, known: Iterable[str]) -> str:
+        """Searching for the nearest name is slow, and after so many mistakes the cause is not a slip."""
+        return suggest(name, known) if len(self.found.mistakes) < _SUGGESTIONS else "Add it there."
+
+    def _check_headings(self, table: str, frame: pd.DataFrame) -> set[str]:
+        """Report misspelt columns and required ones that are missing. Gives the columns that are lost so."""
+        schema, present, meant = TABLES[table], set(frame), set()
+        for heading in frame:
+            unknown = heading not in schema.columns and not (
+                schema.others_numeric and heading in self._nodes()
+            )
+            if unknown and (column := schema.misspelling(str(heading), present)):
+                meant.add(column)
+                fix = f'Did you mean "{column}"? To keep it as a label, give it a name less like that.'
+                if str(heading).endswith((")", "]")):
+                    fix = f'Head it "{column}", and give it in MW, MWh, hours, tonnes or shares of 1.'
+                self.found.add(f"{self.file(table)}, column {heading}", "there is no such column", fix)
+        missing = {column for column, rule in schema.columns.items() if rule.required} - present
+        for column in sorted(missing - meant):
+            self.found.add(self.file(table), f'there is no column "{column}"', "Add it.")
+        return missing | (meant - present)
+
+    def _nodes(self) -> set[str]:
+        return set(self.case.tables.get("nodes", {}).get("name", ()))

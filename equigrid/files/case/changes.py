@@ -1,0 +1,210 @@
+"""Scenarios and `--set`: a copy of a case with some settings and cells changed."""
+
+import copy
+from collections.abc import Mapping
+from dataclasses import replace
+from fnmatch import fnmatchcase
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from equigrid.errors import InputError, Mistake, UnknownKey, suggest
+from equigrid.files.case import settings
+from equigrid.files.case.case import Case
+from equigrid.files.case.schema import PLANTS, TABLES
+from equigrid.files.text.encoding import as_text, tidy
+from equigrid.files.text.numerals import number
+from equigrid.framework.analysis.nested import flatten
+
+_SHAPE = "A key is section.key or table.row.column."
+
+
+def changed(case: Case, changes: Mapping[str, Any], scenario: str | None) -> Case:
+    """Apply a scenario and then further changes. All unknown keys are reported together."""
+    if scenario is None and not changes:
+        return case
+    draft = replace(
+        case,
+        settings=copy.deepcopy(case.settings),
+        tables=dict(case.tables),
+        scenario=case.scenario if scenario is None else scenario,
+        changes=dict(case.changes),
+        original=case.original or case,
+    )
+    mistakes: list[Mistake] = []
+    for source, batch in ((f"scenario {scenario}, ", _scenario(case, scenario)), ("", changes)):
+        # Firms come last, so that a firm can be given its plants and its conduct in either order.
+        for key, value in sorted(flatten(batch), key=lambda change: change[0].startswith("firms.")):
+            try:
+                _apply(draft, key.strip(), value)
+            except UnknownKey as error:
+                mistakes += [replace(mistake, place=source + mistake.place) for mistake in error.mistakes]
+    if mistakes:
+        raise UnknownKey(*mistakes)
+    return draft
+
+
+def _scenario(case: Case, name: str | None) -> Mapping[str, Any]:
+    if name is None:
+        return {}
+    if name not in case.scenarios:
+        raise UnknownKey.at(
+            f"scenario {name}", "the case has no such scenario", suggest(name, case.scenarios)
+        )
+    if not isinstance(changes := case.settings["scenarios"][name], Mapping):
+        raise InputError.at(f"scenario {name}", "it is not a section", f"Head it [scenarios.{name}].")
+    return changes
+
+
+def _apply(draft: Case, key: str, value: Any) -> None:
+    if isinstance(value, str):
+        value = _unquote(tidy(value)) or None
+    elif isinstance(value, np.generic):
+        value = value.item()
+    table, _, rest = key.partition(".")
+    value = _set_cells(draft, key, table, rest, value) if table in TABLES else _set_setting(draft, key, value)
+    draft.changes.pop(key, None)
+    draft.changes[key] = value
+
+
+def _set_setting(draft: Case, key: str, value: Any) -> Any:
+    known = settings.fields()
+    if key not in known:
+        rest = key.partition(".")[2]
+        cells = [f"{name}.{rest}" for name in TABLES] if "." in rest else []
+        raise UnknownKey.at(key, "there is no such setting", f"{suggest(key, cells or known)} {_SHAPE}")
+    if key == "format" or key.startswith("files."):
+        raise UnknownKey.at(
+            key, "this says how the files are read, so it cannot change", "Put it in case.toml."
+        )
+    *sections, name = key.split(".")
+    section = draft.settings
+    for part in sections:
+        if not isinstance(section.get(part), dict):
+            section[part] = {}
+        section = section[part]
+    if isinstance(value, str) and known[key].annotation == str | None:
+        value = None if value.lower() == "none" else value
+    elif isinstance(value, str) and known[key].annotation is not str:
+        value = _number_or_text(value)
+    if value is None:
+        section.pop(name, None)
+    else:
+        section[name] = value
+    return value
+
+
+def _set_cells(draft: Case, key: str, table: str, rest: str, value: Any) -> Any:
+    frame = _rows(draft, table)
+    if frame is None:
+        raise UnknownKey.at(key, f"the case has no {table}", suggest(table, draft.tables))
+    row, column = _split(key, table, rest, frame)
+    chosen = _select(key, table, row, frame)
+    numeric = TABLES[table].holds_numbers(column)
+    cell = value = _typed(value, numeric)
+    if isinstance(value, list):
+        cell = _add_series(draft, key, table, value)
+    cells = frame[column].to_numpy(object, copy=True) if column in frame else np.full(len(frame), None)
+    cells[chosen] = cell
+    frame = frame.copy(deep=False)
+    frame[column] = pd.Series(cells, frame.index, dtype=object)
+    if numeric and not any(isinstance(cell, str) for cell in cells):
+        frame[column] = pd.to_numeric(frame[column]).astype(float)
+    draft.tables[table] = frame
+    if column == "firm" and value is not None and "firms" in draft.tables:
+        draft.tables["firms"] = _with_firms(draft.tables["firms"], [value])
+    return value
+
+
+def _rows(draft: Case, table: str) -> pd.DataFrame | None:
+    """The table, with the rows that it only implies: firms that plants name, and periods with no label."""
+    frame = draft.tables.get(table)
+    if table == "periods":
+        frame = pd.DataFrame(index=range(1)) if frame is None else frame
+        return frame if "period" in frame else frame.assign(period=range(1, len(frame) + 1))
+    if table == "firms":
+        implied = []
+        for plants in (draft.tables[name] for name in PLANTS if "name" in draft.tables.get(name, ())):
+            owners = plants["firm"] if "firm" in plants else [None] * len(plants)
+            for name, owner in zip(plants["name"], owners, strict=True):
+                if pd.isna(owner) or frame is None:
+                    implied.append(name if pd.isna(owner) else owner)
+        frame = _with_firms(pd.DataFrame({"name": []}, dtype=object) if frame is None else frame, implied)
+    return frame if frame is not None and "name" in frame else None
+
+
+def _with_firms(firms: pd.DataFrame, names: list[Any]) -> pd.DataFrame:
+    """The firms, and a competitive one for each new name. Rows that no file holds are numbered 0."""
+    known = set(map(as_text, firms.get("name", ())))
+    new = [name for name in dict.fromkeys(map(as_text, filter(pd.notna, names))) if name not in known]
+    added = pd.DataFrame({"name": new}, pd.Index([0] * len(new), name=firms.index.name), dtype=object)
+    return pd.concat([firms, added]) if new else firms
+
+
+def _split(key: str, table: str, rest: str, frame: pd.DataFrame) -> tuple[str, str]:
+    """The row and the column. Either may hold dots, so the longest column that exists decides."""
+    columns = [name for name in (*TABLES[table].columns, *map(str, frame)) if name != TABLES[table].key]
+    splits = [(rest[:at], _unquote(rest[at + 1 :])) for at, mark in enumerate(rest) if mark == "."]
+    if not splits:
+        raise UnknownKey.at(
+            key, "a row or a column is missing", f"Write {table}.ROW.COLUMN, with * for all rows."
+        )
+    for row, heading in splits:
+        if (column := TABLES[table].recognise(heading) or heading) in columns:
+            return _unquote(row), column
+    heading = splits[-1][1]
+    raise UnknownKey.at(
+        key, f'"{heading}" is not a column of {table} that can change', suggest(heading, columns)
+    )
+
+
+def _select(key: str, table: str, row: str, frame: pd.DataFrame) -> np.ndarray:
+    """The rows of that name; or else those that match a pattern, or `column:pattern`."""
+    texts = [as_text(cell) for cell in frame[TABLES[table].key]]
+    column, colon, pattern = row.partition(":")
+    if colon and column in frame and row not in texts:
+        row, texts = pattern, ["" if pd.isna(cell) else as_text(cell) for cell in frame[column]]
+    chosen = [text == row for text in texts] if row in texts else [fnmatchcase(text, row) for text in texts]
+    if not any(chosen):
+        raise UnknownKey.at(key, f'no row of {table} matches "{row}"', suggest(row, filter(None, texts)))
+    return np.array(chosen)
+
+
+def _typed(value: Any, numeric: bool) -> Any:
+    """A value as a cell holds it. A list is a series, or else words."""
+    if value is None:
+        return None
+    if isinstance(value, list | tuple | np.ndarray | pd.Series):
+        if not numeric:
+            return " ".join(map(as_text, value))
+        return [_typed(item if np.isscalar(item) else str(item), True) for item in value]
+    if numeric and isinstance(value, Real) and not isinstance(value, bool):
+        return _number_or_text(str(value)) if isinstance(value, int) else float(value)
+    return _number_or_text(str(value)) if numeric else as_text(value)
+
+
+def _add_series(draft: Case, key: str, table: str, values: list[Any]) -> str:
+    """Keep a list as a column of the periods, named after its key."""
+    periods = _rows(draft, "periods")
+    assert periods is not None
+    if table == "periods" or len(values) != len(periods):
+        cause = f"{len(values)} values are given for {'one cell' if table == 'periods' else 'a series'}"
+        raise InputError.at(
+            key, cause, f"Give one value, or outside periods {len(periods)}: one for each period."
+        )
+    draft.tables["periods"] = periods.assign(**{key: values})
+    return key
+
+
+def _number_or_text(text: str) -> float | str | None:
+    """`1,500` stays text and is refused later, since its comma may be either mark."""
+    if text.lower() == "none":
+        return None
+    value = None if "," in text else number(text)
+    return text if value is None else value
+
+
+def _unquote(text: str) -> str:
+    return text[1:-1] if len(text) > 1 and text[0] == text[-1] and text[0] in "\"'" else text

@@ -1,0 +1,89 @@
+"""Whatever would change PyPSA's optimum, and has no counterpart here, is refused by name."""
+
+from typing import Any
+
+import numpy as np
+
+from equigrid.errors import InputError
+from equigrid.files.case.findings import Findings
+from equigrid.files.formats.pypsa.assets import Assets
+from equigrid.framework.text import listed
+
+_LABELS = {"type", "carrier", "unit", "location", "weight", "terrain_factor"}
+_POWER_FLOW = {"control", "q_set", "v_mag_pu_set", "v_mag_pu_min", "v_mag_pu_max", "v_ang_min", "g", "b"}
+_IN_THE_REACTANCE = {
+    "v_nom",
+    "x",
+    "r",
+    "length",
+    "num_parallel",
+    "model",
+    "tap_ratio",
+    "tap_side",
+    "tap_position",
+}
+_WITH_INVESTMENT_PERIODS = {"build_year", "lifetime"}
+_WITH_COMMITMENT = ("start_up_cost", "shut_down_cost", "stand_by_cost", "min_up_time", "min_down_time")
+_WITH_OTHERS = {"up_time_before", "down_time_before", "p_init", "cyclic_delay", *_WITH_COMMITMENT}
+_NO_EFFECT = _LABELS | _POWER_FLOW | _IN_THE_REACTANCE | _WITH_INVESTMENT_PERIODS | _WITH_OTHERS
+
+_FEATURES = {
+    "committable": "unit commitment",
+    "maintainable": "scheduling maintenance",
+    "bus": "a link with more than two ends",
+    "delay": "a delay in transport",
+    "p_": "a fixed schedule for a store",
+    "sign": "a store in other units",
+}
+_COMPONENTS = {
+    *("Bus", "Carrier", "Generator", "Load", "Line", "Transformer", "Link", "StorageUnit", "Store"),
+    *("GlobalConstraint", "LineType", "TransformerType", "ShuntImpedance", "Shape", "SubNetwork"),
+}
+
+
+def refuse_structure(network: Any, place: str) -> None:
+    """Refuse a network that is more than one year of one scenario, or has nothing in it."""
+    if network.has_scenarios:
+        cause, fix = "stochastic scenarios are not supported", "Give one, from network.get_scenario(name)."
+    elif len(network.investment_periods) > 1:
+        cause, fix = "several investment periods are not supported", "Give the snapshots of one period."
+    elif network.components["Bus"].static.empty:
+        cause, fix = "it has no buses", "Give a network that PyPSA has exported."
+    else:
+        return
+    raise InputError.at(place, cause, fix)
+
+
+def refuse_components(network: Any, place: str, found: Findings) -> None:
+    for kind in sorted(set(network.all_components) - _COMPONENTS):
+        if names := Assets(network, kind, place, found).names:
+            cause = f"a {kind} is not supported"
+            found.add(f"{place}, {kind} {listed(names)}", cause, "Use a Link, or remove it.")
+
+
+def refuse_the_rest(assets: Assets) -> None:
+    """Refuse each input in PyPSA's own table of attributes that is set, was not read, and has an effect.
+
+    An attribute that a later release adds is therefore refused too.
+    """
+    defaults = assets.component.defaults
+    for attribute in defaults.index[defaults["status"].str.startswith("Input")]:
+        idle = (
+            attribute in _NO_EFFECT
+            or attribute.startswith("maintenance_")
+            or attribute.endswith("_per_period")
+        )
+        further_port = attribute[-1].isdigit() and not attribute.startswith("bus")
+        if attribute in assets.static and not (attribute in assets.read or idle or further_port):
+            feature = next(
+                (f for start, f in _FEATURES.items() if attribute.startswith(start)), "an attribute"
+            )
+            assets.refuse(assets.differs(attribute), attribute, feature)
+    for attribute, curves in getattr(assets.component, "piecewise", {}).items():
+        if not curves.empty:
+            assets.refuse(
+                assets.static.index.isin(curves.columns.get_level_values(0)), attribute, "a piecewise curve"
+            )
+    for column in assets.static if assets.kind == "Bus" else ():
+        if str(column).startswith(("nom_min_", "nom_max_")):
+            assets.refuse(np.asarray(assets.static[column].notna()), column, "a limit on capacity by carrier")

@@ -1,0 +1,1 @@
+"""Cases as CSV folders and workbooks."""

@@ -1,0 +1,62 @@
+"""The last step of reading a folder or a workbook: from sheets to a case, or to all of its mistakes."""
+
+from difflib import get_close_matches
+from typing import Any
+
+from equigrid.files.case.build import check
+from equigrid.files.case.case import Case
+from equigrid.files.case.findings import Findings
+from equigrid.files.case.schema import TABLES
+from equigrid.files.formats.sheets.sheet import Sheet
+from equigrid.files.formats.sheets.tabulate import tabulate
+from equigrid.files.text.encoding import fold
+
+_OTHER_NAMES = {
+    **dict.fromkeys(("demand", "demands", "load", "loads"), "consumers"),
+    **dict.fromkeys(("plants", "powerplants", "units", "generation"), "generators"),
+    **dict.fromkeys(("links", "branches", "interconnectors", "transmission"), "lines"),
+    **dict.fromkeys(("batteries", "reservoirs"), "storage"),
+}
+
+
+def match_tables(names: dict[str, str], found: Findings) -> dict[str, str]:
+    """The place of each table, given the name of each place (a file or a sheet).
+
+    A name close to that of a missing table, in spelling or in sense, is a mistake: the table would be lost.
+    """
+    places: dict[str, str] = {}
+    for place, name in names.items():
+        if (table := fold(name)) in TABLES and places.setdefault(table, place) != place:
+            found.add(place, f"{places[table]} holds the {table} too", "Keep one of them.")
+    missing = [table for table in TABLES if table not in places]
+    for place, name in names.items():
+        if fold(name) not in TABLES and (meant := _nearest(fold(name), missing)):
+            found.add(place, "there is no such table", f'Name it "{meant}", or move it elsewhere.')
+    return places
+
+
+def _nearest(name: str, tables: list[str]) -> str | None:
+    if _OTHER_NAMES.get(name) in tables:
+        return _OTHER_NAMES[name]
+    close = get_close_matches(name.removesuffix("csv"), tables, n=1, cutoff=0.8)
+    return close[0] if close and name != "notes" else None
+
+
+def file_option(settings: dict[str, Any], key: str) -> str | None:
+    """A setting of the `files` section, which is needed before the settings can be checked."""
+    section = settings.get("files")
+    value = section.get(key) if isinstance(section, dict) else None
+    return value if isinstance(value, str) else None
+
+
+def assemble(
+    settings: dict[str, Any], sheets: dict[str, Sheet], places: dict[str, str], found: Findings
+) -> Case:
+    """The case. If anything could not be read, the rest is checked too, and all mistakes are raised."""
+    decimal = file_option(settings, "decimal")
+    tables = tabulate(sheets, decimal if decimal in (".", ",") else None, found)
+    case = Case(settings, tables, tuple(found.notes), places)
+    if found.mistakes:
+        check(case, found)
+        found.refuse()
+    return case

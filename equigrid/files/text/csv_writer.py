@@ -1,0 +1,75 @@
+"""Write CSV files in which text stays text, even in a spreadsheet."""
+
+import re
+from collections.abc import Iterator, Mapping
+from itertools import groupby
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import orjson
+import pandas as pd
+
+from equigrid.files.text.encoding import escape
+
+# Spreadsheets in many countries split at semicolons and tabs, which would lay bare a formula after one.
+_NEEDS_QUOTES = re.compile('[,;\t"\n\r]')
+
+
+def write_csv(frame: pd.DataFrame, path: Path, *, index: bool = False) -> None:
+    """Write a table as UTF-8, with every digit of its numbers and a blank for a missing one.
+
+    Text that a spreadsheet would run as a formula gets a leading apostrophe, which our readers remove.
+    """
+    if index:
+        frame = frame.reset_index(allow_duplicates=True)
+    _write(path, frame.columns.tolist(), list(_parts(frame)))
+
+
+def write_by_period(tables: Mapping[Path, pd.DataFrame]) -> None:
+    """Write tables whose index is the column `period`. Labels that they share are spelt once."""
+    labels, spelt = pd.Index([]), list[bytes]()
+    for path, table in tables.items():
+        if not table.index.identical(labels):
+            labels, spelt = table.index, _fields(table.index.tolist())
+        _write(path, ["period", *table.columns.tolist()], [spelt, *_parts(table)])
+
+
+def _write(path: Path, headings: list[Any], parts: list[list[bytes]]) -> None:
+    rows = [b",".join(row) or b'""' for row in zip(*parts, strict=True)]
+    path.write_bytes(b"\n".join([b",".join(_fields(headings)), *rows, b""]))
+
+
+def _parts(frame: pd.DataFrame) -> Iterator[list[bytes]]:
+    """The text of each row, for each run of columns of floats, and for each other column."""
+    floats = [isinstance(kind, np.dtype) and kind.kind == "f" for kind in frame.dtypes.tolist()]
+    for are_floats, run in groupby(range(len(floats)), floats.__getitem__):
+        columns = frame.iloc[:, list(run)]
+        if are_floats and len(frame):
+            yield _numbers(np.add(columns.to_numpy(float), 0.0, order="C"))  # adding 0 turns −0 into 0
+        else:
+            yield from (_fields(cells.tolist()) for _, cells in columns.items())
+
+
+def _numbers(values: np.ndarray) -> list[bytes]:
+    """Each row, with the fewest digits that read back exactly. orjson is far quicker than repr."""
+    text = orjson.dumps(values, option=orjson.OPT_SERIALIZE_NUMPY).replace(b".0,", b",")
+    if np.isnan(values).any():
+        text = text.replace(b"null", b"")
+    rows = [row.removesuffix(b".0") for row in text[2:-2].split(b"],[")]
+    for position in np.flatnonzero(np.isinf(values).any(axis=1)):  # JSON has no infinity
+        rows[position] = b",".join(_fields(values[position].tolist()))
+    return rows
+
+
+def _fields(cells: list[Any]) -> list[bytes]:
+    return [_field(cell).encode() for cell in cells]
+
+
+def _field(cell: Any) -> str:
+    if not isinstance(cell, str) and pd.api.types.is_scalar(cell) and pd.isna(cell):
+        return ""
+    if isinstance(cell, int | float | np.number):
+        return str(cell).removesuffix(".0")
+    text = escape(str(cell))
+    return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text

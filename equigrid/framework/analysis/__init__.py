@@ -1,0 +1,1 @@
+"""Questions about a model beyond one solve: explanations, checks, leaders, targets and other equilibria."""

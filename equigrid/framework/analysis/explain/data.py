@@ -1,0 +1,214 @@
+"""Numbers that remember their names, so that ordinary declarations yield formulas."""
+
+import copy
+import dataclasses
+import operator
+from collections.abc import Callable, Hashable, Sequence
+from typing import Any
+
+import numpy as np
+from pyomo.common.numeric_types import RegisterNumericType
+
+from equigrid.framework.algebra.functions import objects
+from equigrid.framework.analysis.explain.algebra import Kind, Polynomial, Symbol, constant, of
+from equigrid.framework.analysis.explain.items import Items
+from equigrid.framework.analysis.explain.values import Values
+from equigrid.framework.declaring.agent import Agent
+from equigrid.framework.declaring.desk import conduct_parameter
+from equigrid.framework.declaring.market import Market
+from equigrid.framework.declaring.markups import Regimes
+from equigrid.framework.declaring.world import World
+from equigrid.framework.statements.changes import walk
+from equigrid.framework.statements.fields import Checked
+from equigrid.framework.statements.periods import Periods
+
+_MANY = -2
+_ALGEBRA: dict[Any, Callable[[Polynomial, Polynomial], Polynomial]] = {
+    operator.sub: lambda a, b: a + -b,
+    operator.truediv: lambda a, b: a * b ** constant(-1),
+}
+
+
+def _remembering(operation: Any, reflected: bool = False) -> Any:
+    def method(self: "Datum", other: Any) -> Any:
+        if isinstance(other, np.ndarray) and other.ndim == 1:
+            return objects([operation(x, self) if reflected else operation(self, x) for x in other.tolist()])
+        if not isinstance(other, float | int):
+            return NotImplemented
+        left, right = (other, self) if reflected else (self, other)
+        value, periods = operation(float(left), float(right)), (period_of(left), period_of(right))
+        across_time = _MANY in periods or (min(periods) >= 0 and periods[0] != periods[1])
+        if operation is operator.add and across_time:
+            return Datum(value, None, _MANY)
+        return Datum(value, (operation, left, right), max(*periods, -1))
+
+    return method
+
+
+class Datum(float):
+    """A number with its `origin`: a symbol, an operation and its operands, or None for a sum over time."""
+
+    __slots__ = ("origin", "period")
+    __array_priority__ = 1000  # or numpy would take it for a plain float
+    origin: Any
+    period: int
+
+    def __new__(cls, value: float, origin: Any, period: int = -1) -> "Datum":
+        datum = super().__new__(cls, value)
+        datum.origin, datum.period = origin, period
+        return datum
+
+    def __hash__(self) -> int:
+        """Unlike that of 1, or Pyomo would drop a factor such as an efficiency of 1."""
+        return 7 if self == 1 else float.__hash__(self)
+
+    def __neg__(self) -> "Datum":
+        return Datum(-float(self), (operator.mul, -1, self), self.period)
+
+    __add__, __radd__ = _remembering(operator.add), _remembering(operator.add, reflected=True)
+    __sub__, __rsub__ = _remembering(operator.sub), _remembering(operator.sub, reflected=True)
+    __mul__, __rmul__ = _remembering(operator.mul), _remembering(operator.mul, reflected=True)
+    __pow__, __rpow__ = _remembering(operator.pow), _remembering(operator.pow, reflected=True)
+    __truediv__, __rtruediv__ = _remembering(operator.truediv), _remembering(operator.truediv, reflected=True)
+
+
+RegisterNumericType(Datum)
+
+
+def period_of(number: float) -> int:
+    """The period that a number belongs to; negative for none."""
+    return getattr(number, "period", -1)
+
+
+def formula_of(number: float) -> Polynomial:
+    """A number in terms of the symbols that it was computed from."""
+    if not isinstance(number, Datum) or number.origin is None:
+        return constant(number)
+    if isinstance(number.origin, Symbol):
+        return of(number.origin)
+    operation, left, right = number.origin
+    try:
+        return _ALGEBRA.get(operation, operation)(formula_of(left), formula_of(right))
+    except RecursionError:  # the sum of a long series
+        return constant(number)
+
+
+class SymbolicWorld(World):
+    """A world whose hours and whose agents' fields are symbols, but for the agents of the `plain` classes."""
+
+    def __init__(self, agents: Sequence[Agent], horizon: Periods, plain: set[type]) -> None:
+        self.items, self.plain = Items(agents), plain
+        self.values = Values(self.items, len(horizon))
+        holders = [holder for agent in agents for holder in walk(agent)]
+        # A field that is 1 for every item, such as an efficiency that nobody has given, is left out.
+        self._in_use = {(h.kind, name) for h in holders for name, v in vars(h).items() if not _is_one(v)}
+        super().__init__(
+            [agent if type(agent) in plain else self._renamed(agent) for agent in agents], horizon
+        )
+        self.symbols = {
+            name: self._of_hours(name, getattr(horizon, name))
+            for name in ("duration", "weight", "hours", "years")
+        }
+        self.series_names = {
+            name for h in holders for name, v in vars(h).items() if isinstance(v, np.ndarray)
+        }
+
+    def data(self, holder: Any) -> Any:
+        return super().data(holder) if self._speaks_plainly else _Data(holder, len(self.periods))
+
+    def named(self, name: str, values: Any, at: Hashable = None, own: bool = True) -> Any:
+        if self._speaks_plainly or not all(isinstance(value, float) for value in np.ravel(values).tolist()):
+            return values
+        items = self.items.of_agent(self.declarer) * own + self.items.of_place(at)
+        self.series_names |= {name} if np.ndim(values) else set()
+        self.values.shared |= set() if own else {name}
+        return self._datum(Symbol(Kind.DATUM, name, items=items), values)
+
+    def _datum(self, symbol: Symbol, values: Any) -> Any:
+        if np.ndim(values) == 0:
+            return Datum(values, self.values.enter(symbol, float(values)))
+        numbers = np.array(values, dtype=float)
+        if len(numbers) != self.values.count:  # a list by something other than the period
+            return values
+        symbol = self.values.enter(symbol, numbers)
+        return objects(
+            [Datum(value, symbol._replace(period=t), t) for t, value in enumerate(numbers.tolist())]
+        )
+
+    def _of_hours(self, name: str, values: Any) -> Any:
+        """Hours that are the same in all periods have no index, and so can cancel."""
+        symbol = Symbol(Kind.HOURS, name)
+        if np.ptp(values) or not np.ndim(values):
+            return self._datum(symbol, values)
+        return objects([self._datum(symbol, values[0])] * len(values))
+
+    @property
+    def _speaks_plainly(self) -> bool:
+        return type(self.agents.get(self.declarer)) in self.plain
+
+    def _hours(self, name: str) -> Any:
+        return super()._hours(name) if self._speaks_plainly else self.symbols[name]
+
+    def _renamed(self, value: Any) -> Any:
+        if isinstance(value, tuple | list) and any(isinstance(item, Checked) for item in value):
+            return tuple(map(self._renamed, value))
+        if not isinstance(value, Checked) or not dataclasses.is_dataclass(value):
+            return value
+        twin, items, aliases = copy.copy(value), self.items.of_holder(value), {}
+        for field in sorted(dataclasses.fields(value), key=lambda field: not field.init):
+            given = getattr(value, field.name)
+            if not field.init and id(given) in aliases:
+                renamed = aliases[id(given)]
+            elif (value.kind, field.name) not in self._in_use and field.default == 1:
+                renamed = given
+            elif _is_numeric(given, field):
+                # Every market has these, and no index to tell them apart.
+                is_markets = (
+                    isinstance(value, Market) and not items and field.name in ("floor", "ceiling", "quota")
+                )
+                name = f"{value.name}_{field.name}" if is_markets else field.name
+                renamed = aliases[id(given)] = self._datum(Symbol(Kind.DATUM, name, items=items), given)
+            else:
+                renamed = self._renamed(given)
+                if field.name == "conduct" and (conduct := conduct_parameter(given)) is not None:
+                    self.values.enter(Symbol(Kind.DATUM, "conduct", items=items), conduct)
+            object.__setattr__(twin, field.name, renamed)
+        return twin
+
+
+def declare_in_symbols(
+    agents: Sequence[Agent], horizon: Periods, regimes: Regimes | None = None
+) -> SymbolicWorld:
+    """An agent whose arithmetic cannot carry symbols is heard again, with plain numbers."""
+    plain: set[type] = set()
+    while True:
+        world = SymbolicWorld(agents, horizon, plain)
+        try:
+            world.registry.declare_all(regimes)
+        except Exception:
+            everyone = {type(None), *map(type, agents)}
+            if plain == everyone:
+                raise
+            failed = {type(world.agents.get(owner)) for owner in world.registry.failed[:1]}
+            plain = plain | failed if failed - plain else everyone
+        else:
+            return world
+
+
+def _is_one(value: Any) -> bool:
+    return isinstance(value, float) and value == 1
+
+
+def _is_numeric(value: Any, field: dataclasses.Field[Any]) -> bool:
+    if isinstance(value, np.ndarray | list | tuple):
+        return len(value) > 0 and all(isinstance(item, float) for item in np.asarray(value, dtype=object)[:1])
+    return isinstance(value, float) or (type(value) is int and "float" in str(field.type))
+
+
+class _Data:
+    def __init__(self, holder: Any, count: int) -> None:
+        self._holder, self._count = holder, count
+
+    def __getattr__(self, field: str) -> Any:
+        value = getattr(self._holder, field)
+        return value if value is None or np.ndim(value) else objects([value] * self._count)

@@ -1,0 +1,234 @@
+"""The order of an explanation: each kind of agent's problem and conditions, then markets, then the QP."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from equigrid.errors import InputError, suggest
+from equigrid.framework.analysis.explain.algebra import Kind, Polynomial, constant, of
+from equigrid.framework.analysis.explain.items import names_of
+from equigrid.framework.analysis.explain.lines import Writer, symbol_of
+from equigrid.framework.analysis.explain.merging import Line
+from equigrid.framework.analysis.explain.programme import objective_of
+from equigrid.framework.analysis.explain.values import Case
+from equigrid.framework.declaring.agent import Agent
+from equigrid.framework.declaring.market import Market
+from equigrid.framework.deriving.reading import Role
+from equigrid.framework.routes.equivalent import find_qp
+from equigrid.framework.routes.obstacles import Obstacle
+from equigrid.framework.text import listed
+
+_ZERO = constant(0)
+_PAYOFF = (Role.OBJECTIVE, Role.TRANSFER, Role.TRADE, Role.MARKUP)
+
+
+@dataclass(frozen=True)
+class Equation:
+    """Formulas with the words and relations between them, such as `(0, "≤", x, "⟂", F, "≥", 0)`."""
+
+    tokens: tuple[Polynomial | str, ...]
+    scope: str = ""
+    number: int | None = None
+
+
+@dataclass(frozen=True)
+class Heading:
+    text: str
+    level: int = 1
+
+
+Block = Heading | Equation | str
+
+
+@dataclass
+class Document:
+    """Collects the blocks, and numbers the conditions."""
+
+    writer: Writer
+    blocks: list[Block] = field(default_factory=list)
+    numbers: defaultdict[int, list[int]] = field(default_factory=lambda: defaultdict(list))
+    count: int = 0
+
+    def compose(self, only: str | None) -> list[Block]:
+        world, rows = self.writer.world, self.writer.rows
+        members: defaultdict[str, list[int]] = defaultdict(list)
+        for number, (_, positions) in enumerate(rows.members):
+            members[rows.problem.family_at(positions[0]).owner].append(number)
+        payoffs: defaultdict[str, list[int]] = defaultdict(list)
+        for entry in rows.problem.entries:
+            payoffs[entry.owner] += entry.rows if entry.role in _PAYOFF else ()
+        groups: defaultdict[tuple[bool, str], list[Agent]] = defaultdict(list)
+        for agent in _chosen(list(world.agents.values()), only):
+            is_market = isinstance(agent, Market)
+            groups[is_market, f"{agent.name.rpartition(' ')[2]} market" if is_market else agent.kind].append(
+                agent
+            )
+        for (is_market, kind), agents in sorted(groups.items(), key=lambda group: group[0][0]):
+            indexed = world.items.of_agent(agents[0].label)
+            named = f": {listed([agent.name for agent in agents])}" if indexed else ""
+            self.blocks.append(Heading(kind.capitalize() + named))
+            families = self.writer.families([number for agent in agents for number in members[agent.label]])
+            families.sort(key=lambda lines: symbol_of(lines[0]).kind)
+            if not is_market:
+                self._problem([(agent.label, payoffs[agent.label]) for agent in agents], families)
+            if {agent.label for agent in agents} & {s.owner for s in world.statements if s.breaks_ties}:
+                self.blocks.append("Where the others are indifferent, their decisions go in its favour.")
+            self._conditions(families, heading=not is_market)
+        if only is None:
+            self._programme()
+        return self.blocks
+
+    def _problem(self, payoffs: list[tuple[str, list[int]]], families: list[list[Line]]) -> None:
+        writer, players = self.writer, [(owner, rows) for owner, rows in payoffs if rows]
+        if not players:
+            return
+        self.blocks.append(Heading("Problem", 2))
+        own = [
+            Line(
+                _ZERO,
+                {"body": writer.rows.payoff(rows)},
+                [Case(i, np.zeros(1, np.intp), writer.letters(owner))],
+            )
+            for i, (owner, rows) in enumerate(players)
+        ]
+        for aim in (aims := writer.general(own, [owner for owner, _ in players])):
+            names = [writer.world.agents[players[i][0]].name for i in aim.members]
+            self.blocks.append(
+                Equation(("maximise", aim.parts["body"]), _for(names, aim, aims) * (len(aims) > 1))
+            )
+        for lines in families:
+            is_constraint = symbol_of(lines[0]).kind == Kind.MULTIPLIER
+            decided = [line for line in lines if line.decided]
+            for line in (those := lines if is_constraint else _reduced(decided, ("lower", "upper", "fixed"))):
+                tokens = _constraint(line) if is_constraint else _within_limits(line)
+                self.blocks.append(Equation(tokens, self._scope(line, those, _members(lines))))
+
+    def _conditions(self, families: list[list[Line]], heading: bool) -> None:
+        self.blocks += [Heading("Conditions", 2)] * (heading and bool(families))
+        for lines in families:
+            rents = _reduced([line for line in lines if {"lower", "upper"} <= line.parts.keys()], ("upper",))
+            moving = [line for line in lines if "fixed" not in line.parts]
+            for those, state, whole in ((lines, _complementarity, lines), (rents, _upper_bound, moving)):
+                everyone = _members(whole)
+                for line in those:
+                    self.count += 1
+                    self.blocks.append(Equation(state(line), self._scope(line, those, everyone), self.count))
+                    for member in line.members:
+                        self.numbers[member].append(self.count)
+
+    def _scope(self, line: Line, variants: list[Line], everyone: set[int]) -> str:
+        symbol, items, rows = symbol_of(line), self.writer.world.items, self.writer.rows
+        indices = [*symbol.index, *["t"] * (bool(symbol.time) and not line.when)]
+        scope = [f"∀ {', '.join(indices)}"] * bool(indices) + [f"t = {line.when}"] * bool(line.when)
+        if symbol.time and not line.when:
+            periods = np.concatenate([rows.period[rows.members[member][1]] for member in line.members])
+            if len(lacking := np.setdiff1d(np.arange(rows.timeline.count), periods)):
+                scope.append(f"none in period {names_of(rows.timeline.names(lacking))}")
+        if set(line.members) != everyone:
+            names = ["/".join(str(items.all[i].key) for i in rows.members[m][0].items) for m in line.members]
+            general = [variant for variant in variants if not variant.when]
+            scope.append(_for(names, line, general if _members(general) == everyone else []))
+        return "; ".join(scope)
+
+    def _programme(self) -> None:
+        self.blocks.append(Heading("The equivalent QP"))
+        if isinstance(qp := find_qp(self.writer.problem), Obstacle):
+            self.blocks += str(qp).splitlines()
+            return
+        member = self.writer.rows.member
+        rows = sorted({number for m in set(member[qp.multipliers].tolist()) for number in self.numbers[m]})
+        self.blocks.append(Equation(("maximise", objective_of(self.writer, qp))))
+        listed = ", ".join(f"({number})" for number in rows)
+        self.blocks.append(
+            "subject to the bounds on the variables"
+            + f", and to the right-hand sides of {listed}, with their left-hand sides as multipliers."
+            * bool(rows)
+        )
+        if len(qp.floored) + len(qp.capped):
+            self.blocks.append(
+                "Where a price has a floor or ceiling other than 0, its row is missed at that price."
+            )
+        if len(qp.copies):
+            self.blocks.append(
+                "Where a row holds multipliers y, as −Ry, variables v take their place, at a cost of ½·vᵀRv."
+            )
+
+
+def _members(lines: list[Line]) -> set[int]:
+    return {member for line in lines for member in line.members}
+
+
+def _for(names: Sequence[object], line: Line, variants: list[Line]) -> str:
+    """Whom a line is for. The commonest of some `variants` that cover everyone need not list many."""
+    commonest = max(variants, key=lambda variant: len(variant.cases), default=None)
+    return "for the rest" if line is commonest and len(names) > 5 else f"for {names_of(names)}"
+
+
+def _reduced(lines: list[Line], names: Sequence[str]) -> list[Line]:
+    """The variants of some parts of a family's lines, where they still differ."""
+    usual: dict[int, Any] = {}
+    variants: dict[Any, Line] = {}
+    for line in lines:
+        parts = {name: part for name, part in line.parts.items() if name in names}
+        if not line.when:
+            usual |= dict.fromkeys(line.members, parts)
+        if cases := [case for case in line.cases if not line.when or usual.get(case.member) != parts]:
+            variant = variants.setdefault((line.when, *parts.items()), replace(line, parts=parts, cases=[]))
+            variant.cases.extend(cases)
+    return list(variants.values())
+
+
+def _within_limits(line: Line) -> tuple[Polynomial | str, ...]:
+    if "fixed" in line.parts:
+        return line.unknown, "=", line.parts["fixed"]
+    lower = (line.parts["lower"], "≤") if "lower" in line.parts else ()
+    upper = ("≤", line.parts["upper"]) if "upper" in line.parts else ()
+    return (*lower, line.unknown, *upper) if lower or upper else (line.unknown, "free")
+
+
+def _constraint(line: Line) -> tuple[Polynomial | str, ...]:
+    terms = line.parts["body"].terms
+    uses = Polynomial(tuple(term for term in terms if term[1] < 0))
+    relation = "≤" if "lower" in line.parts else "="
+    return -uses, relation, Polynomial(tuple(term for term in terms if term[1] > 0)), ":", line.unknown
+
+
+def _complementarity(line: Line) -> tuple[Polynomial | str, ...]:
+    """As papers print it: an upper bound beside a lower one gets a multiplier, and a condition of its own."""
+    parts, z = line.parts, line.unknown
+    if "fixed" in parts:
+        return z, "=", parts["fixed"]
+    if "lower" in parts:
+        return (
+            parts["lower"],
+            "≤",
+            z,
+            "⟂",
+            parts["body"] + (_rent(line) if "upper" in parts else _ZERO),
+            "≥",
+            _ZERO,
+        )
+    if "upper" in parts:
+        return parts["upper"], "≥", z, "⟂", parts["body"], "≤", _ZERO
+    return z, "free", "⟂", parts["body"], "=", _ZERO
+
+
+def _upper_bound(line: Line) -> tuple[Polynomial | str, ...]:
+    return _ZERO, "≤", _rent(line), "⟂", line.parts["upper"] + -line.unknown, "≥", _ZERO
+
+
+def _rent(line: Line) -> Polynomial:
+    symbol = symbol_of(line)
+    return of(symbol._replace(kind=Kind.MULTIPLIER, name=f"{symbol.name}.upper"))
+
+
+def _chosen(agents: list[Agent], only: str | None) -> list[Agent]:
+    chosen = [agent for agent in agents if only in (None, agent.label, str(agent.name))]
+    if not chosen:
+        raise InputError.at(
+            "agent", f'none is called "{only}"', suggest(only, [agent.name for agent in agents])
+        )
+    return chosen

@@ -1,0 +1,145 @@
+"""One line for each family of conditions, however many periods and items it has."""
+
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from equigrid.arrays import Mask
+from equigrid.framework.analysis.explain.algebra import Polynomial, Symbol, constant, of
+from equigrid.framework.analysis.explain.data import SymbolicWorld, formula_of
+from equigrid.framework.analysis.explain.indices import with_indices
+from equigrid.framework.analysis.explain.items import names_of
+from equigrid.framework.analysis.explain.merging import Line, merged
+from equigrid.framework.analysis.explain.rows import Rows
+from equigrid.framework.analysis.explain.values import Case
+from equigrid.framework.declaring.market import Market
+from equigrid.framework.deriving.kkt import NOBODY
+from equigrid.framework.pyomo_compat import stated_bounds
+
+_MOST_VARIANTS = 10
+
+
+class Writer:
+    """Writes each member's lines with its items named, and then those of its family with indices."""
+
+    def __init__(self, world: SymbolicWorld) -> None:
+        self.world, self.rows, self.values = world, Rows(world), world.values
+        self.problem, self.timeline = self.rows.problem, self.rows.timeline
+        self._forms: dict[int, list[Line]] = {}
+
+    def families(self, members: Sequence[int]) -> list[list[Line]]:
+        """The lines of these members, family by family: the general ones, then those for some periods."""
+        families: defaultdict[Polynomial, list[Line]] = defaultdict(list)
+        for member in members:
+            usual, *others = self.forms(member)
+            families[usual.unknown] += [
+                usual,
+                *(
+                    replace(line, when=names_of(self.timeline.names(line.cases[0].periods)))
+                    for line in others
+                ),
+            ]
+        return [
+            self.general(lines, [self.owner(line.members[0]) for line in lines])
+            for lines in families.values()
+        ]
+
+    def general(self, lines: Sequence[Line], owners: Sequence[str]) -> list[Line]:
+        """As few lines with indices as say the same as these."""
+        speakers = [None if isinstance(self.world.agents.get(owner), Market) else owner for owner in owners]
+        by_time: defaultdict[str, list[Line]] = defaultdict(list)
+        for line in with_indices(lines, speakers, self.values):
+            by_time[line.when].append(line)
+        variants = [line for those in by_time.values() for line in merged(those, self.values, _MOST_VARIANTS)]
+        usual = {member: line.parts for line in variants if not line.when for member in line.members}
+        return [
+            line for line in variants if not line.when or any(usual[m] != line.parts for m in line.members)
+        ]
+
+    def owner(self, member: int) -> str:
+        return self.problem.family_at(self.rows.members[member][1][0]).owner
+
+    def letters(self, owner: str, bound: tuple[int, ...] = ()) -> dict[str, int]:
+        """A letter for each of the `bound` items in order, and for their owner if it is not among them."""
+        letters: dict[str, int] = {}
+        for item in (*bound, *(agent for agent in self.world.items.of_agent(owner) if agent not in bound)):
+            letter = self.world.items.letter(item)
+            letters[letter + "′" * sum(known[0] == letter for known in letters)] = item
+        return letters
+
+    def forms(self, member: int) -> list[Line]:
+        """The member's commonest line, and then those of the periods in which that is not true."""
+        if member not in self._forms:
+            self._forms[member] = self._write(member)
+        return self._forms[member]
+
+    def _write(self, member: int) -> list[Line]:
+        (symbol, positions), mcp = self.rows.members[member], self.problem.mcp
+        positions = positions[np.argsort(self.rows.period[positions])]
+        periods, letters = self.rows.period[positions], self.letters(self.owner(member), symbol.items)
+        case, fixed = (
+            Case(member, periods, letters),
+            bool((mcp.lower[positions] == mcp.upper[positions]).all()),
+        )
+        name = of(
+            symbol._replace(
+                items=(), index=tuple(letters)[: len(symbol.items)], time="t" * int(periods[0] >= 0)
+            )
+        )
+        decided = self.problem.game.decider[positions] != NOBODY
+        targets = (
+            {"fixed": mcp.upper[positions]}
+            if fixed
+            else {
+                "lower": mcp.lower[positions],
+                "upper": mcp.upper[positions],
+                "body": self.rows.hourly[positions],
+            }
+        )
+
+        def write(period: int) -> Line:
+            place = int(np.searchsorted(periods, period))
+            return Line(name, self._parts(int(positions[place]), fixed), [case], decided=bool(decided[place]))
+
+        def fits(line: Line) -> Mask:
+            true = decided == line.decided
+            for part, target in targets.items():
+                true &= (
+                    self.values.matches(line.parts[part], case, target)
+                    if part in line.parts
+                    else np.isinf(target)
+                )
+            return true
+
+        if periods[0] < 0:
+            own = self.rows.own_period(int(positions[0]))
+            return [replace(write(-1), cases=[Case(member, np.array([max(own, 0)]), letters)])]
+        return self.timeline.forms(periods, write, fits)
+
+    def _parts(self, unknown: int, fixed: bool) -> dict[str, Polynomial]:
+        family, period = self.problem.family_at(unknown), int(self.rows.period[unknown])
+        lower = upper = None
+        if family.kind != "multiplier":
+            (lower,), (upper,) = stated_bounds([family.component[family.keys[unknown - family.span.start]]])
+        limits = {"lower": (self.problem.mcp.lower, lower), "upper": (self.problem.mcp.upper, upper)}
+        parts = {
+            name: self.timeline.spell(_bound(values[unknown], stated), period)
+            for name, (values, stated) in limits.items()
+            if math.isfinite(values[unknown])
+        }
+        return {"fixed": parts["upper"]} if fixed else parts | {"body": self.rows.condition(unknown)}
+
+
+def _bound(value: float, stated: Any) -> Polynomial:
+    return formula_of(stated) if isinstance(stated, float) and stated == value != 0 else constant(value)
+
+
+def symbol_of(line: Line) -> Symbol:
+    """The line's unknown."""
+    ((((symbol, _),), _),) = line.unknown.terms
+    assert isinstance(symbol, Symbol)
+    return symbol

@@ -1,0 +1,249 @@
+"""The compiler's rows as algebra, by the rule of `kkt`, for any one unknown."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial, reduce
+from itertools import pairwise
+from operator import add, mul
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from equigrid.arrays import Vector
+from equigrid.framework.algebra.formula import Evaluator, Formula, arguments, derivative
+from equigrid.framework.algebra.functions import Terms
+from equigrid.framework.algebra.rows import ONE, AffineRows
+from equigrid.framework.analysis.explain.algebra import Kind, Polynomial, Symbol, call, constant, of, total
+from equigrid.framework.analysis.explain.data import SymbolicWorld, formula_of, period_of
+from equigrid.framework.analysis.explain.time import Piece, Timeline
+from equigrid.framework.deriving.compile import Assembly
+from equigrid.framework.deriving.kkt import EVERYBODY, NOBODY
+from equigrid.framework.deriving.problem import Columns
+
+_KINDS = {"variable": Kind.VARIABLE, "price": Kind.PRICE, "multiplier": Kind.MULTIPLIER}
+_MANY = 10
+
+
+class _Matrix:
+    """Affine rows whose coefficients are still the agents' own numbers, by row and by column."""
+
+    def __init__(self, rows: AffineRows, columns: Columns) -> None:
+        row, ids, coefficients = rows.entries()
+        self.constants = [0.0] * rows.count
+        for number, value in zip(row[ids == ONE].tolist(), coefficients[ids == ONE].tolist(), strict=True):
+            self.constants[number] = value
+        self.row, self.column = row[ids != ONE], columns(ids[ids != ONE])
+        self.coefficients = coefficients[ids != ONE].tolist()
+        self.ends = np.searchsorted(self.row, np.arange(rows.count + 1)).tolist()
+        self._order = np.argsort(self.column, kind="stable")
+        self._sorted = self.column[self._order]
+
+    def in_row(self, row: int) -> range:
+        return range(self.ends[row], self.ends[row + 1])
+
+    def in_column(self, column: int) -> list[int]:
+        first, last = np.searchsorted(self._sorted, [column, column + 1])
+        return list(self._order[first:last].tolist())
+
+
+class _Term(NamedTuple):
+    """coefficient × shape(inputs) in a row; and at the random point, the shape's value and its slopes."""
+
+    shape: Formula
+    row: int
+    coefficient: float
+    inputs: list[int]
+    value: float
+    slopes: dict[int, float]
+
+
+class Rows:
+    """`members` lists each unknown, periods aside, as its symbol and its position in each period.
+
+    `hourly` holds the compiled conditions at a random point, in the units in which they are printed.
+    """
+
+    def __init__(self, world: SymbolicWorld) -> None:
+        assembly = Assembly(world.statements, world.horizon, literal=True)
+        self.problem, self.timeline = assembly.problem(), Timeline(world.values, world.series_names)
+        self._weight, z = world.symbols["weight"], np.random.default_rng(0).uniform(0.5, 1, self.problem.size)
+        self._affine = _Matrix(assembly.reader.rows, self.problem.columns)
+        self._inputs = _Matrix(assembly.reader.inputs, self.problem.columns)
+        self._terms_in_row: defaultdict[int, list[_Term]] = defaultdict(list)
+        self._term_of_input: dict[int, _Term] = {}
+        self._by_partner = np.argsort(self.problem.game.partner, kind="stable")
+        self._partners = self.problem.game.partner[self._by_partner]
+        self.period = np.full(self.problem.size + 1, -1)
+        self.member = np.zeros(self.problem.size, dtype=np.intp)
+        self.members: list[tuple[Symbol, Any]] = []
+        for family in self.problem.families:
+            self._enrol(family, world, z)
+        hours = np.concatenate([family.weight for family in self.problem.families])
+        stated = self.problem.among("variable") & (self.problem.game.decider == NOBODY)
+        self._z, self._worths = z.tolist(), np.append(z * hours, 1)[self.problem.game.partner].tolist()
+        with np.errstate(all="ignore"):
+            self.hourly = self.problem.mcp.function(z) / np.where(stated, 1, hours)
+            inputs = self.problem.game.functions.inputs(z)
+            for terms in assembly.reader.terms():
+                self._add_terms(terms, Evaluator(list(inputs[terms.inputs.T])))
+
+    def _add_terms(self, terms: Terms, evaluate: Evaluator) -> None:
+        shape, moving = terms.formula, sorted(arguments(terms.formula))
+        formulas = (shape, *(derivative(shape, argument) for argument in moving))
+        numbers = (np.broadcast_to(evaluate(formula), len(terms.row)).tolist() for formula in formulas)
+        columns = terms.row.tolist(), terms.coefficient, terms.inputs.tolist(), *numbers
+        for row, coefficient, inputs, value, *slopes in zip(*columns, strict=True):
+            term = _Term(shape, row, coefficient, inputs, value, dict(zip(moving, slopes, strict=True)))
+            self._terms_in_row[row].append(term)
+            self._term_of_input |= dict.fromkeys(inputs, term)
+
+    def _enrol(self, family: Any, world: SymbolicWorld, z: Vector) -> None:
+        keys = [() if key is None else key if isinstance(key, tuple) else (key,) for key in family.keys]
+        heads: dict[tuple[Any, ...], int] = {}
+        which = np.array([heads.setdefault(key[:-1] if family.periods else key, len(heads)) for key in keys])
+        self.period[family.span] = family.period if family.periods else -1
+        self.member[family.span] = len(self.members) + which
+        name, items = world.items.of_family(family, list(heads))
+        order, ends = np.argsort(which, kind="stable"), np.cumsum([0, *np.bincount(which)])
+        for own, (first, last) in zip(items, pairwise(ends), strict=True):
+            positions, series = family.span.start + order[first:last], np.full(self.timeline.count, np.nan)
+            series[self.period[positions]] = z[positions]
+            values = series if family.periods else float(series[-1])
+            symbol = Symbol(_KINDS[family.kind], name, items=own)
+            self.members.append((world.values.enter(symbol, values), positions))
+
+    def symbol(self, unknown: int) -> Symbol:
+        return self.members[self.member[unknown]][0]._replace(period=int(self.period[unknown]))
+
+    def hours(self, period: int) -> Polynomial:
+        """The weight of a period, or 1 for none."""
+        return constant(1) if period < 0 else formula_of(self._weight[period])
+
+    def condition(self, unknown: int) -> Polynomial:
+        """F, per hour if the unknown belongs to a period and not to a stated condition."""
+        pieces, period = self._pieces(unknown), int(self.period[unknown])
+        if period < 0 and (own := self.own_period(unknown)) >= 0:
+            return self.timeline.spell(total(piece.formula() for piece in pieces), own, "t′")
+        return self.timeline.fold(pieces, period)
+
+    def own_period(self, unknown: int) -> int:
+        """For one of many timeless unknowns that each concern a period or two, the last of those; or −1."""
+        if len(self.problem.family_at(unknown)) < max(self.timeline.count - 1, _MANY):
+            return -1
+        periods = {piece.period for piece in self._pieces(unknown)} - {-1}
+        return max(periods) if 0 < len(periods) < min(3, self.timeline.count) else -1
+
+    def payoff(self, rows: list[int]) -> Polynomial:
+        """Σ y·g over some functions."""
+        pieces = [
+            Piece(max(period, int(self.period[self.problem.game.partner[row]])), value, formula)
+            for row in rows
+            for period, value, formula in _times(
+                self._function(row), self._worths[row], partial(self._worth, row)
+            )
+        ]
+        return self.timeline.fold(pieces, -1)
+
+    def _pieces(self, unknown: int) -> list[Piece]:
+        first, last = np.searchsorted(self._partners, [unknown, unknown + 1])
+        pieces = [piece for row in self._by_partner[first:last].tolist() for piece in self._function(row)]
+        game, period = self.problem.game, int(self.period[unknown])
+        # An exposure's condition holds its player's slopes in the prices, as a decision's does in itself.
+        slopes = game.exposures[:2, game.exposures[2] == unknown].T.tolist()
+        for player, variable in (
+            slopes if game.decider[unknown] == NOBODY else [(game.decider[unknown], unknown)]
+        ):
+            hours = 1 if period < 0 else float(self._weight[period])
+            pieces += _times(
+                self._pulls(variable, player), -1 / hours, lambda: -(self.hours(period) ** constant(-1))
+            )
+        return pieces
+
+    def _worth(self, row: int) -> Polynomial:
+        partner = int(self.problem.game.partner[row])
+        if partner == self.problem.size:
+            return constant(1)
+        return of(self.symbol(partner)) * self.hours(self.period[partner])
+
+    def _function(self, row: int) -> Iterator[Piece]:
+        yield from self._entries(self._affine, row)
+        for term in self._terms_in_row.get(row, ()):
+            value = float(term.coefficient) * term.value
+            yield Piece(self._period_of(term), value, partial(self._term, term.shape, term))
+
+    def _period_of(self, term: _Term) -> int:
+        inputs = (list(self._entries(self._inputs, row)) for row in term.inputs)
+        periods = (piece.period for pieces in inputs if not self._spans_time(pieces) for piece in pieces)
+        return max(*periods, period_of(term.coefficient), -1)
+
+    def _pulls(self, unknown: int, player: int) -> Iterator[Piece]:
+        """y·∂g/∂z for each function of the player that mentions the unknown."""
+        game, slopes = self.problem.game, list[tuple[int, Piece]]()
+        for k in self._affine.in_column(unknown):
+            number = self._affine.coefficients[k]
+            slopes.append(
+                (
+                    int(self._affine.row[k]),
+                    Piece(period_of(number), float(number), partial(formula_of, number)),
+                )
+            )
+        for k in self._inputs.in_column(unknown):
+            term, number = self._term_of_input[int(self._inputs.row[k])], self._inputs.coefficients[k]
+            if (argument := term.inputs.index(self._inputs.row[k])) in term.slopes:
+                value = float(term.coefficient) * float(number) * term.slopes[argument]
+                formula = partial(self._term, derivative(term.shape, argument), term, number)
+                slopes.append(
+                    (term.row, Piece(max(self._period_of(term), period_of(number)), value, formula))
+                )
+        for row, slope in slopes:
+            if game.player[row] in (player, EVERYBODY if game.decider[unknown] == player else player):
+                slope = slope._replace(period=max(int(self.period[game.partner[row]]), slope.period))
+                yield from _times([slope], self._worths[row], partial(self._worth, row))
+
+    def _entries(self, matrix: _Matrix, row: int) -> Iterator[Piece]:
+        def entry(k: int) -> Polynomial:
+            return formula_of(matrix.coefficients[k]) * of(self.symbol(matrix.column[k]))
+
+        if number := matrix.constants[row]:
+            yield Piece(max(period_of(number), -1), float(number), partial(formula_of, number))
+        for k in matrix.in_row(row):
+            number, column = matrix.coefficients[k], matrix.column[k]
+            period = max(int(self.period[column]), period_of(number))
+            yield Piece(period, float(number) * self._z[column], partial(entry, k))
+
+    def _spans_time(self, pieces: list[Piece]) -> bool:
+        """Whether the pieces add up many periods. With only two, a difference between them does not."""
+        periods = {piece.period for piece in pieces} - {-1}
+        if len(periods) == self.timeline.count == 2:
+            return len({piece.value > 0 for piece in pieces if piece.period >= 0}) == 1
+        return len(periods) > min(8, max(2, self.timeline.count - 1))
+
+    def _input(self, row: int) -> Polynomial:
+        if self._spans_time(pieces := list(self._entries(self._inputs, row))):
+            return call("()", self.timeline.fold(pieces, -1, "τ"))
+        return total(piece.formula() for piece in pieces)
+
+    def _term(self, shape: Formula, term: _Term, factor: float = 1) -> Polynomial:
+        def spell(f: Formula) -> Polynomial:
+            if f.operation in ("argument", "constant"):
+                return self._input(term.inputs[f.operands[0]])
+            if f.operation == "number":
+                return constant(f.operands[0])
+            operands = [spell(operand) for operand in f.operands]
+            if f.operation == "*":  # a constant keeps its bracket, so that it can cancel
+                pairs = zip(f.operands, operands, strict=True)
+                operands = [
+                    spelt.bracketed() if part.operation == "constant" else spelt for part, spelt in pairs
+                ]
+            arithmetic: Any = {"+": add, "*": mul, "**": pow}.get(f.operation)
+            return reduce(arithmetic, operands) if arithmetic else call(f.operation, *operands)
+
+        return formula_of(term.coefficient) * formula_of(factor) * spell(shape)
+
+
+def _times(pieces: Iterable[Piece], value: float, factor: Callable[[], Polynomial]) -> Iterator[Piece]:
+    def product(formula: Callable[[], Polynomial]) -> Polynomial:
+        scale = factor()
+        return total(scale * Polynomial((term,)) for term in formula().terms)
+
+    return (Piece(piece.period, value * piece.value, partial(product, piece.formula)) for piece in pieces)

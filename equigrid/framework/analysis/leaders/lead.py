@@ -1,0 +1,199 @@
+"""The leader of an `Equilibrium`: one of its agents, a choice of its parameters, or both."""
+
+import time
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import fields, replace
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from equigrid.arrays import Vector
+from equigrid.errors import InputError, NoEquilibrium, NotApplicable, suggest
+from equigrid.framework.analysis.leaders.answer import certified, require_same
+from equigrid.framework.analysis.leaders.formulation import Layout, Stage
+from equigrid.framework.analysis.leaders.linearity import doubt_of_linearity
+from equigrid.framework.analysis.leaders.objective import LeaderObjective
+from equigrid.framework.analysis.leaders.optimality import optimise
+from equigrid.framework.analysis.leaders.parameters import probes, rebuilt, straightened
+from equigrid.framework.analysis.leaders.result import LeaderSolution
+from equigrid.framework.analysis.leaders.sampling import Sampled
+from equigrid.framework.declaring.market import Market
+from equigrid.framework.declaring.markups import Regimes
+from equigrid.framework.declaring.world import World
+from equigrid.framework.deriving.compile import compile_problem
+from equigrid.framework.deriving.problem import Problem
+from equigrid.framework.market_power.search import Round, is_kinked, judge
+from equigrid.framework.results.reporting import make_solution
+from equigrid.framework.routes.choice import solve_problem
+from equigrid.framework.statements.statement import Trade
+from equigrid.solvers.bilevel.mpec import Rows
+
+if TYPE_CHECKING:
+    from equigrid.framework.equilibrium import Equilibrium
+
+_MOST_REGIMES = 4
+
+
+def lead(model: "Equilibrium", aim: LeaderObjective, method: str, time_limit: float | None) -> LeaderSolution:
+    """The leader's optimum. Strategic followers must face the slopes that hold there, which may
+    take retries."""
+    aim = replace(aim, leader=_label(model, aim.leader))
+    for _ in range(_MOST_REGIMES):
+        try:
+            return _lead(model, aim, method, time_limit)
+        except _OtherSlopes as found:
+            aim = replace(aim, regimes=found.args[0])
+    cause = "The leader's best point keeps crossing a kink of the demand that strategic followers face"
+    raise NotApplicable(f"{cause}. Narrow its choices to one side of the kink, or sweep over them.")
+
+
+class _OtherSlopes(Exception):
+    """Other buyers respond at the leader's best point than were assumed. The argument gives their regimes."""
+
+
+def _lead(
+    model: "Equilibrium", aim: LeaderObjective, method: str, time_limit: float | None
+) -> LeaderSolution:
+    """Optimise, and then compile the model afresh at the leader's choice and certify its followers there."""
+    began, ranges = time.perf_counter(), aim.ranges
+    for ends in ranges.T:
+        _changed(model, aim, ends)
+    values = probes(ranges) if aim.choose else np.zeros((1, 0))
+    stages = [_stage(_changed(model, aim, each), aim)[1] for each in values]
+    first = stages[0]
+    for stage in stages:
+        _require_one_shape(first.problem, stage.problem, aim)
+    layout = Layout(stages, ranges)
+    mpec, doubt = layout.formulate(first), ""
+    start = layout.point(first.problem, first.problem.start, values[0])
+
+    def rows_at(parameters: Vector) -> Rows:
+        stage = _stage(_changed(model, aim, parameters), aim)[1]
+        _require_one_shape(first.problem, stage.problem, aim)
+        return layout.formulate(stage).rows
+
+    def warm_start() -> Vector:
+        for stage, parameters in zip(stages, values, strict=True):
+            with suppress(NoEquilibrium):
+                return layout.point(stage.problem, solve_problem(stage.problem, "mcp").answer.z, parameters)
+        return start
+
+    def respond(parameters: Vector) -> Vector | None:
+        problem = _stage(_changed(model, aim, parameters), aim)[1].problem
+        with suppress(NoEquilibrium, NotApplicable):
+            _require_one_shape(first.problem, problem, aim)
+            return layout.point(problem, solve_problem(problem, "mcp").answer.z, parameters)
+        return None
+
+    def guess(seconds: float) -> Iterator[Vector]:
+        """The optimum if the rows are as straight as they look."""
+        with suppress(NoEquilibrium):
+            yield from [optimise(straight, start, warm_start, "auto", seconds).x] if straight else ()
+
+    if aim.choose:
+        straight = straightened([mpec, *map(layout.formulate, stages[1:])], ranges, start)
+        doubt = f"the conditions or the objective are not linear in {' and '.join(aim.choose)}"
+        if straight:
+            doubt = doubt_of_linearity(
+                model, aim, values[0], partial(_declared, leader=aim.leader, regimes=aim.regimes)
+            )
+        mpec = rebuilt(mpec, ranges, rows_at) if doubt or not straight else straight
+    built = time.perf_counter()
+    optimum = optimise(
+        mpec, start, warm_start, method, time_limit, Sampled(doubt, ranges, respond, guess) if doubt else None
+    )
+    chosen = _at_ends(layout.parameters(optimum.x), ranges)
+    model = _changed(model, aim, chosen)
+    world, last = _stage(model, aim)
+    expected = layout.unknowns(first, optimum.x)
+    z = last.problem.carried(expected, first.problem)
+    followers = last.followers(z)
+    found = certified(followers, z, optimum.method)
+    judged, regimes = judge(Round(world, followers, found))
+    if regimes is not None:
+        raise _OtherSlopes(regimes)
+    found = judged.found
+    optimum = optimum.given(found.certificate, method, is_kinked(world, followers))
+
+    x = optimum.x.copy()
+    x[: layout.kept.sum()] = first.problem.carried(found.answer.z, last.problem, expected)[layout.kept]
+    require_same(mpec, optimum.x, x)
+    solution = make_solution(
+        world, followers, found, name=model.name, currency=model.currency, origin=model.origin
+    )
+    details: dict[str, Any] = {field.name: getattr(solution, field.name) for field in fields(solution)} | {
+        "notes": (optimum.verdict, *solution.notes),
+        "seconds": {"build": built - began, "solve": time.perf_counter() - built},
+        "shadow_prices": solution.shadow_prices | ({aim.leader: {}} if aim.leader else {}),
+        "chosen": dict(zip(aim.choose, chosen.tolist(), strict=True)),
+    }
+    best = LeaderSolution(**details, objective=aim.sign * mpec.objective(x), optimality=optimum.optimality)
+    size = 1 + abs(best.objective) + np.nan_to_num(abs(mpec.rows.jacobian(x)[:1]) @ np.abs(x), posinf=0)[0]
+    aim.confirm(best, best.objective, size)
+    return best
+
+
+def _label(model: "Equilibrium", name: str | None) -> str | None:
+    """The label of the agent with this name or label. An investor that shares a plant's name comes second."""
+    if name is None:
+        return None
+    agents = [agent for agent in model.agents if not isinstance(agent, Market)]
+    given = model.agents[: len(model.parts)]
+    found = [agent for agent in agents if name in (agent.name, agent.label)]
+    found = [agent for agent in found if any(agent is each for each in given)] or found
+    if len(found) != 1:
+        fix = suggest(name, [agent.label for agent in found] or [agent.name for agent in agents])
+        raise InputError.at("the leader", f'{len(found) or "no"} agents are called "{name}"', fix)
+    return found[0].label
+
+
+def _changed(model: "Equilibrium", aim: LeaderObjective, parameters: Vector) -> "Equilibrium":
+    changes = dict(zip(aim.choose, parameters.tolist(), strict=True))
+    return model.with_changes(changes) if changes else model
+
+
+class _LedWorld(World):
+    """A leader sees the true response, so it needs no conduct. Having moved, it responds to no price."""
+
+    def __init__(self, model: "Equilibrium", leader: str | None) -> None:
+        super().__init__(model.agents, model.periods)
+        self.leader = leader
+
+    def book(self, trade: Trade) -> None:
+        super().book(replace(trade, conduct=0.0, responsive=False) if trade.trader == self.leader else trade)
+
+
+def _declared(model: "Equilibrium", leader: str | None, regimes: Regimes | None = None) -> World:
+    world = _LedWorld(model, leader)
+    world.registry.declare_all(regimes)
+    for statement in world.statements:
+        if statement.owner == leader:
+            statement.markups.clear()
+            statement.positions.clear()
+    return world
+
+
+def _stage(model: "Equilibrium", aim: LeaderObjective) -> tuple[World, Stage]:
+    world = _declared(model, aim.leader, aim.regimes)
+    problem = compile_problem(world.statements, model.periods)
+    stage = Stage(problem, aim.leader, partial(aim.goal, world), (problem.mcp.lower, problem.mcp.upper))
+    if not (aim.choose or stage.leading.any()):
+        raise InputError.at(
+            str(aim.leader), "it has no variables to lead with", "Name an agent that optimises."
+        )
+    return world, stage
+
+
+def _require_one_shape(one: Problem, other: Problem, aim: LeaderObjective) -> None:
+    shapes = [[(f.owner, f.name, len(f)) for f in problem.families] for problem in (one, other)]
+    if shapes[0] != shapes[1]:
+        cause = f"The model has other variables or constraints at some values of {', '.join(aim.choose)}"
+        raise NotApplicable(f"{cause}. Narrow the range, as for a ramp that stops binding at 1.")
+
+
+def _at_ends(parameters: Vector, ranges: Vector) -> Vector:
+    low, high = ranges.T
+    near = 1e-11 * (high - low)
+    return np.where(parameters < low + near, low, np.where(parameters > high - near, high, parameters))

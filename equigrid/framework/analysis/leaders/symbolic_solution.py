@@ -1,0 +1,251 @@
+"""A solution that is not known yet: the same figures and tables, as expressions of the unknowns.
+
+The agents report on symbols as they would on numbers, so a leader's objective is written like any function
+of a solution, and can still be differentiated.
+"""
+
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Sequence
+from contextlib import suppress
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pyomo.common.errors import PyomoException
+from pyomo.core.base.var import ScalarVar
+from pyomo.core.expr import identify_variables
+
+from equigrid.errors import InputError
+from equigrid.framework.algebra.functions import objects
+from equigrid.framework.algebra.reader import Reader
+from equigrid.framework.analysis.leaders.formulation import PAYOFF, Symbols
+from equigrid.framework.analysis.leaders.result import LeaderSolution
+from equigrid.framework.declaring.agent import Agent
+from equigrid.framework.declaring.market import Market
+from equigrid.framework.declaring.payers import ABROAD, paying_agent
+from equigrid.framework.declaring.world import World
+from equigrid.framework.deriving.family import Family
+from equigrid.framework.deriving.problem import Problem
+from equigrid.framework.deriving.reading import Entry, Role
+from equigrid.framework.proof.certificate import Certificate
+from equigrid.framework.results.outcome import Outcome
+from equigrid.solvers.mcp.problem import Answer
+
+NOT_SYMBOLIC = (PyomoException, TypeError, ValueError)
+"""What is raised when an expression is compared, rounded or taken for a number."""
+
+
+class Prospect(LeaderSolution):
+    """Reads like a solution, and holds Pyomo expressions."""
+
+    def __getattr__(self, name: str) -> Any:
+        figure = vars(self).get("figures", {}).get(name)
+        if not isinstance(figure, dict) or name in self.tables:
+            return super().__getattr__(name)
+        if any(isinstance(value, dict) for value in figure.values()):
+            return _Table.from_dict(figure, orient="index", dtype=object)
+        return _Column(objects(list(figure.values())), index=list(figure))
+
+
+class _Gap(ScalarVar):
+    """What an agent would have reported, had it not needed numbers. Its `doc` is the agent's label."""
+
+
+def refuse_gaps(what: str, expressions: Sequence[Any]) -> None:
+    """Refuse a leader's objective or constraints if they read something that was left unreported."""
+    for variable in (v for expression in expressions for v in identify_variables(expression)):
+        if isinstance(variable, _Gap):
+            cause = f"it reads a figure that {variable.doc} does not report as a smooth expression"
+            raise InputError.at(f"the leader's {what}", cause, 'Use variables, as in s["firm"]["x"].')
+
+
+def prospect(world: World, symbols: Symbols, keys: Sequence[str], agents: Sequence[Agent] = ()) -> Prospect:
+    """A report that needs numbers is cut short, and leaves gaps. `agents` may report for the world's own."""
+    outcome, problem = _SymbolicOutcome(world, symbols), symbols.problem
+    for agent in sorted(agents or world.agents.values(), key=lambda agent: not isinstance(agent, Market)):
+        outcome.declare_all(agent)
+    _report_welfare(outcome)
+    named: dict[str, Any] = {
+        kind: {label: {} for label in world.agents} for kind in ("values", "shadow_prices")
+    }
+    for family in problem.families:
+        holder = named["shadow_prices" if family.kind == "multiplier" else "values"]
+        holder[family.owner][family.name] = outcome.labelled(family)
+    return Prospect(
+        "unknown",
+        "",
+        problem.size,
+        Certificate(np.inf, np.inf),
+        world.horizon,
+        tables=outcome.tables(),
+        figures=outcome.figures,
+        records=outcome.records(),
+        chosen=dict(zip(keys, symbols.parameters, strict=True)),
+        **named,
+    )
+
+
+def _report_welfare(outcome: "_SymbolicOutcome") -> None:
+    """As for a solution. Payments cancel in the total, so it is the sum of the objectives, less abroad's."""
+    symbols, problem, total = outcome.symbols, outcome.problem, 0.0
+    agents, issued = outcome.world.agents, defaultdict[str, Any](float)
+    payers = {entry.owner for entry in problem.entries if entry.role is Role.TRANSFER}
+    for label, agent in sorted(agents.items(), key=lambda item: not isinstance(item[1], Market)):
+        surplus = symbols.money(label, *PAYOFF) + issued.get(label, 0.0)
+        total += symbols.money(label, Role.OBJECTIVE)
+        if isinstance(agent, Market):
+            limited = agent.floor is not None or agent.ceiling is not None
+            trades = outcome.trades(agent.name) if limited else ()
+            support = sum((symbols.amount(entry) for entry, _ in trades), 0.0)
+            if issuer := paying_agent(agent.issuer, agents, label):
+                issued[issuer.label] += surplus - support
+            else:
+                outcome.add("welfare", agent.issuer, amount=surplus - support)
+        elif agent.sector or label in problem.players or label in payers or label in issued:
+            signs = [e.source.sign for e in problem.entries if e.owner == label and e.role is Role.TRADE]
+            sector = agent.sector or ("consumers" if max(signs, default=1) < 0 else "producers")
+            outcome.record("agents", label, kind=agent.kind, sector=sector)
+            outcome.add("welfare", sector, amount=surplus)
+            if sector == "producers":
+                outcome.add("profit", agent.account, amount=surplus)
+    for entry in problem.entries:
+        if entry.role is Role.TRANSFER and not entry.source.between_agents:
+            outcome.add("welfare", entry.source.payer, amount=-symbols.amount(entry))
+    welfare = outcome.section("welfare")
+    welfare["total"] = total - welfare.pop(ABROAD, 0.0)
+    abroad = (label for label, agent in outcome.world.agents.items() if agent.sector == ABROAD)
+    welfare["import_cost"] = outcome.figures["import_cost"] = sum(
+        symbols.money(a, Role.TRADE) for a in abroad
+    )
+
+
+class _Rehearsal(Outcome):
+    """Lists the figures and columns that are reported, each as a way to enter another value in its place."""
+
+    def __init__(self, world: World, problem: Problem, answer: Answer) -> None:
+        super().__init__(world, problem, answer)
+        self.entries: list[Callable[[Outcome, Any], None]] = []
+
+    def add(self, *path: Any, amount: Any) -> None:
+        super().add(*path, amount=amount)
+        self.entries.append(lambda outcome, value: outcome.add(*path, amount=value))
+
+    def tabulate(self, table: str, item: Hashable = None, values: Any = None, kind: str = "") -> None:
+        super().tabulate(table, item, values, kind)
+        if values is not None:
+            self.entries.append(lambda outcome, value: outcome.tabulate(table, item, value, kind))
+
+
+class _SymbolicOutcome(Outcome):
+    def __init__(self, world: World, symbols: Symbols) -> None:
+        super().__init__(world, symbols.problem, Answer(symbols.problem.start, np.inf))
+        self.symbols = symbols
+        self.columns: defaultdict[str, dict[Hashable, Any]] = defaultdict(dict)
+        self._count = 0
+
+    def declare_all(self, agent: Agent) -> None:
+        """Let an agent report. If it stops short, a report on numbers shows what is missing."""
+        block, self._count = self.world.declared[agent.label].block, 0
+        try:
+            agent.report(block, self)
+        except NOT_SYMBOLIC:
+            gap, rehearsal = _Gap(doc=agent.label), self._rehearsal
+            gap.construct()
+            rehearsal.entries.clear()
+            with suppress(*NOT_SYMBOLIC), np.errstate(all="ignore"):
+                self.world.agents[agent.label].report(block, rehearsal)
+            for enter in rehearsal.entries[self._count :]:
+                enter(self, gap)
+
+    @cached_property
+    def _rehearsal(self) -> "_Rehearsal":
+        return _Rehearsal(self.world, self.problem, self.answer)
+
+    def value(self, expression: Any) -> Any:
+        indexed = getattr(expression, "is_indexed", bool)()
+        several = indexed or isinstance(expression, Sequence | np.ndarray)
+        reader = Reader()
+        reader.append_each(
+            list(expression.values() if indexed else expression) if several else [expression], 1.0
+        )
+        values = reader.functions(self.problem.columns, self.problem.size).expressions(self.symbols.z)
+        return objects(values) if several else values[0]
+
+    def labelled(self, family: Family) -> Any:
+        places = family.labelled(np.arange(1, len(family) + 1, dtype=float))
+        values = objects([0.0, *self.symbols.z[family.span]])[np.asarray(places, dtype=np.intp)]
+        if isinstance(places, pd.DataFrame):
+            return _Table(values, places.index, places.columns)
+        return _Column(values, places.index) if isinstance(places, pd.Series) else values
+
+    def shadow_price(self, constraint: Any) -> Any:
+        family = self.problem.family_of(constraint)
+        return 0.0 if family is None else self.labelled(family)
+
+    def total(self, rate: Any) -> Any:
+        return (self.world.weight * self._by_period(rate)).sum()
+
+    def trades(self, market: str) -> list[tuple[Entry, Any]]:
+        return [(entry, self.symbols.levels[entry.span]) for entry, _ in super().trades(market)]
+
+    def add(self, *path: Any, amount: Any) -> None:
+        section = self.section(*path[:-1])
+        section[path[-1]] = section.get(path[-1], 0.0) + amount
+        self._count += 1
+
+    def tabulate(self, table: str, item: Hashable = None, values: Any = None, kind: str = "") -> None:
+        columns = self.columns[table]
+        if values is not None:
+            columns[self.free_name(table, item, kind)] = self._by_period(values)
+            self._count += 1
+
+    def column_names(self, table: str) -> Any:
+        return self.columns[table].keys()
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        return {name: _Table(columns, self.world.horizon.labels) for name, columns in self.columns.items()}
+
+    def _by_period(self, values: Any) -> Any:
+        return objects(self.world.by_period(values.item() if getattr(values, "ndim", 1) == 0 else values))
+
+
+class _Column(pd.Series):
+    """pandas would turn a mean into a float, and a comparison into True or False."""
+
+    @property
+    def _constructor(self) -> type:
+        return _Column
+
+    @property
+    def _constructor_expanddim(self) -> type:
+        return _Table
+
+    def mean(self) -> Any:
+        return self.sum() / len(self)
+
+    def __le__(self, other: Any) -> list[Any]:
+        return [gap <= 0 for gap in self - other]
+
+    def __ge__(self, other: Any) -> list[Any]:
+        return [gap >= 0 for gap in self - other]
+
+
+class _Table(pd.DataFrame):
+    @property
+    def _constructor(self) -> type:
+        return _Table
+
+    _constructor_sliced = _Column
+
+    def sum(self, axis: int = 0) -> _Column:
+        return _Column(self.to_numpy(object).sum(axis=axis), self.axes[1 - axis])
+
+    def mean(self, axis: int = 0) -> _Column:
+        return self.sum(axis) / self.shape[axis]
+
+    def __le__(self, other: Any) -> list[Any]:
+        return [gap <= 0 for gap in np.ravel(self - other)]
+
+    def __ge__(self, other: Any) -> list[Any]:
+        return [gap >= 0 for gap in np.ravel(self - other)]

@@ -1,0 +1,169 @@
+"""What each player would gain by deviating alone, from its own problem and not from the derived conditions.
+
+The others' decisions stay as they are, and so do the prices that a player takes. Where it is strategic, the
+demand side is cleared again after its change. A gain is the difference between two payoffs, both feasible.
+"""
+
+import logging
+import time
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import pandas as pd
+import scipy.sparse as sp
+
+from equigrid.arrays import Indices, Mask, Vector
+from equigrid.framework.algebra.calculus import Calculus, composed
+from equigrid.framework.algebra.functions import Affine, Functions
+from equigrid.framework.deriving.kkt import EVERYBODY, NOBODY
+from equigrid.framework.deriving.problem import Problem
+from equigrid.framework.deriving.reading import Role
+from equigrid.framework.market_power.areas import Area
+from equigrid.framework.market_power.bound import MeritOrder
+from equigrid.framework.market_power.clearing import NotCleared
+from equigrid.framework.market_power.demand import demands
+from equigrid.framework.market_power.demand_side import DemandSide
+from equigrid.framework.market_power.deviations import best_response
+from equigrid.framework.proof.deviation import (
+    Deviation,
+    beyond_convex_qp,
+    natural_units,
+    search_widely,
+    solve_convex,
+)
+from equigrid.framework.proof.ledger import Ledger
+
+log = logging.getLogger("equigrid")
+
+_BATCH = 300
+"""Small players' problems go to HiGHS side by side, until they have this many variables."""
+
+_REACH, _FAR = 30, 1e4
+"""A variable moves by at most this many times its size, unless its bounds are less than far apart."""
+
+
+def best_responses(problem: Problem, z: Vector, seconds: float, areas: Sequence[Area] = ()) -> pd.DataFrame:
+    """By player: its `gain` in money; the `gap`, which is that relative to its turnover; and the `method`.
+
+    `areas` are those with strategic traders. Where a player could not be checked in the time, both are NaN
+    and `method` says why.
+    """
+    players, rows = _Players(problem, z), {}
+    for name, gain, method in _strategic_responses(areas, z, seconds):
+        player = problem.players.index(name)
+        rows[player] = gain, gain / players.stake[player], method
+    for group in players.groups(apart=list(rows)):
+        log.info("Finding the best response of %s", problem.players[group[0]])
+        deviation, losses = players.deviation(group)
+        search = solve_convex if players.is_convex_qp[group[0]] else search_widely
+        with np.errstate(all="ignore"):
+            step, method = search(deviation, time.monotonic() + seconds)
+        gains = np.full(len(group), np.nan) if step is None else losses(0 * step) - losses(step)
+        for player, gain in zip(group.tolist(), np.maximum(gains, 0).tolist(), strict=True):
+            rows[player] = gain, gain / players.stake[player], method
+    index = pd.Index([problem.players[player] for player in sorted(rows)], name="agent")
+    return pd.DataFrame([rows[player] for player in sorted(rows)], index, ["gain", "gap", "method"])
+
+
+def _strategic_responses(
+    areas: Sequence[Area], z: Vector, seconds: float
+) -> Iterator[tuple[str, float, str]]:
+    """Each strategic trader, its gain and the method. The demand curves are measured, and not read."""
+    side = DemandSide(demands(areas, z))
+    with np.errstate(all="ignore"):
+        orders = [MeritOrder(trader) for trader in side.traders()]
+    try:
+        curve = side.traced(orders) if orders else None
+    except NotCleared:
+        curve = None
+    for order in orders:
+        log.info("Finding the best response of %s", name := order.trader.name)
+        if curve is None:
+            yield name, np.nan, "not checked: the demand side could not be cleared again"
+            continue
+        everywhere, deadline = np.ones(len(order.least), dtype=bool), time.monotonic() + seconds
+        response = best_response(side, order, curve, everywhere, thorough=True, deadline=deadline)
+        if response.failure and not response.jumps:
+            yield name, np.nan, f"not checked: {response.failure}"
+        else:
+            bids = all(position.bids for position, _ in order.trader.positions)
+            against = "against its rivals' supply functions" if bids else "with demand cleared again"
+            yield name, sum(jump.gain for jump in response.jumps), f"{response.method}, {against}"
+
+
+class _Players:
+    """Every function of the game, as its own player sees it: as a function of that player's step from z."""
+
+    def __init__(self, problem: Problem, z: Vector) -> None:
+        self.problem, self.z = problem, z
+        game, count = problem.game, len(problem.players)
+        self.decider = np.where(problem.mcp.lower < problem.mcp.upper, game.decider, NOBODY)
+        self.constraint, self.equal, markup = np.zeros((3, len(game.partner)), dtype=bool)
+        for entry in problem.entries:
+            markup[entry.span] = entry.role is Role.MARKUP
+            if entry.role is Role.CONSTRAINT:
+                self.constraint[entry.span], self.equal[entry.span] = True, entry.equal
+
+        affine, inputs, terms = game.functions.affine, game.functions.inputs, game.functions.terms
+        player_of_input = np.full(len(inputs.constant), NOBODY)
+        for each in terms:
+            player_of_input[each.inputs] = game.player[each.row][:, None]
+        self.functions = Functions(
+            Affine(game.own_part(affine.matrix, game.player), affine(z)),
+            Affine(game.own_part(inputs.matrix, player_of_input), inputs(z)),
+            terms,
+        )
+        self.pays = ~self.constraint & ~markup & (game.player >= 0)
+        self.loss = -game.multipliers(z) * self.pays
+        calculus, still = Calculus(self.functions), np.zeros(problem.size)
+        with np.errstate(all="ignore"):
+            beyond = beyond_convex_qp(self.functions, self.constraint, calculus.hessian(still, self.loss))
+        self.is_convex_qp = ~self._among_players(beyond)
+        self.shares = self._among_players(self._mentioned(game.player == EVERYBODY))
+        turnover = np.bincount(game.player[self.pays], np.abs(Ledger(problem, z).money[self.pays]), count)
+        self.stake = 1 + np.maximum(turnover, turnover.sum() / max(count, 1) / 1000)
+        self.unit, self.size = natural_units(problem, z)
+
+    def groups(self, apart: list[int]) -> Iterator[Indices]:
+        """The players who have a choice, but for those `apart`: alone, or in batches of small and simple
+        ones."""
+        sizes = np.bincount(self.decider[self.decider != NOBODY], minlength=len(self.shares))
+        sizes[apart] = 0
+        simple = self.is_convex_qp & ~self.shares & (sizes < _BATCH / 10)
+        yield from np.flatnonzero(~simple & (sizes > 0))[:, None]
+        if len(small := np.flatnonzero(simple & (sizes > 0))):
+            yield from np.split(small, np.flatnonzero(np.diff(sizes[small].cumsum() // _BATCH)) + 1)
+
+    def deviation(self, group: Indices) -> tuple[Deviation, Functions]:
+        """The problem of the group's players side by side, and each one's loss."""
+        player, size = self.problem.game.player, self.problem.size
+        columns = np.flatnonzero(np.isin(self.decider, group))
+        places = np.arange(len(columns))
+        unit = self.unit[columns]
+        step = Affine(sp.csr_array((unit, (columns, places)), (size, len(columns))), np.zeros(size))
+        own = np.isin(player, group)
+        paying = np.flatnonzero(own & self.pays)
+        binding = np.flatnonzero(self.constraint & (own | (player == EVERYBODY) & self.shares[group[0]]))
+
+        def stated(row_of: Indices, constraints: Indices) -> Functions:
+            """The losses, added up in the row of each player, and then the constraints."""
+            first, count = int(row_of.max()) + 1, len(constraints)
+            rows = np.append(row_of[np.searchsorted(group, player[paying])], first + np.arange(count))
+            entries = np.append(self.loss[paying], np.ones(count)), (rows, np.append(paying, constraints))
+            return composed(sp.csr_array(entries, (first + count, len(player))), self.functions, step)
+
+        here, (lower, upper) = (
+            self.size[columns] / unit,
+            ((end - self.z)[columns] / unit for end in self.problem.limits),
+        )
+        reach = np.where(upper - lower < _FAR, np.inf, _REACH * (1 + here))
+        box = np.clip(lower, -reach, 0), np.clip(upper, 0, reach)
+        money = self.stake[group].sum() / len(columns)
+        deviation = Deviation.scaled(stated(0 * group, binding), money, self.equal[binding], *box, here)
+        return deviation, stated(np.arange(len(group)), binding[:0])
+
+    def _mentioned(self, rows: Mask) -> Mask:
+        return np.bincount(self.functions.incidence()[rows].indices, minlength=self.problem.size) > 0
+
+    def _among_players(self, unknowns: Mask) -> Mask:
+        return np.isin(np.arange(len(self.problem.players)), self.problem.game.decider[unknowns])

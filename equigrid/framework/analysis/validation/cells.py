@@ -1,0 +1,166 @@
+"""What each number in a solution's tables is, in terms of the unknowns.
+
+Agents report numbers, not formulas. So they are asked to report on a point where no two unknowns are equal,
+and each number is then looked up among the unknowns and the trades.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import scipy.sparse as sp
+
+from equigrid.arrays import Indices, Vector
+from equigrid.framework.algebra.functions import Affine
+from equigrid.framework.declaring.market import Market
+from equigrid.framework.declaring.vocabulary import vocabulary_of
+from equigrid.framework.declaring.world import World
+from equigrid.framework.deriving.problem import Problem
+from equigrid.framework.deriving.reading import Role
+from equigrid.framework.results.reporting import make_solution
+from equigrid.framework.results.solution import Solution
+from equigrid.framework.routes.choice import Certified
+from equigrid.solvers.mcp.problem import Answer
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """A result with a column for each of `items`, and a row for each of `periods`, or just one.
+
+    `hours` are the rows' weights. `cells` has a function of the unknowns for each cell, item by item.
+    `attributes` describe the items. A table `of_prices` may be read from multipliers. If it has a `bound`,
+    `lower` or `upper`, it stands for the shadow prices of that bound on the variables in its cells.
+    """
+
+    name: str
+    items: list[Any]
+    periods: pd.Index | None
+    hours: Vector
+    cells: Affine
+    attributes: Mapping[str, Mapping[str, Any]]
+    of_prices: bool = False
+    bound: str = ""
+
+    @property
+    def length(self) -> int:
+        return 1 if self.periods is None else len(self.periods)
+
+    def label(self, cell: int) -> str:
+        item, period = self.items[cell // self.length], cell % self.length
+        when = "" if self.periods is None else f", period {self.periods[period]}"
+        return self.name + ("" if item is None else f"[{item}]") + when
+
+
+class Results:
+    """The tables, figures and variables of a model's solutions, as `Table`s."""
+
+    def __init__(self, world: World, problem: Problem, found: Certified, solution: Solution) -> None:
+        z, self._solution = found.answer.z, solution
+        probe = z + 1e-3 * (1 + np.abs(z)) * np.random.default_rng(0).uniform(0.5, 1, len(z))
+        self.sample = make_solution(world, problem, replace(found, answer=Answer(probe, np.inf)))
+        self.agents, self._problem = world.agents, problem
+        self.vocabulary = vocabulary_of(self.agents.values())
+        self.markets = [label for label, agent in self.agents.items() if isinstance(agent, Market)]
+        self._known = _unknowns_and_trades(problem)
+        sizes = np.abs(values := self._known(probe))
+        self._order, self._signs = np.argsort(sizes, kind="stable"), np.where(values < 0, -1.0, 1.0)
+        self._sorted = sizes[self._order]
+
+    def names(self) -> list[str]:
+        return list(dict.fromkeys([*self.sample.tables, *self.sample.figures]))
+
+    def among(self, names: Iterable[str]) -> list[Table]:
+        """Those of these tables and figures that the model has."""
+        return [self[name] for name in dict.fromkeys(names) if name in self.names()]
+
+    def __getitem__(self, name: str) -> Table:
+        table = self.table(name, (self.sample.figures | self.sample.tables)[name], "price" in name)
+        tables, point = self._solution.tables, self._solution.point
+        shortage = tables.get(self.vocabulary.shortage, 0)
+        if name not in self.vocabulary.rationed or point is None or not np.any(shortage):
+            return table
+        # These show what is served: the unknowns, less what is rationed in the solution.
+        served = tables[name][table.items].to_numpy(float).T.ravel()
+        return replace(table, cells=Affine(table.cells.matrix, served - table.cells.matrix @ point))
+
+    def other_prices(self, tables: Sequence[Table]) -> Iterator[Table]:
+        """The prices of each market that is in none of these tables, and that no agent brought along."""
+        told = {j for table in tables for j in table.cells.matrix.indices.tolist()}
+        brought = {companion.label for agent in self.agents.values() for companion in agent.companions()}
+        for family in self._problem.families:
+            if family.kind == "price" and family.span.start not in told and family.owner not in brought:
+                yield self.table(
+                    f"{family.owner}, price", self.sample.values[family.owner][family.name], True
+                )
+
+    def table(self, name: str, sample: Any, of_prices: bool = False) -> Table:
+        """A result of the `sample` solution, with those of its columns that are unknowns or trades."""
+        labels = self.sample.periods.labels
+        if isinstance(sample, pd.Series) and sample.index.equals(labels):
+            sample = pd.DataFrame({None: sample})
+        if isinstance(sample, pd.DataFrame):
+            items, periods, values = list(sample.columns), labels, sample.to_numpy(float).T
+        else:
+            figures = dict(sample) if isinstance(sample, Mapping | pd.Series) else {None: sample}
+            figures = {item: figure for item, figure in figures.items() if isinstance(figure, float)}
+            items, periods, values = list(figures), None, np.array(list(figures.values())).reshape(-1, 1)
+        rows = self._look_up(np.abs(values))
+        whole = (rows >= 0).all(axis=1)
+        rows = rows[whole].ravel()
+        signs = self._signs[rows] * np.where(values[whole].ravel() < 0, -1, 1)
+        cells = Affine(
+            sp.csr_array(sp.diags_array(signs) @ self._known.matrix[rows]), signs * self._known.constant[rows]
+        )
+        items = [items[i] for i in np.flatnonzero(whole)]
+        hours = np.ones(1) if periods is None else self.sample.periods.weight
+        return Table(name, items, periods, hours, cells, self._attributes(items), of_prices)
+
+    def _look_up(self, sizes: Any) -> Indices:
+        margin = 1e-13 * (1 + sizes)
+        place = np.minimum(np.searchsorted(self._sorted, sizes - margin), len(self._sorted) - 1)
+        exact = np.minimum(np.searchsorted(self._sorted, sizes), len(self._sorted) - 1)
+        place = np.where(self._sorted[exact] == sizes, exact, place)
+        return np.where(np.abs(self._sorted[place] - sizes) <= margin, self._order[place], -1)
+
+    def _attributes(self, items: list[Any]) -> dict[str, dict[str, Any]]:
+        """From the records that know the most of the items."""
+        names = {str(item) for item in items}
+        best = max(
+            self._records, key=lambda record: len(names.intersection(record.index)), default=pd.DataFrame()
+        )
+        kept = best.filter([*self.vocabulary.groups, "source", "target"])[best.index.isin(names)]
+        return {name: row.dropna().to_dict() for name, row in kept.iterrows()}
+
+    @cached_property
+    def _records(self) -> list[pd.DataFrame]:
+        records = self.sample.records.items()
+        return [record.rename(index=str) for name, record in records if name != self.vocabulary.places]
+
+
+def _unknowns_and_trades(problem: Problem) -> Affine:
+    """Each unknown; zero; each linear trade; the net of two in a row, as a store's; and each trader's net."""
+    affine, by_market = problem.game.functions.affine, defaultdict(list)
+    trades = [entry for entry in problem.entries if entry.role is Role.TRADE]
+    for entry in trades:
+        by_market[entry.owner, entry.source.market].append(entry.rows)
+    sums = [[entry.rows] for entry in trades] + [spans for spans in by_market.values() if len(spans) > 1]
+    sums += [
+        [a.rows, b.rows] for a, b in pairwise(trades) if a.owner == b.owner and len(a.rows) == len(b.rows)
+    ]
+    starts = np.cumsum([0, *(len(spans[0]) for spans in sums)])
+    nothing = np.zeros(0, np.intp)
+    rows = [
+        np.arange(len(span)) + start for start, spans in zip(starts, sums, strict=False) for span in spans
+    ]
+    columns = np.concatenate([nothing, *(np.arange(s.start, s.stop) for spans in sums for s in spans)])
+    entries = np.ones(len(columns)), (np.concatenate([nothing, *rows]), columns)
+    adding = sp.csr_array(entries, shape=(starts[-1], len(affine.constant)))
+    return Affine(
+        sp.csr_array(sp.vstack([sp.eye_array(problem.size + 1, problem.size), adding @ affine.matrix])),
+        np.append(np.zeros(problem.size + 1), adding @ affine.constant),
+    )

@@ -1,0 +1,114 @@
+"""Which parts of a modeller's own model stand for which results, where the modeller has not said."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from equigrid.arrays import Mask, Vector
+from equigrid.errors import InputError
+from equigrid.framework.analysis.validation.cells import Results, Table
+from equigrid.framework.analysis.validation.claims import Claim, Own, claim_of
+from equigrid.framework.deriving.family import Family
+from equigrid.framework.deriving.kkt import NOBODY
+
+_ALIKE, _SAME = 0.5, 1e-5
+SLACK = 1e-7
+"""A constraint with a multiplier this small does not bind."""
+
+
+def fitting(table: Table, families: Iterable[Family], z: Vector, own: Own) -> Iterator[tuple[Family, Claim]]:
+    """The modeller's variables whose indices fit a table, and their multipliers too if it holds prices."""
+    for family in families if table.items else ():
+        if (family.kind == "variable" or table.of_prices) and family.component.parent_block() is not None:
+            with suppress(InputError):
+                yield family, claim_of(table, family.component, z, own)
+
+
+def guessed(
+    tables: list[Table], z: Vector, own: Own, known: list[Claim], waived: Mask, output: str
+) -> list[Claim]:
+    """Matches for these tables, among the modeller's unknowns that are not `waived`.
+
+    Where several fit, the likest values decide. A variable indexed by the sellers' names is taken for the
+    table of their `output` however much it differs, and so is a constraint with a market's name for its
+    price. Sales net of purchases are often no one variable, so they must be the same, as must a decision that
+    is taken for a price.
+    """
+    ranked, families = [], [family for family in own.problem.families if not waived[family.span].all()]
+    for table in tables:
+        for family, claim in fitting(table, families, z, own):
+            namesake = family.kind == "multiplier" and table.name == f"{family.name} market, price"
+            limit = np.inf if namesake else _ALIKE
+            if table.name == output:
+                limit = _SAME if (claim.ours.matrix.data < 0).any() else np.inf if claim.by_name else _ALIKE
+            elif table.of_prices and own.problem.game.decider[family.span.start] != NOBODY:
+                limit = _SAME
+            telling = namesake or claim.by_name or claim.values.any()
+            if (distance := claim.distance(z)) <= limit and (telling or distance <= _SAME):
+                ranked.append(((not namesake, not telling, round(distance, 6), not claim.by_name), claim))
+    order = {table.name: number for number, table in enumerate(tables)}
+    return sorted(_best(ranked, known, own), key=lambda claim: order[claim.table.name])
+
+
+def recognised(results: Results, z: Vector, own: Own, known: list[Claim], waived: Mask) -> list[Claim]:
+    """Matches for what is left, among all variables and multipliers: the same at z, or alike and so named."""
+    done = their_unknowns(known, own) | waived | (own.problem.among("multiplier") & (np.abs(own.z) <= SLACK))
+    ranked, left = [], [family for family in own.problem.families if not done[family.span].all()]
+    for table in _other_tables(results, {len(family) for family in left}) if left else ():
+        for family, claim in fitting(table, left, z, own):
+            namesake = family.kind == "variable" and re.split(r"\W", table.name)[-1] == family.name
+            if (distance := claim.distance(z)) <= (_ALIKE if namesake and not table.of_prices else _SAME):
+                ranked.append(((not namesake, round(distance, 6), not claim.by_name), claim))
+    return _best(ranked, known, own)
+
+
+def their_unknowns(claims: Iterable[Claim], own: Own) -> Mask:
+    """Marks the unknowns of the modeller's model that these claims read."""
+    read = np.zeros(own.problem.size, dtype=bool)
+    for claim in claims:
+        read[claim.theirs.matrix.indices if claim.theirs else []] = True
+    return read
+
+
+def _best(ranked: list[tuple[Any, Claim]], known: list[Claim], own: Own) -> list[Claim]:
+    """The claims in order of rank, but none that reads what is read already, on either side."""
+    chosen, used, taken = [], their_unknowns(known, own), {each for c in known for each in _sums(c)}
+    for _, claim in sorted(ranked, key=lambda pair: pair[0]):
+        if not (used & (theirs := their_unknowns([claim], own))).any() and taken.isdisjoint(_sums(claim)):
+            chosen.append(claim)
+            used |= theirs
+            taken |= _sums(claim)
+    return chosen
+
+
+def _sums(claim: Claim) -> set[tuple[int, ...]]:
+    """The model's unknowns that each of a claim's values adds up."""
+    matrix = claim.ours.matrix
+    return {tuple(sorted(row.tolist())) for row in np.split(matrix.indices, matrix.indptr[1:-1])} - {()}
+
+
+def _other_tables(results: Results, sizes: set[int]) -> Iterator[Table]:
+    """Each decision and multiplier of one of these sizes; and those of one name, by agent or by its parts."""
+    sample = results.sample
+    for of_prices, by_agent in ((False, sample.values), (True, sample.shadow_prices)):
+        by_name: defaultdict[tuple[str, type], dict[Any, Any]] = defaultdict(dict)
+        for label, samples in by_agent.items():
+            for name, values in samples.items():
+                if label in results.markets or (
+                    of_prices and name.rpartition(".")[0] in sample.values[label]
+                ):
+                    continue
+                if np.size(values) in sizes:
+                    yield results.table(f"{label}, {name}", values, of_prices)
+                part = re.fullmatch(r"\w+\[(.*)\]\.(.*)", name)
+                holder, name = part.groups() if part else (results.agents[label].name, name)
+                if isinstance(values, float) or values.index.equals(sample.periods.labels):
+                    by_name[name, type(values)][holder] = values
+        for (name, kind), parts in by_name.items():
+            if kind is not pd.DataFrame:
+                yield results.table(name, pd.DataFrame(parts) if kind is pd.Series else parts, of_prices)

@@ -1,0 +1,132 @@
+"""A modeller's own indices, matched with the items and periods of a table.
+
+The parts of a key may come in any order. Periods go by their labels, or else in order. An item goes by its
+name; a link also by its ends; and a group, such as an owner, stands for the sum of its items.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import scipy.sparse as sp
+
+from equigrid.errors import InputError, suggest
+from equigrid.framework.analysis.validation.cells import Table
+
+Key = tuple[Any, ...]
+
+
+def entries(data: Any, key: Key = ()) -> Iterator[tuple[Key, Any]]:
+    """Each number or Pyomo element, with its key, from any nesting of tables, mappings and components."""
+    if isinstance(data, pd.DataFrame | pd.Series | Mapping) or _is_indexed(data):
+        parts = data.items()
+    elif isinstance(data, list | tuple) or (isinstance(data, np.ndarray) and data.ndim):
+        several = any(isinstance(part, pd.DataFrame | Mapping) or _is_indexed(part) for part in data)
+        parts = ((() if several else Position(i), part) for i, part in enumerate(data))
+    else:
+        if data is not None:
+            yield key, data
+        return
+    for index, part in parts:
+        yield from entries(part, key + (index if isinstance(index, tuple) else (index,)))
+
+
+def is_gap(element: Any) -> bool:
+    """Whether a value that was given is NaN, or pandas' mark for a missing one."""
+    return element is pd.NA or (isinstance(element, Real) and bool(np.isnan(float(element))))
+
+
+class Position(int):
+    """A place in a list, which is never a name."""
+
+
+def _is_indexed(data: Any) -> bool:
+    return bool(getattr(type(data), "is_indexed", None) and data.is_indexed())
+
+
+@dataclass(frozen=True, eq=False)
+class Match:
+    """For each key, the cells that it adds up. `by_name` says that every key names its one item."""
+
+    cells: sp.csr_array
+    by_name: bool
+
+
+def match(keys: Sequence[Key], table: Table) -> Match:
+    """Raises `InputError` with the first key that fits no reading."""
+    finder, failure = _Finder(table), None
+    for axis in [*range(min(map(len, keys)) - 1, -1, -1), None] if table.periods is not None else [None]:
+        periods = _periods([key[axis] for key in keys], table) if axis is not None else None
+        if periods is None and (axis is not None or table.length > 1):
+            continue
+        heads = keys if axis is None else [key[:axis] + key[axis + 1 :] for key in keys]
+        found = {head: finder.items(head) for head in dict.fromkeys(heads)}
+        if (lost := next((head for head, items in found.items() if not items), None)) is not None:
+            unknown = ", ".join(map(str, lost))
+            cause = f'it has nothing called "{unknown}"' if lost else "its values have no names"
+            if lost or not failure:
+                failure = InputError.at(table.name, cause, suggest(lost[0] if lost else "", table.items))
+            continue
+        triples = [
+            (row, item * table.length + (periods[row] if periods else 0), sign)
+            for row, head in enumerate(heads)
+            for item, sign in found[head]
+        ]
+        rows, columns, signs = zip(*triples, strict=True)
+        cells = sp.csr_array((signs, (rows, columns)), shape=(len(keys), len(table.cells.constant)))
+        return Match(cells, all(len(head) == 1 and str(head[0]) in finder.named for head in found))
+    fix = f"Index it by the model's {table.length} periods, with their labels or in their order."
+    raise failure or InputError.at(table.name, "none of its indices is a period", fix)
+
+
+def _periods(parts: list[Any], table: Table) -> list[int] | None:
+    assert table.periods is not None
+    distinct = list(dict.fromkeys(parts))
+    position = {str(label): t for t, label in enumerate(table.periods)}
+    if all(str(part) in position and not isinstance(part, Position) for part in distinct):
+        return [position[str(part)] for part in parts]
+    if len(distinct) != table.length:
+        return None
+    order = sorted(distinct) if all(isinstance(part, Real) for part in distinct) else distinct
+    place = {part: t for t, part in enumerate(order)}
+    return [place[part] for part in parts]
+
+
+@dataclass(frozen=True, eq=False)
+class _Finder:
+    table: Table
+
+    @cached_property
+    def named(self) -> dict[str, int]:
+        return {str(item): i for i, item in enumerate(self.table.items)}
+
+    @cached_property
+    def _described(self) -> defaultdict[Any, dict[int, float]]:
+        """The items that each attribute, or each pair of a link's ends, stands for, with their signs."""
+        described: defaultdict[Any, dict[int, float]] = defaultdict(dict)
+        for name, attributes in self.table.attributes.items():
+            if "source" in attributes:
+                ends = str(attributes["source"]), str(attributes["target"])
+                described[ends][self.named[name]], described[ends[::-1]][self.named[name]] = 1.0, -1.0
+            else:
+                for value in (name, *attributes.values()):
+                    described[str(value)][self.named[name]] = 1.0
+        return described
+
+    def items(self, head: Key) -> list[tuple[int, float]]:
+        words = tuple(map(str, head))
+        if not head or (len(head) == 1 and isinstance(head[0], Position)):
+            place = head[0] if head else 0
+            fits = place < len(self.table.items) if head else len(self.table.items) == 1
+            return [(place, 1.0)] if fits else []
+        if (name := words[0] if len(head) == 1 else str(head)) in self.named:
+            return [(self.named[name], 1.0)]
+        if words in self._described:
+            return list(self._described[words].items())
+        common = set.intersection(*(set(self._described.get(word, ())) for word in words))
+        return [(item, 1.0) for item in sorted(common)]

@@ -1,0 +1,176 @@
+"""What a re-solve takes over from the solve before it: unchanged statements, and the point to start from.
+
+A statement is taken over only if declaring it again would provably give the same: its agent runs none but
+Equigrid's own code, holds equal plain data, and looked at nothing else while it declared. A user's code may
+read a global, a file or the clock, so it always runs again.
+"""
+
+import threading
+from collections.abc import Hashable
+from dataclasses import dataclass, field
+from functools import cache, cached_property
+from types import FunctionType
+from typing import TYPE_CHECKING, Any
+from weakref import WeakKeyDictionary
+
+import numpy as np
+import pandas as pd
+
+from equigrid.arrays import Vector
+from equigrid.framework.statements.changes import walk
+from equigrid.framework.statements.periods import Periods
+from equigrid.framework.statements.statement import Statement
+
+if TYPE_CHECKING:
+    from equigrid.framework.deriving.problem import Problem
+    from equigrid.framework.results.solution import Solution
+
+
+@dataclass(frozen=True, eq=False)
+class DeclarationCache:
+    """Statements over one horizon, each under a key that holds all that it depends on.
+
+    `setting` is a fingerprint of what they all depend on: the horizon, and where each market trades.
+    """
+
+    horizon: Periods
+    statements: dict[Hashable, Statement] = field(default_factory=dict)
+    setting: Hashable = None
+
+
+# Only the latest cached is kept, for as long as a solution that led to it or came from it is.
+_caches: "WeakKeyDictionary[Solution, DeclarationCache]" = WeakKeyDictionary()
+_layouts: "WeakKeyDictionary[Solution, dict[tuple[str, str], slice]]" = WeakKeyDictionary()
+_lock = threading.Lock()
+_PLAIN = {type(None), str, int, float, bool, bytes}
+_versions: dict[Hashable, int] = {}
+
+
+def take_cache(horizon: Periods, start: "Solution | None") -> DeclarationCache:
+    """The latest cached, if this is a re-solve over an equal horizon. No other thread can then take it."""
+    with _lock:
+        cached = next(iter(_caches.values()), None)
+        _caches.clear()
+    _version.cache_clear()
+    if start is None or cached is None or fingerprint(cached.horizon) != fingerprint(horizon):
+        return DeclarationCache(horizon)
+    return cached
+
+
+def keep(
+    cached: DeclarationCache, problem: "Problem", solution: "Solution", start: "Solution | None"
+) -> None:
+    """Leave a solve's statements, and the order of its unknowns, for the next."""
+    with _lock:
+        _caches.clear()
+        _caches.update((holder, cached) for holder in (solution, start) if holder is not None)
+        _layouts[solution] = {(family.owner, family.name): family.span for family in problem.families}
+
+
+def starting_point(problem: "Problem", start: "Solution | None") -> Vector | None:
+    """An earlier answer, as far as this problem has the same families of unknowns."""
+    if start is None or start.point is None:
+        return None
+    if (layout := _layouts.get(start)) is None:
+        return start.point if start.size == problem.size else None
+    point = problem.start.copy()
+    for family in problem.families:
+        if len(earlier := start.point[layout.get((family.owner, family.name), slice(0))]) == len(family):
+            point[family.span] = earlier
+    return point
+
+
+def fingerprint(value: Any) -> Hashable:
+    """A snapshot that is equal for plain data and built-in agents of the same types and values.
+
+    Whatever else it holds, such as an object of a user's class, makes it equal to no other.
+    """
+    kind: Any = type(value)
+    if kind in _PLAIN:
+        return kind, value
+    if (kind is np.ndarray or isinstance(value, np.generic)) and not value.dtype.hasobject:
+        return kind, value.dtype.str, value.shape, value.tobytes()
+    if kind is list or kind is tuple:
+        return kind, *_contents(value)
+    if kind is dict:
+        return kind, *_contents(value), *_contents(value.values())
+    if isinstance(value, pd.Index):
+        return _Labels(value)
+    if (hasattr(kind, "__dataclass_fields__") or isinstance(value, Periods)) and (
+        version := _version(kind)
+    ) is not None:
+        held, derived = vars(value), _derived(kind)
+        held = {name: each for name, each in held.items() if name not in derived} if derived else held
+        return version, tuple(held), *_contents(held.values())
+    return object()
+
+
+def is_built_in(agent: Any) -> bool:
+    """Whether an agent, with its plants and the like, runs none but Equigrid's own code."""
+    return all(_version(type(part)) is not None for part in walk(agent))  # type: ignore[arg-type]
+
+
+def _contents(values: Any) -> tuple[Hashable, Hashable]:
+    """The types count too, as 1, 1.0 and True are equal."""
+    return tuple(map(type, values)), tuple([v if type(v) in _PLAIN else fingerprint(v) for v in values])
+
+
+@dataclass(frozen=True, eq=False)
+class _Labels:
+    """An index cannot change, and a long one is quicker to compare than to copy."""
+
+    index: pd.Index
+
+    def __hash__(self) -> int:
+        return len(self.index)
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, _Labels):
+            return False
+        ours, theirs = self.index, other.index
+        if ours is theirs:
+            return True
+        alike = ours.dtype == theirs.dtype and ours.identical(theirs)
+        return alike and (ours.dtype != object or list(map(type, ours)) == list(map(type, theirs)))
+
+
+@cache
+def _version(kind: type) -> int | None:
+    """A number for a built-in class as it stands in this solve. None if it holds any code of a user's."""
+    members: list[Hashable] = [kind]
+    for base in kind.__mro__[:-1]:
+        if not _is_ours(base.__module__):
+            return None
+        for name, member in vars(base).items():
+            if name.startswith("__"):
+                continue
+            if (function := _function_in(member)) is None:
+                members.append((name, snapshot := fingerprint(member)))
+                if type(snapshot) is object:
+                    return None
+            elif isinstance(function, FunctionType) and _is_ours(function.__globals__.get("__name__", "")):
+                members.append((name, function.__code__))
+            else:
+                return None
+    return _versions.setdefault(tuple(members), len(_versions))
+
+
+def _function_in(member: Any) -> Any:
+    if isinstance(member, property):
+        return member.fget
+    if isinstance(member, cached_property):
+        return member.func
+    if isinstance(member, staticmethod | classmethod):
+        return member.__func__
+    return member if callable(member) else None
+
+
+def _is_ours(module: str) -> bool:
+    return module.startswith("equigrid.")
+
+
+@cache
+def _derived(kind: type) -> set[str]:
+    """The attributes that a class works out from its others when they are first asked for."""
+    members = (item for base in kind.__mro__ for item in vars(base).items())
+    return {name for name, member in members if isinstance(member, cached_property)}

@@ -1,0 +1,140 @@
+"""The record of what the agents have stated, which takes over what is unchanged from an earlier solve."""
+
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+from equigrid.framework.declaring.agent import Agent
+from equigrid.framework.declaring.cache import DeclarationCache, fingerprint, is_built_in
+from equigrid.framework.declaring.diagnostics import declare_checked
+from equigrid.framework.declaring.market import Market
+from equigrid.framework.declaring.markups import Regimes
+from equigrid.framework.schedules.block import AgentBlock
+from equigrid.framework.statements.statement import Prices, Statement, Trade
+from equigrid.solvers.settings import checkpoint
+
+if TYPE_CHECKING:
+    from equigrid.framework.declaring.world import World
+
+
+class Registry:
+    """Every statement and trade so far, and who is declaring now.
+
+    An agent declares when it is first asked for, so one declaration may interrupt another. `open_statements` holds
+    the open statements, the innermost last. `failed` names the owners of those that an error cut short, the
+    innermost first. `responses` keeps each area's demand response once it is known.
+    """
+
+    def __init__(self, world: "World", agents: Sequence[Agent], earlier: DeclarationCache | None) -> None:
+        self.agents = {agent.label: agent for agent in agents}
+        self.markets = {agent.name: agent for agent in agents if isinstance(agent, Market)}
+        layout = [(name, market.hourly, list(market.places)) for name, market in self.markets.items()]
+        self.cache = DeclarationCache(world.horizon, setting=fingerprint((world.horizon, layout)))
+        self._earlier = earlier.statements if earlier and earlier.setting == self.cache.setting else {}
+        self._world, self._exposed = world, not all(map(is_built_in, self.markets.values()))
+        self.statements: list[Statement] = []
+        self.declared: dict[str, Statement] = {}
+        self.prices: dict[str, Prices] = {}
+        self.trades: defaultdict[str, list[Trade]] = defaultdict(list)
+        self.responses: dict[tuple[str, Hashable], Any] = {}
+        self.regimes: Regimes = {}
+        self.open_statements: list[Statement] = []
+        self.failed: list[str] = []
+
+    def declare_all(self, regimes: Regimes | None = None) -> None:
+        """Let every agent declare its problem, and then close the markets, with demand in these regimes."""
+        self.regimes = regimes or {}
+        for agent in (*self.markets.values(), *self.agents.values()):
+            self.statement_of(agent)
+        self._forget_what_may_be_altered()
+        for market in self.markets.values():
+            market.close(self._world)
+        self._forget_what_may_be_altered()
+
+    def statement_of(self, agent: Agent) -> Statement:
+        """What an agent declares. It is asked only once."""
+
+        def declare(statement: Statement) -> None:
+            self.declared[agent.label] = statement  # from the outset, as two agents may mention each other
+            declare_checked(agent, statement, self._world)
+
+        if agent.label not in self.declared:
+            self.declared[agent.label] = self.state(agent.label, fingerprint(agent), declare)
+        return self.declared[agent.label]
+
+    def state(self, owner: str, key: Hashable, declare: Callable[[Statement], None]) -> Statement:
+        """A statement for an agent: an earlier solve's if it has the same `key`, or else a new one."""
+        checkpoint()
+        statement = self._earlier.get(key)
+        if statement is not None and statement.memo is not None and all(map(self._stands, statement.trades)):
+            self._take_over(statement)
+        else:
+            with self.acting_for(owner) as statement:
+                statement.memo = {}
+                declare(statement)
+        self.cache.statements[key] = statement
+        return statement
+
+    @contextmanager
+    def acting_for(self, owner: str) -> Iterator[Statement]:
+        """A new statement, which adds to the problem of the agent with this label."""
+        self.mark_uncacheable()
+        statement = Statement(owner, AgentBlock(concrete=True, name=owner))
+        self.statements.append(statement)
+        self.open_statements.append(statement)
+        try:
+            yield statement
+        except Exception:
+            self.failed.append(owner)
+            raise
+        finally:
+            self.open_statements.pop()
+
+    def open(self, prices: Prices) -> None:
+        """Let agents trade at the prices of the market that is declaring."""
+        self.open_statements[-1].prices = self.prices[prices.market] = prices
+
+    def book(self, trade: Trade) -> None:
+        """Record a trade of the agent that is declaring."""
+        self.open_statements[-1].trades.append(trade)
+        self.trades[trade.market].append(trade)
+
+    def mark_uncacheable(self) -> None:
+        """Note that whoever is declaring depends on more than its own fields, and so cannot be reused."""
+        for statement in self.open_statements:
+            statement.memo = None
+
+    def expose(self) -> None:
+        """Note that whoever is declaring can reach every statement. A user's code may then alter any."""
+        self._exposed = self._exposed or any(map(self._is_users, self.open_statements))
+
+    def _is_users(self, statement: Statement) -> bool:
+        return statement.owner not in self.agents or not is_built_in(self.agents[statement.owner])
+
+    def _forget_what_may_be_altered(self) -> None:
+        """A user's code can fix or bound the variables that it sees, and that must not outlast its model."""
+        prices_seen = any(statement.quotes and self._is_users(statement) for statement in self.statements)
+        for statement in self.statements:
+            if self._exposed or (prices_seen and statement.prices):
+                statement.memo = None
+
+    def _take_over(self, statement: Statement) -> None:
+        self.statements.append(statement)
+        if statement.prices:
+            self.prices[statement.prices.market] = statement.prices
+        for trade in statement.trades:
+            self.trades[trade.market].append(trade)
+
+    def _stands(self, trade: Trade) -> bool:
+        """Whether today's markets would book an earlier trade as it was."""
+        offered, booked = self.markets.get(trade.offered_in or ""), self.markets.get(trade.market)
+        if offered is None or booked is None or booked.label == trade.trader:
+            return False
+        prices = self.statement_of(booked).prices
+        if not prices or trade.place not in prices.places:
+            return False
+        if len(prices.positions(trade.place)) != len(trade.quantities):
+            return False
+        return vars(offered.accept(replace(trade, market=offered.name))) == vars(trade)

@@ -1,0 +1,259 @@
+"""A player's own problem, solved on HiGHS if it is a convex QP, and from many starts if it is not."""
+
+import time
+import warnings
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import chain
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.csgraph import connected_components
+
+from equigrid.arrays import Mask, Vector
+from equigrid.errors import NotApplicable
+from equigrid.framework.algebra.calculus import Calculus, composed
+from equigrid.framework.algebra.formula import arguments
+from equigrid.framework.algebra.functions import Affine, Functions
+from equigrid.framework.deriving.problem import Problem
+from equigrid.framework.proof.convexity import negative_pivots
+from equigrid.framework.proof.remote import relaxed
+from equigrid.solvers.backends.programme import Programme
+from equigrid.solvers.mcp.scaling import sizes
+from equigrid.solvers.settings import checkpoint
+
+_PRECISE = {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9}
+_RANDOM_STARTS = 8
+_DENSE = 150
+"""Up to this many variables, SciPy's dense method takes a problem with constraints."""
+
+INFEASIBLE = "not checked: no choice meets its constraints"
+
+Response = tuple[Vector | None, str]
+"""The best step and the method that found it; or None, and why there is none."""
+
+
+@dataclass(frozen=True, eq=False)
+class Deviation:
+    """Minimise the first of `functions` over steps from `here`, between `lower` and `upper`.
+
+    The others are slacks, which may not be negative, nor positive if `equal`.
+    All are in units that make typical values near one. `known` gives the slacks at a point that counts as
+    feasible, if that is not `here`.
+    """
+
+    functions: Functions
+    equal: Mask
+    lower: Vector
+    upper: Vector
+    here: Vector
+    known: Vector | None = None
+
+    @staticmethod
+    def scaled(
+        functions: Functions, money: float, equal: Mask, lower: Vector, upper: Vector, here: Vector
+    ) -> "Deviation":
+        """With the loss in units of `money`, and each slack in units of its largest coefficient."""
+        sizes = np.append(money, abs(functions.affine.matrix[1:]).max(axis=1).toarray())
+        weights = sp.csr_array(sp.diags_array(1 / np.where(sizes > 0, sizes, 1)))
+        same = Affine(sp.eye_array(len(here), format="csr"), np.zeros(len(here)))
+        return Deviation(composed(weights, functions, same), equal, lower, upper, here)
+
+    @cached_property
+    def slack(self) -> Vector:
+        return self.functions(np.zeros(len(self.here)))[1:] if self.known is None else self.known
+
+    @property
+    def is_convex_qp(self) -> bool:
+        first = np.eye(1, len(self.functions)).ravel()
+        hessian = Calculus(self.functions).hessian(np.zeros(len(self.here)), first)
+        return not beyond_convex_qp(self.functions, first == 0, hessian).any()
+
+    @cached_property
+    def limits(self) -> tuple[Vector, Vector]:
+        """On the slacks. Staying put is always allowed, whatever its rounding errors."""
+        slack = self.slack
+        return np.where(self.equal, slack, np.minimum(slack, 0)), np.where(self.equal, slack, np.inf)
+
+    def infeasible(self, step: Vector) -> Mask:
+        """Marks the constraints that a step breaks."""
+        slack = self.functions(step)[1:]
+        scale = 1 + abs(self.functions.affine.matrix[1:]) @ (np.abs(self.here) + np.abs(step))
+        return ~(np.abs(slack - np.clip(slack, *self.limits)) <= 1e-8 * scale)
+
+
+def natural_units(problem: Problem, z: Vector) -> tuple[Vector, Vector]:
+    """A typical size for each unknown, and its present size. A vast store counts from where it starts."""
+    near = relaxed(problem)
+    unit, size = sizes(near.mcp or problem.mcp, z - near.origin)[0], np.abs(z - near.origin)
+    return np.where(np.isfinite(unit), unit, 1 + size), size
+
+
+def beyond_quadratic(functions: Functions, linear: Mask | None = None) -> Mask:
+    """Marks the variables in which some function is not quadratic, or one of those marked is not `linear`."""
+    moves, nonlinear = np.diff(functions.inputs.matrix.indptr) > 0, [np.zeros(0, np.intp)]
+    for terms in functions.terms:
+        own = moves[terms.inputs]
+        for j, k, second in terms.second_derivatives(arguments(terms.formula)):
+            varies = own[:, list(arguments(second))].any(axis=1) | (linear is not None and linear[terms.row])
+            nonlinear.append(terms.inputs[own[:, j] & own[:, k] & varies, j])
+    marks = np.zeros(functions.affine.matrix.shape[1], dtype=bool)
+    marks[functions.inputs.matrix[np.concatenate(nonlinear)].indices] = True
+    return marks
+
+
+def beyond_convex_qp(functions: Functions, constraints: Mask, hessian: sp.csr_array) -> Mask:
+    """Marks a variable in each part of a problem that is not a convex QP. `hessian` is that of its loss."""
+    hessian.data[~np.isfinite(hessian.data)] = 0
+    largest = abs(hessian).max(axis=1).toarray().ravel()
+    scale = sp.diags_array(1 / np.sqrt(np.where(largest > 0, largest, 1)))
+    return beyond_quadratic(functions, constraints) | negative_pivots(
+        sp.csr_array(scale @ hessian @ scale), 1e-9
+    )
+
+
+def solve_convex(deviation: Deviation, deadline: float) -> Response:
+    """The global optimum."""
+    from equigrid.solvers.backends.highs import (
+        solve_programme,  # slow to import, and most solves never get here
+    )
+
+    calculus, still = Calculus(deviation.functions), np.zeros(len(deviation.here))
+    slopes, levels = calculus.jacobian(still), calculus.values(still)
+    programme = Programme(
+        slopes[:1].toarray().ravel(),
+        deviation.lower,
+        deviation.upper,
+        slopes[1:],
+        deviation.limits[0] - levels[1:],
+        deviation.limits[1] - levels[1:],
+        hessian=calculus.hessian(still, np.eye(1, len(levels)).ravel()),
+    )
+    for options in ({}, {"presolve": "off"}, {"solver": "choose", "qp_iteration_limit": 100_000}):
+        found = solve_programme(programme, deadline - time.monotonic(), _PRECISE | options)
+        if found.status == "time_limit":
+            return None, "not checked: the time limit ran out"
+        if found.status == "infeasible" and options:
+            return None, INFEASIBLE
+        if found.x is not None:
+            step = np.clip(found.x, deviation.lower, deviation.upper)
+            settled = found.status == "optimal" or programme.objective(step) < 1e-7 * len(step)
+            if settled and not deviation.infeasible(step).any():
+                return step, "HiGHS"
+    return None, "not checked: HiGHS did not solve its problem"
+
+
+def search_widely(deviation: Deviation, deadline: float) -> Response:
+    """The best of local searches from here, from the bounds and from random points.
+
+    Parts of the problem that share no term or constraint, such as periods, each keep their own best.
+    """
+    parts, tried = Parts(deviation), 0
+    best = np.zeros(len(deviation.here))
+    least = parts.losses(best)
+    try:
+        for step in descents(deviation, deadline):
+            better, tried = (losses := parts.losses(step)) < least, tried + 1
+            best, least = np.where(better[parts.of_variable], step, best), np.where(better, losses, least)
+    except NotApplicable as missing:
+        return None, f"not checked: it is too large for SciPy. {missing}"
+    method = "Ipopt" if _needs_ipopt(deviation) else "SciPy"
+    return (
+        (best, f"{method}, {tried // 2} starts") if tried else (None, "not checked: the time limit ran out")
+    )
+
+
+def descents(deviation: Deviation, deadline: float) -> Iterator[Vector]:
+    """Each start of a local search, and then where that search ends."""
+    for start in _starts(deviation):
+        checkpoint()
+        if time.monotonic() > deadline:
+            return
+        found = _descend(deviation, start, deadline)
+        yield from (start, np.clip(found, deviation.lower, deviation.upper))
+
+
+def _needs_ipopt(deviation: Deviation) -> bool:
+    return bool(len(deviation.equal)) and len(deviation.here) > _DENSE
+
+
+class Parts:
+    """The loss term by term, and the independent part of the problem that each term belongs to."""
+
+    def __init__(self, deviation: Deviation) -> None:
+        self.deviation, functions = deviation, deviation.functions
+        size, terms = len(deviation.here), []
+        rows = first = size + len(deviation.equal)
+        for each in functions.terms:
+            fresh = rows + np.arange(len(each.row))
+            terms.append(replace(each, row=np.where(each.row == 0, fresh, size + each.row - 1)))
+            rows += len(each.row)
+        linear = functions.affine.matrix
+        blocks = [
+            sp.diags_array(linear[:1].toarray().ravel()),
+            linear[1:],
+            sp.csr_array((rows - first, size)),
+        ]
+        self.pieces = Functions(
+            Affine(sp.csr_array(sp.vstack(blocks)), np.zeros(rows)), functions.inputs, tuple(terms)
+        )
+        mentions = self.pieces.incidence()
+        self.count, part = connected_components(sp.block_array([[None, mentions.T], [mentions, None]]))
+        self.of_variable, self.of_piece, self.slacks = part[:size], part[size:], slice(size, first)
+        self.of_constraint = self.of_piece[self.slacks]
+
+    def losses(self, step: Vector) -> Vector:
+        """By part; infinite where the step is not feasible."""
+        pieces = self.pieces(step)
+        pieces[self.slacks] = np.where(self.deviation.infeasible(step), np.inf, 0)
+        return np.bincount(self.of_piece, np.where(np.isfinite(pieces), pieces, np.inf), self.count).astype(
+            float
+        )
+
+
+def _starts(deviation: Deviation) -> Iterator[Vector]:
+    lower, upper, rng = deviation.lower, deviation.upper, np.random.default_rng(0)
+    near = np.abs(deviation.here) + (upper - lower) / 100
+    spread = (lower + share * (upper - lower) for share in (0, 1, 0.5, 0.1, 0.3, 0.7))
+    around = (near * rng.uniform(-1, 1 + k, len(near)) for k in range(_RANDOM_STARTS // 2))
+    anywhere = (rng.uniform(lower, upper) for _ in range(_RANDOM_STARTS // 2))
+    return (np.clip(start, lower, upper) for start in chain([0 * near], spread, around, anywhere))
+
+
+def _descend(deviation: Deviation, start: Vector, deadline: float) -> Vector:
+    """A local search."""
+    from scipy import optimize
+
+    from equigrid.solvers.backends import ipopt
+
+    calculus, equal, box = Calculus(deviation.functions), deviation.equal, (deviation.lower, deviation.upper)
+    if _needs_ipopt(deviation):
+        options = {"tol": 1e-9, "max_iter": 200}
+        found = ipopt.minimise(calculus, start, box, deviation.limits, deadline - time.monotonic(), options)
+        return start if found.x is None else found.x
+
+    def loss(x: Vector) -> tuple[float, Vector]:
+        value, slope = calculus.values(x)[0], calculus.jacobian(x)[:1].toarray().ravel()
+        return value if np.isfinite(value) else 1e12, np.nan_to_num(slope).clip(-1e12, 1e12)
+
+    def slacks(kind: str, rows: Mask) -> dict[str, object]:
+        return {
+            "type": kind,
+            "fun": lambda x: (calculus.values(x)[1:] - deviation.limits[0])[rows],
+            "jac": lambda x: calculus.jacobian(x)[1:][rows].toarray(),
+        }
+
+    with warnings.catch_warnings(action="ignore"):
+        result = optimize.minimize(
+            loss,
+            start,
+            jac=True,
+            method="SLSQP" if len(equal) else "L-BFGS-B",
+            bounds=optimize.Bounds(*box),
+            constraints=[
+                slacks(kind, rows) for kind, rows in (("eq", equal), ("ineq", ~equal)) if rows.any()
+            ],
+            options={"maxiter": 60, "ftol": 1e-11},
+        )
+    return result.x

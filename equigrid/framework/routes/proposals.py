@@ -1,0 +1,60 @@
+"""Starting points that agents and markets propose, through `world.propose`.
+
+A proposal only says where to begin, and so which of several equilibria is found. The certificate judges the
+answer as it does any other.
+"""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from equigrid.arrays import Indices, Vector
+from equigrid.errors import InputError
+from equigrid.framework.deriving.problem import Problem
+from equigrid.solvers.mcp.solve import solve
+
+
+@dataclass(frozen=True, eq=False)
+class StartingPoints:
+    """The compiled `problem`, for whoever proposes a start. A point has a value for each of its unknowns."""
+
+    problem: Problem
+
+    def positions(self, *variables: Any) -> Indices:
+        """Where Pyomo variables, or all the elements of indexed ones, stand in a point."""
+        elements = [e for v in variables for e in (v.values() if v.is_indexed() else [v])]
+        if ((positions := self.problem.columns.of(elements)) < 0).any():
+            stranger = elements[int(positions.argmin())].name
+            raise InputError.at("a proposed start", f"{stranger} is not a variable of the model")
+        return positions
+
+    def point(self, *values: tuple[Any, Any]) -> Vector:
+        """The model's own starting point, but for these (variable, value) pairs."""
+        point = self.problem.start.copy()
+        for variable, value in values:
+            point[self.positions(variable)] = value
+        return point
+
+    def solve(self, *held: tuple[Any, Any]) -> Vector:
+        """The best point found with these (variable, value) pairs held, and their conditions set aside."""
+        mcp, point, positions = self.problem.mcp, self.point(*held), self.positions(*(v for v, _ in held))
+        lower, upper = mcp.lower.copy(), mcp.upper.copy()
+        lower[positions] = upper[positions] = point[positions]
+        return solve(replace(mcp, lower=lower, upper=upper), point).z
+
+
+def proposed_starts(problem: Problem) -> Iterator[Vector]:
+    """Every proposal, in order of preference. Each is worked out only when it is asked for."""
+    for statement in problem.statements:
+        for proposer in statement.proposers:
+            yield from _checked(proposer(StartingPoints(problem)), statement.owner, problem.size)
+
+
+def _checked(points: Iterable[Any], owner: str, size: int) -> Iterator[Vector]:
+    for point in points:
+        if np.shape(point) != (size,):
+            fix = "Return or yield several points, each from scout.point(...) or scout.solve(...)."
+            raise InputError.at(owner, "a start that it proposes is not a point of the model", fix)
+        yield np.array(point, dtype=float)

@@ -1,0 +1,60 @@
+"""A horizon of discounted years that goes on for ever."""
+
+from collections.abc import Iterable
+from itertools import pairwise
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from equigrid.errors import InputError
+from equigrid.framework.statements.periods import HOURS_IN_A_YEAR, Periods
+
+
+class Years(Periods):
+    """Periods that begin at the given `times` in years, or at 0, 1, ..., `times`. The last one never ends.
+
+    A period's weight is its hours, discounted continuously to the first time, so that `world.total` is a
+    present value. A stock, such as capacity, is a variable with its level at the start of each period. It
+    moves in a straight line from one to the next, and stands still in the last.
+    """
+
+    def __init__(self, times: int | Iterable[float], discount_rate: float) -> None:
+        labels = list(range(int(times) + 1) if isinstance(times, Integral) else np.ravel(times).tolist())  # type: ignore[arg-type]
+        starts = np.array(labels, dtype=float)
+        if len(starts) < 2 or not (np.diff(starts) > 0).all():
+            fix = "Give a whole number of years, or at least two times in rising order."
+            raise InputError.at("years", "the times do not rise", fix)
+        if not 0 < discount_rate < np.inf:
+            raise InputError.at("years", f"discount_rate is {discount_rate:g}", "Give a number above 0.")
+        self.discount_rate, self.times, self.steps = float(discount_rate), starts, np.diff(starts)
+        discount = np.exp(-discount_rate * (starts - starts[0]))
+        ending = np.append(-np.expm1(-discount_rate * self.steps), 1.0)
+        lasting = np.append(self.steps, 1 / discount_rate)
+        weight = discount * ending / discount_rate
+        super().__init__(labels, HOURS_IN_A_YEAR * lasting, HOURS_IN_A_YEAR * weight)
+
+    def __repr__(self) -> str:
+        return f"<{len(self)} periods from year {self.times[0]:g} on, discounted at {self.discount_rate:g}>"
+
+    @property
+    def centres(self) -> Any:
+        """The time at which each period's discounted hours are centred; for the last, its start."""
+        decay = self.discount_rate * self.steps
+        share = np.where(decay < 1e-3, 0.5 - decay / 12, 1 / decay - 1 / np.expm1(decay))
+        return self.times + np.append(share * self.steps, 0.0)
+
+    def mean(self, stock: Any) -> list[Any]:
+        """A stock's discounted mean in each period. With these weights a stationary state is exact."""
+        levels = _levels(stock)
+        shares = ((self.centres - self.times)[:-1] / self.steps).tolist()
+        return [(1 - s) * a + s * b for s, (a, b) in zip(shares, pairwise(levels), strict=True)] + levels[-1:]
+
+    def growth(self, stock: Any) -> list[Any]:
+        """A stock's change per year in each period."""
+        changes = zip(self.steps.tolist(), pairwise(_levels(stock)), strict=True)
+        return [(end - start) / step for step, (start, end) in changes] + [0.0]
+
+
+def _levels(stock: Any) -> list[Any]:
+    return list(stock.values() if hasattr(stock, "is_indexed") else stock)

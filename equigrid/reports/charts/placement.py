@@ -1,0 +1,77 @@
+"""Where to draw the nodes of a grid."""
+
+import numpy as np
+from scipy.sparse import csgraph, csr_array
+
+from equigrid.arrays import Vector
+
+_PIVOTS = 40
+_MOST_REFINED = 320
+
+
+def place(given: Vector, edges: Vector) -> Vector:
+    """A position for each node, from its row of `given` (NaN: unknown) and the pairs of nodes in `edges`.
+
+    If at least half have coordinates, each of the others goes beside the nearest that has. Otherwise all are
+    placed so that distances on the page follow the number of lines between nodes.
+    """
+    known = np.isfinite(given.sum(axis=1))
+    if 2 * known.sum() < len(given) or not np.ptp(given[known], axis=0).any():
+        return _by_distance(_joined(len(given), edges))
+    if known.all():
+        return given
+    graph = _joined(len(given), edges)
+    *_, nearest = csgraph.dijkstra(
+        graph, directed=False, indices=np.flatnonzero(known), min_only=True, return_predecessors=True
+    )
+    aside = _scatter(len(given)) * np.ptp(given[known], axis=0).max() / (2 * np.sqrt(len(given)))
+    return given[nearest] + aside * ~known[:, None]
+
+
+def _joined(count: int, edges: Vector) -> csr_array:
+    """The grid as a matrix, with each island tied to the first so that every distance is finite."""
+
+    def matrix(pairs: Vector) -> csr_array:
+        starts, ends = pairs.astype(np.int32).T
+        return csr_array((np.ones(len(pairs), bool), (starts, ends)), shape=(count, count)).astype(float)
+
+    _, islands = csgraph.connected_components(matrix(edges), directed=False)
+    firsts = np.unique(islands, return_index=True)[1]
+    return matrix(np.vstack([edges, np.column_stack([np.zeros_like(firsts[1:]), firsts[1:]])]))
+
+
+def _by_distance(links: csr_array) -> Vector:
+    """Classical scaling on the distances to a few far-apart pivots (Brandes and Pich's PivotMDS)."""
+    count = links.shape[0]
+    if count <= 2:
+        return np.column_stack([np.arange(count), np.zeros(count)])
+    hops = [csgraph.dijkstra(links, directed=False, indices=0)]
+    while len(hops) < min(count, _PIVOTS):
+        hops.append(csgraph.dijkstra(links, directed=False, indices=np.min(hops, axis=0).argmax()))
+    squares = np.array(hops).T ** 2
+    centred = squares - squares.mean(axis=0) - squares.mean(axis=1, keepdims=True) + squares.mean()
+    positions = centred @ np.linalg.eigh(centred.T @ centred)[1][:, :-3:-1]
+    positions *= np.max(hops) / np.ptp(positions[:, 0]) * np.where(positions[0] > 0, -1, 1)
+    if np.max(hops) == count - 1:
+        return positions * [1, 0]
+    positions += 0.25 * _scatter(count)
+    if count > _MOST_REFINED:
+        return positions
+    return _refined(positions, csgraph.dijkstra(links, directed=False))
+
+
+def _refined(positions: Vector, hops: Vector) -> Vector:
+    """Lower the stress Σ (distance − hops)² / hops², by majorisation. It parts nodes that lie together."""
+    weight = np.divide(1, hops**2, out=np.zeros_like(hops), where=hops > 0)
+    inverse = np.linalg.inv(np.diag(weight.sum(axis=1)) - weight + 1 / len(hops))
+    points = positions @ [1, 1j]
+    for _ in range(60):
+        pull = weight * hops / np.maximum(np.abs(points[:, None] - points), 1e-9)
+        points = inverse @ (pull.sum(axis=1) * points - pull @ points)
+    return np.column_stack([points.real, points.imag])
+
+
+def _scatter(count: int) -> Vector:
+    """Steps of length 1 in well-spread directions."""
+    angles = 2.399963 * np.arange(count)
+    return np.column_stack([np.cos(angles), np.sin(angles)])

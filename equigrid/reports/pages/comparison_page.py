@@ -1,0 +1,92 @@
+"""The page of a comparison."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from equigrid.framework.results.solution import Solution
+from equigrid.reports.charts.bars import bar_chart
+from equigrid.reports.pages.overview import headline_table
+from equigrid.reports.pages.page import Page
+from equigrid.reports.tables.numbers import energy_unit, money_unit, number, per, with_unit
+
+_ROWS = 12
+_MOST_DRAWN = 6
+
+
+def comparison_page(solutions: Mapping[str, Solution], found: Mapping[str, pd.DataFrame]) -> Page:
+    """`found` has the tables of `side_by_side`. The first solution is the baseline."""
+    baseline, *others = solutions
+    currency = solutions[baseline].currency
+    scale, money = money_unit(found["sector_gains"], currency)
+    verdicts = (_verdict(name, found["sector_gains"][name] / scale, money) for name in others[:3])
+    page = Page(f"Scenarios compared with {baseline}", " ".join(verdicts))
+    page.certificates(solutions)
+    _warn_of_unlike(page, solutions)
+    page.section("What changed")
+    page.table(found["changes"].rename_axis("Input"), "In the input")
+    hashes = {solution.origin.get("input_hash") for solution in solutions.values()}
+    if found["changes"].empty:
+        alike = len(hashes) == 1 and None not in hashes
+        page.text(
+            "The inputs are the same." if alike else "The inputs differ by no recorded setting or change."
+        )
+    page.table(headline_table(found["headline"], currency), "In the answer", by_row=True)
+    page.section("Who gains and who pays")
+    caption = with_unit(f"Change in surplus from {baseline}", money)
+    _show(page, found["sector_gains"] / scale, caption, draw=True)
+    agents = found["agent_gains"]
+    agents = agents.loc[agents.abs().max(axis=1).sort_values(ascending=False, kind="stable").index]
+    agents = agents[agents.abs().max(axis=1) > 1e-6 * scale]
+    _show(page, agents / scale, with_unit("Change in each agent's surplus", money))
+    page.section("Prices and output")
+    _show(page, found["prices"].dropna(how="all"), f"Mean price, {per(currency)}", draw=True)
+    scale, unit = energy_unit(found["output"])
+    _show(page, found["output"] / scale, f"Net output, {unit}", draw=True)
+    _show(page, found["new_capacity"], "New capacity, MW")
+    page.section("Welfare and profit")
+    for name in ("welfare", "profit"):
+        scale, unit = money_unit(found[name], currency)
+        _show(page, found[name] / scale, with_unit(name.capitalize(), unit))
+    return page
+
+
+def _verdict(name: str, gains: pd.Series, money: str) -> str:
+    """Who gains most, who loses most, and the change in the total."""
+    sectors, total = gains.drop("total", errors="ignore"), gains.get("total", 0.0)
+    noise = 1e-6 * max(sectors.abs().max(), 1)
+    parts = []
+    if sectors.max() > noise:
+        parts.append(
+            f"the largest gain goes to {sectors.idxmax()} ({number(sectors.max())} {money}".strip() + ")"
+        )
+    if sectors.min() < -noise:
+        parts.append(f"the largest loss falls on {sectors.idxmin()} ({number(-sectors.min())})")
+    if not parts:
+        return f"In {name}, no sector gains or loses."
+    change = f"{'rises' if total > 0 else 'falls'} by {number(abs(total))} {money}".strip()
+    return f"In {name}, welfare {change if abs(total) > noise else 'stays the same'}: {', and '.join(parts)}."
+
+
+def _warn_of_unlike(page: Page, solutions: Mapping[str, Solution]) -> None:
+    if len({solution.currency for solution in solutions.values()} - {""}) > 1:
+        currencies = ", ".join(f"{name} in {s.currency or 'none'}" for name, s in solutions.items())
+        page.warning(f"The currencies differ ({currencies}), and nothing is converted.")
+    hours = {name: solution.periods.weight.sum() for name, solution in solutions.items()}
+    if not np.allclose(list(hours.values()), max(hours.values())):
+        lengths = ", ".join(f"{name} for {total:,.0f}" for name, total in hours.items())
+        page.warning(f"The scenarios stand for different numbers of hours ({lengths}), so totals differ too.")
+
+
+def _show(page: Page, frame: pd.DataFrame, caption: str, draw: bool = False) -> None:
+    """A table, cut to the rows that differ most between scenarios."""
+    if len(frame) > _ROWS:
+        spread = (
+            (frame.max(axis=1) - frame.min(axis=1)).abs() if frame.shape[1] > 1 else frame.iloc[:, 0].abs()
+        )
+        caption += f" (the {_ROWS} of {len(frame):,} that change most)"
+        frame = frame[frame.index.isin(spread.nlargest(_ROWS).index)]
+    if draw and not frame.empty and frame.shape[1] <= _MOST_DRAWN:
+        page.figure(bar_chart(frame), caption)
+    page.table(frame.rename_axis(str(frame.index.name).capitalize()), caption, decimals="alike")

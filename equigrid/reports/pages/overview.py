@@ -1,0 +1,256 @@
+"""The report of one solution: the answer and its certificate first, and then its parts."""
+
+import json
+
+import pandas as pd
+
+from equigrid.errors import InputError
+from equigrid.framework.proof.certificate import Certificate
+from equigrid.framework.results.solution import Solution
+from equigrid.reports.charts.plots import PLOTS, can_plot
+from equigrid.reports.pages.page import Page
+from equigrid.reports.tables import solution as tables
+from equigrid.reports.tables.numbers import (
+    counted,
+    energy_unit,
+    mass_unit,
+    money_unit,
+    number,
+    per,
+    with_unit,
+)
+from equigrid.solvers.mcp.problem import TOLERANCE
+
+_ROWS = 16
+_NOTES = 8
+
+
+def report(solution: Solution) -> Page:
+    """The page that `equigrid run --out` writes. Its `save(path)` writes it, and a notebook shows it."""
+
+    def draw(kind: str, caption: str) -> None:
+        if can_plot(solution, kind):
+            page.figure(PLOTS[kind][0](solution), caption)
+
+    page, many = _opening(solution), len(solution.periods) > 1
+    page.section("Prices")
+    draw("prices", "Prices over time" if many else "Prices by node")
+    if many:
+        draw("duration", "Price duration curves")
+    _prices(page, solution)
+    page.section("Output")
+    technologies = tables.record(solution, "plants", "technology")["technology"].dropna()
+    draw("dispatch", "Dispatch by technology" if any(technologies) else "Dispatch by plant")
+    _output(page, solution)
+    draw("levels", "Reservoir and storage levels")
+    page.section("Network")
+    if len(solution.records.get("lines", ())):
+        placed = 2 * len(tables.record(solution, "nodes", "x", "y").dropna()) >= len(
+            solution.records["nodes"]
+        )
+        draw(
+            "network", "Prices and congestion" + ("" if placed else " (a diagram: the nodes have no x and y)")
+        )
+    _lines(page, solution)
+    page.section("Welfare")
+    draw("welfare", "The split of welfare")
+    _explain_welfare(page, solution)
+    page.section("Firms")
+    draw("firms", "Profit and mark-up by firm" if solution.figures.get("markup") else "Profit by firm")
+    _firms(page, solution)
+    _choices(page, solution)
+    page.section("Certificate")
+    page.table(checks(solution.certificate), "What was checked, whatever the solver said")
+    page.table(_origin(solution), "Where this came from")
+    return page
+
+
+def brief(solution: Solution) -> Page:
+    """The answer in tables alone, as a notebook shows it."""
+    page = _opening(solution)
+    _prices(page, solution)
+    surplus = tables.welfare(solution)
+    scale, unit = money_unit(surplus, solution.currency)
+    page.table((surplus / scale).rename_axis("Sector").to_frame(with_unit("Surplus", unit)))
+    _firms(page, solution)
+    _choices(page, solution)
+    return page
+
+
+def checks(certificate: Certificate) -> pd.DataFrame:
+    """Each check of a certificate, with what was found and what is allowed."""
+    allowed = f"{TOLERANCE:.0e}"
+    convex = ", ".join(certificate.nonconvex) or (
+        "not tested" if certificate.status == "not_found" else "none"
+    )
+    rows = {
+        "Largest violation of a condition, relative": (f"{certificate.residual:.1e}", allowed),
+        "Sum of all payments, relative to turnover": (f"{certificate.imbalance:.1e}", allowed),
+        "Agents whose problem is not convex": (convex, "none"),
+    }
+    if certificate.deviations:
+        rows["Strategic traders who gain by a jump"] = "; ".join(certificate.deviations), "none"
+    if certificate.local:
+        rows["Agents for whom only a local optimum is proved"] = ", ".join(certificate.local), "any"
+    return pd.DataFrame.from_dict(rows, orient="index", columns=["Found", "Allowed"]).rename_axis("Check")
+
+
+def headline_table(headline: pd.DataFrame, currency: str) -> pd.DataFrame:
+    """The rows of `tables.headline` in handy units, under their full names. Rows of zeros are left out."""
+    rows = {}
+    for key, values in headline.iterrows():
+        name, (scale, unit) = {
+            "mean_price": ("Mean price", (1, per(currency))),
+            "consumption": ("Consumption", energy_unit(values)),
+            "unserved": ("Unserved demand", energy_unit(values)),
+            "generation_cost": ("Running cost", money_unit(values, currency)),
+            "emissions": ("Emissions", mass_unit(values)),
+            "carbon_price": ("Carbon price", (1, per(currency, "t"))),
+            "welfare": ("Welfare", money_unit(values, currency)),
+        }[str(key)]
+        if values.any() or key == "mean_price":
+            rows[with_unit(name, unit)] = values / scale
+    return pd.DataFrame.from_dict(rows, orient="index")
+
+
+def _opening(solution: Solution) -> Page:
+    if not isinstance(solution, Solution):
+        raise InputError.at("report", f"{solution!r:.60} is not a solution", "Solve the model first.")
+    page = Page(solution.name or "Equilibrium", _lead(solution))
+    page.certificates({"This": solution})
+    facts = headline_table(tables.headline(solution).to_frame(), solution.currency)
+    page.facts({str(name): number(values.iloc[0]) for name, values in facts.iterrows()})
+    notes = list(dict.fromkeys([*solution.notes, *solution.origin.get("notes", ())]))
+    for note in notes[:_NOTES]:
+        page.warning(note)
+    if notes[_NOTES:]:
+        page.warning(f"The summary has {counted(len(notes) - _NOTES, 'more note')}.")
+    return page
+
+
+def _lead(solution: Solution) -> str:
+    means, count = tables.figure(solution, "prices").dropna(), len(solution.periods)
+    hours = f" that stand for {solution.periods.weight.sum():,.0f} hours"
+    scope = f"{counted(solution.size, 'condition')} over {counted(count, 'period')}"
+    scope += hours if solution.periods.weight.sum() != count and count > 1 else ""
+    scope = f"The model has {scope}, and was solved by the {solution.method} route."
+    if means.empty:
+        return scope
+    what, unit = "mean price" if count > 1 else "price", per(solution.currency)
+    low, high = number(means.min()), number(means.max())
+    if low == high:
+        return f"The {what} is {low} {unit}{' at every node' * (len(means) > 1)}. {scope}"
+    return (
+        f"The {what} runs from {low} {unit} at node {means.idxmin()} to {high} at {means.idxmax()}. {scope}"
+    )
+
+
+def _prices(page: Page, solution: Solution) -> None:
+    frame, caption = tables.prices(solution), f"Prices, {per(solution.currency)}"
+    if len(frame) > _ROWS:
+        caption += f", at the five dearest and five cheapest of {len(frame):,} nodes"
+        frame = frame.sort_values("mean", ascending=False, kind="stable").iloc[[*range(5), *range(-5, 0)]]
+    if len(solution.periods) == 1:
+        frame = frame[["mean"]].set_axis(["price"], axis=1)
+    page.table(_titled(frame), caption, decimals=2 if frame.abs().max(axis=None) >= 1 else None)
+    columns = {"price": f"Price, {per(solution.currency)}", "demand": "Demand, MW"}
+    industries = pd.DataFrame.from_dict(solution.figures.get("industries", {}), orient="index")
+    page.table(industries.reindex(columns=list(columns)).rename(columns=columns).rename_axis("Industry"))
+
+
+def _output(page: Page, solution: Solution) -> None:
+    output = tables.total(solution, tables.dispatch(solution)).sort_values(ascending=False)
+    if len(solution.periods) > 1 and len(output):
+        output = tables.largest(output, output, _ROWS)
+        scale, unit = energy_unit(output)
+        page.table((output / scale).rename_axis("Technology").to_frame(f"Net output, {unit}"))
+    built = tables.figure(solution, "new_capacity").sort_values(ascending=False, kind="stable")
+    page.table(tables.largest(built, built, _ROWS).rename_axis("Investment").to_frame("New capacity, MW"))
+
+
+def _lines(page: Page, solution: Solution) -> None:
+    frame = tables.lines(solution).sort_values("congested", ascending=False, kind="stable")
+    caption = f"{int((frame['congested'] > 0).sum()):,} of {counted(len(frame), 'line')} full"
+    caption += " at some time" * (len(solution.periods) > 1)
+    if len(frame) > _ROWS:
+        frame = frame[frame["congested"] > 0]
+        caption += f"; the first {_ROWS} are listed" * (len(frame) > _ROWS)
+        frame = frame.head(_ROWS)
+        if frame.empty:
+            page.text(f"No line is {'ever ' * (len(solution.periods) > 1)}full.")
+    ends = {end: frame[end].map(str, na_action="ignore") for end in ("source", "target")}
+    frame = frame.assign(**ends, congested=100 * frame["congested"]).rename_axis("Line")
+    frame.columns = ["From", "To", "Capacity, MW", "Mean flow, MW", "Full, % of hours"]
+    if len(solution.periods) == 1:
+        full = frame.pop("Full, % of hours") > 0
+        frame = frame.rename(columns={"Mean flow, MW": "Flow, MW"}).assign(Full=full)
+    page.table(frame.dropna(axis=1, how="all"), caption, decimals={"Full, % of hours": 1})
+
+
+def _explain_welfare(page: Page, solution: Solution) -> None:
+    agents = tables.record(solution, "agents", "sector")
+    if any(not solution.values.get(agent) for agent in agents.index[agents["sector"] == "consumers"]):
+        page.text("Fixed load has no surplus to measure, so it counts as minus its payments.")
+    if abroad := solution.figures.get("import_cost"):
+        scale, unit = money_unit(abroad, solution.currency)
+        amount = f"{number(abs(abroad) / scale)} {unit}".strip()
+        what = "Net imports cost" if abroad > 0 else "Net exports earn"
+        page.text(f"The surplus of traders abroad is outside the total. {what} {amount}.")
+
+
+def _firms(page: Page, solution: Solution) -> None:
+    frame = tables.firms(solution)
+    energy, money = energy_unit(frame["output"]), money_unit(frame["profit"], solution.currency)
+    columns = {
+        "Conduct": frame["conduct"].map(_conduct, na_action="ignore"),
+        f"Output, {energy[1]}": frame["output"] / energy[0],
+        with_unit("Profit", money[1]): frame["profit"] / money[0],
+    }
+    if frame["markup"].any():
+        columns[f"Mean mark-up, {per(solution.currency)}"] = frame["markup"]
+    caption = f"The {_ROWS} most profitable of {len(frame):,} firms" if len(frame) > _ROWS else ""
+    page.table(pd.DataFrame(columns).head(_ROWS).dropna(axis=1, how="all").rename_axis("Firm"), caption)
+
+
+def _choices(page: Page, solution: Solution) -> None:
+    """A model with no energy market has only its variables to show."""
+    if not solution.figures.get("prices"):
+        rows = [
+            (
+                agent,
+                name,
+                float(
+                    pd.Series(value).mean() if not isinstance(value, pd.DataFrame) else value.mean(axis=None)
+                ),
+            )
+            for agent, variables in solution.values.items()
+            for name, value in variables.items()
+        ]
+        page.section("Choices")
+        page.table(pd.DataFrame(rows, columns=["Agent", "Variable", "Value (the mean, if indexed)"]))
+
+
+def _origin(solution: Solution) -> pd.DataFrame:
+    origin = solution.origin
+    rows = {"Scenario": origin.get("scenario"), "Hash of the input": origin.get("input_hash")}
+    rows |= {key: spelt(value) for key, value in origin.get("changes", {}).items()}
+    rows["Solved by"] = f"Equigrid {origin['version']}" if "version" in origin else None
+    return pd.Series(rows, dtype=object).dropna().rename_axis("Item").to_frame("Value")
+
+
+def spelt(value: object) -> str:
+    """The value of a change, in a few characters."""
+    if isinstance(value, float):
+        return f"{value:.10g}"
+    text = "(default)" if value is None else value
+    if not isinstance(text, str):
+        text = json.dumps(text, default=str)
+    return text if len(text) <= 60 else f"{text[:59]}…"
+
+
+def _conduct(conduct: float) -> str:
+    return {0.0: "competitive", 1.0: "Cournot"}.get(conduct, f"{conduct:g} of Cournot")
+
+
+def _titled(frame: pd.DataFrame) -> pd.DataFrame:
+    return frame.rename(columns=str.capitalize).rename_axis(str(frame.index.name).capitalize())

@@ -1,0 +1,1 @@
+"""The tables of a solution, and numbers as readers want them."""

@@ -1,0 +1,51 @@
+"""An optimisation problem in arrays, and what a solver makes of it."""
+
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+import scipy.sparse as sp
+
+from equigrid.arrays import Mask, Vector
+
+
+@dataclass(frozen=True, eq=False)
+class Programme:
+    """Minimise ½·xᵀ·hessian·x + cost·x over lower ≤ x ≤ upper and row_lower ≤ matrix·x ≤ row_upper.
+
+    `hessian` is symmetric, with both triangles. A programme may have it or `integer` columns, but not both.
+    """
+
+    cost: Vector
+    lower: Vector
+    upper: Vector
+    matrix: sp.csr_array
+    row_lower: Vector
+    row_upper: Vector
+    hessian: sp.csr_array | None = None
+    integer: Mask | None = None
+
+    def objective(self, x: Vector) -> float:
+        return float(self.cost @ x + (0 if self.hessian is None else x @ (self.hessian @ x) / 2))
+
+    def with_rows(self, rows: sp.csr_array, lower: Vector | float, upper: Vector | float) -> "Programme":
+        """The same programme, with lower ≤ rows·x ≤ upper too."""
+        return replace(
+            self,
+            matrix=sp.csr_array(sp.vstack([self.matrix, rows])),
+            row_lower=np.append(self.row_lower, np.broadcast_to(lower, rows.shape[0])),
+            row_upper=np.append(self.row_upper, np.broadcast_to(upper, rows.shape[0])),
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Optimum:
+    """Where a solver stopped; `x` is None if it has no point to show.
+
+    `duals` are the rise in the least objective for each unit by which a row's limits rise. A status of
+    `unknown` may come with an excellent point: check it.
+    """
+
+    status: Literal["optimal", "infeasible", "unbounded", "time_limit", "unknown"]
+    x: Vector | None = None
+    duals: Vector | None = None

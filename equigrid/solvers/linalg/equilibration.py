@@ -1,0 +1,78 @@
+"""Units in which a problem's numbers are near one, whatever units the modeller chose."""
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import NDArray
+
+from equigrid.arrays import Mask, Vector
+
+Logs = NDArray[np.float32]
+"""Exponents are rounded in the end, so single precision serves, and is quicker."""
+
+OUTLIER = 14
+"""A number that stays this many powers of two from one is rounding noise, or a stand-in for infinity."""
+
+
+def natural_units(matrix: sp.csr_array, offset: Vector, extent: Vector) -> tuple[Vector, float]:
+    """Units d and one unit of money c that bring dᵢMᵢⱼdⱼ/c, dᵢqᵢ/c and extentᵢ/dᵢ closest to one.
+
+    This is least squares on the logarithms (Curtis and Reid, 1972), with outliers dropped and fitted again.
+    The results are powers of two, so scaling rounds nothing.
+    """
+    logs, counted = zip(*map(_logarithms, (matrix.data, offset, extent)), strict=True)
+    exponent = np.zeros(len(offset) + 1, np.float32)
+    for _ in range(3):
+        exponent = _fit(matrix, counted, logs, exponent)
+        unit, priced = exponent[:-1], exponent[:-1] - exponent[-1]
+        shifts = np.repeat(priced, np.diff(matrix.indptr)) + unit[matrix.indices], priced, -unit
+        misses = [np.abs(log + shift) * c for log, shift, c in zip(logs, shifts, counted, strict=True)]
+        worst = max(miss.max(initial=0.0) for miss in misses)
+        if worst <= OUTLIER:
+            break
+        counted = tuple(
+            c & (miss <= max(OUTLIER, 0.7 * worst)) for c, miss in zip(counted, misses, strict=True)
+        )
+    powers = np.ldexp(1.0, np.round(exponent).astype(np.int32))
+    return powers[:-1], float(powers[-1])
+
+
+def _logarithms(numbers: Vector) -> tuple[Logs, Mask]:
+    """log₂ of each magnitude, and which have one. The others get zero."""
+    counted = np.isfinite(numbers) & (numbers != 0)
+    fraction, power = np.frexp(np.where(counted, numbers, 1.0))
+    return np.log2(np.abs(fraction, dtype=np.float32)) + power.astype(np.float32), counted
+
+
+def _fit(matrix: sp.csr_array, counted: tuple[Mask, ...], logs: tuple[Logs, ...], exponent: Logs) -> Logs:
+    """Conjugate gradients on the normal equations, for the exponents of the units and, last, of money."""
+    size, ones = matrix.shape[0], np.ones(matrix.shape[0], np.float32)
+    entry, offset, extent = counted[0] * np.float32(0.5), counted[1], counted[2]
+    entry_logs, offset_logs = entry * logs[0], offset * logs[1]
+    pattern, weighted = (
+        sp.csr_array((d, matrix.indices, matrix.indptr), matrix.shape) for d in (entry, entry_logs)
+    )
+    transpose = pattern.T
+    coupling = pattern @ ones + transpose @ ones + offset
+    diagonal = np.append(coupling + extent, entry.sum() + np.float32(offset.sum())) + 1e-6
+
+    def apply(x: Logs) -> Logs:
+        image = diagonal * x
+        image[:-1] += pattern @ x[:-1] + transpose @ x[:-1] - coupling * x[-1]
+        image[-1] -= (coupling * x[:-1]).sum()
+        return image
+
+    sums = weighted @ ones + ones @ weighted
+    residual = np.append(extent * logs[2] - offset_logs - sums, entry_logs.sum() + offset_logs.sum())
+    residual -= apply(exponent)
+    direction, previous = np.zeros_like(exponent), 1.0
+    for _ in range(60):
+        change = residual / diagonal
+        current = (residual * change).sum()
+        if current < 0.03**2 * size:
+            break
+        direction = change + current / previous * direction
+        image = apply(direction)
+        step, previous = current / (direction * image).sum(), current
+        exponent = exponent + step * direction
+        residual -= step * image
+    return exponent

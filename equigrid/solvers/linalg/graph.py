@@ -1,0 +1,44 @@
+"""A matrix's pattern as a graph, in the plain arrays that compiled loops take."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from equigrid.solvers.linalg.compiled import Integers, compiled, unsigned
+
+
+class Graph(NamedTuple):
+    """The neighbours of node i are neighbours[start[i]:start[i + 1]]. Both arrays are unsigned."""
+
+    start: Integers
+    neighbours: Integers
+
+    @property
+    def size(self) -> int:
+        return len(self.start) - 1
+
+    def among(self, nodes: Integers) -> "Graph":
+        """The graph of these nodes alone, numbered in this order."""
+        position = np.full(self.size, -1, np.int32)
+        position[nodes] = np.arange(len(nodes), dtype=np.int32)
+        start, neighbours = np.zeros(len(nodes) + 1, np.uint32), np.empty_like(self.neighbours)
+        _renumber(*self, nodes.astype(np.uint32, copy=False), position, start, neighbours)
+        return Graph(start, neighbours[: start[-1]])
+
+
+@compiled
+def _renumber(
+    start: Integers,
+    neighbours: Integers,
+    nodes: Integers,
+    position: Integers,
+    new_start: Integers,
+    new: Integers,
+) -> None:
+    filled = unsigned(0)
+    for i in range(len(nodes)):
+        for k in range(start[nodes[i]], start[nodes[i] + 1]):
+            if position[neighbours[k]] >= 0:
+                new[filled] = position[neighbours[k]]
+                filled += unsigned(1)
+        new_start[i + 1] = filled

@@ -1,0 +1,118 @@
+"""Order the nodes of each stage by approximate minimum degree (Amestoy, Davis and Duff, 1996).
+
+Eliminating a node joins its neighbours into a clique. The clique is kept as a list under that node's number,
+and stands in its members' lists in place of all the edges that it covers.
+"""
+
+import numpy as np
+
+from equigrid.solvers.linalg.compiled import Integers, compiled
+from equigrid.solvers.linalg.graph import Graph
+
+WAITING, CLIQUE, ABSORBED = 0, 1, 2
+
+
+def minimum_degree(graph: Graph, stage: Integers, nodes: Integers, later: Integers) -> Integers:
+    """An order of elimination for `nodes` that takes their stages in turn, while `later` ones stand."""
+    if not len(nodes):
+        return nodes
+    nodes = nodes[np.argsort(stage[nodes], kind="stable")]
+    ends = np.append(np.flatnonzero(np.diff(stage[nodes])) + 1, len(nodes))
+    part = graph.among(np.append(nodes, later))
+    order, *work = np.zeros((7, part.size), np.uint32)
+    rings = np.tile(np.arange(2 * part.size + 1, dtype=np.uint32), (2, 1))
+    _eliminate(*part, ends, order, *work, *rings)
+    return nodes[order[: len(nodes)]]
+
+
+@compiled
+def _eliminate(
+    start: Integers,
+    lists: Integers,
+    ends: Integers,
+    order: Integers,
+    state: Integers,
+    length: Integers,
+    degree: Integers,
+    mark: Integers,
+    outside: Integers,
+    first_member: Integers,
+    after: Integers,
+    before: Integers,
+) -> None:
+    """Nodes of one degree form a ring of `after` and `before`, through a head numbered size + degree."""
+    size = len(start) - 1
+    members, used = np.empty(len(lists) + size, np.uint32), 0
+    for node in range(size):
+        for k in range(start[node], start[node + 1]):
+            if lists[k] != node:
+                lists[start[node] + length[node]] = lists[k]
+                length[node] += 1
+        degree[node] = length[node]
+
+    done = 0
+    for end in ends:
+        lowest = size
+        for node in range(done, end):
+            head = size + degree[node]
+            after[node], before[node] = after[head], head
+            before[after[head]] = after[head] = node
+        while done < end:
+            while after[lowest] == lowest:
+                lowest += 1
+            pivot = after[lowest]
+            after[lowest], before[after[pivot]] = after[pivot], lowest
+            order[done] = pivot
+            done += 1
+
+            if used + size > len(members):
+                grown = np.empty(2 * len(members), np.uint32)
+                for k in range(used):
+                    grown[k] = members[k]
+                members = grown
+            first = first_member[pivot] = used
+            mark[pivot] = done
+            for k in range(start[pivot], start[pivot] + length[pivot]):
+                item = lists[k]
+                if state[item] == WAITING and mark[item] != done:
+                    mark[item], members[used] = done, item
+                    used += 1
+                elif state[item] == CLIQUE:
+                    state[item] = ABSORBED
+                    for m in range(first_member[item], first_member[item] + length[item]):
+                        if mark[members[m]] != done:
+                            mark[members[m]], members[used] = done, members[m]
+                            used += 1
+            state[pivot], length[pivot] = CLIQUE, used - first
+
+            # Count the members of each older clique that lie outside the new one.
+            for m in range(first, used):
+                node = members[m]
+                for k in range(start[node], start[node] + length[node]):
+                    item = lists[k]
+                    if state[item] == CLIQUE and item != pivot:
+                        if mark[item] != done:
+                            mark[item], outside[item] = done, length[item]
+                        outside[item] -= 1
+
+            for m in range(first, used):
+                node = members[m]
+                kept, reach = np.int64(start[node]), used - first - 1
+                for k in range(start[node], start[node] + length[node]):
+                    item = lists[k]
+                    if state[item] == WAITING and mark[item] != done:
+                        reach += 1
+                    elif state[item] == CLIQUE and item != pivot and outside[item] > 0:
+                        reach += outside[item]
+                    else:
+                        continue
+                    lists[kept] = item
+                    kept += 1
+                lists[kept], length[node] = pivot, kept + 1 - start[node]
+                degree[node] = min(reach, degree[node] + used - first - 2, size)
+                if node < end:
+                    after[before[node]], before[after[node]] = after[node], before[node]
+                    head = size + degree[node]
+                    after[node], before[node] = after[head], head
+                    before[after[head]] = after[head] = node
+                    lowest = min(lowest, head)

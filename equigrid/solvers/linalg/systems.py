@@ -1,0 +1,207 @@
+"""Linear systems (J + diag(d))·x = b, for one matrix J and many diagonals d."""
+
+import logging
+from collections.abc import Callable
+from functools import cache, cached_property
+from typing import Protocol
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.linalg.lapack import dgetrf, dgetrs
+from scipy.sparse.linalg import splu
+
+from equigrid.arrays import Indices, Vector
+from equigrid.solvers.linalg.ordering import graph_of, nested_dissection
+
+log = logging.getLogger("equigrid")
+
+Solve = Callable[[Vector], Vector]
+
+DENSE = 99
+"""Up to this many unknowns, a dense factorisation is the quickest."""
+
+COMPILED = 25_000
+"""From this many unknowns, our own factorisation repays the time to load it."""
+
+HELD = 1e40
+"""A diagonal entry that holds its unknown where it is."""
+
+PREPARING = "Preparing the factorisation, which takes longer the first time after installing"
+
+
+@cache
+def _has_numba() -> bool:
+    """Whether Numba is there and works. It refuses a NumPy that is newer than itself."""
+    try:
+        import numba  # noqa: F401
+    except (ImportError, OSError):
+        return False
+    return True
+
+
+def prepare(matrix: sp.csr_array) -> None:
+    """Order a large matrix for the system that will have it. Only the places of its entries are read."""
+    if matrix.shape[0] >= COMPILED and _has_numba():
+        log.info(PREPARING)
+        from equigrid.solvers.linalg.plan import plan_for
+
+        plan_for(matrix)
+
+
+class Factoriser(Protocol):
+    def update(self, matrix: sp.csr_array) -> None:
+        """Take another J."""
+
+    def factorise(self, diagonal: Vector) -> Solve:
+        """Factorise J + diag(diagonal), or raise LinAlgError. The result is valid until the next call."""
+
+
+class System:
+    """Without `pivoting`, sparse factors follow a fixed order, which is safe only if J is monotone."""
+
+    def __init__(self, matrix: sp.csr_array, *, pivoting: bool = False) -> None:
+        self.matrix = matrix
+        self.pivoting = pivoting or matrix.shape[0] <= DENSE
+        self._stale = False
+
+    @cached_property
+    def compiled(self) -> bool:
+        """Whether this system is one for compiled loops."""
+        return self.matrix.shape[0] >= COMPILED and not self.pivoting and _has_numba()
+
+    @cached_property
+    def _factoriser(self) -> Factoriser:
+        self._stale = False
+        if self.matrix.shape[0] <= DENSE:
+            return _Dense(self.matrix)
+        if self.compiled:
+            log.info(PREPARING)
+            from equigrid.solvers.linalg.factors import Factors
+
+            return Factors(self.matrix)
+        return _SuperLU(self.matrix, self.pivoting)
+
+    @property
+    def known_sides(self) -> Indices | None:
+        """If the factorisation found J symmetric up to signs: for each row, 2·component + whether negated."""
+        return getattr(self._factoriser, "sides", None)
+
+    def update(self, matrix: sp.csr_array) -> None:
+        """Take another J. Slopes that are not finite, as at the edge of a domain, count as zero."""
+        if matrix is not self.matrix:
+            matrix.data[~np.isfinite(matrix.data)] = 0.0
+            self.matrix, self._stale = matrix, True
+
+    def times(self, x: Vector, plus: Vector) -> Vector:
+        """J·x + plus."""
+        if not self.compiled:
+            return self.matrix @ x + plus
+        from equigrid.solvers.linalg.product import product
+
+        return product(self.matrix, x, plus)
+
+    def factorise(self, diagonal: Vector) -> Solve:
+        factoriser = self._factoriser
+        if self._stale:
+            factoriser.update(self.matrix)
+            self._stale = False
+        return factoriser.factorise(diagonal)
+
+
+def refine(
+    apply: Solve, solve: Solve, residual: Vector, tolerance: float, steps: int
+) -> tuple[Vector, float]:
+    """An x with apply(x) ≈ residual, and the largest error left, given an approximate inverse `solve`.
+
+    These are conjugate residuals: unlike plain refinement they cannot diverge, and they remove a few
+    directions in which `solve` is poor within as many steps.
+    """
+    x, error = np.zeros_like(residual), largest(residual)
+    directions: list[tuple[Vector, Vector]] = []
+    while error > tolerance and len(directions) < steps:
+        direction = solve(residual)
+        image = apply(direction)
+        for earlier, its_image in directions:
+            overlap = dot(image, its_image)
+            direction -= overlap * earlier
+            image -= overlap * its_image
+        length = np.sqrt(dot(image, image))
+        if not 1e-7 * error < length < np.inf:
+            break
+        directions.append((direction / length, image / length))
+        step = dot(image, residual) / length**2
+        x += step * direction
+        residual = residual - step * image
+        error, before = largest(residual), error
+        if error > 0.7 * before and len(directions) > 2:
+            break
+    return x, error
+
+
+def dot(a: Vector, b: Vector) -> np.float64:
+    """aᵀb. BLAS would wake threads for a long one, which then spin on the core that our own need."""
+    return np.dot(a, b) if len(a) < 5000 else np.einsum("i,i", a, b)
+
+
+def largest(vector: Vector) -> float:
+    """The largest magnitude."""
+    return float(max(vector.max(initial=0.0), -vector.min(initial=0.0)))
+
+
+class _Dense:
+    def __init__(self, matrix: sp.csr_array) -> None:
+        self.update(matrix)
+
+    def update(self, matrix: sp.csr_array) -> None:
+        self.matrix = matrix.toarray(order="F")
+
+    def factorise(self, diagonal: Vector) -> Solve:
+        shifted = self.matrix.copy(order="F")
+        shifted.T.flat[:: len(diagonal) + 1] += diagonal
+        factors, pivots, singular = dgetrf(shifted, overwrite_a=True)
+        if singular:
+            raise np.linalg.LinAlgError
+        return lambda right_side: dgetrs(factors, pivots, right_side)[0]
+
+
+class _SuperLU:
+    """The order is found once: by nested dissection, or for a small matrix in its first factorisation."""
+
+    def __init__(self, matrix: sp.csr_array, pivoting: bool) -> None:
+        self.pivoting = pivoting
+        self.order: Indices | None = None
+        if matrix.shape[0] > 3000 and not pivoting:
+            self.order = nested_dissection(graph_of(matrix, matrix.T.tocsr()))
+        self.update(matrix)
+
+    def update(self, matrix: sp.csr_array) -> None:
+        self.matrix = matrix
+        size, entries = matrix.shape[0], matrix.tocoo()
+        position = np.arange(size) if self.order is None else np.argsort(self.order)
+        rows, columns = (np.append(position[index], position) for index in entries.coords)
+        self.ordered = sp.csc_array((np.append(entries.data, np.zeros(size)), (rows, columns)), matrix.shape)
+        in_column = np.repeat(np.arange(size), np.diff(self.ordered.indptr))
+        self.on_diagonal = np.flatnonzero(self.ordered.indices == in_column)[position]
+        self.diagonal = self.ordered.data[self.on_diagonal]
+
+    def factorise(self, diagonal: Vector) -> Solve:
+        self.ordered.data[self.on_diagonal] = self.diagonal + diagonal
+        order = self.order
+        try:
+            if self.pivoting:
+                return splu(self.ordered, "COLAMD", diag_pivot_thresh=0.1, relax=1, panel_size=1).solve
+            method = "MMD_AT_PLUS_A" if order is None else "NATURAL"
+            factors = splu(self.ordered, method, 0.0, relax=1, panel_size=1, options={"SymmetricMode": True})
+        except (RuntimeError, MemoryError) as error:
+            raise np.linalg.LinAlgError from error
+        if order is None:
+            self.order = np.argsort(factors.perm_c)
+            self.update(self.matrix)
+            return factors.solve
+
+        def solve(right_side: Vector) -> Vector:
+            x = np.empty_like(right_side)
+            x[order] = factors.solve(right_side[order])
+            return x
+
+        return solve

@@ -1,0 +1,1 @@
+"""Our own solver for mixed complementarity problems."""

@@ -1,0 +1,134 @@
+"""An interior-point method on the complementarity problem itself.
+
+Each finite bound has a gap s > 0 to its unknown and a multiplier w > 0. Newton's method follows
+
+    F(z) = w_lower − w_upper,    s·w = μ,
+
+as μ falls to zero. Where there are many solutions, this path ends among them and not at a corner.
+"""
+
+import logging
+from collections.abc import Iterator
+
+import numpy as np
+
+from equigrid.arrays import Mask, Vector
+from equigrid.solvers.mcp.bounds import Bounds
+from equigrid.solvers.mcp.diagnosis import proves_no_solution
+from equigrid.solvers.mcp.direction import Directions
+from equigrid.solvers.mcp.domain import within
+from equigrid.solvers.mcp.point import Point, Step
+from equigrid.solvers.mcp.problem import MCP
+from equigrid.solvers.mcp.regularisation import Regulariser
+from equigrid.solvers.mcp.tangent import Tangent
+from equigrid.solvers.settings import checkpoint
+
+log = logging.getLogger("equigrid")
+
+STEPS = 200
+PATIENCE = 20
+"""The method stops after this many steps that halve neither μ nor the error in F."""
+
+LONG = 20_000
+"""From this many unknowns, progress is worth reporting."""
+
+
+class InteriorPoint:
+    """One run on a problem in standard form. Afterwards `best` is the point nearest to a solution.
+
+    `infeasible` says that there is proof of no solution, and `inexact` that rounding spoilt some step.
+    """
+
+    def __init__(self, mcp: MCP, regulariser: Regulariser, start: Vector, *, warm: bool = False) -> None:
+        self.mcp, self.regulariser = mcp, regulariser
+        self.tangent = Tangent(mcp, regulariser.system, start)
+        self.bounds = Bounds(mcp, regulariser.system.compiled)
+        self.point = self._near(start) if warm else self._far_inside(start)
+        self.best = self.point.z
+        self.inexact = self.infeasible = False
+
+    def run(self) -> Iterator[tuple[Vector, tuple[Mask, Mask]]]:
+        """Ever better points to finish from, each with a guess at the lower and upper bounds that bind."""
+        history, least, threshold = [], np.inf, 2e-9
+        level = logging.INFO if self.mcp.size >= LONG else logging.DEBUG
+        for count in range(1, STEPS + 1):
+            checkpoint(1)
+            step = self._step()
+            if step is None:
+                return
+            before, point = self.point, self._advanced(step)
+            self.point = point
+            error = max(point.mu, point.infeasibility)
+            log.log(level, "Solving: step %d, error %.0e", count, error)
+            history.append((point.mu, point.infeasibility))
+            if error < least:
+                self.best, least = point.z, error
+            if (closeness := max(point.mu, point.infeasibility / 1000)) < threshold:
+                yield point.z, self._binding(before)
+                threshold = closeness / 30
+            if _stalled(history) or threshold < 1e-17 or not error < 1e12 * (1 + least):
+                return
+
+    def _far_inside(self, start: Vector) -> Point:
+        """Midway between two bounds, or some way from one, with all the products s·w alike.
+
+        A linear problem does best from far out. A nonlinear one may be monotone only nearer its start.
+        """
+        margin, mu = (3.0, 100.0) if self.mcp.remainder is None else (0.5, 1.0)
+        z, f, s = self._placed(start, np.where(np.isfinite(self.mcp.upper), 1e4, margin))
+        return self._point(z, f, s, np.maximum(self.bounds.spread(f), 0) + mu / s)
+
+    def _near(self, start: Vector) -> Point:
+        """On the path beside a nearby problem's solution, as far back as this problem differs from that."""
+        f = self.mcp.function(start)
+        miss = np.clip(f, start - self.mcp.upper, start - self.mcp.lower)
+        mu = float(np.clip(np.abs(miss).mean(), 1e-8, 10))
+        z, f, s = self._placed(start, mu / np.maximum(np.abs(f - miss), np.sqrt(mu)))
+        return self._point(z, f, s, mu / s)
+
+    def _placed(self, start: Vector, margin: Vector) -> tuple[Vector, Vector, Vector]:
+        """The nearest z to `start` that keeps this margin from the bounds, with F and the gaps there."""
+        mcp, z = self.mcp, within(self.mcp, start, margin)
+        least = np.minimum(margin, (mcp.upper - mcp.lower) / 2)
+        s = self.bounds.join(np.maximum(z - mcp.lower, least), np.maximum(mcp.upper - z, least))
+        return z, self.tangent.follow(z), s
+
+    def _point(self, z: Vector, f: Vector, s: Vector, w: Vector) -> Point:
+        return Point(self.bounds, z, f, s, w, self.tangent.lag)
+
+    def _step(self) -> Step | None:
+        self.regulariser.system.update(self.tangent.matrix)
+        try:
+            directions = Directions(self.point, self.regulariser)
+        except np.linalg.LinAlgError:
+            self.inexact = True
+            return None
+        step = directions.best()
+        self.inexact |= directions.inexact
+        if step.length < 0.3 or directions.rough:
+            self.infeasible = proves_no_solution(self.mcp, step.z * self.tangent.straight)
+        return None if self.infeasible else step
+
+    def _advanced(self, step: Step) -> Point:
+        """The point most of the way to the nearest bound."""
+        length = min(1.0, step.length * (1 - min(max(self.point.mu, 1e-4), 0.01)))
+        z, s, w = self.point.along(step, length)
+        return self._point(z, self.tangent.follow(z), s, w)
+
+    def _binding(self, before: Point) -> tuple[Mask, Mask]:
+        """A bound binds if its gap is far below its multiplier or, in a close call, is shrinking faster."""
+        point, lowers, uppers = self.point, self.bounds.lowers, self.bounds.uppers
+        binds = point.s < point.w * np.where(point.s / before.s < point.w / before.w, 1e3, 1e-3)
+        low, high = np.zeros((2, self.mcp.size), dtype=bool)
+        low[:lowers], high[:uppers] = binds[:lowers], binds[lowers:]
+        nearer_high = point.s[lowers:] < point.s[:uppers]
+        low[:uppers] &= ~nearer_high
+        high[:uppers] &= nearer_high
+        return low, high
+
+
+def _stalled(history: list[tuple[float, float]]) -> bool:
+    if len(history) <= PATIENCE:
+        return False
+    earlier, recent = np.min(history[:-PATIENCE], axis=0), np.min(history[-PATIENCE:], axis=0)
+    return not ((recent < earlier / 2) & (recent > 1e-18)).any()

@@ -1,0 +1,119 @@
+"""The mixed complementarity problem that every solver takes, and the measure of an answer to it."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, Protocol
+
+import numpy as np
+import scipy.sparse as sp
+
+from equigrid.arrays import Indices, Mask, Vector
+
+TOLERANCE = 1e-8
+"""The largest violation that an answer may have."""
+
+CANCELLING = 1e3
+"""Terms above this many natural units must cancel to the accuracy of terms of this size, rounding aside."""
+
+_ROUNDING = 2e-15 / TOLERANCE
+"""This share of a term, times the tolerance, is the error of a few operations on it."""
+
+
+class Remainder(Protocol):
+    """The nonlinear part N of the conditions. Outside its domain it gives NaN or ±inf, and never raises."""
+
+    def value(self, z: Vector) -> Vector:
+        """N(z)."""
+
+    def jacobian(self, z: Vector) -> sp.csr_array:
+        """∂N/∂z."""
+
+    def largest_term(self, z: Vector) -> Vector:
+        """The magnitude of the largest term in each row of N(z)."""
+
+
+@dataclass(frozen=True, eq=False)
+class MCP:
+    """lower ≤ z ≤ upper ⟂ F(z) = matrix·z + offset + N(z).
+
+    F is zero where z is between its bounds, at least zero at a lower bound and at most zero at an upper one.
+    """
+
+    matrix: sp.csr_array
+    offset: Vector
+    lower: Vector
+    upper: Vector
+    remainder: Remainder | None = None
+    memo: dict[str, Any] = field(default_factory=dict, init=False, repr=False)
+    """What was worked out from this problem alone, such as the natural units of a linear one."""
+
+    @property
+    def size(self) -> int:
+        return len(self.offset)
+
+    def function(self, z: Vector) -> Vector:
+        """F(z)."""
+        linear = self.matrix @ z + self.offset
+        return linear if self.remainder is None else linear + self.remainder.value(z)
+
+    def jacobian(self, z: Vector) -> sp.csr_array:
+        """∂F/∂z."""
+        return self.matrix if self.remainder is None else self.matrix + self.remainder.jacobian(z)
+
+    def largest_term(self, z: Vector) -> Vector:
+        """The magnitude of the largest term in each row of F(z)."""
+        largest, terms = np.abs(self.offset), self.matrix.data * z[self.matrix.indices]
+        np.maximum.at(largest, self._rows, np.abs(terms, out=terms))
+        return largest if self.remainder is None else np.maximum(largest, self.remainder.largest_term(z))
+
+    def violation(self, z: Vector) -> Vector:
+        """How far each condition is from holding; infinite where F is not defined.
+
+        This is |mid(z − upper, F, z − lower)|, with F relative to 1 + its largest term and the distances
+        relative to 1 + |z|, so that neither side of a pair can hide behind the other's units.
+        """
+        with np.errstate(invalid="ignore", over="ignore"):
+            function = self.function(z) / (1 + self.largest_term(z))
+            scale = 1 + np.abs(z)
+            violation = np.abs(np.clip(function, (z - self.upper) / scale, (z - self.lower) / scale))
+        return np.where(np.isfinite(violation), violation, np.inf)
+
+    def strict_violation(
+        self, z: Vector, unit: Vector, row_unit: Vector, most: Vector | None = None
+    ) -> Vector:
+        """The same with `unit` for the 1 beside z and `row_unit` for the 1 beside F, where these are smaller.
+
+        Huge terms that cancel hide nothing here, since the size of an unknown or a condition counts only up
+        to `CANCELLING` units, and that of a condition only up to `most`.
+        """
+        with np.errstate(invalid="ignore", over="ignore"):
+            most = CANCELLING * row_unit if most is None else np.minimum(most, CANCELLING * row_unit)
+            function = self.function(z) / _size(self.largest_term(z), row_unit, most)
+            scale = _size(np.abs(z), unit, CANCELLING * unit)
+            violation = np.abs(np.clip(function, (z - self.upper) / scale, (z - self.lower) / scale))
+        return np.where(np.isfinite(violation), violation, np.inf)
+
+    def residual(self, z: Vector) -> float:
+        """The largest violation."""
+        return float(self.violation(z).max(initial=0.0))
+
+    @cached_property
+    def _rows(self) -> Indices:
+        """The row of each entry of the matrix."""
+        return np.repeat(np.arange(self.size), np.diff(self.matrix.indptr))
+
+
+def _size(term: Vector, unit: Vector, most: Vector) -> Vector:
+    return np.maximum(np.minimum(np.minimum(unit, 1) + term, most), _ROUNDING * term)
+
+
+@dataclass(frozen=True, eq=False)
+class Answer:
+    """The best point that a method reached. Only its residual says whether it is a solution.
+
+    `undetermined` marks the unknowns that take other values in solutions nearby, as far as the method saw.
+    """
+
+    z: Vector
+    residual: float
+    undetermined: Mask | None = None

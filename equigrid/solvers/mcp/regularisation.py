@@ -1,0 +1,81 @@
+"""The small diagonal δ that makes a singular matrix safe to factorise.
+
+Adding δ biases the conditions by δ·x. Without pivoting it cannot simply be made tiny: a pivot of δ on one
+side of the problem (say, quantities) puts rounding errors of ε/δ on the other (prices), where they must stay
+below that side's δ. Only the product of the two is limited, so δ is tilted to spare whichever side still has
+far to go.
+"""
+
+from functools import cached_property
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.csgraph import connected_components
+
+from equigrid.arrays import Indices, Vector
+from equigrid.solvers.linalg.systems import Solve, System, largest
+
+SAFE = 1e-7
+"""Its square is well above the rounding error of one operation."""
+
+STEEPEST_TILT = 1e3
+
+
+class Regulariser:
+    """Factorises a system with a δ that it adjusts from one factorisation to the next."""
+
+    def __init__(self, system: System) -> None:
+        self.system = system
+        self.level = 1e-10 if system.pivoting else SAFE
+        self.least = 1e-14
+        self.tilt: Vector | float = 1.0
+
+    def solve(self, diagonal: Vector, right_side: Vector, tolerance: float) -> tuple[Solve, Vector, Vector]:
+        """The factors of J + diag(diagonal + δ), their x for `right_side`, and its residual without δ."""
+        while True:
+            delta, last_try = self.level * self.tilt, self.level > 100 * SAFE
+            try:
+                solve = self.system.factorise(diagonal + delta)
+            except np.linalg.LinAlgError:
+                if last_try:
+                    raise
+                self._raise()
+                continue
+            x = solve(right_side)
+            residual = right_side - self.system.times(x, diagonal * x)
+            if largest(residual) < tolerance / 10:
+                return solve, x, residual
+            bias = delta * x
+            rounding = largest(residual - bias)
+            if last_try or rounding < max(largest(bias) / 2, tolerance, 1e-14 * largest(right_side)):
+                self._ease(bias, rounding)
+                return solve, x, residual
+            self._raise()
+
+    def _raise(self) -> None:
+        self.level *= 10
+        self.least = min(self.level, SAFE)
+
+    def _ease(self, bias: Vector, rounding: float) -> None:
+        if largest(bias) > 100 * rounding:
+            self.level = max(self.level / 3, self.least)
+        if largest(bias) > rounding and not self.system.pivoting:
+            own, other = self._sides
+            worst = np.full(max(own.max(), other.max()) + 1, 1e-300)
+            np.maximum.at(worst, own, np.abs(bias))
+            change = np.clip(np.sqrt(worst[other] / worst[own]), 1 / 30, 30)
+            self.tilt = np.clip(self.tilt * change, 1 / STEEPEST_TILT, STEEPEST_TILT)
+
+    @cached_property
+    def _sides(self) -> tuple[Indices, Indices]:
+        """A number for each unknown's side, and for the side opposite: the same, if there are no two sides.
+
+        Two unknowns are on opposite sides if their entries in each other's rows differ in sign.
+        """
+        if (known := self.system.known_sides) is not None:
+            return known, known ^ 1
+        matrix, size = self.system.matrix, self.system.matrix.shape[0]
+        mirrored = matrix * matrix.T
+        same, opposite = mirrored > 0, mirrored < 0
+        _, side = connected_components(sp.block_array([[same, opposite], [opposite, same]]), directed=False)
+        return side[:size], side[size:]

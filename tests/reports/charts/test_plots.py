@@ -1,0 +1,99 @@
+import io
+from xml.etree import ElementTree
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+import pytest
+
+import equigrid as eg
+from equigrid.reports.charts import from_tables as charts
+from equigrid.reports.charts.placement import place
+from equigrid.reports.charts.plots import PLOTS
+from equigrid.reports.charts.style import to_svg
+from equigrid.reports.charts.svg import paint
+from equigrid.reports.charts.timeline import Timeline
+from tests.helpers.reports import HOSTILE, two_nodes
+
+
+def test_duration_curves_follow_the_weights():
+    lines = {line.get_label(): line for line in eg.plot(two_nodes().solve(), "duration").axes[0].lines}
+    assert lines["south"].get_xydata()[:2] == pytest.approx(np.array([[0, 45], [25, 45]]))
+    assert lines["south"].get_xydata()[-1] == pytest.approx([100, 5])
+
+
+def test_dispatch_stacks_up_to_consumption():
+    axes = eg.plot(two_nodes().solve(), "dispatch").axes[0]
+    assert max(patch.get_xy()[:, 1].max() for patch in axes.patches) == pytest.approx(300)
+    assert axes.lines[0].get_ydata() == pytest.approx([300, 300, 60, 60])
+
+
+@pytest.mark.filterwarnings("ignore:Glyph")
+@pytest.mark.parametrize("kind", [kind for kind in PLOTS if kind != "levels"])
+def test_names_stay_text_in_figures(kind):
+    figure = eg.plot(two_nodes(*HOSTILE, currency="$\\x$").solve(), kind)
+    figure.savefig(io.BytesIO(), format="png", dpi=30)
+    assert (
+        "$\\bad{$"
+        if kind in ("prices", "duration", "network")
+        else "$\\x$"
+        if kind != "dispatch"
+        else "_&amp;%"
+    ) in to_svg(figure)
+
+
+def test_a_name_with_an_underscore_first_is_in_the_legend():
+    figure = charts.lines(pd.DataFrame({"_a": [1.0, 2], "$b$": [2.0, 1]}))
+    assert len(figure.legends[0].get_texts()) == 2
+    assert "$b$" in to_svg(figure)
+
+
+def test_refusals():
+    solution = two_nodes().solve()
+    with pytest.raises(eg.InputError, match='Did you mean "dispatch"'):
+        eg.plot(solution, "despatch")
+    with pytest.raises(eg.NotApplicable, match="has no levels"):
+        eg.plot(solution, "levels")
+    with pytest.raises(eg.InputError, match="Solve the model first"):
+        eg.plot(two_nodes())
+
+
+def test_a_year_is_drawn_by_day():
+    time = Timeline(eg.Periods(8760))
+    assert time.steps(np.arange(8760))[:4].tolist() == [11.5, 11.5, 35.5, 35.5]
+    assert "a day" in time.axis().label
+
+
+@pytest.mark.parametrize(
+    "graph",
+    [
+        nx.path_graph(5),
+        nx.star_graph(8),
+        nx.empty_graph(6),
+        nx.disjoint_union(nx.cycle_graph(4), nx.path_graph(3)),
+    ],
+)
+def test_nodes_without_coordinates_lie_apart(graph):
+    positions = place(np.full((len(graph), 2), np.nan), np.array(graph.edges, dtype=int).reshape(-1, 2))
+    gaps = np.linalg.norm(positions[:, None] - positions, axis=2)[np.triu_indices(len(graph), 1)]
+    assert gaps.min() > 0.1 * gaps.max()
+
+
+def test_a_node_without_coordinates_goes_beside_its_neighbour():
+    given = np.array([[0, 0], [10, 0], [np.nan, np.nan]])
+    positions = place(given, np.array([[0, 1], [1, 2]]))
+    assert positions[:2].tolist() == given[:2].tolist()
+    assert 0 < np.linalg.norm(positions[2] - given[1]) < 5
+
+
+@pytest.mark.parametrize("kind", [kind for kind in PLOTS if kind != "levels"])
+def test_the_page_and_the_figure_both_show_every_word_of_the_description(kind):
+    solution = two_nodes().solve()
+    drawing = PLOTS[kind][0](solution)
+    words = {mark.name for mark in drawing.legend}
+    for panel in drawing.panels:
+        words |= {panel.title, panel.x.label, panel.y.label, *(note.text for note in panel.notes)}
+    words.discard("")
+    assert words
+    for painted in (paint(drawing), to_svg(eg.plot(solution, kind))):
+        assert words <= set(ElementTree.fromstring(painted).itertext())
