@@ -13,6 +13,7 @@ from .agents.windfall import windfalls as windfalls
 from .cases.mean_field.economy import MeanField as MeanField
 from .cases.studies import run_study as run_study
 from .designs.auction.clearing import clear_auction as clear_auction
+from .designs.energy import EnergyMarket as EnergyMarket
 from .errors import EquigridError as EquigridError
 from .errors import InputError as InputError
 from .errors import NoEquilibrium as NoEquilibrium
@@ -33,7 +34,6 @@ from .framework.results.solution import Solution as Solution
 from .framework.statements.periods import Periods as Periods
 from .framework.statements.years import Years as Years
 from .markets.carbon import CarbonMarket as CarbonMarket
-from .markets.energy import EnergyMarket as EnergyMarket
 from .networks.flowgates import Flowgate as Flowgate
 from .networks.flowgates import ptdf as ptdf
 from .reports.charts.plots import plot as plot

@@ -6,18 +6,17 @@ from typing import Any
 import numpy as np
 import pyomo.core as pyo
 
-from equigrid.designs.average_cost.contracts import contract_price
-from equigrid.designs.average_cost.pools import Member
 from equigrid.framework.declaring.world import World
 from equigrid.framework.results.outcome import Outcome
 from equigrid.framework.statements.fields import Amount, Number
+from equigrid.markets.baseload import BaseloadBuyer, contract_price
 from equigrid.markets.carbon import carbon_place, emit
 from equigrid.markets.names import ELECTRICITY
 from equigrid.solvers.mcp.problem import TOLERANCE
 
 
 @dataclass(frozen=True)
-class Industry(Member):
+class Industry(BaseloadBuyer):
     """Takes the same d MW in every period, and values the last of them at intercept − slope·d per MWh.
 
     It buys allowances for `emission_rate` tonnes per MWh used, and the government refunds `free_allowances`

@@ -13,9 +13,9 @@ import numpy as np
 from equigrid.arrays import Vector
 from equigrid.errors import InputError, NoEquilibrium
 from equigrid.framework.analysis.targets import Found, Result, find
-from equigrid.framework.declaring.agent import Agent
-from equigrid.framework.declaring.cache import DeclarationCache, fingerprint, keep, starting_point, take_cache
+from equigrid.framework.declaring.cache import DeclarationCache, keep, starting_point, take_cache
 from equigrid.framework.declaring.markups import Regimes
+from equigrid.framework.declaring.parts import agents_of
 from equigrid.framework.declaring.world import World
 from equigrid.framework.deriving.compile import compile_problem
 from equigrid.framework.deriving.problem import Problem
@@ -25,7 +25,7 @@ from equigrid.framework.market_power.search import Round, is_kinked, search
 from equigrid.framework.results.reporting import make_solution
 from equigrid.framework.results.solution import Solution
 from equigrid.framework.routes.choice import Certified, solve_problem
-from equigrid.framework.statements.changes import changed, walk
+from equigrid.framework.statements.changes import changed
 from equigrid.framework.statements.fields import Checked
 from equigrid.framework.statements.periods import Periods
 from equigrid.solvers.settings import current, solving
@@ -59,7 +59,7 @@ class Equilibrium(Displayed):
         self.parts = tuple(parts)
         self.periods = periods if isinstance(periods, Periods) else Periods(1 if periods is None else periods)
         self.name, self.currency, self.origin = name, currency, dict(origin or {})
-        self.agents = _with_companions(self.parts)
+        self.agents = agents_of(self.parts)
 
     def __repr__(self) -> str:
         return f"<Equilibrium of {len(self.agents):,} agents and markets over {len(self.periods):,} periods>"
@@ -236,58 +236,6 @@ class Equilibrium(Displayed):
             return make_solution(
                 world, problem, found, name=self.name, currency=self.currency, origin=self.origin, **work
             )
-
-
-def _with_companions(parts: Sequence[Any]) -> tuple[Agent, ...]:
-    """The agents that were given, and then their companions."""
-    agents: dict[str, Agent] = {}
-    for part in parts:
-        agent = part.as_agent() if isinstance(part, Checked) and hasattr(part, "as_agent") else part
-        if not isinstance(agent, Agent):
-            raise InputError.at(
-                "the model", f"{part!r:.60} is not an agent or a market", _to_be_an_agent(part)
-            )
-        if not hasattr(agent, "name"):
-            raise InputError.at(type(agent).__name__, "it has no name", "Give the dataclass a field `name`.")
-        if agent.label in agents:
-            raise InputError.at(agent.label, "it appears twice", "Give each its own name.")
-        agents[agent.label] = agent
-    _refuse_owned(parts)
-    waiting, brought_by = list(agents.values()), {}
-    for agent in waiting:
-        for companion in agent.companions():
-            if (label := companion.label) not in agents:
-                agents[label], brought_by[label] = companion, agent.label
-                waiting.append(companion)
-            elif label in brought_by and not _alike(agents[label], companion):
-                cause = f"{brought_by[label]} and {agent.label} each bring one of this name, and they differ"
-                raise InputError.at(label, cause, "Give each its own name.")
-    return tuple(agents.values())
-
-
-def _alike(one: Agent, other: Agent) -> bool:
-    """Whether two agents are of one class and hold the same data."""
-    if type(one) is not type(other):
-        return False
-    try:
-        return vars(one) == vars(other)
-    except ValueError:  # arrays have no single truth value
-        return fingerprint(vars(one)) == fingerprint(vars(other))
-
-
-def _to_be_an_agent(part: Any) -> str:
-    if isinstance(part, type):
-        return f"Make one of the class: {part.__name__}(...)."
-    return "Unpack it with a star: [market, *firms]." if isinstance(part, list | tuple) else "Subclass Agent."
-
-
-def _refuse_owned(parts: Sequence[Any]) -> None:
-    """Refuse a plant that is listed on its own and within an agent too."""
-    if alone := {id(part) for part in parts if not isinstance(part, Agent)}:
-        for owner in (part for part in parts if id(part) not in alone):
-            if twice := next((item for item in walk(owner) if id(item) in alone), None):
-                cause = f"it is listed on its own and within {owner.label}, so it would count twice"
-                raise InputError.at(twice.label, cause, "Keep one of the two.")
 
 
 @contextmanager

@@ -7,12 +7,12 @@ import numpy as np
 import scipy.sparse as sp
 
 from equigrid.arrays import Indices, Mask, Vector
-from equigrid.designs.average_cost.pools import Member
 from equigrid.framework.declaring.payers import ABROAD
 from equigrid.framework.declaring.world import World
 from equigrid.framework.deriving.kkt import Game, conditions
 from equigrid.framework.deriving.problem import Problem
 from equigrid.framework.deriving.reading import Entry, Role
+from equigrid.markets.baseload import BaseloadBuyer
 from equigrid.solvers.mcp.problem import MCP, TOLERANCE
 
 _LAST_SHARE = 1e-6
@@ -45,7 +45,7 @@ class Purchases:
         first = mentions.indptr[:-1][plain]
         column[plain], gain[plain] = mentions.indices[first], mentions.data[first]
         owners = np.array([problem.entries[e].owner for e in self._entry[rows]], dtype=object)
-        member = np.array([isinstance(world.agents[owner], Member) for owner in owners], dtype=bool)
+        member = np.array([isinstance(world.agents[owner], BaseloadBuyer) for owner in owners], dtype=bool)
         free, valued = np.zeros(len(rows), dtype=bool), np.zeros(len(rows), dtype=bool)
         free[plain], valued[plain] = self._freedom(rows[plain], column[plain], gain[plain], member[plain])
         kept = free | (count == 0)

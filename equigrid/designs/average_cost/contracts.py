@@ -13,27 +13,20 @@ from typing import Any
 import pyomo.core as pyo
 from pyomo.mpec import Complementarity, complements
 
-from equigrid.designs.average_cost.pools import Member, Offer, Pool, mean, pools
+from equigrid.designs.average_cost.pools import Offer, Pool, mean, pools
 from equigrid.designs.average_cost.report import report_contracts
 from equigrid.designs.average_cost.surcharge import propose_equilibria
 from equigrid.framework.declaring.agent import Agent
 from equigrid.framework.declaring.world import World
 from equigrid.framework.results.outcome import Outcome
+from equigrid.markets.baseload import BaseloadBuyer, BaseloadSupplier
 
 PRICE_CAP = 2.0
 """The contract price is capped at this multiple of the largest intercept."""
 
 
-def contract_price(world: World, member: Member) -> Any:
-    """The variable of the price that an industry pays, or None if it buys at the spot price."""
-    if not isinstance(contracts := world.agents.get(Contracts.name), Contracts):
-        return None
-    block = world[contracts.label]
-    return next(block.contract_price[p.name] for p in block.pools if any(m is member for m in p.members))
-
-
 @dataclass(frozen=True)
-class Contracts(Agent):
+class Contracts(BaseloadSupplier):
     """Dedicates plant to each pool of industries, and sets the price that covers its cost.
 
         top_up = fuel + carbon + capacity − mean spot price at the plant           for each plant
@@ -52,6 +45,10 @@ class Contracts(Agent):
 
     def companions(self) -> Iterator[Agent]:
         yield Consortium()
+
+    def price_for(self, world: World, buyer: BaseloadBuyer) -> Any:
+        b = world[self.label]
+        return next(b.contract_price[pool.name] for pool in b.pools if any(m is buyer for m in pool.members))
 
     def declare(self, b: Any, world: World) -> None:
         b.pools = pools(world, self.pricing)
@@ -88,6 +85,8 @@ class Contracts(Agent):
     def report(self, b: Any, outcome: Outcome) -> None:
         if b.pools:
             report_contracts(outcome, self.label, self.dedication, outcome.world[Consortium.name])
+        else:
+            outcome.note(f'industry_pricing is "{self.pricing}", but the model has no industry.')
 
 
 @dataclass(frozen=True)

@@ -7,9 +7,9 @@ from typing import Any, Protocol, runtime_checkable
 import numpy as np
 
 from equigrid.errors import InputError
-from equigrid.framework.declaring.agent import Agent
 from equigrid.framework.declaring.world import World
 from equigrid.framework.statements.fields import Series
+from equigrid.markets.baseload import BaseloadBuyer
 from equigrid.markets.carbon import carbon_place
 
 PRICINGS = ("marginal", "regional", "zonal")
@@ -19,14 +19,6 @@ DEDICATIONS = ("cheapest", "dearest")
 def mean(world: World, values: Series) -> float:
     """The mean of a number or a series, over the weights."""
     return float(np.average(world.series(values), weights=world.weight))
-
-
-class Member(Agent):
-    """A buyer that contracts are open to. Its block has one variable `demand`, in MW, for all periods."""
-
-    node: Any
-    intercept: Any
-    slope: Any
 
 
 @runtime_checkable
@@ -89,7 +81,7 @@ class Pool:
     """The industries that pay one contract price, and the plants that may be dedicated to them."""
 
     name: str
-    members: list[Member]
+    members: list[BaseloadBuyer]
     offers: list[Offer]
 
     def demand(self, world: World) -> Any:
@@ -105,7 +97,7 @@ def pools(world: World, pricing: str) -> list[Pool]:
     if len(grid.nodes) == 1:
         names[None] = names[grid.nodes[0].name]
     found: dict[str, Pool] = {}
-    for member in (agent for agent in world.agents.values() if isinstance(agent, Member)):
+    for member in (agent for agent in world.agents.values() if isinstance(agent, BaseloadBuyer)):
         if member.node not in names:
             raise InputError.at(member.label, f'"{member.node}" is not a node', "Give a node of the grid.")
         if not np.any(member.slope):

@@ -6,6 +6,7 @@ from typing import Any
 
 from equigrid import __version__
 from equigrid.agents.firm import Firm
+from equigrid.designs.energy import EnergyMarket
 from equigrid.errors import InputError, suggest
 from equigrid.files.case.calibration import with_demand_curves
 from equigrid.files.case.case import Case
@@ -18,7 +19,6 @@ from equigrid.files.case.settings import Settings, read_settings
 from equigrid.files.limits import CONDITIONS
 from equigrid.framework.equilibrium import Equilibrium
 from equigrid.markets.carbon import CarbonMarket
-from equigrid.markets.energy import EnergyMarket
 
 # About how many conditions a row adds in each period. Other rows add one.
 _CONDITIONS = {"periods": 0, "firms": 0, "nodes": 2, "lines": 2, "generators": 2, "storage": 5, "stocks": 3}

@@ -57,6 +57,9 @@ def add_markups(
 
     `bids` take the place of the market's trades where they are supply functions, which respond to the price.
     """
+    if market.name in world.registry.marked_up:
+        return  # a design has done so
+    world.registry.marked_up.add(market.name)
     areas = market.areas()
     strategic: defaultdict[str, defaultdict[tuple[Hashable, float], list[Trade]]] = defaultdict(
         lambda: defaultdict(list)

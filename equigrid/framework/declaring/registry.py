@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from equigrid.framework.declaring.agent import Agent
 from equigrid.framework.declaring.cache import DeclarationCache, fingerprint, is_built_in
+from equigrid.framework.declaring.design import Design
 from equigrid.framework.declaring.diagnostics import declare_checked
 from equigrid.framework.declaring.market import Market
 from equigrid.framework.declaring.markups import Regimes
@@ -40,6 +41,7 @@ class Registry:
         self.trades: defaultdict[str, list[Trade]] = defaultdict(list)
         self.responses: dict[tuple[str, Hashable], Any] = {}
         self.regimes: Regimes = {}
+        self.marked_up: set[str] = set()
         self.open_statements: list[Statement] = []
         self.failed: list[str] = []
 
@@ -48,6 +50,9 @@ class Registry:
         self.regimes = regimes or {}
         for agent in (*self.markets.values(), *self.agents.values()):
             self.statement_of(agent)
+        for design in self.agents.values():
+            if isinstance(design, Design):
+                design.close(self._world)
         self._forget_what_may_be_altered()
         for market in self.markets.values():
             market.close(self._world)

@@ -16,7 +16,6 @@ from equigrid.framework.deriving.compile import compile_problem
 from equigrid.framework.deriving.family import Family
 from equigrid.framework.deriving.kkt import condition_expressions
 from equigrid.framework.deriving.problem import Problem
-from equigrid.framework.equilibrium import Equilibrium
 
 
 def export(model: Any, path: str | PathLike[str] | None = None) -> Any:
@@ -27,7 +26,7 @@ def export(model: Any, path: str | PathLike[str] | None = None) -> Any:
     Given a `path`, it also writes an `.nl` file there, with
     `.row` and `.col` files of names.
     """
-    if isinstance(model, Equilibrium):
+    if hasattr(model, "agents") and hasattr(model, "compile"):
         problem = model.compile()
     elif has_leader(statements := statements_of(model)):
         fix = "Deactivate the top-level objective to export the followers' conditions."

@@ -9,10 +9,6 @@ from typing import Any
 import numpy as np
 
 from equigrid.arrays import Vector
-from equigrid.designs.average_cost.contracts import Contracts
-from equigrid.designs.average_cost.pools import DEDICATIONS, PRICINGS, Member
-from equigrid.designs.supply_functions.competition import compete
-from equigrid.designs.supply_functions.curves import report_supply_functions
 from equigrid.errors import InputError, Mistake, suggest
 from equigrid.framework.declaring.agent import Agent
 from equigrid.framework.declaring.costs import nonzero
@@ -31,39 +27,17 @@ from equigrid.networks.flowgates import Flowgate, Zones
 from equigrid.networks.grid import Grid
 
 POWERS = ("nodal", "system", "bilateral")
-COMPETITIONS = ("quantity", "supply_function")
 
 
 @dataclass(frozen=True)
-class EnergyMarket(Market):
-    """Prices per MWh on `grid`: a networkx graph, or the name of a single node. Quantities are in MW.
-
-    `power` says which slope a strategic firm sees. `nodal`: that of demand and imports at its own node, with
-    flows taken as given. `system`: that of its whole island, with price differences taken as given.
-    `bilateral`: it sells at each node separately and pays for transmission, and nobody arbitrages.
-
-    `flowgates` limit trade between the nodes in place of lines. Naming a `hub` treats the AC lines as
-    flowgates. `industry_pricing` says whether industries pay the `marginal` price, or a `regional` or `zonal`
-    average cost: that of the `cheapest` or the `dearest` `dedication` of plant to them.
-
-    With `competition="supply_function"`, firms bid affine supply functions for their whole island, and each
-    sees its active rivals' slopes too. `curves=False` saves tracing those functions over all prices.
-
-    Demand that is not met at a `ceiling` is rationed, the least valued first, and reported as `unserved`.
-    At a `floor`, the `issuer` buys the surplus.
-
-    A system operator and a carbon market, at price 0 unless the model has its own, come with it.
-    """
+class SpotMarket(Market):
+    """Prices per MWh at the nodes of a grid. `EnergyMarket` describes its fields, and adds some."""
 
     name: str = field(default=ENERGY, kw_only=True)
     grid: Any = "node"
     power: str = "nodal"
     flowgates: Sequence[Flowgate] = field(default=(), kw_only=True)
     hub: Hashable = field(default=None, kw_only=True)
-    industry_pricing: str = field(default="marginal", kw_only=True)
-    dedication: str = field(default="cheapest", kw_only=True)
-    competition: str = field(default="quantity", kw_only=True)
-    curves: bool = field(default=True, kw_only=True, repr=False)
     places: Sequence[Hashable] = field(default=(), init=False, repr=False)
 
     vocabulary = ELECTRICITY
@@ -82,27 +56,12 @@ class EnergyMarket(Market):
         if self.power == "bilateral" and (lossy := [line.name for line in self.grid.lines if line.lossy]):
             cause = f"bilateral deliveries must equal generation, but line {lossy[0]} has losses"
             yield from self.mistake("power", cause, 'Use "nodal" or "system".')
-        for key, known in (("industry_pricing", PRICINGS), ("dedication", DEDICATIONS)):
-            given = getattr(self, key)
-            yield from self.mistake(key, f'{key} is "{given}"', suggest(given, known), given not in known)
-        cause = "average-cost contracts are settled against a spot price, and bilateral sales have none"
-        clash = self.power == "bilateral" and self.industry_pricing != "marginal"
-        yield from self.mistake("industry_pricing", cause, 'Set power to "nodal" or "system".', clash)
-        cause = f'industries buy in the market called "{ENERGY}", so industry_pricing has no effect here'
-        clash = self.name != ENERGY and self.industry_pricing != "marginal"
-        yield from self.mistake("industry_pricing", cause, "Set it on that market.", clash)
         cause = "hourly is False, but energy has a price in each period"
         yield from self.mistake("hourly", cause, "Use a Market(name, hourly=False).", not self.hourly)
         stranger = self.hub is not None and self.hub not in self.places
         yield from self.mistake(
             "hub", f'the hub "{self.hub}" is not a node', suggest(self.hub, self.places), stranger
         )
-        if self.competition not in COMPETITIONS:
-            cause = f'competition is "{self.competition}"'
-            yield from self.mistake("competition", cause, suggest(self.competition, COMPETITIONS))
-        elif self.competition == "supply_function" and self.power == "bilateral":
-            cause = "supply functions are bid into a pool, and bilateral trade has none"
-            yield from self.mistake("power", cause, 'Set market.power = "system".')
 
     def companions(self) -> Iterator[Agent]:
         yield CarbonMarket()
@@ -110,8 +69,6 @@ class EnergyMarket(Market):
             yield TransmissionMarket(self.grid, self.name, name=transmission(self.name))
         carrier = transmission(self.name) if self.power == "bilateral" else self.name
         yield from operators(self.grid, self.flowgates, self.hub, carrier, self.name)
-        if self.industry_pricing != "marginal":
-            yield Contracts(self.industry_pricing, self.dedication)
 
     def accept(self, trade: Trade) -> Trade:
         shipped = (
@@ -127,7 +84,7 @@ class EnergyMarket(Market):
 
     @property
     def _pooled(self) -> bool:
-        return self.power == "system" or self.competition == "supply_function"
+        return self.power == "system"
 
     @cached_property
     def _areas(self) -> Mapping[Hashable, Hashable]:
@@ -139,10 +96,7 @@ class EnergyMarket(Market):
     def close(self, world: World) -> None:
         if self.power == "bilateral":
             ship(world, self.name, self.grid)
-        if self.competition == "supply_function":
-            compete(world, self)
-        else:
-            super().close(world)
+        super().close(world)
         if self._pooled:
             self._refuse_pooling_across_losses(world)
 
@@ -156,9 +110,9 @@ class EnergyMarket(Market):
         )
         group_of = {node: number for number, group in enumerate(groups) for node in group}
         positions = [p for s in world.statements for p in s.positions if p.market == self.name]
-        for trader, area in dict.fromkeys((position.trader, position.area) for position in positions):
+        for trader, area, bids in dict.fromkeys((p.trader, p.area, p.bids) for p in positions):
             trades = [trade for trade in world.trades[self.name] if self._areas[trade.place] == area]
-            own = [t for t in trades if t.trader == trader and (t.conduct or self.competition != "quantity")]
+            own = [t for t in trades if t.trader == trader and (t.conduct or bids)]
             demand = [trade for trade in trades if trade.responsive and len(traded_variables(trade)[1])]
             if len({group_of[trade.place] for trade in (*own, *demand)}) > 1:
                 link = next(line.name for line in lossy if self._areas[line.source] == area)
@@ -196,24 +150,12 @@ class EnergyMarket(Market):
         for sector in ("consumers", "producers", "congestion", "government"):
             outcome.add("welfare", sector, amount=0)
         self._tabulate_silent_traders(outcome)
-        if self.competition == "supply_function":
-            report_supply_functions(self, outcome, curves=self.curves)
-        self._note_unused(outcome)
-
-    def _note_unused(self, outcome: Outcome) -> None:
-        industries = (agent for agent in outcome.world.agents.values() if isinstance(agent, Member))
-        if self.industry_pricing != "marginal" and not any(industries):
-            outcome.note(f'industry_pricing is "{self.industry_pricing}", but the model has no industry.')
-        if self.industry_pricing == "marginal" and self.dedication != "cheapest":
-            outcome.note(
-                f'The "{self.dedication}" dedication has no effect, as industry_pricing is marginal.'
-            )
 
     def _tabulate_silent_traders(self, outcome: Outcome) -> None:
         """Agents that do not report for themselves show up under dispatch or consumption."""
         sales: defaultdict[str, Any] = defaultdict(float)
         others = (
-            m for m in outcome.world.markets.values() if isinstance(m, EnergyMarket) and m.name != self.name
+            m for m in outcome.world.markets.values() if isinstance(m, SpotMarket) and m.name != self.name
         )
         elsewhere = {e.owner for m in others if self.name != ENERGY for e, _ in outcome.trades(m.name)}
         for entry, quantity in outcome.trades(self.name):

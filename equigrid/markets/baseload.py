@@ -1,0 +1,29 @@
+"""Buyers of constant load, and whoever may serve them at a price other than the spot price."""
+
+from typing import Any
+
+from equigrid.framework.declaring.agent import Agent
+from equigrid.framework.declaring.design import Design
+from equigrid.framework.declaring.world import World
+
+
+class BaseloadBuyer(Agent):
+    """Its block has one variable `demand`, in MW, for all periods."""
+
+    node: Any
+    intercept: Any
+    slope: Any
+
+
+class BaseloadSupplier(Design):
+    """Buys the load of all baseload buyers for them."""
+
+    def price_for(self, world: World, buyer: BaseloadBuyer) -> Any:
+        """The variable of the price per MWh that a buyer pays."""
+        raise NotImplementedError
+
+
+def contract_price(world: World, buyer: BaseloadBuyer) -> Any:
+    """The variable of the price that a buyer pays, or None if it buys at the spot price."""
+    supplier = next((agent for agent in world.agents.values() if isinstance(agent, BaseloadSupplier)), None)
+    return supplier and supplier.price_for(world, buyer)
