@@ -7,6 +7,7 @@ from .agents.importer import Importer as Importer
 from .agents.industry import Industry as Industry
 from .agents.investor import Investor as Investor
 from .agents.investor import annuity as annuity
+from .agents.plant import Plant as Plant
 from .agents.stock import Stock as Stock
 from .agents.storage import Storage as Storage
 from .agents.windfall import windfalls as windfalls
@@ -27,6 +28,7 @@ from .files.results.folder import write_solution as write_solution
 from .files.sources import read_case as read_case
 from .framework.analysis.interop.export import export as export
 from .framework.declaring.agent import Agent as Agent
+from .framework.declaring.design import Design as Design
 from .framework.declaring.market import Market as Market
 from .framework.declaring.shared import SharedConstraint as SharedConstraint
 from .framework.equilibrium import Equilibrium as Equilibrium

@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 
 import equigrid as eg
+from equigrid.agents.view import PlantView
 from equigrid.framework.declaring.desk import Desk
 from equigrid.framework.declaring.world import World
 from equigrid.framework.results.outcome import Outcome
@@ -20,11 +21,14 @@ PINNED = Path(__file__).with_name("public_names.txt").read_text("utf-8").splitli
 MANUAL = [ROOT / "README.md", *(ROOT / "docs").rglob("*.md"), *(ROOT / "examples").glob("*.py")]
 
 # An agent is handed these, and never makes one.
-HANDED = {"World": World, "Desk": Desk, "Outcome": Outcome}
+HANDED = {"World": World, "Desk": Desk, "Outcome": Outcome, "PlantView": PlantView}
 HANDED |= {"Schedule": Arithmetic, "Variable": HourlyVar, "Comparison": Comparison}
 
 # Members that other parts of the package call. They have no underscore, but are no promise.
 INTERNAL = {
+    "Agent": {"holdings"},
+    "Plant": {"as_agent", "envelope", "report_output"},
+    "PlantView": {"attributes"},
     "Comparison": {"equality", "periods", "slack", "spelt_out"},
     "Investor": {"lease"},
     "Market": {"accept", "areas", "break_ties", "close", "no_slope_fix"},
@@ -33,7 +37,7 @@ INTERNAL = {
     "Periods": {"index", "indexes", "spread"},
     "Storage": {"net_output"},
     "Variable": {"as_numeric", "elements_at", "first_id", "fixed_among"},
-    "World": {"acting_for", "book", "declarer"},
+    "World": {"book", "declarer"},
     "Years": {"growth", "mean"},
     "bids.Oligopoly": {"among", "solve", "total_supply"},
 }
@@ -53,7 +57,9 @@ def parameters(function):
 
 def members(name, cls):
     """The methods and properties that a class brings in, leaving out those that it overrides."""
-    hidden = INTERNAL.get(name, set()) | (PLANT_HOOKS if hasattr(cls, "operate") else set())
+    hidden = INTERNAL.get(name, set()) | (
+        PLANT_HOOKS if hasattr(cls, "operate") and cls is not eg.Plant else set()
+    )
     for member, value in sorted(vars(cls).items()):
         if member.startswith("_") or member in hidden or any(hasattr(b, member) for b in cls.__bases__):
             continue
@@ -71,7 +77,7 @@ def interface(module, prefix=""):
         elif not inspect.isclass(value):
             yield prefix + name + parameters(value)
         else:
-            made_by_users = value is not eg.Agent and not issubclass(value, Exception)
+            made_by_users = value not in (eg.Agent, eg.Design, eg.Plant) and not issubclass(value, Exception)
             yield prefix + name + (parameters(value.__init__) if made_by_users else "")
             yield from members(prefix + name, value)
 

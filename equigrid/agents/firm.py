@@ -2,7 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import pyomo.core as pyo
@@ -10,8 +10,10 @@ import pyomo.core as pyo
 from equigrid.agents.investor import Investor
 from equigrid.agents.plant import Plant, ignored_attributes
 from equigrid.agents.storage import Storage
-from equigrid.errors import Mistake
+from equigrid.agents.view import PlantView
+from equigrid.errors import InputError, Mistake, suggest
 from equigrid.framework.declaring.agent import Agent
+from equigrid.framework.declaring.design import Design
 from equigrid.framework.declaring.desk import conduct_parameter
 from equigrid.framework.declaring.world import World
 from equigrid.framework.results.outcome import Outcome
@@ -69,11 +71,14 @@ class Firm(Agent):
         for plant in self.plants:
             yield from plant.companions(self.name, self._conduct_of(plant))
 
+    def holdings(self, world: World) -> Iterator[PlantView]:
+        return (PlantView(world, self, plant, self._conduct_of(plant)) for plant in self.plants)
+
     def declare(self, b: Any, world: World) -> None:
         for kind in dict.fromkeys(plant.kind for plant in self.plants):
             b.add_component(kind, pyo.Block([plant.name for plant in self.plants if plant.kind == kind]))
         costs = [plant.operate(_block(b, plant), world, self._conduct_of(plant)) for plant in self.plants]
-        b.cost = pyo.Objective(expr=pyo.quicksum(costs))
+        b.cost = pyo.Objective(expr=pyo.quicksum(cost for cost in costs if cost is not None))
         self._oblige(b, world)
 
     def _oblige(self, b: Any, world: World) -> None:
@@ -112,6 +117,34 @@ class Firm(Agent):
             if isinstance(investor, Investor) and _terms(agents[investor.label]) != _terms(investor):
                 text = "The model's own investor builds these plants, on its terms and not on theirs: {}."
                 outcome.note(text, investor.name)
+
+
+@dataclass(frozen=True)
+class Acquisition(Design):
+    """Adds a plant to the firm of this name."""
+
+    plant: Plant
+    firm: str
+
+    @property
+    def name(self) -> str:  # type: ignore[override]
+        return f"of {self.plant.name}"
+
+    def amend(self, agent: Agent) -> Agent:
+        if (
+            not isinstance(agent, Firm)
+            or agent.name != self.firm
+            or any(p is self.plant for p in agent.plants)
+        ):
+            return agent
+        return replace(agent, plants=(*agent.plants, self.plant))
+
+    def declare(self, b: Any, world: World) -> None:
+        firms = [agent.name for agent in world.agents.values() if isinstance(agent, Firm)]
+        if self.firm not in firms:
+            raise InputError.at(
+                self.plant.label, f'there is no firm "{self.firm}" to join', suggest(self.firm, firms)
+            )
 
 
 def _terms(investor: Agent) -> list[Any]:

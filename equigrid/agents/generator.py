@@ -8,7 +8,7 @@ import numpy as np
 import pyomo.core as pyo
 
 from equigrid.agents.investor import Investor, build
-from equigrid.agents.plant import Plant
+from equigrid.agents.plant import Envelope, Plant
 from equigrid.errors import Mistake
 from equigrid.framework.declaring.agent import Agent
 from equigrid.framework.declaring.capacity import endless_mistakes, share_of
@@ -172,6 +172,14 @@ class Generator(Plant):
             b.add_component(
                 name, pyo.Constraint(world.periods, expr=(higher - lower <= most).where(can_bind))
             )
+
+    def envelope(self, b: Any, world: World) -> Envelope:
+        data, series = world.data(self), world.by_period
+        new = None if self.investment_cost is None else series(b.new_capacity)
+        least, most = ([series(share_of(share, data.capacity, new))] for share in _shares(self, data))
+        least += [] if self.min_power is None else [series(data.min_power)]
+        most += [] if self.max_power is None else [series(data.max_power)]
+        return Envelope(series(b.output), series(share_of(1.0, data.capacity, new)), least, most)
 
     def report(self, b: Any, outcome: Outcome, firm: str) -> None:
         output, data = outcome.value(b.output), outcome.world.data(self)

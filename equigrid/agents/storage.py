@@ -15,7 +15,7 @@ from equigrid.agents.levels import (
     pay_for_depletion,
     report_level,
 )
-from equigrid.agents.plant import Plant
+from equigrid.agents.plant import Envelope, Plant
 from equigrid.errors import Mistake
 from equigrid.framework.declaring.capacity import share_of
 from equigrid.framework.declaring.costs import nonzero
@@ -164,6 +164,19 @@ class Storage(Plant):
     def net_output(self, b: Any, world: World) -> Any:
         """MWh delivered less MWh drawn, over the horizon."""
         return world.total(b.discharge) - (world.total(b.charge) if self._charges else 0)
+
+    def envelope(self, b: Any, world: World) -> Envelope:
+        data, series = world.data(self), world.by_period
+        new = None if self.investment_cost is None else series(b.new_capacity)
+        capacity, most = (series(share_of(share, data.capacity, new)) for share in (1.0, data.availability))
+        energy = (b.level - data.min_level) * data.discharge_efficiency
+        if not self._charges:  # it lowers its output by keeping or spilling water, which needs no space
+            return Envelope(series(b.discharge), capacity, [series(0.0)], [most], energy)
+        least = -series(share_of(data.charge_availability, data.charge_capacity, new))
+        volume = data.volume + data.volume_per_new_mw[0] * new if self._grows else data.volume  # type: ignore[operator]
+        highest = volume if self.max_level is None or self._grows else np.minimum(volume, data.max_level)
+        space = (highest - b.level) / np.maximum(data.charge_efficiency, 1e-9)
+        return Envelope(b.discharge - b.charge, capacity, [least], [most], energy, space)
 
     def report(self, b: Any, outcome: Outcome, firm: str) -> None:
         discharge, spill = outcome.value(b.discharge), outcome.value(b.spill)

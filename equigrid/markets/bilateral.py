@@ -67,7 +67,7 @@ def ship(world: World, market: str, grid: Grid) -> None:
     for (trader, conduct, number), trades in portfolios.items():
         name = belonging_to(market, "strategic_deliveries" if conduct else "deliveries")
         name += f"[{islands[number][0]}]" * (len(islands) > 1)
-        with world.acting_for(trader) as statement:
+        with world.registry.acting_for(trader) as statement:
             _deliver(
                 world, statement.block, name, market, [n for n in islands[number] if n in buyers], trades
             )

@@ -20,7 +20,8 @@ ELECTRIC = re.compile(
 # In identifiers, these mean other things too: a tree's nodes, a function's levels.
 ELECTRIC_AS_TEXT = re.compile(r"\b(imports|levels|new capacity|nodes?)\b")
 # Two names of Python's own, and what `explain` calls a place in any market, as one does in any network.
-ALLOWED = {"KW_ONLY", "dispatch_table", "node"}
+# Whatever an agent runs is a plant to a design, in any industry.
+ALLOWED = {"KW_ONLY", "dispatch_table", "node", "plant", "plants"}
 
 
 def electric_words(source):
@@ -44,8 +45,8 @@ def test_the_code_of_the_framework_has_no_word_of_electricity():
 
 
 def test_the_search_finds_identifiers_and_literals_but_not_docstrings():
-    source = '"""Energy."""\ndef f(carbon_price, levels): return CarbonMarket(x.plants, "levels", f"{x} MWh")'
-    assert set(electric_words(source)) == {"carbon_price", "CarbonMarket", "plants", "levels", " MWh"}
+    source = '"""Energy."""\ndef f(carbon_price, levels): return CarbonMarket(x.fuels, "levels", f"{x} MWh")'
+    assert set(electric_words(source)) == {"carbon_price", "CarbonMarket", "fuels", "levels", " MWh"}
 
 
 @dataclass(frozen=True)

@@ -119,9 +119,9 @@ class Consortium(Agent):
         income = revenue - _top_ups(world, contracts, list(offers.values()))
         b.income = pyo.Objective(expr=income, sense=pyo.maximize)
         for firm in dict.fromkeys(offer.firm for offer in offers.values()):
-            with world.acting_for(firm) as statement:
+            with world.acting_for(firm) as own:
                 top_ups = _top_ups(world, contracts, [o for o in offers.values() if o.firm == firm])
-                statement.block.top_ups = pyo.Objective(expr=top_ups, sense=pyo.maximize)
+                own.top_ups = pyo.Objective(expr=top_ups, sense=pyo.maximize)
 
     def report(self, b: Any, outcome: Outcome) -> None:
         """Its purchases are reported as the industries' consumption."""

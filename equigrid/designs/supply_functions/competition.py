@@ -41,7 +41,7 @@ class Contest:
 def compete(world: World, market: Market) -> None:
     """Add the slopes and entry of each area's bidders to the problem, and give the firms their mark-ups."""
     bidders, expected = find_bidders(world, market), {}
-    with world.acting_for(market.label) as statement:
+    with world.registry.acting_for(market.label) as statement:
         statement.block.contests = []
         for area in dict.fromkeys(bidder.area for bidder in bidders if bidder.conduct):
             b = statement.block

@@ -36,6 +36,10 @@ class Agent(Checked):
         """Agents and markets that come with this one, unless the model has its own of the same label."""
         return ()
 
+    def holdings(self, world: "World") -> Iterable[Any]:
+        """What `world.plants` shows of the things that it runs."""
+        return ()
+
     @property
     def account(self) -> str:
         """The name under which its profit is reported."""

@@ -22,7 +22,7 @@ class Design(Agent):
         return agent
 
     def declare(self, b: Any, world: "World") -> None:
-        """State its own problem on `b`, if it has one, and add to others'."""
+        """State its own problem on `b`, if it has one, and add to others' through `world.acting_for`."""
 
     def close(self, world: "World") -> None:
         """Add what depends on everyone's trades. This comes before the markets give out their mark-ups."""

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from equigrid.errors import InputError, suggest
+from equigrid.framework.declaring.selection import Selector, select
 from equigrid.framework.statements.statement import Prices, Trade
 
 if TYPE_CHECKING:
@@ -74,6 +75,17 @@ class Desk:
         for statement in self._world.registry.open_statements[-1:]:
             statement.quotes[self._market.name, self._place(at)] = prices
         return prices if self._market.hourly else prices[0]
+
+    def places(self, selector: Selector = "*") -> list[Hashable]:
+        """The market's places that fit any of some names or patterns. One that fits none is refused."""
+        places = list(self._prices.places)
+        return select(
+            places,
+            selector,
+            lambda place: {"name": place},
+            f"place of the {self._market.label}",
+            self._world.declarer,
+        )
 
     def _place(self, at: Hashable) -> Hashable:
         places = self._prices.places

@@ -126,16 +126,22 @@ def declare_checked(agent: Agent, statement: Statement, world: "World") -> None:
     if isinstance(returned, NumericValue | Component) and not statement.objectives():
         fix = "Put the objective on the block: b.payoff = pyo.Objective(expr=..., sense=pyo.maximize)."
         raise InputError.at(agent.label, "declare returns something, which would be ignored", fix)
-    for name, comparison in _loose_comparisons(statement):
-        index = "world.periods, " * isinstance(comparison, Comparison)
-        fix = f"Write b.{name} = pyo.Constraint({index}expr=...)."
-        raise InputError.at(f"{agent.label}, {name}", "a bare comparison would be ignored", fix)
-    for name in () if statement.objectives() else _loose_aims(statement):
-        fix = f"Write b.{name} = pyo.Objective(expr=..., sense=...), or pyo.Expression if it is no objective."
-        raise InputError.at(f"{agent.label}, {name}", "a bare expression would be ignored", fix)
     if _forgets_operate(agent):
         cause = "it has a method `operate`, which is called only on what a firm owns"
         raise InputError.at(agent.label, cause, "Override declare(self, b, world) instead.")
+    others = [each for (author, _, _), each in world.registry.delegated.items() if author == agent.label]
+    for each, block in [(statement, statement.block), *others]:
+        _refuse_what_would_be_misread(agent, each, block, world)
+
+
+def _refuse_what_would_be_misread(agent: Agent, statement: Statement, block: Any, world: "World") -> None:
+    for name, comparison in _loose_comparisons(block):
+        index = "world.periods, " * isinstance(comparison, Comparison)
+        fix = f"Write b.{name} = pyo.Constraint({index}expr=...)."
+        raise InputError.at(f"{agent.label}, {name}", "a bare comparison would be ignored", fix)
+    for name in () if statement.objectives() else _loose_aims(block):
+        fix = f"Write b.{name} = pyo.Objective(expr=..., sense=...), or pyo.Expression if it is no objective."
+        raise InputError.at(f"{agent.label}, {name}", "a bare expression would be ignored", fix)
     for trade in statement.trades:
         if _is_a_total_in_each_period(trade, world):
             cause = f"it trades a total over the horizon in each period of the {trade.market} market"
@@ -184,14 +190,14 @@ def _place(agent: Agent, error: Exception) -> str:
     return f"{agent.label}, {Path(own[-1].filename).name} line {own[-1].lineno}" if own else agent.label
 
 
-def _loose_comparisons(statement: Statement) -> Iterator[tuple[str, Any]]:
-    for name, value in vars(statement.block).items():
+def _loose_comparisons(block: Any) -> Iterator[tuple[str, Any]]:
+    for name, value in vars(block).items():
         held = value.values() if isinstance(value, dict) else value if isinstance(value, list) else [value]
         yield from ((name, each) for each in held if isinstance(each, RelationalExpression | Comparison))
 
 
-def _loose_aims(statement: Statement) -> Iterator[str]:
-    attributes = vars(statement.block).items()
+def _loose_aims(block: Any) -> Iterator[str]:
+    attributes = vars(block).items()
     return (name for name, v in attributes if isinstance(v, NumericExpression))
 
 

@@ -4,7 +4,10 @@ from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
+
+import pyomo.core as pyo
 
 from equigrid.framework.declaring.agent import Agent
 from equigrid.framework.declaring.cache import DeclarationCache, fingerprint, is_built_in
@@ -23,9 +26,9 @@ if TYPE_CHECKING:
 class Registry:
     """Every statement and trade so far, and who is declaring now.
 
-    An agent declares when it is first asked for, so one declaration may interrupt another. `open_statements` holds
-    the open statements, the innermost last. `failed` names the owners of those that an error cut short, the
-    innermost first. `responses` keeps each area's demand response once it is known.
+    An agent declares when it is first asked for, so one declaration may interrupt another. `open_statements`
+    holds the open statements, the innermost last. `failed` names the owners of those that an error cut short,
+    the innermost first. `responses` keeps each area's demand response once it is known.
     """
 
     def __init__(self, world: "World", agents: Sequence[Agent], earlier: DeclarationCache | None) -> None:
@@ -41,6 +44,8 @@ class Registry:
         self.trades: defaultdict[str, list[Trade]] = defaultdict(list)
         self.responses: dict[tuple[str, Hashable], Any] = {}
         self.regimes: Regimes = {}
+        self.pending: list[Callable[[], None]] = []
+        self.delegated: dict[tuple[str, str, tuple[Hashable, ...]], tuple[Statement, Any]] = {}
         self.marked_up: set[str] = set()
         self.open_statements: list[Statement] = []
         self.failed: list[str] = []
@@ -51,8 +56,11 @@ class Registry:
         for agent in (*self.markets.values(), *self.agents.values()):
             self.statement_of(agent)
         for design in self.agents.values():
-            if isinstance(design, Design):
-                design.close(self._world)
+            if isinstance(design, Design) and type(design).close is not Design.close:
+                with self.acting_for(design.label, self.declared[design.label]):
+                    design.close(self._world)
+        for finish in self.pending:
+            finish()
         self._forget_what_may_be_altered()
         for market in self.markets.values():
             market.close(self._world)
@@ -82,12 +90,37 @@ class Registry:
         self.cache.statements[key] = statement
         return statement
 
+    @cached_property
+    def holdings(self) -> list[Any]:
+        """What all agents show of the things that they run."""
+        return [each for agent in self.agents.values() for each in agent.holdings(self._world)]
+
     @contextmanager
-    def acting_for(self, owner: str) -> Iterator[Statement]:
-        """A new statement, which adds to the problem of the agent with this label."""
+    def adding_to(self, owner: str, within: Sequence[tuple[str, Hashable]]) -> Iterator[Any]:
+        """A block on which the part that is declaring adds to another agent's problem.
+
+        The block lies `within` others, each given by a kind and a name, and then within one for that part.
+        """
+        author = next(
+            self.agents[s.owner] for s in reversed(self.open_statements) if s is self.declared.get(s.owner)
+        )
+        key = author.label, owner, tuple(within)
+        known = self.delegated.get(key)
+        with self.acting_for(owner, known and known[0]) as statement:
+            if known is None:
+                block = statement.block
+                for kind, name in (*within, (author.kind, author.name)):
+                    block.add_component(kind, inner := pyo.Block([name]))
+                    block = inner[name]
+                self.delegated[key] = statement, block
+            yield self.delegated[key][1]
+
+    @contextmanager
+    def acting_for(self, owner: str, statement: Statement | None = None) -> Iterator[Statement]:
+        """A new statement, or this one again, which adds to the problem of the agent with this label."""
         self.mark_uncacheable()
-        statement = Statement(owner, AgentBlock(concrete=True, name=owner))
-        self.statements.append(statement)
+        if statement is None:
+            self.statements.append(statement := Statement(owner, AgentBlock(concrete=True, name=owner)))
         self.open_statements.append(statement)
         try:
             yield statement

@@ -15,6 +15,7 @@ from equigrid.framework.declaring.desk import Desk
 from equigrid.framework.declaring.market import Market
 from equigrid.framework.declaring.payers import SECTORS, paying_agent
 from equigrid.framework.declaring.registry import Registry
+from equigrid.framework.declaring.selection import Selector, select
 from equigrid.framework.schedules.bounds import Between, bound
 from equigrid.framework.schedules.schedule import Schedule, WrongLength, as_schedule, in_order
 from equigrid.framework.schedules.total import total
@@ -96,14 +97,20 @@ class World:
 
     def __getitem__(self, name: str) -> Any:
         """The block of another agent, by name or label. Its variables are data to everyone else."""
+        statement = self.registry.statement_of(self._agent(name))
+        statement.memo = None  # it may yet be changed
+        return statement.block
+
+    def _agent(self, name: str) -> Agent:
+        """The agent with this label or name. An investor that shares its plant's name comes second."""
         agents = self.agents
         found = [agents[name]] if name in agents else [a for a in agents.values() if a.name == name]
+        found = [agent for agent in found if not isinstance(agent, Market)] or found
+        found = [agent for agent in found if not hasattr(agent, "lease")] or found
         if len(found) != 1:
             cause = f'{len(found) or "no"} agents are called "{name}"'
             raise InputError.at(self.declarer, cause, suggest(name, [a.label for a in found] or agents))
-        statement = self.registry.statement_of(found[0])
-        statement.memo = None  # it may yet be changed
-        return statement.block
+        return found[0]
 
     def series(self, values: Series, field: str = "a series") -> Vector:
         """One value for each period, from a number or a series."""
@@ -157,7 +164,7 @@ class World:
         agent = None if payer in SECTORS else paying_agent(payer, self.agents, receiver.owner)
         receiver.transfers.append(Transfer(amount, agent.label if agent else payer, agent is not None))
         if agent:
-            with self.acting_for(agent.label) as statement:
+            with self.registry.acting_for(agent.label) as statement:
                 statement.transfers.append(Transfer(-amount, receiver.owner, True, imposed=True))
 
     def share(self, constraint: Any, *, common: bool = True) -> None:
@@ -178,9 +185,25 @@ class World:
         """The label of the agent that is declaring."""
         return self.registry.open_statements[-1].owner if self.registry.open_statements else "the model"
 
-    def acting_for(self, owner: str) -> AbstractContextManager[Statement]:
-        """A new statement, which adds to the problem of the agent with this label."""
-        return self.registry.acting_for(owner)
+    def plants(self, selector: Selector = "*") -> list[Any]:
+        """The firms' plants that fit any of some names or patterns, such as `"dam coal* technology:wind"`.
+
+        A pattern may also be for the `node`, `firm` or `kind`. One that fits no plant is refused.
+        """
+        self.registry.mark_uncacheable()
+        return select(
+            self.registry.holdings, selector, lambda plant: plant.attributes, "plant", self.declarer
+        )
+
+    def acting_for(self, owner: Any) -> AbstractContextManager[Any]:
+        """Add to the problem of an agent, by name, or of the owner of one of `plants()`.
+
+        Within `with world.acting_for(plant) as b:`, trades and transfers are that agent's. So are the
+        variables and constraints on `b`, and an objective there is added to its own.
+        """
+        if isinstance(owner, str):
+            return self.registry.adding_to(self._agent(owner).label, ())
+        return self.registry.adding_to(owner.owner, [(owner.kind, owner.name)])
 
     def book(self, trade: Trade) -> None:
         """Record a trade of the agent that is declaring."""

@@ -119,7 +119,7 @@ def supporting_slopes(kinks: Sequence[tuple[Area, Kink, float]], start: Vector) 
         np.append(problem.mcp.lower, lower),
         np.append(problem.mcp.upper, upper),
     )
-    table = np.array(markups).reshape(-1, 4).T
+    table: Vector = np.array(markups).reshape(-1, 4).T
     rows, left, right = table[:3].astype(np.intp)
     mcp = replace(
         mcp,
@@ -145,7 +145,8 @@ def _stakes(area: Area) -> list[tuple[Position, Indices, Indices, Vector]]:
 
 
 def _matrix(entries: _Entries, shape: tuple[int, int]) -> sp.csr_array:
-    row, column, value = np.array(entries).reshape(-1, 3).T
+    table: Vector = np.array(entries).reshape(-1, 3).T
+    row, column, value = table
     return sp.csr_array((value, (row.astype(np.intp), column.astype(np.intp))), shape)
 
 

@@ -94,7 +94,8 @@ def _mehrotra(
     centre: float,
     trust: float,
 ) -> None:
-    """LeaderObjective each product at the centre, less the second-order change that the predictor Δz foretells."""
+    """LeaderObjective each product at the centre, less the second-order change that the predictor Δz
+    foretells."""
     for i in each(s):
         gap = sign * dz[i] / s[i]
         target[i] = centre / (s[i] * w[i]) + trust * gap * (1 + gap)

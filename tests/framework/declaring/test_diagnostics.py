@@ -64,7 +64,7 @@ def test_a_series_for_a_float_is_an_array(value, payoff):
     ],
 )
 def test_an_obscure_error_gets_its_line_and_cause(payoff, message):
-    with pytest.raises(eg.InputError, match=rf"buyer mill, test_slips.py line \d+: {message}"):
+    with pytest.raises(eg.InputError, match=rf"buyer mill, test_diagnostics.py line \d+: {message}"):
         bought(maximising(payoff))
 
 

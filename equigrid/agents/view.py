@@ -1,0 +1,91 @@
+"""A plant as a market design sees it."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pyomo.core as pyo
+
+from equigrid.agents.plant import Envelope, Plant
+from equigrid.framework.declaring.agent import Agent
+from equigrid.framework.declaring.world import World
+from equigrid.framework.schedules.schedule import Schedule, sum_of
+
+
+class PlantView:
+    """One plant of a firm, from `world.plants(...)`. Generators, stores and your own plants all show the
+    same.
+
+    Attributes:
+        name: The plant's name. It also has the plant's `kind`, `node` and `technology`.
+        firm: The name of its owner, and `owner` that agent's label.
+        conduct: How its owner sells its output, from 0 (competitive) to 1 (Cournot).
+        data: The plant itself, with all its fields.
+    """
+
+    def __init__(self, world: World, owner: Agent, plant: Plant, conduct: float) -> None:
+        self._world, self.data, self.conduct = world, plant, conduct
+        self.name, self.kind, self.technology = plant.name, plant.kind, plant.technology
+        self.firm, self.owner = owner.name, owner.label
+        places = world.registry.markets["energy"].places if "energy" in world.registry.markets else ()
+        self.node = places[0] if plant.node is None and len(places) == 1 else plant.node
+        self._held: dict[str, list[tuple[Schedule, Any]]] = {"up": [], "down": []}
+
+    @property
+    def attributes(self) -> dict[str, Any]:
+        """What a pattern can select it by."""
+        return {key: getattr(self, key) for key in ("name", "technology", "node", "firm", "kind")}
+
+    def __repr__(self) -> str:
+        return f"<{self.data.label} of {self.owner}>"
+
+    @property
+    def block(self) -> Any:
+        """The plant's own Pyomo block, with all its variables."""
+        return self._world[self.owner].component(self.kind)[self.name]
+
+    @property
+    def output(self) -> Schedule:
+        """Net output by period, in MW. A store's is its discharge less its charge."""
+        return self._envelope.output
+
+    @property
+    def capacity(self) -> Schedule:
+        """Existing and new capacity by period, in MW, whether its owner builds the new or leases it."""
+        return self._envelope.capacity
+
+    def hold(self, *, up: Any = None, down: Any = None, hours: Any = 1.0) -> None:
+        """Keep room to raise output by `up` MW, or to lower it by `down`, in each period.
+
+        All that designs hold shares one room: between the plant's output and its most, or its least. A store
+        must also have the energy, or the space, to keep that up for `hours` from the end of the period.
+        """
+        if not any(self._held.values()):
+            self._world.registry.pending.append(self._share_room)
+        for direction, quantity in (("up", up), ("down", down)):
+            if quantity is not None:
+                self._held[direction].append((self._world.by_period(quantity), hours))
+
+    @cached_property
+    def _envelope(self) -> Envelope:
+        return self.data.envelope(self.block, self._world)
+
+    def _share_room(self) -> None:
+        world, limits = self._world, self._envelope
+        rooms = {
+            "up": ([most - limits.output for most in limits.most], limits.energy),
+            "down": ([limits.output - least for least in limits.least], limits.space),
+        }
+        with world.registry.acting_for(self.owner) as statement:
+            statement.block.add_component(self.kind, plants := pyo.Block([self.name]))
+            for direction, held in ((direction, held) for direction, held in self._held.items() if held):
+                (powers, energy), count = rooms[direction], len(world.periods)
+                total = sum_of((quantity for quantity, _ in held), count)
+                relations = {f"room_{direction}{k or ''}": (total, room) for k, room in enumerate(powers)}
+                if energy is not None:
+                    relations[f"energy_{direction}"] = sum_of((q * hours for q, hours in held), count), energy
+                for name, (used, room) in relations.items():
+                    limited = np.isfinite(room.constant + np.zeros(count))
+                    plants[self.name].add_component(
+                        name, pyo.Constraint(world.periods, expr=(used <= room).where(limited))
+                    )
