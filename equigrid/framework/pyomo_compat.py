@@ -325,7 +325,7 @@ def _check_arguments(model: Any) -> Findings:
 
 
 def _check_variables(model: Any) -> Findings:
-    class Probe(OnDemandVar):
+    class VariableProbe(OnDemandVar):
         def construct(self, data: Any = None) -> None:
             self.construct_index()
             self.postpone_elements()
@@ -336,7 +336,9 @@ def _check_variables(model: Any) -> Findings:
         def on_missing(self, key: Any) -> None:
             self.missing = key
 
-    Probe.take_over(y := pyo.Var([0, 1], ["a"], domain=pyo.NonNegativeReals, bounds=(1, 2), initialize=3))
+    VariableProbe.take_over(
+        y := pyo.Var([0, 1], ["a"], domain=pyo.NonNegativeReals, bounds=(1, 2), initialize=3)
+    )
     model.y = y
     yield (y.is_constructed(), y.untouched, list(y.index_set())), (True, True, [(0, "a"), (1, "a")])
     yield (y.constant_bounds(), given_to(y.start_rule())), ((1, 2), 3)
@@ -351,7 +353,7 @@ def _check_variables(model: Any) -> Findings:
 
 
 def _check_constraints(model: Any) -> Findings:
-    class Probe(OnDemandConstraint):
+    class ConstraintProbe(OnDemandConstraint):
         def construct(self, data: Any = None) -> None:
             self.construct_index()
             self.postpone_elements()
@@ -359,7 +361,7 @@ def _check_constraints(model: Any) -> Findings:
         def make_all(self) -> None:
             self.make([(0, model.x[0] <= 9)])
 
-    Probe.take_over(limit := pyo.Constraint([0, 1], rule=lambda _, i: model.x[i] <= 1))
+    ConstraintProbe.take_over(limit := pyo.Constraint([0, 1], rule=lambda _, i: model.x[i] <= 1))
     model.limit = limit
     yield (limit.is_constructed(), limit.untouched), (True, True)
     with suppress(KeyError):
@@ -368,11 +370,11 @@ def _check_constraints(model: Any) -> Findings:
 
 
 def _check_blocks(model: Any) -> Findings:
-    class Probe(BlockData):
+    class BlockProbe(BlockData):
         def add_component(self, name: str, component: Any) -> None:
             super().add_component(f"{name}_seen", component)
 
-    make_inner_blocks(inner := pyo.Block([0]), Probe)
+    make_inner_blocks(inner := pyo.Block([0]), BlockProbe)
     model.inner = inner
     inner[0].z = pyo.Var()
     yield (type(inner), type(pyo.Block())), (IndexedBlock, ScalarBlock)
@@ -380,14 +382,14 @@ def _check_blocks(model: Any) -> Findings:
 
 
 def _check_expressions(model: Any) -> Findings:
-    class Probe(OnDemandSum):
+    class SumProbe(OnDemandSum):
         def terms(self) -> list[Any]:
             return [model.x[0], model.x[1]]
 
     class Argument:
         pass
 
-    twice: Any = 2 * Probe()
+    twice: Any = 2 * SumProbe()
     yield (pyo.value(twice), twice.polynomial_degree(), str(twice)), (10, 1, "2*(x[0] + x[1])")
     yield pyo.value(replace_expressions(twice, {id(model.x[0]): 4})), 14
     yield isinstance(model.x[:], ComponentSlice), True

@@ -8,7 +8,7 @@ import scipy.sparse as sp
 
 from equigrid.arrays import Indices, Vector
 from equigrid.framework.algebra.formula import Formula, arguments, derivative
-from equigrid.framework.algebra.functions import Affine, Functions, Terms
+from equigrid.framework.algebra.functions import Affine, Functions, NonlinearTerms
 
 
 def composed(outer: sp.csr_array, functions: Functions, inner: Affine) -> Functions:
@@ -68,13 +68,13 @@ class Calculus:
         chain = abs(inputs.matrix) if x is None else inputs.matrix
         return sp.csr_array(chain.T @ _matrix(parts, (len(inputs.constant),) * 2) @ chain)
 
-    def _varying(self, terms: Terms) -> list[int]:
+    def _varying(self, terms: NonlinearTerms) -> list[int]:
         starts = self.functions.inputs.matrix.indptr
         moves = (starts[terms.inputs + 1] > starts[terms.inputs]).any(axis=0)
         return [k for k in arguments(terms.formula) if moves[k]]
 
 
-def _evaluator(terms: Terms, u: Vector | None) -> Callable[[Formula], Vector]:
+def _evaluator(terms: NonlinearTerms, u: Vector | None) -> Callable[[Formula], Vector]:
     return (lambda _: np.ones(len(terms.row))) if u is None else terms.evaluator(u)
 
 

@@ -36,7 +36,7 @@ class Affine:
 
 
 @dataclass(frozen=True, eq=False)
-class Terms:
+class NonlinearTerms:
     """Nonlinear terms of one shape: term i adds coefficient[i] · formula(u[inputs[i]]) to row[i]."""
 
     formula: Formula
@@ -44,8 +44,8 @@ class Terms:
     coefficient: Vector
     inputs: Indices
 
-    def where(self, kept: Mask | Indices) -> "Terms":
-        return Terms(self.formula, self.row[kept], self.coefficient[kept], self.inputs[kept])
+    def where(self, kept: Mask | Indices) -> "NonlinearTerms":
+        return NonlinearTerms(self.formula, self.row[kept], self.coefficient[kept], self.inputs[kept])
 
     def evaluator(self, u: Any, library: Any = np) -> Callable[[Formula], Any]:
         """Gives coefficient · f(u) for each term, where f is the formula or a derivative of it."""
@@ -67,7 +67,7 @@ class Functions:
 
     affine: Affine
     inputs: Affine
-    terms: tuple[Terms, ...]
+    terms: tuple[NonlinearTerms, ...]
 
     def __len__(self) -> int:
         return len(self.affine.constant)
@@ -79,7 +79,7 @@ class Functions:
                 np.add.at(values, terms.row, terms.evaluator(u)(terms.formula))
         return values
 
-    def with_terms(self, choose: Callable[[Terms], Mask]) -> "Functions":
+    def with_terms(self, choose: Callable[[NonlinearTerms], Mask]) -> "Functions":
         """The same functions with only the chosen nonlinear terms."""
         chosen = (terms.where(choose(terms)) for terms in self.terms)
         return replace(self, terms=tuple(terms for terms in chosen if len(terms.row)))
@@ -111,7 +111,7 @@ class Functions:
                 chain = (
                     self.inputs.matrix[terms.inputs[:, j]] * self.inputs.matrix[terms.inputs[:, k]]
                 ).tocoo()
-                part = Terms(
+                part = NonlinearTerms(
                     second, chain.col, chain.data * terms.coefficient[chain.row], terms.inputs[chain.row]
                 )
                 if arguments(second):

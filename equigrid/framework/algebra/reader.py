@@ -8,7 +8,7 @@ import numpy as np
 
 from equigrid.arrays import Indices
 from equigrid.framework.algebra.formula import Formula, formula, plus, power, times
-from equigrid.framework.algebra.functions import SQUARE, Functions, Terms
+from equigrid.framework.algebra.functions import SQUARE, Functions, NonlinearTerms
 from equigrid.framework.algebra.rows import ONE, AffineRows, spread
 from equigrid.framework.algebra.sums import Sum
 from equigrid.framework.algebra.vectorised import Irregular, whole
@@ -27,7 +27,7 @@ class Reader:
         self.literal = literal
         self.rows, self.inputs = (AffineRows(object if literal else float) for _ in range(2))
         self._listed: defaultdict[Formula, list[tuple[float, ...]]] = defaultdict(list)
-        self._terms: list[Terms] = []
+        self._terms: list[NonlinearTerms] = []
 
     def __len__(self) -> int:
         return self.rows.count
@@ -51,7 +51,7 @@ class Reader:
         """Add all the rows of another reader."""
         rows, inputs = self.rows.count, self.inputs.count
         self._terms += (
-            Terms(t.formula, t.row + rows, t.coefficient, t.inputs + inputs) for t in other.terms()
+            NonlinearTerms(t.formula, t.row + rows, t.coefficient, t.inputs + inputs) for t in other.terms()
         )
         self.rows.extend(other.rows)
         if other.inputs.count:
@@ -61,12 +61,12 @@ class Reader:
         """The ids of the variables that were met, as often as they were."""
         return np.concatenate([self.rows.ids(), self.inputs.ids()])
 
-    def terms(self) -> list[Terms]:
+    def terms(self) -> list[NonlinearTerms]:
         """The nonlinear terms, by shape."""
         for shape, listed in self._listed.items():
             table: Any = np.array(listed, dtype=self.rows.dtype)
             self._terms.append(
-                Terms(shape, table[:, 0].astype(np.intp), table[:, 1], table[:, 2:].astype(np.intp))
+                NonlinearTerms(shape, table[:, 0].astype(np.intp), table[:, 1], table[:, 2:].astype(np.intp))
             )
         self._listed.clear()
         by_shape = defaultdict(list)
@@ -74,13 +74,16 @@ class Reader:
             by_shape[terms.formula].append((terms.row, terms.coefficient, terms.inputs))
         if len(by_shape) < len(self._terms):
             self._terms = [
-                Terms(f, *map(np.concatenate, zip(*parts, strict=True))) for f, parts in by_shape.items()
+                NonlinearTerms(f, *map(np.concatenate, zip(*parts, strict=True)))
+                for f, parts in by_shape.items()
             ]
         return self._terms
 
     def functions(self, columns: Callable[[Indices], Indices], size: int) -> Functions:
         """What was read, over `size` unknowns. `columns` maps variables' ids to their positions."""
-        terms = (Terms(t.formula, t.row, t.coefficient.astype(float), t.inputs) for t in self.terms())
+        terms = (
+            NonlinearTerms(t.formula, t.row, t.coefficient.astype(float), t.inputs) for t in self.terms()
+        )
         return Functions(self.rows.affine(columns, size), self.inputs.affine(columns, size), tuple(terms))
 
     def _add(self, row: int, function: Sum) -> None:
@@ -116,7 +119,9 @@ class Reader:
             )
             for numbers, part in zip(inputs, parts, strict=True):
                 self.inputs.add_each(numbers, part)
-            self._terms.append(Terms(shape, rows, spread(factors * coefficient, rows, float), inputs.T))
+            self._terms.append(
+                NonlinearTerms(shape, rows, spread(factors * coefficient, rows, float), inputs.T)
+            )
 
     def _add_one_by_one(self, rows: Indices, expressions: list[Any], factors: Any) -> None:
         function, ends = Sum(), np.append(rows[1:] != rows[:-1], True).tolist()

@@ -95,7 +95,7 @@ def fingerprint(value: Any) -> Hashable:
     if kind is dict:
         return kind, *_contents(value), *_contents(value.values())
     if isinstance(value, pd.Index):
-        return _Labels(value)
+        return _IndexLabels(value)
     if (hasattr(kind, "__dataclass_fields__") or isinstance(value, Periods)) and (
         version := _version(kind)
     ) is not None:
@@ -116,7 +116,7 @@ def _contents(values: Any) -> tuple[Hashable, Hashable]:
 
 
 @dataclass(frozen=True, eq=False)
-class _Labels:
+class _IndexLabels:
     """An index cannot change, and a long one is quicker to compare than to copy."""
 
     index: pd.Index
@@ -125,7 +125,7 @@ class _Labels:
         return len(self.index)
 
     def __eq__(self, other: object) -> bool:
-        if not isinstance(other, _Labels):
+        if not isinstance(other, _IndexLabels):
             return False
         ours, theirs = self.index, other.index
         if ours is theirs:

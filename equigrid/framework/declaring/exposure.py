@@ -9,7 +9,7 @@ from equigrid.arrays import Indices, Vector
 from equigrid.errors import InputError
 from equigrid.framework.algebra.reader import Reader
 from equigrid.framework.deriving.ownership import Ownership
-from equigrid.framework.deriving.problem import Columns
+from equigrid.framework.deriving.problem import ColumnLookup
 from equigrid.framework.deriving.reading import Role, read
 from equigrid.framework.schedules.variable import ids_of
 from equigrid.framework.statements.statement import Exposure, Statement, Trade
@@ -48,14 +48,14 @@ def _if_fixed(trade: Trade) -> Vector | float:
     reader = Reader()
     reader.append_each(trade.quantities, trade.sign)
     ids = np.unique(reader.ids())
-    return 0.0 if len(ids) else reader.functions(Columns(ids), 0)(np.zeros(0))
+    return 0.0 if len(ids) else reader.functions(ColumnLookup(ids), 0)(np.zeros(0))
 
 
 def _payoff_slope(statement: Statement, ownership: Ownership, prices: Indices) -> Vector | None:
     """By period, what a statement gains if all these prices rise by one; None if that is not a constant."""
     reading = read(statement, ownership)
     ids = np.union1d(reading.reader.ids(), prices)
-    columns = Columns(ids)
+    columns = ColumnLookup(ids)
     functions, at = reading.reader.functions(columns, len(ids)), columns(prices.ravel())
     mentions = functions.incidence()[:, at].sum(axis=1) > 0
     pays = np.zeros(len(functions), dtype=bool)

@@ -15,7 +15,7 @@ from equigrid.framework.algebra.formula import Evaluator
 from equigrid.framework.algebra.functions import Functions, objects
 from equigrid.framework.algebra.reader import Reader
 from equigrid.framework.algebra.sums import Sum, reading
-from equigrid.framework.deriving.problem import Columns
+from equigrid.framework.deriving.problem import ColumnLookup
 from equigrid.framework.deriving.variables import bounds
 from equigrid.framework.schedules.schedule import Schedule
 from equigrid.framework.schedules.variable import are_variables, id_of, ids_of
@@ -63,7 +63,7 @@ def _second_derivatives(statements: Sequence[Statement], quantities: Sequence[An
     for expression, sign in payoff:
         reader.append(Sum(expression, sign))
     ids = np.union1d(ids_of(quantities), reader.ids())
-    columns = Columns(ids)
+    columns = ColumnLookup(ids)
     bends, own = reader.functions(columns, len(ids)).curvature(), columns.of(quantities)
     if not any(np.isin(terms.row, own).any() for terms in bends.terms):
         return bends.affine.constant[own]

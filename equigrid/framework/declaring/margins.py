@@ -12,7 +12,7 @@ from equigrid.framework.algebra.functions import objects
 from equigrid.framework.algebra.reader import Reader
 from equigrid.framework.algebra.sums import Sum
 from equigrid.framework.deriving.kkt import Game, conditions
-from equigrid.framework.deriving.problem import Columns
+from equigrid.framework.deriving.problem import ColumnLookup
 from equigrid.framework.schedules.variable import are_variables, ids_of
 from equigrid.framework.statements.statement import Trade
 
@@ -65,7 +65,7 @@ def margins(world: "World", trader: str, trades: Sequence[Trade]) -> Iterator[Ma
         reader.append(function)
     sold = np.concatenate([np.zeros(0, np.intp), *(ids_of(trade.quantities) for trade in trades)])
     ids = np.union1d(reader.ids(), sold)
-    columns, size, rows = Columns(ids), len(ids), len(reader)
+    columns, size, rows = ColumnLookup(ids), len(ids), len(reader)
     functions = reader.functions(columns, size)
     alone = Game(functions, np.full(rows, size), np.eye(1, rows)[0], np.zeros(rows, int), np.zeros(size, int))
     cost = conditions(alone, np.full(size, -np.inf), np.full(size, np.inf))

@@ -118,7 +118,7 @@ class World:
 
     def data(self, holder: Any) -> Any:
         """The numeric fields of an agent or plant, each as an array with one value for each period."""
-        return _Data(holder, self.horizon)
+        return _PeriodData(holder, self.horizon)
 
     def named(self, name: str, values: Any, at: Hashable = None, own: bool = True) -> Any:
         """The same number or series, which `explain` prints under this name, `at` a place if one is given."""
@@ -210,7 +210,7 @@ class World:
         self.registry.book(trade)
 
 
-class _Data:
+class _PeriodData:
     def __init__(self, holder: Any, horizon: Periods) -> None:
         self._holder, self._horizon = holder, horizon
 

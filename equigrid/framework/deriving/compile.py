@@ -13,7 +13,7 @@ from equigrid.framework.deriving.family import Family
 from equigrid.framework.deriving.kkt import EVERYBODY, NOBODY, Game, conditions
 from equigrid.framework.deriving.ownership import Ownership
 from equigrid.framework.deriving.pairing import pair_equations
-from equigrid.framework.deriving.problem import Columns, Problem
+from equigrid.framework.deriving.problem import ColumnLookup, Problem
 from equigrid.framework.deriving.reading import Entry, Reading, Role, read
 from equigrid.framework.deriving.refusals import refuse_strangers, refuse_undefined
 from equigrid.framework.statements.periods import Periods
@@ -43,7 +43,7 @@ class Assembly:
             self.entries += (entry.moved(first) for entry in reading.entries)
             self.reader.extend(reading.reader)
         variables = [each for reading in readings for each in reading.variables]
-        self.columns = Columns(np.concatenate([np.zeros(0, np.intp), *(each.ids for each in variables)]))
+        self.columns = ColumnLookup(np.concatenate([np.zeros(0, np.intp), *(each.ids for each in variables)]))
         multipliers = sum(len(entry.rows) for entry in self.entries if entry.role is Role.CONSTRAINT)
         self.size = sum(len(each.ids) for each in variables) + multipliers
         if not self.size:

@@ -19,7 +19,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from equigrid.arrays import Indices, Mask, Vector
-from equigrid.framework.algebra.functions import PRODUCT, SQUARE, Affine, Functions, Terms
+from equigrid.framework.algebra.functions import PRODUCT, SQUARE, Affine, Functions, NonlinearTerms
 from equigrid.framework.deriving.remainder import TermConditions
 from equigrid.solvers.mcp.problem import MCP
 
@@ -89,7 +89,7 @@ def conditions(game: Game, lower: Vector, upper: Vector) -> MCP:
     size = len(lower)
     matrix, offset = _affine_conditions(game)
 
-    def is_quadratic_objective(terms: Terms) -> Mask:
+    def is_quadratic_objective(terms: NonlinearTerms) -> Mask:
         return (game.partner[terms.row] == size) & (terms.formula in (SQUARE, PRODUCT))
 
     if (quadratic := game.functions.with_terms(is_quadratic_objective)).terms:

@@ -18,7 +18,7 @@ from equigrid.framework.statements.statement import Statement
 from equigrid.solvers.mcp.problem import MCP
 
 
-class Columns:
+class ColumnLookup:
     """Finds Pyomo variables among the unknowns, by their ids. A stranger is at −1."""
 
     def __init__(self, ids: Indices) -> None:
@@ -55,7 +55,7 @@ class Problem:
     entries: Sequence[Entry]
     players: Sequence[str]
     statements: Sequence[Statement]
-    columns: Columns
+    columns: ColumnLookup
     memo: dict[str, Any] = field(default_factory=dict, init=False)
     """What was worked out from this problem alone, such as its form without remote limits."""
 

@@ -9,11 +9,11 @@ from pyomo.core.expr import identify_variables
 from equigrid.arrays import Mask
 from equigrid.errors import InputError
 from equigrid.framework.algebra.functions import Affine, Functions
-from equigrid.framework.deriving.problem import Columns
+from equigrid.framework.deriving.problem import ColumnLookup
 from equigrid.framework.deriving.reading import Entry, Role
 
 
-def refuse_strangers(entries: Sequence[Entry], columns: Columns) -> None:
+def refuse_strangers(entries: Sequence[Entry], columns: ColumnLookup) -> None:
     """Refuse a variable that stands on no block of the model."""
     for entry in entries:
         for expression in _expressions(entry):

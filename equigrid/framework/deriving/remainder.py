@@ -9,7 +9,7 @@ import scipy.sparse as sp
 
 from equigrid.arrays import Vector
 from equigrid.framework.algebra.formula import arguments, derivative
-from equigrid.framework.algebra.functions import Functions, Terms, objects
+from equigrid.framework.algebra.functions import Functions, NonlinearTerms, objects
 
 if TYPE_CHECKING:
     from equigrid.framework.deriving.kkt import Game
@@ -99,7 +99,7 @@ class TermConditions:
             combine.at(rows, own.indices, measure(-own.data * np.repeat(pulls, np.diff(own.indptr))))
         return rows[:-1]
 
-    def _multipliers(self, terms: Terms, z: Vector) -> Vector:
+    def _multipliers(self, terms: NonlinearTerms, z: Vector) -> Vector:
         """y for the function that each term is in."""
         partner = self.game.partner[terms.row]
         return self.game.weight[terms.row] * np.where(partner < self.size, z.take(partner, mode="clip"), 1.0)

@@ -14,7 +14,7 @@ from equigrid.arrays import Mask, Vector
 from equigrid.framework.algebra.functions import Affine
 from equigrid.framework.deriving.reading import Role
 from equigrid.framework.market_power.curve import NEAR, Curve
-from equigrid.framework.market_power.demand import Demand
+from equigrid.framework.market_power.demand import AreaDemand
 from equigrid.framework.market_power.derived import substituted
 from equigrid.solvers.mcp.problem import TOLERANCE
 from equigrid.solvers.mcp.solve import solve
@@ -34,7 +34,7 @@ class NotCleared(Exception):
 class Clearing:
     """Its arrays have an item for each period of each area in turn."""
 
-    def __init__(self, demands: Sequence[Demand]) -> None:
+    def __init__(self, demands: Sequence[AreaDemand]) -> None:
         problem, z = demands[0].area.problem, demands[0].z
         self.price, self.volume, floor, ceiling = (
             np.concatenate([getattr(demand, name) for demand in demands])
@@ -144,7 +144,7 @@ class Clearing:
         return [(np.where(doubtful, first + each * (last - first), 0), rate) for each in shares]
 
 
-def price_shifts(demands: Sequence[Demand]) -> sp.csr_array:
+def price_shifts(demands: Sequence[AreaDemand]) -> sp.csr_array:
     """A column for each period of each area, which raises all its prices by one."""
     first = np.cumsum([0, *(len(demand.price) for demand in demands)])
     prices = [demand.area.prices for demand in demands]

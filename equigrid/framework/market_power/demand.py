@@ -41,7 +41,7 @@ class Responders:
     tied: Mask
 
 
-class Demand:
+class AreaDemand:
     """An area's demand at the point z. `price` and `volume` are typical sizes, by period."""
 
     def __init__(self, area: Area, z: Vector, levels: Vector, responders: Responders) -> None:
@@ -150,14 +150,14 @@ class Demand:
         return stays | (firm > NEAR * self.volume) | (self.excess < -NEAR * self.volume)
 
 
-def demands(areas: Sequence[Area], z: Vector) -> list[Demand]:
+def demands(areas: Sequence[Area], z: Vector) -> list[AreaDemand]:
     """The demand of each area at z."""
     if not areas:
         return []
     with np.errstate(all="ignore"):
         conditions = _Conditions(areas, z)
         levels = areas[0].problem.game.functions(z)
-        return [Demand(area, z, levels, conditions.responders(area)) for area in areas]
+        return [AreaDemand(area, z, levels, conditions.responders(area)) for area in areas]
 
 
 class _Conditions:

@@ -9,7 +9,7 @@ from equigrid.arrays import Indices, Vector
 from equigrid.framework.market_power.bound import MeritOrder
 from equigrid.framework.market_power.clearing import Clearing
 from equigrid.framework.market_power.curve import Curve
-from equigrid.framework.market_power.demand import Demand
+from equigrid.framework.market_power.demand import AreaDemand
 from equigrid.framework.market_power.strategist import Strategist
 from equigrid.framework.proof.deviation import natural_units
 
@@ -17,7 +17,7 @@ from equigrid.framework.proof.deviation import natural_units
 class DemandSide:
     """It can be cleared again for any trader. A cell is one period of one area."""
 
-    def __init__(self, demands: Sequence[Demand]) -> None:
+    def __init__(self, demands: Sequence[AreaDemand]) -> None:
         self.demands = demands
         first = np.cumsum([0, *(len(demand.price) for demand in demands)])
         self._cells = {

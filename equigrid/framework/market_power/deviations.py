@@ -71,7 +71,7 @@ def best_response(
         moves = order.moves(Curve(curve.quantity[cells], curve.price[cells]), rows, GAIN * trader.turnover)
         response = Response(trader, np.zeros(len(trader.columns)), proved=bool(order.concave[rows].all()))
         if len(trader.columns) and (thorough or (moves.gain > GAIN * trader.turnover[moves.stake]).any()):
-            _Search(market, moves, conjectured, response, deadline).run(thorough)
+            _DeviationSearch(market, moves, conjectured, response, deadline).run(thorough)
     return response
 
 
@@ -89,7 +89,7 @@ def _conjectured(trader: Strategist) -> Mask:
     return np.concatenate(lines)
 
 
-class _Search:
+class _DeviationSearch:
     """By part of the problem: the best real `gain` so far, and the most that any lines `promise`."""
 
     def __init__(

@@ -23,7 +23,7 @@ from equigrid.framework.market_power.areas import strategic_areas
 from equigrid.framework.market_power.bound import MeritOrder
 from equigrid.framework.market_power.clearing import NotCleared
 from equigrid.framework.market_power.curve import Curve
-from equigrid.framework.market_power.demand import Demand, demands
+from equigrid.framework.market_power.demand import AreaDemand, demands
 from equigrid.framework.market_power.demand_side import DemandSide
 from equigrid.framework.market_power.deviations import Response, best_response
 from equigrid.framework.market_power.kinks import supporting_slopes
@@ -117,13 +117,13 @@ def _demand_side(now: Round) -> DemandSide:
     return DemandSide(demands(strategic_areas(now.world, now.problem), now.found.answer.z))
 
 
-def _needs_search(demand: Demand) -> bool:
+def _needs_search(demand: AreaDemand) -> bool:
     return not demand.straight or any(position.varying is not None for position in demand.area.positions)
 
 
 def _solved(
     walks: Sequence[Walk],
-    before: Sequence[Demand],
+    before: Sequence[AreaDemand],
     build: Build,
     solve: Solve,
     earlier: Problem,
@@ -180,7 +180,7 @@ def _judged(now: Round, side: DemandSide) -> tuple[Round, list[Response]]:
     return replace(now, found=replace(now.found, certificate=certificate)), responses
 
 
-def _kinds(demand: Demand) -> Mask:
+def _kinds(demand: AreaDemand) -> Mask:
     """By period: whether the curve has a kink; whether it is curved; and whether a buyer is tied."""
     each, slopes = demand.responders, demand.curve.slopes
     kinked = (demand.curve.pieces - np.isinf(slopes[:, 0]) > 1) | each.tied.any(axis=0)

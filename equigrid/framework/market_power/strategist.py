@@ -9,11 +9,11 @@ import scipy.sparse as sp
 
 from equigrid.arrays import Mask, Vector
 from equigrid.framework.algebra.calculus import composed
-from equigrid.framework.algebra.functions import PRODUCT, Affine, Functions, Terms
+from equigrid.framework.algebra.functions import PRODUCT, Affine, Functions, NonlinearTerms
 from equigrid.framework.deriving.reading import Role
 from equigrid.framework.market_power.areas import evaluated
 from equigrid.framework.market_power.clearing import price_shifts
-from equigrid.framework.market_power.demand import Demand
+from equigrid.framework.market_power.demand import AreaDemand
 from equigrid.framework.market_power.limits import implied_bounds
 from equigrid.framework.statements.statement import Position
 
@@ -28,7 +28,7 @@ class Strategist:
     is the place in x of a stake's variable, or −1 if the trader cannot move it.
     """
 
-    def __init__(self, positions: Sequence[tuple[Position, Demand]]) -> None:
+    def __init__(self, positions: Sequence[tuple[Position, AreaDemand]]) -> None:
         self.positions, demands = positions, [demand for _, demand in positions]
         problem, z = self.problem, self.z = demands[0].area.problem, demands[0].z
         self.name, game = positions[0][0].trader, problem.game
@@ -97,7 +97,7 @@ class Strategist:
             np.concatenate([stated.inputs.constant, np.zeros(count), self._traded]),
         )
         pairs = len(stated.inputs.constant) + np.arange(2 * count).reshape(2, count).T
-        revenue = Terms(PRODUCT, np.zeros(count, np.intp), -self.hours, pairs)
+        revenue = NonlinearTerms(PRODUCT, np.zeros(count, np.intp), -self.hours, pairs)
         return replace(stated, inputs=inputs, terms=(*stated.terms, revenue))
 
     @cached_property

@@ -13,7 +13,7 @@ import numpy as np
 from equigrid.arrays import Indices, Mask, Vector
 from equigrid.framework.declaring.markups import Regime
 from equigrid.framework.market_power.curve import NEAR
-from equigrid.framework.market_power.demand import Demand
+from equigrid.framework.market_power.demand import AreaDemand
 from equigrid.framework.market_power.kinks import Kink
 
 _MOST_STEPS = 12
@@ -39,7 +39,7 @@ class Walk:
     """`regime` is what the area is to be declared with next, and `kinks` are where its slope is
     still open."""
 
-    def __init__(self, demand: Demand, start: Regime | None = None) -> None:
+    def __init__(self, demand: AreaDemand, start: Regime | None = None) -> None:
         keys, periods = demand.area.responsive[0], len(demand.price)
         start = start or Regime()
         self._shares = np.array([start.shares.get(key, np.ones(periods)) for key in keys]).reshape(
@@ -53,7 +53,7 @@ class Walk:
     def regime(self) -> Regime:
         return Regime(dict(zip(self._keys, self._shares.copy(), strict=True)), self.slope.copy())
 
-    def follow(self, demand: Demand) -> bool:
+    def follow(self, demand: AreaDemand) -> bool:
         """Move on in each period in which the answer is not where the declared slope holds. True if
         any did."""
         view, moved = View(demand), False
@@ -65,7 +65,7 @@ class Walk:
                 moved = True
         return moved
 
-    def leave(self, demand: Demand, targets: dict[int, int]) -> bool:
+    def leave(self, demand: AreaDemand, targets: dict[int, int]) -> bool:
         """Start afresh in these periods, from the target place or else the nearest that has not
         been tried."""
         view, moved = View(demand), False
@@ -79,7 +79,7 @@ class Walk:
                 self._go(demand, view, t, min(places, key=lambda place: abs(place - target)))
         return moved
 
-    def _go(self, demand: Demand, view: "View", t: int, place: int) -> None:
+    def _go(self, demand: AreaDemand, view: "View", t: int, place: int) -> None:
         trail, (piece, at_kink) = self._trails[t], divmod(place, 2)
         trail.place = place
         trail.tried.add(place)
@@ -101,7 +101,7 @@ class Walk:
 class View:
     """Where the point is on a curve, from its `first` piece to its `last`, and whether the slope fits."""
 
-    def __init__(self, demand: Demand) -> None:
+    def __init__(self, demand: AreaDemand) -> None:
         area, curve = demand.area, demand.curve
         self.slopes, self.pieces, self.declared = curve.slopes, curve.pieces, area.slope(demand.z)
         exposures = np.array([area.exposure(position, demand.z) for position in area.positions])

@@ -11,7 +11,7 @@ import scipy.sparse as sp
 
 from equigrid.arrays import Mask, Vector
 from equigrid.framework.algebra.formula import LEAVES, Formula, arguments, formula
-from equigrid.framework.algebra.functions import Terms
+from equigrid.framework.algebra.functions import NonlinearTerms
 from equigrid.framework.deriving.problem import Problem
 from equigrid.framework.deriving.reading import Role
 from equigrid.framework.deriving.remainder import TermConditions
@@ -89,7 +89,7 @@ def _spans(matrix: sp.csr_array, lower: Vector, upper: Vector) -> tuple[Vector, 
     return least, most
 
 
-def _in_own_inputs(terms: Terms, moves: sp.csr_array, held: Vector) -> Terms:
+def _in_own_inputs(terms: NonlinearTerms, moves: sp.csr_array, held: Vector) -> NonlinearTerms:
     """The same terms, with inputs that their player cannot move as constants, and equal inputs as one."""
     leaves: dict[int, Formula] = {}
     for k in arguments(terms.formula):
@@ -106,4 +106,4 @@ def _in_own_inputs(terms: Terms, moves: sp.csr_array, held: Vector) -> Terms:
             return leaves[f.operands[0]] if f.operation == "argument" else f
         return formula(f.operation, *map(rewritten, f.operands))
 
-    return Terms(rewritten(terms.formula), terms.row, terms.coefficient, terms.inputs)
+    return NonlinearTerms(rewritten(terms.formula), terms.row, terms.coefficient, terms.inputs)

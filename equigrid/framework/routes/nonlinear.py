@@ -17,7 +17,7 @@ from equigrid.arrays import Vector
 from equigrid.errors import NoEquilibrium
 from equigrid.framework.algebra.calculus import Calculus, composed
 from equigrid.framework.algebra.formula import derivative, formula, times
-from equigrid.framework.algebra.functions import PRODUCT, Affine, Functions, Terms
+from equigrid.framework.algebra.functions import PRODUCT, Affine, Functions, NonlinearTerms
 from equigrid.framework.deriving.problem import Problem
 from equigrid.framework.deriving.remainder import TermConditions
 from equigrid.framework.routes.attempt import Attempt, finish
@@ -101,7 +101,7 @@ def _gap_programme(conditions: Functions, scaled: Scaled, distances: Affine) -> 
         np.concatenate([rows.inputs.constant, distances.constant, np.zeros(pushes)]),
     )
     pairs = len(rows.inputs.constant) + np.arange(2 * pushes).reshape(2, -1).T
-    products = Terms(PRODUCT, np.zeros(pushes, np.intp), np.ones(pushes), pairs)
+    products = NonlinearTerms(PRODUCT, np.zeros(pushes, np.intp), np.ones(pushes), pairs)
     affine = Affine(sp.csr_array(rows.affine.matrix - pushing), rows.affine.constant)
     return Calculus(Functions(affine, inputs, (*rows.terms, products)))
 
@@ -116,13 +116,13 @@ def _conditions(mcp: MCP) -> Functions:
     for terms, decided in zip(remainder.functions.terms, remainder.decided, strict=True):
         level = terms.where(game.partner[terms.row] < mcp.size)
         weighted = level.coefficient * game.weight[level.row]
-        rows.append(Terms(level.formula, game.partner[level.row], weighted, level.inputs))
+        rows.append(NonlinearTerms(level.formula, game.partner[level.row], weighted, level.inputs))
         for k in decided:
             link = own[:, terms.inputs[:, k]].tocoo()
             each = terms.where(link.col)
             pull = times(formula("argument", terms.inputs.shape[1]), derivative(terms.formula, k))
             with_y = np.column_stack([each.inputs, len(inputs.constant) + each.row])
-            rows.append(Terms(pull, link.row, -link.data * each.coefficient, with_y))
+            rows.append(NonlinearTerms(pull, link.row, -link.data * each.coefficient, with_y))
     extended = Affine(
         sp.csr_array(sp.vstack([inputs.matrix, multipliers[:, : mcp.size]])),
         np.append(inputs.constant, multipliers[:, [mcp.size]].toarray()),

@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 import pyomo.core as pyo
 
-from equigrid.framework.algebra.functions import PRODUCT, SQUARE, Affine, Terms, objects
+from equigrid.framework.algebra.functions import PRODUCT, SQUARE, Affine, NonlinearTerms, objects
 from equigrid.framework.deriving.kkt import NOBODY
 from equigrid.framework.deriving.problem import Problem
 
@@ -38,7 +38,7 @@ def nonlinear(problem: Problem) -> Obstacle | None:
     return None
 
 
-def _nonlinear(problem: Problem, term: Terms) -> Obstacle:
+def _nonlinear(problem: Problem, term: NonlinearTerms) -> Obstacle:
     inputs, row = problem.game.functions.inputs, int(term.row[0])
     matrix = inputs.matrix[term.inputs[0]]
     unknowns = np.unique(matrix.indices).tolist()

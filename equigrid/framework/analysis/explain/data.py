@@ -114,7 +114,7 @@ class SymbolicWorld(World):
         }
 
     def data(self, holder: Any) -> Any:
-        return super().data(holder) if self._speaks_plainly else _Data(holder, len(self.periods))
+        return super().data(holder) if self._speaks_plainly else _NamedData(holder, len(self.periods))
 
     def named(self, name: str, values: Any, at: Hashable = None, own: bool = True) -> Any:
         if self._speaks_plainly or not all(isinstance(value, float) for value in np.ravel(values).tolist()):
@@ -205,7 +205,7 @@ def _is_numeric(value: Any, field: dataclasses.Field[Any]) -> bool:
     return isinstance(value, float) or (type(value) is int and "float" in str(field.type))
 
 
-class _Data:
+class _NamedData:
     def __init__(self, holder: Any, count: int) -> None:
         self._holder, self._count = holder, count
 

@@ -11,9 +11,9 @@ from equigrid.errors import InputError, suggest
 from equigrid.framework.analysis.explain.algebra import Kind, Polynomial, constant, of
 from equigrid.framework.analysis.explain.items import names_of
 from equigrid.framework.analysis.explain.lines import Writer, symbol_of
-from equigrid.framework.analysis.explain.merging import Line
+from equigrid.framework.analysis.explain.merging import ConditionLine
 from equigrid.framework.analysis.explain.programme import objective_of
-from equigrid.framework.analysis.explain.values import Case
+from equigrid.framework.analysis.explain.values import Instance
 from equigrid.framework.declaring.agent import Agent
 from equigrid.framework.declaring.market import Market
 from equigrid.framework.deriving.reading import Role
@@ -35,12 +35,12 @@ class Equation:
 
 
 @dataclass(frozen=True)
-class Heading:
+class SectionTitle:
     text: str
     level: int = 1
 
 
-Block = Heading | Equation | str
+Block = SectionTitle | Equation | str
 
 
 @dataclass
@@ -69,7 +69,7 @@ class Document:
         for (is_market, kind), agents in sorted(groups.items(), key=lambda group: group[0][0]):
             indexed = world.items.of_agent(agents[0].label)
             named = f": {listed([agent.name for agent in agents])}" if indexed else ""
-            self.blocks.append(Heading(kind.capitalize() + named))
+            self.blocks.append(SectionTitle(kind.capitalize() + named))
             families = self.writer.families([number for agent in agents for number in members[agent.label]])
             families.sort(key=lambda lines: symbol_of(lines[0]).kind)
             if not is_market:
@@ -81,16 +81,16 @@ class Document:
             self._programme()
         return self.blocks
 
-    def _problem(self, payoffs: list[tuple[str, list[int]]], families: list[list[Line]]) -> None:
+    def _problem(self, payoffs: list[tuple[str, list[int]]], families: list[list[ConditionLine]]) -> None:
         writer, players = self.writer, [(owner, rows) for owner, rows in payoffs if rows]
         if not players:
             return
-        self.blocks.append(Heading("Problem", 2))
+        self.blocks.append(SectionTitle("Problem", 2))
         own = [
-            Line(
+            ConditionLine(
                 _ZERO,
                 {"body": writer.rows.payoff(rows)},
-                [Case(i, np.zeros(1, np.intp), writer.letters(owner))],
+                [Instance(i, np.zeros(1, np.intp), writer.letters(owner))],
             )
             for i, (owner, rows) in enumerate(players)
         ]
@@ -106,8 +106,8 @@ class Document:
                 tokens = _constraint(line) if is_constraint else _within_limits(line)
                 self.blocks.append(Equation(tokens, self._scope(line, those, _members(lines))))
 
-    def _conditions(self, families: list[list[Line]], heading: bool) -> None:
-        self.blocks += [Heading("Conditions", 2)] * (heading and bool(families))
+    def _conditions(self, families: list[list[ConditionLine]], heading: bool) -> None:
+        self.blocks += [SectionTitle("Conditions", 2)] * (heading and bool(families))
         for lines in families:
             rents = _reduced([line for line in lines if {"lower", "upper"} <= line.parts.keys()], ("upper",))
             moving = [line for line in lines if "fixed" not in line.parts]
@@ -119,7 +119,7 @@ class Document:
                     for member in line.members:
                         self.numbers[member].append(self.count)
 
-    def _scope(self, line: Line, variants: list[Line], everyone: set[int]) -> str:
+    def _scope(self, line: ConditionLine, variants: list[ConditionLine], everyone: set[int]) -> str:
         symbol, items, rows = symbol_of(line), self.writer.world.items, self.writer.rows
         indices = [*symbol.index, *["t"] * (bool(symbol.time) and not line.when)]
         scope = [f"∀ {', '.join(indices)}"] * bool(indices) + [f"t = {line.when}"] * bool(line.when)
@@ -134,7 +134,7 @@ class Document:
         return "; ".join(scope)
 
     def _programme(self) -> None:
-        self.blocks.append(Heading("The equivalent QP"))
+        self.blocks.append(SectionTitle("The equivalent QP"))
         if isinstance(qp := find_qp(self.writer.problem), Obstacle):
             self.blocks += str(qp).splitlines()
             return
@@ -157,20 +157,20 @@ class Document:
             )
 
 
-def _members(lines: list[Line]) -> set[int]:
+def _members(lines: list[ConditionLine]) -> set[int]:
     return {member for line in lines for member in line.members}
 
 
-def _for(names: Sequence[object], line: Line, variants: list[Line]) -> str:
+def _for(names: Sequence[object], line: ConditionLine, variants: list[ConditionLine]) -> str:
     """Whom a line is for. The commonest of some `variants` that cover everyone need not list many."""
     commonest = max(variants, key=lambda variant: len(variant.cases), default=None)
     return "for the rest" if line is commonest and len(names) > 5 else f"for {names_of(names)}"
 
 
-def _reduced(lines: list[Line], names: Sequence[str]) -> list[Line]:
+def _reduced(lines: list[ConditionLine], names: Sequence[str]) -> list[ConditionLine]:
     """The variants of some parts of a family's lines, where they still differ."""
     usual: dict[int, Any] = {}
-    variants: dict[Any, Line] = {}
+    variants: dict[Any, ConditionLine] = {}
     for line in lines:
         parts = {name: part for name, part in line.parts.items() if name in names}
         if not line.when:
@@ -181,7 +181,7 @@ def _reduced(lines: list[Line], names: Sequence[str]) -> list[Line]:
     return list(variants.values())
 
 
-def _within_limits(line: Line) -> tuple[Polynomial | str, ...]:
+def _within_limits(line: ConditionLine) -> tuple[Polynomial | str, ...]:
     if "fixed" in line.parts:
         return line.unknown, "=", line.parts["fixed"]
     lower = (line.parts["lower"], "≤") if "lower" in line.parts else ()
@@ -189,14 +189,14 @@ def _within_limits(line: Line) -> tuple[Polynomial | str, ...]:
     return (*lower, line.unknown, *upper) if lower or upper else (line.unknown, "free")
 
 
-def _constraint(line: Line) -> tuple[Polynomial | str, ...]:
+def _constraint(line: ConditionLine) -> tuple[Polynomial | str, ...]:
     terms = line.parts["body"].terms
     uses = Polynomial(tuple(term for term in terms if term[1] < 0))
     relation = "≤" if "lower" in line.parts else "="
     return -uses, relation, Polynomial(tuple(term for term in terms if term[1] > 0)), ":", line.unknown
 
 
-def _complementarity(line: Line) -> tuple[Polynomial | str, ...]:
+def _complementarity(line: ConditionLine) -> tuple[Polynomial | str, ...]:
     """As papers print it: an upper bound beside a lower one gets a multiplier, and a condition of its own."""
     parts, z = line.parts, line.unknown
     if "fixed" in parts:
@@ -216,11 +216,11 @@ def _complementarity(line: Line) -> tuple[Polynomial | str, ...]:
     return z, "free", "⟂", parts["body"], "=", _ZERO
 
 
-def _upper_bound(line: Line) -> tuple[Polynomial | str, ...]:
+def _upper_bound(line: ConditionLine) -> tuple[Polynomial | str, ...]:
     return _ZERO, "≤", _rent(line), "⟂", line.parts["upper"] + -line.unknown, "≥", _ZERO
 
 
-def _rent(line: Line) -> Polynomial:
+def _rent(line: ConditionLine) -> Polynomial:
     symbol = symbol_of(line)
     return of(symbol._replace(kind=Kind.MULTIPLIER, name=f"{symbol.name}.upper"))
 

@@ -5,15 +5,15 @@ from collections.abc import Sequence
 from equigrid.errors import InputError, suggest
 from equigrid.framework.analysis.explain.algebra import Kind, Polynomial, symbols, varies
 from equigrid.framework.analysis.explain.data import declare_in_symbols
-from equigrid.framework.analysis.explain.document import Block, Document, Equation, Heading
+from equigrid.framework.analysis.explain.document import Block, Document, Equation, SectionTitle
 from equigrid.framework.analysis.explain.lines import Writer
-from equigrid.framework.analysis.explain.notation import Latex, Text
+from equigrid.framework.analysis.explain.notation import Latex, PlainNotation
 from equigrid.framework.analysis.explain.time import MOST_WRITTEN
 from equigrid.framework.declaring.agent import Agent
 from equigrid.framework.declaring.markups import Regimes
 from equigrid.framework.statements.periods import Periods
 
-_NOTATIONS = {"text": Text(), "latex": Latex()}
+_NOTATIONS = {"text": PlainNotation(), "latex": Latex()}
 
 
 def explain(
@@ -34,7 +34,7 @@ def _key(writer: Writer, blocks: list[Block]) -> list[Block]:
     letters = {index[0] for s in used for index in s.index} | {s.name for s in used if s.kind == Kind.SUM}
     kinds = [f"{letter} {kind}" for kind, letter in writer.world.items.letters.items() if letter in letters]
     key: list[Block] = [
-        Heading("How to read this"),
+        SectionTitle("How to read this"),
         f"Indices: {', '.join([*kinds, f't period, from 1 to T = {len(writer.world.periods):,}'])}. "
         f"The model has {writer.problem.size:,} conditions.",
         "The sign ⟂ says that both sides hold, at least one with equality. λ is a multiplier. Conditions and "

@@ -25,8 +25,8 @@ from equigrid.framework.analysis.explain.algebra import (
     varies,
 )
 from equigrid.framework.analysis.explain.items import MARKET, PLACE, Items, names_of
-from equigrid.framework.analysis.explain.merging import Line, union
-from equigrid.framework.analysis.explain.values import Case, Values, sums_items
+from equigrid.framework.analysis.explain.merging import ConditionLine, union
+from equigrid.framework.analysis.explain.values import Instance, Values, sums_items
 
 _NONE, _MOST_NAMED = Polynomial(), 10
 
@@ -34,7 +34,9 @@ Groups = dict[Product, Polynomial]
 """Each product with indices, and the terms with named items that it stands for."""
 
 
-def with_indices(lines: Sequence[Line], owners: Sequence[str | None], values: Values) -> list[Line]:
+def with_indices(
+    lines: Sequence[ConditionLine], owners: Sequence[str | None], values: Values
+) -> list[ConditionLine]:
     """The lines of a family. In the line of an agent, its `owner`, another's lone variable keeps its name."""
     items, summed = values.items, defaultdict[tuple[Product, str], set[int]](set)
     rows = [
@@ -77,7 +79,7 @@ def with_indices(lines: Sequence[Line], owners: Sequence[str | None], values: Va
     return [replace(line, parts={name: next(parts) for name in line.parts}) for line in lines]
 
 
-def _is_true(pattern: Product, terms: Polynomial, case: Case, values: Values) -> bool:
+def _is_true(pattern: Product, terms: Polynomial, case: Instance, values: Values) -> bool:
     """Whether the pattern, read as printed, comes to the terms. That cannot be asked of terms with a κ."""
     formula = _as_one(pattern, terms)
     return varies(terms) or (not varies(formula) and values.vanishes(formula + -terms, [case]))

@@ -13,9 +13,9 @@ from equigrid.framework.analysis.explain.algebra import Polynomial, Symbol, cons
 from equigrid.framework.analysis.explain.data import SymbolicWorld, formula_of
 from equigrid.framework.analysis.explain.indices import with_indices
 from equigrid.framework.analysis.explain.items import names_of
-from equigrid.framework.analysis.explain.merging import Line, merged
-from equigrid.framework.analysis.explain.rows import Rows
-from equigrid.framework.analysis.explain.values import Case
+from equigrid.framework.analysis.explain.merging import ConditionLine, merged
+from equigrid.framework.analysis.explain.rows import SymbolicRows
+from equigrid.framework.analysis.explain.values import Instance
 from equigrid.framework.declaring.market import Market
 from equigrid.framework.deriving.kkt import NOBODY
 from equigrid.framework.pyomo_compat import stated_bounds
@@ -27,13 +27,13 @@ class Writer:
     """Writes each member's lines with its items named, and then those of its family with indices."""
 
     def __init__(self, world: SymbolicWorld) -> None:
-        self.world, self.rows, self.values = world, Rows(world), world.values
+        self.world, self.rows, self.values = world, SymbolicRows(world), world.values
         self.problem, self.timeline = self.rows.problem, self.rows.timeline
-        self._forms: dict[int, list[Line]] = {}
+        self._forms: dict[int, list[ConditionLine]] = {}
 
-    def families(self, members: Sequence[int]) -> list[list[Line]]:
+    def families(self, members: Sequence[int]) -> list[list[ConditionLine]]:
         """The lines of these members, family by family: the general ones, then those for some periods."""
-        families: defaultdict[Polynomial, list[Line]] = defaultdict(list)
+        families: defaultdict[Polynomial, list[ConditionLine]] = defaultdict(list)
         for member in members:
             usual, *others = self.forms(member)
             families[usual.unknown] += [
@@ -48,10 +48,10 @@ class Writer:
             for lines in families.values()
         ]
 
-    def general(self, lines: Sequence[Line], owners: Sequence[str]) -> list[Line]:
+    def general(self, lines: Sequence[ConditionLine], owners: Sequence[str]) -> list[ConditionLine]:
         """As few lines with indices as say the same as these."""
         speakers = [None if isinstance(self.world.agents.get(owner), Market) else owner for owner in owners]
-        by_time: defaultdict[str, list[Line]] = defaultdict(list)
+        by_time: defaultdict[str, list[ConditionLine]] = defaultdict(list)
         for line in with_indices(lines, speakers, self.values):
             by_time[line.when].append(line)
         variants = [line for those in by_time.values() for line in merged(those, self.values, _MOST_VARIANTS)]
@@ -71,18 +71,18 @@ class Writer:
             letters[letter + "′" * sum(known[0] == letter for known in letters)] = item
         return letters
 
-    def forms(self, member: int) -> list[Line]:
+    def forms(self, member: int) -> list[ConditionLine]:
         """The member's commonest line, and then those of the periods in which that is not true."""
         if member not in self._forms:
             self._forms[member] = self._write(member)
         return self._forms[member]
 
-    def _write(self, member: int) -> list[Line]:
+    def _write(self, member: int) -> list[ConditionLine]:
         (symbol, positions), mcp = self.rows.members[member], self.problem.mcp
         positions = positions[np.argsort(self.rows.period[positions])]
         periods, letters = self.rows.period[positions], self.letters(self.owner(member), symbol.items)
         case, fixed = (
-            Case(member, periods, letters),
+            Instance(member, periods, letters),
             bool((mcp.lower[positions] == mcp.upper[positions]).all()),
         )
         name = of(
@@ -101,11 +101,13 @@ class Writer:
             }
         )
 
-        def write(period: int) -> Line:
+        def write(period: int) -> ConditionLine:
             place = int(np.searchsorted(periods, period))
-            return Line(name, self._parts(int(positions[place]), fixed), [case], decided=bool(decided[place]))
+            return ConditionLine(
+                name, self._parts(int(positions[place]), fixed), [case], decided=bool(decided[place])
+            )
 
-        def fits(line: Line) -> Mask:
+        def fits(line: ConditionLine) -> Mask:
             true = decided == line.decided
             for part, target in targets.items():
                 true &= (
@@ -117,7 +119,7 @@ class Writer:
 
         if periods[0] < 0:
             own = self.rows.own_period(int(positions[0]))
-            return [replace(write(-1), cases=[Case(member, np.array([max(own, 0)]), letters)])]
+            return [replace(write(-1), cases=[Instance(member, np.array([max(own, 0)]), letters)])]
         return self.timeline.forms(periods, write, fits)
 
     def _parts(self, unknown: int, fixed: bool) -> dict[str, Polynomial]:
@@ -138,7 +140,7 @@ def _bound(value: float, stated: Any) -> Polynomial:
     return formula_of(stated) if isinstance(stated, float) and stated == value != 0 else constant(value)
 
 
-def symbol_of(line: Line) -> Symbol:
+def symbol_of(line: ConditionLine) -> Symbol:
     """The line's unknown."""
     ((((symbol, _),), _),) = line.unknown.terms
     assert isinstance(symbol, Symbol)

@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 from enum import IntEnum
 
 from equigrid.framework.analysis.explain.algebra import Factor, Polynomial, Symbol, symbols, total
-from equigrid.framework.analysis.explain.values import Case, Values, sums_items
+from equigrid.framework.analysis.explain.values import Instance, Values, sums_items
 
 
 @dataclass(frozen=True)
-class Line:
+class ConditionLine:
     """`parts` holds the condition's `body`, and any of the unknown's `lower` and `upper` or `fixed` value.
 
     It holds in its `cases`. A line for the periods `when` takes the place of the general line in those.
@@ -18,7 +18,7 @@ class Line:
 
     unknown: Polynomial
     parts: dict[str, Polynomial]
-    cases: list[Case]
+    cases: list[Instance]
     when: str = ""
     decided: bool = False
 
@@ -35,7 +35,7 @@ class _Vagueness(IntEnum):
     TERMS = 2
 
 
-def merged(lines: Sequence[Line], values: Values, most: int) -> list[Line]:
+def merged(lines: Sequence[ConditionLine], values: Values, most: int) -> list[ConditionLine]:
     """As few lines as say the same. If that is more than `most`, numbers that differ are shown as varying."""
     limits = zip(_Vagueness, (most, 2 * most, math.inf), strict=True)
     return next(filter(None, (_merged(lines, values, vagueness, limit) for vagueness, limit in limits)), [])
@@ -50,8 +50,10 @@ def union(one: Polynomial, other: Polynomial) -> Polynomial:
     return Polynomial(tuple(sorted(numbers.items())))
 
 
-def _merged(lines: Iterable[Line], values: Values, vagueness: _Vagueness, most: float) -> list[Line]:
-    variants: list[Line] = []
+def _merged(
+    lines: Iterable[ConditionLine], values: Values, vagueness: _Vagueness, most: float
+) -> list[ConditionLine]:
+    variants: list[ConditionLine] = []
     for line in lines:
         parts = {name: _blurred(part, vagueness) for name, part in line.parts.items()}
         line = replace(line, parts=parts, cases=list(line.cases))
@@ -67,7 +69,9 @@ def _merged(lines: Iterable[Line], values: Values, vagueness: _Vagueness, most: 
     return variants
 
 
-def _joined(one: Line, other: Line, values: Values, vagueness: _Vagueness) -> dict[str, Polynomial] | None:
+def _joined(
+    one: ConditionLine, other: ConditionLine, values: Values, vagueness: _Vagueness
+) -> dict[str, Polynomial] | None:
     """Parts that are true of both lines, if there are any."""
     if (one.decided, one.parts.keys()) != (other.decided, other.parts.keys()):
         return None
@@ -81,7 +85,7 @@ def _joined(one: Line, other: Line, values: Values, vagueness: _Vagueness) -> di
 
 
 def _common(
-    sides: Sequence[tuple[Polynomial, list[Case]]], values: Values, vagueness: _Vagueness
+    sides: Sequence[tuple[Polynomial, list[Instance]]], values: Values, vagueness: _Vagueness
 ) -> Polynomial | None:
     """The union, if what it adds to each side comes to nothing there; or else one side, on the same test."""
     (first, _), (second, _) = sides

@@ -16,11 +16,11 @@ from equigrid.framework.analysis.explain.algebra import (
     split_sums,
     symbols,
 )
-from equigrid.framework.analysis.explain.document import Block, Equation, Heading
+from equigrid.framework.analysis.explain.document import Block, Equation, SectionTitle
 from equigrid.framework.text import latex, printable
 
 
-class Text:
+class PlainNotation:
     """Plain text. LaTeX differs only in how it spells the parts."""
 
     times, minus, varying = "·", "−", "κ"
@@ -90,7 +90,7 @@ class Text:
         lines = [title, "=" * min(len(title), 100)]
         for block in blocks:
             match block:
-                case Heading(text, level):
+                case SectionTitle(text, level):
                     lines += ["", text, "-" * min(len(text), 100)] if level == 1 else ["", f"  {text}"]
                 case Equation(tokens, scope, number):
                     formula = " ".join(t if isinstance(t, str) else self.polynomial(t) for t in tokens)
@@ -100,7 +100,7 @@ class Text:
         return "\n".join(map(printable, lines)) + "\n"
 
 
-class Latex(Text):
+class Latex(PlainNotation):
     """A whole document, which needs only standard packages. Long formulas break at their operators."""
 
     times, minus, varying = r"{\cdot}\allowbreak ", "-", r"\kappa{}"
@@ -139,7 +139,7 @@ class Latex(Text):
         lines = [_PREAMBLE, rf"\section*{{{latex(title)}}}"]
         for block in blocks:
             match block:
-                case Heading(text, level):
+                case SectionTitle(text, level):
                     lines.append(rf"\{'sub' * level}section*{{{latex(text)}}}")
                 case Equation(tokens, scope, number):
                     spelt = (_TOKENS.get(t, t) if isinstance(t, str) else self.polynomial(t) for t in tokens)

@@ -9,8 +9,8 @@ import numpy as np
 from equigrid.framework.analysis.explain.algebra import Kind, Polynomial, constant, of, symbols, total
 from equigrid.framework.analysis.explain.indices import with_indices
 from equigrid.framework.analysis.explain.lines import Writer
-from equigrid.framework.analysis.explain.merging import Line, union
-from equigrid.framework.analysis.explain.values import Case
+from equigrid.framework.analysis.explain.merging import ConditionLine, union
+from equigrid.framework.analysis.explain.values import Instance
 from equigrid.framework.routes.equivalent import QP
 
 
@@ -24,7 +24,7 @@ def objective_of(writer: Writer, qp: QP) -> Polynomial:
     zeros = {symbol for symbol, at in rows.members if not (qp.weight[at].any() or qp.rest[at].any())}
     unit = np.median(np.abs(qp.weight[qp.decisions])) if len(qp.decisions) else 1
 
-    def share(line: Line, unknowns: np.ndarray) -> Line:
+    def share(line: ConditionLine, unknowns: np.ndarray) -> ConditionLine:
         symbol, kept = rows.symbol(unknowns[0]), []
         for product, number in line.parts["body"].terms:
             mentioned = {s._replace(time="") for s in symbols(product)}
@@ -46,5 +46,5 @@ def objective_of(writer: Writer, qp: QP) -> Polynomial:
                 forms, periods = [share(line, at) for line in lines], np.sort(rows.period[at])
                 yield forms[0].parts["body"] if periods[0] < 0 else timeline.summed(forms, periods)
 
-    whole = Line(Polynomial(), {"body": total(shares())}, [Case(0, np.zeros(1, np.intp), {})])
+    whole = ConditionLine(Polynomial(), {"body": total(shares())}, [Instance(0, np.zeros(1, np.intp), {})])
     return with_indices([whole], [None], writer.values)[0].parts["body"]

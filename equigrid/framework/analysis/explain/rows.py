@@ -11,23 +11,23 @@ import numpy as np
 
 from equigrid.arrays import Vector
 from equigrid.framework.algebra.formula import Evaluator, Formula, arguments, derivative
-from equigrid.framework.algebra.functions import Terms
+from equigrid.framework.algebra.functions import NonlinearTerms
 from equigrid.framework.algebra.rows import ONE, AffineRows
 from equigrid.framework.analysis.explain.algebra import Kind, Polynomial, Symbol, call, constant, of, total
 from equigrid.framework.analysis.explain.data import SymbolicWorld, formula_of, period_of
-from equigrid.framework.analysis.explain.time import Piece, Timeline
+from equigrid.framework.analysis.explain.time import PeriodNotation, Piece
 from equigrid.framework.deriving.compile import Assembly
 from equigrid.framework.deriving.kkt import EVERYBODY, NOBODY
-from equigrid.framework.deriving.problem import Columns
+from equigrid.framework.deriving.problem import ColumnLookup
 
 _KINDS = {"variable": Kind.VARIABLE, "price": Kind.PRICE, "multiplier": Kind.MULTIPLIER}
 _MANY = 10
 
 
-class _Matrix:
+class _AffineRows:
     """Affine rows whose coefficients are still the agents' own numbers, by row and by column."""
 
-    def __init__(self, rows: AffineRows, columns: Columns) -> None:
+    def __init__(self, rows: AffineRows, columns: ColumnLookup) -> None:
         row, ids, coefficients = rows.entries()
         self.constants = [0.0] * rows.count
         for number, value in zip(row[ids == ONE].tolist(), coefficients[ids == ONE].tolist(), strict=True):
@@ -57,7 +57,7 @@ class _Term(NamedTuple):
     slopes: dict[int, float]
 
 
-class Rows:
+class SymbolicRows:
     """`members` lists each unknown, periods aside, as its symbol and its position in each period.
 
     `hourly` holds the compiled conditions at a random point, in the units in which they are printed.
@@ -65,10 +65,10 @@ class Rows:
 
     def __init__(self, world: SymbolicWorld) -> None:
         assembly = Assembly(world.statements, world.horizon, literal=True)
-        self.problem, self.timeline = assembly.problem(), Timeline(world.values, world.series_names)
+        self.problem, self.timeline = assembly.problem(), PeriodNotation(world.values, world.series_names)
         self._weight, z = world.symbols["weight"], np.random.default_rng(0).uniform(0.5, 1, self.problem.size)
-        self._affine = _Matrix(assembly.reader.rows, self.problem.columns)
-        self._inputs = _Matrix(assembly.reader.inputs, self.problem.columns)
+        self._affine = _AffineRows(assembly.reader.rows, self.problem.columns)
+        self._inputs = _AffineRows(assembly.reader.inputs, self.problem.columns)
         self._terms_in_row: defaultdict[int, list[_Term]] = defaultdict(list)
         self._term_of_input: dict[int, _Term] = {}
         self._by_partner = np.argsort(self.problem.game.partner, kind="stable")
@@ -87,7 +87,7 @@ class Rows:
             for terms in assembly.reader.terms():
                 self._add_terms(terms, Evaluator(list(inputs[terms.inputs.T])))
 
-    def _add_terms(self, terms: Terms, evaluate: Evaluator) -> None:
+    def _add_terms(self, terms: NonlinearTerms, evaluate: Evaluator) -> None:
         shape, moving = terms.formula, sorted(arguments(terms.formula))
         formulas = (shape, *(derivative(shape, argument) for argument in moving))
         numbers = (np.broadcast_to(evaluate(formula), len(terms.row)).tolist() for formula in formulas)
@@ -200,7 +200,7 @@ class Rows:
                 slope = slope._replace(period=max(int(self.period[game.partner[row]]), slope.period))
                 yield from _times([slope], self._worths[row], partial(self._worth, row))
 
-    def _entries(self, matrix: _Matrix, row: int) -> Iterator[Piece]:
+    def _entries(self, matrix: _AffineRows, row: int) -> Iterator[Piece]:
         def entry(k: int) -> Polynomial:
             return formula_of(matrix.coefficients[k]) * of(self.symbol(matrix.column[k]))
 

@@ -13,8 +13,8 @@ import numpy as np
 
 from equigrid.arrays import Indices, Mask
 from equigrid.framework.analysis.explain.algebra import Kind, Polynomial, Product, Symbol, of, symbols, total
-from equigrid.framework.analysis.explain.merging import Line, merged
-from equigrid.framework.analysis.explain.values import Case, Values, position
+from equigrid.framework.analysis.explain.merging import ConditionLine, merged
+from equigrid.framework.analysis.explain.values import Instance, Values, position
 
 _MOST_FORMS, _MOST_TRIES, _NEAR = 4, 8, 8
 MOST_WRITTEN = 200
@@ -29,7 +29,7 @@ class Piece(NamedTuple):
     formula: Callable[[], Polynomial]
 
 
-class Timeline:
+class PeriodNotation:
     """Spells periods. The first is 1 and the last is T. `sampled` says that some were passed over."""
 
     def __init__(self, values: Values, series_names: set[str]) -> None:
@@ -46,13 +46,13 @@ class Timeline:
         return ["…".join(map(self.name, span.tolist())) for span in spans]
 
     def forms(
-        self, periods: Indices, write: Callable[[int], Line], fits: Callable[[Line], Mask]
-    ) -> list[Line]:
+        self, periods: Indices, write: Callable[[int], ConditionLine], fits: Callable[[ConditionLine], Mask]
+    ) -> list[ConditionLine]:
         """Lines for all the periods, each with one case, and the commonest first.
 
         `write` gives the line of one period. `fits` marks the periods in which a line is true.
         """
-        lines: list[Line] = []
+        lines: list[ConditionLine] = []
         left = np.ones(len(periods), dtype=bool)
         while left.any() and len(lines) < _MOST_TRIES:
             places = np.flatnonzero(left)
@@ -73,7 +73,7 @@ class Timeline:
             lines = [_in(line, np.concatenate([case.periods for case in line.cases])) for line in fewer]
         return sorted(lines, key=self._commonness, reverse=True)
 
-    def _commonness(self, line: Line) -> tuple[int, bool, int]:
+    def _commonness(self, line: ConditionLine) -> tuple[int, bool, int]:
         periods = line.cases[0].periods
         return len(periods), bool(((periods > 0) & (periods < self.count - 1)).any()), int(periods[-1])
 
@@ -89,15 +89,17 @@ class Timeline:
         timed = np.array(sorted(by_period.keys() - {-1}), dtype=np.intp)
         if not len(timed) or (now >= 0 and len(timed) <= min(_NEAR, max(2, self.count - 1))):
             return self.spell(at(-1, *timed.tolist()), now, letter)
-        case, target = Case(0, timed, {}), [sum(p.value for p in by_period[t]) for t in timed.tolist()]
+        case, target = Instance(0, timed, {}), [sum(p.value for p in by_period[t]) for t in timed.tolist()]
         forms = self.forms(
             timed,
-            lambda t: Line(Polynomial(), {"body": self.spell(at(t), t)}, [case]),
+            lambda t: ConditionLine(Polynomial(), {"body": self.spell(at(t), t)}, [case]),
             lambda line: self.values.matches(line.parts["body"], case, np.array(target)),
         )
         return self.spell(at(-1), now, letter) + self.summed(forms, timed, now, "σ" if now >= 0 else letter)
 
-    def summed(self, forms: Sequence[Line], periods: Indices, now: int = -1, letter: str = "t") -> Polynomial:
+    def summed(
+        self, forms: Sequence[ConditionLine], periods: Indices, now: int = -1, letter: str = "t"
+    ) -> Polynomial:
         """The sum over these periods of the bodies of their `forms`, each term over its own periods."""
         spans: defaultdict[tuple[Product, float], list[Indices]] = defaultdict(list)
         for form in forms:
@@ -109,7 +111,7 @@ class Timeline:
             usual = term in forms[0].parts["body"].terms
             within = np.sort(np.concatenate([*parts, passed_over] if usual else parts))
             others, alone = np.setdiff1d(np.arange(self.count), within), Polynomial((term,))
-            always = not len(others) or self.values.vanishes(alone, [Case(0, others, {})])
+            always = not len(others) or self.values.vanishes(alone, [Instance(0, others, {})])
             if len(within) <= (_NEAR if now >= 0 else 2) and not (always and (now < 0 or len(within) > 2)):
                 sums += (self.spell(self._pinned(alone, t), now) for t in within.tolist())
                 continue
@@ -158,7 +160,7 @@ def _lagged(letter: str, lag: int) -> str:
     return letter + f"{lag:+d}".replace("-", "−") * bool(lag)
 
 
-def _looks_both_ways(line: Line) -> bool:
+def _looks_both_ways(line: ConditionLine) -> bool:
     """With two periods, x[t−1] beside x[t+1] is true, as one is absent, but it reads as a doubled term."""
     used = {s for part in line.parts.values() for product, _ in part.terms for s in symbols(product)}
     return any(s.time == "t+1" and s._replace(time="t−1") in used for s in used)
@@ -168,5 +170,5 @@ def _relettered(polynomial: Polynomial, letter: str) -> Polynomial:
     return polynomial.respelt(lambda symbol: symbol._replace(time=symbol.time.replace("t", letter)))
 
 
-def _in(line: Line, periods: Indices) -> Line:
+def _in(line: ConditionLine, periods: Indices) -> ConditionLine:
     return replace(line, cases=[replace(line.cases[0], periods=np.sort(periods))])

@@ -40,7 +40,7 @@ Scope = dict[str, Any]
 
 
 @dataclass(frozen=True, eq=False)
-class Case:
+class Instance:
     """One `member` of a family, in some `periods`. `letters` gives the item that each index stands for."""
 
     member: int
@@ -82,7 +82,7 @@ class Values:
             self._following[symbol.kind, name, symbol.items[:place]].add(item)
         return symbol._replace(name=name)
 
-    def matches(self, formula: Polynomial, case: Case, target: Any = 0.0) -> Mask:
+    def matches(self, formula: Polynomial, case: Instance, target: Any = 0.0) -> Mask:
         """Marks the case's periods in which the formula comes to the target."""
         scope = {**case.letters, "t": case.periods.reshape(-1, 1, 1)}
         with np.errstate(all="ignore"):
@@ -90,7 +90,7 @@ class Values:
             size = sum(map(np.abs, terms), np.abs(target)) + np.zeros(len(case.periods))
             return (np.abs(sum(terms, -target)) <= _CLOSE * size) & np.isfinite(size)
 
-    def vanishes(self, formula: Polynomial, cases: Iterable[Case]) -> bool:
+    def vanishes(self, formula: Polynomial, cases: Iterable[Instance]) -> bool:
         return not formula.terms or all(self.matches(formula, case).all() for case in cases)
 
     def _term(self, product: Product, number: float, scope: Scope) -> Any:

@@ -19,7 +19,7 @@ from equigrid.framework.algebra.functions import PRODUCT, SQUARE, Functions, obj
 from equigrid.framework.algebra.reader import Reader
 from equigrid.framework.algebra.sums import NotSmooth
 from equigrid.framework.deriving.kkt import condition_expressions
-from equigrid.framework.deriving.problem import Columns, Problem
+from equigrid.framework.deriving.problem import ColumnLookup, Problem
 from equigrid.framework.deriving.reading import Role
 from equigrid.framework.schedules.variable import ids_of
 from equigrid.solvers.bilevel.mpec import MPEC
@@ -153,7 +153,7 @@ class Layout:
         except NotSmooth as error:
             cause = f"{error} has no derivative"
             raise InputError.at("the leader", cause, "Use a smooth function.") from None
-        calculus = Calculus(reader.functions(Columns(ids_of(x)), self.size))
+        calculus = Calculus(reader.functions(ColumnLookup(ids_of(x)), self.size))
         return self._mpec(calculus, paired, len(equations), [equal for _, equal in constraints])
 
     def _conditions(self, stage: Stage, z: Any, rents: Any) -> tuple[list[Any], list[Any], Any]:

@@ -44,8 +44,8 @@ class Prospect(LeaderSolution):
         if not isinstance(figure, dict) or name in self.tables:
             return super().__getattr__(name)
         if any(isinstance(value, dict) for value in figure.values()):
-            return _Table.from_dict(figure, orient="index", dtype=object)
-        return _Column(objects(list(figure.values())), index=list(figure))
+            return _SymbolicFrame.from_dict(figure, orient="index", dtype=object)
+        return _SymbolicSeries(objects(list(figure.values())), index=list(figure))
 
 
 class _Gap(ScalarVar):
@@ -176,8 +176,8 @@ class _SymbolicOutcome(Outcome):
         places = family.labelled(np.arange(1, len(family) + 1, dtype=float))
         values = objects([0.0, *self.symbols.z[family.span]])[np.asarray(places, dtype=np.intp)]
         if isinstance(places, pd.DataFrame):
-            return _Table(values, places.index, places.columns)
-        return _Column(values, places.index) if isinstance(places, pd.Series) else values
+            return _SymbolicFrame(values, places.index, places.columns)
+        return _SymbolicSeries(values, places.index) if isinstance(places, pd.Series) else values
 
     def shadow_price(self, constraint: Any) -> Any:
         family = self.problem.family_of(constraint)
@@ -204,22 +204,24 @@ class _SymbolicOutcome(Outcome):
         return self.columns[table].keys()
 
     def tables(self) -> dict[str, pd.DataFrame]:
-        return {name: _Table(columns, self.world.horizon.labels) for name, columns in self.columns.items()}
+        return {
+            name: _SymbolicFrame(columns, self.world.horizon.labels) for name, columns in self.columns.items()
+        }
 
     def _by_period(self, values: Any) -> Any:
         return objects(self.world.by_period(values.item() if getattr(values, "ndim", 1) == 0 else values))
 
 
-class _Column(pd.Series):
+class _SymbolicSeries(pd.Series):
     """pandas would turn a mean into a float, and a comparison into True or False."""
 
     @property
     def _constructor(self) -> type:
-        return _Column
+        return _SymbolicSeries
 
     @property
     def _constructor_expanddim(self) -> type:
-        return _Table
+        return _SymbolicFrame
 
     def mean(self) -> Any:
         return self.sum() / len(self)
@@ -231,17 +233,17 @@ class _Column(pd.Series):
         return [gap >= 0 for gap in self - other]
 
 
-class _Table(pd.DataFrame):
+class _SymbolicFrame(pd.DataFrame):
     @property
     def _constructor(self) -> type:
-        return _Table
+        return _SymbolicFrame
 
-    _constructor_sliced = _Column
+    _constructor_sliced = _SymbolicSeries
 
-    def sum(self, axis: int = 0) -> _Column:
-        return _Column(self.to_numpy(object).sum(axis=axis), self.axes[1 - axis])
+    def sum(self, axis: int = 0) -> _SymbolicSeries:
+        return _SymbolicSeries(self.to_numpy(object).sum(axis=axis), self.axes[1 - axis])
 
-    def mean(self, axis: int = 0) -> _Column:
+    def mean(self, axis: int = 0) -> _SymbolicSeries:
         return self.sum(axis) / self.shape[axis]
 
     def __le__(self, other: Any) -> list[Any]:

@@ -29,7 +29,7 @@ from equigrid.solvers.mcp.problem import Answer
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
+class ResultTable:
     """A result with a column for each of `items`, and a row for each of `periods`, or just one.
 
     `hours` are the rows' weights. `cells` has a function of the unknowns for each cell, item by item.
@@ -57,7 +57,7 @@ class Table:
 
 
 class Results:
-    """The tables, figures and variables of a model's solutions, as `Table`s."""
+    """The tables, figures and variables of a model's solutions, as `ResultTable`s."""
 
     def __init__(self, world: World, problem: Problem, found: Certified, solution: Solution) -> None:
         z, self._solution = found.answer.z, solution
@@ -74,11 +74,11 @@ class Results:
     def names(self) -> list[str]:
         return list(dict.fromkeys([*self.sample.tables, *self.sample.figures]))
 
-    def among(self, names: Iterable[str]) -> list[Table]:
+    def among(self, names: Iterable[str]) -> list[ResultTable]:
         """Those of these tables and figures that the model has."""
         return [self[name] for name in dict.fromkeys(names) if name in self.names()]
 
-    def __getitem__(self, name: str) -> Table:
+    def __getitem__(self, name: str) -> ResultTable:
         table = self.table(name, (self.sample.figures | self.sample.tables)[name], "price" in name)
         tables, point = self._solution.tables, self._solution.point
         shortage = tables.get(self.vocabulary.shortage, 0)
@@ -88,7 +88,7 @@ class Results:
         served = tables[name][table.items].to_numpy(float).T.ravel()
         return replace(table, cells=Affine(table.cells.matrix, served - table.cells.matrix @ point))
 
-    def other_prices(self, tables: Sequence[Table]) -> Iterator[Table]:
+    def other_prices(self, tables: Sequence[ResultTable]) -> Iterator[ResultTable]:
         """The prices of each market that is in none of these tables, and that no agent brought along."""
         told = {j for table in tables for j in table.cells.matrix.indices.tolist()}
         brought = {companion.label for agent in self.agents.values() for companion in agent.companions()}
@@ -98,7 +98,7 @@ class Results:
                     f"{family.owner}, price", self.sample.values[family.owner][family.name], True
                 )
 
-    def table(self, name: str, sample: Any, of_prices: bool = False) -> Table:
+    def table(self, name: str, sample: Any, of_prices: bool = False) -> ResultTable:
         """A result of the `sample` solution, with those of its columns that are unknowns or trades."""
         labels = self.sample.periods.labels
         if isinstance(sample, pd.Series) and sample.index.equals(labels):
@@ -118,7 +118,7 @@ class Results:
         )
         items = [items[i] for i in np.flatnonzero(whole)]
         hours = np.ones(1) if periods is None else self.sample.periods.weight
-        return Table(name, items, periods, hours, cells, self._attributes(items), of_prices)
+        return ResultTable(name, items, periods, hours, cells, self._attributes(items), of_prices)
 
     def _look_up(self, sizes: Any) -> Indices:
         margin = 1e-13 * (1 + sizes)

@@ -14,7 +14,7 @@ from equigrid.arrays import Vector
 from equigrid.errors import InputError, suggest
 from equigrid.framework.algebra.functions import Affine
 from equigrid.framework.algebra.reader import Reader
-from equigrid.framework.analysis.validation.cells import Results, Table
+from equigrid.framework.analysis.validation.cells import Results, ResultTable
 from equigrid.framework.analysis.validation.keys import Key, entries, is_gap, match
 from equigrid.framework.deriving.problem import Problem
 from equigrid.framework.results.solution import Solution, label_of
@@ -35,7 +35,7 @@ class Claim:
     If they come from the modeller's own model, `theirs` gives them as functions of its unknowns.
     """
 
-    table: Table
+    table: ResultTable
     keys: list[Key]
     cells: sp.csr_array
     values: Vector
@@ -61,7 +61,7 @@ class Claim:
         )
 
 
-def named_tables(results: Results, named: Mapping[str, Any]) -> Iterator[tuple[Table, Any]]:
+def named_tables(results: Results, named: Mapping[str, Any]) -> Iterator[tuple[ResultTable, Any]]:
     """What is given for each table: by keywords such as `prices=`, or in `values=` and `shadow_prices=`."""
     for name, data in named.items():
         if name in ("values", "shadow_prices"):
@@ -93,7 +93,7 @@ def contents_of(
     return {name: solution.tables[name] for name in filled} | {"values": values}, foreign
 
 
-def _by_agent(results: Results, kind: str, data: Any) -> Iterator[tuple[Table, Any]]:
+def _by_agent(results: Results, kind: str, data: Any) -> Iterator[tuple[ResultTable, Any]]:
     if not (isinstance(data, Mapping) and all(isinstance(part, Mapping) for part in data.values())):
         raise InputError.at(kind, "it is not by agent and then by name", 'Write {"agent": {"name": values}}.')
     for agent, parts in data.items():
@@ -113,7 +113,7 @@ def _by_agent(results: Results, kind: str, data: Any) -> Iterator[tuple[Table, A
                 yield results.table(f"{label}, {name}", samples[name], of_prices), part
 
 
-def claim_of(table: Table, data: Any, z: Vector, own: Own | None) -> Claim:
+def claim_of(table: ResultTable, data: Any, z: Vector, own: Own | None) -> Claim:
     """What numbers, or parts of the modeller's model, say of a table. A NaN says nothing."""
     if not table.items:
         fix = "Give the prices and decisions that it follows from."
@@ -139,7 +139,7 @@ def claim_of(table: Table, data: Any, z: Vector, own: Own | None) -> Claim:
     return min(readings, key=lambda reading: round(reading.distance(z), 9))
 
 
-def _number(table: Table, key: Key, element: Any) -> float:
+def _number(table: ResultTable, key: Key, element: Any) -> float:
     try:
         if np.isfinite(number := float(pyo.value(element, exception=False))):
             return number
@@ -149,7 +149,7 @@ def _number(table: Table, key: Key, element: Any) -> float:
     raise InputError.at(f"{table.name}{list(key) or ''}", f"{element!s:.60} has no finite value", fix)
 
 
-def _expressions(table: Table, elements: list[Any], problem: Problem) -> Affine:
+def _expressions(table: ResultTable, elements: list[Any], problem: Problem) -> Affine:
     reader = Reader()
     if all(isinstance(each, Real) or getattr(each, "is_numeric_type", bool)() for each in elements):
         reader.append_each(elements, 1.0)

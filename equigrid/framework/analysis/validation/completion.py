@@ -54,7 +54,7 @@ def complete(problem: Problem, solution: Vector, given: Given, seconds: float) -
     if holds(solution):
         return solution
     with np.errstate(all="ignore"):
-        search = _Search(problem, solution, given)
+        search = _CaseSearch(problem, solution, given)
         best, least, stalled = None, np.inf, 0
         for _ in range(_ROUNDS):
             if (miss := search.step(seconds)) is None:
@@ -70,7 +70,7 @@ def complete(problem: Problem, solution: Vector, given: Given, seconds: float) -
     return nearby if best is not None and holds(nearby := solve(problem.mcp, best, warm=True).z) else best
 
 
-class _Search:
+class _CaseSearch:
     """Works in natural units. `case` is 1 at a lower bound, −1 at an upper one, and 0 between."""
 
     def __init__(self, problem: Problem, solution: Vector, given: Given) -> None:

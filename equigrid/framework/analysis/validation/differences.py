@@ -18,7 +18,7 @@ from equigrid.arrays import Mask, Vector
 from equigrid.errors import InputError, NoEquilibrium
 from equigrid.framework.algebra.functions import Affine
 from equigrid.framework.analysis.interop.plain import has_leader, statements_of
-from equigrid.framework.analysis.validation.cells import Results, Table
+from equigrid.framework.analysis.validation.cells import Results, ResultTable
 from equigrid.framework.analysis.validation.claims import Claim, Own, claim_of, contents_of, named_tables
 from equigrid.framework.analysis.validation.completion import Given, complete
 from equigrid.framework.analysis.validation.guesses import fitting, guessed, recognised, their_unknowns
@@ -38,7 +38,7 @@ _FACTORS = {2.0: "twice as large", 0.5: "half as large", -1.0: "of the other sig
 
 
 @dataclass(frozen=True, eq=False)
-class Comparison:
+class ClaimComparison:
     """How each result was `read`; the conditions that fail; and why no comparison was made, if none was.
 
     `not_compared` has a line for each thing that was given, or expected, and could not be matched.
@@ -71,7 +71,7 @@ def compare(
     named: Mapping[str, Any],
     tolerance: float,
     seconds: float,
-) -> Comparison:
+) -> ClaimComparison:
     """Check the `named` results, and those that can be recognised in `theirs`, against the problem."""
     foreign: list[str] = []
     if isinstance(theirs, Solution):
@@ -80,7 +80,7 @@ def compare(
     try:
         own = None if theirs is None else Own(theirs, solve_problem(theirs).answer.z)
     except NoEquilibrium as failure:
-        return Comparison(failure=f"Your model has no solution ({failure.status}): {failure}")
+        return ClaimComparison(failure=f"Your model has no solution ({failure.status}): {failure}")
     given_for = list(named_tables(results, {name: data for name, data in named.items() if name != "ignore"}))
     stated = [claim_of(table, data, z, own) for table, data in given_for if data is not None]
     claims, rents = ([c for c in stated if bool(c.table.bound) is is_rent] for is_rent in (False, True))
@@ -111,7 +111,7 @@ def compare(
     read = [(claim.table.name, f"{claim.source} ({len(claim.keys):,})") for claim in (*claims, *rents)]
     if point is None:
         reason = "Your values differ, and the time limit ran out before it was found where."
-        return Comparison(read, failure=reason, not_compared=tuple(unread))
+        return ClaimComparison(read, failure=reason, not_compared=tuple(unread))
     rows = [("derived", *row) for row in _differences(problem, point, _given(claims, tolerance), claims)]
     rows += [("derived", *row) for row in _wrong_rents(problem, point, rents, tolerance)] if not rows else []
     if own and (linked := [claim for claim in claims if claim.theirs is not None]):
@@ -121,7 +121,7 @@ def compare(
             unread.append("your conditions at the derived answer: the time limit ran out")
         else:
             rows += [("yours", *row) for row in _differences(own.problem, point, given, linked)]
-    return Comparison(read, pd.DataFrame(rows, columns=COLUMNS), not_compared=tuple(unread))
+    return ClaimComparison(read, pd.DataFrame(rows, columns=COLUMNS), not_compared=tuple(unread))
 
 
 def _given(claims: Sequence[Claim], tolerance: float) -> Given:
@@ -129,13 +129,15 @@ def _given(claims: Sequence[Claim], tolerance: float) -> Given:
     return Given(_stacked([claim.ours for claim in claims]), values, tolerance)
 
 
-def _gaps(given_for: Sequence[tuple[Table, Any]]) -> Iterator[str]:
+def _gaps(given_for: Sequence[tuple[ResultTable, Any]]) -> Iterator[str]:
     for table, data in given_for:
         if keys := [key for key, element in entries(data) if is_gap(element)]:
             yield f"{table.name}[{', '.join(map(str, keys[0]))}]{and_more(len(keys) - 1)}: not a number"
 
 
-def _waived(own: Own, z: Vector, left_out: Sequence[Table], ignored: Any, stated: Sequence[Claim]) -> Mask:
+def _waived(
+    own: Own, z: Vector, left_out: Sequence[ResultTable], ignored: Any, stated: Sequence[Claim]
+) -> Mask:
     """Marks the modeller's components that are `ignored`, `stated` in part, or likest a table `left_out`."""
     parts = [] if ignored is None else list(ignored) if isinstance(ignored, list | tuple) else [ignored]
     if not all(own.problem.family_of(part) for part in parts):

@@ -11,7 +11,7 @@ import pandas as pd
 
 from equigrid.arrays import Mask, Vector
 from equigrid.errors import InputError
-from equigrid.framework.analysis.validation.cells import Results, Table
+from equigrid.framework.analysis.validation.cells import Results, ResultTable
 from equigrid.framework.analysis.validation.claims import Claim, Own, claim_of
 from equigrid.framework.deriving.family import Family
 from equigrid.framework.deriving.kkt import NOBODY
@@ -21,7 +21,9 @@ SLACK = 1e-7
 """A constraint with a multiplier this small does not bind."""
 
 
-def fitting(table: Table, families: Iterable[Family], z: Vector, own: Own) -> Iterator[tuple[Family, Claim]]:
+def fitting(
+    table: ResultTable, families: Iterable[Family], z: Vector, own: Own
+) -> Iterator[tuple[Family, Claim]]:
     """The modeller's variables whose indices fit a table, and their multipliers too if it holds prices."""
     for family in families if table.items else ():
         if (family.kind == "variable" or table.of_prices) and family.component.parent_block() is not None:
@@ -30,7 +32,7 @@ def fitting(table: Table, families: Iterable[Family], z: Vector, own: Own) -> It
 
 
 def guessed(
-    tables: list[Table], z: Vector, own: Own, known: list[Claim], waived: Mask, output: str
+    tables: list[ResultTable], z: Vector, own: Own, known: list[Claim], waived: Mask, output: str
 ) -> list[Claim]:
     """Matches for these tables, among the modeller's unknowns that are not `waived`.
 
@@ -92,7 +94,7 @@ def _sums(claim: Claim) -> set[tuple[int, ...]]:
     return {tuple(sorted(row.tolist())) for row in np.split(matrix.indices, matrix.indptr[1:-1])} - {()}
 
 
-def _other_tables(results: Results, sizes: set[int]) -> Iterator[Table]:
+def _other_tables(results: Results, sizes: set[int]) -> Iterator[ResultTable]:
     """Each decision and multiplier of one of these sizes; and those of one name, by agent or by its parts."""
     sample = results.sample
     for of_prices, by_agent in ((False, sample.values), (True, sample.shadow_prices)):

@@ -16,7 +16,7 @@ import pandas as pd
 import scipy.sparse as sp
 
 from equigrid.errors import InputError, suggest
-from equigrid.framework.analysis.validation.cells import Table
+from equigrid.framework.analysis.validation.cells import ResultTable
 
 Key = tuple[Any, ...]
 
@@ -27,7 +27,7 @@ def entries(data: Any, key: Key = ()) -> Iterator[tuple[Key, Any]]:
         parts = data.items()
     elif isinstance(data, list | tuple) or (isinstance(data, np.ndarray) and data.ndim):
         several = any(isinstance(part, pd.DataFrame | Mapping) or _is_indexed(part) for part in data)
-        parts = ((() if several else Position(i), part) for i, part in enumerate(data))
+        parts = ((() if several else ListIndex(i), part) for i, part in enumerate(data))
     else:
         if data is not None:
             yield key, data
@@ -41,7 +41,7 @@ def is_gap(element: Any) -> bool:
     return element is pd.NA or (isinstance(element, Real) and bool(np.isnan(float(element))))
 
 
-class Position(int):
+class ListIndex(int):
     """A place in a list, which is never a name."""
 
 
@@ -57,7 +57,7 @@ class Match:
     by_name: bool
 
 
-def match(keys: Sequence[Key], table: Table) -> Match:
+def match(keys: Sequence[Key], table: ResultTable) -> Match:
     """Raises `InputError` with the first key that fits no reading."""
     finder, failure = _Finder(table), None
     for axis in [*range(min(map(len, keys)) - 1, -1, -1), None] if table.periods is not None else [None]:
@@ -84,11 +84,11 @@ def match(keys: Sequence[Key], table: Table) -> Match:
     raise failure or InputError.at(table.name, "none of its indices is a period", fix)
 
 
-def _periods(parts: list[Any], table: Table) -> list[int] | None:
+def _periods(parts: list[Any], table: ResultTable) -> list[int] | None:
     assert table.periods is not None
     distinct = list(dict.fromkeys(parts))
     position = {str(label): t for t, label in enumerate(table.periods)}
-    if all(str(part) in position and not isinstance(part, Position) for part in distinct):
+    if all(str(part) in position and not isinstance(part, ListIndex) for part in distinct):
         return [position[str(part)] for part in parts]
     if len(distinct) != table.length:
         return None
@@ -99,7 +99,7 @@ def _periods(parts: list[Any], table: Table) -> list[int] | None:
 
 @dataclass(frozen=True, eq=False)
 class _Finder:
-    table: Table
+    table: ResultTable
 
     @cached_property
     def named(self) -> dict[str, int]:
@@ -120,7 +120,7 @@ class _Finder:
 
     def items(self, head: Key) -> list[tuple[int, float]]:
         words = tuple(map(str, head))
-        if not head or (len(head) == 1 and isinstance(head[0], Position)):
+        if not head or (len(head) == 1 and isinstance(head[0], ListIndex)):
             place = head[0] if head else 0
             fits = place < len(self.table.items) if head else len(self.table.items) == 1
             return [(place, 1.0)] if fits else []

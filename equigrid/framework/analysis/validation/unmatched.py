@@ -12,7 +12,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from equigrid.arrays import Mask, Vector
-from equigrid.framework.analysis.validation.cells import Table
+from equigrid.framework.analysis.validation.cells import ResultTable
 from equigrid.framework.analysis.validation.claims import Claim, Own
 from equigrid.framework.analysis.validation.guesses import SLACK, fitting, their_unknowns
 from equigrid.framework.deriving.kkt import NOBODY
@@ -58,7 +58,9 @@ def unmatched(problem: Problem, own: Own, claims: list[Claim], waived: Mask) -> 
             yield f"{what} in your model ({count:,}): no result is like it"
 
 
-def unpriced(markets: list[Table], z: Vector, own: Own, claims: list[Claim], waived: Mask) -> Iterator[str]:
+def unpriced(
+    markets: list[ResultTable], z: Vector, own: Own, claims: list[Claim], waived: Mask
+) -> Iterator[str]:
     """A line for each market whose price was not compared, if the modeller's model may have it.
 
     A QP may leave out the main balance. A market of the modeller's own making is always expected. If

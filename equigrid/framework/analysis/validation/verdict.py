@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from equigrid.framework.analysis.validation.differences import Comparison
+from equigrid.framework.analysis.validation.differences import ClaimComparison
 from equigrid.framework.results.solution import Solution
 from equigrid.framework.text import and_more, printable
 
@@ -37,7 +37,7 @@ class Validation:
         default_factory=lambda: pd.DataFrame(columns=["gain", "gap", "method"])
     )
     not_unique: tuple[str, ...] = ()
-    comparison: Comparison | None = None
+    comparison: ClaimComparison | None = None
 
     @property
     def agree(self) -> bool:
@@ -49,7 +49,7 @@ class Validation:
         """What could not be matched or checked, each with the reason. It never counts as agreeing."""
         unchecked = self.best_responses["method"][self.best_responses["gap"].isna()]
         agents = (f"the best response of {name}: {reason}" for name, reason in unchecked.items())
-        return (*(self.comparison or Comparison()).not_compared, *agents)
+        return (*(self.comparison or ClaimComparison()).not_compared, *agents)
 
     @property
     def best_response_gap(self) -> float | None:
@@ -65,7 +65,7 @@ class Validation:
 
         `miss` is in the condition's own units, per hour; `violation` is relative to 1 + its largest term.
         """
-        return (self.comparison or Comparison()).differences.copy()
+        return (self.comparison or ClaimComparison()).differences.copy()
 
     def __bool__(self) -> bool:
         return self.agree
@@ -170,7 +170,7 @@ class Validation:
         return "Best responses, with the others held fixed", grid, more
 
 
-def _own_work(comparison: Comparison) -> Iterator[tuple[str, Grid, list[str]]]:
+def _own_work(comparison: ClaimComparison) -> Iterator[tuple[str, Grid, list[str]]]:
     if comparison.read:
         yield "What was compared", [["result", "read from (values)"], *map(list, comparison.read)], []
     headings = {
