@@ -23,6 +23,7 @@ from equigrid.framework.deriving.family import Family
 from equigrid.framework.deriving.problem import Problem
 from equigrid.framework.deriving.reading import Role
 from equigrid.framework.proof.ledger import Ledger
+from equigrid.framework.proof.remote import REMOTE
 from equigrid.framework.proof.ties import tied
 from equigrid.framework.results.outcome import Outcome
 from equigrid.framework.text import and_more, listed, quantity
@@ -73,8 +74,16 @@ def place_shortage(market: Market, world: World, problem: Problem, z: Vector) ->
     slopes = sp.csr_array(sp.diags_array(1 / hours) @ ties.matrix[balances.capped])
     others = (np.diff(ties.matrix.indptr) > 0) & (problem.mcp.lower < problem.mcp.upper)
     others[balances.capped] = False
+    # No move comes near a limit that stands for none, and beside it the shortage would be lost in rounding.
+    far = REMOTE * (balances.shortage.sum() + purchases.wished.sum())
+    reach = far * abs(ties.matrix[others]).sum(axis=1)
     kept = replace(
-        ties, matrix=ties.matrix[others], row_lower=ties.row_lower[others], row_upper=ties.row_upper[others]
+        ties,
+        lower=np.where(ties.lower < -far, -np.inf, ties.lower),
+        upper=np.where(ties.upper > far, np.inf, ties.upper),
+        matrix=ties.matrix[others],
+        row_lower=np.where(ties.row_lower[others] < -reach, -np.inf, ties.row_lower[others]),
+        row_upper=np.where(ties.row_upper[others] > reach, np.inf, ties.row_upper[others]),
     )
     plan = Curtailment(purchases, balances.shortage, slopes, kept)
     if (lacking := plan.lacking()).any():

@@ -19,7 +19,7 @@ from equigrid.arrays import Indices, Vector
 from equigrid.framework.algebra.functions import Affine
 from equigrid.framework.market_power.areas import Area
 from equigrid.framework.market_power.curve import NEAR
-from equigrid.framework.market_power.demand import AreaDemand
+from equigrid.framework.market_power.demand import Demand
 from equigrid.framework.market_power.derived import substituted
 from equigrid.framework.statements.statement import Position
 from equigrid.solvers.mcp.problem import Remainder
@@ -29,7 +29,7 @@ _STEEPEST = 1e4
 """A piece on which nobody responds counts as this many times as steep as price over volume."""
 
 _ASIDE = 1e-6
-"""A distance from a kink that the solver can tell from none."""
+"""A distance from a kink, as a share of its `money`, that the solver can tell from none."""
 
 _Entries = list[tuple[Any, ...]]
 
@@ -38,8 +38,10 @@ _Entries = list[tuple[Any, ...]]
 class Kink:
     """The end of a piece in one period of an area, with the slopes `above` and `below` it.
 
-    `unit` is a typical slope.
-    The distance above it, as a share of the price, is `constant` + `weights`·z[`unknowns`] + `shortage` × the
+    `unit` is a typical slope, and `money` is what the period's volume is worth. In those units the slope acts
+    on sales about as much as they act on the distance, which keeps the problem close to monotone.
+
+    The distance above it, in money, is `constant` + `weights`·z[`unknowns`] + `shortage` × the
     excess demand at the prices `sharing`. Lines can carry a shortage from one of those to another.
     """
 
@@ -47,6 +49,7 @@ class Kink:
     above: float
     below: float
     unit: float
+    money: float
     unknowns: Indices
     weights: Vector
     constant: float
@@ -54,7 +57,7 @@ class Kink:
     sharing: Indices
 
     @staticmethod
-    def after(demand: AreaDemand, period: int, piece: int, sharing: Indices) -> "Kink":
+    def after(demand: Demand, period: int, piece: int, sharing: Indices) -> "Kink":
         area, each, curve, t = demand.area, demand.responders, demand.curve, period
         _, sign, traded, prices = area.responsive
         level, near = curve.price[t, piece + 1], NEAR * demand.price[t]
@@ -72,16 +75,22 @@ class Kink:
         # Along a flat step the price stays put, so the distance is what the step lacks, or has taken.
         flat = turning & np.isinf(each.response[:, t]) & (0 in curve.slopes[t, piece : piece + 2])
         left = (each.more if curve.slopes[t, piece] == 0 else -each.less)[flat, t].sum()
-        per_price, per_volume = 1 / demand.price[t], 1 / demand.volume[t]
+        per_price, per_volume = area.hours[t] * demand.volume[t], area.hours[t] * demand.price[t]
         unknowns, weights = np.append(price, traded[flat, t]), np.append(per_price, per_volume * sign[flat])
         constant = per_volume * left - per_price * level - weights @ demand.z[unknowns]
         shortage, sharing = per_volume * (capped or floored), np.union1d(places, sharing)
-        return Kink(t, float(above), float(below), scale, unknowns, weights, constant, shortage, sharing)
+        money = per_price * demand.price[t]
+        return Kink(t, above, below, scale, money, unknowns, weights, constant, shortage, sharing)
 
     @property
-    def ends_a_step(self) -> bool:
-        """Whether nobody responds on one side."""
-        return self.ends[1] >= _STEEPEST * self.unit
+    def aside(self) -> float:
+        """A small distance onto the flatter piece, or the steeper if negative, at which the slope is unique.
+
+        Along a step in the price, plants at their limits leave the slope open. At a ceiling or a floor, so do
+        lines and stores that are indifferent to carrying a shortage or a surplus.
+        """
+        way = 1 if self.ends[1] >= _STEEPEST * self.unit else -1 if self.shortage else 0
+        return way * _ASIDE * self.money
 
     @property
     def ends(self) -> tuple[float, float]:
@@ -128,11 +137,9 @@ def supporting_slopes(kinks: Sequence[tuple[Area, Kink, float]], start: Vector) 
         remainder=_Products(mcp.remainder, rows, left, right, table[3]),
     )
     z = np.append(start, np.zeros(count))
-    aside = np.append(np.zeros(problem.size), [_ASIDE * kink.ends_a_step for _, kink, _ in kinks])
+    aside = np.append(np.zeros(problem.size), [kink.aside for _, kink, _ in kinks])
     z = solve(replace(mcp, offset=mcp.offset - aside), z, warm=True).z
-    if aside.any():
-        # Plants at their limits would leave the price open along the step. The slope that holds it at the end
-        # is the one at which they start to withhold, so that is extrapolated from two points just beside it.
+    if aside.any():  # extrapolate to the kink from two points beside it
         further = solve(replace(mcp, offset=mcp.offset - 2 * aside), z, warm=True).z
         z = np.clip(2 * z - further, mcp.lower, mcp.upper)
     return declared + unit * z[problem.size :], z[: problem.size]
@@ -146,8 +153,7 @@ def _stakes(area: Area) -> list[tuple[Position, Indices, Indices, Vector]]:
 
 def _matrix(entries: _Entries, shape: tuple[int, int]) -> sp.csr_array:
     table: Vector = np.array(entries).reshape(-1, 3).T
-    row, column, value = table
-    return sp.csr_array((value, (row.astype(np.intp), column.astype(np.intp))), shape)
+    return sp.csr_array((table[2], tuple(table[:2].astype(np.intp))), shape)
 
 
 @dataclass(frozen=True, eq=False)

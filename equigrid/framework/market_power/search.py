@@ -75,8 +75,9 @@ def search(now: Round, build: Build, solve: Solve) -> Iterator[Round]:
             targets = _targets(responses)
             rank = sum(map(len, targets.values())), sum(jump.gain for r in responses for jump in r.jumps)
             if not rank[1]:
-                stable = True
-                yield judged
+                if _is_allowed(judged):
+                    stable = True
+                    yield judged
                 targets = {id(demand): dict.fromkeys(range(len(demand.price)), -1) for _, demand in pairs}
             if nearest is None or rank < nearest[0]:
                 nearest = rank, judged
@@ -152,6 +153,15 @@ def without_ties(now: Round) -> Round:
     with suppress(NoEquilibrium):
         return replace(now, found=with_ties_broken(now.world, now.problem, now.found))
     return now
+
+
+def _is_allowed(now: Round) -> bool:
+    """Whether the markets' rules accept the point. A shortage that cannot be rationed rules it out."""
+    try:
+        with_ties_broken(now.world, now.problem, now.found)
+    except NoEquilibrium:
+        return False
+    return True
 
 
 def _judged(now: Round, side: DemandSide) -> tuple[Round, list[Response]]:

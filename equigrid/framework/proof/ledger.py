@@ -33,20 +33,29 @@ class Ledger:
                 totals[entry.owner] += amount
         return totals
 
-    @cached_property
-    def support(self) -> Vector:
-        """By price: what a market's issuer pays for the excess supply, where the price is at a limit."""
-        mcp = self.problem.mcp
-        margin = 1e-9 * (1 + np.abs(self.z))
-        return np.where(
-            (self.z <= mcp.lower + margin) | (self.z >= mcp.upper - margin), self._net_receipts, 0
-        )
+    def issued(self, market: str, prices: slice) -> float:
+        """What the issuer of a market with these prices receives in trades.
+
+        Where a price is at a limit, it takes up any excess, and so receives what the others pay. That is
+        counted directly: as the difference of a huge quota and what is left of it, rounding would hide it.
+        """
+        entries = self.problem.entries
+        own = np.repeat([entry.owner == market for entry in entries], [len(entry.rows) for entry in entries])
+        limited = np.zeros(self.problem.size + 1, dtype=bool)
+        limited[prices] = self._at_limit[prices]
+        settled = limited[self.problem.game.partner]
+        return float(self.money[self._traded & own & ~settled].sum() - self.money[settled & ~own].sum())
 
     @property
     def imbalance(self) -> float:
         """The sum of all payments in markets, relative to 1 + their turnover. Transfers cancel by design."""
         turnover = np.abs(self.money[self._traded]).sum()
-        return float(abs((self._net_receipts - self.support).sum()) / (1 + turnover))
+        return float(abs(self._net_receipts[~self._at_limit].sum()) / (1 + turnover))
+
+    @cached_property
+    def _at_limit(self) -> Mask:
+        mcp, margin = self.problem.mcp, 1e-9 * (1 + np.abs(self.z))
+        return (self.z <= mcp.lower + margin) | (self.z >= mcp.upper - margin)
 
     @cached_property
     def _amounts(self) -> list[float]:

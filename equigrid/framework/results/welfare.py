@@ -22,7 +22,7 @@ def report_welfare(outcome: Outcome) -> None:
     for label, market in markets.items():
         prices = problem.family_of(world.declared[label].block.price)
         assert prices is not None
-        surplus = own[label] + receipts[label] - ledger.support[prices.span].sum()
+        surplus = own[label] + ledger.issued(label, prices.span)
         if issuer := paying_agent(market.issuer, world.agents, label):
             _refuse_strategic_issuer(outcome, market.name, issuer.label)
             own[issuer.label] += surplus

@@ -12,6 +12,9 @@ Logs = NDArray[np.float32]
 OUTLIER = 14
 """A number that stays this many powers of two from one is rounding noise, or a stand-in for infinity."""
 
+NOISE = 1e-13
+"""An offset or extent is rounding noise if it is this small both in itself and beside the largest of them."""
+
 
 def natural_units(matrix: sp.csr_array, offset: Vector, extent: Vector) -> tuple[Vector, float]:
     """Units d and one unit of money c that bring dᵢMᵢⱼdⱼ/c, dᵢqᵢ/c and extentᵢ/dᵢ closest to one.
@@ -19,6 +22,11 @@ def natural_units(matrix: sp.csr_array, offset: Vector, extent: Vector) -> tuple
     This is least squares on the logarithms (Curtis and Reid, 1972), with outliers dropped and fitted again.
     The results are powers of two, so scaling rounds nothing.
     """
+    # Outliers are found only where they are few, and a small problem may have more noise than numbers.
+    largest = max(np.abs(part).max(initial=0.0, where=np.isfinite(part)) for part in (offset, extent))
+    offset, extent = (
+        np.where(np.abs(part) < NOISE * min(largest, 1.0), 0.0, part) for part in (offset, extent)
+    )
     logs, counted = zip(*map(_logarithms, (matrix.data, offset, extent)), strict=True)
     exponent = np.zeros(len(offset) + 1, np.float32)
     for _ in range(3):

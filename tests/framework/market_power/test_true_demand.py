@@ -289,3 +289,12 @@ def test_firms_whose_capacity_just_meets_a_fixed_load_get_the_cap(capacities):
     solution = checked(market(*firms, eg.Consumer("load", load=100), line("mills", 30, 1), ceiling=80))
     assert price(solution) == approx([80])
     assert solution.dispatch.to_numpy().sum() == approx(100)
+
+
+def test_a_firm_at_a_cap_fills_the_line_to_a_node_that_is_short():
+    """At 40 its own node buys 80, and the line carries 30 to a node that lacks far more."""
+    grid = nx.Graph([("a", "b", {"capacity": 30})])
+    buyers = line("town", 200, 2, "a"), line("city", 200, 1, "b")
+    solution = checked(market(firm(cost=0, node="a"), *buyers, grid=grid, ceiling=40))
+    assert solution.dispatch.to_numpy().sum() == approx(110)
+    assert solution.unserved.to_numpy().ravel() == approx([0, 130], abs=1e-6)

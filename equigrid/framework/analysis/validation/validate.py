@@ -19,8 +19,8 @@ from equigrid.framework.analysis.validation.verdict import AGREEMENT, Validation
 from equigrid.framework.declaring.world import World
 from equigrid.framework.deriving.problem import Problem
 from equigrid.framework.market_power.areas import strategic_areas
-from equigrid.framework.market_power.search import Round, judge, without_ties
-from equigrid.framework.results.reporting import make_solution
+from equigrid.framework.market_power.search import Round, judge
+from equigrid.framework.results.reporting import make_solution, with_ties_broken
 from equigrid.framework.results.solution import Solution
 from equigrid.framework.routes.attempt import Attempt
 from equigrid.framework.routes.choice import ROUTES, Certified, take
@@ -51,13 +51,12 @@ def validate(
     """
     require_positive(time_limit=time_limit, tolerance=tolerance)
     theirs = own if own is None or isinstance(own, Solution) else compile_own(own)
-    runs = _Runs(problem, time_limit, start)
+    runs = _Runs(world, problem, time_limit, start)
     runs.take(methods)
     if not runs.found:
         return Validation(runs.table())
     first = next(iter(runs.found.values()))
-    now = Round(world, problem, first)
-    first = judge(now if start is None else without_ties(now))[0].found
+    first = judge(Round(world, problem, first))[0].found
     if first.certificate.deviations:
         runs.rows |= {method: runs.rows[method] | {"status": "stationary"} for method in runs.found}
     z, loose = first.answer.z, runs.undetermined()
@@ -79,6 +78,7 @@ def validate(
 
 @dataclass(eq=False)
 class _Runs:
+    world: World
     problem: Problem
     seconds: float
     start: Vector | None
@@ -111,7 +111,8 @@ class _Runs:
         if proven:
             return proven
         try:
-            self.found[method] = found = take(method, self.problem, attempt, diagnosed=bool(self.found))
+            found = take(method, self.problem, attempt, diagnosed=bool(self.found))
+            self.found[method] = found = with_ties_broken(self.world, self.problem, found)
         except OutOfTime:
             reason = (
                 f"It is too slow for this problem: it was stopped at the time limit of {self.seconds:g} s."
