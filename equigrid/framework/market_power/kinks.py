@@ -19,7 +19,7 @@ from equigrid.arrays import Indices, Vector
 from equigrid.framework.algebra.functions import Affine
 from equigrid.framework.market_power.areas import Area
 from equigrid.framework.market_power.curve import NEAR
-from equigrid.framework.market_power.demand import Demand
+from equigrid.framework.market_power.demand import AreaDemand
 from equigrid.framework.market_power.derived import substituted
 from equigrid.framework.statements.statement import Position
 from equigrid.solvers.mcp.problem import Remainder
@@ -57,7 +57,7 @@ class Kink:
     sharing: Indices
 
     @staticmethod
-    def after(demand: Demand, period: int, piece: int, sharing: Indices) -> "Kink":
+    def after(demand: AreaDemand, period: int, piece: int, sharing: Indices) -> "Kink":
         area, each, curve, t = demand.area, demand.responders, demand.curve, period
         _, sign, traded, prices = area.responsive
         level, near = curve.price[t, piece + 1], NEAR * demand.price[t]
