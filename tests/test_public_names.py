@@ -31,7 +31,7 @@ INTERNAL = {
     "PlantView": {"attributes"},
     "Comparison": {"equality", "periods", "slack", "spelt_out"},
     "Investor": {"lease"},
-    "Market": {"accept", "areas", "break_ties", "close", "no_slope_fix"},
+    "Market": {"accept", "areas", "break_ties", "close", "no_slope_fix", "summarised"},
     "Outcome": {"attach", "bound_prices", "column_names", "record", "records", "section", "tables"}
     | {"trades", "undetermined"},
     "Periods": {"index", "indexes", "spread"},

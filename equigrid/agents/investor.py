@@ -15,6 +15,14 @@ from equigrid.framework.statements.fields import OneAmount, OneLimit, OneNumber
 
 
 @dataclass(frozen=True)
+class LeaseMarket(Market):
+    """Where a firm rents from its own investor. That moves no money between firms, so summaries omit it."""
+
+    kind = "market"
+    summarised = False
+
+
+@dataclass(frozen=True)
 class Investor(Agent):
     """Builds capacity for the plant of the same name, and leases it out at a price per MW for the horizon.
 
@@ -41,7 +49,7 @@ class Investor(Agent):
         return self.firm or self.name
 
     def companions(self) -> Iterator[Agent]:
-        yield Market(self.lease(self.name), hourly=False)
+        yield LeaseMarket(self.lease(self.name), hourly=False)
 
     def declare(self, b: Any, world: World) -> None:
         b.built = pyo.Var(bounds=(self.min_new_capacity, self.max_new_capacity))

@@ -30,6 +30,8 @@ class TransmissionMarket(Market):
     energy: str = ENERGY
     places: Sequence[Hashable] = field(default=(), init=False, repr=False)
 
+    summarised = False
+
     def __post_init__(self) -> None:
         object.__setattr__(self, "places", tuple(node.name for node in self.grid.nodes))
         super().__post_init__()

@@ -49,6 +49,10 @@ class SpotMarket(Market):
         object.__setattr__(self, "places", tuple(node.name for node in self.grid.nodes))
         super().__post_init__()
 
+    @property
+    def summarised(self) -> bool:
+        return self.name != ENERGY
+
     def mistakes(self) -> Iterator[Mistake]:
         yield from super().mistakes()
         unknown = self.power not in POWERS

@@ -50,6 +50,7 @@ class Auction(Market):
     places: Sequence[Hashable] = field(default=(), init=False, repr=False)
 
     vocabulary = ELECTRICITY
+    summarised = False
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "steps", checked_steps(self.steps))

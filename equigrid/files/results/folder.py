@@ -4,9 +4,12 @@ import dataclasses
 import io
 import os
 import re
+import unicodedata
 import zipfile
 import zlib
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
+from itertools import chain, count
 from pathlib import Path
 from typing import Any
 
@@ -19,11 +22,13 @@ from equigrid.files.text.encoding import to_json
 from equigrid.files.writing.drafts import at_rest
 from equigrid.files.writing.staging import staged
 from equigrid.framework.proof.certificate import Certificate
+from equigrid.framework.results.markets import ACCOUNTS
 from equigrid.framework.results.solution import Solution
 from equigrid.framework.statements.periods import Periods
 
 FORMAT = 1
 ARCHIVE = "solution.zip"
+_DEVICES = ("con", "prn", "aux", "nul", *(f"{port}{n}" for port in ("com", "lpt") for n in range(10)))
 
 
 def write_solution(solution: Solution, folder: str | os.PathLike[str]) -> None:
@@ -49,14 +54,26 @@ def write_summary(summary: dict[str, Any], draft: Path) -> None:
 
 def write_tables(solution: Solution, draft: Path) -> None:
     """Write the CSV files and the archive into a folder from `staged`."""
-    tables = {re.sub(r"[^\w-]", "_", name): table for name, table in solution.tables.items()}
-    write_by_period({draft / f"{name}.csv": table for name, table in tables.items()})
-    for name in solution.records.keys() & {"supply_curves", "steps"}:
-        write_csv(solution.records[name], draft / f"{name}.csv")
+    records = [name for name in ("supply_curves", "steps", ACCOUNTS) if name in solution.records]
+    paths = [draft / name for name in _file_names([*records, *solution.tables])]
+    for name, path in zip(records, paths, strict=False):
+        write_csv(solution.records[name], path)
+    write_by_period(dict(zip(paths[len(records) :], solution.tables.values(), strict=True)))
     fields = {field.name: getattr(solution, field.name) for field in dataclasses.fields(solution)}
     periods = solution.periods
     fields["periods"] = {"labels": periods.labels, "duration": periods.duration, "weight": periods.weight}
     write_archive(draft / ARCHIVE, _stamp(solution), fields)
+
+
+def _file_names(tables: Iterable[str]) -> Iterator[str]:
+    """A short CSV name for each table, which any system allows and tells apart even if it ignores case."""
+    taken = set(_DEVICES)
+    for table in tables:
+        stem = re.sub(r"[^\w-]", "_", unicodedata.normalize("NFC", table))[:60]
+        options = chain([stem], (f"{stem}_{number}" for number in count(2)))
+        stem = next(option for option in options if option.casefold() not in taken)
+        taken.add(stem.casefold())
+        yield f"{stem}.csv"
 
 
 def read_solution(folder: str | os.PathLike[str]) -> Solution:

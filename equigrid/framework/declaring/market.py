@@ -44,6 +44,11 @@ class Market(Agent):
     def label(self) -> str:
         return f"{self.name} market"
 
+    @property
+    def summarised(self) -> bool:
+        """Whether it comes under `markets` in the results, rather than having results of its own."""
+        return True
+
     def mistakes(self) -> Iterator[Mistake]:
         cause = "a market has no sector"
         yield from self.mistake("issuer", cause, "Give it an issuer instead.", self.sector is not None)

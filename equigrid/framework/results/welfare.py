@@ -6,14 +6,16 @@ from collections import defaultdict
 import numpy as np
 
 from equigrid.errors import InputError
+from equigrid.framework.declaring.design import Design
 from equigrid.framework.declaring.payers import ABROAD, check_sector, paying_agent, sectors
 from equigrid.framework.deriving.reading import Role
 from equigrid.framework.results.outcome import Outcome
 from equigrid.framework.statements.changes import walk
+from equigrid.solvers.mcp.problem import TOLERANCE
 
 
-def report_welfare(outcome: Outcome) -> None:
-    """Surplus is an agent's objective plus what it receives in markets and transfers."""
+def report_welfare(outcome: Outcome) -> dict[str, str]:
+    """Surplus is an agent's objective plus its receipts in markets and transfers. Gives each one's sector."""
     ledger, problem, world = outcome.ledger, outcome.problem, outcome.world
     receipts, own = ledger.by_owner(Role.TRADE), ledger.by_owner(Role.OBJECTIVE, Role.TRANSFER)
     transfers, markets = ledger.by_owner(Role.TRANSFER), {m.label: m for m in world.markets.values()}
@@ -30,11 +32,15 @@ def report_welfare(outcome: Outcome) -> None:
             unknown.pop(market.issuer, None)
         elif surplus:
             outcome.add("welfare", market.issuer, amount=surplus)
+    sector_of = {}
     for label, agent in world.agents.items():
         if label not in markets and (agent.sector or label in problem.players or label in transfers):
             surplus = own[label] + receipts[label] - outcome.losses[label]
-            pays = (receipts[label] if label in problem.players else transfers[label]) < 0
-            sector = check_sector(agent.sector or ("consumers" if pays else "producers"), label)
+            income = receipts[label] if label in problem.players else transfers[label]
+            pays = income <= TOLERANCE if isinstance(agent, Design) else income < 0
+            sector = sector_of[label] = check_sector(
+                agent.sector or ("consumers" if pays else "producers"), label
+            )
             outcome.record("agents", label, kind=agent.kind, sector=sector, surplus=surplus)
             outcome.add("welfare", sector, amount=surplus)
             if sector == "producers":
@@ -48,6 +54,7 @@ def report_welfare(outcome: Outcome) -> None:
     welfare.pop(ABROAD, None)
     welfare["total"] = sum(welfare.values())
     welfare["import_cost"] = outcome.figures["import_cost"] = import_cost
+    return sector_of
 
 
 def _refuse_strategic_issuer(outcome: Outcome, market: str, issuer: str) -> None:

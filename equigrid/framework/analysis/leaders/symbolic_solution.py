@@ -29,6 +29,7 @@ from equigrid.framework.deriving.family import Family
 from equigrid.framework.deriving.problem import Problem
 from equigrid.framework.deriving.reading import Entry, Role
 from equigrid.framework.proof.certificate import Certificate
+from equigrid.framework.results.markets import report_prices, summarised_markets
 from equigrid.framework.results.outcome import Outcome
 from equigrid.solvers.mcp.problem import Answer
 
@@ -66,6 +67,7 @@ def prospect(world: World, symbols: Symbols, keys: Sequence[str], agents: Sequen
     for agent in sorted(agents or world.agents.values(), key=lambda agent: not isinstance(agent, Market)):
         outcome.declare_all(agent)
     _report_welfare(outcome)
+    _report_markets(outcome)
     named: dict[str, Any] = {
         kind: {label: {} for label in world.agents} for kind in ("values", "shadow_prices")
     }
@@ -118,6 +120,16 @@ def _report_welfare(outcome: "_SymbolicOutcome") -> None:
     welfare["import_cost"] = outcome.figures["import_cost"] = sum(
         symbols.money(a, Role.TRADE) for a in abroad
     )
+
+
+def _report_markets(outcome: "_SymbolicOutcome") -> None:
+    """Their prices. What is bought and paid depends on who turns out to be a buyer, and is not smooth."""
+    for market in summarised_markets(outcome.world):
+        report_prices(market, outcome)
+        gap = _Gap(doc=market.label)
+        gap.construct()
+        for figure in ("quantity", "payments"):
+            outcome.section("markets", market.name).setdefault(figure, gap)
 
 
 class _Rehearsal(Outcome):

@@ -1,0 +1,109 @@
+"""What every market shows: its price, how much is bought in it, and who pays whom."""
+
+from collections import defaultdict
+from collections.abc import Hashable, Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from equigrid.arrays import Vector
+from equigrid.framework.declaring.market import Market, is_idle
+from equigrid.framework.declaring.payers import paying_agent
+from equigrid.framework.declaring.world import World
+from equigrid.framework.results.outcome import Outcome
+from equigrid.solvers.mcp.problem import TOLERANCE
+
+ACCOUNTS = "market_accounts"
+"""The record of each trader's net `sales` and `receipts` in each market, with its `sector`."""
+
+_COLUMNS = ["market", "trader", "sector", "sales", "receipts"]
+
+
+def table_of(market: str) -> str:
+    """The name of a market's table by period. The prefix keeps a user's name apart from other results."""
+    return f"market_{market}"
+
+
+def summarised_markets(world: World) -> Iterator[Market]:
+    """The markets that come under `markets`. One in which nobody trades has no price to show."""
+    return (market for market in world.markets.values() if market.summarised and not is_idle(market, world))
+
+
+def report_prices(market: Market, outcome: Outcome) -> dict[Hashable, Any]:
+    """Add the mean price, over the weights and then equally over the places at which anybody trades.
+
+    Gives the prices at each of those places. A figure that the market or a design has reported stands.
+    """
+    world, section = outcome.world, outcome.section("markets", market.name)
+    traded = {trade.place for trade in world.trades[market.name] if trade.trader != market.label}
+    rows = np.reshape(outcome.value(world.declared[market.label].block.price), (len(market.places), -1))
+    prices = {place: row for place, row in zip(market.places, rows, strict=True) if place in traded}
+    means = {place: _mean(market, outcome, row) for place, row in prices.items()}
+    section.setdefault("price", sum(means.values()) / len(means))
+    if len(market.places) > 1:
+        section.setdefault("prices", means)
+    return prices
+
+
+def report_markets(outcome: Outcome, sectors: Mapping[str, str]) -> None:
+    """Add each market's figures, its accounts and, if it is by period, its table. `sectors` is by agent."""
+    accounts = []
+    for market in summarised_markets(outcome.world):
+        prices, weight = report_prices(market, outcome), outcome.world.weight if market.hourly else 1.0
+        bought: dict[Hashable, Any] = dict.fromkeys(prices, 0.0)
+        payments = 0.0
+        sales: defaultdict[str, Any] = defaultdict(float)
+        receipts: defaultdict[str, float] = defaultdict(float)
+        for (trader, place), sold in _net_sales(market, outcome, prices).items():
+            money, purchases = weight * prices[place] * sold, np.maximum(-sold, 0)
+            bought[place] = bought[place] + purchases
+            payments -= float(money[sold < 0].sum())
+            sales[trader] = sales[trader] + sold
+            receipts[trader] += float(money.sum())
+        section, by_sector = outcome.section("markets", market.name), defaultdict[str, float](float)
+        for trader, amount in receipts.items():
+            by_sector[sector := sectors.get(trader, trader)] += amount
+            accounts.append((market.name, trader, sector, _mean(market, outcome, sales[trader]), amount))
+        section.setdefault("quantity", _mean(market, outcome, sum(bought.values())))
+        section.setdefault("payments", payments + 0.0)
+        section.setdefault("receipts", dict(by_sector))
+        if market.hourly:
+            for what, columns in (("price", prices), ("quantity", bought)):
+                for place, values in columns.items():
+                    name = f"{what} {place}" if len(market.places) > 1 else what
+                    outcome.tabulate(table_of(market.name), name, values)
+            for trader, values in sales.items():
+                outcome.tabulate(table_of(market.name), trader, values)
+    if accounts:
+        outcome.attach(ACCOUNTS, pd.DataFrame(accounts, columns=_COLUMNS))
+
+
+def _net_sales(
+    market: Market, outcome: Outcome, prices: dict[Hashable, Vector]
+) -> dict[tuple[str, Hashable], Vector]:
+    """Sales less purchases, by trader and place.
+
+    The issuer takes up what the others leave: it sells the quota, meets a shortage at the ceiling, and buys a
+    surplus at the floor. A surplus that goes free is bought by nobody.
+    """
+    sales: defaultdict[tuple[str, Hashable], Any] = defaultdict(float)
+    excess: dict[Hashable, Any] = dict.fromkeys(prices, 0.0)
+    volume = dict.fromkeys(prices, 1.0)
+    for entry, sold in outcome.trades(market.name):
+        if entry.owner != market.label:
+            place = entry.source.place
+            sales[entry.owner, place] = sales[entry.owner, place] + sold
+            excess[place], volume[place] = excess[place] + sold, volume[place] + np.abs(sold)
+    issuer = paying_agent(market.issuer, outcome.world.agents, market.label)
+    for place, left in excess.items():
+        free = (left > 0) & (np.abs(prices[place]) <= TOLERANCE)
+        if (real := (np.abs(left) > TOLERANCE * volume[place]) & ~free).any():
+            key = issuer.label if issuer else market.issuer, place
+            sales[key] = sales[key] - np.where(real, left, 0.0)
+    return sales
+
+
+def _mean(market: Market, outcome: Outcome, values: Any) -> Any:
+    """Over the weights, in a market by period."""
+    return outcome.total(values) / outcome.total(1) if market.hourly else values.tolist()[0]
