@@ -27,7 +27,7 @@ from equigrid.framework.market_power.demand import AreaDemand, demands
 from equigrid.framework.market_power.demand_side import DemandSide
 from equigrid.framework.market_power.deviations import Response, best_response
 from equigrid.framework.market_power.kinks import supporting_slopes
-from equigrid.framework.market_power.walk import Walk
+from equigrid.framework.market_power.walk import View, Walk
 from equigrid.framework.results.reporting import with_ties_broken
 from equigrid.framework.routes.choice import Certified
 from equigrid.framework.text import and_more, quantity
@@ -60,7 +60,7 @@ def search(now: Round, build: Build, solve: Solve) -> Iterator[Round]:
     """
     side = _demand_side(now)
     if not any(map(_needs_search, side.demands)):
-        yield now
+        yield _with_doubts(now, _pivotal(side))
         return
     side = _demand_side(now := without_ties(now))
     walks = [Walk(demand, now.regimes.get(demand.area.key)) for demand in side.demands]
@@ -103,7 +103,7 @@ def judge(now: Round) -> tuple[Round, Regimes | None]:
     not hold."""
     side = _demand_side(now)
     if not (kinked := list(filter(_needs_search, side.demands))):
-        return now, None
+        return _with_doubts(now, _pivotal(side)), None
     walks = {demand.area.key: Walk(demand, now.regimes.get(demand.area.key)) for demand in kinked}
     moved = [walk.follow(demand) for walk, demand in zip(walks.values(), kinked, strict=True)]
     return _judged(now, side)[0], {key: walk.regime for key, walk in walks.items()} if any(moved) else None
@@ -181,20 +181,39 @@ def _judged(now: Round, side: DemandSide) -> tuple[Round, list[Response]]:
             responses.append(response := best_response(side, order, curve, searched, thorough=False))
             exact = response.proved and not ((curved | tied)[side.cells(order.trader)] & searched).any()
             unproved += [order.trader.name] * (not exact and not response.jumps)
-    certificate = now.found.certificate
-    certificate = replace(
-        certificate,
-        local=tuple(dict.fromkeys([*certificate.local, *unproved])),
-        deviations=tuple(_in_words(response) for response in responses if response.jumps),
-    )
-    return replace(now, found=replace(now.found, certificate=certificate)), responses
+    deviations = [_in_words(response) for response in responses if response.jumps]
+    return _with_doubts(now, [*unproved, *_pivotal(side)], deviations), responses
+
+
+def _with_doubts(now: Round, local: Sequence[str], deviations: Sequence[str] = ()) -> Round:
+    names = tuple(dict.fromkeys([*now.found.certificate.local, *local]))
+    certificate = replace(now.found.certificate, local=names, deviations=tuple(deviations))
+    return replace(now, found=replace(now.found, certificate=certificate))
+
+
+def _pivotal(side: DemandSide) -> list[str]:
+    """The traders who could withhold all that a curved demand takes, and still have something at stake.
+
+    Where its price has no limit, as under a constant elasticity, they would gain without limit by that.
+    """
+    found = []
+    for demand in side.demands:
+        each = demand.responders
+        endless = (each.curved & np.isposinf(each.start)).any(axis=0) & np.isinf(demand.ceiling)
+        taken = np.where(each.moves, each.less, 0).sum(axis=0) * (1 + 1e-6)
+        for position in demand.area.positions if endless.any() else ():
+            pivotal = endless & (position.conduct * demand.area.exposure(position, demand.z) > taken)
+            found += [position.trader] * bool(pivotal.any())
+    return found
 
 
 def _kinds(demand: AreaDemand) -> Mask:
-    """By period: whether the curve has a kink; whether it is curved; and whether a buyer is tied."""
+    """By period: whether the curve has a kink, or another slope than was declared; whether it is curved; and
+    whether a buyer is tied."""
     each, slopes = demand.responders, demand.curve.slopes
     kinked = (demand.curve.pieces - np.isinf(slopes[:, 0]) > 1) | each.tied.any(axis=0)
-    return np.array([kinked & (not demand.straight), each.curved.any(axis=0), each.tied.any(axis=0)])
+    kinked = (kinked | ~View(demand).consistent) & (not demand.straight)
+    return np.array([kinked, each.curved.any(axis=0), each.tied.any(axis=0)])
 
 
 def _targets(responses: Sequence[Response]) -> dict[int, dict[int, int]]:

@@ -298,3 +298,10 @@ def test_a_firm_at_a_cap_fills_the_line_to_a_node_that_is_short():
     solution = checked(market(firm(cost=0, node="a"), *buyers, grid=grid, ceiling=40))
     assert solution.dispatch.to_numpy().sum() == approx(110)
     assert solution.unserved.to_numpy().ravel() == approx([0, 130], abs=1e-6)
+
+
+def test_a_firm_that_could_starve_an_isoelastic_buyer_is_only_at_a_local_optimum():
+    """It serves 40 MW of fixed load too, which would pay the endless price of the town's last MW."""
+    town = eg.Consumer("town", load=100, reference_price=50, elasticity=2, curve="isoelastic")
+    assert not market(firm(), town).solve().certificate.local
+    assert market(firm(), town, eg.Consumer("works", load=40)).solve().certificate.local == ("firm m",)
