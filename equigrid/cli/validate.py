@@ -18,7 +18,7 @@ from equigrid.cli.progress import progress
 from equigrid.cli.terminal import print_json, say
 
 
-class Route(StrEnum):
+class RouteName(StrEnum):
     mcp = "mcp"
     qp = "qp"
     milp = "milp"
@@ -26,7 +26,7 @@ class Route(StrEnum):
 
 
 RoutesOption = Annotated[
-    list[Route] | None,
+    list[RouteName] | None,
     typer.Option("--method", help="Run only this route, whatever the size. May be given many times."),
 ]
 SecondsOption = Annotated[

@@ -24,7 +24,7 @@ _MEANS = {"COG": "when it withholds generation", "COR": "when it shifts water in
 
 
 @dataclass(frozen=True)
-class Setting:
+class StudyContext:
     """What was studied, and what the reader should be warned of."""
 
     case: Case
@@ -46,7 +46,7 @@ class Setting:
 
 
 def write_page(
-    setting: Setting, found: Mapping[str, pd.DataFrame], solutions: Mapping[str, Solution]
+    setting: StudyContext, found: Mapping[str, pd.DataFrame], solutions: Mapping[str, Solution]
 ) -> Page:
     results = found["results"]
     gains = results["firm_gain_percent"].unstack("conduct", sort=False).drop(columns="PC")
@@ -69,7 +69,7 @@ def write_page(
     return page
 
 
-def _lead(setting: Setting, gains: pd.DataFrame) -> str:
+def _lead(setting: StudyContext, gains: pd.DataFrame) -> str:
     own = gains.xs("as given", level="elasticity")
     if own.isna().any(axis=None):
         return f"{setting.firm} earns nothing under competition, so its gains are in the tables alone."
@@ -86,7 +86,7 @@ def _signed(gain: float) -> str:
     return f"{'+' * (gain >= 0.005)}{number(gain, 2)}%"
 
 
-def _gains(page: Page, setting: Setting, gains: pd.DataFrame) -> None:
+def _gains(page: Page, setting: StudyContext, gains: pd.DataFrame) -> None:
     page.section("The gain from market power")
     caption = f"Change in the profit of {setting.firm} from PC, %"
     panels = {
@@ -117,7 +117,7 @@ def _gains(page: Page, setting: Setting, gains: pd.DataFrame) -> None:
     )
 
 
-def _like_the_paper(rows: pd.DataFrame, everything: pd.DataFrame, setting: Setting) -> pd.DataFrame:
+def _like_the_paper(rows: pd.DataFrame, everything: pd.DataFrame, setting: StudyContext) -> pd.DataFrame:
     """Table D-1. Units follow from all results, so that every table has the same."""
     money = money_unit(everything["welfare"], setting.currency)
     energy = energy_unit(everything[["firm_generation", "firm_hydro"]])
@@ -137,7 +137,7 @@ def _like_the_paper(rows: pd.DataFrame, everything: pd.DataFrame, setting: Setti
     return pd.DataFrame(scaled).T
 
 
-def _seasons(page: Page, setting: Setting, seasons: pd.DataFrame) -> None:
+def _seasons(page: Page, setting: StudyContext, seasons: pd.DataFrame) -> None:
     page.section(f"Seasons at {setting.node}")
     page.text(
         "Where the price is the same in two seasons, a price-taking reservoir does not mind in which it "

@@ -10,7 +10,7 @@ from pydantic import Field, field_validator
 
 from equigrid import Case, Equilibrium, Firm, InputError, NoEquilibrium, Solution, read_case
 from equigrid.cases.hydro_thermal import measures, scenarios
-from equigrid.cases.hydro_thermal.report import Setting, write_page
+from equigrid.cases.hydro_thermal.report import StudyContext, write_page
 from equigrid.cases.parameters import StudyParameters
 from equigrid.errors import suggest
 from equigrid.reports.pages.study import Study
@@ -74,7 +74,7 @@ def run(parameters: Parameters, case: Case) -> Study:
         "output": pd.DataFrame([tables.total(s, tables.dispatch(s)) for s in solutions.values()], index),
     }
     named = {", ".join(key): solution for key, solution in solutions.items()}
-    setting = Setting(case, name, node, parameters.carbon_price, parameters.growth, warnings)
+    setting = StudyContext(case, name, node, parameters.carbon_price, parameters.growth, warnings)
     figures = {"firm": name, "node": node, "results": results.reset_index().to_dict("records")}
     return Study(figures, found, write_page(setting, found, named), named)
 

@@ -31,7 +31,7 @@ _PUBLISHED = pd.DataFrame(
 
 
 @dataclass(frozen=True)
-class Findings:
+class InvestmentResults:
     case: Case
     tables: Mapping[str, pd.DataFrame]
     solutions: Mapping[str, Solution]
@@ -44,7 +44,7 @@ class Findings:
         return self.solutions["base"].currency
 
 
-def write_page(found: Findings) -> Page:
+def write_page(found: InvestmentResults) -> Page:
     page = Page(f"Investment and carbon policy: {found.case.name}", _lead(found))
     page.certificates(found.solutions)
     for warning in found.warnings:
@@ -59,7 +59,7 @@ def write_page(found: Findings) -> Page:
     return page
 
 
-def _lead(found: Findings) -> str:
+def _lead(found: InvestmentResults) -> str:
     sentences = []
     for tax, row in found.tables["equilibria"].iterrows():
         built = row.drop("mean_price").nlargest(3)
@@ -80,7 +80,7 @@ def _lead(found: Findings) -> str:
     return " ".join(sentences)
 
 
-def _entry(page: Page, found: Findings) -> None:
+def _entry(page: Page, found: InvestmentResults) -> None:
     page.section("Profit and surplus against capacity")
     page.text(
         "Profit is the scarcity rent of one more MW, less its yearly cost. Investors enter until it is zero. "
@@ -109,7 +109,7 @@ def _entry_figure(curve: pd.DataFrame, built: float, currency: str) -> Figure:
     return figure
 
 
-def _routes(page: Page, found: Findings) -> None:
+def _routes(page: Page, found: InvestmentResults) -> None:
     page.section("Three routes")
     page.text(
         "The planner maximises surplus as one quadratic programme. The mixed-integer route states each "
@@ -125,7 +125,7 @@ def _routes(page: Page, found: Findings) -> None:
         page.warning("The routes give different prices. Each answer is certified, so prices are not unique.")
 
 
-def _policies(page: Page, found: Findings) -> None:
+def _policies(page: Page, found: InvestmentResults) -> None:
     page.section("A tax against a subsidy")
     policies, currency = found.tables["policies"], found.currency
     sectors = [*tables.welfare(found.solutions["base"]).index, "abroad"]
@@ -159,7 +159,7 @@ def _policies(page: Page, found: Findings) -> None:
             page.figure(bar_chart(shown), with_unit(caption, unit))
 
 
-def _published(page: Page, found: Findings) -> None:
+def _published(page: Page, found: InvestmentResults) -> None:
     page.section("Published figures")
     ours = found.tables["equilibria"].reindex(index=_PUBLISHED.index, columns=_PUBLISHED.columns)
     both = (

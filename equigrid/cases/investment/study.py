@@ -19,7 +19,7 @@ from equigrid import (
 )
 from equigrid.cases.investment import experiments
 from equigrid.cases.investment.calibration import Calibration, calibrated
-from equigrid.cases.investment.report import Findings, write_page
+from equigrid.cases.investment.report import InvestmentResults, write_page
 from equigrid.errors import Mistake, suggest
 from equigrid.files.formats.sheets.clustered import Clustered, is_clustered, read_clustered
 from equigrid.reports.pages.comparison import side_by_side
@@ -110,7 +110,7 @@ def run(parameters: Parameters, case: Case) -> Study:
         "subsidy": subsidy,
         "policies": found["policies"].to_dict(),
     }
-    findings = Findings(case, found, solutions, subsidy, parameters.instrument, warnings)
+    findings = InvestmentResults(case, found, solutions, subsidy, parameters.instrument, warnings)
     return Study(figures, found, write_page(findings), solutions)
 
 

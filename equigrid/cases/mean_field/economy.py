@@ -8,7 +8,7 @@ from scipy.optimize import brentq, minimize_scalar
 
 import equigrid as eg
 from equigrid.cases.mean_field import market, master
-from equigrid.cases.mean_field.results import Path, State
+from equigrid.cases.mean_field.results import CapacityPath, State
 from equigrid.cases.mean_field.terms import SUBSIDIES, Terms
 from equigrid.errors import suggest
 
@@ -42,7 +42,7 @@ class MeanField(Terms):
 
     def path(
         self, years: float = 50, method: str = "auto", steps: int = 200, points: int | None = None
-    ) -> Path:
+    ) -> CapacityPath:
         """The equilibrium from the first state, in `steps` that grow with time. See `value` for `points`."""
         horizon = self._horizon(years, steps)
         too_long = self.discount_rate * horizon.times[-1] > _FAINTEST

@@ -9,7 +9,7 @@ import pandas as pd
 import equigrid as eg
 from equigrid.cases.mean_field.master import ValueFunction
 from equigrid.cases.mean_field.parameters import Parameters
-from equigrid.cases.mean_field.results import Path, State
+from equigrid.cases.mean_field.results import CapacityPath, State
 
 KINDS = {
     "subsidy": ("Per MW and year", "EUR/MW/year"),
@@ -26,7 +26,7 @@ class Run:
 
     economy: eg.MeanField
     rest: State
-    path: Path
+    path: CapacityPath
 
     @classmethod
     def of(cls, economy: eg.MeanField, years: float) -> "Run":
@@ -59,7 +59,7 @@ class Adaptation(Run):
 
 
 @dataclass(frozen=True, eq=False)
-class Findings:
+class EntryResults:
     """`kinds` has a run for each kind of subsidy that can reach the target."""
 
     parameters: Parameters
@@ -68,7 +68,7 @@ class Findings:
     planner: Run
     dearer: Run
     conducts: dict[str, Run]
-    by_master: Path
+    by_master: CapacityPath
     response: pd.DataFrame
     adaptations: list[Adaptation]
 
@@ -84,7 +84,7 @@ class Findings:
         return float((ours - theirs).abs().max() / ours.max())
 
 
-def investigate(parameters: Parameters) -> Findings:
+def investigate(parameters: Parameters) -> EntryResults:
     economy, target, years = parameters.economy(), parameters.target, parameters.years
     main = Run.of(economy.with_changes(subsidy=economy.subsidy_for(target)), years)
     kinds = {"subsidy": main}
@@ -99,7 +99,7 @@ def investigate(parameters: Parameters) -> Findings:
     }
     planner = economy.with_changes(subsidy=economy.best_subsidy(target, parameters.penalty))
     dearer = economy.with_changes(spending=parameters.spending_factor * economy.spending)
-    return Findings(
+    return EntryResults(
         parameters,
         economy.stationary(),
         kinds,

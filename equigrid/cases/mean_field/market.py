@@ -9,7 +9,7 @@ from pyomo.mpec import Complementarity, complements
 from scipy.interpolate import make_interp_spline
 
 import equigrid as eg
-from equigrid.cases.mean_field.results import Path, State, make_path
+from equigrid.cases.mean_field.results import CapacityPath, State, make_path
 from equigrid.cases.mean_field.terms import Terms
 from equigrid.framework.statements.periods import HOURS_IN_A_YEAR
 
@@ -80,7 +80,7 @@ def stationary(terms: Terms) -> State:
     return State(capacity, reserve, float(terms.spot_price(capacity, reserve)), value, "engine")
 
 
-def path(terms: Terms, horizon: eg.Years, until: float) -> Path:
+def path(terms: Terms, horizon: eg.Years, until: float) -> CapacityPath:
     """The equilibrium over the horizon. A unit's value is the shadow price of accumulating it."""
     solution = build(terms, horizon).solve()
     value = make_interp_spline(horizon.centres, solution.unit_value["renewables"], k=1)(horizon.times)

@@ -18,7 +18,7 @@ from scipy.interpolate import RectBivariateSpline
 from scipy.optimize import brentq
 
 from equigrid.arrays import Vector
-from equigrid.cases.mean_field.results import Path, State, make_path
+from equigrid.cases.mean_field.results import CapacityPath, State, make_path
 from equigrid.cases.mean_field.terms import Terms
 from equigrid.errors import InputError, NoEquilibrium
 from equigrid.framework.statements.years import Years
@@ -118,7 +118,7 @@ def value_function(terms: Terms, points: int, capacities: Any = (), reserves: An
     return ValueFunction(equation.x, equation.y, answer.z, answer.residual)
 
 
-def path(terms: Terms, horizon: Years, until: float, points: int) -> Path:
+def path(terms: Terms, horizon: Years, until: float, points: int) -> CapacityPath:
     """Follow both stocks from the first state, with investment set by U."""
     value = value_function(terms, points)
 

@@ -4,10 +4,10 @@ import math
 
 import pandas as pd
 
-from equigrid.cases.mean_field.findings import PAPER_YEARS, RESERVE_YEARS, Findings
+from equigrid.cases.mean_field.findings import PAPER_YEARS, RESERVE_YEARS, EntryResults
 
 
-def beside_ours(found: Findings) -> pd.DataFrame:
+def beside_ours(found: EntryResults) -> pd.DataFrame:
     """A row for each figure that the paper prints in its text, where this run has the same case."""
     main, planner = found.main, found.planner
     rows = {

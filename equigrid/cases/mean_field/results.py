@@ -27,7 +27,7 @@ class State:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Path:
+class CapacityPath:
     """`table` has capacity, reserve, price, value, investment and support per MWh, by time in years.
 
     `subsidy_cost` is the present value, for ever, of all subsidies. Those to production and to capacity are
@@ -59,7 +59,7 @@ class Path:
 
 def make_path(
     terms: Terms, horizon: Years, until: float, states: tuple[Vector, Vector, Vector], **proof: Any
-) -> Path:
+) -> CapacityPath:
     """The path up to year `until`, from the capacity, reserve and value at each time of the horizon."""
     capacity, reserve, value = states
     columns = {
@@ -71,7 +71,7 @@ def make_path(
         "support": terms.support(capacity, reserve),
     }
     table = pd.DataFrame(columns, index=pd.Index(horizon.times, name="year")).loc[:until]
-    return Path(table, _subsidy_cost(terms, horizon, capacity, reserve), **proof)
+    return CapacityPath(table, _subsidy_cost(terms, horizon, capacity, reserve), **proof)
 
 
 def _subsidy_cost(terms: Terms, horizon: Years, capacity: Vector, reserve: Vector) -> float:

@@ -8,7 +8,7 @@ import pandas as pd
 
 import equigrid as eg
 from equigrid.cases.mean_field import plots
-from equigrid.cases.mean_field.findings import KINDS, Findings, investigate
+from equigrid.cases.mean_field.findings import KINDS, EntryResults, investigate
 from equigrid.cases.mean_field.parameters import Parameters
 from equigrid.cases.mean_field.published import beside_ours
 from equigrid.reports.charts.from_tables import lines
@@ -56,7 +56,7 @@ def run(parameters: Parameters, data: dict[str, Any]) -> Study:
     return Study(_figures(found, tables), tables, page, solutions)
 
 
-def _figures(found: Findings, tables: dict[str, pd.DataFrame]) -> dict[str, Any]:
+def _figures(found: EntryResults, tables: dict[str, pd.DataFrame]) -> dict[str, Any]:
     main, planner = found.main, found.planner
     return {
         "parameters": found.parameters.model_dump(mode="json"),
@@ -80,7 +80,7 @@ def _figures(found: Findings, tables: dict[str, pd.DataFrame]) -> dict[str, Any]
     }
 
 
-def _subsidies(found: Findings) -> pd.DataFrame:
+def _subsidies(found: EntryResults) -> pd.DataFrame:
     cases = {KINDS[kind][0]: (kind, each) for kind, each in found.kinds.items()}
     cases |= {
         "The planner's choice": ("subsidy", found.planner),
@@ -94,7 +94,7 @@ def _subsidies(found: Findings) -> pd.DataFrame:
     return pd.DataFrame.from_dict(rows, orient="index", columns=columns).rename_axis("subsidy")
 
 
-def _conduct(found: Findings) -> pd.DataFrame:
+def _conduct(found: EntryResults) -> pd.DataFrame:
     rows = {
         name: (each.rest.capacity, each.rest.price, each.path.capacity_after(1), each.path.subsidy_cost / 1e9)
         for name, each in found.conducts.items()
@@ -103,7 +103,7 @@ def _conduct(found: Findings) -> pd.DataFrame:
     return pd.DataFrame.from_dict(rows, orient="index", columns=columns).rename_axis("conduct")
 
 
-def _reserves(found: Findings) -> pd.DataFrame:
+def _reserves(found: EntryResults) -> pd.DataFrame:
     rows = [
         (
             c.economy.capacity_credit,
@@ -119,7 +119,7 @@ def _reserves(found: Findings) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=columns).set_index("capacity_credit")
 
 
-def _opening(found: Findings) -> Page:
+def _opening(found: EntryResults) -> Page:
     main, monopoly = found.main, found.conducts["Monopoly"].rest.capacity
     subsidy, alone = main.economy.subsidy, found.unsubsidised.capacity
     lead = (
@@ -144,7 +144,7 @@ def _opening(found: Findings) -> Page:
     return page
 
 
-def _fixed_reserve(page: Page, found: Findings, tables: dict[str, pd.DataFrame]) -> None:
+def _fixed_reserve(page: Page, found: EntryResults, tables: dict[str, pd.DataFrame]) -> None:
     years, main = found.parameters.years, found.main
     page.section("Subsidies, with a fixed reserve")
     caption = "What reaches the target, and its discounted cost. Only new capacity is paid."
@@ -176,7 +176,7 @@ def _fixed_reserve(page: Page, found: Findings, tables: dict[str, pd.DataFrame])
     page.figure(plots.capacity_and_price(found.conducts, years), "The fewer the firms, the less they build.")
 
 
-def _adapting_reserve(page: Page, found: Findings, table: pd.DataFrame) -> None:
+def _adapting_reserve(page: Page, found: EntryResults, table: pd.DataFrame) -> None:
     if found.adaptations:
         page.section("With an adapting reserve")
         residual = max(case.value.residual for case in found.adaptations)
@@ -195,7 +195,7 @@ def _adapting_reserve(page: Page, found: Findings, table: pd.DataFrame) -> None:
         page.figure(plots.phase_and_total(case), f"Figure {first + 1}. Their path and their sum, {credit}.")
 
 
-def _published(page: Page, found: Findings, table: pd.DataFrame) -> None:
+def _published(page: Page, found: EntryResults, table: pd.DataFrame) -> None:
     page.section("Published figures beside ours")
     if not found.parameters.are_the_papers:
         page.warning("The published figures are for the paper's parameters, and this run has others.")

@@ -22,7 +22,7 @@ def mean(world: World, values: Series) -> float:
 
 
 @runtime_checkable
-class _Generator(Protocol):
+class _ServingPlant(Protocol):
     name: str
     kind: str
     node: Any
@@ -45,7 +45,7 @@ class Offer:
 
     key: str
     firm: str
-    plant: _Generator
+    plant: _ServingPlant
 
     @property
     def firmness(self) -> float:
@@ -115,7 +115,7 @@ def _offers(world: World) -> Iterator[Offer]:
     taken = set()
     for firm in world.agents.values():
         for plant in getattr(firm, "plants", ()):
-            if not isinstance(plant, _Generator) or np.any(plant.max_intake) or np.any(plant.min_intake):
+            if not isinstance(plant, _ServingPlant) or np.any(plant.max_intake) or np.any(plant.min_intake):
                 continue
             can_grow = plant.investment_cost is not None and plant.max_new_capacity != 0
             if np.all(plant.availability) and (can_grow or np.all(plant.capacity)):

@@ -32,7 +32,7 @@ def propose_equilibria(
 ) -> Iterator[Vector]:
     """First the equilibrium with the most pools open, then others that scans find, then closures."""
     model = Preliminary(scout, world, contracts, world[consortium])
-    search = _Search(model)
+    search = _SurchargeSearch(model)
     with suppress(Unsolved):
         best = search.most_open()
         yield model.complete(best)
@@ -49,7 +49,7 @@ def propose_equilibria(
         yield model.complete(model.solve(nothing, nothing, nothing == 0))
 
 
-class _Search:
+class _SurchargeSearch:
     def __init__(self, model: Preliminary) -> None:
         self.model = model
         self.pools = [model.pool == pool for pool in np.unique(model.pool[~model.unserved])]
@@ -105,7 +105,7 @@ class _Search:
             dear = np.where(pool, 2 * model.cap, trial.surcharge)
             trial = model.solve(dear, model.trickle, trial.closed & ~pool, trial.z)
             brink = trial.surcharge + pool * (trial.eagerness[pool].max() - trial.excess)
-            line = _Line(model, model.solve(brink, trial.floor, trial.closed, trial.z), pool)
+            line = _CommonShift(model, model.solve(brink, trial.floor, trial.closed, trial.z), pool)
             line.scan(max(_SCAN // len(self.pools), 8))
             for low, high in pairwise(sorted(line.trials)):
                 if line(low) * line(high) <= 0:
@@ -145,14 +145,16 @@ class _Search:
         """Balance a pool as a whole, then each member. It closes if its supply runs out first."""
         if np.abs(trial.excess[pool]).max() <= _SETTLED * self.model.cap:
             return trial
-        if (balanced := _Line(self.model, trial, pool).nearest_root()) is None:
+        if (balanced := _CommonShift(self.model, trial, pool).nearest_root()) is None:
             return self._close(trial, pool)
         for member in np.flatnonzero(pool) if pool.sum() > 1 else ():
-            balanced = _Line(self.model, balanced, np.arange(len(pool)) == member).nearest_root() or balanced
+            balanced = (
+                _CommonShift(self.model, balanced, np.arange(len(pool)) == member).nearest_root() or balanced
+            )
         return balanced
 
 
-class _Line:
+class _CommonShift:
     """The mean excess of some industries, as a function of one shift in all their surcharges."""
 
     def __init__(self, model: Preliminary, trial: Trial, group: Mask) -> None:

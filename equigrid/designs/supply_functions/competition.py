@@ -20,7 +20,7 @@ from pyomo.mpec import Complementarity, complements
 
 from equigrid.arrays import Vector
 from equigrid.designs.supply_functions.bidders import Bidder, find_bidders
-from equigrid.designs.supply_functions.slopes import Entrant, declare_slopes
+from equigrid.designs.supply_functions.slopes import ActiveBidder, declare_slopes
 from equigrid.errors import InputError
 from equigrid.framework.algebra.functions import objects
 from equigrid.framework.declaring.market import Market
@@ -79,7 +79,7 @@ def _declare(b: Any, world: World, market: Market, bidders: list[Bidder]) -> Con
         intercept, cost_slope = bidder.intercept.tolist(), bidder.cost_slope.tolist()
         for t in np.flatnonzero(bidder.present).tolist():
             b.entry[name, t] = complements(b.entered[name, t], intercept[t] - price[t])
-            entrants[name, t] = Entrant(t, cost_slope[t], bidder.conduct, b.entered[name, t])
+            entrants[name, t] = ActiveBidder(t, cost_slope[t], bidder.conduct, b.entered[name, t])
     by_period = dict(enumerate(demand.tolist()))
     slopes = declare_slopes(b, entrants, by_period, [names, world.periods], world.periods)
     table = [[slopes.get((name, t), 0.0) for t in world.periods] for name in names]

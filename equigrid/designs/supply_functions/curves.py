@@ -8,7 +8,7 @@ import pyomo.core as pyo
 
 from equigrid.arrays import Mask, Vector
 from equigrid.designs.supply_functions.competition import Contest, contests
-from equigrid.designs.supply_functions.slopes import Entrant, declare_slopes
+from equigrid.designs.supply_functions.slopes import ActiveBidder, declare_slopes
 from equigrid.framework.declaring.market import Market
 from equigrid.framework.deriving.compile import compile_problem
 from equigrid.framework.results.outcome import Outcome
@@ -79,7 +79,7 @@ def _curves(outcome: Outcome, contest: Contest, firms: list[str], intercept: Vec
     cost_slope = np.array([bidder.cost_slope for bidder in contest.bidders])
     markets = np.vstack([contest.demand, present, present * intercept, present * cost_slope]).T
     number, _ = pd.factorize(pd.Index([market.tobytes() for market in markets]))
-    entrants: dict[Any, Entrant] = {}
+    entrants: dict[Any, ActiveBidder] = {}
     demand: dict[Any, float] = {}
     rows: list[Any] = []
     traced = 0
@@ -95,7 +95,9 @@ def _curves(outcome: Outcome, contest: Contest, firms: list[str], intercept: Vec
         for start, end, active in zip(starts, [*starts[1:], np.inf], entered, strict=False):
             demand[piece := len(demand)] = float(contest.demand[t])
             for i in np.flatnonzero(active).tolist():
-                entrants[len(rows)] = Entrant(piece, float(cost_slope[i, t]), contest.bidders[i].conduct, 1)
+                entrants[len(rows)] = ActiveBidder(
+                    piece, float(cost_slope[i, t]), contest.bidders[i].conduct, 1
+                )
                 rows.append((traced, firms[i], start, end, intercept[i, t]))
     island = "market" if contest.area is None else contest.area
     outcome.tabulate("curve_numbers", island, np.where(number < traced, number + 1, np.nan))
@@ -106,7 +108,7 @@ def _curves(outcome: Outcome, contest: Contest, firms: list[str], intercept: Vec
     return pieces.assign(intercept=pieces["intercept"] / pieces["slope"], island=island)
 
 
-def _solve_slopes(entrants: dict[Any, Entrant], demand: dict[Any, float]) -> Vector:
+def _solve_slopes(entrants: dict[Any, ActiveBidder], demand: dict[Any, float]) -> Vector:
     """The slopes on every piece, from the same conditions as at the equilibrium price, and certified."""
     if not entrants:
         return np.zeros(0)

@@ -16,7 +16,7 @@ import pyomo.core as pyo
 from pyomo.mpec import Complementarity, complements
 
 
-class Entrant(NamedTuple):
+class ActiveBidder(NamedTuple):
     """A bidder in one `contest`, such as an hour. `entered` is a number or a variable from 0 to 1."""
 
     contest: Hashable
@@ -26,7 +26,7 @@ class Entrant(NamedTuple):
 
 
 def declare_slopes(
-    b: Any, entrants: Mapping[Any, Entrant], demand: Mapping[Any, float], keys: list[Any], contests: Any
+    b: Any, entrants: Mapping[Any, ActiveBidder], demand: Mapping[Any, float], keys: list[Any], contests: Any
 ) -> dict[Any, Any]:
     """Declare `slope`, indexed by the sets `keys`, and `total_slope`, by `contests`. Return each β.
 

@@ -41,7 +41,7 @@ TEXT, NAME, NUMBER = Column(numeric=False), Column(numeric=False, required=True)
 
 
 @dataclass(frozen=True)
-class Table:
+class TableSchema:
     """A kind of thing. `agent` is the dataclass that a row makes, and `others_numeric` says whether columns
     beyond the known ones hold numbers (series, or a flowgate's factors) or labels.
     """
@@ -52,7 +52,7 @@ class Table:
     others_numeric: bool = False
 
     @classmethod
-    def of(cls, agent: type, *needed: str, **extra: Column) -> "Table":
+    def of(cls, agent: type, *needed: str, **extra: Column) -> "TableSchema":
         """A column for each field of a dataclass, and `extra` ones. Those `needed` take no default."""
         hints = get_type_hints(agent)
         columns = {}
@@ -97,13 +97,15 @@ def _holds_float(hint: Any) -> bool:
 
 
 TABLES = {
-    "periods": Table(
+    "periods": TableSchema(
         {"period": TEXT, "duration": Column(default=1), "weight": NUMBER}, key="period", others_numeric=True
     ),
-    "nodes": Table.of(Node),
-    "lines": Table.of(Line),
-    "flowgates": Table({"name": NAME, "capacity": NUMBER, "reverse_capacity": NUMBER}, others_numeric=True),
-    "firms": Table(
+    "nodes": TableSchema.of(Node),
+    "lines": TableSchema.of(Line),
+    "flowgates": TableSchema(
+        {"name": NAME, "capacity": NUMBER, "reverse_capacity": NUMBER}, others_numeric=True
+    ),
+    "firms": TableSchema(
         {
             "name": NAME,
             "conduct": Column(default="competitive", words=("competitive", "cournot")),
@@ -111,12 +113,12 @@ TABLES = {
         },
         Firm,
     ),
-    "generators": Table.of(Generator, "node", "capacity", firm=TEXT),
-    "storage": Table.of(Storage, "node", "capacity", "volume", firm=TEXT),
-    "stocks": Table.of(Stock, "node", "volume", firm=TEXT),
-    "consumers": Table.of(Consumer, "node"),
-    "imports": Table.of(Importer, "node", "quantity"),
-    "industries": Table.of(Industry, "node"),
+    "generators": TableSchema.of(Generator, "node", "capacity", firm=TEXT),
+    "storage": TableSchema.of(Storage, "node", "capacity", "volume", firm=TEXT),
+    "stocks": TableSchema.of(Stock, "node", "volume", firm=TEXT),
+    "consumers": TableSchema.of(Consumer, "node"),
+    "imports": TableSchema.of(Importer, "node", "quantity"),
+    "industries": TableSchema.of(Industry, "node"),
 }
 
 # Tables whose rows belong to firms. A row of any other table that has an `agent` is an agent by itself.

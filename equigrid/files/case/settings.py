@@ -29,7 +29,7 @@ class Carbon(Section):
     )
 
 
-class Market(Section):
+class MarketSettings(Section):
     power: Literal["nodal", "system", "bilateral"] = Field(
         default="nodal", description="Which slope of demand a strategic firm sees."
     )
@@ -68,7 +68,7 @@ class Settings(Section):
     description: str = Field(default="", description="What the case is, in a sentence or two.")
     currency: str = Field(default="", description="The unit of money, as a label.")
     carbon: Carbon = Field(default_factory=Carbon)
-    market: Market = Field(default_factory=Market)
+    market: MarketSettings = Field(default_factory=MarketSettings)
     demand: Demand = Field(default_factory=Demand)
     files: Files = Field(default_factory=Files)
     scenarios: dict[str, dict[str, Any]] = Field(default_factory=dict)

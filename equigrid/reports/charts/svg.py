@@ -23,7 +23,7 @@ _SIDES = {
 
 
 @dataclass(frozen=True)
-class _Box:
+class _PlotArea:
     """The part of the page that a panel's axes span."""
 
     left: float
@@ -38,7 +38,7 @@ class _Box:
         share = (points - start) / (end - start)
         return share * [self.right - self.left, self.top - self.bottom] + [self.left, self.bottom]
 
-    def to_one_scale(self) -> "_Box":
+    def to_one_scale(self) -> "_PlotArea":
         """With one of the axes widened, so that a unit is as long on both."""
         lengths = (self.right - self.left, self.bottom - self.top)
         unit = max((self.x.end - self.x.start) / lengths[0], (self.y.end - self.y.start) / lengths[1])
@@ -59,7 +59,7 @@ def paint(drawing: Drawing, description: str = "") -> str:
     step = (width - legend - left) / len(drawing.panels)
     parts: list[str] = []
     for at, panel in enumerate(drawing.panels):
-        box = _Box(left + at * step, top, left + (at + 1) * step - _GAP, bottom, panel.x, first.y)
+        box = _PlotArea(left + at * step, top, left + (at + 1) * step - _GAP, bottom, panel.x, first.y)
         box = box.to_one_scale() if panel.kind == "map" else box
         parts += _frame(panel, box, leftmost=not at)
         parts += (_mark(mark, box.place(mark.points)) for mark in panel.marks)
@@ -72,7 +72,7 @@ def paint(drawing: Drawing, description: str = "") -> str:
     )
 
 
-def _frame(panel: Panel, box: _Box, leftmost: bool) -> Iterator[str]:
+def _frame(panel: Panel, box: _PlotArea, leftmost: bool) -> Iterator[str]:
     if panel.title:
         yield _text(panel.title, box.left, box.top - 7, 'font-weight="bold"')
     if panel.kind == "map":
@@ -130,7 +130,7 @@ def _path(points: Vector, dots: bool) -> str:
     return commands % tuple(points[drawn].astype(int).ravel().tolist())
 
 
-def _note(note: Note, box: _Box) -> str:
+def _note(note: Note, box: _PlotArea) -> str:
     right, down, baseline, anchor = _SIDES[note.side]
     x, y = box.place(np.array(note.point))
     look = f'text-anchor="{anchor}" font-size="8" stroke="#fff" stroke-width="2.5" paint-order="stroke"'

@@ -17,7 +17,7 @@ _STATUS: dict[int, Any] = {0: "optimal", 1: "optimal", 2: "infeasible", 4: "unbo
 Limits = tuple[Vector, Vector]
 
 
-class Smooth(Protocol):
+class SmoothFunctions(Protocol):
     """Functions of x: first an objective to minimise, and then the constraints.
 
     Without a point, a derivative gives a pattern: it is nonzero wherever the derivative can be.
@@ -41,7 +41,7 @@ def require_ipopt() -> Any:
 
 
 def minimise(
-    functions: Smooth,
+    functions: SmoothFunctions,
     start: Vector,
     bounds: Limits,
     row_bounds: Limits,
@@ -66,7 +66,7 @@ def minimise(
 
 
 class _Callbacks:
-    def __init__(self, functions: Smooth, rows: int, seconds: float) -> None:
+    def __init__(self, functions: SmoothFunctions, rows: int, seconds: float) -> None:
         self.functions, self.deadline = functions, time.monotonic() + seconds
         self.iterations = 0
         self.slopes = functions.jacobian(None)[1:].nonzero()

@@ -24,14 +24,14 @@ _ACTIVE_SET = {"solver": "qpasm", "qp_regularization_value": 0.0, "qp_iteration_
 
 
 @dataclass(frozen=True, eq=False)
-class Search:
+class BranchResult:
     """The best point found, if any. Every status but `unfinished` is proved."""
 
     status: Literal["optimal", "infeasible", "unbounded", "unfinished"]
     x: Vector | None = None
 
 
-def branch(programme: Programme, pairs: Indices, deadline: float, best: Vector | None = None) -> Search:
+def branch(programme: Programme, pairs: Indices, deadline: float, best: Vector | None = None) -> BranchResult:
     """Depth first, from a feasible point `best` if one is known. `deadline` is by `time.monotonic`."""
     nodes, proved = [(-np.inf, np.zeros(len(programme.row_lower), dtype=bool))], True
     while nodes:
@@ -39,7 +39,7 @@ def branch(programme: Programme, pairs: Indices, deadline: float, best: Vector |
         if not is_better(bound, programme, best):
             continue
         if time.monotonic() > deadline:
-            return Search("unfinished", best)
+            return BranchResult("unfinished", best)
         found = solve_piece(programme, held, deadline, bounded=bound > -np.inf)
         if found.status == "infeasible":
             continue
@@ -54,13 +54,13 @@ def branch(programme: Programme, pairs: Indices, deadline: float, best: Vector |
                 continue
         elif not len(undecided):
             if found.status == "unbounded":
-                return Search("unbounded")
+                return BranchResult("unbounded")
             proved = False
             continue
         worst = int(sides.min(axis=1).argmax())
         for row in undecided[worst, np.argsort(-sides[worst])]:
             nodes.append((bound, held | (np.arange(len(held)) == row)))
-    return Search("unfinished" if not proved else "infeasible" if best is None else "optimal", best)
+    return BranchResult("unfinished" if not proved else "infeasible" if best is None else "optimal", best)
 
 
 def is_better(value: float, programme: Programme, best: Vector | None) -> bool:

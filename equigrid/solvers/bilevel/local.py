@@ -17,7 +17,7 @@ from equigrid.arrays import Indices, Mask, Vector
 from equigrid.solvers.backends.programme import Programme
 from equigrid.solvers.bilevel.branching import branch
 from equigrid.solvers.bilevel.mpec import FEASIBLE, MPEC
-from equigrid.solvers.bilevel.smooth import Smooth, minimise, minimise_reduced, respond
+from equigrid.solvers.bilevel.smooth import SmoothProgramme, minimise, minimise_reduced, respond
 
 log = logging.getLogger("equigrid")
 
@@ -90,12 +90,12 @@ def _relax(mpec: MPEC, x: Vector, loosest: float, reduced: bool, deadline: float
     extra = np.ones(len(mpec.pairs), dtype=bool)
     determining = np.append(_marked(mpec, mpec.equations), extra)
 
-    def loosened(looseness: float, smoothed: bool) -> Smooth:
+    def loosened(looseness: float, smoothed: bool) -> SmoothProgramme:
         zero = np.append(mpec.equal, extra & smoothed)
         positive = np.append(
             _inequalities(mpec) & ~(smoothed & _marked(mpec, mpec.pairs)), extra & (not smoothed)
         )
-        return Smooth(_Loosened(mpec, looseness, smoothed), mpec.lower, mpec.upper, zero, positive)
+        return SmoothProgramme(_Loosened(mpec, looseness, smoothed), mpec.lower, mpec.upper, zero, positive)
 
     x = respond(loosened(loosest, True), determining, mpec.following, x)
     for looseness in loosest * 0.01 ** np.arange(4):
@@ -139,7 +139,7 @@ def _room(mpec: MPEC, x: Vector, direction: Vector, piece: Mask) -> float:
 
 
 def _minimum_on(mpec: MPEC, piece: Mask, x: Vector, deadline: float) -> Vector:
-    problem = Smooth(mpec.rows, mpec.lower, mpec.upper, piece, _inequalities(mpec) & ~piece)
+    problem = SmoothProgramme(mpec.rows, mpec.lower, mpec.upper, piece, _inequalities(mpec) & ~piece)
     if mpec.size > _SMALL:
         determining = _marked(mpec, mpec.equations) | (_marked(mpec, mpec.pairs) & piece)
         found = minimise_reduced(problem, determining, mpec.following, x, _EXACT, deadline)

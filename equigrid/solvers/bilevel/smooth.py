@@ -21,7 +21,7 @@ _UNDEFINED = 1e10
 
 
 @dataclass(frozen=True, eq=False)
-class Smooth:
+class SmoothProgramme:
     """Minimise row 0 within bounds, with the rows `zero` at zero and the rows `positive` at or above it."""
 
     rows: Rows
@@ -35,7 +35,7 @@ class _Stop(Exception):
     """Ends SLSQP's iterations early."""
 
 
-def minimise(problem: Smooth, start: Vector, precision: float, deadline: float) -> Vector:
+def minimise(problem: SmoothProgramme, start: Vector, precision: float, deadline: float) -> Vector:
     """Where SLSQP stops, with dense algebra. It is for the caller to check the point."""
     values = _remembered(problem.rows.values)
     slopes = _remembered(lambda x: problem.rows.jacobian(x).toarray())
@@ -80,17 +80,22 @@ def minimise(problem: Smooth, start: Vector, precision: float, deadline: float) 
 
 
 def minimise_reduced(
-    problem: Smooth, determining: Mask, following: Mask, start: Vector, precision: float, deadline: float
+    problem: SmoothProgramme,
+    determining: Mask,
+    following: Mask,
+    start: Vector,
+    precision: float,
+    deadline: float,
 ) -> Vector:
     """The same, with the `following` columns solved from the `determining` rows by sparse Newton steps."""
     rows, leading = _Eliminated(problem, determining, following, start), ~following
     rest = problem.zero & ~determining
-    reduced = Smooth(rows, problem.lower[leading], problem.upper[leading], rest, problem.positive)
+    reduced = SmoothProgramme(rows, problem.lower[leading], problem.upper[leading], rest, problem.positive)
     rows.values(minimise(reduced, start[leading], precision, deadline))
     return rows.point
 
 
-def respond(problem: Smooth, determining: Mask, following: Mask, start: Vector) -> Vector:
+def respond(problem: SmoothProgramme, determining: Mask, following: Mask, start: Vector) -> Vector:
     """`start` with the `following` columns solved from the `determining` rows, if they can be."""
     rows = _Eliminated(problem, determining, following, start)
     rows.values(start[~following])
@@ -100,7 +105,7 @@ def respond(problem: Smooth, determining: Mask, following: Mask, start: Vector) 
 class _Eliminated:
     """The rows as functions of the leading columns. `point` is the last one that met the equations."""
 
-    def __init__(self, problem: Smooth, determining: Mask, following: Mask, start: Vector) -> None:
+    def __init__(self, problem: SmoothProgramme, determining: Mask, following: Mask, start: Vector) -> None:
         self.rows, self.equations, self.following, self.point = problem.rows, determining, following, start
         self.row_place, self.column_place = np.cumsum(determining) - 1, np.cumsum(following) - 1
 

@@ -46,12 +46,12 @@ def analyse(edges: sp.csr_array) -> Structure:
     graph = Graph(edges.indptr.astype(np.uint32), edges.indices.astype(np.uint32))
     trees = []
     for spacing in SPACINGS:
-        trees.append(_Tree(graph, *_order(graph, spacing)))
+        trees.append(_EliminationTree(graph, *_order(graph, spacing)))
         if trees[-1].work <= CHEAP * edges.nnz:
             break
     else:
         if (order := nested_dissection(edges)) is not None:
-            trees.append(_Tree(graph, order.astype(np.uint32), (0, 0)))
+            trees.append(_EliminationTree(graph, order.astype(np.uint32), (0, 0)))
     return min(trees, key=lambda tree: tree.work).structure()
 
 
@@ -68,7 +68,7 @@ def _order(graph: Graph, spacing: int) -> tuple[Integers, tuple[int, int]]:
     return order, (len(first), len(second))
 
 
-class _Tree:
+class _EliminationTree:
     """The elimination tree under one order, and the number of entries in each column of L."""
 
     def __init__(self, graph: Graph, order: Integers, halves: tuple[int, int]) -> None:

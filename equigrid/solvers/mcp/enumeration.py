@@ -26,14 +26,14 @@ class _GaveUp(Exception):
 
 
 @dataclass(frozen=True, eq=False)
-class _Box:
+class _Branch:
     """Limits on the unknowns, and then on their conditions."""
 
     lower: Vector
     upper: Vector
 
-    def __and__(self, other: "_Box") -> "_Box":
-        return _Box(np.maximum(self.lower, other.lower), np.minimum(self.upper, other.upper))
+    def __and__(self, other: "_Branch") -> "_Branch":
+        return _Branch(np.maximum(self.lower, other.lower), np.minimum(self.upper, other.upper))
 
 
 def connected_solutions(mcp: MCP, known: Vector | None = None) -> list[list[Vector]] | None:
@@ -41,7 +41,7 @@ def connected_solutions(mcp: MCP, known: Vector | None = None) -> list[list[Vect
 
     The problem is in standard form. A `known` solution comes first in its set, and that set comes first.
     """
-    tree = _Tree(mcp)
+    tree = _PairSearch(mcp)
     try:
         leaves = tree.leaves()
         touching = DisjointSet(leaves)
@@ -60,17 +60,17 @@ def connected_solutions(mcp: MCP, known: Vector | None = None) -> list[list[Vect
     return None if home is None else [[known, *points.pop(home)], *points]
 
 
-class _Tree:
+class _PairSearch:
     def __init__(self, mcp: MCP) -> None:
         self.mcp, self.spent = mcp, 0
         least = np.where(np.isinf(mcp.upper), 0.0, -np.inf)
         most = np.where(np.isinf(mcp.lower), 0.0, np.inf)
-        self.root = _Box(np.concatenate([mcp.lower, least]), np.concatenate([mcp.upper, most]))
+        self.root = _Branch(np.concatenate([mcp.lower, least]), np.concatenate([mcp.upper, most]))
 
-    def leaves(self) -> dict[_Box, Vector]:
+    def leaves(self) -> dict[_Branch, Vector]:
         """The polyhedra that are not empty, each with a point. The most violated pair branches first."""
         mcp, leaves = self.mcp, {}
-        waiting: list[tuple[_Box, list[int], Vector | None]]
+        waiting: list[tuple[_Branch, list[int], Vector | None]]
         waiting = [(self.root, np.flatnonzero(np.isfinite(mcp.lower)).tolist(), None)]
         while waiting:
             box, pairs, z = waiting.pop()
@@ -85,19 +85,19 @@ class _Tree:
             waiting += [(box & choice, rest, z) for choice in self._choices(pair)]
         return leaves
 
-    def _choices(self, pair: int) -> list[_Box]:
+    def _choices(self, pair: int) -> list[_Branch]:
         lower, upper, boxes = self.mcp.lower[pair], self.mcp.upper[pair], []
         cases = [(lower, upper, 0, 0), (lower, lower, 0, np.inf), (upper, upper, -np.inf, 0)]
         for low, high, least, most in cases[: 2 + np.isfinite(upper).item()]:
-            boxes.append(box := _Box(self.root.lower.copy(), self.root.upper.copy()))
+            boxes.append(box := _Branch(self.root.lower.copy(), self.root.upper.copy()))
             box.lower[pair :: self.mcp.size], box.upper[pair :: self.mcp.size] = (low, least), (high, most)
         return boxes
 
-    def holds(self, box: _Box, z: Vector) -> bool:
+    def holds(self, box: _Branch, z: Vector) -> bool:
         both = np.concatenate([z, self.mcp.function(z)])
         return bool(np.allclose(both, np.clip(both, box.lower, box.upper), rtol=_NEAR, atol=_NEAR))
 
-    def point_in(self, box: _Box, cost: Vector | None = None) -> Vector | None:
+    def point_in(self, box: _Branch, cost: Vector | None = None) -> Vector | None:
         if (box.lower > box.upper).any():
             return None
         mcp, size = self.mcp, self.mcp.size
@@ -110,9 +110,9 @@ class _Tree:
             raise _GaveUp
         return optimum.x
 
-    def extremes(self, box: _Box, z: Vector) -> list[Vector]:
+    def extremes(self, box: _Branch, z: Vector) -> list[Vector]:
         """The point, and the ends of the polyhedron near it along a random direction."""
         free = np.full(len(z), np.inf)
-        near = box & _Box(np.concatenate([z - 1, -free]), np.concatenate([z + 1, free]))
+        near = box & _Branch(np.concatenate([z - 1, -free]), np.concatenate([z + 1, free]))
         direction = np.random.default_rng(0).uniform(1, 2, len(z))
         return [z, *(end for sign in (1, -1) if (end := self.point_in(near, sign * direction)) is not None)]

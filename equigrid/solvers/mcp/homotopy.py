@@ -23,7 +23,7 @@ END = 1e-6
 
 def follow(mcp: MCP, system: System, start: Vector, steps: int = 200) -> Vector:
     """The last z reached on the path from `start`."""
-    path = _Path(mcp, system, start)
+    path = _Homotopy(mcp, system, start)
     point, tangent, length = np.append(start, 1.0), np.append(np.zeros(mcp.size), -1.0), 0.0
     for _ in range(steps):
         checkpoint(1)
@@ -40,7 +40,7 @@ def follow(mcp: MCP, system: System, start: Vector, steps: int = 200) -> Vector:
 
 
 @dataclass(frozen=True, eq=False)
-class _Path:
+class _Homotopy:
     mcp: MCP
     system: System
     start: Vector

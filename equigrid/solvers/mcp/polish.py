@@ -7,7 +7,7 @@ import numpy as np
 from equigrid.arrays import Vector
 from equigrid.solvers.mcp.diagnosis import activity
 from equigrid.solvers.mcp.problem import MCP, Answer
-from equigrid.solvers.mcp.search import SMALL, Search
+from equigrid.solvers.mcp.search import SMALL, SolverState
 from equigrid.solvers.mcp.solve import solve
 
 NEAR = 1e-3
@@ -17,7 +17,7 @@ NEAR = 1e-3
 def polish(mcp: MCP, z: Vector) -> Answer:
     """The solution next to `z`, with its bounds met exactly; failing that, the best point seen."""
     with np.errstate(all="ignore"):
-        search = Search(mcp, z)
+        search = SolverState(mcp, z)
         problem, start = search.mcp, search.start
         done = search.solved or search.settle(start) or search.offer(start)
         if not done and problem.residual(start) < NEAR:
@@ -38,6 +38,6 @@ def polish(mcp: MCP, z: Vector) -> Answer:
 def confirm(mcp: MCP, z: Vector) -> Answer:
     """The answer at a point that is a solution already. Where there are several, polishing could leave it."""
     with np.errstate(all="ignore"):
-        search = Search(mcp, z)
+        search = SolverState(mcp, z)
         search.offer(search.start)
         return Answer(z, mcp.residual(z), search.answer().undetermined)

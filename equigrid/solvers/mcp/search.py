@@ -21,7 +21,7 @@ TINY, SMALL, MEDIUM, LARGE = 50, 3000, 10_000, 60_000
 """Numbers of unknowns. The more a factorisation costs, the fewer methods are tried before giving up."""
 
 
-class Search:
+class SolverState:
     """Each method says whether the problem is now solved. Points are in the units of `scaled`.
 
     `furthest` is where a nonlinear problem was last linearised, whether or not that is the `best` point.

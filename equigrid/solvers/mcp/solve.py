@@ -4,7 +4,7 @@ import numpy as np
 
 from equigrid.arrays import Vector
 from equigrid.solvers.mcp.problem import MCP, Answer
-from equigrid.solvers.mcp.search import Search
+from equigrid.solvers.mcp.search import SolverState
 
 
 def solve(mcp: MCP, start: Vector | None = None, *, warm: bool = False) -> Answer:
@@ -14,13 +14,13 @@ def solve(mcp: MCP, start: Vector | None = None, *, warm: bool = False) -> Answe
     not monotone: of several solutions, the one near `start` is usually found.
     """
     with np.errstate(all="ignore"):
-        search = Search(mcp, np.zeros(mcp.size) if start is None else start)
+        search = SolverState(mcp, np.zeros(mcp.size) if start is None else start)
         solved = search.nearby(warm and start is not None)
         if solved or search.afresh() or search.infeasible:
             return search.answer()
         if mcp.remainder is not None:
             # Units were measured at the start, and may be quite wrong where the search has ended up.
-            again = Search(mcp, search.scaled.units.expand(search.furthest))
+            again = SolverState(mcp, search.scaled.units.expand(search.furthest))
             if again.nearby(warm=False) or again.afresh():
                 return again.answer()
         if not search.carefully():

@@ -7,7 +7,7 @@ import networkx as nx
 import numpy as np
 
 from equigrid.files.formats.pypsa.assets import Assets
-from equigrid.files.formats.pypsa.plants import Columns, Setting, loading, ramp, scheduled
+from equigrid.files.formats.pypsa.plants import Columns, NetworkContext, loading, ramp, scheduled
 
 
 def alternating(buses: Assets, passive: Iterable[Assets]) -> set[str]:
@@ -20,7 +20,7 @@ def alternating(buses: Assets, passive: Iterable[Assets]) -> set[str]:
     return {bus for bus, carrier in pairs if carriers.setdefault(grids[bus], carrier) == "AC"}
 
 
-def passive_branches(assets: Assets, on_ac: set[str], setting: Setting) -> Columns:
+def passive_branches(assets: Assets, on_ac: set[str], setting: NetworkContext) -> Columns:
     """Flows divide by reactance on an AC grid, and by resistance on any other."""
     columns, ac = _branch(assets, "s_nom", setting), np.array([bus in on_ac for bus in assets.text("bus0")])
     reactance = np.where(ac, assets.unchecked("x_pu_eff"), assets.unchecked("r_pu_eff"))
@@ -42,7 +42,7 @@ def passive_branches(assets: Assets, on_ac: set[str], setting: Setting) -> Colum
     }
 
 
-def links(assets: Assets, setting: Setting) -> Columns:
+def links(assets: Assets, setting: NetworkContext) -> Columns:
     least, most = loading(assets, "p")
     least, most = scheduled(assets, "p", least, most)
     columns = _branch(assets, "p_nom", setting)
@@ -58,7 +58,7 @@ def links(assets: Assets, setting: Setting) -> Columns:
     }
 
 
-def _branch(assets: Assets, nominal: str, setting: Setting) -> Columns:
+def _branch(assets: Assets, nominal: str, setting: NetworkContext) -> Columns:
     columns = assets.capacity(nominal, setting.years)
     columns["capacity"] = np.where(columns["capacity"] == np.inf, np.nan, columns["capacity"])
     return {"name": assets.names, "from": assets.text("bus0"), "to": assets.text("bus1"), **columns}

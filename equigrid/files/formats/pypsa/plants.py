@@ -14,7 +14,7 @@ Columns = dict[str, Any]
 
 
 @dataclass(frozen=True)
-class Setting:
+class NetworkContext:
     """What all components share. PyPSA's three weightings of the snapshots are columns here.
 
     `weight` is that of the objective, `duration` that of stores, and `generation` that of generators' totals.
@@ -28,7 +28,7 @@ class Setting:
     tonnes: pd.Series
 
 
-def generators(assets: Assets, setting: Setting) -> Columns:
+def generators(assets: Assets, setting: NetworkContext) -> Columns:
     """Output is in MW at the bus, whatever the `sign`. Capacity is raised where `p_max_pu` is above 1."""
     sign, (least, most), fixed = assets["sign"], loading(assets, "p"), assets["p_set"]
     assets.refuse(sign == 0, "sign", "a generator that reaches no bus")
@@ -54,7 +54,7 @@ def generators(assets: Assets, setting: Setting) -> Columns:
     }
 
 
-def storage_units(assets: Assets, setting: Setting) -> Columns:
+def storage_units(assets: Assets, setting: NetworkContext) -> Columns:
     """Only inflow can be spilt, and a store that is not cyclic may end empty, or start above its volume."""
     columns, extendable = assets.capacity("p_nom", setting.years), assets.flag("p_nom_extendable")
     cyclic, hours = assets.flag("cyclic_state_of_charge"), assets.amount("max_hours")
@@ -85,7 +85,7 @@ def storage_units(assets: Assets, setting: Setting) -> Columns:
     }
 
 
-def stores(assets: Assets, setting: Setting) -> Columns:
+def stores(assets: Assets, setting: NetworkContext) -> Columns:
     columns = assets.capacity("e_nom", setting.years)
     least, most = scheduled(assets, "e", *loading(assets, "e"))
     return {
@@ -157,7 +157,7 @@ def _basics(assets: Assets) -> Columns:
     return {"name": assets.names, "node": assets.text("bus"), "technology": assets.text("carrier")}
 
 
-def _tonnes(assets: Assets, setting: Setting) -> np.ndarray:
+def _tonnes(assets: Assets, setting: NetworkContext) -> np.ndarray:
     carriers = assets.static["carrier"].fillna("")
     if setting.tonnes.any():
         unknown = ~carriers.isin(["", "AC", "DC", *setting.tonnes.index])
@@ -175,13 +175,13 @@ def _signed(sign: np.ndarray, least: np.ndarray, most: np.ndarray) -> tuple[np.n
     return np.where(sign > 0, least, -most), np.where(sign > 0, most, -least)
 
 
-def _ramps(assets: Assets, sign: np.ndarray, peak: np.ndarray, setting: Setting) -> Columns:
+def _ramps(assets: Assets, sign: np.ndarray, peak: np.ndarray, setting: NetworkContext) -> Columns:
     """PyPSA's ramps are per snapshot, and ours per hour."""
     up, down = (_limit(ramp(assets, way) / peak / _steady(setting.duration)) for way in ("up", "down"))
     return {"ramp_up": np.where(sign > 0, up, down), "ramp_down": np.where(sign > 0, down, up)}
 
 
-def _energy_limits(assets: Assets, sign: np.ndarray, setting: Setting) -> Columns:
+def _energy_limits(assets: Assets, sign: np.ndarray, setting: NetworkContext) -> Columns:
     ratio = _steady(setting.weight / setting.generation)
     limits = [assets[attribute] for attribute in ("e_sum_min", "e_sum_max")]
     if len(ratio) > 1:
@@ -193,7 +193,7 @@ def _energy_limits(assets: Assets, sign: np.ndarray, setting: Setting) -> Column
     return {"min_energy": least, "max_energy": most}
 
 
-def _level(assets: Assets, cyclic: np.ndarray, initial: np.ndarray, setting: Setting) -> Columns:
+def _level(assets: Assets, cyclic: np.ndarray, initial: np.ndarray, setting: NetworkContext) -> Columns:
     """In PyPSA an initial level loses nothing during the first snapshot."""
     loss = assets.amount("standing_loss")
     assets.note(

@@ -18,7 +18,7 @@ from equigrid.files.formats.pypsa.assets import Assets
 from equigrid.files.formats.pypsa.branches import alternating, links, passive_branches
 from equigrid.files.formats.pypsa.constraints import carbon_settings
 from equigrid.files.formats.pypsa.opening import opened
-from equigrid.files.formats.pypsa.plants import Columns, Setting, generators, storage_units, stores
+from equigrid.files.formats.pypsa.plants import Columns, NetworkContext, generators, storage_units, stores
 from equigrid.files.formats.pypsa.refusals import refuse_components, refuse_structure, refuse_the_rest
 from equigrid.files.limits import CONDITIONS
 from equigrid.framework.statements.periods import HOURS_IN_A_YEAR
@@ -81,7 +81,7 @@ class _Translation:
             tuple(dict.fromkeys(self.notes)),
         )
 
-    def _setting(self) -> Setting:
+    def _setting(self) -> NetworkContext:
         weightings = self.network.snapshot_weightings
         weight, duration, generation = (
             weightings[column].to_numpy(float)[:, None] for column in ("objective", "stores", "generators")
@@ -90,13 +90,13 @@ class _Translation:
             place = f"{self.place}, snapshot {listed(weightings.index[idle])}"
             raise InputError.at(place, "its weighting is not above 0, so it has no price", "Leave it out.")
         tonnes = self.network.components["Carrier"].static["co2_emissions"]
-        return Setting(weight, duration, generation, weight.sum() / HOURS_IN_A_YEAR, tonnes)
+        return NetworkContext(weight, duration, generation, weight.sum() / HOURS_IN_A_YEAR, tonnes)
 
     def _labelled(self, name: str, table: pd.DataFrame, assets: Assets, *without: str) -> pd.DataFrame:
         labels = label_columns(name, assets.labels(*without), self.notes)
         return table.join(pd.DataFrame(labels, dtype=object))
 
-    def _lines(self, setting: Setting) -> pd.DataFrame:
+    def _lines(self, setting: NetworkContext) -> pd.DataFrame:
         """Lines, transformers and links in one table, where a name that is taken gains its kind."""
         passive = [self.assets["Line"], self.assets["Transformer"]]
         on_ac = alternating(self.assets["Bus"], passive)

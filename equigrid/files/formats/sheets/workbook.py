@@ -64,12 +64,12 @@ def _read_sheets(file: Any, name: str, found: Findings) -> dict[str, Sheet]:
     return sheets
 
 
-class _Formula(str):
+class _FormulaCell(str):
     """Stands for a formula until its saved value is looked up."""
 
 
 def _is_formula(cell: Any) -> bool:
-    return isinstance(cell, _Formula)
+    return isinstance(cell, _FormulaCell)
 
 
 def _rows(sheet: Any, place: str) -> Rows:
@@ -79,7 +79,7 @@ def _rows(sheet: Any, place: str) -> Rows:
         if (count := count + max(len(cells), 1)) > limit or row > _MAX_ROWS:
             CELLS.check(count, place, "it has at least")
             raise ValueError("a sheet has too many rows")
-        values = [_Formula("=") if cell.data_type == "f" else _value(cell.value) for cell in cells]
+        values = [_FormulaCell("=") if cell.data_type == "f" else _value(cell.value) for cell in cells]
         if any(as_text(value) for value in values):
             rows.append((row, values))
     return rows

@@ -16,7 +16,7 @@ from equigrid.arrays import Indices, Vector
 from equigrid.framework.algebra.functions import Affine
 from equigrid.framework.routes.disjunctions import add_pairs, solve_disjunctive
 from equigrid.solvers.backends.programme import Optimum, Programme
-from equigrid.solvers.bilevel.branching import Search, branch, is_better, solve_piece
+from equigrid.solvers.bilevel.branching import BranchResult, branch, is_better, solve_piece
 
 _NO_GAIN = 1e-7
 _OPTIONS = {"mip_feasibility_tolerance": 1e-9, "mip_abs_gap": _NO_GAIN / 10}
@@ -24,7 +24,7 @@ _ROOM = 16
 """M, in natural units, for each side of a pair: so an ordinary point's sides add up to much less."""
 
 
-def search(programme: Programme, pairs: Indices, deadline: float, best: Vector | None = None) -> Search:
+def search(programme: Programme, pairs: Indices, deadline: float, best: Vector | None = None) -> BranchResult:
     """Each search names a piece, which is then solved exactly. What stays in doubt is left to branching."""
     big_m = _ROOM * pairs.size
     for far in (False, True):
@@ -41,12 +41,12 @@ def search(programme: Programme, pairs: Indices, deadline: float, best: Vector |
             continue
         found = _best_on_piece(programme, pairs, model, deadline)
         if found.status == "unbounded":
-            return Search("unbounded")
+            return BranchResult("unbounded")
         if found.x is not None and is_better(programme.objective(found.x), programme, best):
             best = found.x
         if far or status != "optimal" or best is None or not _attains(programme.objective(best), model):
             return branch(programme, pairs, deadline, best)
-    return Search("infeasible" if best is None else "optimal", best)
+    return BranchResult("infeasible" if best is None else "optimal", best)
 
 
 def _attains(value: float, model: Any) -> bool:
