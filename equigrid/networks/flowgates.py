@@ -18,7 +18,7 @@ from equigrid.framework.statements.fields import Capacity, Checked, Limit, Numbe
 from equigrid.networks.grid import Grid, Line
 
 _ROUNDING = 1e-13
-_CARRIED_OVER = {"x", "y", "source", "target", "reactance", "shift"}
+_CARRIED_OVER = {"x", "y", "zone", "source", "target", "reactance", "shift"}
 _CARRIED_OVER |= {"name", "capacity", "reverse_capacity", "investment_cost", "max_new_capacity"}
 
 

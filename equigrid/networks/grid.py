@@ -40,12 +40,16 @@ _EITHER_WAY = {
 
 @dataclass(frozen=True)
 class Node(Checked):
-    """A place with a price. `x` and `y` are for maps. `max_angle` limits its voltage angle, in ± radians."""
+    """A place with a price. `x` and `y` are for maps. `max_angle` limits its voltage angle, in ± radians.
+
+    Under zonal pricing, the nodes of a `zone` have one day-ahead price.
+    """
 
     name: Any
     x: OneNumber | None = None
     y: OneNumber | None = None
     max_angle: OneLimit | None = None
+    zone: Any = None
 
 
 @dataclass(frozen=True)
@@ -191,9 +195,10 @@ def _edges(graph: Any, mistakes: list[Mistake]) -> Iterator[dict[str, Any]]:
 def _each(kind: type, rows: Iterable[dict[str, Any]], mistakes: list[Mistake]) -> tuple[Any, ...]:
     """One item for each row of attributes. Other attributes are the user's own, unless they look misspelt."""
     known, items = [field.name for field in dataclasses.fields(kind)], []
+    strict = [name for name in known if name != "zone"]  # graphs have labels of their own, such as "Zone"
     for row in rows:
         for key in row.keys() - known:
-            if nearest := difflib.get_close_matches(str(key).lower(), known, n=1, cutoff=0.8):
+            if nearest := difflib.get_close_matches(str(key).lower(), strict, n=1, cutoff=0.8):
                 place = f"{kind.__name__.lower()} {row['name']}"
                 mistakes.append(
                     Mistake(place, f'"{key}" is not an attribute', f'Did you mean "{nearest[0]}"?', key)

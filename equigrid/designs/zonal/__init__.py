@@ -1,0 +1,1 @@
+"""A day-ahead market with a price in each zone, and the redispatch that follows it."""
