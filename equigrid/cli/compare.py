@@ -1,10 +1,11 @@
 """`equigrid compare`."""
 
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from equigrid.cli.options import JsonOption, OutOption, parse_assignments
+from equigrid.cli.options import JsonOption, OutOption, WithOption, parse_assignments, with_scripts
 from equigrid.cli.progress import progress
 from equigrid.errors import InputError
 from equigrid.files.writing.staging import check_destination
@@ -29,13 +30,17 @@ def compare(
             "--set", metavar="KEY=VALUE", help="Add the first case once more, with all these changes."
         ),
     ] = None,
+    scripts: WithOption = None,
     baseline: Annotated[
         str | None, typer.Option("--baseline", metavar="NAME", help="What to compare with, if not the first.")
     ] = None,
     out: OutOption = None,
     as_json: JsonOption = False,
 ) -> None:
-    """Show what changed, who gains and who pays. One case alone is compared with all of its scenarios."""
+    """Show what changed, who gains and who pays. One case alone is compared with all of its scenarios.
+
+    The parts of --with are added to every case. One case alone is then compared with itself without them.
+    """
     changes = parse_assignments(assignments)
     if out is not None:
         check_destination(out)
@@ -45,7 +50,16 @@ def compare(
         from equigrid.reports.pages import comparison
 
         named = [(comparison.name_of(source), comparison.open_scenario(source)) for source in sources]
-        if scenarios or changes or len(sources) == 1:
+        if scripts:
+            if not any(isinstance(item, Case) for _, item in named):
+                raise InputError.at("--with", "a saved result takes no parts", "Give its case instead.")
+            plain = named[0][1]
+            named = [
+                (n, with_scripts(item, scripts) if isinstance(item, Case) else item) for n, item in named
+            ]
+        if scripts and len(sources) == 1 and not (scenarios or changes):
+            named = [("base", plain), (f"with {', '.join(Path(s).name for s in scripts)}", named[0][1])]
+        elif scenarios or changes or len(sources) == 1:
             if not isinstance(case := named[0][1], Case):
                 fix = "Name another saved result to compare it with, or give its case instead."
                 raise InputError.at(sources[0], "a saved result has no scenarios, and cannot be changed", fix)

@@ -5,7 +5,15 @@ from typing import Annotated
 
 import typer
 
-from equigrid.cli.options import CaseArgument, DcModel, DcModelOption, ScenarioOption, SetOption, open_case
+from equigrid.cli.options import (
+    CaseArgument,
+    DcModel,
+    DcModelOption,
+    ScenarioOption,
+    SetOption,
+    WithOption,
+    open_case,
+)
 from equigrid.cli.progress import progress
 
 
@@ -18,6 +26,7 @@ def explain(
     source: CaseArgument,
     scenario: ScenarioOption = None,
     assignments: SetOption = None,
+    scripts: WithOption = None,
     agent: Annotated[str | None, typer.Option("--agent", metavar="NAME", help="Only this agent.")] = None,
     format: Annotated[
         Format, typer.Option("--format", help="Plain text, or a LaTeX document.")
@@ -26,5 +35,7 @@ def explain(
 ) -> None:
     """Print the agents' problems, their conditions and the equivalent QP."""
     with progress():
-        explanation = open_case(source, scenario, assignments, dc_model).model().explain(agent, format.value)
+        explanation = (
+            open_case(source, scenario, assignments, dc_model, scripts).model().explain(agent, format.value)
+        )
     print(explanation, end="")

@@ -5,12 +5,15 @@ from typing import Any
 
 from equigrid.cli.terminal import print_json, say
 from equigrid.errors import EquigridError, InputError, NoEquilibrium, NotApplicable
+from equigrid.files.script import blamed
 
 _MISTAKES_SHOWN = 50
 
 
 def report_failure(error: BaseException, *, as_json: bool) -> int:
     """Explain the error on standard error, and give the exit status. A bug is raised again."""
+    if isinstance(error, Exception) and not isinstance(error, MemoryError):
+        error = blamed(error) or error
     extra: dict[str, Any] = {}
     lines = str(error).split("\n")
     if isinstance(error, NoEquilibrium):

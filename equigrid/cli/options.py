@@ -1,6 +1,8 @@
 """The arguments that commands share, and the case that they describe."""
 
 import re
+import sys
+from contextlib import redirect_stdout
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -41,6 +43,14 @@ SetOption = Annotated[
     list[str] | None,
     typer.Option(
         "--set", metavar="KEY=VALUE", help="Change section.key or table.row.column. May be given many times."
+    ),
+]
+WithOption = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--with",
+        metavar="FILE.py",
+        help="Run this Python file, and add its `parts`. May be given many times.",
     ),
 ]
 MethodOption = Annotated[Method, typer.Option("--method", help="The route to the answer.")]
@@ -85,9 +95,19 @@ def open_case(
     scenario: str | None = None,
     assignments: list[str] | None = None,
     dc_model: DcModel = DcModel.matpower,
+    scripts: list[str] | None = None,
 ) -> "Case":
-    """The case that CASE, --scenario, --set and --dc-model describe."""
+    """The case that CASE, --scenario, --set, --dc-model and --with describe."""
     changes = parse_assignments(assignments)
     from equigrid.files.sources import read_case
 
-    return read_case(source, dc_model=dc_model.value).with_changes(changes, scenario=scenario)
+    case = with_scripts(read_case(source, dc_model=dc_model.value), scripts)
+    return case.with_changes(changes, scenario=scenario)
+
+
+def with_scripts(case: "Case", scripts: list[str] | None) -> "Case":
+    """The case with the parts of each file. What a file prints goes to standard error, clear of any JSON."""
+    with redirect_stdout(sys.stderr):
+        for script in scripts or ():
+            case = case.with_parts(script)
+    return case

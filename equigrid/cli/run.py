@@ -19,6 +19,7 @@ from equigrid.cli.options import (
     SetOption,
     ThreadsOption,
     TimeLimitOption,
+    WithOption,
     open_case,
 )
 from equigrid.cli.progress import progress
@@ -32,6 +33,7 @@ def run(
     source: CaseArgument,
     scenario: ScenarioOption = None,
     assignments: SetOption = None,
+    scripts: WithOption = None,
     method: MethodOption = Method.auto,
     time_limit: TimeLimitOption = None,
     deadline: DeadlineOption = None,
@@ -53,7 +55,7 @@ def run(
 
         with solving(deadline, threads):  # reading may solve too, to calibrate demand
             reading = time.perf_counter()
-            model = open_case(source, scenario, assignments, dc_model).model()
+            model = open_case(source, scenario, assignments, dc_model, scripts).model()
             read = time.perf_counter() - reading
             equilibria = model.equilibria(method.value, time_limit=time_limit) if every else None
             if equilibria is None:

@@ -18,6 +18,7 @@ from equigrid.cli.options import (
     ScenarioOption,
     SetOption,
     ThreadsOption,
+    WithOption,
     open_case,
     parse_assignments,
 )
@@ -47,6 +48,7 @@ def sweep(
     ] = None,
     scenario: ScenarioOption = None,
     assignments: SetOption = None,
+    scripts: WithOption = None,
     method: MethodOption = Method.auto,
     deadline: DeadlineOption = None,
     threads: ThreadsOption = None,
@@ -61,7 +63,7 @@ def sweep(
         logging.getLogger("equigrid.sweep").info("Reading the case")
         from equigrid.sweeps.sweep import sweep as run_sweep
 
-        case = open_case(source, scenario, assignments, dc_model)
+        case = open_case(source, scenario, assignments, dc_model, scripts)
         first = {key: options[0] for key, options in texts.items()}
         values = {key: [_value(case, first | {key: text}, key) for text in texts[key]] for key in texts}
         points = run_sweep(
@@ -92,6 +94,8 @@ def sweep(
 def _value(case: "Case", point: dict[str, str], key: str) -> float | str:
     """A number where the case reads one, so that the table sorts and plots. A name such as 007 stays text."""
     value = case.with_changes(point).changes[key]
+    if type(value) is int:
+        return value
     if not isinstance(value, float) or not math.isfinite(value):
         return point[key].strip()
     return int(value) if value.is_integer() and abs(value) < 1e15 else value

@@ -12,6 +12,7 @@ from equigrid.cli.options import (
     JsonOption,
     ScenarioOption,
     SetOption,
+    WithOption,
     open_case,
 )
 from equigrid.cli.progress import progress
@@ -38,6 +39,7 @@ def validate(
     source: CaseArgument,
     scenario: ScenarioOption = None,
     assignments: SetOption = None,
+    scripts: WithOption = None,
     methods: RoutesOption = None,
     time_limit: SecondsOption = 60,
     dc_model: DcModelOption = DcModel.matpower,
@@ -45,7 +47,7 @@ def validate(
 ) -> None:
     """Solve a case by every route, and check that no agent gains by deviating."""
     with progress():
-        model = open_case(source, scenario, assignments, dc_model).model()
+        model = open_case(source, scenario, assignments, dc_model, scripts).model()
         names = [method.value for method in methods] if methods else None
         validation = model.validate(methods=names, time_limit=time_limit)
     summary = validation.summary()

@@ -31,7 +31,12 @@ def point_names(job: Job, grid: Sequence[Mapping[str, Any]]) -> list[str]:
     subject = job.subject
     try:
         shared = digest(
-            (release(), job.method, type(subject), None if isinstance(subject, Case) else subject)
+            (
+                release(),
+                job.method,
+                type(subject),
+                subject.additions if isinstance(subject, Case) else subject,
+            )
         )
         cells = (subject.with_changes(c).fingerprint() if isinstance(subject, Case) else None for c in grid)
         return [digest((shared, *point))[:24] for point in zip(cells, grid, strict=True)]

@@ -8,6 +8,7 @@ from typing import Any
 
 from equigrid.errors import InputError, NoEquilibrium, NotApplicable
 from equigrid.files.case.case import Case
+from equigrid.files.script import blamed
 from equigrid.framework.equilibrium import Equilibrium
 from equigrid.solvers.settings import OutOfTime, solving
 from equigrid.sweeps.release import source_hash
@@ -56,12 +57,12 @@ def solve_point(job: Job, changes: Mapping[str, Any]) -> Summary:
     except NoEquilibrium as failure:
         return failed(failure.status, failure)
     except InputError as failure:
-        return failed("invalid", failure)
+        return failed("invalid", blamed(failure) or failure)
     except NotApplicable as failure:
         return failed("not_applicable", failure)
     except Exception as failure:
         logging.getLogger("equigrid").debug("A point of the sweep failed", exc_info=True)
-        return failed(ERROR, f"{type(failure).__name__}: {failure}")
+        return failed(ERROR, blamed(failure) or f"{type(failure).__name__}: {failure}")
     _worker.latest = job.token, solution
     return solution.summary()
 

@@ -40,6 +40,9 @@ def build(case: Case) -> Equilibrium:
         case = with_demand_curves(case)
         settings, parts, periods = check(case, found)
         found.refuse()
+    if case.additions is not None:
+        parts += case.additions.edited()
+        origin["parts"] = list(case.additions.sources)
     origin["notes"] = list(dict.fromkeys([*case.notes, *found.notes]))
     return Equilibrium(parts, periods, name=case.name, currency=settings.currency, origin=origin)
 
@@ -58,7 +61,7 @@ def check(case: Case, found: Findings) -> tuple[Settings, list[Any], Any]:
     for table, schema in TABLES.items():
         if schema.agent and table not in ("nodes", "lines", "firms", *PLANTS):
             parts += [cells.make(row, schema.agent, **row.values) for row in rows[table]]
-    if not parts and not found.mistakes:
+    if not parts and not found.mistakes and case.additions is None:
         found.add(case.name or "case", "there is nobody to trade", "Add rows of generators and consumers.")
     markets: list[Any] = []
     if not found.mistakes:

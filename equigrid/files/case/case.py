@@ -2,7 +2,8 @@
 
 import hashlib
 import json
-from collections.abc import Mapping
+import os
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
@@ -10,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 if TYPE_CHECKING:
+    from equigrid.files.case.additions import Additions
     from equigrid.framework.equilibrium import Equilibrium
 
 
@@ -23,6 +25,7 @@ class Case:
     read from one; the table's index then holds the row numbers.
 
     A changed case remembers its `scenario`, its `changes` (the scenario's included) and the `original`.
+    `additions` holds what `with_parts` added.
     """
 
     settings: dict[str, Any] = field(default_factory=dict)
@@ -32,6 +35,7 @@ class Case:
     scenario: str | None = None
     changes: dict[str, Any] = field(default_factory=dict)
     original: "Case | None" = None
+    additions: "Additions | None" = None
 
     def __repr__(self) -> str:
         sizes = ", ".join(f"{table} {len(frame)}" for table, frame in self.tables.items())
@@ -68,6 +72,17 @@ class Case:
 
         return changed(self, changes or {}, scenario)
 
+    def with_parts(self, parts: str | os.PathLike[str] | Iterable[Any]) -> "Case":
+        """A copy whose model has these designs, agents or markets too.
+
+        Give a list of them, or the path of a Python file, which is run and must define a list `parts`.
+        Their fields are then keys for `with_changes` and sweeps, as `name.field`.
+        """
+        from equigrid.files.case.additions import Additions
+
+        additions = (self.additions or Additions()).plus(parts)
+        return replace(self, additions=additions, original=self.original or self)
+
     def model(self) -> "Equilibrium":
         """The agents and markets of the case. An `InputError` lists all of its mistakes."""
         from equigrid.files.case.build import build
@@ -76,6 +91,8 @@ class Case:
 
     def fingerprint(self) -> str:
         """A SHA-256 hash of the settings and the cells, whatever the spelling of the files.
+
+        It covers the code and the data of any added parts.
 
         With `demand.elasticity` it covers the `original` too, as the demand curves pass through its prices.
         """
@@ -89,6 +106,9 @@ class Case:
         settings = {k: v for k, v in self.settings.items() if k not in ("format", "files", "scenarios")}
         alike = json.loads(json.dumps(settings, default=_in_full), parse_int=float)  # 15 is 15.0
         digest = hashlib.sha256(json.dumps(alike, sort_keys=True).encode())
+        if self.additions is not None:
+            added = [self.additions.hashes, self.additions.edits]
+            digest.update(json.dumps(added, default=_in_full).encode())
         for table, frame in sorted(self.tables.items()):
             for column in sorted(frame, key=str):
                 cells = frame[column].to_numpy()

@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import MISSING, replace
 from fnmatch import fnmatchcase
 from numbers import Real
 from typing import Any
@@ -13,6 +13,8 @@ import pandas as pd
 from equigrid.errors import InputError, Mistake, UnknownKey, suggest
 from equigrid.files.case import settings
 from equigrid.files.case.case import Case
+from equigrid.files.case.cells import Cells
+from equigrid.files.case.findings import Findings
 from equigrid.files.case.schema import PLANTS, TABLES
 from equigrid.files.text.encoding import as_text, tidy
 from equigrid.files.text.numerals import number
@@ -38,7 +40,7 @@ def changed(case: Case, changes: Mapping[str, Any], scenario: str | None) -> Cas
         # Firms come last, so that a firm can be given its plants and its conduct in either order.
         for key, value in sorted(flatten(batch), key=lambda change: change[0].startswith("firms.")):
             try:
-                _apply(draft, key.strip(), value)
+                draft = _apply(draft, key.strip(), value)
             except UnknownKey as error:
                 mistakes += [replace(mistake, place=source + mistake.place) for mistake in error.mistakes]
     if mistakes:
@@ -58,15 +60,54 @@ def _scenario(case: Case, name: str | None) -> Mapping[str, Any]:
     return changes
 
 
-def _apply(draft: Case, key: str, value: Any) -> None:
+def _apply(draft: Case, key: str, value: Any) -> Case:
     if isinstance(value, str):
         value = _unquote(tidy(value)) or None
     elif isinstance(value, np.generic):
         value = value.item()
     table, _, rest = key.partition(".")
-    value = _set_cells(draft, key, table, rest, value) if table in TABLES else _set_setting(draft, key, value)
+    try:
+        if table in TABLES:
+            value = _set_cells(draft, key, table, rest, value)
+        else:
+            value = _set_setting(draft, key, value)
+    except UnknownKey as unknown:
+        draft, value = _set_field(draft, key, value, unknown)
     draft.changes.pop(key, None)
     draft.changes[key] = value
+    return draft
+
+
+def _set_field(draft: Case, key: str, value: Any, unknown: UnknownKey) -> tuple[Case, Any]:
+    """Change a field of an added part. Text is read as the field's present value is: as words or a number."""
+    if draft.additions is None:
+        raise unknown
+    try:
+        field, present = draft.additions.field_at(key)
+    except InputError as error:
+        ours = key.partition(".")[0] in (*TABLES, *settings.Settings.model_fields)
+        raise (unknown if ours else UnknownKey(*error.mistakes)) from None
+    if isinstance(value, np.ndarray | pd.Series):
+        value = value.tolist()
+    elif isinstance(value, str) and isinstance(present, bool):
+        value = {"true": True, "false": False}.get(value.lower(), value)
+    elif isinstance(value, str) and not isinstance(present, str):
+        value = _number_or_text(value)
+    if isinstance(value, float) and value.is_integer() and type(present) is int:
+        value = int(value)
+    given = field.default if value is None and field.default is not MISSING else value
+    if isinstance(given, str) and isinstance(present, Real | np.ndarray | None):
+        cells = Cells(draft, found := Findings())
+        if (series := cells.series_name(given)) is not None:
+            given = cells.series(series)
+            found.refuse()
+        elif present is not None:
+            raise InputError.at(
+                key, f'"{given}" cannot take the place of {present!s:.40}', "Give a value like it."
+            )
+    elif given is None and field.default is MISSING:
+        raise InputError.at(key, "it has no default", "Give a value.")
+    return replace(draft, additions=draft.additions.with_edit(key, given)), value
 
 
 def _set_setting(draft: Case, key: str, value: Any) -> Any:

@@ -140,6 +140,8 @@ def _own(model: Equilibrium, key: Any) -> str:
 def _inputs(solution: Solution) -> pd.Series:
     """The settings and the changes that the solution records."""
     given = dict(flatten(solution.origin.get("settings", {}))) | solution.origin.get("changes", {})
+    if "parts" in solution.origin:
+        given["with"] = ", ".join(solution.origin["parts"])
     kept = {key: spelt(value) for key, value in given.items() if key not in ("description", "format")}
     return pd.Series(kept, dtype=object)
 

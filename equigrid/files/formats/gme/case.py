@@ -28,6 +28,8 @@ class AuctionCase(Case):
     def model(self) -> Equilibrium:
         for key in self.changes.keys() - {"name", "description", "currency"}:
             raise InputError.at(key, "an auction of given bids has no such setting", "Leave it out.")
+        if self.additions is not None:
+            raise InputError.at(self.name, "an auction of given bids takes no other parts", "Leave them out.")
         steps, horizon = self.tables["steps"], self.tables["periods"]
         CONDITIONS.check(len(steps), self.name, "it has about")
         periods = Periods(horizon["period"], duration=horizon["duration"].to_numpy())

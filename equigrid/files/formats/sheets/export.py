@@ -29,6 +29,9 @@ def write_case(case: Case, path: str | os.PathLike[str]) -> None:
     if "steps" in case.tables:
         fix = 'Run it with --out, and pass the steps.csv that it writes to "equigrid.clear_auction".'
         raise InputError.at(case.name, "an auction's bids have no table in a case folder", fix)
+    if case.additions is not None:
+        fix = "Write it without its added parts, and give those with --with or with_parts."
+        raise InputError.at(case.name or "case", "a case on disk never holds code", fix)
     read_settings(case.settings, "settings")
     case = standalone(case)
     settings = {"format": FORMAT} | {key: value for key, value in case.settings.items() if key != "files"}
