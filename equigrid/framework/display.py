@@ -1,4 +1,4 @@
-"""The seam through which models, solutions and certificates show themselves in a notebook."""
+"""How models, solutions and certificates are displayed in a notebook."""
 
 from collections.abc import Callable
 from typing import Any, ClassVar

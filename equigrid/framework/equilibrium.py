@@ -39,10 +39,15 @@ log = logging.getLogger("equigrid")
 
 
 class Equilibrium(Displayed):
-    """Agents and markets, over `periods`: a `Periods`, a count of hours, or their labels.
+    """A model: agents and markets over a horizon. It never changes; `with_changes` gives a copy.
 
-    A model never changes. `origin` is plain data on where it came from, which its solutions carry along;
-    any `notes` in it open theirs.
+    Args:
+        parts: The agents, markets and designs, in one list.
+        periods: A `Periods`, a count of one-hour periods, or their labels. By default, a single hour.
+        name: A title for reports.
+        currency: The name of the unit of money, such as `"EUR"`. It only labels results.
+        origin: Plain data on where the model came from, which its solutions carry along. Any `notes` in it
+            come first among theirs.
     """
 
     def __init__(

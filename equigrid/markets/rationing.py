@@ -22,8 +22,8 @@ from equigrid.framework.declaring.world import World
 from equigrid.framework.deriving.family import Family
 from equigrid.framework.deriving.problem import Problem
 from equigrid.framework.deriving.reading import Role
+from equigrid.framework.proof.huge_limits import HUGE
 from equigrid.framework.proof.ledger import Ledger
-from equigrid.framework.proof.remote import REMOTE
 from equigrid.framework.proof.ties import tied
 from equigrid.framework.results.outcome import Outcome
 from equigrid.framework.text import and_more, listed, quantity
@@ -75,7 +75,7 @@ def place_shortage(market: Market, world: World, problem: Problem, z: Vector) ->
     others = (np.diff(ties.matrix.indptr) > 0) & (problem.mcp.lower < problem.mcp.upper)
     others[balances.capped] = False
     # No move comes near a limit that stands for none, and beside it the shortage would be lost in rounding.
-    far = REMOTE * (balances.shortage.sum() + purchases.wished.sum())
+    far = HUGE * (balances.shortage.sum() + purchases.wished.sum())
     reach = far * abs(ties.matrix[others]).sum(axis=1)
     kept = replace(
         ties,

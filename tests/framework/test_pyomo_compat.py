@@ -95,7 +95,7 @@ HARMLESS = {"_args_", "_callbacks", "_cuid", "_smap"}
 
 
 @pytest.mark.parametrize("name", sorted(USED - HARMLESS))
-def test_a_name_that_pyomo_no_longer_shares_is_noticed(name):
+def test_a_name_that_pyomo_no_longer_shares_is_detected(name):
     """Renaming it on our side parts the two just as renaming it on Pyomo's would."""
     source = re.sub(rf"\b{name}\b", f"{name}_of_old", COMPAT.read_text("utf-8"))
     exec(source, module := {"__name__": "renamed"})

@@ -112,7 +112,7 @@ class _Listening(World):
 
     def named(self, name, values, at=None, own=True):
         if all(isinstance(value, float | int) for value in np.ravel(values).tolist()):
-            self.heard.append((name, self.agents[self.declarer].name if own else None, at, values))
+            self.named_data.append((name, self.agents[self.declarer].name if own else None, at, values))
         return values
 
 
@@ -153,9 +153,9 @@ class Reading:
                     self.data[field, () if is_market else (str(holder.name),)] = value
         self.places = {str(place) for place in self.holders["energy"].places}
         self.items["node"] = self.places
-        world.heard = []
+        world.named_data = []
         world.registry.declare_all(self.model._settled()[0].registry.regimes)
-        for name, owner, at, values in world.heard:
+        for name, owner, at, values in world.named_data:
             index = (*[owner] * bool(owner), *[str(at)] * (at is not None and len(self.places) > 1))
             known = self.data.setdefault((name, index), values)
             self.data[name + "′" * (not np.all(known == values)), index] = values

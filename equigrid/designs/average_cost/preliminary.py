@@ -13,7 +13,7 @@ import scipy.sparse as sp
 from equigrid.arrays import Mask, Vector
 from equigrid.designs.average_cost.pools import mean
 from equigrid.framework.declaring.world import World
-from equigrid.framework.proof.ties import favour, owned_by
+from equigrid.framework.proof.ties import best_among_ties, owned_by
 from equigrid.framework.routes.proposals import StartingPoints
 from equigrid.solvers.mcp.problem import MCP, TOLERANCE
 from equigrid.solvers.mcp.solve import solve
@@ -104,7 +104,7 @@ class Preliminary:
         demand = np.bincount(self.pool, z[self._demand])
         reserved = np.bincount(self._served, z[self._reserved], len(demand))
         z[self._dedicated] = z[self._reserved] * (demand / np.where(reserved > 0, reserved, 1))[self._served]
-        if (best := favour(self.problem, z, self._owner, self._weights)) is None:
+        if (best := best_among_ties(self.problem, z, self._owner, self._weights)) is None:
             raise Unsolved
         cost = -mcp.function(best)[self._price] / self._hours
         average = np.divide(cost, demand, out=np.full(len(cost), self.cap), where=demand > 0)
@@ -113,5 +113,5 @@ class Preliminary:
 
     def complete(self, trial: Trial) -> Vector:
         """The point, with the multipliers of its dedication."""
-        z = favour(self.problem, trial.z, self._owner, alone=True)
+        z = best_among_ties(self.problem, trial.z, self._owner, alone=True)
         return trial.z if z is None else z

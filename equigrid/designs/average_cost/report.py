@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from equigrid.designs.average_cost.pools import Offer, Pool, mean
-from equigrid.framework.proof.ties import favour
+from equigrid.framework.proof.ties import best_among_ties
 from equigrid.framework.results.outcome import Outcome
 from equigrid.solvers.mcp.problem import TOLERANCE
 
@@ -16,7 +16,7 @@ def report_contracts(outcome: Outcome, label: str, dedication: str, consortium: 
     """Add the parts of its price to each industry, and the records `contracts` and `dedications`."""
     world, problem, z = outcome.world, outcome.problem, outcome.answer.z
     b = world[label]
-    dearest = favour(problem, z, label, weights=-1.0) if dedication == "cheapest" else z
+    dearest = best_among_ties(problem, z, label, weights=-1.0) if dedication == "cheapest" else z
     premiums: Any = outcome.shadow_price(consortium.enough_baseload)
     for pool in b.pools:
         demand, price = outcome.value(pool.demand(world)), outcome.value(b.contract_price[pool.name])

@@ -11,7 +11,7 @@ from equigrid.framework.algebra.formula import Formula, formula, plus, power, ti
 from equigrid.framework.algebra.functions import SQUARE, Functions, NonlinearTerms
 from equigrid.framework.algebra.rows import ONE, AffineRows, spread
 from equigrid.framework.algebra.sums import Sum
-from equigrid.framework.algebra.vectorised import Irregular, whole
+from equigrid.framework.algebra.vectorised import Irregular, vectorised
 from equigrid.framework.schedules.parts import Listed
 from equigrid.framework.schedules.schedule import Schedule
 
@@ -19,8 +19,8 @@ from equigrid.framework.schedules.schedule import Schedule
 class Reader:
     """Collects functions, one row each, and groups their nonlinear terms by shape.
 
-    A schedule is read whole, as arrays. A `literal` reader goes period by period instead, and keeps the very
-    numbers that it meets, with any names that they carry.
+    A schedule is read for all periods at once, as arrays. A `literal` reader goes period by period instead,
+    and does not convert coefficients to floats, so that those of `explain` keep their names.
     """
 
     def __init__(self, literal: bool = False) -> None:
@@ -104,11 +104,11 @@ class Reader:
             self.rows.enter(rows, ONE, factor * schedule.constant)
         for periods, coefficients, part in schedule.present():
             try:
-                self._add_whole(rows[periods], whole(part), factor * coefficients)
+                self._add_vectorised(rows[periods], vectorised(part), factor * coefficients)
             except Irregular:
                 self._add_one_by_one(rows[periods], part.spelt_out(len(periods)), factor * coefficients)
 
-    def _add_whole(self, rows: Indices, function: Sum, factors: Any) -> None:
+    def _add_vectorised(self, rows: Indices, function: Sum, factors: Any) -> None:
         if not all(np.all(coefficient) for coefficient, _, _ in function.nonlinear):
             raise Irregular
         self.rows.add_each(rows, function, factors)

@@ -1,4 +1,4 @@
-"""Affine functions in the making."""
+"""Sparse affine functions, collected entry by entry before they become a matrix."""
 
 from collections.abc import Callable
 from typing import Any

@@ -43,7 +43,7 @@ class Sum:
 
     A variable is known by its id, so that what was read stays valid whatever else the model holds.
     Fixed variables and parameters count at their present values. Sums over periods wait in `totals`, each
-    with its factor, to be read whole.
+    with its factor, to be read as arrays.
     """
 
     __slots__ = ("coefficients", "constant", "ids", "nonlinear", "totals")

@@ -18,8 +18,8 @@ class Irregular(Exception):
     """A part may not have one form in all periods, as when a variable is fixed in some. Spell it out."""
 
 
-def whole(part: Part) -> Sum:
-    """Raises `Irregular` if the part must be read period by period."""
+def vectorised(part: Part) -> Sum:
+    """The part for all periods at once. Raises `Irregular` if it must be read period by period."""
     match part:
         case Elements(variable, positions) if not variable.fixed_among(positions):
             return _variables(variable.first_id + positions)
@@ -56,7 +56,7 @@ def _operand(schedule: Schedule) -> Sum:
     operand: Any = Sum()
     operand.constant = schedule.constant
     for coefficient, part in schedule.terms:
-        _add(operand, coefficient, whole(part))
+        _add(operand, coefficient, vectorised(part))
     if schedule.terms and not operand.varies:
         raise Irregular
     if not all(np.all(coefficient) for coefficient, _, _ in operand.nonlinear):

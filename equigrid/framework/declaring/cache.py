@@ -1,6 +1,6 @@
-"""What a re-solve takes over from the solve before it: unchanged statements, and the point to start from.
+"""What a re-solve reuses from the solve before it: unchanged statements, and the point to start from.
 
-A statement is taken over only if declaring it again would provably give the same: its agent runs none but
+A statement is reused only if declaring it again would provably give the same: its agent runs none but
 Equigrid's own code, holds equal plain data, and looked at nothing else while it declared. A user's code may
 read a global, a file or the clock, so it always runs again.
 """
@@ -38,7 +38,7 @@ class DeclarationCache:
     setting: Hashable = None
 
 
-# Only the latest cached is kept, for as long as a solution that led to it or came from it is.
+# Only the latest cache is kept, and only while the solution that it came from, or that one's start, is alive.
 _caches: "WeakKeyDictionary[Solution, DeclarationCache]" = WeakKeyDictionary()
 _layouts: "WeakKeyDictionary[Solution, dict[tuple[str, str], slice]]" = WeakKeyDictionary()
 _lock = threading.Lock()
@@ -47,7 +47,7 @@ _versions: dict[Hashable, int] = {}
 
 
 def take_cache(horizon: Periods, start: "Solution | None") -> DeclarationCache:
-    """The latest cached, if this is a re-solve over an equal horizon. No other thread can then take it."""
+    """The latest cache, if this is a re-solve over an equal horizon. No other thread can then take it."""
     with _lock:
         cached = next(iter(_caches.values()), None)
         _caches.clear()
@@ -81,9 +81,9 @@ def starting_point(problem: "Problem", start: "Solution | None") -> Vector | Non
 
 
 def fingerprint(value: Any) -> Hashable:
-    """A snapshot that is equal for plain data and built-in agents of the same types and values.
+    """A hashable copy of plain data or a built-in agent. Two are equal if their types and values are.
 
-    Whatever else it holds, such as an object of a user's class, makes it equal to no other.
+    A value that holds anything else, such as an object of a user's class, gets one that equals no other.
     """
     kind: Any = type(value)
     if kind in _PLAIN:
@@ -111,13 +111,13 @@ def is_built_in(agent: Any) -> bool:
 
 
 def _contents(values: Any) -> tuple[Hashable, Hashable]:
-    """The types count too, as 1, 1.0 and True are equal."""
+    """The types and fingerprints of some values. Without the types, 1, 1.0 and True would be equal."""
     return tuple(map(type, values)), tuple([v if type(v) in _PLAIN else fingerprint(v) for v in values])
 
 
 @dataclass(frozen=True, eq=False)
 class _IndexLabels:
-    """An index cannot change, and a long one is quicker to compare than to copy."""
+    """The fingerprint of a pandas index. It holds the index itself, which is immutable and slow to copy."""
 
     index: pd.Index
 

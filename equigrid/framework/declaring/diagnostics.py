@@ -1,4 +1,4 @@
-"""The usual slips in an agent's `declare`: those that Python words obscurely, or lets pass."""
+"""Common mistakes in an agent's `declare`, for which Python's own error is obscure, or there is none."""
 
 import math
 import re
@@ -135,11 +135,11 @@ def declare_checked(agent: Agent, statement: Statement, world: "World") -> None:
 
 
 def _refuse_what_would_be_misread(agent: Agent, statement: Statement, block: Any, world: "World") -> None:
-    for name, comparison in _loose_comparisons(block):
+    for name, comparison in _bare_comparisons(block):
         index = "world.periods, " * isinstance(comparison, Comparison)
         fix = f"Write b.{name} = pyo.Constraint({index}expr=...)."
         raise InputError.at(f"{agent.label}, {name}", "a bare comparison would be ignored", fix)
-    for name in () if statement.objectives() else _loose_aims(block):
+    for name in () if statement.objectives() else _bare_expressions(block):
         fix = f"Write b.{name} = pyo.Objective(expr=..., sense=...), or pyo.Expression if it is no objective."
         raise InputError.at(f"{agent.label}, {name}", "a bare expression would be ignored", fix)
     for trade in statement.trades:
@@ -190,13 +190,13 @@ def _place(agent: Agent, error: Exception) -> str:
     return f"{agent.label}, {Path(own[-1].filename).name} line {own[-1].lineno}" if own else agent.label
 
 
-def _loose_comparisons(block: Any) -> Iterator[tuple[str, Any]]:
+def _bare_comparisons(block: Any) -> Iterator[tuple[str, Any]]:
     for name, value in vars(block).items():
         held = value.values() if isinstance(value, dict) else value if isinstance(value, list) else [value]
         yield from ((name, each) for each in held if isinstance(each, RelationalExpression | Comparison))
 
 
-def _loose_aims(block: Any) -> Iterator[str]:
+def _bare_expressions(block: Any) -> Iterator[str]:
     attributes = vars(block).items()
     return (name for name, v in attributes if isinstance(v, NumericExpression))
 

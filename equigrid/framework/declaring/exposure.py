@@ -27,14 +27,14 @@ def exposures(
     own = [statement for statement in registry.statements if statement.owner == trader]
     hours = world.horizon.weight if market.hourly else np.ones(1)
     hedges = [t for s in own for t in s.trades if t.market == market.name and not t.has_conduct]
-    # Only a statement that has looked beyond its own agent can mention a price.
-    curious = [statement for statement in own if statement.memo is None]
+    # Asking for a price makes a statement uncacheable, so no other can mention one.
+    dependent = [statement for statement in own if statement.memo is None]
     found = {}
-    for area in areas if hedges or curious else ():
+    for area in areas if hedges or dependent else ():
         places = tuple(place for place in market.places if area_of[place] == area)
         prices = np.array([ids_of(registry.prices[market.name].at(place)) for place in places])
         traded = sum((_if_fixed(trade) for trade in hedges if trade.place in places), 0 * hours)
-        slopes = [_payoff_slope(statement, Ownership(registry.statements), prices) for statement in curious]
+        slopes = [_payoff_slope(statement, Ownership(registry.statements), prices) for statement in dependent]
         constant = [slope / hours for slope in slopes if slope is not None]
         if len(constant) < len(slopes):
             found[area] = Exposure(traded, 0 * hours, places)

@@ -25,10 +25,19 @@ if TYPE_CHECKING:
 class Market(Agent):
     """floor ≤ price ≤ ceiling ⟂ quota + sales − purchases, at each place.
 
-    Agents trade in it through `world.<name>`. If `hourly`, there is a price in each period, and quantities
-    are rates, such as MW, that are paid for over the period's weight. If not, there is one price for the
-    horizon. `floor=0` lets a surplus go free. The `issuer`, a sector or an agent, sells the `quota` at each
-    place, buys any surplus at the floor, and meets any shortage at the ceiling.
+    Agents trade in it through `world.<name>`.
+
+    Args:
+        name: The name by which agents and results refer to it.
+        places: The names of its places, each with a price of its own. By default there is one.
+        hourly: If True, there is a price in each period, and quantities are rates, such as MW, that are paid
+            for over the period's weight. If False, there is one price, and quantities are totals over the
+            horizon, such as tonnes.
+        floor: The lowest price, in money per unit, such as per MWh or per tonne. 0 lets a surplus go free.
+        ceiling: The highest price, in money per unit.
+        quota: What the issuer sells at each place, in the unit of the market's quantities.
+        issuer: The sector or agent that sells the quota, buys any surplus at the floor, and meets any
+            shortage at the ceiling.
     """
 
     name: str

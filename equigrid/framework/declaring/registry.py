@@ -1,4 +1,4 @@
-"""The record of what the agents have stated, which takes over what is unchanged from an earlier solve."""
+"""The record of what the agents have stated, which reuses unchanged statements of an earlier solve."""
 
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterator, Sequence
@@ -61,10 +61,10 @@ class Registry:
                     design.close(self._world)
         for finish in self.pending:
             finish()
-        self._forget_what_may_be_altered()
+        self._uncache_exposed()
         for market in self.markets.values():
             market.close(self._world)
-        self._forget_what_may_be_altered()
+        self._uncache_exposed()
 
     def statement_of(self, agent: Agent) -> Statement:
         """What an agent declares. It is asked only once."""
@@ -81,8 +81,12 @@ class Registry:
         """A statement for an agent: an earlier solve's if it has the same `key`, or else a new one."""
         checkpoint()
         statement = self._earlier.get(key)
-        if statement is not None and statement.memo is not None and all(map(self._stands, statement.trades)):
-            self._take_over(statement)
+        if (
+            statement is not None
+            and statement.memo is not None
+            and all(map(self._is_booked_alike, statement.trades))
+        ):
+            self._reuse(statement)
         else:
             with self.acting_for(owner) as statement:
                 statement.memo = {}
@@ -151,21 +155,22 @@ class Registry:
     def _is_users(self, statement: Statement) -> bool:
         return statement.owner not in self.agents or not is_built_in(self.agents[statement.owner])
 
-    def _forget_what_may_be_altered(self) -> None:
-        """A user's code can fix or bound the variables that it sees, and that must not outlast its model."""
+    def _uncache_exposed(self) -> None:
+        """Do not cache the statements that a user's code could reach: it may have fixed or bounded their
+        variables."""
         prices_seen = any(statement.quotes and self._is_users(statement) for statement in self.statements)
         for statement in self.statements:
             if self._exposed or (prices_seen and statement.prices):
                 statement.memo = None
 
-    def _take_over(self, statement: Statement) -> None:
+    def _reuse(self, statement: Statement) -> None:
         self.statements.append(statement)
         if statement.prices:
             self.prices[statement.prices.market] = statement.prices
         for trade in statement.trades:
             self.trades[trade.market].append(trade)
 
-    def _stands(self, trade: Trade) -> bool:
+    def _is_booked_alike(self, trade: Trade) -> bool:
         """Whether today's markets would book an earlier trade as it was."""
         offered, booked = self.markets.get(trade.offered_in or ""), self.markets.get(trade.market)
         if offered is None or booked is None or booked.label == trade.trader:

@@ -14,9 +14,13 @@ from equigrid.framework.declaring.world import World
 class SharedConstraint(Agent):
     """A limit on the choices of several agents, which each of them respects given the others' choices.
 
-    `rule(world)` gives the relation; if `hourly`, `rule(world, t)` gives one for each period. With `common`,
-    all agents see one multiplier, as if the limit had a price: the variational equilibrium. Without it each
-    has its own, and there is usually a continuum of equilibria.
+    Args:
+        name: The name under which a solution holds its multipliers.
+        rule: `rule(world)` gives the Pyomo relation, in any unit; if `hourly`, it is `rule(world, t)`.
+        hourly: Whether there is a relation for each period.
+        common: If True, all agents see one multiplier, in money per unit of the relation, as if the limit had
+            a price: the variational equilibrium. If False, each has its own, and there is usually a
+            continuum of equilibria.
     """
 
     name: str

@@ -31,7 +31,10 @@ Held = TypeVar("Held")
 
 
 class _Uncacheable(Generic[Held]):
-    """A part of the register. It tells of others, so whoever reads it while declaring may depend on them."""
+    """An attribute of the registry that shows the other agents.
+
+    An agent that reads it may depend on more than its own fields, so its statement is not cached.
+    """
 
     def __set_name__(self, owner: type, name: str) -> None:
         self.name = name
@@ -172,7 +175,7 @@ class World:
         self.registry.open_statements[-1].shared[constraint] = common
 
     def propose(self, starts: Callable[["StartingPoints"], Iterable[Vector]]) -> None:
-        """Say where a solve should begin: `starts(scout)` gives points of the whole model, the best first."""
+        """Say where a solve should begin: `starts(points)` gives points of the whole model, best first."""
         self.registry.mark_uncacheable()
         self.registry.open_statements[-1].proposers.append(starts)
 

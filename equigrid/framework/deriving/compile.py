@@ -15,7 +15,7 @@ from equigrid.framework.deriving.ownership import Ownership
 from equigrid.framework.deriving.pairing import pair_equations
 from equigrid.framework.deriving.problem import ColumnLookup, Problem
 from equigrid.framework.deriving.reading import Entry, Reading, Role, read
-from equigrid.framework.deriving.refusals import refuse_strangers, refuse_undefined
+from equigrid.framework.deriving.refusals import refuse_undefined, refuse_unowned
 from equigrid.framework.statements.periods import Periods
 from equigrid.framework.statements.statement import Position, Statement
 
@@ -82,7 +82,7 @@ class Assembly:
 
     def _known_columns(self, ids: Indices) -> Indices:
         if ((columns := self.columns(ids)) < 0).any():
-            refuse_strangers(self.entries, self.columns)
+            refuse_unowned(self.entries, self.columns)
         return columns
 
     def _family(self, owner: str, name: str, count: int, component: Any, **details: Any) -> Family:

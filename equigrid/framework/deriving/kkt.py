@@ -107,14 +107,14 @@ def _affine_conditions(game: Game) -> tuple[sp.csr_array, Vector]:
     partner = np.repeat(game.partner.astype(unknown.dtype), counts)
     entry = np.repeat(game.weight, counts) * affine.matrix.data
     target, paired = game.slope_rows(np.repeat(game.player, counts), unknown), partner < size
-    mirrored, aimed = (target >= 0) & paired, (target >= 0) & ~paired
+    mirrored, objective = (target >= 0) & paired, (target >= 0) & ~paired
     rows, columns = (
         np.append(partner[paired], target[mirrored]),
         np.append(unknown[paired], partner[mirrored]),
     )
     matrix = sp.csr_array((np.append(entry[paired], -entry[mirrored]), (rows, columns)), shape=(size, size))
     levels = np.bincount(game.partner, game.weight * affine.constant, size + 1)[:size]
-    return matrix, levels - np.bincount(target[aimed], entry[aimed], size).astype(float)
+    return matrix, levels - np.bincount(target[objective], entry[objective], size).astype(float)
 
 
 def condition_expressions(mcp: MCP, variables: Sequence[Any]) -> list[Any]:

@@ -1,4 +1,4 @@
-"""Whose variable is whose."""
+"""Which agent owns each variable."""
 
 from collections.abc import Sequence
 from typing import Any

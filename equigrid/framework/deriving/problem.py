@@ -19,7 +19,7 @@ from equigrid.solvers.mcp.problem import MCP
 
 
 class ColumnLookup:
-    """Finds Pyomo variables among the unknowns, by their ids. A stranger is at −1."""
+    """Finds Pyomo variables among the unknowns, by their ids. One that is not among them gets −1."""
 
     def __init__(self, ids: Indices) -> None:
         # The elements of a variable by period have consecutive ids, so only each run of them is looked up.
@@ -57,7 +57,7 @@ class Problem:
     statements: Sequence[Statement]
     columns: ColumnLookup
     memo: dict[str, Any] = field(default_factory=dict, init=False)
-    """What was worked out from this problem alone, such as its form without remote limits."""
+    """What was worked out from this problem alone, such as its form without huge limits."""
 
     @property
     def size(self) -> int:

@@ -13,7 +13,7 @@ from equigrid.framework.deriving.problem import ColumnLookup
 from equigrid.framework.deriving.reading import Entry, Role
 
 
-def refuse_strangers(entries: Sequence[Entry], columns: ColumnLookup) -> None:
+def refuse_unowned(entries: Sequence[Entry], columns: ColumnLookup) -> None:
     """Refuse a variable that stands on no block of the model."""
     for entry in entries:
         for expression in _expressions(entry):

@@ -21,9 +21,9 @@ class Certificate(Displayed):
     `residual` is the largest violation of a condition, relative to 1 + its largest term. `imbalance` is the
     sum of all payments, relative to 1 + their turnover. `nonconvex` names the agents whose problems are not
     convex there, so that their conditions may hold at something less than a best response. `regret` is
-    the share of its stake that an agent who breaks ties could gain from the others' indifference.
+    the share of its turnover that an agent who breaks ties could gain from the others' indifference.
     `local` names the agents whose problems are convex there, but are not proved to be so everywhere. A search
-    of each one's problem, unless that is very large, found nothing better. `deviations` tells of each
+    of each one's problem, unless that is very large, found nothing better. `deviations` describes each
     strategic trader who would gain by a jump to another part of the demand curve.
     """
 

@@ -47,16 +47,16 @@ def _bent_players(problem: Problem, jacobian: sp.csr_array, decider: Indices) ->
     hessian = sp.csr_array(hessian + hessian.T) / 2
     unit = _curvature_units(hessian)
     hessian = sp.csr_array(sp.diags_array(unit) @ hessian @ sp.diags_array(unit))
-    suspects = np.unique(decider[negative_pivots(hessian, 1e-9)])
-    if not len(suspects):
-        return suspects
-    game, suspected = problem.game, np.isin(decider, suspects)
-    rows = np.flatnonzero(linear_constraints(problem)[1] & np.isin(game.player, suspects))
+    candidates = np.unique(decider[negative_pivots(hessian, 1e-9)])
+    if not len(candidates):
+        return candidates
+    game, is_candidate = problem.game, np.isin(decider, candidates)
+    rows = np.flatnonzero(linear_constraints(problem)[1] & np.isin(game.player, candidates))
     slopes = game.own_part(game.functions.affine.matrix[rows], game.player[rows])
-    slopes = _normalised(sp.csr_array(slopes @ sp.diags_array(suspected.astype(float))), unit)
+    slopes = _normalised(sp.csr_array(slopes @ sp.diags_array(is_candidate.astype(float))), unit)
     along = sp.csr_array(hessian + _PENALTY * (slopes.T @ slopes))
-    guilty = np.intersect1d(suspects, decider[negative_pivots(along, 10 / _PENALTY)])
-    return np.union1d(guilty, np.setdiff1d(suspects, decider[slopes.indices]))
+    confirmed = np.intersect1d(candidates, decider[negative_pivots(along, 10 / _PENALTY)])
+    return np.union1d(confirmed, np.setdiff1d(candidates, decider[slopes.indices]))
 
 
 def _curvature_units(hessian: sp.csr_array) -> Vector:

@@ -18,7 +18,7 @@ from equigrid.framework.algebra.formula import arguments
 from equigrid.framework.algebra.functions import Affine, Functions
 from equigrid.framework.deriving.problem import Problem
 from equigrid.framework.proof.convexity import negative_pivots
-from equigrid.framework.proof.remote import relaxed
+from equigrid.framework.proof.huge_limits import relaxed
 from equigrid.solvers.backends.programme import Programme
 from equigrid.solvers.mcp.scaling import sizes
 from equigrid.solvers.settings import checkpoint

@@ -17,7 +17,7 @@ from equigrid.errors import NoEquilibrium
 from equigrid.framework.deriving.kkt import NOBODY
 from equigrid.framework.deriving.problem import Problem
 from equigrid.framework.proof import residual
-from equigrid.framework.proof.remote import relaxed
+from equigrid.framework.proof.huge_limits import relaxed
 from equigrid.solvers.backends.programme import Programme
 from equigrid.solvers.mcp.diagnosis import looks_monotone
 from equigrid.solvers.mcp.problem import CANCELLING, MCP, TOLERANCE
@@ -32,10 +32,10 @@ MOST_PAIRS = 60
 
 
 def infeasibility(problem: Problem) -> NoEquilibrium | None:
-    """The error to raise if the linear constraints and balances cannot hold even without remote limits."""
+    """The error to raise if the linear constraints and balances cannot hold even without huge limits."""
     near, balances = relaxed(problem), problem.game.decider == NOBODY
     loose = problem if near.mcp is None else near.of(problem)
-    # A remote ceiling or floor still lets its market miss on that side.
+    # A huge ceiling or floor still lets its market miss on that side.
     free, stated, mcp = balances & (loose.mcp.lower < loose.mcp.upper), problem.mcp, loose.mcp
     ends = np.where(free, (stated.lower, stated.upper), (mcp.lower, mcp.upper))
     loose = replace(loose, mcp=replace(mcp, lower=ends[0], upper=ends[1])) if near.mcp else loose

@@ -1,4 +1,4 @@
-"""How far each condition is from holding, by a measure that no choice of units or of huge limits can flatter.
+"""How far each condition is from holding, by a measure that depends on neither units nor huge limits.
 
 A condition is judged beside its largest term. Where its terms are all small, the floor under that is the
 smaller of 1 and its natural unit. Where they are huge and cancel, as when 1e12 MW circle between two nodes,
@@ -9,7 +9,7 @@ import numpy as np
 
 from equigrid.arrays import Vector
 from equigrid.framework.deriving.problem import Problem
-from equigrid.framework.proof.remote import relaxed
+from equigrid.framework.proof.huge_limits import relaxed
 from equigrid.solvers.mcp.domain import into_domain
 from equigrid.solvers.mcp.problem import MCP, TOLERANCE
 from equigrid.solvers.mcp.scaling import sizes

@@ -10,14 +10,14 @@ from equigrid.framework.deriving.kkt import EVERYBODY
 from equigrid.framework.deriving.problem import Problem
 from equigrid.framework.deriving.reading import Role
 from equigrid.framework.proof.deviation import Deviation, search_widely
-from equigrid.framework.proof.remote import relaxed
+from equigrid.framework.proof.huge_limits import relaxed
 from equigrid.solvers.mcp.scaling import sizes
 
 MOST_VARIABLES = 2000
 """Players are searched, the smallest first, until they have had this many variables."""
 
 _GAIN = 1e-6
-"""A smaller share of a player's stake may be rounding."""
+"""A smaller share of a player's turnover may be rounding."""
 
 _REACH = 30
 """A variable moves by at most this many times its size, on a side where it has no bound."""
@@ -45,9 +45,9 @@ def better_responses(problem: Problem, z: Vector, players: Indices) -> Vector:
 
 
 def _deviation(
-    problem: Problem, z: Vector, player: int, columns: Indices, size: Vector, stake: float
+    problem: Problem, z: Vector, player: int, columns: Indices, size: Vector, turnover: float
 ) -> Deviation:
-    """The player's loss per unit of `stake` and its constraints, by its steps from z in these sizes."""
+    """The player's loss per unit of `turnover` and its constraints, by its steps from z in these sizes."""
     game, count = problem.game, len(columns)
     constraint, equal = np.zeros((2, len(game.partner)), dtype=bool)
     for entry in problem.entries:
@@ -64,4 +64,4 @@ def _deviation(
     lower, upper = ((end[columns] - z[columns]) / size for end in problem.limits)
     box = np.where(lower > -1e4, np.minimum(lower, 0), -_REACH), np.where(upper < 1e4, upper.clip(0), _REACH)
     here = (z - relaxed(problem).origin)[columns] / size
-    return Deviation.scaled(composed(outer, game.functions, steps), stake, equal[binding], *box, here)
+    return Deviation.scaled(composed(outer, game.functions, steps), turnover, equal[binding], *box, here)

@@ -23,17 +23,17 @@ _SECONDS = 3600
 
 
 def regret(problem: Problem, z: Vector) -> float:
-    """The most that a favoured agent could gain from the others' ties, relative to 1 + its stake."""
+    """The most that a favoured agent could gain from the others' ties, relative to 1 + its turnover."""
     worst = 0.0
     for owner in (statement.owner for statement in problem.statements if statement.breaks_ties):
-        if (best := favour(problem, z, owner)) is None:
+        if (best := best_among_ties(problem, z, owner)) is None:
             return np.inf
         loss = _loss(problem, z, owner)
         worst = max(worst, float(loss @ (z - best) / (1 + np.abs(loss) @ (np.abs(z) + np.abs(best)))))
     return worst
 
 
-def favour(
+def best_among_ties(
     problem: Problem, z: Vector, owner: str, weights: Vector | float = 1.0, alone: bool = False
 ) -> Vector | None:
     """Of the points that tie with z, the best for `owner`, with its multipliers; None if there is none.

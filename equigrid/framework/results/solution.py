@@ -18,13 +18,30 @@ from equigrid.framework.statements.periods import Periods
 class Solution(Displayed):
     """An equilibrium and its proof. Money is in the model's currency, over the weighted horizon.
 
-    Each of `tables` (by period: `prices`, `dispatch`, `flows`, `levels`, `consumption`, `emissions`, ...) and
-    each of `figures` (`profit`, `welfare`, `output`, `carbon_price`, ...) is an attribute too. `records`
-    describes the things that the tables name. `values` and `shadow_prices` hold every variable and every
-    constraint, by agent and then by name; the bounds of a variable `x` are `x.lower` and `x.upper`.
+    Each of `tables` and of `figures` is an attribute too, as in `solution.prices`.
 
-    `iterations` counts the steps of all the solvers that ran, and is None if they were not counted.
-    `routes_tried` gives the `method` and the `outcome` of each route that was taken, in order.
+    Args:
+        status: `solved`, or `stationary` if the conditions hold but some agent may do better.
+        method: The route that found it: `mcp`, `qp`, `milp` or `nlp`.
+        size: The number of conditions.
+        certificate: What was checked at the answer.
+        periods: The model's horizon.
+        name: The model's name.
+        currency: The name of the unit of money.
+        notes: Sentences on what a reader should know, such as prices that are not unique.
+        seconds: The time taken to `build` and to `solve`, in seconds.
+        tables: Results with a row for each period, such as `prices` in money per MWh, `dispatch`, `flows`
+            and `consumption` in MW, and `levels` in MWh.
+        figures: Results for the horizon, such as `profit` and `welfare` in money, `output` in MWh and
+            `carbon_price` in money per tonne.
+        records: Descriptions of the things that the tables name, such as each plant's node.
+        values: Every variable, by agent and then by name, in the unit in which it was declared.
+        shadow_prices: Every constraint's multiplier, by agent and then by name, in money per unit of slack;
+            per hour if it is by period. The bounds of a variable `x` are `x.lower` and `x.upper`.
+        point: All unknowns as one vector, from which a re-solve can start.
+        origin: Plain data on where the model came from.
+        iterations: The steps of all the solvers that ran, or None if they were not counted.
+        routes_tried: The `method` and the `outcome` of each route that was taken, in order.
     """
 
     status: str

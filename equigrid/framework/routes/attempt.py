@@ -1,4 +1,4 @@
-"""What every route is given, and how one on another solver ends."""
+"""The inputs that all routes share, and the polishing of an external solver's answer."""
 
 import time
 from collections.abc import Iterable

@@ -1,4 +1,4 @@
-"""Take a route, and certify where it leads."""
+"""Choose a solution method, run it, and certify its answer."""
 
 import logging
 from collections.abc import Iterator
@@ -13,7 +13,7 @@ from equigrid.errors import InputError, NoEquilibrium, NotApplicable, suggest
 from equigrid.framework.deriving.problem import Problem
 from equigrid.framework.proof.certificate import Certificate, examine
 from equigrid.framework.proof.diagnosis import diagnose, infeasibility
-from equigrid.framework.proof.remote import relaxed
+from equigrid.framework.proof.huge_limits import relaxed
 from equigrid.framework.proof.residual import violation
 from equigrid.framework.routes.attempt import Attempt
 from equigrid.framework.routes.prices import with_least_prices
@@ -28,7 +28,8 @@ log = logging.getLogger("equigrid")
 
 @dataclass(frozen=True)
 class Route:
-    """The `module` whose `run(problem, attempt)` yields answers, and the most conditions it gets unasked."""
+    """The `module` whose `run(problem, attempt)` yields answers, and the largest size for which `auto` tries
+    it."""
 
     module: str
     most_conditions: float
@@ -123,7 +124,7 @@ def take(method: str, problem: Problem, attempt: Attempt, diagnosed: bool = Fals
 
 
 def _answers(method: str, problem: Problem, attempt: Attempt) -> Iterator[Answer]:
-    """What the route finds without the remote limits, if there are any; and then with them."""
+    """What the route finds without the huge limits, if there are any; and then with them."""
     route = import_module(f"equigrid.framework.routes.{ROUTES[method].module}")
     if (near := relaxed(problem)).mcp is not None:
         loose, (proposals, again) = near.of(problem), tee(attempt.proposals)

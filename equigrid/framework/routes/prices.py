@@ -15,7 +15,7 @@ import scipy.sparse as sp
 from equigrid.arrays import Mask, Vector
 from equigrid.framework.deriving.kkt import NOBODY
 from equigrid.framework.deriving.problem import Problem
-from equigrid.framework.proof.remote import REMOTE, relaxed
+from equigrid.framework.proof.huge_limits import HUGE, relaxed
 from equigrid.solvers.linalg.systems import largest
 from equigrid.solvers.mcp.diagnosis import ZERO, null_columns
 from equigrid.solvers.mcp.problem import MCP, TOLERANCE, Answer
@@ -115,7 +115,7 @@ def _nearest(
     Limits far beyond all that holds x away from 0 would spoil the solver's units, and are left out.
     """
     forced = np.append(np.where(equal, constant, np.minimum(constant, 0)), np.clip(0.0, *box))
-    if not (far := REMOTE * largest(forced)):
+    if not (far := HUGE * largest(forced)):
         return np.zeros(len(weight))
     near = constant <= far
     conditions = MCP(

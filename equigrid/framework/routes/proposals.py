@@ -26,8 +26,8 @@ class StartingPoints:
         """Where Pyomo variables, or all the elements of indexed ones, stand in a point."""
         elements = [e for v in variables for e in (v.values() if v.is_indexed() else [v])]
         if ((positions := self.problem.columns.of(elements)) < 0).any():
-            stranger = elements[int(positions.argmin())].name
-            raise InputError.at("a proposed start", f"{stranger} is not a variable of the model")
+            foreign = elements[int(positions.argmin())].name
+            raise InputError.at("a proposed start", f"{foreign} is not a variable of the model")
         return positions
 
     def point(self, *values: tuple[Any, Any]) -> Vector:
@@ -55,6 +55,6 @@ def proposed_starts(problem: Problem) -> Iterator[Vector]:
 def _checked(points: Iterable[Any], owner: str, size: int) -> Iterator[Vector]:
     for point in points:
         if np.shape(point) != (size,):
-            fix = "Return or yield several points, each from scout.point(...) or scout.solve(...)."
+            fix = "Return or yield several points, each from the argument's point(...) or solve(...)."
             raise InputError.at(owner, "a start that it proposes is not a point of the model", fix)
         yield np.array(point, dtype=float)

@@ -1,4 +1,4 @@
-"""The Pyomo block of an agent, on which variables and constraints by period are held whole."""
+"""The Pyomo block of an agent, on which variables and constraints by period are held as arrays."""
 
 from typing import Any
 

@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 
 from equigrid.framework.pyomo_compat import Rule, bounds_of
-from equigrid.framework.schedules.component import Item, by_item, has_periods, refuse_strangers
+from equigrid.framework.schedules.component import Item, by_item, has_periods, refuse_unknown_items
 from equigrid.framework.schedules.schedule import Numbers, Schedule, as_schedule, is_plain, is_series
 
 _NONE = -np.inf, np.inf
 
 
 class Between(Rule):
-    """A rule for Pyomo's `bounds` that also shows its two schedules whole."""
+    """A rule for Pyomo's `bounds` that keeps its two schedules, so that they can be read as arrays."""
 
     def __init__(self, lower: Schedule, upper: Schedule) -> None:
         self.lower, self.upper = lower, upper
@@ -41,7 +41,7 @@ def spread_bounds(variable: Any) -> None:
     """Give a variable by period a rule that Pyomo can follow, if its bounds hold series or items."""
     rule, count = bounds_of(variable), variable.period_count
     if (given := by_item(variable, rule)) is not None:
-        refuse_strangers(variable, given, variable.items_at)
+        refuse_unknown_items(variable, given, variable.items_at)
         variable.set_bounds_rule(BetweenByItem({item: _spread(b, count) for item, b in given.items()}))
     elif (
         rule is not None and rule.constant() and isinstance(pair := _spread(rule(None, None), count), Between)

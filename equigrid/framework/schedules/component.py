@@ -24,10 +24,10 @@ def has_periods(component: Any) -> bool:
     return any(isinstance(factor, PeriodSet) for factor in _factors(component))
 
 
-def refuse_strangers(component: Any, given: Iterable[Item], items: Container[Item]) -> None:
+def refuse_unknown_items(component: Any, given: Iterable[Item], items: Container[Item]) -> None:
     """Refuse an item that is not among a component's."""
-    if strangers := [item for item in given if item not in items]:
-        raise ValueError(f"{component.local_name} has no item {', '.join(map(repr, strangers[0]))}")
+    if unknown := [item for item in given if item not in items]:
+        raise ValueError(f"{component.local_name} has no item {', '.join(map(repr, unknown[0]))}")
 
 
 def item_of(key: Any) -> Item:

@@ -7,7 +7,14 @@ from pyomo.core import Constraint
 
 from equigrid.framework.pyomo_compat import OnDemandConstraint, given_to
 from equigrid.framework.schedules.comparison import Comparison
-from equigrid.framework.schedules.component import Item, PeriodSet, axes, by_item, is_hourly, refuse_strangers
+from equigrid.framework.schedules.component import (
+    Item,
+    PeriodSet,
+    axes,
+    by_item,
+    is_hourly,
+    refuse_unknown_items,
+)
 
 _MISPLACED = "a comparison for each period is given to a constraint with other indices"
 
@@ -21,7 +28,7 @@ class HourlyConstraint(OnDemandConstraint):
         if self.is_constructed():
             return
         items, _ = axes(self)
-        refuse_strangers(self, self.comparisons, items)
+        refuse_unknown_items(self, self.comparisons, items)
         self.comparisons = {
             item: self.comparisons[item] for item in sorted(self.comparisons, key=items.__getitem__)
         }

@@ -16,7 +16,7 @@ def total(schedule: Schedule) -> Any:
 
 
 class Total(OnDemandSum):
-    """A node in a Pyomo expression that holds a schedule whole, and stands for its sum."""
+    """A node in a Pyomo expression that stands for the sum of a schedule, without expanding it."""
 
     __slots__ = ("schedule",)
 

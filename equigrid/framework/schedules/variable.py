@@ -43,7 +43,8 @@ class HourlyVar(OnDemandVar, Arithmetic):
     """What `pyo.Var(..., world.periods)` becomes on an agent's block. In arithmetic it is a schedule.
 
     If its bounds and starting values are plain numbers, it is `compact`: they are kept in `table`, as three
-    rows. An element that has been made answers for itself, as it may have been fixed or bounded since.
+    rows. Once an element has been made, its own bounds count instead: it may have been fixed or bounded
+    since.
     """
 
     __array_ufunc__ = None
@@ -65,7 +66,7 @@ class HourlyVar(OnDemandVar, Arithmetic):
 
     @cached_property
     def first_id(self) -> int:
-        """That of the first element, and the others follow. They are below 0, where Python has none."""
+        """The id of the first element; the others count up from it. All are negative, unlike Python's own."""
         return -(next(_serial_numbers) << 32)
 
     def __setstate__(self, state: Any) -> None:

@@ -18,10 +18,13 @@ HOURS_IN_A_YEAR = 8760
 
 
 class Periods:
-    """Periods in order, given as a count or as labels.
+    """The periods of a horizon, in order.
 
-    `duration` is the hours that a period lasts, as ramps and storage see it. `weight` is the hours that it
-    stands for in money and emissions: its duration, unless it represents others too.
+    Args:
+        labels: A count of periods, which are then labelled 1, 2, ..., or a distinct label for each.
+        duration: The hours that a period lasts, as ramps and storage see it. One number, or one for each.
+        weight: The hours that a period stands for in money and emissions. By default its duration; more if
+            it represents other periods too.
     """
 
     def __init__(

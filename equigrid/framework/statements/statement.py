@@ -1,4 +1,4 @@
-"""What one participant has declared: a Pyomo block, and the dealings that go with it."""
+"""What one participant has declared: a Pyomo block, with its trades and transfers."""
 
 from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass, field
@@ -48,7 +48,7 @@ class Exposure:
 
 @dataclass(frozen=True, eq=False)
 class Position:
-    """A strategic trader's stake in one area of a market. Each series has an item for each period.
+    """A strategic trader's net sales in one area of a market. Each series has an item for each period.
 
     The trader's net sales are `sign` times the variables in `sales`. If those add up several trades, the
     constraint `definition` says so. It expects each unit to lower the price by conduct × `slope`, and
@@ -107,7 +107,7 @@ class Prices:
 
 @dataclass(eq=False)
 class Statement:
-    """A block and its dealings. Statements with the same `owner` make up one agent's problem.
+    """A block with its trades and transfers. Statements with the same `owner` make up one agent's problem.
 
     `markups` are costs that the owner acts on but never pays: the revenue that it expects to lose by moving
     a price, in its `positions`.

@@ -1,4 +1,4 @@
-"""A number that stands for every value in a range at once, and notices any use that is not linear.
+"""A number that stands for every value in a range at once, and records any use that is not linear.
 
 It is no `float`, so nothing can read it without calling one of its methods. Sums and multiples stay exact. A
 comparison is answered if the answer is the same over the whole range. Anything else, such as a product of two

@@ -12,11 +12,15 @@ from equigrid.framework.statements.periods import HOURS_IN_A_YEAR, Periods
 
 
 class Years(Periods):
-    """Periods that begin at the given `times` in years, or at 0, 1, ..., `times`. The last one never ends.
+    """An endless horizon of discounted periods, measured in years. The last one never ends.
 
     A period's weight is its hours, discounted continuously to the first time, so that `world.total` is a
     present value. A stock, such as capacity, is a variable with its level at the start of each period. It
     moves in a straight line from one to the next, and stands still in the last.
+
+    Args:
+        times: The start of each period, in years and in rising order; or a whole number n, for 0, 1, ..., n.
+        discount_rate: The continuous rate per year, above 0: 0.05 for 5%.
     """
 
     def __init__(self, times: int | Iterable[float], discount_rate: float) -> None:

@@ -32,7 +32,7 @@ def figure_1(fixed_cost, cap=None, proposal=None):
         capped = complements(b.p <= cap, b.p * b.d <= 20 * b.d + fixed_cost) if cap else None
         b.price = Complementarity(expr=capped or complements(b.p == 20 + fixed_cost / b.d, b.p))
         if proposal:
-            world.propose(lambda scout: proposal(scout, b))
+            world.propose(lambda points: proposal(points, b))
 
     return eg.Equilibrium([Rules(state)])
 
@@ -128,13 +128,13 @@ def test_stationary_points_are_kept_apart():
 
 @pytest.mark.parametrize(("price", "demand"), [(85, 10), (35, 70)])
 def test_a_proposed_start_chooses_the_equilibrium(price, demand):
-    model = figure_1(700, 120, lambda scout, b: [scout.solve((b.p, price))])
+    model = figure_1(700, 120, lambda points, b: [points.solve((b.p, price))])
     assert model.solve()["rules"]["d"] == approx(demand)
 
 
 def test_a_proposal_that_is_no_point_is_refused():
     with pytest.raises(eg.InputError, match="not a point of the model"):
-        figure_1(700, 120, lambda scout, b: scout.point((b.p, 35))).solve()
+        figure_1(700, 120, lambda points, b: points.point((b.p, 35))).solve()
 
 
 def test_the_command_lists_and_saves_each_equilibrium(tmp_path):

@@ -11,7 +11,7 @@ from pytest import approx
 
 import equigrid as eg
 from equigrid.framework.declaring import cache as reuse
-from equigrid.framework.declaring import registry as register
+from equigrid.framework.declaring import registry
 from equigrid.framework.declaring.cache import fingerprint
 from equigrid.framework.statements.fields import Checked
 
@@ -29,11 +29,11 @@ def output(solution):
 
 
 @pytest.fixture
-def heard(monkeypatch):
+def declared(monkeypatch):
     """The names of the agents that declare."""
-    names, declare = [], register.declare_checked
+    names, declare = [], registry.declare_checked
     monkeypatch.setattr(
-        register, "declare_checked", lambda a, *rest: names.append(a.name) or declare(a, *rest)
+        registry, "declare_checked", lambda a, *rest: names.append(a.name) or declare(a, *rest)
     )
     return names
 
@@ -95,25 +95,25 @@ def test_a_built_in_class_that_was_patched_declares_again(monkeypatch):
         assert output(solution := model.solve(start=solution)) == approx(intercept - 20)
 
 
-def test_a_users_plant_makes_its_firm_declare_again(heard):
+def test_a_users_plant_makes_its_firm_declare_again(declared):
     class Mine(eg.Generator):
         pass
 
     model = market(eg.Firm("f", [Mine("gas", capacity=999, marginal_cost=20)]), TOWN)
     first = model.solve()
-    heard.clear()
+    declared.clear()
     model.solve(start=first)
-    assert heard == ["f"]
+    assert declared == ["f"]
 
 
-def test_unchanged_built_in_agents_do_not_declare_again(heard):
+def test_unchanged_built_in_agents_do_not_declare_again(declared):
     case = eg.read_case("hydro-thermal")
     first = case.model().solve()
     name = case.tables["consumers"]["name"].iloc[0]
     model = case.with_changes({f"consumers.{name}.elasticity": -0.2}).model()
-    heard.clear()
+    declared.clear()
     model.solve(start=first)
-    assert heard == [name]
+    assert declared == [name]
 
 
 def test_every_built_in_agent_can_be_taken_over():
@@ -143,7 +143,7 @@ def test_what_an_agent_does_to_others_holds_in_its_model_alone(way):
     assert output(market(GAS, TOWN).solve(start=solution)) == approx(80)
 
 
-def test_a_horizon_that_was_changed_in_place_is_noticed():
+def test_a_horizon_that_was_changed_in_place_is_detected():
     model = market(replace(GAS, emission_rate=1), TOWN, periods=eg.Periods(2))
     first = model.solve()
     model.periods.weight = np.array([1.0, 5.0])

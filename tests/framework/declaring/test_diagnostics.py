@@ -1,4 +1,4 @@
-"""The slips of a newcomer either work as meant, or are refused with their cause and fix."""
+"""The mistakes of a newcomer either work as meant, or are refused with their cause and fix."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -110,7 +110,7 @@ class Plain(eg.Agent):
 
 
 @pytest.mark.parametrize(
-    ("slip", "message"),
+    ("mistake", "message"),
     [
         (lambda: eg.Generator("gas", marginal_costs=3), 'generator gas: .* Did you mean "marginal_cost"'),
         (lambda: Undecorated("a", 3), "Put @dataclass"),
@@ -123,9 +123,9 @@ class Plain(eg.Agent):
         (lambda: eg.write_solution(eg.Equilibrium([GAS]), "results"), "Solve the model first"),
     ],
 )
-def test_a_slip_in_building_a_model(slip, message):
+def test_a_mistake_in_building_a_model(mistake, message):
     with pytest.raises(eg.InputError, match=message):
-        slip()
+        mistake()
 
 
 def test_a_case_points_to_its_model():

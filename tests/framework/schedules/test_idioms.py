@@ -157,7 +157,7 @@ def test_constructing_a_constraint_again_keeps_its_changes():
 
 
 @pytest.mark.parametrize(
-    ("slip", "message"),
+    ("mistake", "message"),
     [
         (lambda b, w: bounded(b, w.periods, bounds=w.between(0, [1, np.nan, 3])), r"z\[1\]: no number lies"),
         (lambda b, w: bounded(b, w.periods, bounds=lambda _, t: (0, np.nan)), r"z\[0\]: no number lies"),
@@ -181,6 +181,6 @@ def test_constructing_a_constraint_again_keeps_its_changes():
         (lambda b, w: setattr(b, "p", pyo.Param(w.periods, default=1)) or 2 * b.p, "world.by_period"),
     ],
 )
-def test_a_slip_is_refused_with_its_cause(slip, message):
+def test_a_mistake_is_refused_with_its_cause(mistake, message):
     with pytest.raises(eg.InputError, match=message):
-        solve(slip)
+        solve(mistake)

@@ -170,7 +170,7 @@ def test_the_built_in_agents_make_no_pyomo_object_for_each_period():
 
 
 @pytest.mark.parametrize(
-    ("slip", "message"),
+    ("mistake", "message"),
     [
         (lambda b, w: b.x * [1, 2], "a series has too many or too few values"),
         (lambda b, w: np.log(b.x), "a function of numpy or math"),
@@ -192,10 +192,10 @@ def test_the_built_in_agents_make_no_pyomo_object_for_each_period():
         (lambda b, w: w.carbon.buy(2 * b.x), "is a series"),
     ],
 )
-def test_a_slip_is_refused_with_its_cause(slip, message):
+def test_a_mistake_is_refused_with_its_cause(mistake, message):
     def problem(b, world):
         b.x, b.y = pyo.Var(world.periods), pyo.Var(["north"], world.periods)
-        slip(b, world)
+        mistake(b, world)
 
     with pytest.raises(eg.InputError, match=message):
         model(problem).compile()

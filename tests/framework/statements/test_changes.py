@@ -67,22 +67,22 @@ class Counted(eg.Agent):
     name: str
     load: list
     looks_at: str = ""
-    heard: ClassVar[Counter] = Counter()
+    declared: ClassVar[Counter] = Counter()
 
     def declare(self, b, world):
-        self.heard[self.name] += 1
+        self.declared[self.name] += 1
         load = world.markets["carbon"].price if self.looks_at == "tax" else self.load[0]
         if self.looks_at == "firm":
             world["f"].generator["coal"].output[0].setub(self.load[1])
         world.energy.buy(load, at="a")
 
 
-def test_a_re_solve_hears_a_users_agents_again(model):
-    plain, curious = Counted("plain", [5]), Counted("curious", [], "tax")
-    model = eg.Equilibrium([*model.parts, plain, curious])
+def test_a_re_solve_declares_a_users_agents_again(model):
+    plain, dependent = Counted("plain", [5]), Counted("dependent", [], "tax")
+    model = eg.Equilibrium([*model.parts, plain, dependent])
     first = model.solve()
     second = model.with_changes({"carbon.price": 20}).solve(start=first)
-    assert (Counted.heard["plain"], Counted.heard["curious"]) == (2, 2)
+    assert (Counted.declared["plain"], Counted.declared["dependent"]) == (2, 2)
     assert second.output["coal"] == approx(70 + 5 + 20)
     plain.load[0] = 7
     assert model.solve(start=second).output["coal"] == approx(90 + 7)

@@ -29,7 +29,7 @@ _ALGEBRA: dict[Any, Callable[[Polynomial, Polynomial], Polynomial]] = {
 }
 
 
-def _remembering(operation: Any, reflected: bool = False) -> Any:
+def _tracked(operation: Any, reflected: bool = False) -> Any:
     def method(self: "Datum", other: Any) -> Any:
         if isinstance(other, np.ndarray) and other.ndim == 1:
             return objects([operation(x, self) if reflected else operation(self, x) for x in other.tolist()])
@@ -65,11 +65,11 @@ class Datum(float):
     def __neg__(self) -> "Datum":
         return Datum(-float(self), (operator.mul, -1, self), self.period)
 
-    __add__, __radd__ = _remembering(operator.add), _remembering(operator.add, reflected=True)
-    __sub__, __rsub__ = _remembering(operator.sub), _remembering(operator.sub, reflected=True)
-    __mul__, __rmul__ = _remembering(operator.mul), _remembering(operator.mul, reflected=True)
-    __pow__, __rpow__ = _remembering(operator.pow), _remembering(operator.pow, reflected=True)
-    __truediv__, __rtruediv__ = _remembering(operator.truediv), _remembering(operator.truediv, reflected=True)
+    __add__, __radd__ = _tracked(operator.add), _tracked(operator.add, reflected=True)
+    __sub__, __rsub__ = _tracked(operator.sub), _tracked(operator.sub, reflected=True)
+    __mul__, __rmul__ = _tracked(operator.mul), _tracked(operator.mul, reflected=True)
+    __pow__, __rpow__ = _tracked(operator.pow), _tracked(operator.pow, reflected=True)
+    __truediv__, __rtruediv__ = _tracked(operator.truediv), _tracked(operator.truediv, reflected=True)
 
 
 RegisterNumericType(Datum)
@@ -114,10 +114,10 @@ class SymbolicWorld(World):
         }
 
     def data(self, holder: Any) -> Any:
-        return super().data(holder) if self._speaks_plainly else _NamedData(holder, len(self.periods))
+        return super().data(holder) if self._uses_numbers else _NamedData(holder, len(self.periods))
 
     def named(self, name: str, values: Any, at: Hashable = None, own: bool = True) -> Any:
-        if self._speaks_plainly or not all(isinstance(value, float) for value in np.ravel(values).tolist()):
+        if self._uses_numbers or not all(isinstance(value, float) for value in np.ravel(values).tolist()):
             return values
         items = self.items.of_agent(self.declarer) * own + self.items.of_place(at)
         self.series_names |= {name} if np.ndim(values) else set()
@@ -143,11 +143,11 @@ class SymbolicWorld(World):
         return objects([self._datum(symbol, values[0])] * len(values))
 
     @property
-    def _speaks_plainly(self) -> bool:
+    def _uses_numbers(self) -> bool:
         return type(self.agents.get(self.declarer)) in self.plain
 
     def _hours(self, name: str) -> Any:
-        return super()._hours(name) if self._speaks_plainly else self.symbols[name]
+        return super()._hours(name) if self._uses_numbers else self.symbols[name]
 
     def _renamed(self, value: Any) -> Any:
         if isinstance(value, tuple | list) and any(isinstance(item, Checked) for item in value):
@@ -179,7 +179,7 @@ class SymbolicWorld(World):
 def declare_in_symbols(
     agents: Sequence[Agent], horizon: Periods, regimes: Regimes | None = None
 ) -> SymbolicWorld:
-    """An agent whose arithmetic cannot carry symbols is heard again, with plain numbers."""
+    """Declare the model in symbols. An agent whose code fails on those declares again with plain numbers."""
     plain: set[type] = set()
     while True:
         world = SymbolicWorld(agents, horizon, plain)

@@ -94,10 +94,10 @@ class Document:
             )
             for i, (owner, rows) in enumerate(players)
         ]
-        for aim in (aims := writer.general(own, [owner for owner, _ in players])):
-            names = [writer.world.agents[players[i][0]].name for i in aim.members]
+        for goal in (goals := writer.general(own, [owner for owner, _ in players])):
+            names = [writer.world.agents[players[i][0]].name for i in goal.members]
             self.blocks.append(
-                Equation(("maximise", aim.parts["body"]), _for(names, aim, aims) * (len(aims) > 1))
+                Equation(("maximise", goal.parts["body"]), _for(names, goal, goals) * (len(goals) > 1))
             )
         for lines in families:
             is_constraint = symbol_of(lines[0]).kind == Kind.MULTIPLIER

@@ -25,7 +25,11 @@ def statements_of(model: Any) -> list[Statement]:
     if not isinstance(model, BlockData) or not model.parent_component().is_constructed():
         fix = "Give a ConcreteModel, or an instance of an AbstractModel."
         raise InputError.at("the model", f"a {type(model).__name__} cannot be solved", fix)
-    blocks = [block for block in model.block_data_objects(active=True) if block is not model and _aims(block)]
+    blocks = [
+        block
+        for block in model.block_data_objects(active=True)
+        if block is not model and _has_objective(block)
+    ]
     top = Statement("the model", model, apart=blocks)
     statements = [top, *(Statement(f"player {block.name}", block, apart=blocks) for block in blocks)]
     if not top.optimises:
@@ -56,7 +60,7 @@ def without_fixed_pairs(model: Any) -> Iterator[list[Any]]:
             condition.activate()
 
 
-def _aims(block: Any) -> bool:
+def _has_objective(block: Any) -> bool:
     return any(True for _ in block.component_data_objects(pyo.Objective, active=True, descend_into=False))
 
 

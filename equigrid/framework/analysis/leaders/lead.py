@@ -36,15 +36,17 @@ if TYPE_CHECKING:
 _MOST_REGIMES = 4
 
 
-def lead(model: "Equilibrium", aim: LeaderObjective, method: str, time_limit: float | None) -> LeaderSolution:
+def lead(
+    model: "Equilibrium", spec: LeaderObjective, method: str, time_limit: float | None
+) -> LeaderSolution:
     """The leader's optimum. Strategic followers must face the slopes that hold there, which may
     take retries."""
-    aim = replace(aim, leader=_label(model, aim.leader))
+    spec = replace(spec, leader=_label(model, spec.leader))
     for _ in range(_MOST_REGIMES):
         try:
-            return _lead(model, aim, method, time_limit)
+            return _lead(model, spec, method, time_limit)
         except _OtherSlopes as found:
-            aim = replace(aim, regimes=found.args[0])
+            spec = replace(spec, regimes=found.args[0])
     cause = "The leader's best point keeps crossing a kink of the demand that strategic followers face"
     raise NotApplicable(f"{cause}. Narrow its choices to one side of the kink, or sweep over them.")
 
@@ -54,24 +56,24 @@ class _OtherSlopes(Exception):
 
 
 def _lead(
-    model: "Equilibrium", aim: LeaderObjective, method: str, time_limit: float | None
+    model: "Equilibrium", spec: LeaderObjective, method: str, time_limit: float | None
 ) -> LeaderSolution:
     """Optimise, and then compile the model afresh at the leader's choice and certify its followers there."""
-    began, ranges = time.perf_counter(), aim.ranges
+    began, ranges = time.perf_counter(), spec.ranges
     for ends in ranges.T:
-        _changed(model, aim, ends)
-    values = probes(ranges) if aim.choose else np.zeros((1, 0))
-    stages = [_stage(_changed(model, aim, each), aim)[1] for each in values]
+        _changed(model, spec, ends)
+    values = probes(ranges) if spec.choose else np.zeros((1, 0))
+    stages = [_stage(_changed(model, spec, each), spec)[1] for each in values]
     first = stages[0]
     for stage in stages:
-        _require_one_shape(first.problem, stage.problem, aim)
+        _require_one_shape(first.problem, stage.problem, spec)
     layout = Layout(stages, ranges)
     mpec, doubt = layout.formulate(first), ""
     start = layout.point(first.problem, first.problem.start, values[0])
 
     def rows_at(parameters: Vector) -> Rows:
-        stage = _stage(_changed(model, aim, parameters), aim)[1]
-        _require_one_shape(first.problem, stage.problem, aim)
+        stage = _stage(_changed(model, spec, parameters), spec)[1]
+        _require_one_shape(first.problem, stage.problem, spec)
         return layout.formulate(stage).rows
 
     def warm_start() -> Vector:
@@ -81,9 +83,9 @@ def _lead(
         return start
 
     def respond(parameters: Vector) -> Vector | None:
-        problem = _stage(_changed(model, aim, parameters), aim)[1].problem
+        problem = _stage(_changed(model, spec, parameters), spec)[1].problem
         with suppress(NoEquilibrium, NotApplicable):
-            _require_one_shape(first.problem, problem, aim)
+            _require_one_shape(first.problem, problem, spec)
             return layout.point(problem, solve_problem(problem, "mcp").answer.z, parameters)
         return None
 
@@ -92,12 +94,12 @@ def _lead(
         with suppress(NoEquilibrium):
             yield from [optimise(straight, start, warm_start, "auto", seconds).x] if straight else ()
 
-    if aim.choose:
+    if spec.choose:
         straight = straightened([mpec, *map(layout.formulate, stages[1:])], ranges, start)
-        doubt = f"the conditions or the objective are not linear in {' and '.join(aim.choose)}"
+        doubt = f"the conditions or the objective are not linear in {' and '.join(spec.choose)}"
         if straight:
             doubt = doubt_of_linearity(
-                model, aim, values[0], partial(_declared, leader=aim.leader, regimes=aim.regimes)
+                model, spec, values[0], partial(_declared, leader=spec.leader, regimes=spec.regimes)
             )
         mpec = rebuilt(mpec, ranges, rows_at) if doubt or not straight else straight
     built = time.perf_counter()
@@ -105,8 +107,8 @@ def _lead(
         mpec, start, warm_start, method, time_limit, Sampled(doubt, ranges, respond, guess) if doubt else None
     )
     chosen = _at_ends(layout.parameters(optimum.x), ranges)
-    model = _changed(model, aim, chosen)
-    world, last = _stage(model, aim)
+    model = _changed(model, spec, chosen)
+    world, last = _stage(model, spec)
     expected = layout.unknowns(first, optimum.x)
     z = last.problem.carried(expected, first.problem)
     followers = last.followers(z)
@@ -126,12 +128,12 @@ def _lead(
     details: dict[str, Any] = {field.name: getattr(solution, field.name) for field in fields(solution)} | {
         "notes": (optimum.verdict, *solution.notes),
         "seconds": {"build": built - began, "solve": time.perf_counter() - built},
-        "shadow_prices": solution.shadow_prices | ({aim.leader: {}} if aim.leader else {}),
-        "chosen": dict(zip(aim.choose, chosen.tolist(), strict=True)),
+        "shadow_prices": solution.shadow_prices | ({spec.leader: {}} if spec.leader else {}),
+        "chosen": dict(zip(spec.choose, chosen.tolist(), strict=True)),
     }
-    best = LeaderSolution(**details, objective=aim.sign * mpec.objective(x), optimality=optimum.optimality)
+    best = LeaderSolution(**details, objective=spec.sign * mpec.objective(x), optimality=optimum.optimality)
     size = 1 + abs(best.objective) + np.nan_to_num(abs(mpec.rows.jacobian(x)[:1]) @ np.abs(x), posinf=0)[0]
-    aim.confirm(best, best.objective, size)
+    spec.confirm(best, best.objective, size)
     return best
 
 
@@ -149,12 +151,12 @@ def _label(model: "Equilibrium", name: str | None) -> str | None:
     return found[0].label
 
 
-def _changed(model: "Equilibrium", aim: LeaderObjective, parameters: Vector) -> "Equilibrium":
-    changes = dict(zip(aim.choose, parameters.tolist(), strict=True))
+def _changed(model: "Equilibrium", spec: LeaderObjective, parameters: Vector) -> "Equilibrium":
+    changes = dict(zip(spec.choose, parameters.tolist(), strict=True))
     return model.with_changes(changes) if changes else model
 
 
-class _LedWorld(World):
+class _LeaderWorld(World):
     """A leader sees the true response, so it needs no conduct. Having moved, it responds to no price."""
 
     def __init__(self, model: "Equilibrium", leader: str | None) -> None:
@@ -166,7 +168,7 @@ class _LedWorld(World):
 
 
 def _declared(model: "Equilibrium", leader: str | None, regimes: Regimes | None = None) -> World:
-    world = _LedWorld(model, leader)
+    world = _LeaderWorld(model, leader)
     world.registry.declare_all(regimes)
     for statement in world.statements:
         if statement.owner == leader:
@@ -175,21 +177,21 @@ def _declared(model: "Equilibrium", leader: str | None, regimes: Regimes | None 
     return world
 
 
-def _stage(model: "Equilibrium", aim: LeaderObjective) -> tuple[World, Stage]:
-    world = _declared(model, aim.leader, aim.regimes)
+def _stage(model: "Equilibrium", spec: LeaderObjective) -> tuple[World, Stage]:
+    world = _declared(model, spec.leader, spec.regimes)
     problem = compile_problem(world.statements, model.periods)
-    stage = Stage(problem, aim.leader, partial(aim.goal, world), (problem.mcp.lower, problem.mcp.upper))
-    if not (aim.choose or stage.leading.any()):
+    stage = Stage(problem, spec.leader, partial(spec.goal, world), (problem.mcp.lower, problem.mcp.upper))
+    if not (spec.choose or stage.leading.any()):
         raise InputError.at(
-            str(aim.leader), "it has no variables to lead with", "Name an agent that optimises."
+            str(spec.leader), "it has no variables to lead with", "Name an agent that optimises."
         )
     return world, stage
 
 
-def _require_one_shape(one: Problem, other: Problem, aim: LeaderObjective) -> None:
+def _require_one_shape(one: Problem, other: Problem, spec: LeaderObjective) -> None:
     shapes = [[(f.owner, f.name, len(f)) for f in problem.families] for problem in (one, other)]
     if shapes[0] != shapes[1]:
-        cause = f"The model has other variables or constraints at some values of {', '.join(aim.choose)}"
+        cause = f"The model has other variables or constraints at some values of {', '.join(spec.choose)}"
         raise NotApplicable(f"{cause}. Narrow the range, as for a ramp that stops binding at 1.")
 
 

@@ -19,7 +19,7 @@ from equigrid.framework.algebra.functions import objects
 from equigrid.framework.algebra.reader import Reader
 from equigrid.framework.analysis.leaders.formulation import Symbols
 from equigrid.framework.analysis.leaders.objective import LeaderObjective
-from equigrid.framework.analysis.leaders.symbolic_solution import prospect
+from equigrid.framework.analysis.leaders.symbolic_solution import symbolic_solution
 from equigrid.framework.declaring.world import World
 from equigrid.framework.deriving.compile import compile_problem
 from equigrid.framework.deriving.ownership import Ownership
@@ -33,19 +33,19 @@ if TYPE_CHECKING:
 Declare = Callable[["Equilibrium"], World]
 
 
-def doubt_of_linearity(model: "Equilibrium", aim: LeaderObjective, point: Vector, declare: Declare) -> str:
+def doubt_of_linearity(model: "Equilibrium", spec: LeaderObjective, point: Vector, declare: Declare) -> str:
     """Why linearity is not proved, or nothing if it is. `point` holds values within the ranges."""
-    trace, periods = Trace(list(aim.choose), aim.ranges, point), model.periods
+    trace, periods = Trace(list(spec.choose), spec.ranges, point), model.periods
     model = type(model)(model.parts, _Horizon(periods.labels, periods.duration, periods.weight))
     # Code that works on plain numbers may fail on traced ones in any way, and Pyomo would log it.
     with LoggingIntercept(module="pyomo"), np.errstate(all="ignore"), suppress(Exception):
         traced = model.with_changes(trace.parameters())
         _read(declare(traced))
-        if aim.reads_solution and not trace.doubt:
-            world = declare(model.with_changes(dict(zip(aim.choose, point.tolist(), strict=True))))
-            _report(world, traced, aim, trace)
+        if spec.reads_solution and not trace.doubt:
+            world = declare(model.with_changes(dict(zip(spec.choose, point.tolist(), strict=True))))
+            _report(world, traced, spec, trace)
         return trace.doubt
-    return trace.doubt or f"{' or '.join(aim.choose)} is used in a way that cannot be shown to be linear"
+    return trace.doubt or f"{' or '.join(spec.choose)} is used in a way that cannot be shown to be linear"
 
 
 def _read(world: World) -> None:
@@ -58,16 +58,16 @@ def _read(world: World) -> None:
         read(statement, ownership, literal=True)
 
 
-def _report(world: World, traced: "Equilibrium", aim: LeaderObjective, trace: Trace) -> None:
+def _report(world: World, traced: "Equilibrium", spec: LeaderObjective, trace: Trace) -> None:
     problem, variables = compile_problem(world.statements, world.horizon), pyo.VarList()
     variables.construct()
-    z, parameters = (objects([variables.add() for _ in range(n)]) for n in (problem.size, len(aim.choose)))
+    z, parameters = (objects([variables.add() for _ in range(n)]) for n in (problem.size, len(spec.choose)))
     symbols, trace.reporting = Symbols(problem, z, list(parameters)), True
-    unknown = prospect(world, symbols, list(aim.choose), traced.agents)
+    unknown = symbolic_solution(world, symbols, list(spec.choose), traced.agents)
     trace.reporting = False
     # What a built-in agent copied into its records is NaN, and can no longer be traced.
     records = {name: table.dropna(axis="columns") for name, table in unknown.records.items()}
-    objective, constraints = aim.read(replace(unknown, records=records), symbols)
+    objective, constraints = spec.read(replace(unknown, records=records), symbols)
     Reader(literal=True).append_each([objective, *(slack for slack, _ in constraints)])
 
 

@@ -1,4 +1,4 @@
-"""What a leader wants, as its user wrote it."""
+"""A leader's objective and constraints, as the user wrote them."""
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
@@ -12,7 +12,7 @@ from pyomo.core.expr.numvalue import NumericValue
 from equigrid.arrays import Vector
 from equigrid.errors import EquigridError, InputError, NotApplicable, suggest
 from equigrid.framework.analysis.leaders.formulation import PAYOFF, Symbols
-from equigrid.framework.analysis.leaders.symbolic_solution import NOT_SYMBOLIC, prospect, refuse_gaps
+from equigrid.framework.analysis.leaders.symbolic_solution import NOT_SYMBOLIC, refuse_gaps, symbolic_solution
 from equigrid.framework.analysis.nested import flatten
 from equigrid.framework.analysis.targets import Result, measure
 from equigrid.framework.declaring.markups import Regimes
@@ -24,7 +24,7 @@ _SMOOTH = "Use arithmetic, .sum(), .mean() and Pyomo's log, exp and sqrt; not ma
 
 @dataclass(frozen=True, eq=False)
 class LeaderObjective:
-    """The `leader`'s label, the parameters that it may `choose`, and its aim: by default, its payoff.
+    """The `leader`'s label, the parameters that it may `choose`, and its objective: by default, its payoff.
 
     `regimes` are the parts of the demand curves that strategic followers are taken to face.
     """
@@ -74,7 +74,7 @@ class LeaderObjective:
     def goal(self, world: World, symbols: Symbols) -> tuple[Any, list[tuple[Any, bool]]]:
         """The objective to minimise, and the slack of each constraint, with True for an equation."""
         return self.read(
-            prospect(world, symbols, list(self.choose)) if self.reads_solution else None, symbols
+            symbolic_solution(world, symbols, list(self.choose)) if self.reads_solution else None, symbols
         )
 
     def read(self, unknown: Any, symbols: Symbols) -> tuple[Any, list[tuple[Any, bool]]]:

@@ -18,7 +18,7 @@ from equigrid.solvers.mcp.solve import solve
 
 
 @dataclass(frozen=True, eq=False)
-class Led:
+class PlainLeaderResult:
     """The leader's optimum, and the followers' certified answer to it."""
 
     stage: Stage
@@ -26,7 +26,7 @@ class Led:
     found: Certified
 
 
-def lead_plain(statements: list[Statement], method: str, time_limit: float | None) -> Led:
+def lead_plain(statements: list[Statement], method: str, time_limit: float | None) -> PlainLeaderResult:
     """The first statement is the leader's."""
     problem, leader = _WithLeader(statements, None).problem(), statements[0].owner
     stage = Stage(
@@ -47,7 +47,7 @@ def lead_plain(statements: list[Statement], method: str, time_limit: float | Non
     z = layout.unknowns(stage, optimum.x)
     found = certified(stage.followers(z), z, optimum.method)
     require_same(mpec, optimum.x, layout.point(problem, found.answer.z, no_parameters))
-    return Led(stage, optimum.given(found.certificate, method), found)
+    return PlainLeaderResult(stage, optimum.given(found.certificate, method), found)
 
 
 class _WithLeader(Assembly):

@@ -37,7 +37,7 @@ NOT_SYMBOLIC = (PyomoException, TypeError, ValueError)
 """What is raised when an expression is compared, rounded or taken for a number."""
 
 
-class Prospect(LeaderSolution):
+class SymbolicSolution(LeaderSolution):
     """Reads like a solution, and holds Pyomo expressions."""
 
     def __getattr__(self, name: str) -> Any:
@@ -61,11 +61,17 @@ def refuse_gaps(what: str, expressions: Sequence[Any]) -> None:
             raise InputError.at(f"the leader's {what}", cause, 'Use variables, as in s["firm"]["x"].')
 
 
-def prospect(world: World, symbols: Symbols, keys: Sequence[str], agents: Sequence[Agent] = ()) -> Prospect:
-    """A report that needs numbers is cut short, and leaves gaps. `agents` may report for the world's own."""
+def symbolic_solution(
+    world: World, symbols: Symbols, keys: Sequence[str], agents: Sequence[Agent] = ()
+) -> SymbolicSolution:
+    """The solution in symbols. `keys` name the leader's parameters.
+
+    An agent whose report needs numbers leaves placeholders, which a leader may not read. If `agents` are
+    given, they report in place of the world's own.
+    """
     outcome, problem = _SymbolicOutcome(world, symbols), symbols.problem
     for agent in sorted(agents or world.agents.values(), key=lambda agent: not isinstance(agent, Market)):
-        outcome.declare_all(agent)
+        outcome.collect_report(agent)
     _report_welfare(outcome)
     _report_markets(outcome)
     named: dict[str, Any] = {
@@ -74,7 +80,7 @@ def prospect(world: World, symbols: Symbols, keys: Sequence[str], agents: Sequen
     for family in problem.families:
         holder = named["shadow_prices" if family.kind == "multiplier" else "values"]
         holder[family.owner][family.name] = outcome.labelled(family)
-    return Prospect(
+    return SymbolicSolution(
         "unknown",
         "",
         problem.size,
@@ -132,8 +138,8 @@ def _report_markets(outcome: "_SymbolicOutcome") -> None:
             outcome.section("markets", market.name).setdefault(figure, gap)
 
 
-class _Rehearsal(Outcome):
-    """Lists the figures and columns that are reported, each as a way to enter another value in its place."""
+class _RecordingOutcome(Outcome):
+    """Records where each figure and column is reported, so that a placeholder can be put there instead."""
 
     def __init__(self, world: World, problem: Problem, answer: Answer) -> None:
         super().__init__(world, problem, answer)
@@ -156,23 +162,23 @@ class _SymbolicOutcome(Outcome):
         self.columns: defaultdict[str, dict[Hashable, Any]] = defaultdict(dict)
         self._count = 0
 
-    def declare_all(self, agent: Agent) -> None:
+    def collect_report(self, agent: Agent) -> None:
         """Let an agent report. If it stops short, a report on numbers shows what is missing."""
         block, self._count = self.world.declared[agent.label].block, 0
         try:
             agent.report(block, self)
         except NOT_SYMBOLIC:
-            gap, rehearsal = _Gap(doc=agent.label), self._rehearsal
+            gap, recording = _Gap(doc=agent.label), self._recording
             gap.construct()
-            rehearsal.entries.clear()
+            recording.entries.clear()
             with suppress(*NOT_SYMBOLIC), np.errstate(all="ignore"):
-                self.world.agents[agent.label].report(block, rehearsal)
-            for enter in rehearsal.entries[self._count :]:
+                self.world.agents[agent.label].report(block, recording)
+            for enter in recording.entries[self._count :]:
                 enter(self, gap)
 
     @cached_property
-    def _rehearsal(self) -> "_Rehearsal":
-        return _Rehearsal(self.world, self.problem, self.answer)
+    def _recording(self) -> "_RecordingOutcome":
+        return _RecordingOutcome(self.world, self.problem, self.answer)
 
     def value(self, expression: Any) -> Any:
         indexed = getattr(expression, "is_indexed", bool)()

@@ -51,7 +51,7 @@ def best_responses(problem: Problem, z: Vector, seconds: float, areas: Sequence[
     players, rows = _Players(problem, z), {}
     for name, gain, method in _strategic_responses(areas, z, seconds):
         player = problem.players.index(name)
-        rows[player] = gain, gain / players.stake[player], method
+        rows[player] = gain, gain / players.turnover[player], method
     for group in players.groups(apart=list(rows)):
         log.info("Finding the best response of %s", problem.players[group[0]])
         deviation, losses = players.deviation(group)
@@ -60,7 +60,7 @@ def best_responses(problem: Problem, z: Vector, seconds: float, areas: Sequence[
             step, method = search(deviation, time.monotonic() + seconds)
         gains = np.full(len(group), np.nan) if step is None else losses(0 * step) - losses(step)
         for player, gain in zip(group.tolist(), np.maximum(gains, 0).tolist(), strict=True):
-            rows[player] = gain, gain / players.stake[player], method
+            rows[player] = gain, gain / players.turnover[player], method
     index = pd.Index([problem.players[player] for player in sorted(rows)], name="agent")
     return pd.DataFrame([rows[player] for player in sorted(rows)], index, ["gain", "gap", "method"])
 
@@ -121,7 +121,7 @@ class _Players:
         self.is_convex_qp = ~self._among_players(beyond)
         self.shares = self._among_players(self._mentioned(game.player == EVERYBODY))
         turnover = np.bincount(game.player[self.pays], np.abs(Ledger(problem, z).money[self.pays]), count)
-        self.stake = 1 + np.maximum(turnover, turnover.sum() / max(count, 1) / 1000)
+        self.turnover = 1 + np.maximum(turnover, turnover.sum() / max(count, 1) / 1000)
         self.unit, self.size = natural_units(problem, z)
 
     def groups(self, apart: list[int]) -> Iterator[Indices]:
@@ -158,7 +158,7 @@ class _Players:
         )
         reach = np.where(upper - lower < _FAR, np.inf, _REACH * (1 + here))
         box = np.clip(lower, -reach, 0), np.clip(upper, 0, reach)
-        money = self.stake[group].sum() / len(columns)
+        money = self.turnover[group].sum() / len(columns)
         deviation = Deviation.scaled(stated(0 * group, binding), money, self.equal[binding], *box, here)
         return deviation, stated(np.arange(len(group)), binding[:0])
 

@@ -90,10 +90,10 @@ class Results:
 
     def other_prices(self, tables: Sequence[ResultTable]) -> Iterator[ResultTable]:
         """The prices of each market that is in none of these tables, and that no agent brought along."""
-        told = {j for table in tables for j in table.cells.matrix.indices.tolist()}
+        covered = {j for table in tables for j in table.cells.matrix.indices.tolist()}
         brought = {companion.label for agent in self.agents.values() for companion in agent.companions()}
         for family in self._problem.families:
-            if family.kind == "price" and family.span.start not in told and family.owner not in brought:
+            if family.kind == "price" and family.span.start not in covered and family.owner not in brought:
                 yield self.table(
                     f"{family.owner}, price", self.sample.values[family.owner][family.name], True
                 )
@@ -110,13 +110,13 @@ class Results:
             figures = {item: figure for item, figure in figures.items() if isinstance(figure, float)}
             items, periods, values = list(figures), None, np.array(list(figures.values())).reshape(-1, 1)
         rows = self._look_up(np.abs(values))
-        whole = (rows >= 0).all(axis=1)
-        rows = rows[whole].ravel()
-        signs = self._signs[rows] * np.where(values[whole].ravel() < 0, -1, 1)
+        complete = (rows >= 0).all(axis=1)
+        rows = rows[complete].ravel()
+        signs = self._signs[rows] * np.where(values[complete].ravel() < 0, -1, 1)
         cells = Affine(
             sp.csr_array(sp.diags_array(signs) @ self._known.matrix[rows]), signs * self._known.constant[rows]
         )
-        items = [items[i] for i in np.flatnonzero(whole)]
+        items = [items[i] for i in np.flatnonzero(complete)]
         hours = np.ones(1) if periods is None else self.sample.periods.weight
         return ResultTable(name, items, periods, hours, cells, self._attributes(items), of_prices)
 

@@ -85,8 +85,8 @@ class _CaseSearch:
         decider = problem.game.decider[units.kept]
         free = np.isinf(self.mcp.lower)
         self.physical = (decider == NOBODY) & (free | ~problem.among("variable")[units.kept])
-        spoken_for = np.isin(decider, decider[self.pins.indices]) & ~self.physical
-        self.cost = np.where(spoken_for, 0.1, 1) * np.where(self.mcp.matrix.diagonal() != 0, 0.3, 1)
+        given_player = np.isin(decider, decider[self.pins.indices]) & ~self.physical
+        self.cost = np.where(given_player, 0.1, 1) * np.where(self.mcp.matrix.diagonal() != 0, 0.3, 1)
         self.z = self.scaled.start.copy()
         single = np.flatnonzero(np.diff(self.pins.indptr) == 1)
         first = self.pins.indptr[single]

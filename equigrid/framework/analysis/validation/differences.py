@@ -87,8 +87,10 @@ def compare(
     unread = [*foreign, *_gaps(given_for)]
     if own:
         known = results.among(results.vocabulary.results)
-        spoken_for = {table.name for table, _ in given_for}
-        tables = [table for table in (*known, *results.other_prices(known)) if table.name not in spoken_for]
+        named_already = {table.name for table, _ in given_for}
+        tables = [
+            table for table in (*known, *results.other_prices(known)) if table.name not in named_already
+        ]
         left_out = [table for table, data in given_for if data is None]
         waived = _waived(own, z, left_out, named.get("ignore"), stated)
         claims += guessed(tables, z, own, stated, waived, results.vocabulary.output)
@@ -192,7 +194,7 @@ def _differences(
     failing, stated_by = np.flatnonzero(violation > given.tolerance), _written_conditions(problem)
     for i in failing[np.argsort(-violation[failing], kind="stable")].tolist():
         miss, label = function[i] / hours[i], stated_by[i]() if i in stated_by else _label(problem, i)
-        words = _meaning(problem, i, miss, z[i]) + _suspect(problem, i, z, function[i], hours[i])
+        words = _meaning(problem, i, miss, z[i]) + _likely_cause(problem, i, z, function[i], hours[i])
         yield label, z[i], miss, violation[i], words
 
 
@@ -229,8 +231,8 @@ def _meaning(problem: Problem, i: int, miss: float, value: float) -> str:
     return f"it is broken by {amount}"
 
 
-def _suspect(problem: Problem, i: int, z: Vector, function: float, hours: float) -> str:
-    """The usual slips: a term, or a sum over one variable, whose size or sign explains the whole miss."""
+def _likely_cause(problem: Problem, i: int, z: Vector, function: float, hours: float) -> str:
+    """Name a term, or a sum over one variable, that would explain the miss if it had another size or sign."""
     row = problem.mcp.matrix[[i]]
     terms = sorted(zip(row.indices.tolist(), row.data.tolist(), strict=True), key=lambda term: term[0] != i)
     sums = defaultdict(list)

@@ -176,7 +176,7 @@ def kinked(m):
     m.player[1].cost.expr += abs(m.player[1].x)
 
 
-def stranger(m):
+def foreign_variable(m):
     m.player[1].cost.expr += duopoly().player[0].x
 
 
@@ -192,7 +192,7 @@ def undefined(m):
         (unowned, "tax: no player chooses"),
         (extra_condition, "rule: .*not square"),
         (kinked, r"player\[1\], cost: abs has no derivative"),
-        (stranger, r"player\[1\], cost: .*nobody owns"),
+        (foreign_variable, r"player\[1\], cost: .*nobody owns"),
         (undefined, r"player\[1\], cost: .*undefined"),
     ],
 )

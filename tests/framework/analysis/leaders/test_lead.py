@@ -140,8 +140,8 @@ def test_a_new_kind_of_agent_leads_with_its_own_variables():
     assert (best["mill"]["use"], best.optimality) == (pytest.approx(80), "global")
 
 
-@pytest.mark.parametrize("aim", ["welfare.total", "welfare.congestion", "welfare.consumers"])
-def test_no_line_capacity_on_a_grid_of_values_beats_the_leaders(aim):
+@pytest.mark.parametrize("figure", ["welfare.total", "welfare.congestion", "welfare.consumers"])
+def test_no_line_capacity_on_a_grid_of_values_beats_the_leaders(figure):
     grid = nx.Graph([("north", "south", {"name": "link", "reactance": 0.1, "capacity": 50})])
     model = eg.Equilibrium(
         [
@@ -155,7 +155,7 @@ def test_no_line_capacity_on_a_grid_of_values_beats_the_leaders(aim):
     )
 
     def net(s, capacity):
-        return s.welfare[aim.removeprefix("welfare.")] - 6 * capacity
+        return s.welfare[figure.removeprefix("welfare.")] - 6 * capacity
 
     best = model.lead(
         choose={"link.capacity": (0, 300)}, maximise=lambda s: net(s, s.chosen["link.capacity"])

@@ -43,8 +43,8 @@ def surplus_and_fee(s):
 
 
 def doubt(model, choose, maximise="welfare.total"):
-    aim = LeaderObjective(None, choose, maximise)
-    return doubt_of_linearity(model, aim, aim.ranges.mean(axis=1), lambda each: _declared(each, None))
+    spec = LeaderObjective(None, choose, maximise)
+    return doubt_of_linearity(model, spec, spec.ranges.mean(axis=1), lambda each: _declared(each, None))
 
 
 def test_a_kink_that_no_sample_sees_is_not_global_and_the_search_looks_beyond_it():
@@ -111,7 +111,7 @@ def hushed(tax, *_):
         hushed,
     ],
 )
-def test_no_way_of_bending_a_parameter_goes_unnoticed(burden):
+def test_no_way_of_bending_a_parameter_goes_undetected(burden):
     assert doubt(market(Mill("mill", 0, burden)), {"mill.tax": (0, 1000)}).startswith("mill.tax ")
 
 
@@ -122,7 +122,7 @@ def test_linear_uses_are_proved(burden):
     assert not doubt(market(Mill("mill", 0, burden)), {"mill.tax": (0, 1000)})
 
 
-def test_a_kink_in_a_report_or_in_the_objective_is_noticed():
+def test_a_kink_in_a_report_or_in_the_objective_is_detected():
     model = market(Mill("mill", 0, lambda tax, *_: tax, lambda tax: min(tax, 1)))
     assert "kink" in doubt(model, {"mill.tax": (0, 1000)}, "goodwill")
     model = market(eg.Generator("dam", capacity=5))

@@ -19,24 +19,24 @@ from equigrid.solvers.backends.programme import Programme
 from equigrid.solvers.mcp.problem import MCP
 from equigrid.solvers.mcp.scaling import INFINITE
 
-REMOTE = 1e4
-"""A limit is remote at this many times the largest demand, or for a price the highest cost or bid.
+HUGE = 1e4
+"""A limit is huge at this many times the largest demand, or for a price the highest cost or bid.
 
 A store for a whole year is below that.
 """
 
-_REMOTE_RATE = 30
-"""A limit on what is traded in a period is remote sooner: at this many times that demand at every place."""
+_HUGE_RATE = 30
+"""A limit on what is traded in a period is huge sooner: at this many times that demand at every place."""
 
-_CRUMB = 1e-9
+_ROUNDING = 1e-9
 """In any units, a smaller demand is only rounding."""
 
 
 @dataclass(frozen=True, eq=False)
 class Relaxed:
-    """The conditions on z − `origin` without remote limits, and the `limits` that are left.
+    """The conditions on z − `origin` without huge limits, and the `limits` that are left.
 
-    `mcp` is None if no limit is remote. `demand` is what the largest demand would add to each balance or
+    `mcp` is None if no limit is huge. `demand` is what the largest demand would add to each balance or
     constraint if every variable in it had that size; it is infinite elsewhere, or if none is known.
     """
 
@@ -53,7 +53,7 @@ class Relaxed:
 
 
 def relaxed(problem: Problem) -> Relaxed:
-    """The problem without its remote limits, worked out once."""
+    """The problem without its huge limits, worked out once."""
     if "relaxed" not in problem.memo:
         with np.errstate(all="ignore"):
             problem.memo["relaxed"] = _relax(problem)
@@ -71,7 +71,7 @@ def _relax(problem: Problem) -> Relaxed:
     balances = (problem.among("price") | problem.among("multiplier")) & (breadth > 0) & ~curved
     demand = _largest_demand(problem, balances, breadth)
     sizes = np.where(balances & (demand > 0), demand * breadth, np.inf)
-    far = REMOTE * (demand or _small_limit(mcp, decided, np.abs(mcp.offset / breadth)[balances]))
+    far = HUGE * (demand or _small_limit(mcp, decided, np.abs(mcp.offset / breadth)[balances]))
     most = np.where(balances, far * breadth, np.inf)
 
     origin: Vector | float = 0.0
@@ -97,7 +97,7 @@ def _relax(problem: Problem) -> Relaxed:
 
 
 def _reach(problem: Problem, demand: float, far: float) -> Vector:
-    """For each unknown, the size beyond which a bound on it is remote."""
+    """For each unknown, the size beyond which a bound on it is huge."""
     mcp, decided = problem.mcp, problem.game.decider != NOBODY
     reach = np.where(decided, far, INFINITE)
     for family in (family for family in problem.families if family.kind == "price"):
@@ -105,9 +105,9 @@ def _reach(problem: Problem, demand: float, far: float) -> Vector:
         traded = decided[trades.indices] & (trades.data != 0)
         columns, rates = trades.indices[traded], np.abs(trades.data[traded])
         if demand and family.periods is not None:
-            reach[columns] = min(far, _REMOTE_RATE * demand * len(family) / len(family.periods))
+            reach[columns] = min(far, _HUGE_RATE * demand * len(family) / len(family.periods))
         if dearest := (np.abs(mcp.offset[columns]) / rates).max(initial=0.0):
-            reach[family.span] = REMOTE * dearest
+            reach[family.span] = HUGE * dearest
     return np.minimum(reach, INFINITE)
 
 
@@ -121,14 +121,14 @@ def _largest_demand(problem: Problem, balances: Mask, breadth: Vector) -> float:
     wanted = np.minimum(-mcp.offset / slope, mcp.upper)[trading & (slope > 0) & (mcp.offset < 0)]
     usual = np.abs(problem.start[(problem.game.decider != NOBODY) & (mcp.lower < problem.start)])
     demand = max(part.max(initial=0.0) for part in (fixed, wanted, usual))
-    return float(demand) if demand > _CRUMB else 0.0
+    return float(demand) if demand > _ROUNDING else 0.0
 
 
 def _small_limit(mcp: MCP, decided: Mask, constants: Vector) -> float:
     """Where no demand gives the scale: the largest limit before the first wide gap between their sizes."""
     limits = np.abs(np.concatenate([mcp.lower[decided], mcp.upper[decided], constants]))
-    limits = np.unique(limits[(limits > _CRUMB) & np.isfinite(limits)])
-    gaps = np.flatnonzero(limits[1:] > REMOTE * limits[:-1])
+    limits = np.unique(limits[(limits > _ROUNDING) & np.isfinite(limits)])
+    gaps = np.flatnonzero(limits[1:] > HUGE * limits[:-1])
     return float(limits[gaps[0]]) if len(gaps) else np.inf
 
 
