@@ -15,6 +15,9 @@ from .cases.mean_field.economy import MeanField as MeanField
 from .cases.studies import run_study as run_study
 from .designs.auction.clearing import clear_auction as clear_auction
 from .designs.energy import EnergyMarket as EnergyMarket
+from .designs.products.capacity import CapacityMarket as CapacityMarket
+from .designs.products.offer import Offer as Offer
+from .designs.products.reserve import Reserve as Reserve
 from .designs.regional_carbon import RegionalCarbon as RegionalCarbon
 from .designs.zonal.borders import Border as Border
 from .designs.zonal.design import ZonalPricing as ZonalPricing

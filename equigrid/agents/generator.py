@@ -179,7 +179,7 @@ class Generator(Plant):
         least, most = ([series(share_of(share, data.capacity, new))] for share in _shares(self, data))
         least += [] if self.min_power is None else [series(data.min_power)]
         most += [] if self.max_power is None else [series(data.max_power)]
-        return Envelope(series(b.output), series(share_of(1.0, data.capacity, new)), least, most)
+        return Envelope(series(b.output), data.capacity, getattr(b, "new_capacity", None), least, most)
 
     def report(self, b: Any, outcome: Outcome, firm: str) -> None:
         output, data = outcome.value(b.output), outcome.world.data(self)

@@ -5,8 +5,11 @@ from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
+import numpy as np
+
 from equigrid.errors import InputError, Mistake
 from equigrid.framework.declaring.agent import Agent
+from equigrid.framework.declaring.capacity import infinite
 from equigrid.framework.declaring.world import World
 from equigrid.framework.deriving.variables import bounds
 from equigrid.framework.results.outcome import Outcome
@@ -23,24 +26,27 @@ _OF_AGENTS = {
 
 @dataclass(frozen=True, eq=False)
 class Envelope:
-    """A plant's `output` and `capacity` by period, and each limit on its output from below and above, in MW.
+    """A plant's `output` and `existing` capacity by period, and its `new` capacity or None, all in MW.
 
-    A store could also deliver `energy` MWh at the grid, and take in `space`.
+    `least` and `most` hold each limit on its output; none means that they are not known. A store could also
+    deliver no more MWh at the grid than each of `energy`, and take in no more than each of `space`.
     """
 
     output: Any
-    capacity: Any
+    existing: Any
+    new: Any
     least: Sequence[Any]
     most: Sequence[Any]
-    energy: Any = None
-    space: Any = None
+    energy: Sequence[Any] = ()
+    space: Sequence[Any] = ()
 
 
 class Plant(Checked):
     """Part of a firm's problem. Subclass it as a frozen dataclass with a `name`, and write `operate`.
 
     Listed in a model on its own, it is a competitive firm of the same name. Designs see the variable
-    `b.output`, in MW, within its bounds, and the field `capacity` with any `b.new_capacity` added.
+    `b.output`, in MW, within its bounds, and the field `capacity` with any `b.new_capacity` added. With
+    neither, its capacity is the most that it can make, or else the most that it can draw.
     """
 
     node: Any
@@ -77,13 +83,18 @@ class Plant(Checked):
         if not isinstance(output := getattr(b, "output", None), HourlyVar):
             fix = "Call its net output in MW `b.output`, a variable by period, or leave it out of the design."
             raise InputError.at(self.label, "a design asks for its output, and it has none", fix)
-        schedule = world.by_period(output)
-        least, most = map(world.by_period, bounds(schedule))
-        capacity = world.by_period(self.capacity) if hasattr(self, "capacity") else most
-        if not hasattr(b, "new_capacity"):
-            return Envelope(schedule, capacity, [least], [most])
-        capacity = capacity + world.by_period(b.new_capacity)
-        return Envelope(schedule, capacity, [least], [most, capacity])
+        series, new = world.by_period, getattr(b, "new_capacity", None)
+        lower, upper = bounds(series(output))
+        least, most = ([series(end)] if np.isfinite(end).any() else [] for end in (lower, upper))
+        if getattr(self, "capacity", None) is not None:
+            existing: Any = world.data(self).capacity
+        elif new is None:
+            existing = np.where(np.any(upper > 0), np.maximum(upper, 0), -lower)
+        else:
+            existing = world.series(0.0)
+        if (new is not None or not most) and np.any(upper > 0) and not np.all(infinite(existing)):
+            most.append(series(existing) + (0.0 if new is None else series(new)))
+        return Envelope(series(output), existing, new, least, most)
 
     def as_agent(self) -> Agent:
         from equigrid.agents.firm import Firm

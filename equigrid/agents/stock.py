@@ -15,7 +15,7 @@ from equigrid.agents.levels import (
     pay_for_depletion,
     report_level,
 )
-from equigrid.agents.plant import Plant
+from equigrid.agents.plant import Envelope, Plant
 from equigrid.errors import Mistake
 from equigrid.framework.declaring.capacity import endless_mistakes, share_of
 from equigrid.framework.declaring.world import World
@@ -76,6 +76,16 @@ class Stock(Plant):
         world.energy.sell(b.output, at=self.node, conduct=conduct)
         pay_for_depletion(b, world, self)
         return cost + operating_cost(b, world, self, b.output)
+
+    def envelope(self, b: Any, world: World) -> Envelope:
+        """Its power has no limit, and what it builds is volume."""
+        data, series = world.data(self), world.by_period
+        new = None if self.investment_cost is None else series(b.new_capacity)
+        lowest, highest = (share_of(fill, data.volume, new) for fill in (data.min_fill, data.max_fill))
+        endless, energy, space = np.full(len(world.periods), np.inf), b.level - lowest, highest - b.level
+        return Envelope(
+            series(b.output), endless, None, [series(-endless)], [series(endless)], [energy], [space]
+        )
 
     def report(self, b: Any, outcome: Outcome, firm: str) -> None:
         output, built = outcome.value(b.output), report_level(b, outcome, self)

@@ -168,15 +168,20 @@ class Storage(Plant):
     def envelope(self, b: Any, world: World) -> Envelope:
         data, series = world.data(self), world.by_period
         new = None if self.investment_cost is None else series(b.new_capacity)
-        capacity, most = (series(share_of(share, data.capacity, new)) for share in (1.0, data.availability))
+        most = series(share_of(data.availability, data.capacity, new))
         energy = (b.level - data.min_level) * data.discharge_efficiency
-        if not self._charges:  # it lowers its output by keeping or spilling water, which needs no space
-            return Envelope(series(b.discharge), capacity, [series(0.0)], [most], energy)
-        least = -series(share_of(data.charge_availability, data.charge_capacity, new))
-        volume = data.volume + data.volume_per_new_mw[0] * new if self._grows else data.volume  # type: ignore[operator]
-        highest = volume if self.max_level is None or self._grows else np.minimum(volume, data.max_level)
-        space = (highest - b.level) / np.maximum(data.charge_efficiency, 1e-9)
-        return Envelope(b.discharge - b.charge, capacity, [least], [most], energy, space)
+        volume = series(data.volume) + (data.volume_per_new_mw[0] * new if self._grows else 0.0)
+        empty = [volume - b.level] + ([] if self.max_level is None else [data.max_level - b.level])
+        if self._charges:
+            output = b.discharge - b.charge
+            least = -series(share_of(data.charge_availability, data.charge_capacity, new))
+            space = [each / np.maximum(data.charge_efficiency, 1e-9) for each in empty]
+        else:  # it lowers its output by holding water back, which needs no space if it can spill at will
+            output, least = series(b.discharge), series(0.0)
+            space = [] if self.max_spill is None else [each * data.discharge_efficiency for each in empty]
+        return Envelope(
+            output, data.capacity, getattr(b, "new_capacity", None), [least], [most], [energy], space
+        )
 
     def report(self, b: Any, outcome: Outcome, firm: str) -> None:
         discharge, spill = outcome.value(b.discharge), outcome.value(b.spill)

@@ -7,7 +7,9 @@ import numpy as np
 import pyomo.core as pyo
 
 from equigrid.agents.plant import Envelope, Plant
+from equigrid.errors import InputError
 from equigrid.framework.declaring.agent import Agent
+from equigrid.framework.declaring.capacity import infinite, share_of
 from equigrid.framework.declaring.world import World
 from equigrid.framework.schedules.schedule import Schedule, sum_of
 
@@ -52,13 +54,34 @@ class PlantView:
     @property
     def capacity(self) -> Schedule:
         """Existing and new capacity by period, in MW, whether its owner builds the new or leases it."""
-        return self._envelope.capacity
+        series, limits = self._world.by_period, self._envelope
+        return series(limits.existing) + (0.0 if limits.new is None else series(limits.new))
+
+    def portion(self, b: Any, name: str, share: Any = 1.0, *, hourly: bool = True) -> Any:
+        """Declare on `b` a variable in MW, from 0 to a `share` of the plant's capacity, existing and new.
+
+        It is by period if `hourly`. If not, it is one number, and only the least existing capacity counts.
+        """
+        world, existing, new = self._world, self._envelope.existing, self._envelope.new
+        if not hourly:
+            existing = existing[np.argmin(existing)]
+        index, most = [world.periods] * hourly, share_of(share, existing)
+        limited = ~np.asarray(infinite(most))
+        if new is None or not limited.any():
+            limits = world.between(0, most) if hourly else (0, most if limited else None)
+            b.add_component(name, part := pyo.Var(*index, bounds=limits))
+            return part
+        b.add_component(name, part := pyo.Var(*index, bounds=(0, None)))
+        within = part <= most + share * (world.by_period(new) if hourly else new)
+        b.add_component(f"{name}_limit", pyo.Constraint(*index, expr=within))
+        return part
 
     def hold(self, *, up: Any = None, down: Any = None, hours: Any = 1.0) -> None:
         """Keep room to raise output by `up` MW, or to lower it by `down`, in each period.
 
         All that designs hold shares one room: between the plant's output and its most, or its least. A store
-        must also have the energy, or the space, to keep that up for `hours` from the end of the period.
+        must also have the energy, or the space, to keep that up for `hours` from the end of the period. Ramp
+        limits and limits on energy over the horizon do not narrow the room.
         """
         if not any(self._held.values()):
             self._world.registry.pending.append(self._share_room)
@@ -79,11 +102,15 @@ class PlantView:
         with world.registry.acting_for(self.owner) as statement:
             statement.block.add_component(self.kind, plants := pyo.Block([self.name]))
             for direction, held in ((direction, held) for direction, held in self._held.items() if held):
-                (powers, energy), count = rooms[direction], len(world.periods)
+                (powers, energies), count = rooms[direction], len(world.periods)
+                if not powers:
+                    cause = f"a design keeps room to move its output {direction}, but sees no limit that way"
+                    fix = "Give `b.output` bounds, or leave the plant out of the design."
+                    raise InputError.at(self.data.label, cause, fix)
                 total = sum_of((quantity for quantity, _ in held), count)
                 relations = {f"room_{direction}{k or ''}": (total, room) for k, room in enumerate(powers)}
-                if energy is not None:
-                    relations[f"energy_{direction}"] = sum_of((q * hours for q, hours in held), count), energy
+                for k, room in enumerate(energies):
+                    relations[f"energy_{direction}{k or ''}"] = sum_of((q * h for q, h in held), count), room
                 for name, (used, room) in relations.items():
                     limited = np.isfinite(room.constant + np.zeros(count))
                     plants[self.name].add_component(

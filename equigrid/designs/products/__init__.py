@@ -1,0 +1,1 @@
+"""What plants sell beside energy: reserves and capacity."""

@@ -1,0 +1,75 @@
+"""Room that plants keep to raise or lower their output."""
+
+from collections.abc import Iterator
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+import numpy as np
+import pyomo.core as pyo
+
+from equigrid.designs.products.offer import Procurement
+from equigrid.errors import Mistake, suggest
+from equigrid.framework.declaring.market import Market
+from equigrid.framework.declaring.world import World
+from equigrid.framework.results.outcome import Outcome
+from equigrid.framework.statements.fields import Amount, OneAmount
+
+DIRECTIONS = ("up", "down")
+
+
+@dataclass(frozen=True)
+class Reserve(Procurement):
+    """A market for room to change output, with a price per MW and hour in each period. Consumers pay.
+
+    A plant's output plus all its upward reserves is within its available capacity. Its output less all its
+    downward reserves is at least its minimum. Every seller takes the price of a reserve as given. An `Offer`
+    says which plants may sell, how much, and at what cost.
+
+    Args:
+        name: The name of the market.
+        requirement: MW to be held, as a number or a series.
+        direction: `"up"` or `"down"`.
+        nodes: Names or patterns of the nodes whose plants may supply it.
+        shortage_price: What consumers lose per MW and hour that is lacking, which caps the price. Without
+            one, the requirement must be met.
+        hours: How long a store must be able to deliver, from its level at the end of the period.
+    """
+
+    name: str
+    requirement: Amount
+    _: KW_ONLY
+    direction: str = "up"
+    nodes: Any = "*"
+    shortage_price: Amount | None = None
+    hours: OneAmount = 1.0
+
+    def mistakes(self) -> Iterator[Mistake]:
+        cause, unknown = f'direction is "{self.direction}"', self.direction not in DIRECTIONS
+        yield from self.mistake("direction", cause, suggest(self.direction, DIRECTIONS), unknown)
+
+    def market(self) -> Market:
+        return Market(self.name, floor=0)
+
+    def declare(self, b: Any, world: World) -> None:
+        sellers, data, market = self.sellers(world), world.data(self), world.market(self.name)
+        if self.shortage_price is None:
+            market.buy(data.requirement)
+        else:
+            b.shortage = pyo.Var(world.periods, bounds=(0, None))
+            b.loss = pyo.Objective(expr=world.total(b.shortage, data.shortage_price))
+            market.buy(data.requirement - b.shortage)
+        b.held_by = {}
+        for plant, offer in sellers.items():
+            with world.acting_for(plant) as own:
+                b.held_by[plant] = held = plant.portion(own, "held", world.data(offer).share)
+                plant.hold(**{self.direction: held}, hours=data.hours)
+                market.sell(held)
+                if np.any(offer.cost):
+                    own.cost = pyo.Objective(expr=world.total(held, world.data(offer).cost))
+
+    def report(self, b: Any, outcome: Outcome) -> None:
+        super().report(b, outcome)
+        for plant, held in b.held_by.items():
+            outcome.tabulate("reserves", f"{self.name}: {plant.name}", outcome.value(held), plant.kind)
+        if self.shortage_price is not None:
+            outcome.add("markets", self.name, "shortage", amount=outcome.total(outcome.value(b.shortage)))
