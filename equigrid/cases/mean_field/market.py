@@ -15,12 +15,14 @@ from equigrid.framework.statements.periods import HOURS_IN_A_YEAR
 
 
 @dataclass(frozen=True)
-class Reserve(eg.Agent):
+class ReserveSupply(eg.Agent):
     """The rest of the supply. It optimises nothing: level ≥ 0 ⟂ growth − f(capacity, level) ≥ 0."""
 
     name: str
     terms: Terms
     stationary: bool
+
+    kind = "reserve"
 
     def declare(self, b: Any, world: Any) -> None:
         terms, years = self.terms, world.horizon
@@ -66,7 +68,7 @@ def build(terms: Terms, horizon: eg.Years, *, stationary: bool = False) -> eg.Eq
         premium=terms.price_subsidy / terms.spending,
         **{field: getattr(terms, field) for field in shared + subsidies},
     )
-    parts = [eg.EnergyMarket(), consumers, Reserve("reserve", terms, stationary), renewables]
+    parts = [eg.EnergyMarket(), consumers, ReserveSupply("reserve", terms, stationary), renewables]
     return eg.Equilibrium(parts, horizon, name="Renewable entry", currency="EUR")
 
 

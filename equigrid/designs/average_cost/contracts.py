@@ -13,7 +13,7 @@ from typing import Any
 import pyomo.core as pyo
 from pyomo.mpec import Complementarity, complements
 
-from equigrid.designs.average_cost.pools import Offer, Pool, mean, pools
+from equigrid.designs.average_cost.pools import BaseloadOffer, Pool, mean, pools
 from equigrid.designs.average_cost.report import report_contracts
 from equigrid.designs.average_cost.surcharge import propose_equilibria
 from equigrid.framework.declaring.agent import Agent
@@ -127,7 +127,7 @@ class Consortium(Agent):
         """Its purchases are reported as the industries' consumption."""
 
 
-def _within_output(world: World, constant: Any, offers: dict[str, Offer]) -> Any:
+def _within_output(world: World, constant: Any, offers: dict[str, BaseloadOffer]) -> Any:
     output = {key: offer.output(world) for key, offer in offers.items()}
     return pyo.Constraint(list(offers), world.periods, rule=lambda _, key, t: constant[key] <= output[key][t])
 
@@ -137,7 +137,7 @@ def _spare(world: World, constant: Any, pool: Pool) -> Any:
     return world.hours * (sum(constant[offer.key] for offer in pool.offers) - pool.demand(world))
 
 
-def _top_ups(world: World, contracts: Any, offers: list[Offer]) -> Any:
+def _top_ups(world: World, contracts: Any, offers: list[BaseloadOffer]) -> Any:
     return world.hours * sum(contracts.dedicated[o.key] * contracts.top_up[o.key] for o in offers)
 
 

@@ -40,7 +40,7 @@ class _ServingPlant(Protocol):
 
 
 @dataclass(frozen=True, eq=False)
-class Offer:
+class BaseloadOffer:
     """A generator, as a source of constant output. `key` names it, and `firm` is its owner's label."""
 
     key: str
@@ -82,7 +82,7 @@ class Pool:
 
     name: str
     members: list[BaseloadBuyer]
-    offers: list[Offer]
+    offers: list[BaseloadOffer]
 
     def demand(self, world: World) -> Any:
         return sum(world[member.label].demand for member in self.members)
@@ -110,7 +110,7 @@ def pools(world: World, pricing: str) -> list[Pool]:
     return list(found.values())
 
 
-def _offers(world: World) -> Iterator[Offer]:
+def _offers(world: World) -> Iterator[BaseloadOffer]:
     """The generators that can run in every period, and never draw power."""
     taken = set()
     for firm in world.agents.values():
@@ -119,7 +119,7 @@ def _offers(world: World) -> Iterator[Offer]:
                 continue
             can_grow = plant.investment_cost is not None and plant.max_new_capacity != 0
             if np.all(plant.availability) and (can_grow or np.all(plant.capacity)):
-                yield Offer(
+                yield BaseloadOffer(
                     f"{plant.name} ({firm.name})" if plant.name in taken else plant.name, firm.label, plant
                 )
             taken.add(plant.name)

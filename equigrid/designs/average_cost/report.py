@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from equigrid.designs.average_cost.pools import Offer, Pool, mean
+from equigrid.designs.average_cost.pools import BaseloadOffer, Pool, mean
 from equigrid.framework.proof.ties import best_among_ties
 from equigrid.framework.results.outcome import Outcome
 from equigrid.solvers.mcp.problem import TOLERANCE
@@ -59,7 +59,7 @@ def _costs(outcome: Outcome, b: Any, pool: Pool) -> dict[str, float]:
     return costs
 
 
-def _report_dedication(outcome: Outcome, b: Any, pool: Pool, offer: Offer, premium: float) -> None:
+def _report_dedication(outcome: Outcome, b: Any, pool: Pool, offer: BaseloadOffer, premium: float) -> None:
     """Old and new capacity are charged alike, so the old is counted as dedicated first."""
     output = outcome.value(b.dedicated[offer.key])
     capacity = output / offer.firmness
