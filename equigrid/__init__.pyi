@@ -14,7 +14,9 @@ from .agents.windfall import windfalls as windfalls
 from .cases.mean_field.economy import MeanField as MeanField
 from .cases.studies import run_study as run_study
 from .designs.auction.clearing import clear_auction as clear_auction
+from .designs.contract import Contract as Contract
 from .designs.energy import EnergyMarket as EnergyMarket
+from .designs.price_cap import PriceCap as PriceCap
 from .designs.products.capacity import CapacityMarket as CapacityMarket
 from .designs.products.offer import Offer as Offer
 from .designs.products.reserve import Reserve as Reserve

@@ -32,7 +32,8 @@ class EnergyMarket(SpotMarket):
     sees its active rivals' slopes too. `curves=False` saves tracing those functions over all prices.
 
     Demand that is not met at a `ceiling` is rationed, the least valued first, and reported as `unserved`.
-    At a `floor`, the `issuer` buys the surplus.
+    Fixed load then loses `value_of_lost_load` per MWh, by default the ceiling. At a `floor`, the `issuer`
+    buys the surplus.
 
     A system operator and a carbon market, at price 0 unless the model has its own, come with it.
     """

@@ -28,7 +28,8 @@ class Purchases:
     nor can exports. `exempt` names the consumers that cannot.
 
     What a cut loses is read from the buyer's objective and transfers. A load that has no stated value loses
-    the ceiling price per MWh, and an industry loses the area under its demand curve in that period.
+    the market's `value_of_lost_load` per MWh, or else the ceiling price. An industry loses the area under its
+    demand curve in that period.
     """
 
     def __init__(self, world: World, problem: Problem, z: Vector, market: str, prices: Indices) -> None:
@@ -55,7 +56,9 @@ class Purchases:
         self.cell, self.wished = cell[game.partner[self.row]], -levels[self.row]
         self.period = self.row - self._first[self._entry[self.row]]
         self.hours, self.ceiling = game.weight[self.row], z[game.partner[self.row]]
-        self._value, self._slope = np.where((valued & ~member)[kept], 0.0, self.ceiling), np.zeros(len(self))
+        stated = getattr(world.markets[market], "value_of_lost_load", None)
+        lost = self.ceiling if stated is None else world.series(stated, "value_of_lost_load")[self.period]
+        self._value, self._slope = np.where((valued & ~member)[kept], 0.0, lost), np.zeros(len(self))
         for label in dict.fromkeys(owners[kept & member]):
             own, data = self.buyer == label, world.data(world.agents[label])
             self._slope[own] = data.slope[self.period[own]]

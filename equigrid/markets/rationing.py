@@ -9,6 +9,7 @@ line or a store is indifferent to carrying it elsewhere. So two steps follow the
 2. `ration` shares each node's shortage among its buyers, so that reports and welfare count what is served.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -16,7 +17,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from equigrid.arrays import Indices, Vector
-from equigrid.errors import InputError, NoEquilibrium
+from equigrid.errors import InputError, Mistake, NoEquilibrium
 from equigrid.framework.declaring.market import Market
 from equigrid.framework.declaring.world import World
 from equigrid.framework.deriving.family import Family
@@ -59,6 +60,18 @@ class _Balances:
     def shortage(self) -> Vector:
         """In MW, at each capped price."""
         return -self.excess[self.capped - self.prices.span.start]
+
+
+def lost_load_mistakes(part: Any, ceiling: Any) -> Iterator[Mistake]:
+    """The faults in the `value_of_lost_load` of a part that sets this ceiling."""
+    if (value := part.value_of_lost_load) is None:
+        return
+    if ceiling is None:
+        cause = "there is a value_of_lost_load, but without a price cap no load is lost"
+        yield from part.mistake("value_of_lost_load", cause, "Give a cap, or leave it out.")
+    elif np.size(value) == np.size(ceiling) or not (np.ndim(value) and np.ndim(ceiling)):
+        cause = "value_of_lost_load is below the price cap, so load would pay more than it is worth"
+        yield from part.mistake("value_of_lost_load", cause, "Raise it, or lower the cap.", value < ceiling)
 
 
 def place_shortage(market: Market, world: World, problem: Problem, z: Vector) -> Vector:

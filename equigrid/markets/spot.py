@@ -17,12 +17,13 @@ from equigrid.framework.declaring.market import Market
 from equigrid.framework.declaring.world import World
 from equigrid.framework.deriving.problem import Problem
 from equigrid.framework.results.outcome import Outcome
+from equigrid.framework.statements.fields import Number
 from equigrid.framework.statements.statement import Trade
 from equigrid.markets.bilateral import TransmissionMarket, ship, transmission
 from equigrid.markets.carbon import CarbonMarket
 from equigrid.markets.flowgates import operators
 from equigrid.markets.names import ELECTRICITY, ENERGY, result_names
-from equigrid.markets.rationing import place_shortage, ration
+from equigrid.markets.rationing import lost_load_mistakes, place_shortage, ration
 from equigrid.networks.flowgates import Flowgate, Zones
 from equigrid.networks.grid import Grid
 
@@ -38,6 +39,7 @@ class SpotMarket(Market):
     power: str = "nodal"
     flowgates: Sequence[Flowgate] = field(default=(), kw_only=True)
     hub: Hashable = field(default=None, kw_only=True)
+    value_of_lost_load: Number | None = field(default=None, kw_only=True, repr=False)
     places: Sequence[Hashable] = field(default=(), init=False, repr=False)
 
     vocabulary = ELECTRICITY
@@ -55,6 +57,7 @@ class SpotMarket(Market):
 
     def mistakes(self) -> Iterator[Mistake]:
         yield from super().mistakes()
+        yield from lost_load_mistakes(self, self.ceiling)
         unknown = self.power not in POWERS
         yield from self.mistake("power", f'power is "{self.power}"', suggest(self.power, POWERS), unknown)
         if self.power == "bilateral" and (lossy := [line.name for line in self.grid.lines if line.lossy]):

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from equigrid.errors import InputError, suggest
+from equigrid.framework.declaring.excess import declare_excess
 from equigrid.framework.declaring.selection import Selector, select
 from equigrid.framework.statements.statement import Prices, Trade
 
@@ -75,6 +76,16 @@ class Desk:
         for statement in self._world.registry.open_statements[-1:]:
             statement.quotes[self._market.name, self._place(at)] = prices
         return prices if self._market.hourly else prices[0]
+
+    def excess(self, strike: Any, at: Hashable = None) -> Any:
+        """max(price − strike, 0) at a place, by period if the market is hourly: what a call option pays.
+
+        A put pays `excess(strike) - price() + strike`. The strike is a number or a series. A price taker
+        takes the excess as given, and a strategic trader knows how it follows the price.
+        """
+        self.price(at)
+        variable = declare_excess(self._world, self._market, self._place(at), strike).variable
+        return variable if self._market.hourly else variable[0]
 
     def places(self, selector: Selector = "*") -> list[Hashable]:
         """The market's places that fit any of some names or patterns. One that fits none is refused."""

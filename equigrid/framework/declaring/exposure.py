@@ -1,16 +1,18 @@
 """A strategic trader's exposure to a price beyond its strategic trades: ∂payoff/∂price, per hour."""
 
-from collections.abc import Collection, Hashable
+from collections.abc import Collection, Hashable, Sequence
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from equigrid.arrays import Indices, Vector
 from equigrid.errors import InputError
+from equigrid.framework.algebra.functions import Functions
 from equigrid.framework.algebra.reader import Reader
 from equigrid.framework.deriving.ownership import Ownership
 from equigrid.framework.deriving.problem import ColumnLookup
-from equigrid.framework.deriving.reading import Role, read
+from equigrid.framework.deriving.reading import Entry, Role, read
 from equigrid.framework.schedules.variable import ids_of
 from equigrid.framework.statements.statement import Exposure, Statement, Trade
 
@@ -29,17 +31,24 @@ def exposures(
     hedges = [t for s in own for t in s.trades if t.market == market.name and not t.has_conduct]
     # Asking for a price makes a statement uncacheable, so no other can mention one.
     dependent = [statement for statement in own if statement.memo is None]
+    payoff = _Payoff(dependent, Ownership(registry.statements)) if dependent else None
     found = {}
     for area in areas if hedges or dependent else ():
         places = tuple(place for place in market.places if area_of[place] == area)
-        prices = np.array([ids_of(registry.prices[market.name].at(place)) for place in places])
         traded = sum((_if_fixed(trade) for trade in hedges if trade.place in places), 0 * hours)
-        slopes = [_payoff_slope(statement, Ownership(registry.statements), prices) for statement in dependent]
-        constant = [slope / hours for slope in slopes if slope is not None]
-        if len(constant) < len(slopes):
-            found[area] = Exposure(traded, 0 * hours, places)
-        elif np.any(traded) or np.any(constant):
-            found[area] = Exposure(traded, sum(constant, 0 * hours))
+        contracted: Vector | None = 0 * hours
+        options = []
+        if payoff:
+            prices = np.array([ids_of(registry.prices[market.name].at(place)) for place in places])
+            contracted = payoff.slope(prices, hours)
+            for number, excess in enumerate(registry.excesses):
+                if excess.market == market.name and excess.place in places:
+                    gain = payoff.slope(ids_of(excess.variable)[None], hours)
+                    options += [(number, gain)] if gain is None or gain.any() else []
+        if contracted is None or options:
+            found[area] = Exposure(traded, 0 * hours, places, tuple(options))
+        elif np.any(traded) or np.any(contracted):
+            found[area] = Exposure(traded, contracted)
     return found
 
 
@@ -51,20 +60,36 @@ def _if_fixed(trade: Trade) -> Vector | float:
     return 0.0 if len(ids) else reader.functions(ColumnLookup(ids), 0)(np.zeros(0))
 
 
-def _payoff_slope(statement: Statement, ownership: Ownership, prices: Indices) -> Vector | None:
-    """By period, what a statement gains if all these prices rise by one; None if that is not a constant."""
-    reading = read(statement, ownership)
-    ids = np.union1d(reading.reader.ids(), prices)
-    columns = ColumnLookup(ids)
-    functions, at = reading.reader.functions(columns, len(ids)), columns(prices.ravel())
-    mentions = functions.incidence()[:, at].sum(axis=1) > 0
-    pays = np.zeros(len(functions), dtype=bool)
-    for entry in reading.entries:
-        pays[entry.span] = entry.role in (Role.OBJECTIVE, Role.TRANSFER)
-        if entry.role is Role.CONDITION and mentions[entry.span].any():
-            cause = "a strategic trader cannot tell how this condition moves with the price that it moves"
-            fix = "State it as a constraint, such as payout >= price - strike."
-            raise InputError.at(f"{entry.owner}, {entry.name}", cause, fix)
-    if (mentions & ~pays).any() or functions.inputs.matrix[:, at].count_nonzero():
-        return None
-    return (pays @ functions.affine.matrix)[at].reshape(prices.shape).sum(axis=0)
+class _Payoff:
+    """All that some statements of one trader say, as functions of the variables that they mention."""
+
+    def __init__(self, statements: Sequence[Statement], ownership: Ownership) -> None:
+        reader, self.entries = Reader(), list[Entry]()
+        for reading in (read(statement, ownership) for statement in statements):
+            self.entries += [entry.moved(len(reader)) for entry in reading.entries]
+            reader.extend(reading.reader)
+        self.reader, self.ids = reader, np.unique(reader.ids())
+        self.columns = ColumnLookup(self.ids)
+
+    @cached_property
+    def _functions(self) -> Functions:
+        return self.reader.functions(self.columns, len(self.ids))
+
+    def slope(self, variables: Indices, hours: Vector) -> Vector | None:
+        """By period, the gain per hour if each row of these variables rises by one; None if it varies."""
+        if not (present := np.isin(variables, self.ids)).any():
+            return 0 * hours
+        functions, at = self._functions, self.columns(variables[present])
+        mentions = functions.incidence()[:, at].sum(axis=1) > 0
+        pays = np.zeros(len(functions), dtype=bool)
+        for entry in self.entries:
+            pays[entry.span] = entry.role in (Role.OBJECTIVE, Role.TRANSFER)
+            if entry.role is Role.CONDITION and mentions[entry.span].any():
+                cause = "a strategic trader cannot tell how this condition moves with the price that it moves"
+                fix = "State it as a constraint, such as payout >= price - strike, or use excess(strike)."
+                raise InputError.at(f"{entry.owner}, {entry.name}", cause, fix)
+        if (mentions & ~pays).any() or functions.inputs.matrix[:, at].count_nonzero():
+            return None
+        slopes = np.zeros(variables.shape)
+        slopes[present] = (pays @ functions.affine.matrix)[at]
+        return slopes.sum(axis=0) / hours

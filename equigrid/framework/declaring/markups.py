@@ -20,11 +20,12 @@ import pyomo.core as pyo
 from equigrid.arrays import Mask, Vector
 from equigrid.errors import InputError
 from equigrid.framework.declaring.cache import fingerprint
+from equigrid.framework.declaring.excess import share_in_the_money
 from equigrid.framework.declaring.exposure import Exposure, exposures
 from equigrid.framework.declaring.flexibility import flexibility
 from equigrid.framework.schedules.schedule import Schedule, each
 from equigrid.framework.schedules.variable import are_variables, ids_of
-from equigrid.framework.statements.statement import Position, Statement, Trade
+from equigrid.framework.statements.statement import Option, Position, Statement, Trade
 
 if TYPE_CHECKING:
     from equigrid.framework.declaring.market import Market
@@ -80,7 +81,7 @@ def add_markups(
 def _refuse_unclear_exposure(
     market: "Market", trader: str, areas: list[Hashable], exposed: Mapping[Hashable, Exposure], bids: bool
 ) -> None:
-    stake = f"its payoff depends on the {market.name} price beyond its strategic trades"
+    stake = f"its payoff depends on the {market.name} price beyond its strategic trades, as by a contract"
     if exposed and bids:
         fix = 'Leave that out, or set market.competition = "quantity".'
         raise InputError.at(trader, f"{stake}, and an affine supply function cannot allow for that", fix)
@@ -128,8 +129,21 @@ def _mark_up(
             exposure,
             as_series(variable) if exposure.places else None,
             bids,
+            tuple(_option(world, market, b, *option) for option in exposure.options),
         )
         statement.positions.append(position)
+
+
+def _option(world: "World", market: "Market", b: Any, number: int, gain: Vector | None) -> Option:
+    """A trader's stake in an excess over a strike. A gain that is no constant gets variables."""
+    world.registry.mark_uncacheable()
+    excess = world.registry.excesses[number]
+    share_in_the_money(world, market, excess)
+    name = f"{market.name}_options{excess.suffix}"
+    if gain is not None:
+        return Option(excess, world.named(name, gain) if market.hourly else gain.tolist(), varies=False)
+    b.add_component(name, variable := pyo.Var(*[world.periods] * market.hourly))
+    return Option(excess, world.by_period(variable) if market.hourly else [variable], varies=True)
 
 
 def _net_sales(world: "World", b: Any, name: str, trades: Sequence[Trade], hourly: bool) -> tuple[Any, int]:

@@ -16,7 +16,7 @@ from equigrid.framework.declaring.diagnostics import declare_checked
 from equigrid.framework.declaring.market import Market
 from equigrid.framework.declaring.markups import Regimes
 from equigrid.framework.schedules.block import AgentBlock
-from equigrid.framework.statements.statement import Prices, Statement, Trade
+from equigrid.framework.statements.statement import Excess, Prices, Statement, Trade
 from equigrid.solvers.settings import checkpoint
 
 if TYPE_CHECKING:
@@ -44,6 +44,7 @@ class Registry:
         self.trades: defaultdict[str, list[Trade]] = defaultdict(list)
         self.responses: dict[tuple[str, Hashable], Any] = {}
         self.regimes: Regimes = {}
+        self.excesses: list[Excess] = []
         self.pending: list[Callable[[], None]] = []
         self.delegated: dict[tuple[str, str, tuple[Hashable, ...]], tuple[Statement, Any]] = {}
         self.marked_up: set[str] = set()
@@ -113,7 +114,7 @@ class Registry:
         with self.acting_for(owner, known and known[0]) as statement:
             if known is None:
                 block = statement.block
-                for kind, name in (*within, (author.kind, author.name)):
+                for kind, name in (*within, (type(author).kind, author.name)):
                     block.add_component(kind, inner := pyo.Block([name]))
                     block = inner[name]
                 self.delegated[key] = statement, block

@@ -17,7 +17,7 @@ from equigrid.framework.deriving.problem import ColumnLookup, Problem
 from equigrid.framework.deriving.reading import Entry, Reading, Role, read
 from equigrid.framework.deriving.refusals import refuse_undefined, refuse_unowned
 from equigrid.framework.statements.periods import Periods
-from equigrid.framework.statements.statement import Position, Statement
+from equigrid.framework.statements.statement import Definition, Option, Statement
 
 UNPAIRED = -1
 
@@ -137,18 +137,25 @@ class Assembly:
 
     def _add_exposure(self, entry: Entry) -> None:
         """An exposure is nobody's decision. Its condition makes it the slope of its owner's payoff."""
-        position: Position = entry.source
-        statement, prices = self.prices[position.market]
+        held = entry.source
+        statement, prices = self.prices[held.excess.market if isinstance(held, Option) else held.market]
         assert statement.prices is not None
-        self.partner[entry.span] = exposure = self.columns.of(position.varying)
+        if isinstance(held, Option):
+            unknowns, causes = held.gain, [held.excess.variable]
+        else:
+            unknowns, causes = held.varying, list(map(statement.prices.at, held.exposure.places))
+        self.partner[entry.span] = exposure = self.columns.of(unknowns)
         self.weight[entry.span] = 1 if prices.periods is None else prices.periods.weight
         self.decider[exposure] = NOBODY
-        for place in position.exposure.places:
-            price = prices.span.start + np.array(statement.prices.positions(place))
-            self.exposures.append(np.array([np.full(len(price), self.players[entry.owner]), price, exposure]))
+        for cause in map(self.columns.of, causes):
+            self.exposures.append(np.array([np.full(len(cause), self.players[entry.owner]), cause, exposure]))
 
     def _add_conditions(self, entry: Entry) -> None:
         """A variable that a condition determines is nobody's decision, and takes its bounds too."""
+        if isinstance(entry.source, Definition):
+            span = next(f.span for f in self.families if f.component is entry.source.variable)
+            self.partner[entry.span], self.decider[span] = np.arange(span.start, span.stop), NOBODY
+            return
         self.partner[entry.span] = UNPAIRED
         named = [
             (row, pair)

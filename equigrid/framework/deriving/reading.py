@@ -19,7 +19,7 @@ from equigrid.framework.deriving.conditions import Pair, pairs
 from equigrid.framework.deriving.ownership import Ownership
 from equigrid.framework.deriving.variables import Variables, read_variables
 from equigrid.framework.schedules.constraint import HourlyConstraint
-from equigrid.framework.statements.statement import Statement
+from equigrid.framework.statements.statement import Position, Statement
 
 _UNSUPPORTED = {"Disjunct", "Disjunction", "SOSConstraint", "LogicalConstraint"}
 
@@ -96,7 +96,13 @@ class Reading:
         for position in statement.positions:
             with self._entry(Role.EXPOSURE, "exposure", position):
                 if position.varying is not None:
-                    self.reader.append_each(position.varying)
+                    self.reader.append_each(_beyond_options(position))
+            for option in (option for option in position.options if option.varies):
+                with self._entry(Role.EXPOSURE, "exposure", option):
+                    self.reader.append_each(option.gain)
+        for definition in statement.definitions:
+            with self._entry(Role.CONDITION, statement.name(definition.variable), definition):
+                self.reader.append_each(definition.functions)
         for trade in statement.trades:
             with self._entry(Role.TRADE, f"trade in {trade.market}", trade):
                 self.reader.append_each(trade.quantities, trade.sign)
@@ -201,6 +207,15 @@ def read(statement: Statement, ownership: Ownership, literal: bool = False) -> R
     if literal or statement.shared or statement.components(Complementarity):
         return Reading(statement, ownership, Reader(literal))
     return statement.recall(statement.owner in ownership.players, partial(Reading, statement, ownership))
+
+
+def _beyond_options(position: Position) -> Any:
+    """A varying exposure, less each option's gain times its slope in the price."""
+    rest = position.varying
+    for option in position.options:
+        share, gain = option.excess.share, option.gain
+        rest = [rest[0] - share[0] * gain[0]] if isinstance(rest, list) else rest - share * gain
+    return rest
 
 
 def _sides(ranged: Any) -> list[Any]:

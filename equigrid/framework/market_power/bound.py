@@ -31,7 +31,8 @@ _SAMPLES = np.unique(
 class Moves:
     """Each is a change Δ in a `stake`'s net sales, from `least` to `most`, along one `piece` of its curve.
 
-    There the price rises by `intercept` − `slope`·Δ, and the trader gains no more than `gain`.
+    There the price rises by `intercept` − `slope`·Δ, and the trader gains no more than `gain`. The price
+    stays within one `band` between the trader's strikes.
     """
 
     stake: Indices
@@ -41,6 +42,7 @@ class Moves:
     intercept: Vector
     slope: Vector
     gain: Vector
+    band: Indices
 
     def where(self, kept: Mask | Indices) -> "Moves":
         return Moves(*(getattr(self, field.name)[kept] for field in fields(self)))
@@ -49,12 +51,14 @@ class Moves:
 class MeritOrder:
     """The Lagrangian loss at each stake, with a column for each variable x that it involves:
 
-    Σ (cost + cross·π)·x + ½·bend·x²  +  (by_price + ½·price_bend·π)·π,   where Δ = Σ share·x.
+    Σ (cost + cross·π)·x + ½·bend·x²  +  (by_price + ½·price_bend·π)·π,   where Δ = Σ share·x,
+
+    plus a `constant`. That and the terms in cost, cross and by_price have a first axis by band of prices.
     """
 
     def __init__(self, trader: Strategist) -> None:
         self.trader, count = trader, len(trader.columns)
-        calculus, still = Calculus(trader.functions), np.zeros(count + len(trader.sales))
+        calculus, still = Calculus(trader.functions), np.zeros(trader.size)
         weights = trader.multipliers
         gradient, hessian = weights @ calculus.jacobian(still), calculus.hessian(still, weights)
         curved = beyond_quadratic(trader.functions)
@@ -63,16 +67,31 @@ class MeritOrder:
         entries = hessian.tocoo()
         same_kind = (entries.row < count) == (entries.col < count)
         tangled[entries.row[same_kind & (entries.row != entries.col) & (entries.data != 0)]] = True
-        self.by_price, self.price_bend = gradient[count:], diagonal[count:]
+        strikes, stakes = trader.strikes, len(trader.sales)
+        self.price_bend = diagonal[trader.prices]
+
+        # In each band, (π, ε) is the transpose of slopes·π + offsets·1.
+        def with_excess(own: float, excess: Vector) -> sp.csr_array:
+            block = sp.csr_array((excess, (strikes.stake, np.arange(len(strikes)))), (stakes, len(strikes)))
+            return sp.csr_array(sp.hstack([own * sp.eye_array(stakes), block]))
+
+        lines = [strikes.line(band) for band in range(strikes.bands)]
+        offsets, slopes = ([with_excess(k, line[k]) for line in lines] for k in (0, 1))
+        self.constant, self.by_price = (
+            np.array([each @ gradient[count:] for each in maps]) for maps in (offsets, slopes)
+        )
 
         # A variable for total sales hands its own terms on to the quantities that it adds up.
         (share, linear), own = trader.makeup, trader.net_sales[:, :count]
-        cross = sp.csr_array(hessian[count:][:, :count])
+        mixed = sp.csr_array(hessian[count:][:, :count])
         summed = sp.csr_array(own * (abs(own * share).sum(axis=1) == 0)[:, None])
-        handed = (summed * cross).sum(axis=1)
-        cross = sp.csr_array(cross - sp.diags_array(handed) @ (summed - share))
-        cross.eliminate_zeros()
-        involved = sp.csr_array(abs(share) + abs(cross))
+
+        def handed_on(terms: sp.csr_array) -> sp.csr_array:
+            return sp.csr_array(terms - sp.diags_array((summed * terms).sum(axis=1)) @ (summed - share))
+
+        shifts, crosses = ([handed_on(each @ mixed) for each in maps] for maps in (offsets, slopes))
+        involved = sp.csr_array(sum(map(abs, shifts + crosses), abs(share)))
+        involved.eliminate_zeros()
         widths = np.diff(involved.indptr)
         present = np.arange(max(widths.max(initial=0), 1)) < widths[:, None]
         column = np.zeros(present.shape, np.intp)
@@ -82,14 +101,17 @@ class MeritOrder:
         def padded(values: Vector) -> Vector:
             return np.where(present, np.append(values, 0)[column], 0)
 
-        self.share, self.cross = np.zeros((2, *present.shape))
-        if present.any():
-            self.share[present], self.cross[present] = (
-                m[stake[present], column[present]] for m in (share, cross)
-            )
+        def dense(matrix: sp.csr_array) -> Vector:
+            values = np.zeros(present.shape)
+            if matrix.nnz and present.any():
+                values[present] = matrix[stake[present], column[present]]
+            return values
+
+        self.share, self.cross = dense(share), np.array(list(map(dense, crosses)))
         # A variable of several stakes costs nothing in each, which can only raise the bound.
         alone = np.bincount(involved.indices, minlength=count) == 1
         self.cost = padded(alone * gradient[:count]) + (summed @ gradient[:count])[:, None] * self.share
+        self.cost = self.cost + np.array(list(map(dense, shifts)))
         self.bend = padded(np.where(alone & ~(curved | tangled)[:count], diagonal[:count].clip(min=0), 0))
         far = _REACH * trader.volume[:, None] / np.where(self.share == 0, 1, np.abs(self.share))
         self.lower, self.upper = np.maximum(padded(trader.lower), -far), np.minimum(padded(trader.upper), far)
@@ -100,13 +122,17 @@ class MeritOrder:
             _REACH * trader.volume[~linear],
         )
 
-        self.has_bound = linear & ~(curved | tangled)[count:]
-        self.per_sale = (self.cross * self.share).sum(axis=1) / np.maximum(
+        bent = strikes.any((curved | tangled | (diagonal != 0))[trader.prices.stop :])
+        self.has_bound = linear & ~(curved | tangled)[trader.prices] & ~bent
+        self.per_sale = (self.cross * self.share).sum(axis=2) / np.maximum(
             (self.share**2).sum(axis=1), 1e-300
         )
-        self.cross -= self.per_sale[:, None] * self.share
-        even = (np.abs(self.cross) <= 1e-9 * trader.hours[:, None]).all(axis=1)
-        self.concave = self.has_bound & even & (self.per_sale <= 1e-9 * trader.hours) & (self.price_bend >= 0)
+        self.cross -= self.per_sale[:, :, None] * self.share
+        even = (np.abs(self.cross) <= 1e-9 * trader.hours[:, None]).all(axis=2)
+        self._concave = (
+            self.has_bound & even & (self.per_sale <= 1e-9 * trader.hours) & (self.price_bend >= 0)
+        )
+        self.concave = self._concave.all(axis=0)
 
     def moves(self, curve: Curve, rows: Mask, tolerance: Vector) -> Moves:
         """The moves along the curves of these stakes, but for those that the trader's own line does
@@ -122,8 +148,13 @@ class MeritOrder:
         # The vertex nearer to the point gives the line more exactly.
         vertex = piece + (np.abs(sales[:, 1:]) < np.abs(sales[:, :-1]))[open_]
         intercept = curve.price[stake, vertex] + slopes[open_] * sales[stake, vertex]
-        moves = Moves(stake, piece, least[open_], most[open_], intercept, slopes[open_], 0 * intercept)
-        concave, hidden = self.concave[stake], self._behind_own_line(moves)
+        moves = Moves(
+            stake, piece, least[open_], most[open_], intercept, slopes[open_], 0 * intercept, 0 * stake
+        )
+        moves = self._within_bands(moves) if len(trader.strikes) else moves
+        stake, band = moves.stake, moves.band
+        expected = np.array([trader.strikes.as_expected(each) for each in range(trader.strikes.bands)])
+        concave, hidden = self._concave[band, stake], self._behind_own_line(moves) & expected[band, stake]
         moves.gain[concave] = self._gain(moves.where(concave))
         if len(sampled := np.flatnonzero(~concave)):
             points = moves.where(np.repeat(sampled, len(_SAMPLES)))
@@ -136,6 +167,18 @@ class MeritOrder:
             moves.least[sampled[bounded]] = moves.most[sampled[bounded]] = best[bounded]
         return moves.where(~(concave & hidden) | (moves.gain > tolerance[stake]))
 
+    def _within_bands(self, moves: Moves) -> Moves:
+        """The same moves, cut where the price crosses a strike."""
+        strikes, count = self.trader.strikes, len(moves.stake)
+        moves = moves.where(np.tile(np.arange(count), strikes.bands))
+        moves.band[:] = np.repeat(np.arange(strikes.bands), count)
+        low, high = (strikes.edges[moves.band + side, moves.stake] - moves.intercept for side in (0, 1))
+        falls = moves.slope > 0
+        moves.least[falls] = np.maximum(moves.least, -high / moves.slope)[falls]
+        moves.most[falls] = np.minimum(moves.most, -low / moves.slope)[falls]
+        wide = moves.most - moves.least > NEAR * self.trader.volume[moves.stake]
+        return moves.where(wide & (falls | (low < 0) & (high >= 0)))
+
     def _behind_own_line(self, moves: Moves) -> Mask:
         """Marks the moves on which the price is nowhere better for the trader than the one that it
         expects."""
@@ -145,8 +188,8 @@ class MeritOrder:
             real, expected = moves.intercept - moves.slope * sales, -trader.slope[stake] * sales
             better.append((real - expected) / (trader.price[stake] + np.abs(real)))
             loss = (
-                self.by_price[stake]
-                + self.per_sale[stake] * sales
+                self.by_price[moves.band, stake]
+                + self.per_sale[moves.band, stake] * sales
                 + self.price_bend[stake] * (real + expected) / 2
             )
             exposed.append(-loss / (trader.hours * trader.volume)[stake])
@@ -157,9 +200,10 @@ class MeritOrder:
     def _gain(self, moves: Moves) -> Vector:
         """The least upper bound, by bisection on the marginal cost at which plants and sales agree."""
         stake, alpha, beta = moves.stake, moves.intercept, moves.slope
-        by_price, price_bend, per_sale = self.by_price[stake], self.price_bend[stake], self.per_sale[stake]
+        at = moves.band, stake
+        by_price, price_bend, per_sale = self.by_price[at], self.price_bend[stake], self.per_sale[at]
         share, lower, upper, bend = (each[stake] for each in (self.share, self.lower, self.upper, self.bend))
-        cost = self.cost[stake] + self.cross[stake] * (alpha - beta * moves.least)[:, None]
+        cost = self.cost[at] + self.cross[at] * (alpha - beta * moves.least)[:, None]
 
         def beside(own: Vector, sales: Vector) -> Vector:
             return np.column_stack([own, sales])
@@ -182,4 +226,5 @@ class MeritOrder:
             short = (share * best(middle)[0]).sum(axis=1) < 0
             low, high = np.where(short, middle, low), np.where(short, high, middle)
         x, net = best(high)
-        return -((net + bend * x / 2) * x).sum(axis=1) - (by_price + price_bend * alpha / 2) * alpha
+        still = self.constant[at] + (by_price + price_bend * alpha / 2) * alpha
+        return -((net + bend * x / 2) * x).sum(axis=1) - still

@@ -99,7 +99,7 @@ class _DeviationSearch:
         self.response, self.trader, self.deadline = response, response.trader, deadline
         self.programme = TraderProgramme(self.trader, *market.units)
         self.parts, self.count, turnover = self.programme.parts, self.programme.count, self.trader.turnover
-        self.part = self.parts.of_variable[self.count :]
+        self.part = self.parts.of_variable[self.trader.prices]
         self.tolerance = GAIN * np.maximum(np.bincount(self.part, turnover, self.parts.count), turnover.min())
         self.gain, self.promise = np.zeros((2, self.parts.count))
         self.best, self.work = 0 * self.programme.unit, 0
@@ -166,7 +166,7 @@ class _DeviationSearch:
         """Clear the market again after a step, and keep the step in the parts where it does best so far."""
         trader, programme, count = self.trader, self.programme, self.count
         self.promise = np.where(active, np.fmax(self.promise, programme.gains(step)), self.promise)
-        sales, expected = trader.net_sales @ (self.programme.unit * step), step[count:] * trader.price
+        sales, expected = trader.net_sales @ (self.programme.unit * step), step[trader.prices] * trader.price
         cells = self.market.cells(trader)
         cleared = (np.abs(sales) > NEAR * trader.volume) & ~self.conjectured
         price = expected
@@ -175,10 +175,12 @@ class _DeviationSearch:
             real = self.market.clearing.prices(shock)[cells]
             # Where no price would clear, the trader's own line is all that there is to go by.
             price = np.where(cleared, np.where(np.isnan(real), -trader.slope * sales, real), expected)
-        steps = [np.append(step[:count], price / trader.price)]
-        if programme.binds_price and (np.abs(price - expected) > 1e-9 * trader.price).any():
+        steps = [
+            np.append(step[:count], np.append(price, trader.strikes.rises(price)) / programme.unit[count:])
+        ]
+        if programme.binds_price and (np.abs(steps[0] - step) > 1e-9).any():
             try:
-                settled = Lines(price, 0 * price, sales, sales)
+                settled = Lines(price, 0 * price, sales, sales, trader.strikes.band_of(price))
                 steps += islice(programme.optima(active, settled, self.deadline), 2)
             except (Infeasible, NotSolved):
                 self.response.proved = False
@@ -194,7 +196,7 @@ class _DeviationSearch:
         trader, step = self.trader, self.programme.unit * self.best
         gaining = self.gain > self.tolerance
         self.response.step = (step * gaining[self.parts.of_variable])[: self.count]
-        sales, price = trader.net_sales @ step, step[self.count :]
+        sales, price = trader.net_sales @ step, step[trader.prices]
         order = np.lexsort([-np.abs(sales) * trader.hours * trader.price, self.part])
         ends = np.searchsorted(self.part[order], np.arange(self.parts.count + 1))
         for part in np.flatnonzero(gaining).tolist():

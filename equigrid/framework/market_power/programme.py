@@ -6,12 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 
-from equigrid.arrays import Mask, Vector
+from equigrid.arrays import Indices, Mask, Vector
 from equigrid.framework.algebra.calculus import composed
 from equigrid.framework.algebra.functions import Affine
 from equigrid.framework.market_power.bound import Moves
 from equigrid.framework.market_power.curve import NEAR
 from equigrid.framework.market_power.strategist import Strategist
+from equigrid.framework.market_power.strikes import EXPECTED
 from equigrid.framework.proof.deviation import INFEASIBLE, Deviation, Parts, descents, solve_convex
 
 
@@ -25,18 +26,23 @@ class NotSolved(Exception):
 
 @dataclass(frozen=True, eq=False)
 class Lines:
-    """At each stake, the price rises by `intercept` − `slope`·Δ as sales rise by Δ from `least` to `most`."""
+    """At each stake, the price rises by `intercept` − `slope`·Δ as sales rise by Δ from `least` to `most`.
+
+    It is taken to stay within one `band` between the trader's strikes.
+    """
 
     intercept: Vector
     slope: Vector
     least: Vector
     most: Vector
+    band: Indices
 
     @staticmethod
     def along(moves: Moves, trader: Strategist) -> "Lines":
         """The pieces of these moves, and the line that the trader expects at its other stakes."""
         at, zero = moves.stake, 0 * trader.slope
-        lines = Lines(zero, trader.slope.copy(), zero - np.inf, zero + np.inf)
+        lines = Lines(zero, trader.slope.copy(), zero - np.inf, zero + np.inf, np.full(len(zero), EXPECTED))
+        lines.band[at] = moves.band
         # The ends of a piece may be steps in the price, so the trader stays just inside them.
         margin = np.minimum(10 * NEAR * trader.volume[at], (moves.most - moves.least) / 2)
         lines.least[at], lines.most[at] = moves.least + margin, moves.most - margin
@@ -47,16 +53,17 @@ class Lines:
 
 
 class TraderProgramme:
-    """A step is the change in the trader's `count` variables and then in its prices, in multiples of `unit`.
+    """A step is the change in the trader's `count` variables and then in π and ε, in multiples of `unit`.
 
     It falls into `parts` that nothing ties. It is `convex` until some lines have made it otherwise.
     """
 
     def __init__(self, trader: Strategist, typical: Vector, size: Vector) -> None:
         self.trader, self.count, self.convex = trader, len(trader.columns), True
-        unit, still = (typical + size)[trader.columns], 0 * trader.price
+        prices = np.append(trader.price, trader.price[trader.strikes.stake])
+        unit, still = (typical + size)[trader.columns], 0 * prices
         reach = np.where(trader.upper - trader.lower < 1e4 * unit, 1e4, 100)
-        self.unit, self.money = np.append(unit, trader.price), trader.turnover.mean()
+        self.unit, self.money = np.append(unit, prices), trader.turnover.mean()
         self.whole = Deviation.scaled(
             composed(sp.eye_array(len(trader.functions), format="csr"), trader.functions, _times(self.unit)),
             self.money,
@@ -65,7 +72,9 @@ class TraderProgramme:
             np.append(np.minimum(trader.upper / unit, reach), still),
             np.append(size[trader.columns] / unit, still),
         )
-        self.parts = Parts(self.whole)
+        self.parts = Parts(
+            self.whole, (self.count + trader.strikes.stake, np.arange(trader.prices.stop, trader.size))
+        )
         self.binds_price = bool(self.whole.functions.incidence()[1:][:, self.count :].count_nonzero())
         self._staying = self.parts.losses(0 * self.unit)
 
@@ -80,9 +89,12 @@ class TraderProgramme:
         if not moving.any():
             return
         sales = trader.net_sales[:, :count] @ sp.diags_array(self.unit[:count])
-        matrix = sp.vstack([sp.eye_array(count), sp.diags_array(-lines.slope / trader.price) @ sales])
+        price, level = sp.csr_array(sp.diags_array(-lines.slope) @ sales), lines.intercept
+        stake, (offset, slope) = trader.strikes.stake, trader.strikes.line(lines.band)
+        rises = sp.diags_array(1 / self.unit[count:]) @ sp.vstack([price, price[stake] * slope[:, None]])
         step = Affine(
-            sp.csr_array(matrix)[:, moving], np.append(np.zeros(count), lines.intercept / trader.price)
+            sp.csr_array(sp.vstack([sp.eye_array(count), rises]))[:, moving],
+            np.concatenate([np.zeros(count), level, offset + slope * level[stake]]) / self.unit,
         )
         rows = sp.eye_array(len(binding) + 1, format="csr")[np.append(True, binding)]
         lower, upper, here = (each[:count][moving] for each in (*self._bounds(lines), whole.here))

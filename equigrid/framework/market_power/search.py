@@ -25,8 +25,9 @@ from equigrid.framework.market_power.clearing import NotCleared
 from equigrid.framework.market_power.curve import Curve
 from equigrid.framework.market_power.demand import AreaDemand, demands
 from equigrid.framework.market_power.demand_side import DemandSide
-from equigrid.framework.market_power.deviations import Response, best_response
+from equigrid.framework.market_power.deviations import Jump, Response, best_response
 from equigrid.framework.market_power.kinks import supporting_slopes
+from equigrid.framework.market_power.strategist import Strategist
 from equigrid.framework.market_power.walk import View, Walk
 from equigrid.framework.results.reporting import with_ties_broken
 from equigrid.framework.routes.choice import Certified
@@ -110,8 +111,10 @@ def judge(now: Round) -> tuple[Round, Regimes | None]:
 
 
 def is_kinked(world: World, problem: Problem) -> bool:
-    """Whether the slopes that strategic traders face may depend on the answer."""
-    return not all(demand.straight for demand in demands(strategic_areas(world, problem), problem.start))
+    """Whether the slopes that strategic traders face, or their side of a strike, may depend on the answer."""
+    areas = strategic_areas(world, problem)
+    options = any(position.options for area in areas for position in area.positions)
+    return options or not all(demand.straight for demand in demands(areas, problem.start))
 
 
 def _demand_side(now: Round) -> DemandSide:
@@ -170,7 +173,9 @@ def _judged(now: Round, side: DemandSide) -> tuple[Round, list[Response]]:
         traders = [t for t in side.traders() if any(_needs_search(demand) for _, demand in t.positions)]
         orders = [MeritOrder(trader) for trader in traders]
         kinked, curved, tied = np.hstack([_kinds(demand) for demand in side.demands])
-        rows = [kinked[side.cells(order.trader)] | ~order.concave for order in orders]
+        rows = [
+            kinked[side.cells(order.trader)] | ~order.concave | order.trader.strikes.any() for order in orders
+        ]
         curve = Curve.stacked([demand.curve for demand in side.demands])
         try:
             if any((curved[side.cells(t)] & r).any() for t, r in zip(traders, rows, strict=True)):
@@ -216,11 +221,15 @@ def _kinds(demand: AreaDemand) -> Mask:
     return np.array([kinked, each.curved.any(axis=0), each.tied.any(axis=0)])
 
 
+def _by_gain(responses: Sequence[Response]) -> list[tuple[Jump, Strategist]]:
+    jumps = [(jump, response.trader) for response in responses for jump in response.jumps]
+    return sorted(jumps, key=lambda pair: pair[0].gain)
+
+
 def _targets(responses: Sequence[Response]) -> dict[int, dict[int, int]]:
     """By area and period, the place on the curve to which the trader that gains most would jump."""
     targets: defaultdict[int, dict[int, int]] = defaultdict(dict)
-    jumps = [(jump, response.trader) for response in responses for jump in response.jumps]
-    for jump, trader in sorted(jumps, key=lambda pair: pair[0].gain):
+    for jump, trader in _by_gain(responses):
         for number, (stake, sales) in enumerate(zip(jump.stakes.tolist(), jump.sales.tolist(), strict=True)):
             position, t = trader.locate(stake)
             demand = trader.positions[position][1]
@@ -236,6 +245,17 @@ def _after(now: Round, responses: Sequence[Response]) -> Vector:
     z = now.found.answer.z.copy()
     for response in responses:
         z[response.trader.columns] += response.step
+    shifts = {}  # in each period, the jump that gains most says on which side of a strike to start
+    for jump, trader in _by_gain(responses):
+        for stake, price in zip(jump.stakes.tolist(), jump.price.tolist(), strict=True):
+            if len(trader.strikes):
+                position, t = trader.locate(stake)
+                shifts[id(trader.positions[position][1]), t] = trader, stake, price
+    for trader in {trader for trader, _, _ in shifts.values()}:
+        prices = 0 * trader.price
+        for _, stake, price in (shift for shift in shifts.values() if shift[0] is trader):
+            prices[stake] = price
+        trader.move_prices(z, prices)
     return z
 
 

@@ -15,17 +15,19 @@ from equigrid.framework.market_power.areas import evaluated
 from equigrid.framework.market_power.clearing import price_shifts
 from equigrid.framework.market_power.demand import AreaDemand
 from equigrid.framework.market_power.limits import implied_bounds
+from equigrid.framework.market_power.strikes import Strikes
 from equigrid.framework.statements.statement import Position
 
 _PAYS = Role.OBJECTIVE, Role.TRANSFER, Role.TRADE
 
 
 class Strategist:
-    """`functions` are a trader's loss and then its constraints' slacks, of (x, π).
+    """`functions` are a trader's loss and then its constraints' slacks, of (x, π, ε).
 
     x is the change in its variables, between `lower` and `upper`, and π is the rise in the price at each of
     its stakes. A stake is one period of one of its positions, and most arrays have an item for each. `sales`
-    is the place in x of a stake's variable, or −1 if the trader cannot move it.
+    is the place in x of a stake's variable, or −1 if the trader cannot move it. ε is the rise in the
+    excess over each of its `strikes`, which follows from π.
     """
 
     def __init__(self, positions: Sequence[tuple[Position, AreaDemand]]) -> None:
@@ -53,12 +55,12 @@ class Strategist:
         self.turnover = (
             self.hours * self.price * (np.abs(self._traded) + np.abs(self.exposure) + self.volume / 100)
         )
+        self.strikes, same = Strikes(positions), sp.eye_array(problem.size, format="csc")
         self._point = Affine(
-            sp.csr_array(
-                sp.hstack([sp.eye_array(problem.size, format="csc")[:, own], price_shifts(demands)])
-            ),
-            z,
+            sp.csr_array(sp.hstack([same[:, own], price_shifts(demands), same[:, self.strikes.excess]])), z
         )
+        self.size = self._point.matrix.shape[1]
+        self.prices = slice(len(self.columns), self.size - len(self.strikes))
         self._simple = simple
 
     @cached_property
@@ -91,7 +93,7 @@ class Strategist:
         places = np.append(0 * paying, 1 + np.arange(len(binding))), np.append(paying, binding)
         outer = sp.csr_array((weights, places), shape=(1 + len(binding), len(game.partner)))
         stated, count = composed(outer, game.functions, self._point), len(self.sales)
-        rises = sp.eye_array(count, len(self.columns) + count, k=len(self.columns))
+        rises = sp.eye_array(count, self.size, k=len(self.columns))
         inputs = Affine(
             sp.csr_array(sp.vstack([stated.inputs.matrix, rises, self.net_sales])),
             np.concatenate([stated.inputs.constant, np.zeros(count), self._traded]),
@@ -102,11 +104,9 @@ class Strategist:
 
     @cached_property
     def net_sales(self) -> sp.csr_array:
-        """The change in each stake's net sales, from (x, π)."""
+        """The change in each stake's net sales, from (x, π, ε)."""
         stakes, count = np.flatnonzero(self.sales >= 0), len(self.sales)
-        return sp.csr_array(
-            (self.sign[stakes], (stakes, self.sales[stakes])), (count, len(self.columns) + count)
-        )
+        return sp.csr_array((self.sign[stakes], (stakes, self.sales[stakes])), (count, self.size))
 
     @cached_property
     def makeup(self) -> tuple[sp.csr_array, Mask]:
@@ -127,6 +127,13 @@ class Strategist:
             rows, np.concatenate([np.zeros(0, np.intp), *(t.row for t in game.functions.terms)])
         )
         return terms[:, : len(self.columns)], linear & (abs(terms[:, len(self.columns) :]).sum(axis=1) == 0)
+
+    def move_prices(self, z: Vector, price: Vector) -> None:
+        """Raise the prices in z by this much at each stake, and each excess and its slope with them."""
+        strikes = self.strikes
+        z += self._point.matrix[:, len(self.columns) :] @ np.append(price, strikes.rises(price))
+        moved = price[strikes.stake] != 0
+        z[strikes.share[moved]] = strikes.line(strikes.band_of(price))[1][moved]
 
     def label(self, stake: int) -> str:
         """Where and when a stake is held, as the end of a sentence."""

@@ -11,7 +11,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
-from equigrid.arrays import Mask, Vector
+from equigrid.arrays import Indices, Mask, Vector
 from equigrid.errors import NotApplicable
 from equigrid.framework.algebra.calculus import Calculus, composed
 from equigrid.framework.algebra.formula import arguments
@@ -179,9 +179,12 @@ def _needs_ipopt(deviation: Deviation) -> bool:
 
 
 class Parts:
-    """The loss term by term, and the independent part of the problem that each term belongs to."""
+    """The loss term by term, and the independent part of the problem that each term belongs to.
 
-    def __init__(self, deviation: Deviation) -> None:
+    `ties` are pairs of variables that belong together although no term says so.
+    """
+
+    def __init__(self, deviation: Deviation, ties: tuple[Indices, Indices] | None = None) -> None:
         self.deviation, functions = deviation, deviation.functions
         size, terms = len(deviation.here), []
         rows = first = size + len(deviation.equal)
@@ -199,7 +202,8 @@ class Parts:
             Affine(sp.csr_array(sp.vstack(blocks)), np.zeros(rows)), functions.inputs, tuple(terms)
         )
         mentions = self.pieces.incidence()
-        self.count, part = connected_components(sp.block_array([[None, mentions.T], [mentions, None]]))
+        tied = None if ties is None else sp.csr_array((np.ones(len(ties[0])), ties), (size, size))
+        self.count, part = connected_components(sp.block_array([[tied, mentions.T], [mentions, None]]))
         self.of_variable, self.of_piece, self.slacks = part[:size], part[size:], slice(size, first)
         self.of_constraint = self.of_piece[self.slacks]
 

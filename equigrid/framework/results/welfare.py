@@ -41,7 +41,7 @@ def report_welfare(outcome: Outcome) -> dict[str, str]:
             sector = sector_of[label] = check_sector(
                 agent.sector or ("consumers" if pays else "producers"), label
             )
-            outcome.record("agents", label, kind=agent.kind, sector=sector, surplus=surplus)
+            outcome.record("agents", label, kind=type(agent).kind, sector=sector, surplus=surplus)
             outcome.add("welfare", sector, amount=surplus)
             if sector == "producers":
                 outcome.add("profit", agent.account, amount=surplus)

@@ -30,16 +30,57 @@ class Trade:
 
 
 @dataclass(frozen=True, eq=False)
+class Definition:
+    """A variable that nobody chooses: each element, within its bounds, ⟂ the function beside it."""
+
+    variable: Any
+    functions: Any
+
+
+@dataclass(eq=False)
+class Excess:
+    """`variable` is max(`price` − `strike`, 0) at one place of a market. Each has an item for each price.
+
+    `gap` is the price less the strike, and `suffix` tells its unknowns' names from others'. `share` is its
+    slope in the price, once a strategic trader has needed that.
+    """
+
+    market: str
+    place: Hashable
+    price: Any
+    strike: Any
+    variable: Any
+    gap: Any
+    suffix: str
+    share: Any = None
+
+
+@dataclass(frozen=True, eq=False)
+class Option:
+    """What a strategic trader gains per hour if an `excess` rises by one.
+
+    If that `varies`, the `gain` is a variable for each price, which the compiler determines.
+    """
+
+    excess: Excess
+    gain: Any
+    varies: bool
+
+
+@dataclass(frozen=True, eq=False)
 class Exposure:
     """What a trader gains per hour, beyond its strategic trades, if the prices of an area all rise by one.
 
     `traded` comes from fixed quantities that it trades, and `contracted` from its objective and transfers.
     If the latter is not a constant, it is left to the compiler, and `places` lists the area's places.
+    So it is if the trader has `options`: each is the number of an excess over a strike, with the trader's
+    gain from it, or None if that is not a constant either.
     """
 
     traded: Any = 0.0
     contracted: Any = 0.0
     places: tuple[Hashable, ...] = ()
+    options: tuple[tuple[int, Any], ...] = ()
 
     @property
     def fixed(self) -> Any:
@@ -54,7 +95,7 @@ class Position:
     constraint `definition` says so. It expects each unit to lower the price by conduct × `slope`, and
     `markup` is the part of its mark-up that is quadratic in its sales. `varying` holds the variables for its
     exposure, if that is not a constant. If it `bids` a supply function, the slope includes its rivals'
-    response.
+    response. `options` are the part of that exposure that comes through excesses over strikes.
     """
 
     trader: str
@@ -69,6 +110,7 @@ class Position:
     exposure: Exposure
     varying: Any
     bids: bool
+    options: tuple[Option, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,6 +168,7 @@ class Statement:
     transfers: list[Transfer] = field(default_factory=list)
     markups: list[Any] = field(default_factory=list)
     positions: list[Position] = field(default_factory=list)
+    definitions: list[Definition] = field(default_factory=list)
     shared: Any = field(default_factory=ComponentMap)
     prices: Prices | None = None
     apart: list[Any] = field(default_factory=list)

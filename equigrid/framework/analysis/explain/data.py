@@ -101,7 +101,9 @@ class SymbolicWorld(World):
         self.values = Values(self.items, len(horizon))
         holders = [holder for agent in agents for holder in walk(agent)]
         # A field that is 1 for every item, such as an efficiency that nobody has given, is left out.
-        self._in_use = {(h.kind, name) for h in holders for name, v in vars(h).items() if not _is_one(v)}
+        self._in_use = {
+            (type(h).kind, name) for h in holders for name, v in vars(h).items() if not _is_one(v)
+        }
         super().__init__(
             [agent if type(agent) in plain else self._renamed(agent) for agent in agents], horizon
         )
@@ -159,7 +161,7 @@ class SymbolicWorld(World):
             given = getattr(value, field.name)
             if not field.init and id(given) in aliases:
                 renamed = aliases[id(given)]
-            elif (value.kind, field.name) not in self._in_use and field.default == 1:
+            elif (type(value).kind, field.name) not in self._in_use and field.default == 1:
                 renamed = given
             elif _is_numeric(given, field):
                 # Every market has these, and no index to tell them apart.

@@ -63,9 +63,9 @@ class Document:
         groups: defaultdict[tuple[bool, str], list[Agent]] = defaultdict(list)
         for agent in _chosen(list(world.agents.values()), only):
             is_market = isinstance(agent, Market)
-            groups[is_market, f"{agent.name.rpartition(' ')[2]} market" if is_market else agent.kind].append(
-                agent
-            )
+            groups[
+                is_market, f"{agent.name.rpartition(' ')[2]} market" if is_market else type(agent).kind
+            ].append(agent)
         for (is_market, kind), agents in sorted(groups.items(), key=lambda group: group[0][0]):
             indexed = world.items.of_agent(agents[0].label)
             named = f": {listed([agent.name for agent in agents])}" if indexed else ""

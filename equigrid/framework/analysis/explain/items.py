@@ -63,9 +63,9 @@ class Items:
             self._letter(PLACE)
         for agent in agents:
             for holder in walk(agent):
-                self._owning.add((agent.kind, holder.kind))
+                self._owning.add((type(agent).kind, type(holder).kind))
                 for owner in (agent.label, ""):
-                    self._holdings[owner].setdefault(holder.kind, {})[index_key(holder.name)] = holder
+                    self._holdings[owner].setdefault(type(holder).kind, {})[index_key(holder.name)] = holder
 
     def of_agent(self, label: str) -> tuple[int, ...]:
         return self.of_holder(self._agents[label]) if label in self._agents else ()
@@ -77,11 +77,11 @@ class Items:
         if isinstance(holder, Market):
             prefix = holder.name.rpartition(" ")[0]  # "wind lease" and "gas lease" are one family
             return self._item(MARKET, prefix) if prefix else ()
-        if holder.kind == PLACE:
+        if type(holder).kind == PLACE:
             return self.of_place(holder.name)
-        if holder.label == holder.name and len(self._holdings[""].get(holder.kind, ())) < 2:
+        if holder.label == holder.name and len(self._holdings[""].get(type(holder).kind, ())) < 2:
             return ()
-        return self._item(holder.kind, holder.name, holder)
+        return self._item(type(holder).kind, holder.name, holder)
 
     def of_family(
         self, family: Family, heads: Sequence[tuple[Any, ...]]
