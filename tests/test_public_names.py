@@ -69,6 +69,10 @@ def members(name, cls):
             yield f"{name}.{member}"
 
 
+def is_made_by_users(cls):
+    return cls not in (eg.Agent, eg.Design, eg.Plant) and not issubclass(cls, Exception)
+
+
 def interface(module, prefix=""):
     for name in module.__all__:
         value = getattr(module, name)
@@ -77,8 +81,7 @@ def interface(module, prefix=""):
         elif not inspect.isclass(value):
             yield prefix + name + parameters(value)
         else:
-            made_by_users = value not in (eg.Agent, eg.Design, eg.Plant) and not issubclass(value, Exception)
-            yield prefix + name + (parameters(value.__init__) if made_by_users else "")
+            yield prefix + name + (parameters(value.__init__) if is_made_by_users(value) else "")
             yield from members(prefix + name, value)
 
 
@@ -101,3 +104,18 @@ def test_the_manual_uses_only_public_names():
     assert not re.findall(r"(?:from|import) equigrid\.\S+", text)
     imported = ", ".join(re.findall(r"from equigrid import ([\w, ]+)", text)).replace(",", " ").split()
     assert {*imported, *re.findall(r"\beg\.([A-Za-z]\w*)", text)} <= set(eg.__all__)
+
+
+def constructed(module):
+    for value in (getattr(module, name) for name in module.__all__):
+        if inspect.ismodule(value):
+            yield from constructed(value)
+        elif inspect.isclass(value) and is_made_by_users(value):
+            yield value
+
+
+@pytest.mark.parametrize("cls", list(constructed(eg)), ids=lambda cls: cls.__name__)
+def test_a_public_class_lists_each_of_its_parameters(cls):
+    arguments = inspect.cleandoc(cls.__doc__).partition("\nArgs:\n")[2]
+    listed = re.findall(r"^    (\w+): \S", arguments, re.MULTILINE)
+    assert sorted(listed) == sorted(name for name in inspect.signature(cls).parameters if name[0] != "_")

@@ -18,6 +18,7 @@ from equigrid.files.case.schema import HEADINGS, TABLES, Column
 from equigrid.framework.statements.fields import Range
 
 PAGES = [Path(__file__).parents[1] / "docs" / name for name in ("cases.md", "commands.md")]
+OWNER = {"firm": "The firm that owns it. A plant with none belongs to the firm of its own name."}
 
 
 def markdown(headings: list[str], rows: list[list[Any]]) -> str:
@@ -46,14 +47,22 @@ def tables() -> str:
         if table.agent is not None:
             hints = get_type_hints(table.agent, include_extras=True)
             hints = {HEADINGS.get(field, field): hint for field, hint in hints.items()}
+            text = inspect.getdoc(table.agent) or ""
+            for field, heading in HEADINGS.items():
+                text = text.replace(f"`{field}`", f"`{heading}`").replace(f"  {field}: ", f"  {heading}: ")
+            summary, _, arguments = text.partition("\n\nArgs:")
+            arguments = re.sub(r"\n {8}", " ", arguments).replace("None", "blank")
+            meanings = OWNER | dict(re.findall(r"(\w+): (.*)", arguments.replace(". blank", ". Blank")))
             rows = [
-                [f"`{heading}`", takes(c, hints.get(heading)), "required" if c.required else shown(c.default)]
+                [
+                    f"`{heading}`",
+                    meanings.get(heading, ""),
+                    takes(c, hints.get(heading)),
+                    "required" if c.required else shown(c.default),
+                ]
                 for heading, c in table.columns.items()
             ]
-            meaning = inspect.getdoc(table.agent) or ""
-            for field, heading in HEADINGS.items():
-                meaning = meaning.replace(f"`{field}`", f"`{heading}`")
-            parts += [f"### {name}", meaning, markdown(["Column", "Takes", "Default"], rows)]
+            parts += [f"### {name}", summary, markdown(["Column", "Meaning", "Takes", "Default"], rows)]
     return "\n\n".join(parts)
 
 

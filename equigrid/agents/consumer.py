@@ -30,6 +30,16 @@ class Consumer(Agent):
 
     Under an isoelastic curve the area is infinite if the elasticity is at most 1. The surplus is then counted
     from the reference point, where it is 0.
+
+    Args:
+        name: Its name, by which results and changes refer to it.
+        node: The node at which it trades.
+        intercept: The price at which demand is zero, in money per MWh.
+        slope: The fall in price per MW bought, in money per MWh and MW.
+        load: Demand in MW: fixed, or at the reference price.
+        reference_price: The price at which it buys `load`, in money per MWh.
+        elasticity: The price elasticity of demand at that point, a pure number of either sign.
+        curve: `linear` or `isoelastic`.
     """
 
     name: str

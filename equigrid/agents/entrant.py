@@ -29,6 +29,24 @@ class Entrant(Agent):
 
     The government pays `subsidy` per MW and year, `installation_subsidy` per MW installed,
     `production_subsidy` per MWh, and a `premium` that is a share of the price. The periods must be `Years`.
+
+    Args:
+        name: Its name, by which results and changes refer to it.
+        node: The node at which it trades.
+        installation_cost: Money per MW installed.
+        responsiveness: MW installed a year, for each unit of money by which a MW is worth more than it costs.
+        capacity: MW at the start. None asks for the stationary state.
+        depreciation: The rate at which capacity wears out, per year.
+        marginal_cost: Money per MWh.
+        availability: The share of capacity that can run, from 0 to 1.
+        conduct: `"competitive"` (0), `"cournot"` (1) or a number between.
+        reversible: Whether installation may be negative.
+        must_run: Whether output must equal the available capacity.
+        subsidy: Money per MW and year.
+        installation_subsidy: Money per MW installed.
+        production_subsidy: Money per MWh.
+        premium: A subsidy per MWh, as a share of the price.
+        technology: A label, by which plants are selected and results are grouped.
     """
 
     name: str

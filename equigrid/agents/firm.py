@@ -28,6 +28,12 @@ class Firm(Agent):
     `conduct` is `"competitive"` (0), `"cournot"` (1) or a number between. It applies to the plants whose
     technologies are `strategic`, by default all: the firm marks these up on their own net sales, and runs the
     others as a price taker.
+
+    Args:
+        name: Its name, by which results and changes refer to it.
+        plants: Its generators, stores and other plants.
+        conduct: `"competitive"` (0), `"cournot"` (1) or a number between.
+        strategic: The technologies to which its conduct applies. None is all of them.
     """
 
     name: str

@@ -50,6 +50,33 @@ class Generator(Plant):
     output lowered by max_intake·K, and one that must has its most lowered by min_intake·K. `min_energy` and
     `max_energy` limit its MWh over the weighted horizon. `min_power` and `max_power` are further limits on g,
     in MW, whatever the capacity.
+
+    Args:
+        name: Its name, by which results and changes refer to it.
+        node: The node at which it trades.
+        capacity: Existing capacity, in MW.
+        marginal_cost: Money per MWh, at zero output.
+        technology: A label, by which plants are selected and results are grouped.
+        cost_slope: The rise in marginal cost per MW of output, in money per MWh and MW.
+        emission_rate: Tonnes per MWh.
+        availability: The share of capacity that can run, from 0 to 1.
+        min_output: The share of available capacity that must run, from 0 to 1.
+        ramp_up: The largest rise in output, as a share of capacity per hour. None is no limit.
+        ramp_down: The largest fall in output, as a share of capacity per hour. None is no limit.
+        investment_cost: Money per new MW and year. Without it, nothing can be built.
+        max_new_capacity: The most new capacity, in MW. None is no limit.
+        subsidy: Money per MWh, from the government.
+        investment_subsidy: Money per new MW and year, from the government.
+        min_new_capacity: The least new capacity, in MW.
+        constant_cost: Money per hour, whatever the output.
+        cubic_cost: The coefficient of g³ in the cost, in money per hour and MW³.
+        cost_steps: Rises in marginal cost, in money per MWh, each above an output in MW.
+        max_intake: The most power that it can draw, as a share of capacity.
+        min_intake: The least power that it must draw, as a share of capacity.
+        min_energy: The least output over the weighted horizon, in MWh.
+        max_energy: The most output over the weighted horizon, in MWh.
+        min_power: The least output, in MW.
+        max_power: The most output, in MW.
     """
 
     name: str

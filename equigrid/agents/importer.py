@@ -22,6 +22,13 @@ class Importer(Agent):
 
     With `reference_price` and `elasticity`, they supply along the rising straight line through that point,
     dq/dp = |elasticity·quantity| / reference_price. Their surplus is not part of welfare.
+
+    Args:
+        name: Its name, by which results and changes refer to it.
+        node: The node at which it trades.
+        quantity: Net imports in MW: fixed, or at the reference price.
+        reference_price: The price at which they deliver `quantity`, in money per MWh.
+        elasticity: The price elasticity of supply at that point, a pure number of either sign.
     """
 
     name: str

@@ -22,6 +22,14 @@ class Industry(BaseloadBuyer):
     It buys allowances for `emission_rate` tonnes per MWh used, and the government refunds `free_allowances`
     of them: the cap counts gross emissions. For power it pays the mean price at its node, or the contract
     price if the energy market's `industry_pricing` is `regional` or `zonal`.
+
+    Args:
+        name: Its name, by which results and changes refer to it.
+        node: The node at which it trades.
+        intercept: The value of its first MWh, in money per MWh.
+        slope: The fall in that value per MW taken, in money per MWh and MW.
+        emission_rate: Its own emissions, in tonnes per MWh used.
+        free_allowances: The allowances that are refunded, in tonnes per MWh used.
     """
 
     name: str

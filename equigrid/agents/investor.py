@@ -28,6 +28,14 @@ class Investor(Agent):
 
     The plant bids the lease up to its scarcity rent, and the investor builds until that only covers the cost:
     zero profit follows, short of `max_new_capacity`. Any profit is reported under `firm`.
+
+    Args:
+        name: The name of the plant for which it builds.
+        investment_cost: Money per new MW and year.
+        max_new_capacity: The most new capacity, in MW. None is no limit.
+        investment_subsidy: Money per new MW and year, from the government.
+        firm: The firm under which its profit is reported. By default, its own name.
+        min_new_capacity: The least new capacity, in MW.
     """
 
     name: str

@@ -33,6 +33,23 @@ class Stock(Plant):
     The level stays between `min_fill` and `max_fill` times the volume, existing and new. With no
     `initial_level` it ends where it starts; with one, it may end anywhere. New capacity is volume, in MWh.
     Costs and emissions are as for `Storage`, on output of either sign.
+
+    Args:
+        name: Its name, by which results and changes refer to it.
+        node: The node at which it trades.
+        volume: The most that it holds, in MWh.
+        technology: A label, by which plants are selected and results are grouped.
+        initial_level: MWh at the start. Without one, it ends where it starts.
+        min_fill: The lowest level, as a share of the volume.
+        max_fill: The highest level, as a share of the volume.
+        standing_loss: The share of the level that is lost each hour.
+        marginal_cost: Money per MWh of output, of either sign.
+        cost_slope: The rise in marginal cost per MW of output, in money per MWh and MW.
+        holding_cost: Money per MWh held for an hour.
+        emission_rate: Tonnes per MWh by which it ends below `initial_level`.
+        investment_cost: Money per new MWh and year. Without it, nothing can be built.
+        min_new_capacity: The least new volume, in MWh.
+        max_new_capacity: The most new volume, in MWh. None is no limit.
     """
 
     name: str

@@ -52,6 +52,35 @@ class Storage(Plant):
     `initial_level` emits `emission_rate` tonnes. With an `investment_cost` per MW and year it can be built: a
     new MW adds to both capacities, and brings `volume_per_new_mw` MWh. `availability` and
     `charge_availability` are shares of the two capacities, existing and new.
+
+    Args:
+        name: Its name, by which results and changes refer to it.
+        node: The node at which it trades.
+        capacity: The most that it delivers, in MW.
+        volume: The most that it holds, in MWh.
+        technology: A label, by which plants are selected and results are grouped.
+        inflow: Natural inflow, in MW.
+        min_level: The lowest level, in MWh.
+        initial_level: MWh at the start. Without one, it ends where it starts.
+        final_level: The lowest level at the end, in MWh. By default the initial level.
+        charge_capacity: The most that it draws, in MW.
+        charge_efficiency: The share of the energy drawn that is stored.
+        discharge_efficiency: The share of the energy released that is delivered.
+        standing_loss: The share of the level that is lost each hour.
+        min_net_output: The least that it delivers, net of charging, in MWh over the horizon.
+        availability: The share of `capacity` that can be used.
+        charge_availability: The share of `charge_capacity` that can be used.
+        marginal_cost: Money per MWh delivered.
+        cost_slope: The rise in marginal cost per MW delivered, in money per MWh and MW.
+        holding_cost: Money per MWh held for an hour.
+        spill_cost: Money per MWh spilt.
+        max_spill: The most that it spills, in MW. None is no limit.
+        emission_rate: Tonnes per MWh by which it ends below `initial_level`.
+        investment_cost: Money per new MW and year. Without it, nothing can be built.
+        min_new_capacity: The least new capacity, in MW.
+        max_new_capacity: The most new capacity, in MW. None is no limit.
+        volume_per_new_mw: The volume that comes with new capacity, in MWh per MW.
+        max_level: The highest level, in MWh, where that is less than the volume.
     """
 
     name: str

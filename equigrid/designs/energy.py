@@ -36,6 +36,22 @@ class EnergyMarket(SpotMarket):
     buys the surplus.
 
     A system operator and a carbon market, at price 0 unless the model has its own, come with it.
+
+    Args:
+        grid: A networkx graph of nodes and lines, or the name of a single node.
+        power: The slope that a strategic firm sees: `nodal`, `system` or `bilateral`.
+        name: The name by which agents trade in it.
+        hourly: Whether it clears in each period, rather than once over the horizon.
+        floor: The lowest price, in money per MWh. None is no limit.
+        ceiling: The highest price, in money per MWh. None is no limit.
+        quota: A fixed supply from the issuer, in MW.
+        issuer: The sector that sells the quota, and buys the surplus at the floor.
+        flowgates: Limits on trade between the nodes, each a `Flowgate`.
+        hub: The reference node, if the AC lines are to be treated as flowgates.
+        industry_pricing: What industries pay: `marginal`, `regional` or `zonal`.
+        dedication: The plant whose average cost they pay: `cheapest` or `dearest`.
+        competition: What firms bid: `quantity` or `supply_function`.
+        curves: Whether supply functions are traced over all prices.
     """
 
     industry_pricing: str = field(default="marginal", kw_only=True)

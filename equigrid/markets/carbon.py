@@ -24,6 +24,13 @@ class CarbonMarket(Market):
     with `world.carbon.buy(...)`, and the government is paid for them. A negative cap asks for net removals.
 
     Under another `name`, it charges only the agents that trade in it by that name.
+
+    Args:
+        price: The tax, or under a cap the lowest price, in money per tonne.
+        cap: The most emissions, in tonnes over the weighted horizon. None is no cap.
+        name: The name by which agents trade in it.
+        places: Leave it out: there is one price for all emitters.
+        issuer: The sector that is paid for the tonnes.
     """
 
     name: str = field(default=CARBON, kw_only=True)

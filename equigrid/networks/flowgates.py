@@ -28,6 +28,15 @@ class Flowgate(Checked):
 
     The flow is at most `capacity`, and at least −`reverse_capacity`, which is the same unless given. New
     capacity costs `investment_cost` per MW and year, and serves both ways.
+
+    Args:
+        name: Its name, by which results and changes refer to it.
+        ptdf: By node, the MW that flow through it for each MW injected there.
+        capacity: The most flow, in MW. None is no limit.
+        reverse_capacity: The most flow the other way, in MW. By default `capacity`.
+        base_flow: The flow when nothing is injected, in MW.
+        investment_cost: Money per new MW and year. Without it, nothing can be built.
+        max_new_capacity: The most new capacity, in MW. None is no limit.
     """
 
     name: str

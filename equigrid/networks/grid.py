@@ -43,6 +43,13 @@ class Node(Checked):
     """A place with a price. `x` and `y` are for maps. `max_angle` limits its voltage angle, in ± radians.
 
     Under zonal pricing, the nodes of a `zone` have one day-ahead price.
+
+    Args:
+        name: Its name, by which lines and agents refer to it.
+        x: Its position on a map, from left to right, in any unit.
+        y: Its position on a map, from bottom to top, in the same unit.
+        max_angle: The limit on its voltage angle, in ± radians.
+        zone: Its bidding zone, under zonal pricing.
     """
 
     name: Any
@@ -65,6 +72,29 @@ class Line(Checked):
     `min_loading` is by default −max_loading; at 0 the line is one-way. The flow is measured at the source,
     and the target receives efficiency·flow − `constant_loss`, whatever its sign. Its running cost has the
     same terms as a generator's.
+
+    Args:
+        name: Its name, by which results and changes refer to it.
+        source: The node that a positive flow leaves.
+        target: The node that a positive flow reaches.
+        capacity: The most flow, in MW. None is no limit.
+        reverse_capacity: The most flow the other way, in MW. By default `capacity`.
+        reactance: Radians per MW. Without one, it is a controllable link.
+        shift: The phase shift, in radians.
+        investment_cost: Money per new MW and year. Without it, nothing can be built.
+        max_new_capacity: The most new capacity, in MW. None is no limit.
+        min_new_capacity: The least new capacity, in MW.
+        max_loading: The most flow, as a share of capacity.
+        min_loading: The least flow, as a share of reverse capacity. By default −`max_loading`.
+        min_angle_difference: The least difference of its ends' angles, in radians.
+        max_angle_difference: The largest difference of its ends' angles, in radians.
+        efficiency: The share of the flow that arrives.
+        constant_loss: MW lost, whatever the flow.
+        marginal_cost: Money per MWh of flow.
+        cost_slope: The rise in marginal cost per MW of flow, in money per MWh and MW.
+        constant_cost: Money per hour, whatever the flow.
+        cubic_cost: The coefficient of flow³ in the cost, in money per hour and MW³.
+        cost_steps: Rises in marginal cost, in money per MWh, each above a flow in MW.
     """
 
     name: str

@@ -19,10 +19,33 @@ _FAINTEST = 20
 
 @dataclass(frozen=True, kw_only=True)
 class MeanField(Terms):
-    """The entry model of Alasseur, Basei, Bertucci and Cecchin, with the fields of `Terms`.
+    """The entry model of Alasseur, Basei, Bertucci and Cecchin.
 
     It is solved by the `engine`, from the agents' own problems, or by the `master` equation. `auto` takes
     the engine unless a field is a function, or the path is too long for its discounted periods.
+
+    Args:
+        discount_rate: r, per year.
+        depreciation: δ, the rate at which capacity wears out, per year.
+        responsiveness: λ, in MW installed a year for each EUR/MW by which a MW is worth more than it costs.
+        hours: h, the hours of production a year.
+        installation_cost: α, in EUR/MW, or a function of capacity and reserve.
+        marginal_cost: c, in EUR/MWh, or a function of capacity and reserve.
+        spending: p, in EUR/h. The price is p / (capacity + reserve + `offset`).
+        offset: ε, in MW, which keeps the price finite.
+        price: A function of capacity and reserve, in EUR/MWh, in place of that formula.
+        capacity: Renewable capacity at the start, in MW.
+        reserve: Other supply at the start, in MW.
+        reserve_speed: The share of its gap that the reserve closes, per year. At 0 it is fixed.
+        firm_capacity: The reserve that there would be with no renewables, in MW.
+        capacity_credit: MW of reserve that a MW of renewables displaces.
+        reserve_drift: A function of capacity and reserve, in MW a year, in place of that rule.
+        conduct: 0 for competition, 1 for a monopoly, and 1/N for N equal firms.
+        reversible: Whether installation may be negative.
+        subsidy: EUR per MW and year.
+        installation_subsidy: EUR per MW installed.
+        production_subsidy: EUR/MWh, or a function of capacity and reserve.
+        price_subsidy: EUR/h, added to `spending`.
     """
 
     def with_changes(self, **changes: Any) -> Self:

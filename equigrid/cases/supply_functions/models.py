@@ -26,7 +26,14 @@ _CONDITIONS_AT_ONCE = 1500
 
 @dataclass(frozen=True, eq=False)
 class Oligopoly:
-    """Units with marginal cost `intercept` + `cost_slope`·q, that face the demand load − `slope`·price."""
+    """Units with marginal cost `intercept` + `cost_slope`·q, that face the demand load − `slope`·price.
+
+    Args:
+        units: A row for each unit: its `intercept` in money per MWh, and `cost_slope` in money per MWh and
+            MW.
+        slope: The fall in demand, in MW for each unit of money per MWh.
+        competition: What the units bid: `quantity` or `supply_function`.
+    """
 
     units: pd.DataFrame
     slope: float

@@ -19,13 +19,16 @@ if TYPE_CHECKING:
 class Case:
     """Settings and tables, as a case folder holds them.
 
-    `settings` is the content of case.toml. `tables` holds a DataFrame for each kind of thing, with `name`
-    (or `period`) as an ordinary column; a cell is a number, text or missing. `notes` says what a reader
-    had to interpret, and is shown with the results. `places` names the file or sheet of each table that was
-    read from one; the table's index then holds the row numbers.
-
-    A changed case remembers its `scenario`, its `changes` (the scenario's included) and the `original`.
-    `additions` holds what `with_parts` added.
+    Args:
+        settings: The content of case.toml.
+        tables: A DataFrame for each kind of thing, with `name` (or `period`) as an ordinary column. A cell is
+            a number, text or missing. Quantities are in MW and MWh.
+        notes: What a reader had to interpret. They are shown with the results.
+        places: The file or sheet of each table that was read from one. Its index then holds the row numbers.
+        scenario: The name of the scenario that was applied, if any.
+        changes: The keys and values that were changed, the scenario's included.
+        original: The case before those changes.
+        additions: What `with_parts` added.
     """
 
     settings: dict[str, Any] = field(default_factory=dict)
