@@ -23,7 +23,7 @@ def composed(outer: sp.csr_array, functions: Functions, inner: Affine) -> Functi
                 replace(each, row=uses.row.astype(np.intp), coefficient=each.coefficient * uses.data)
             )
     used = np.unique(np.concatenate([np.zeros(0, np.intp), *(terms.inputs.ravel() for terms in chosen)]))
-    affine = Affine(sp.csr_array(outer) @ functions.affine.matrix, outer @ functions.affine.constant)
+    affine = functions.affine.combined(sp.csr_array(outer))
     inputs = Affine(functions.inputs.matrix[used], functions.inputs.constant[used])
     affine = Affine(sp.csr_array(affine.matrix @ inner.matrix), affine(inner.constant))
     inputs = Affine(sp.csr_array(inputs.matrix @ inner.matrix), inputs(inner.constant))

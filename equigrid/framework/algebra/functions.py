@@ -27,6 +27,21 @@ class Affine:
     def __call__(self, z: Vector) -> Vector:
         return self.matrix @ z + self.constant
 
+    @staticmethod
+    def stacked(*parts: "Affine") -> "Affine":
+        """The functions of all the parts, in turn."""
+        matrix = sp.csr_array(sp.vstack([part.matrix for part in parts]))
+        return Affine(matrix, np.concatenate([part.constant for part in parts]))
+
+    @staticmethod
+    def linear(matrix: Any) -> "Affine":
+        """The functions matrix·z."""
+        return Affine(sp.csr_array(matrix), np.zeros(matrix.shape[0]))
+
+    def combined(self, weights: Any) -> "Affine":
+        """The functions weights·(matrix·z + constant)."""
+        return Affine(sp.csr_array(weights @ self.matrix), weights @ self.constant)
+
     def expressions(self, variables: Sequence[Any]) -> list[Any]:
         """The same functions as Pyomo expressions of `variables`."""
         entries = zip(self.matrix.data.tolist(), self.matrix.indices.tolist(), strict=True)
@@ -84,6 +99,17 @@ class Functions:
         chosen = (terms.where(choose(terms)) for terms in self.terms)
         return replace(self, terms=tuple(terms for terms in chosen if len(terms.row)))
 
+    def plus_products(self, coefficient: Vector, left: Affine, right: Affine) -> "Functions":
+        """The same functions, with Σ coefficient·left(z)·right(z) added to the first."""
+        pairs = len(self.inputs.constant) + np.arange(2 * len(coefficient)).reshape(2, -1).T
+        products = NonlinearTerms(PRODUCT, np.zeros(len(coefficient), np.intp), coefficient, pairs)
+        return Functions(self.affine, Affine.stacked(self.inputs, left, right), (*self.terms, products))
+
+    def nonlinear(self) -> Mask:
+        """Marks the functions that have a nonlinear term."""
+        rows = np.concatenate([np.zeros(0, np.intp), *(terms.row for terms in self.terms)])
+        return np.bincount(rows, minlength=len(self)) > 0
+
     def mentioned(self) -> Mask:
         """Marks the unknowns that any function mentions."""
         mentioned = np.zeros(self.affine.matrix.shape[1], dtype=bool)
@@ -104,16 +130,13 @@ class Functions:
 
     def curvature(self) -> "Functions":
         """For each unknown, the second derivative with respect to it of the sum of these functions."""
-        size = self.affine.matrix.shape[1]
+        size, slopes = self.affine.matrix.shape[1], self.inputs.matrix
         constant, varying = np.zeros(size), []
         for terms in self.terms:
             for j, k, second in terms.second_derivatives(arguments(terms.formula)):
-                chain = (
-                    self.inputs.matrix[terms.inputs[:, j]] * self.inputs.matrix[terms.inputs[:, k]]
-                ).tocoo()
-                part = NonlinearTerms(
-                    second, chain.col, chain.data * terms.coefficient[chain.row], terms.inputs[chain.row]
-                )
+                chain = (slopes[terms.inputs[:, j]] * slopes[terms.inputs[:, k]]).tocoo()
+                each = terms.where(chain.row)
+                part = NonlinearTerms(second, chain.col, chain.data * each.coefficient, each.inputs)
                 if arguments(second):
                     varying.append(part)
                 else:

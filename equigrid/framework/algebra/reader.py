@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -50,9 +51,7 @@ class Reader:
     def extend(self, other: "Reader") -> None:
         """Add all the rows of another reader."""
         rows, inputs = self.rows.count, self.inputs.count
-        self._terms += (
-            NonlinearTerms(t.formula, t.row + rows, t.coefficient, t.inputs + inputs) for t in other.terms()
-        )
+        self._terms += (replace(t, row=t.row + rows, inputs=t.inputs + inputs) for t in other.terms())
         self.rows.extend(other.rows)
         if other.inputs.count:
             self.inputs.extend(other.inputs)
@@ -81,9 +80,7 @@ class Reader:
 
     def functions(self, columns: Callable[[Indices], Indices], size: int) -> Functions:
         """What was read, over `size` unknowns. `columns` maps variables' ids to their positions."""
-        terms = (
-            NonlinearTerms(t.formula, t.row, t.coefficient.astype(float), t.inputs) for t in self.terms()
-        )
+        terms = (replace(t, coefficient=t.coefficient.astype(float)) for t in self.terms())
         return Functions(self.rows.affine(columns, size), self.inputs.affine(columns, size), tuple(terms))
 
     def _add(self, row: int, function: Sum) -> None:
@@ -154,7 +151,7 @@ def _operand(operand: Sum, parts: list[Sum]) -> Formula:
         return _argument(operand, parts)
     addends = [_argument(operand, parts)] if operand.ids or _differs(operand.constant, 0) else []
     for coefficient, operation, operands in operand.nonlinear:
-        scale = [_argument(_constant(coefficient), parts)] if _differs(coefficient, 1) else []
+        scale = [_argument(Sum.of(coefficient), parts)] if _differs(coefficient, 1) else []
         addends.append(times(*scale, _shape(operation, operands, parts)))
     return plus(*addends)
 
@@ -162,12 +159,6 @@ def _operand(operand: Sum, parts: list[Sum]) -> Formula:
 def _argument(part: Sum, parts: list[Sum]) -> Formula:
     parts.append(part)
     return formula("argument" if part.ids else "constant", len(parts) - 1)
-
-
-def _constant(numbers: Any) -> Sum:
-    constant = Sum()
-    constant.constant = numbers
-    return constant
 
 
 def _differs(numbers: Any, value: float) -> bool:

@@ -56,6 +56,14 @@ class Sum:
         self.constant = 0.0
         self.add((expression,), factor)
 
+    @staticmethod
+    def of(constant: Any = 0.0, ids: Any = (), nonlinear: Any = ()) -> "Sum":
+        """constant + the variables with these ids + these terms. Each number may be an array by period."""
+        made = Sum()
+        made.constant, made.nonlinear = constant, list(nonlinear)
+        made.ids, made.coefficients = list(ids), [1.0] * len(ids)
+        return made
+
     @property
     def varies(self) -> bool:
         return bool(self.ids or self.nonlinear or self.totals)

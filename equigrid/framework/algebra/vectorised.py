@@ -22,9 +22,9 @@ def vectorised(part: Part) -> Sum:
     """The part for all periods at once. Raises `Irregular` if it must be read period by period."""
     match part:
         case Elements(variable, positions) if not variable.fixed_among(positions):
-            return _variables(variable.first_id + positions)
+            return Sum.of(ids=[variable.first_id + positions])
         case Listed(items) if all(item.__class__ is VarData and not item.fixed for item in items):
-            return _variables(ids_of(items))
+            return Sum.of(ids=[ids_of(items)])
         case Repeated(expression):
             return Sum(expression).spelt_out()
         case Operation("*", operands):
@@ -53,8 +53,7 @@ def _power(base: Schedule, exponent: Schedule) -> Sum:
 
 
 def _operand(schedule: Schedule) -> Sum:
-    operand: Any = Sum()
-    operand.constant = schedule.constant
+    operand = Sum.of(schedule.constant)
     for coefficient, part in schedule.terms:
         _add(operand, coefficient, vectorised(part))
     if schedule.terms and not operand.varies:
@@ -72,13 +71,5 @@ def _add(total: Any, factor: Numbers, part: Any) -> Sum:
     return total
 
 
-def _variables(ids: Any) -> Sum:
-    variables = Sum()
-    variables.ids, variables.coefficients = [ids], [1.0]
-    return variables
-
-
 def _term(operation: str, *operands: Sum) -> Sum:
-    term = Sum()
-    term.nonlinear.append((1.0, operation, operands))
-    return term
+    return Sum.of(nonlinear=[(1.0, operation, operands)])

@@ -1,7 +1,7 @@
 """The value of a parameter at which a result hits a target."""
 
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from equigrid.errors import InputError, NoEquilibrium, suggest
 from equigrid.framework.analysis.nested import flatten
@@ -65,9 +65,11 @@ def find(
 
 def measure(result: Result, solution: Solution) -> float:
     """A result's value in a solution."""
-    if callable(result):
-        return float(result(solution))
-    figures = dict(flatten(solution.figures))
-    if result not in figures:
-        raise InputError.at(result, "there is no such figure", suggest(result, figures))
-    return float(figures[result])
+    return float(result(solution) if callable(result) else figure(result, solution))
+
+
+def figure(name: str, solution: Solution) -> Any:
+    """The figure with this dotted name."""
+    if name not in (figures := dict(flatten(solution.figures))):
+        raise InputError.at(name, "there is no such figure", suggest(name, figures))
+    return figures[name]

@@ -22,7 +22,7 @@ from equigrid.framework.statements.periods import Periods
 from equigrid.framework.statements.statement import Statement
 
 if TYPE_CHECKING:
-    from equigrid.framework.deriving.problem import Problem
+    from equigrid.framework.deriving.problem import Problem, Spans
     from equigrid.framework.results.solution import Solution
 
 
@@ -40,7 +40,7 @@ class DeclarationCache:
 
 # Only the latest cache is kept, and only while the solution that it came from, or that one's start, is alive.
 _caches: "WeakKeyDictionary[Solution, DeclarationCache]" = WeakKeyDictionary()
-_layouts: "WeakKeyDictionary[Solution, dict[tuple[str, str], slice]]" = WeakKeyDictionary()
+_layouts: "WeakKeyDictionary[Solution, Spans]" = WeakKeyDictionary()
 _lock = threading.Lock()
 _PLAIN = {type(None), str, int, float, bool, bytes}
 _versions: dict[Hashable, int] = {}
@@ -64,7 +64,7 @@ def keep(
     with _lock:
         _caches.clear()
         _caches.update((holder, cached) for holder in (solution, start) if holder is not None)
-        _layouts[solution] = {(family.owner, family.name): family.span for family in problem.families}
+        _layouts[solution] = problem.layout
 
 
 def starting_point(problem: "Problem", start: "Solution | None") -> Vector | None:
@@ -73,11 +73,7 @@ def starting_point(problem: "Problem", start: "Solution | None") -> Vector | Non
         return None
     if (layout := _layouts.get(start)) is None:
         return start.point if start.size == problem.size else None
-    point = problem.start.copy()
-    for family in problem.families:
-        if len(earlier := start.point[layout.get((family.owner, family.name), slice(0))]) == len(family):
-            point[family.span] = earlier
-    return point
+    return problem.carried(start.point, layout)
 
 
 def fingerprint(value: Any) -> Hashable:

@@ -19,6 +19,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from equigrid.arrays import Indices, Mask, Vector
+from equigrid.framework.algebra.calculus import composed
 from equigrid.framework.algebra.functions import PRODUCT, SQUARE, Affine, Functions, NonlinearTerms
 from equigrid.framework.deriving.remainder import TermConditions
 from equigrid.solvers.mcp.problem import MCP
@@ -64,6 +65,23 @@ class Game:
         own.data *= self.decides(np.repeat(player, np.diff(matrix.indptr)), matrix.indices)
         own.eliminate_zeros()
         return own
+
+    def own_inputs(self) -> sp.csr_array:
+        """The slopes of the nonlinear terms' inputs, in the decisions of each term's own player."""
+        player = np.full(len(self.functions.inputs.constant), NOBODY)
+        for terms in self.functions.terms:
+            player[terms.inputs] = self.player[terms.row][:, None]
+        return self.own_part(self.functions.inputs.matrix, player)
+
+    def loss_and_slacks(self, z: Vector, paying: Indices, binding: Indices, point: Affine) -> Functions:
+        """One player's problem, as functions of x where the unknowns are point(x).
+
+        The first is minus the sum of the `paying` functions, at the prices in z. The `binding` ones follow.
+        """
+        weights = np.append(-self.multipliers(z)[paying], np.ones(len(binding)))
+        places = np.append(0 * paying, 1 + np.arange(len(binding))), np.append(paying, binding)
+        outer = sp.csr_array((weights, places), shape=(1 + len(binding), len(self.partner)))
+        return composed(outer, self.functions, point)
 
     def slope_rows(self, player: Indices, unknown: Indices) -> Indices:
         """The condition that holds the slope in each unknown of a function of the player beside it, or −1."""

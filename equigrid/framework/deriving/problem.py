@@ -12,10 +12,13 @@ from equigrid.arrays import Indices, Mask, Vector
 from equigrid.framework.algebra.reader import Reader
 from equigrid.framework.deriving.family import Family
 from equigrid.framework.deriving.kkt import Game
-from equigrid.framework.deriving.reading import Entry
+from equigrid.framework.deriving.reading import Entry, Role
 from equigrid.framework.schedules.variable import ids_of
 from equigrid.framework.statements.statement import Statement
 from equigrid.solvers.mcp.problem import MCP
+
+Spans = dict[tuple[str, str, int], slice]
+"""Where each family of unknowns stands in a point, by its owner, name and length."""
 
 
 class ColumnLookup:
@@ -82,18 +85,40 @@ class Problem:
         """Marks the unknowns of one kind: `variable`, `price` or `multiplier`."""
         return np.repeat([family.kind == kind for family in self.families], [len(f) for f in self.families])
 
+    def entries_of(self, *roles: Role) -> list[Entry]:
+        return [entry for entry in self.entries if entry.role in roles]
+
+    @cached_property
+    def constraints(self) -> tuple[Mask, Mask]:
+        """Among the game's functions: the constraints, and those of them that are equalities."""
+        constraint, equal = np.zeros((2, len(self.game.partner)), dtype=bool)
+        for entry in self.entries_of(Role.CONSTRAINT):
+            constraint[entry.span], equal[entry.span] = True, entry.equal
+        return constraint, equal
+
+    @property
+    def hours(self) -> Vector:
+        """The hours that each unknown stands for: 1 if it does not belong to a period."""
+        return np.concatenate([family.weight for family in self.families])
+
+    @property
+    def layout(self) -> Spans:
+        return {(family.owner, family.name, len(family)): family.span for family in self.families}
+
     def violation(self, z: Vector) -> Vector:
         """How far each condition is from holding, relative to 1 + its largest term."""
         outside = np.abs(z - np.clip(z, *self.limits)) / (1 + np.abs(z))
         return np.fmax(self.mcp.violation(z), outside)
 
-    def carried(self, z: Vector, source: "Problem", otherwise: Vector | None = None) -> Vector:
-        """A point of another problem, as far as this has the same families; `otherwise`, or the start."""
-        spans = {(f.owner, f.name, len(f)): f.span for f in source.families}
+    def carried(self, z: Vector, layout: Spans, otherwise: Vector | None = None) -> Vector:
+        """A point in this problem's layout, from z in another.
+
+        Families that z lacks take their values from `otherwise`, or else from the start.
+        """
         point = (self.start if otherwise is None else otherwise).copy()
         for family in self.families:
-            if (key := (family.owner, family.name, len(family))) in spans:
-                point[family.span] = z[spans[key]]
+            if (key := (family.owner, family.name, len(family))) in layout:
+                point[family.span] = z[layout[key]]
         return point
 
     def evaluate(self, expressions: Sequence[Any], z: Vector) -> Vector:

@@ -93,8 +93,8 @@ def strategic_areas(world: World, problem: Problem) -> list[Area]:
     markets = world.registry.markets
     area_of = {name: markets[name].areas() for name in {name for name, _ in positions}}
     trades: defaultdict[tuple[str, Hashable], list[Entry]] = defaultdict(list)
-    for entry in problem.entries if positions else ():
-        if entry.role is Role.TRADE and (market := entry.source.market) in area_of:
+    for entry in problem.entries_of(Role.TRADE) if positions else ():
+        if (market := entry.source.market) in area_of:
             trades[market, area_of[market][entry.source.place]].append(entry)
     return [
         Area(world, problem, markets[key[0]], key[1], held, trades[key]) for key, held in positions.items()

@@ -12,7 +12,6 @@ import scipy.sparse as sp
 
 from equigrid.arrays import Mask, Vector
 from equigrid.framework.algebra.functions import Affine
-from equigrid.framework.deriving.reading import Role
 from equigrid.framework.market_power.curve import NEAR, Curve
 from equigrid.framework.market_power.demand import AreaDemand
 from equigrid.framework.market_power.derived import substituted
@@ -46,9 +45,7 @@ class Clearing:
         traded = np.concatenate([demand.area.responsive[2][demand.responders.moves] for demand in demands])
         responders = np.unique(problem.game.decider[traded])
         own = np.isin(problem.game.decider, responders)
-        for entry in problem.entries:
-            if entry.role is Role.CONSTRAINT and problem.game.player[entry.rows.start] in responders:
-                own[problem.game.partner[entry.span]] = True
+        own[problem.game.partner[problem.constraints[0] & np.isin(problem.game.player, responders)]] = True
         self.count = int(own.sum())
         decisions, shifts = sp.eye_array(problem.size, format="csc")[:, own], price_shifts(demands)
         hours = np.concatenate([demand.area.hours for demand in demands])

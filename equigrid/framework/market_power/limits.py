@@ -24,10 +24,8 @@ def implied_bounds(problem: Problem, z: Vector, owners: Collection[str]) -> tupl
     slack, terms = slopes @ z + game.functions.affine.constant[rows], slopes.tocoo()
     moves = (terms.data != 0) & (lower < upper)[terms.col]
     own = moves & game.decides(game.player[rows][terms.row], terms.col)
-    single = np.bincount(terms.row[own], minlength=len(rows)) == 1
+    single = (np.bincount(terms.row[own], minlength=len(rows)) == 1) & ~game.functions.nonlinear()[rows]
     single[terms.row[moves & problem.among("price")[terms.col]]] = False
-    for nonlinear in game.functions.terms:
-        single &= ~np.isin(rows, nonlinear.row)
     row, column, slope = (each[own & single[terms.row]] for each in (terms.row, terms.col, terms.data))
     end, lower, upper = z[column] - slack[row] / slope, lower.copy(), upper.copy()
     np.maximum.at(lower, column, np.where((slope > 0) | equal[row], end, -np.inf))

@@ -140,14 +140,14 @@ def _solved(
         return build({demand.area.key: walk.regime for walk, demand in pairs if not demand.straight})
 
     world, problem = built()
-    start = problem.carried(start, earlier)
+    start = problem.carried(start, earlier.layout)
     pairs = zip(walks, strategic_areas(world, problem), strict=True)
     if kinks := [(walk, area, kink) for walk, area in pairs for kink in walk.kinks.values()]:
         slopes, start = supporting_slopes([(a, k, w.slope[k.period]) for w, a, k in kinks], start)
         for (walk, _, kink), slope in zip(kinks, slopes.tolist(), strict=True):
             walk.slope[kink.period] = slope
         earlier, (world, problem) = problem, built()
-        start = problem.carried(start, earlier)
+        start = problem.carried(start, earlier.layout)
     return without_ties(Round(world, problem, solve(problem, start)))
 
 

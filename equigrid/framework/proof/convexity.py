@@ -102,3 +102,11 @@ def negative_pivots(symmetric: sp.csr_array, slack: float) -> Mask:
         factors = splu(shifted, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
         negative[coupled] |= factors.U.diagonal()[factors.perm_c] < 0
     return negative
+
+
+def symmetric_part(matrix: sp.csr_array) -> sp.csr_array:
+    """(M + Mᵀ)/2, without the entries that cancel to within rounding."""
+    both = sp.csr_array(matrix + matrix.T) / 2
+    both = sp.csr_array(both.multiply(abs(both) > 1e-12 * abs(matrix)))
+    both.eliminate_zeros()
+    return both

@@ -12,8 +12,8 @@ import scipy.sparse as sp
 from equigrid.arrays import Mask, Vector
 from equigrid.framework.algebra.formula import LEAVES, Formula, arguments, formula
 from equigrid.framework.algebra.functions import NonlinearTerms
+from equigrid.framework.deriving.kkt import EVERYBODY
 from equigrid.framework.deriving.problem import Problem
-from equigrid.framework.deriving.reading import Role
 from equigrid.framework.deriving.remainder import TermConditions
 from equigrid.framework.proof.intervals import Ranges, multiply
 
@@ -71,14 +71,8 @@ def implied_limits(problem: Problem, z: Vector) -> tuple[Vector, Vector]:
 
 def linear_constraints(problem: Problem) -> tuple[Mask, Mask]:
     """Among the game's functions: the linear constraints of single players, and those that are equalities."""
-    game = problem.game
-    constraints, equal = np.zeros((2, len(game.partner)), dtype=bool)
-    for entry in problem.entries:
-        if entry.role is Role.CONSTRAINT and not entry.common:
-            constraints[entry.span], equal[entry.span] = True, entry.equal
-    for terms in game.functions.terms:
-        constraints[terms.row] = False
-    return constraints, constraints & equal
+    linear = ~problem.game.functions.nonlinear() & (problem.game.player != EVERYBODY)
+    return problem.constraints[0] & linear, problem.constraints[1] & linear
 
 
 def _spans(matrix: sp.csr_array, lower: Vector, upper: Vector) -> tuple[Vector, Vector]:

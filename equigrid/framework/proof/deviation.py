@@ -198,9 +198,7 @@ class Parts:
             linear[1:],
             sp.csr_array((rows - first, size)),
         ]
-        self.pieces = Functions(
-            Affine(sp.csr_array(sp.vstack(blocks)), np.zeros(rows)), functions.inputs, tuple(terms)
-        )
+        self.pieces = Functions(Affine.linear(sp.vstack(blocks)), functions.inputs, tuple(terms))
         mentions = self.pieces.incidence()
         tied = None if ties is None else sp.csr_array((np.ones(len(ties[0])), ties), (size, size))
         self.count, part = connected_components(sp.block_array([[tied, mentions.T], [mentions, None]]))

@@ -118,8 +118,7 @@ def _signed(problem: Problem) -> Mask:
     nonlinear = np.zeros(problem.size + 1, dtype=bool)
     if (remainder := problem.mcp.remainder) is not None:
         nonlinear[remainder.own_inputs.indices] = True  # type: ignore[attr-defined]
-        for terms in game.functions.terms:
-            nonlinear[game.partner[terms.row]] = True
+        nonlinear[game.partner[game.functions.nonlinear()]] = True
     return ~nonlinear[:-1] & ~(np.isfinite(problem.mcp.lower) & np.isfinite(problem.mcp.upper))
 
 

@@ -4,11 +4,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from equigrid.arrays import Indices, Vector
-from equigrid.framework.algebra.calculus import composed
 from equigrid.framework.algebra.functions import Affine
 from equigrid.framework.deriving.kkt import EVERYBODY
 from equigrid.framework.deriving.problem import Problem
-from equigrid.framework.deriving.reading import Role
 from equigrid.framework.proof.deviation import Deviation, search_widely
 from equigrid.framework.proof.huge_limits import relaxed
 from equigrid.solvers.mcp.scaling import sizes
@@ -49,19 +47,15 @@ def _deviation(
 ) -> Deviation:
     """The player's loss per unit of `turnover` and its constraints, by its steps from z in these sizes."""
     game, count = problem.game, len(columns)
-    constraint, equal = np.zeros((2, len(game.partner)), dtype=bool)
-    for entry in problem.entries:
-        if entry.role is Role.CONSTRAINT:
-            constraint[entry.span], equal[entry.span] = True, entry.equal
+    constraint, equal = problem.constraints
     concerned = game.functions.incidence()[:, columns].sum(axis=1) > 0
     paying = np.flatnonzero(concerned & ~constraint & (game.player == player))
     binding = np.flatnonzero(concerned & constraint & np.isin(game.player, (player, EVERYBODY)))
 
-    weights = np.append(-game.multipliers(z)[paying], np.ones(len(binding)))
-    places = np.append(0 * paying, 1 + np.arange(len(binding))), np.append(paying, binding)
-    outer = sp.csr_array((weights, places), shape=(1 + len(binding), len(game.partner)))
     steps = Affine(sp.csr_array((size, (columns, np.arange(count))), shape=(problem.size, count)), z)
     lower, upper = ((end[columns] - z[columns]) / size for end in problem.limits)
     box = np.where(lower > -1e4, np.minimum(lower, 0), -_REACH), np.where(upper < 1e4, upper.clip(0), _REACH)
     here = (z - relaxed(problem).origin)[columns] / size
-    return Deviation.scaled(composed(outer, game.functions, steps), turnover, equal[binding], *box, here)
+    return Deviation.scaled(
+        game.loss_and_slacks(z, paying, binding, steps), turnover, equal[binding], *box, here
+    )

@@ -81,7 +81,8 @@ def tied(problem: Problem, z: Vector, own: Mask, alone: bool = False) -> tuple[I
     """
     mcp, decided = problem.mcp, problem.game.decider != NOBODY
     function, jacobian, scale = mcp.function(z), mcp.jacobian(z), 1 + mcp.largest_term(z)
-    indifferent = (np.abs(function) <= TOLERANCE * scale) & ~_curved(problem) & (not alone)
+    curved = np.bincount(problem.game.own_inputs().indices, minlength=problem.size) > 0
+    indifferent = (np.abs(function) <= TOLERANCE * scale) & ~curved & (not alone)
     moving = np.flatnonzero(decided & (mcp.lower < mcp.upper) & (own | indifferent))
     priced = _is_priced(problem, z, jacobian, scale, decided & ~own) & ~own
     equal = decided | priced | (np.isinf(mcp.lower) & np.isinf(mcp.upper))
@@ -104,15 +105,6 @@ def _loss(problem: Problem, z: Vector, owner: str) -> Vector:
     own = owned_by(problem, owner)
     gradient = problem.mcp.function(np.where(own & problem.among("multiplier"), 0.0, z))
     return np.where(own & (problem.game.decider != NOBODY), gradient, 0.0)
-
-
-def _curved(problem: Problem) -> Mask:
-    """Marks the decisions that enter a nonlinear term of their own player."""
-    game, inputs = problem.game, problem.game.functions.inputs
-    player = np.full(len(inputs.constant), NOBODY)
-    for terms in game.functions.terms:
-        player[terms.inputs] = game.player[terms.row][:, None]
-    return np.bincount(game.own_part(inputs.matrix, player).indices, minlength=problem.size) > 0
 
 
 def _is_priced(problem: Problem, z: Vector, jacobian: sp.csr_array, scale: Vector, rows: Mask) -> Mask:

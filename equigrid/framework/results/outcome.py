@@ -151,7 +151,6 @@ class Outcome:
     @cached_property
     def _trades(self) -> defaultdict[str, list[Entry]]:
         trades = defaultdict(list)
-        for entry in self.problem.entries:
-            if entry.role is Role.TRADE:
-                trades[entry.source.market].append(entry)
+        for entry in self.problem.entries_of(Role.TRADE):
+            trades[entry.source.market].append(entry)
         return trades

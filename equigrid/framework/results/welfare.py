@@ -2,10 +2,12 @@
 
 import difflib
 from collections import defaultdict
+from typing import Any
 
 import numpy as np
 
 from equigrid.errors import InputError
+from equigrid.framework.declaring.agent import Agent
 from equigrid.framework.declaring.design import Design
 from equigrid.framework.declaring.payers import ABROAD, check_sector, paying_agent, sectors
 from equigrid.framework.deriving.reading import Role
@@ -14,9 +16,14 @@ from equigrid.framework.statements.changes import walk
 from equigrid.solvers.mcp.problem import TOLERANCE
 
 
-def report_welfare(outcome: Outcome) -> dict[str, str]:
-    """Surplus is an agent's objective plus its receipts in markets and transfers. Gives each one's sector."""
-    ledger, problem, world = outcome.ledger, outcome.problem, outcome.world
+def report_welfare(outcome: Outcome, symbols: Any = None) -> dict[str, str]:
+    """Surplus is an agent's objective plus its receipts in markets and transfers. Gives each one's sector.
+
+    A leader's `symbols` take the ledger's place, and give expressions of the unknowns. Their signs are not
+    known, so an agent with no sector is then a consumer if it only buys. Their total is the sum of the
+    objectives, less abroad's surplus, so that the payments, which cancel, add no products to it.
+    """
+    ledger, problem, world = symbols or outcome.ledger, outcome.problem, outcome.world
     receipts, own = ledger.by_owner(Role.TRADE), ledger.by_owner(Role.OBJECTIVE, Role.TRANSFER)
     transfers, markets = ledger.by_owner(Role.TRANSFER), {m.label: m for m in world.markets.values()}
     welfare, import_cost = outcome.section("welfare"), 0.0
@@ -24,20 +31,20 @@ def report_welfare(outcome: Outcome) -> dict[str, str]:
     for label, market in markets.items():
         prices = problem.family_of(world.declared[label].block.price)
         assert prices is not None
-        surplus = own[label] + ledger.issued(label, prices.span)
+        surplus = own[label] + (symbols.issued(market) if symbols else ledger.issued(label, prices.span))
         if issuer := paying_agent(market.issuer, world.agents, label):
             _refuse_strategic_issuer(outcome, market.name, issuer.label)
             own[issuer.label] += surplus
             transfers[issuer.label] += surplus
             unknown.pop(market.issuer, None)
-        elif surplus:
+        elif symbols or surplus:
             outcome.add("welfare", market.issuer, amount=surplus)
     sector_of = {}
     for label, agent in world.agents.items():
         if label not in markets and (agent.sector or label in problem.players or label in transfers):
             surplus = own[label] + receipts[label] - outcome.losses[label]
             income = receipts[label] if label in problem.players else transfers[label]
-            pays = income <= TOLERANCE if isinstance(agent, Design) else income < 0
+            pays = symbols.only_buys(label) if symbols else _pays(agent, income)
             sector = sector_of[label] = check_sector(
                 agent.sector or ("consumers" if pays else "producers"), label
             )
@@ -51,10 +58,15 @@ def report_welfare(outcome: Outcome) -> dict[str, str]:
             outcome.add("welfare", entry.source.payer, amount=-ledger.amount(entry))
             unknown.setdefault(entry.source.payer, entry.owner)
     _note_near_misses(outcome, unknown)
-    welfare.pop(ABROAD, None)
-    welfare["total"] = sum(welfare.values())
+    abroad = welfare.pop(ABROAD, 0.0)
+    parts = [*symbols.by_owner(Role.OBJECTIVE).values(), -abroad] if symbols else welfare.values()
+    welfare["total"] = sum(parts)
     welfare["import_cost"] = outcome.figures["import_cost"] = import_cost
     return sector_of
+
+
+def _pays(agent: Agent, income: float) -> bool:
+    return income <= TOLERANCE if isinstance(agent, Design) else income < 0
 
 
 def _refuse_strategic_issuer(outcome: Outcome, market: str, issuer: str) -> None:
@@ -86,9 +98,7 @@ def report_markups(outcome: Outcome) -> None:
     game, levels = outcome.problem.game, outcome.ledger.levels
     sales: defaultdict[str, float] = defaultdict(float)
     markups = outcome.ledger.by_owner(Role.MARKUP)
-    trades = [
-        entry for entry in outcome.problem.entries if entry.role is Role.TRADE and entry.owner in markups
-    ]
+    trades = [entry for entry in outcome.problem.entries_of(Role.TRADE) if entry.owner in markups]
     squares = {id(p.markup) for statement in outcome.problem.statements for p in statement.positions}
     for entry in outcome.problem.entries:
         if entry.role is Role.MARKUP and id(entry.source) in squares:  # ½·S² has the slope S

@@ -16,7 +16,7 @@ from equigrid.arrays import Vector
 from equigrid.errors import NoEquilibrium, NotApplicable
 from equigrid.framework.algebra.functions import Affine
 from equigrid.framework.deriving.problem import Problem
-from equigrid.framework.proof.convexity import negative_pivots
+from equigrid.framework.proof.convexity import negative_pivots, symmetric_part
 from equigrid.framework.routes.attempt import Attempt, finish
 from equigrid.framework.routes.disjunctions import add_pairs, solve_disjunctive
 from equigrid.framework.routes.obstacles import nonlinear
@@ -92,9 +92,7 @@ def _solve_within(mcp: MCP, lower: Vector, upper: Vector, attempt: Attempt) -> V
 
 def _curvature(matrix: sp.csr_array) -> tuple[sp.csr_array, sp.csr_array]:
     """(M + Mᵀ)/2 as a positive semidefinite part and a rest, which is empty if M is monotone."""
-    whole = sp.csr_array(matrix + matrix.T) / 2
-    whole = sp.csr_array(whole.multiply(abs(whole) > 1e-12 * abs(matrix)))
-    whole.eliminate_zeros()
+    whole = symmetric_part(matrix)
     if whole[whole.diagonal() <= 0].nnz or negative_pivots(whole, 1e-10).any():
         convex = sp.csr_array(sp.diags_array(whole.diagonal().clip(0)))
         convex.eliminate_zeros()

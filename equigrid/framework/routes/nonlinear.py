@@ -7,6 +7,7 @@ others Ipopt may stop at one that is not, so it starts again from scattered poin
 """
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from itertools import chain
 from typing import Any
 
@@ -17,7 +18,7 @@ from equigrid.arrays import Vector
 from equigrid.errors import NoEquilibrium
 from equigrid.framework.algebra.calculus import Calculus, composed
 from equigrid.framework.algebra.formula import derivative, formula, times
-from equigrid.framework.algebra.functions import PRODUCT, Affine, Functions, NonlinearTerms
+from equigrid.framework.algebra.functions import Affine, Functions, NonlinearTerms
 from equigrid.framework.deriving.problem import Problem
 from equigrid.framework.deriving.remainder import TermConditions
 from equigrid.framework.routes.attempt import Attempt, finish
@@ -95,22 +96,17 @@ def _gap_programme(conditions: Functions, scaled: Scaled, distances: Affine) -> 
     inner = sp.csr_array((units.unit, (units.kept, places)), shape=(everything, size + pushes))
     rows = composed(outer, conditions, Affine(inner, units.expand(np.zeros(size))))
     pushing = sp.block_diag([sp.csr_array((1, size)), distances.matrix.T])
-    factors = sp.block_diag([distances.matrix, sp.eye_array(pushes)])
-    inputs = Affine(
-        sp.csr_array(sp.vstack([rows.inputs.matrix, factors])),
-        np.concatenate([rows.inputs.constant, distances.constant, np.zeros(pushes)]),
-    )
-    pairs = len(rows.inputs.constant) + np.arange(2 * pushes).reshape(2, -1).T
-    products = NonlinearTerms(PRODUCT, np.zeros(pushes, np.intp), np.ones(pushes), pairs)
+    distance = Affine(sp.csr_array(distances.matrix @ sp.eye_array(size, size + pushes)), distances.constant)
+    push = Affine.linear(sp.eye_array(pushes, size + pushes, k=size))
     affine = Affine(sp.csr_array(rows.affine.matrix - pushing), rows.affine.constant)
-    return Calculus(Functions(affine, inputs, (*rows.terms, products)))
+    return Calculus(replace(rows, affine=affine).plus_products(np.ones(pushes), distance, push))
 
 
 def _conditions(mcp: MCP) -> Functions:
     """F as formulas, which can be differentiated twice more. Each multiplier y becomes one more input."""
     affine, remainder = Affine(mcp.matrix, mcp.offset), mcp.remainder
     if not isinstance(remainder, TermConditions):
-        return Functions(affine, Affine(sp.csr_array((0, mcp.size)), np.zeros(0)), ())
+        return Functions(affine, Affine.linear(sp.csr_array((0, mcp.size))), ())
     game, inputs, own = remainder.game, remainder.functions.inputs, remainder.own_inputs
     multipliers, rows = sp.csr_array(game.pairing.T), []
     for terms, decided in zip(remainder.functions.terms, remainder.decided, strict=True):
@@ -123,8 +119,5 @@ def _conditions(mcp: MCP) -> Functions:
             pull = times(formula("argument", terms.inputs.shape[1]), derivative(terms.formula, k))
             with_y = np.column_stack([each.inputs, len(inputs.constant) + each.row])
             rows.append(NonlinearTerms(pull, link.row, -link.data * each.coefficient, with_y))
-    extended = Affine(
-        sp.csr_array(sp.vstack([inputs.matrix, multipliers[:, : mcp.size]])),
-        np.append(inputs.constant, multipliers[:, [mcp.size]].toarray()),
-    )
+    extended = Affine.stacked(inputs, Affine(multipliers[:, :-1], multipliers[:, [-1]].toarray().ravel()))
     return Functions(affine, extended, tuple(terms for terms in rows if len(terms.row)))

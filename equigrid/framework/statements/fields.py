@@ -113,7 +113,7 @@ class Checked:
             self._as_array(field)
         others = {
             field: allowed
-            for field, (allowed, optional) in _ranges(self).items()
+            for field, (allowed, optional) in _ranges(type(self)).items()  # type: ignore[arg-type]
             if not (optional if (given := getattr(self, field)) is None else allowed.admits_as_it_is(given))
         }
         mistakes = [m for field, allowed in others.items() for m in self._convert(field, allowed)]
@@ -205,18 +205,13 @@ def _floats(cls: Any) -> list[str]:
     return [field.name for field in fields if field.type in (float, "float")]
 
 
-def _ranges(item: Checked) -> dict[str, tuple[Range, bool]]:
-    kind: Any = type(item)
-    return _class_ranges(kind)
-
-
 @cache
-def _class_ranges(cls: Any) -> dict[str, tuple[Range, bool]]:
+def _ranges(cls: Any) -> dict[str, tuple[Range, bool]]:
     """The range of each checked field, and whether the field may be None."""
     try:
         hints = get_type_hints(cls, include_extras=True)
     except NameError:  # a user's annotation that names something local; check the inherited fields
-        return _class_ranges(cls.__mro__[1])
+        return _ranges(cls.__mro__[1])
     return {
         field: (rule, type(None) in get_args(hint))
         for field, hint in hints.items()

@@ -15,7 +15,7 @@ import scipy.sparse as sp
 from equigrid.arrays import Mask, Vector
 from equigrid.errors import NoEquilibrium
 from equigrid.framework.deriving.problem import Problem
-from equigrid.framework.proof.convexity import negative_pivots
+from equigrid.framework.proof.convexity import negative_pivots, symmetric_part
 from equigrid.framework.proof.diagnosis import MOST_PAIRS
 from equigrid.framework.routes.choice import Certified, judged
 from equigrid.framework.routes.equivalent import QP, find_qp
@@ -149,9 +149,7 @@ class Enumeration:
 
 def _is_monotone(matrix: sp.csr_array) -> bool:
     """Whether M + Mᵀ is positive semidefinite, once what cancels to within rounding is dropped."""
-    both = sp.csr_array(matrix + matrix.T)
-    both = sp.csr_array(both.multiply(abs(both) > 1e-12 * abs(matrix)))
-    both.eliminate_zeros()
+    both = symmetric_part(matrix)
     diagonal = both.diagonal()
     if (diagonal[np.diff(both.indptr) > 0] <= 0).any():
         return False

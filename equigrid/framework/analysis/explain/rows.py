@@ -78,7 +78,7 @@ class SymbolicRows:
         self.members: list[tuple[Symbol, Any]] = []
         for family in self.problem.families:
             self._enrol(family, world, z)
-        hours = np.concatenate([family.weight for family in self.problem.families])
+        hours = self.problem.hours
         stated = self.problem.among("variable") & (self.problem.game.decider == NOBODY)
         self._z, self._worths = z.tolist(), np.append(z * hours, 1)[self.problem.game.partner].tolist()
         with np.errstate(all="ignore"):

@@ -4,6 +4,7 @@ The leader's own conditions are dropped, and its constraints kept. A follower's 
 the pairs z − lower ⟂ F + v and upper − z ⟂ v, where the rent v exists only between two bounds.
 """
 
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -18,6 +19,7 @@ from equigrid.framework.algebra.calculus import Calculus
 from equigrid.framework.algebra.functions import PRODUCT, SQUARE, Functions, objects
 from equigrid.framework.algebra.reader import Reader
 from equigrid.framework.algebra.sums import NotSmooth
+from equigrid.framework.declaring.market import Market
 from equigrid.framework.deriving.kkt import condition_expressions
 from equigrid.framework.deriving.problem import ColumnLookup, Problem
 from equigrid.framework.deriving.reading import Role
@@ -43,6 +45,22 @@ class Symbols:
     def money(self, owner: str, *roles: Role) -> Any:
         """What the entries of these roles bring an agent."""
         return sum(self.amount(e) for e in self.problem.entries if e.owner == owner and e.role in roles)
+
+    def by_owner(self, *roles: Role) -> defaultdict[str, Any]:
+        """The same for each agent that has such an entry."""
+        owners = {entry.owner for entry in self.problem.entries_of(*roles)}
+        return defaultdict(float, {owner: self.money(owner, *roles) for owner in sorted(owners)})
+
+    def issued(self, market: Market) -> Any:
+        """What an issuer gets for the quota, less what it pays for any excess at a floor or ceiling."""
+        limited = market.floor is not None or market.ceiling is not None
+        trades = (
+            e for e in self.problem.entries_of(Role.TRADE) if limited and e.source.market == market.name
+        )
+        return self.money(market.label, Role.TRADE) - sum(map(self.amount, trades))
+
+    def only_buys(self, owner: str) -> bool:
+        return {e.source.sign for e in self.problem.entries_of(Role.TRADE) if e.owner == owner} == {-1}
 
     def amount(self, entry: Any) -> Any:
         game = self.problem.game

@@ -110,7 +110,7 @@ def _lead(
     model = _changed(model, spec, chosen)
     world, last = _stage(model, spec)
     expected = layout.unknowns(first, optimum.x)
-    z = last.problem.carried(expected, first.problem)
+    z = last.problem.carried(expected, first.problem.layout)
     followers = last.followers(z)
     found = certified(followers, z, optimum.method)
     judged, regimes = judge(Round(world, followers, found))
@@ -120,7 +120,7 @@ def _lead(
     optimum = optimum.given(found.certificate, method, is_kinked(world, followers))
 
     x = optimum.x.copy()
-    x[: layout.kept.sum()] = first.problem.carried(found.answer.z, last.problem, expected)[layout.kept]
+    x[: layout.kept.sum()] = first.problem.carried(found.answer.z, last.problem.layout, expected)[layout.kept]
     require_same(mpec, optimum.x, x)
     solution = make_solution(
         world, followers, found, name=model.name, currency=model.currency, origin=model.origin
@@ -189,8 +189,7 @@ def _stage(model: "Equilibrium", spec: LeaderObjective) -> tuple[World, Stage]:
 
 
 def _require_one_shape(one: Problem, other: Problem, spec: LeaderObjective) -> None:
-    shapes = [[(f.owner, f.name, len(f)) for f in problem.families] for problem in (one, other)]
-    if shapes[0] != shapes[1]:
+    if one.layout != other.layout:
         cause = f"The model has other variables or constraints at some values of {', '.join(spec.choose)}"
         raise NotApplicable(f"{cause}. Narrow the range, as for a ramp that stops binding at 1.")
 

@@ -10,11 +10,10 @@ from pyomo.core import expr as ex
 from pyomo.core.expr.numvalue import NumericValue
 
 from equigrid.arrays import Vector
-from equigrid.errors import EquigridError, InputError, NotApplicable, suggest
+from equigrid.errors import EquigridError, InputError, NotApplicable
 from equigrid.framework.analysis.leaders.formulation import PAYOFF, Symbols
 from equigrid.framework.analysis.leaders.symbolic_solution import NOT_SYMBOLIC, refuse_gaps, symbolic_solution
-from equigrid.framework.analysis.nested import flatten
-from equigrid.framework.analysis.targets import Result, measure
+from equigrid.framework.analysis.targets import Result, figure, measure
 from equigrid.framework.declaring.markups import Regimes
 from equigrid.framework.declaring.world import World
 from equigrid.framework.results.solution import Solution
@@ -109,11 +108,7 @@ class LeaderObjective:
             raise NotApplicable(f"{cause}. {fix}")
 
     def _expression(self, unknown: Any) -> Any:
-        if callable(self.result):
-            return self.result(unknown)
-        if self.result not in (figures := dict(flatten(unknown.figures))):
-            raise InputError.at(str(self.result), "there is no such figure", suggest(self.result, figures))
-        return figures[self.result]
+        return self.result(unknown) if callable(self.result) else figure(str(self.result), unknown)
 
 
 def _read(what: str, function: Callable[[Any], Any], unknown: Any) -> Any:

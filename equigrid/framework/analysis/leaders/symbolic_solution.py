@@ -19,18 +19,18 @@ from pyomo.core.expr import identify_variables
 from equigrid.errors import InputError
 from equigrid.framework.algebra.functions import objects
 from equigrid.framework.algebra.reader import Reader
-from equigrid.framework.analysis.leaders.formulation import PAYOFF, Symbols
+from equigrid.framework.analysis.leaders.formulation import Symbols
 from equigrid.framework.analysis.leaders.result import LeaderSolution
 from equigrid.framework.declaring.agent import Agent
 from equigrid.framework.declaring.market import Market
-from equigrid.framework.declaring.payers import ABROAD, paying_agent
 from equigrid.framework.declaring.world import World
 from equigrid.framework.deriving.family import Family
 from equigrid.framework.deriving.problem import Problem
-from equigrid.framework.deriving.reading import Entry, Role
+from equigrid.framework.deriving.reading import Entry
 from equigrid.framework.proof.certificate import Certificate
 from equigrid.framework.results.markets import report_prices, summarised_markets
 from equigrid.framework.results.outcome import Outcome
+from equigrid.framework.results.welfare import report_welfare
 from equigrid.solvers.mcp.problem import Answer
 
 NOT_SYMBOLIC = (PyomoException, TypeError, ValueError)
@@ -72,7 +72,7 @@ def symbolic_solution(
     outcome, problem = _SymbolicOutcome(world, symbols), symbols.problem
     for agent in sorted(agents or world.agents.values(), key=lambda agent: not isinstance(agent, Market)):
         outcome.collect_report(agent)
-    _report_welfare(outcome)
+    report_welfare(outcome, symbols)
     _report_markets(outcome)
     named: dict[str, Any] = {
         kind: {label: {} for label in world.agents} for kind in ("values", "shadow_prices")
@@ -91,40 +91,6 @@ def symbolic_solution(
         records=outcome.records(),
         chosen=dict(zip(keys, symbols.parameters, strict=True)),
         **named,
-    )
-
-
-def _report_welfare(outcome: "_SymbolicOutcome") -> None:
-    """As for a solution. Payments cancel in the total, so it is the sum of the objectives, less abroad's."""
-    symbols, problem, total = outcome.symbols, outcome.problem, 0.0
-    agents, issued = outcome.world.agents, defaultdict[str, Any](float)
-    payers = {entry.owner for entry in problem.entries if entry.role is Role.TRANSFER}
-    for label, agent in sorted(agents.items(), key=lambda item: not isinstance(item[1], Market)):
-        surplus = symbols.money(label, *PAYOFF) + issued.get(label, 0.0)
-        total += symbols.money(label, Role.OBJECTIVE)
-        if isinstance(agent, Market):
-            limited = agent.floor is not None or agent.ceiling is not None
-            trades = outcome.trades(agent.name) if limited else ()
-            support = sum((symbols.amount(entry) for entry, _ in trades), 0.0)
-            if issuer := paying_agent(agent.issuer, agents, label):
-                issued[issuer.label] += surplus - support
-            else:
-                outcome.add("welfare", agent.issuer, amount=surplus - support)
-        elif agent.sector or label in problem.players or label in payers or label in issued:
-            signs = [e.source.sign for e in problem.entries if e.owner == label and e.role is Role.TRADE]
-            sector = agent.sector or ("consumers" if max(signs, default=1) < 0 else "producers")
-            outcome.record("agents", label, kind=agent.kind, sector=sector)
-            outcome.add("welfare", sector, amount=surplus)
-            if sector == "producers":
-                outcome.add("profit", agent.account, amount=surplus)
-    for entry in problem.entries:
-        if entry.role is Role.TRANSFER and not entry.source.between_agents:
-            outcome.add("welfare", entry.source.payer, amount=-symbols.amount(entry))
-    welfare = outcome.section("welfare")
-    welfare["total"] = total - welfare.pop(ABROAD, 0.0)
-    abroad = (label for label, agent in outcome.world.agents.items() if agent.sector == ABROAD)
-    welfare["import_cost"] = outcome.figures["import_cost"] = sum(
-        symbols.money(a, Role.TRADE) for a in abroad
     )
 
 

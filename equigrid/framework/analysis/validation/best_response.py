@@ -98,21 +98,13 @@ class _Players:
         self.problem, self.z = problem, z
         game, count = problem.game, len(problem.players)
         self.decider = np.where(problem.mcp.lower < problem.mcp.upper, game.decider, NOBODY)
-        self.constraint, self.equal, markup = np.zeros((3, len(game.partner)), dtype=bool)
-        for entry in problem.entries:
-            markup[entry.span] = entry.role is Role.MARKUP
-            if entry.role is Role.CONSTRAINT:
-                self.constraint[entry.span], self.equal[entry.span] = True, entry.equal
+        (self.constraint, self.equal), markup = problem.constraints, np.zeros(len(game.partner), dtype=bool)
+        for entry in problem.entries_of(Role.MARKUP):
+            markup[entry.span] = True
 
         affine, inputs, terms = game.functions.affine, game.functions.inputs, game.functions.terms
-        player_of_input = np.full(len(inputs.constant), NOBODY)
-        for each in terms:
-            player_of_input[each.inputs] = game.player[each.row][:, None]
-        self.functions = Functions(
-            Affine(game.own_part(affine.matrix, game.player), affine(z)),
-            Affine(game.own_part(inputs.matrix, player_of_input), inputs(z)),
-            terms,
-        )
+        own = Affine(game.own_part(affine.matrix, game.player), affine(z))
+        self.functions = Functions(own, Affine(game.own_inputs(), inputs(z)), terms)
         self.pays = ~self.constraint & ~markup & (game.player >= 0)
         self.loss = -game.multipliers(z) * self.pays
         calculus, still = Calculus(self.functions), np.zeros(problem.size)
@@ -140,7 +132,7 @@ class _Players:
         columns = np.flatnonzero(np.isin(self.decider, group))
         places = np.arange(len(columns))
         unit = self.unit[columns]
-        step = Affine(sp.csr_array((unit, (columns, places)), (size, len(columns))), np.zeros(size))
+        step = Affine.linear(sp.csr_array((unit, (columns, places)), (size, len(columns))))
         own = np.isin(player, group)
         paying = np.flatnonzero(own & self.pays)
         binding = np.flatnonzero(self.constraint & (own | (player == EVERYBODY) & self.shares[group[0]]))

@@ -113,9 +113,7 @@ class Results:
         complete = (rows >= 0).all(axis=1)
         rows = rows[complete].ravel()
         signs = self._signs[rows] * np.where(values[complete].ravel() < 0, -1, 1)
-        cells = Affine(
-            sp.csr_array(sp.diags_array(signs) @ self._known.matrix[rows]), signs * self._known.constant[rows]
-        )
+        cells = Affine(self._known.matrix[rows], self._known.constant[rows]).combined(sp.diags_array(signs))
         items = [items[i] for i in np.flatnonzero(complete)]
         hours = np.ones(1) if periods is None else self.sample.periods.weight
         return ResultTable(name, items, periods, hours, cells, self._attributes(items), of_prices)
@@ -145,7 +143,7 @@ class Results:
 def _unknowns_and_trades(problem: Problem) -> Affine:
     """Each unknown; zero; each linear trade; the net of two in a row, as a store's; and each trader's net."""
     affine, by_market = problem.game.functions.affine, defaultdict(list)
-    trades = [entry for entry in problem.entries if entry.role is Role.TRADE]
+    trades = problem.entries_of(Role.TRADE)
     for entry in trades:
         by_market[entry.owner, entry.source.market].append(entry.rows)
     sums = [[entry.rows] for entry in trades] + [spans for spans in by_market.values() if len(spans) > 1]
@@ -160,7 +158,6 @@ def _unknowns_and_trades(problem: Problem) -> Affine:
     columns = np.concatenate([nothing, *(np.arange(s.start, s.stop) for spans in sums for s in spans)])
     entries = np.ones(len(columns)), (np.concatenate([nothing, *rows]), columns)
     adding = sp.csr_array(entries, shape=(starts[-1], len(affine.constant)))
-    return Affine(
-        sp.csr_array(sp.vstack([sp.eye_array(problem.size + 1, problem.size), adding @ affine.matrix])),
-        np.append(np.zeros(problem.size + 1), adding @ affine.constant),
+    return Affine.stacked(
+        Affine.linear(sp.eye_array(problem.size + 1, problem.size)), affine.combined(adding)
     )

@@ -45,9 +45,7 @@ class Claim:
 
     @property
     def ours(self) -> Affine:
-        return Affine(
-            sp.csr_array(self.cells @ self.table.cells.matrix), self.cells @ self.table.cells.constant
-        )
+        return self.table.cells.combined(self.cells)
 
     def label(self, row: int) -> str:
         cells = self.cells[[row]].indices
@@ -177,4 +175,4 @@ def _multipliers(claim: Claim, constraints: list[Any], problem: Problem) -> Iter
     for divisor, how in ((np.ones(count), ""), (hours, ", over the periods' weights")):
         for sign in (1, -1):
             matrix = sp.csr_array((sign / divisor, (np.arange(count), columns)), shape=(count, problem.size))
-            yield Affine(matrix, np.zeros(count)), how
+            yield Affine.linear(matrix), how

@@ -11,7 +11,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import scipy.sparse as sp
 from pyomo.core.base.block import BlockData
 
 from equigrid.arrays import Mask, Vector
@@ -118,7 +117,7 @@ def compare(
     rows += [("derived", *row) for row in _wrong_rents(problem, point, rents, tolerance)] if not rows else []
     if own and (linked := [claim for claim in claims if claim.theirs is not None]):
         ours = np.concatenate([claim.ours(z) for claim in linked])
-        given = Given(_stacked([claim.theirs for claim in linked if claim.theirs]), ours, tolerance)
+        given = Given(Affine.stacked(*(claim.theirs for claim in linked if claim.theirs)), ours, tolerance)
         if (point := complete(own.problem, own.z, given, seconds)) is None:
             unread.append("your conditions at the derived answer: the time limit ran out")
         else:
@@ -128,7 +127,7 @@ def compare(
 
 def _given(claims: Sequence[Claim], tolerance: float) -> Given:
     values = np.concatenate([claim.values for claim in claims])
-    return Given(_stacked([claim.ours for claim in claims]), values, tolerance)
+    return Given(Affine.stacked(*(claim.ours for claim in claims)), values, tolerance)
 
 
 def _gaps(given_for: Sequence[tuple[ResultTable, Any]]) -> Iterator[str]:
@@ -163,7 +162,7 @@ def _wrong_rents(
     """The shadow price of a variable's bound is no unknown: it is the rest of the variable's condition."""
     if not claims:
         return
-    hours = np.concatenate([family.weight for family in problem.families])
+    hours = problem.hours
     pull, terms = problem.mcp.function(z) / hours, abs(problem.mcp.jacobian(z)) @ np.abs(z) / hours
     for claim in claims:
         rents = claim.ours.matrix @ np.maximum(pull if claim.table.bound == "lower" else -pull, 0)
@@ -171,12 +170,6 @@ def _wrong_rents(
         for i in np.flatnonzero(violation > 2 * tolerance).tolist():
             words = f"it is {_short(claim.values[i])}, but the other values make it {_short(rents[i])}"
             yield claim.label(i), claim.values[i], claim.values[i] - rents[i], violation[i], words
-
-
-def _stacked(parts: Sequence[Affine]) -> Affine:
-    return Affine(
-        sp.csr_array(sp.vstack([p.matrix for p in parts])), np.concatenate([p.constant for p in parts])
-    )
 
 
 def _differences(
@@ -189,8 +182,7 @@ def _differences(
         label, miss = claims[k].label(i - ends[k] + len(claims[k].keys)), value - reached[i]
         words = f"{value:.6g} is out of reach: the nearest is {reached[i]:.6g}"
         yield label, value, miss, abs(miss) / (1 + abs(value)), words
-    violation, function = problem.violation(z), problem.mcp.function(z)
-    hours = np.concatenate([family.weight for family in problem.families])
+    violation, function, hours = problem.violation(z), problem.mcp.function(z), problem.hours
     failing, stated_by = np.flatnonzero(violation > given.tolerance), _written_conditions(problem)
     for i in failing[np.argsort(-violation[failing], kind="stable")].tolist():
         miss, label = function[i] / hours[i], stated_by[i]() if i in stated_by else _label(problem, i)
@@ -204,10 +196,8 @@ def _written_conditions(problem: Problem) -> dict[int, Callable[[], str]]:
     def label(entry: Entry, row: int) -> str:
         return entry.label(row).removeprefix(f"{_YOURS}, ").replace("'", "")
 
-    entries = (entry for entry in problem.entries if entry.role is Role.CONDITION)
-    return {
-        int(problem.game.partner[row]): partial(label, entry, row) for entry in entries for row in entry.rows
-    }
+    partner, written = problem.game.partner, problem.entries_of(Role.CONDITION)
+    return {int(partner[row]): partial(label, entry, row) for entry in written for row in entry.rows}
 
 
 def _label(problem: Problem, i: int) -> str:
