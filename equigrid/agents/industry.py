@@ -10,7 +10,7 @@ from equigrid.framework.declaring.world import World
 from equigrid.framework.results.outcome import Outcome
 from equigrid.framework.statements.fields import Amount, Number
 from equigrid.markets.baseload import BaseloadBuyer, contract_price
-from equigrid.markets.carbon import carbon_place, emit
+from equigrid.markets.carbon import carbon_price, emit
 from equigrid.markets.names import ELECTRICITY
 from equigrid.solvers.mcp.problem import TOLERANCE
 
@@ -55,7 +55,7 @@ class Industry(BaseloadBuyer):
         if np.any(self.emission_rate):
             emit(world, b.demand, data.emission_rate, self.node)
         if np.any(self.free_allowances):
-            allowance = world.carbon.price(carbon_place(world, self.node))
+            allowance = carbon_price(world, self.node)
             world.receive(world.total(allowance * b.demand, data.free_allowances))
         b.benefit = pyo.Objective(expr=benefit, sense=pyo.maximize)
 

@@ -10,7 +10,7 @@ from equigrid.framework.declaring.world import World
 from equigrid.framework.results.outcome import Outcome
 from equigrid.framework.statements.years import Years
 from equigrid.framework.text import quantity
-from equigrid.markets.carbon import CARBON, carbon_place
+from equigrid.markets.carbon import CARBON, allowances
 
 
 def filling(b: Any, world: World, plant: Any) -> Any:
@@ -26,11 +26,11 @@ def pay_for_depletion(b: Any, world: World, plant: Any) -> None:
     if plant.emission_rate and plant.initial_level is not None:
         data = world.data(plant)
         used = data.initial_level[0] - b.level[len(world.periods) - 1]
-        desk = world.market(CARBON)
+        desk, place = allowances(world, plant.node)
         if world.registry.markets[CARBON].hourly:
             cause = "its emissions count over the whole horizon, but the carbon market is hourly"
             raise InputError.at(plant.label, cause, "Give that market hourly=False, or use a CarbonMarket.")
-        desk.buy(data.emission_rate[0] * used, at=carbon_place(world, plant.node))
+        desk.buy(data.emission_rate[0] * used, at=place)
 
 
 def operating_cost(b: Any, world: World, plant: Any, output: Any) -> Any:

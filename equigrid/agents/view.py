@@ -32,6 +32,7 @@ class PlantView:
         places = world.registry.markets["energy"].places if "energy" in world.registry.markets else ()
         self.node = places[0] if plant.node is None and len(places) == 1 else plant.node
         self._held: dict[str, list[tuple[Schedule, Any]]] = {"up": [], "down": []}
+        self._others: list[tuple[Any, str]] = []
 
     @property
     def attributes(self) -> dict[str, Any]:
@@ -89,18 +90,27 @@ class PlantView:
             if quantity is not None:
                 self._held[direction].append((self._world.by_period(quantity), hours))
 
+    def also_on(self, block: Any, runner: str) -> None:
+        """Keep what is held on a second schedule too, which the agent labelled `runner` has on `block`."""
+        self._others.append((block, runner))
+
     @cached_property
     def _envelope(self) -> Envelope:
         return self.data.envelope(self.block, self._world)
 
     def _share_room(self) -> None:
-        world, limits = self._world, self._envelope
+        self._keep_room(self._envelope, self.owner, self.kind)
+        for block, runner in self._others:
+            self._keep_room(self.data.envelope(block, self._world), runner, f"second_{self.kind}")
+
+    def _keep_room(self, limits: Envelope, runner: str, kind: str) -> None:
+        world = self._world
         rooms = {
             "up": ([most - limits.output for most in limits.most], limits.energy),
             "down": ([limits.output - least for least in limits.least], limits.space),
         }
-        with world.registry.acting_for(self.owner) as statement:
-            statement.block.add_component(self.kind, plants := pyo.Block([self.name]))
+        with world.registry.acting_for(runner) as statement:
+            statement.block.add_component(kind, plants := pyo.Block([self.name]))
             for direction, held in ((direction, held) for direction, held in self._held.items() if held):
                 (powers, energies), count = rooms[direction], len(world.periods)
                 if not powers:

@@ -5,15 +5,20 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from equigrid.errors import InputError, Mistake
+from equigrid.framework.declaring.desk import Desk
 from equigrid.framework.declaring.market import Market, is_idle
 from equigrid.framework.declaring.world import World
 from equigrid.framework.results.outcome import Outcome
 from equigrid.framework.statements.fields import OneNumber
 from equigrid.framework.text import listed
-from equigrid.markets.names import ELECTRICITY
+from equigrid.markets.names import ELECTRICITY, ENERGY
+from equigrid.markets.operator import SystemOperator
 
 CARBON = "carbon"
 """The name of the market in which plants and industries pay for their emissions."""
+
+UNPRICED = "unpriced carbon"
+"""The name of the market that counts their emissions where a regional carbon price does not apply."""
 
 
 @dataclass(frozen=True)
@@ -74,7 +79,14 @@ class CarbonMarket(Market):
         world = outcome.world
         markets = [m for m in world.markets.values() if isinstance(m, CarbonMarket)]
         main = min(markets, key=lambda market: (not market._has_effect(world), market.name != CARBON))
-        bought = sum(-sales.sum() for entry, sales in outcome.trades(self.name) if entry.owner != self.label)
+        trades = outcome.trades(self.name) + (outcome.trades(UNPRICED) if self.name == CARBON else [])
+        # What an operator buys for the power that it brings over a border is emitted, and counted, elsewhere.
+        emitted = [
+            sales
+            for entry, sales in trades
+            if entry.owner != self.label and not isinstance(world.agents[entry.owner], SystemOperator)
+        ]
+        bought = sum(-sales.sum() for sales in emitted)
         in_use = self._has_effect(world)
         if self.name == main.name or in_use:
             section = () if self.name == main.name else ("carbon_markets", self.name)
@@ -88,6 +100,22 @@ class CarbonMarket(Market):
             outcome.note("The carbon price is not unique: other values would meet the cap too.")
 
 
+@dataclass(frozen=True)
+class UnpricedCarbon(Market):
+    """Counts, at a price of 0, the tonnes of every node that the agent labelled `region` has not `priced`."""
+
+    name: str = field(default=UNPRICED, kw_only=True)
+    region: str = ""
+    hourly: bool = field(default=False, init=False, repr=False)
+    floor: Any = field(default=0.0, init=False, repr=False)
+    ceiling: Any = field(default=0.0, init=False, repr=False)
+
+    summarised = False
+
+    def report(self, b: Any, outcome: Outcome) -> None:
+        outcome.add("unpriced_emissions", amount=sum(-sales.sum() for _, sales in outcome.trades(self.name)))
+
+
 def _emitters(world: World, market: str = CARBON) -> set[str]:
     return {trade.trader for trade in world.trades[market]} - {f"{market} market"}
 
@@ -97,12 +125,22 @@ def emit(world: World, quantity: Any, rate: Any, node: Any) -> None:
 
     They are bought period by period if the carbon market is hourly, and at the `node` if it has places.
     """
-    desk = world.market(CARBON)
+    desk, place = allowances(world, node)
     hourly = world.registry.markets[CARBON].hourly
-    tonnes = rate * world.by_period(quantity) if hourly else world.total(quantity, rate)
-    desk.buy(tonnes, at=carbon_place(world, node))
+    desk.buy(rate * world.by_period(quantity) if hourly else world.total(quantity, rate), at=place)
 
 
-def carbon_place(world: World, node: Any) -> Any:
-    """Where an emitter at this node buys its allowances."""
-    return None if list(world.registry.markets[CARBON].places) == [None] else node
+def carbon_price(world: World, node: Any) -> Any:
+    """The price variable of a tonne that is emitted at this node."""
+    desk, place = allowances(world, node)
+    return desk.price(place)
+
+
+def allowances(world: World, node: Any) -> tuple[Desk, Any]:
+    """The market and the place at which an emitter at this node buys its allowances."""
+    desk, markets = world.market(CARBON), world.registry.markets
+    if isinstance(unpriced := markets.get(UNPRICED), UnpricedCarbon):
+        at = markets[ENERGY].places[0] if node is None else node
+        if at not in world[unpriced.region].priced:
+            return world.market(UNPRICED), None
+    return desk, None if list(markets[CARBON].places) == [None] else node

@@ -1,6 +1,6 @@
 """The system operator of a grid that is described by flowgates (Oggioni and Smeers, 2008, section 3.2.1)."""
 
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Collection, Hashable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -16,7 +16,7 @@ from equigrid.framework.statements.statement import index_key
 from equigrid.markets.names import ENERGY, result_names
 from equigrid.markets.operator import SystemOperator, report_expansion, tabulate_limits
 from equigrid.networks.flowgates import Flowgate, as_flowgates, synchronous_areas, without_ac_lines
-from equigrid.networks.grid import Grid
+from equigrid.networks.grid import Grid, Line
 
 
 def operators(
@@ -87,6 +87,17 @@ class FlowgateOperator(SystemOperator):
                 if most is not None
             }
             b.add_component(name, pyo.Constraint(list(limits), world.periods, expr=rules))
+
+    @property
+    def lines(self) -> Sequence[Line]:
+        return [line for line in self.grid.lines if line.name in self._gates]
+
+    def inflows(self, b: Any, world: World, region: Collection[Hashable]) -> dict[str, Any]:
+        """Flowgates that are not lines have no ends, so that only the group's net import is known."""
+        if self.grid.lines or len(region) in (0, len(self.grid.nodes)):
+            return super().inflows(b, world, region)
+        inside = (b.injection.of(index_key(node.name)) for node in self.grid.nodes if node.name in region)
+        return {"net import": -sum_of(inside, len(world.periods))}
 
     def report(self, b: Any, outcome: Outcome) -> None:
         lines = {line.name: line for line in self.grid.lines}

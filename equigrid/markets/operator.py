@@ -1,5 +1,6 @@
 """The system operator, who comes with every energy market that has lines."""
 
+from collections.abc import Collection, Hashable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -58,6 +59,21 @@ class SystemOperator(Agent):
             costs += [running_cost(b.line[name], world, lines[name], flows[name]) for name in costly]
         if costs:
             b.cost = pyo.Objective(expr=pyo.quicksum(costs))
+
+    def inflows(self, b: Any, world: World, region: Collection[Hashable]) -> dict[str, Any]:
+        """The MW that each line between a group of nodes and the others delivers to the group, by period."""
+        return {
+            line.name: _arriving(line, b.flow.of(line.name), world)
+            if line.target in region
+            else -b.flow.of(line.name)
+            for line in self.lines
+            if (line.source in region) != (line.target in region)
+        }
+
+    @property
+    def lines(self) -> Sequence[Line]:
+        """The lines whose flows it chooses."""
+        return self.grid.lines
 
     def report(self, b: Any, outcome: Outcome) -> None:
         flows = outcome.value(b.flow).reshape(len(self.grid.lines), -1)

@@ -90,6 +90,16 @@ class SpotMarket(Market):
         return self._areas
 
     @property
+    def trading_grid(self) -> Grid:
+        """The grid over which this market's prices are formed."""
+        return self.grid
+
+    @property
+    def nodal_market(self) -> str:
+        """The name of the market whose prices are reported as those of the nodes."""
+        return self.name
+
+    @property
     def _pooled(self) -> bool:
         return self.power == "system"
 
@@ -97,7 +107,7 @@ class SpotMarket(Market):
     def _areas(self) -> Mapping[Hashable, Hashable]:
         if not self._pooled:
             return super().areas()
-        islands = self.grid.islands()
+        islands = self.trading_grid.islands()
         return {node: island[0] if len(islands) > 1 else None for island in islands for node in island}
 
     def close(self, world: World) -> None:
@@ -109,7 +119,7 @@ class SpotMarket(Market):
 
     def _refuse_pooling_across_losses(self, world: World) -> None:
         """Across a link with losses, prices keep their ratio and not their difference."""
-        lossy = [line for line in self.grid.lines if nonzero(line.efficiency - 1)]  # type: ignore[operator]
+        lossy = [line for line in self.trading_grid.lines if nonzero(line.efficiency - 1)]  # type: ignore[operator]
         if not lossy:
             return
         groups = self.grid.islands(
@@ -141,8 +151,9 @@ class SpotMarket(Market):
         super().report(b, outcome)
         for table in ("prices", "dispatch", "flows", "levels", "consumption", "emissions"):
             outcome.tabulate(table)
-        traded = {entry.source.place for entry, _ in outcome.trades(self.name)}
-        by_node = outcome.value(b.price).reshape(len(self.places), -1)
+        traded = {entry.source.place for entry, _ in outcome.trades(self.nodal_market)}
+        nodal = outcome.world.declared[outcome.world.markets[self.nodal_market].label].block
+        by_node = outcome.value(nodal.price).reshape(len(self.places), -1)
         named = result_names(outcome.world, self.name)
         for node, price in zip(self.grid.nodes, by_node, strict=True):
             price = price if node.name in traded else np.nan * price

@@ -10,7 +10,7 @@ from equigrid.errors import InputError
 from equigrid.framework.declaring.world import World
 from equigrid.framework.statements.fields import Series
 from equigrid.markets.baseload import BaseloadBuyer
-from equigrid.markets.carbon import carbon_place
+from equigrid.markets.carbon import carbon_price
 
 PRICINGS = ("marginal", "regional", "zonal")
 DEDICATIONS = ("cheapest", "dearest")
@@ -67,9 +67,7 @@ class BaseloadOffer:
         if np.any(data.cost_slope):
             costs["fuel"] += world.total(self.output(world), data.cost_slope / 2)
         if np.any(data.emission_rate):
-            costs["carbon"] = world.total(
-                world.carbon.price(carbon_place(world, self.plant.node)), data.emission_rate
-            )
+            costs["carbon"] = world.total(carbon_price(world, self.plant.node), data.emission_rate)
         if data.investment_cost is not None:
             firmness = 1 if self.firmness == 1 else world.named("least_availability", self.firmness)
             costs["capacity"] = world.years * data.investment_cost[0] / firmness

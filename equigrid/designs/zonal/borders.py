@@ -1,11 +1,14 @@
 """The grid as the day-ahead market sees it."""
 
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from equigrid.errors import Mistake
+from equigrid.errors import InputError, Mistake, suggest
+from equigrid.framework.results.outcome import Outcome
 from equigrid.framework.statements.fields import Capacity, Checked, Limit
+from equigrid.markets.operator import SystemOperator
+from equigrid.networks.grid import Grid, Line, Node
 
 
 @dataclass(frozen=True)
@@ -29,3 +32,33 @@ class Border(Checked):
     def mistakes(self) -> Iterator[Mistake]:
         same = self.source == self.target
         yield from self.mistake("to", "it ends where it starts", "Join two different zones.", same)
+
+
+@dataclass(frozen=True)
+class MarketCoupler(SystemOperator):
+    """Trades freely within each zone, and between zones as far as the `borders` allow, for their rent."""
+
+    name: str = "market coupler"
+    borders: tuple[str, ...] = ()
+
+    def report(self, b: Any, outcome: Outcome) -> None:
+        for name in self.borders:
+            outcome.tabulate("border_flows", name, outcome.value(b.flow.of(name)))
+
+
+def trading_grid(grid: Grid, zones: Mapping[Hashable, Hashable], borders: Sequence[Border]) -> Grid:
+    """The nodes, with a link of no limit from each to the first of its zone, and a link for each border.
+
+    Without borders, all nodes are linked to the first.
+    """
+    first = {zone: node for node, zone in reversed(list(zones.items()))}
+    for border in borders:
+        for heading, zone in (("from", border.source), ("to", border.target)):
+            if zone not in first:
+                raise InputError(
+                    Mistake(border.label, f'"{zone}" is not a zone', suggest(zone, first), heading)
+                )
+    hubs = {node: first[zone] if borders else grid.nodes[0].name for node, zone in zones.items()}
+    links = [Line(f"{node!r} to its zone", node, hub) for node, hub in hubs.items() if node != hub]
+    links += [Line(b.name, first[b.source], first[b.target], b.capacity, b.reverse_capacity) for b in borders]
+    return Grid(tuple(Node(node) for node in zones), tuple(links))

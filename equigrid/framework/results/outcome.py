@@ -24,6 +24,7 @@ class Outcome:
 
     Where demand is rationed, the point `z` and the `ledger` hold what is served. If a buyer has no variable
     by period to show that, `withheld` gives the MW by period that it lacks, and `losses` their value.
+    Each agent reports on its own block, unless a market has put another in `blocks`, under its label.
     """
 
     def __init__(self, world: World, problem: Problem, answer: Answer) -> None:
@@ -31,6 +32,8 @@ class Outcome:
         self.z, self.ledger = answer.z, Ledger(problem, answer.z)
         self.withheld: dict[str, Vector] = {}
         self.losses: defaultdict[str, float] = defaultdict(float)
+        self.lump_sums: defaultdict[str, float] = defaultdict(float)
+        self.blocks: dict[str, Any] = {}
         self.figures: dict[str, Any] = {}
         self.notes: list[str] = []
         self._listing: dict[str, tuple[int, list[str]]] = {}
@@ -67,6 +70,15 @@ class Outcome:
     def trades(self, market: str) -> list[tuple[Entry, Vector]]:
         """Each trade in a market, with its sales; purchases are negative."""
         return [(entry, self.ledger.levels[entry.span]) for entry in self._trades[market]]
+
+    def pay(self, payer: str, payee: str, amount: float) -> None:
+        """Move a lump sum between two agents, by label. It counts in welfare, but in nobody's choices."""
+        self.lump_sums[payer] -= amount
+        self.lump_sums[payee] += amount
+
+    def surplus(self, label: str) -> float:
+        """An agent's objective, with all that it has received so far."""
+        return self.ledger.by_owner(Role.OBJECTIVE, Role.TRANSFER, Role.TRADE)[label] + self.lump_sums[label]
 
     def undetermined(self, variable: Any) -> list[str]:
         """The elements of a variable that take other values in equilibria nearby, in words."""

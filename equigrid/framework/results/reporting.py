@@ -39,7 +39,7 @@ def make_solution(world: World, problem: Problem, found: Certified, **details: A
             "the problem is convex here, but may not be so everywhere."
         )
     for agent in sorted(world.agents.values(), key=lambda agent: world.markets.get(agent.name) is not agent):
-        agent.report(world.declared[agent.label].block, outcome)
+        agent.report(outcome.blocks.get(agent.label, world.declared[agent.label].block), outcome)
     report_markets(outcome, sectors=report_welfare(outcome))
     report_markups(outcome)
     values, shadow_prices = _unknowns(outcome)

@@ -42,7 +42,7 @@ def report_welfare(outcome: Outcome, symbols: Any = None) -> dict[str, str]:
     sector_of = {}
     for label, agent in world.agents.items():
         if label not in markets and (agent.sector or label in problem.players or label in transfers):
-            surplus = own[label] + receipts[label] - outcome.losses[label]
+            surplus = own[label] + receipts[label] + outcome.lump_sums[label] - outcome.losses[label]
             income = receipts[label] if label in problem.players else transfers[label]
             pays = symbols.only_buys(label) if symbols else _pays(agent, income)
             sector = sector_of[label] = check_sector(
