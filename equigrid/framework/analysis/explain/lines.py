@@ -50,9 +50,9 @@ class Writer:
 
     def general(self, lines: Sequence[ConditionLine], owners: Sequence[str]) -> list[ConditionLine]:
         """As few lines with indices as say the same as these."""
-        speakers = [None if isinstance(self.world.agents.get(owner), Market) else owner for owner in owners]
+        traders = [None if isinstance(self.world.agents.get(owner), Market) else owner for owner in owners]
         by_time: defaultdict[str, list[ConditionLine]] = defaultdict(list)
-        for line in with_indices(lines, speakers, self.values):
+        for line in with_indices(lines, traders, self.values):
             by_time[line.when].append(line)
         variants = [line for those in by_time.values() for line in merged(those, self.values, _MOST_VARIANTS)]
         usual = {member: line.parts for line in variants if not line.when for member in line.members}

@@ -24,7 +24,7 @@ _KINDS = {"variable": Kind.VARIABLE, "price": Kind.PRICE, "multiplier": Kind.MUL
 _MANY = 10
 
 
-class _AffineRows:
+class _NamedCoefficients:
     """Affine rows whose coefficients are still the agents' own numbers, by row and by column."""
 
     def __init__(self, rows: AffineRows, columns: ColumnLookup) -> None:
@@ -67,8 +67,8 @@ class SymbolicRows:
         assembly = Assembly(world.statements, world.horizon, literal=True)
         self.problem, self.timeline = assembly.problem(), PeriodNotation(world.values, world.series_names)
         self._weight, z = world.symbols["weight"], np.random.default_rng(0).uniform(0.5, 1, self.problem.size)
-        self._affine = _AffineRows(assembly.reader.rows, self.problem.columns)
-        self._inputs = _AffineRows(assembly.reader.inputs, self.problem.columns)
+        self._affine = _NamedCoefficients(assembly.reader.rows, self.problem.columns)
+        self._inputs = _NamedCoefficients(assembly.reader.inputs, self.problem.columns)
         self._terms_in_row: defaultdict[int, list[_Term]] = defaultdict(list)
         self._term_of_input: dict[int, _Term] = {}
         self._by_partner = np.argsort(self.problem.game.partner, kind="stable")
@@ -77,10 +77,10 @@ class SymbolicRows:
         self.member = np.zeros(self.problem.size, dtype=np.intp)
         self.members: list[tuple[Symbol, Any]] = []
         for family in self.problem.families:
-            self._enrol(family, world, z)
+            self._add_family(family, world, z)
         hours = self.problem.hours
         stated = self.problem.among("variable") & (self.problem.game.decider == NOBODY)
-        self._z, self._worths = z.tolist(), np.append(z * hours, 1)[self.problem.game.partner].tolist()
+        self._z, self._multipliers = z.tolist(), np.append(z * hours, 1)[self.problem.game.partner].tolist()
         with np.errstate(all="ignore"):
             self.hourly = self.problem.mcp.function(z) / np.where(stated, 1, hours)
             inputs = self.problem.game.functions.inputs(z)
@@ -97,7 +97,7 @@ class SymbolicRows:
             self._terms_in_row[row].append(term)
             self._term_of_input |= dict.fromkeys(inputs, term)
 
-    def _enrol(self, family: Any, world: SymbolicWorld, z: Vector) -> None:
+    def _add_family(self, family: Any, world: SymbolicWorld, z: Vector) -> None:
         keys = [() if key is None else key if isinstance(key, tuple) else (key,) for key in family.keys]
         heads: dict[tuple[Any, ...], int] = {}
         which = np.array([heads.setdefault(key[:-1] if family.periods else key, len(heads)) for key in keys])
@@ -139,7 +139,7 @@ class SymbolicRows:
             Piece(max(period, int(self.period[self.problem.game.partner[row]])), value, formula)
             for row in rows
             for period, value, formula in _times(
-                self._function(row), self._worths[row], partial(self._worth, row)
+                self._function(row), self._multipliers[row], partial(self._multiplier, row)
             )
         ]
         return self.timeline.fold(pieces, -1)
@@ -155,11 +155,11 @@ class SymbolicRows:
         ):
             hours = 1 if period < 0 else float(self._weight[period])
             pieces += _times(
-                self._pulls(variable, player), -1 / hours, lambda: -(self.hours(period) ** constant(-1))
+                self._slopes(variable, player), -1 / hours, lambda: -(self.hours(period) ** constant(-1))
             )
         return pieces
 
-    def _worth(self, row: int) -> Polynomial:
+    def _multiplier(self, row: int) -> Polynomial:
         partner = int(self.problem.game.partner[row])
         if partner == self.problem.size:
             return constant(1)
@@ -176,7 +176,7 @@ class SymbolicRows:
         periods = (piece.period for pieces in inputs if not self._spans_time(pieces) for piece in pieces)
         return max(*periods, period_of(term.coefficient), -1)
 
-    def _pulls(self, unknown: int, player: int) -> Iterator[Piece]:
+    def _slopes(self, unknown: int, player: int) -> Iterator[Piece]:
         """y·∂g/∂z for each function of the player that mentions the unknown."""
         game, slopes = self.problem.game, list[tuple[int, Piece]]()
         for k in self._affine.in_column(unknown):
@@ -198,9 +198,9 @@ class SymbolicRows:
         for row, slope in slopes:
             if game.player[row] in (player, EVERYBODY if game.decider[unknown] == player else player):
                 slope = slope._replace(period=max(int(self.period[game.partner[row]]), slope.period))
-                yield from _times([slope], self._worths[row], partial(self._worth, row))
+                yield from _times([slope], self._multipliers[row], partial(self._multiplier, row))
 
-    def _entries(self, matrix: _AffineRows, row: int) -> Iterator[Piece]:
+    def _entries(self, matrix: _NamedCoefficients, row: int) -> Iterator[Piece]:
         def entry(k: int) -> Polynomial:
             return formula_of(matrix.coefficients[k]) * of(self.symbol(matrix.column[k]))
 
