@@ -14,9 +14,11 @@ from equigrid.agents.view import PlantView
 from equigrid.errors import InputError, Mistake, suggest
 from equigrid.framework.declaring.agent import Agent
 from equigrid.framework.declaring.design import Design
-from equigrid.framework.declaring.desk import conduct_parameter
 from equigrid.framework.declaring.world import World
 from equigrid.framework.results.outcome import Outcome
+from equigrid.framework.schedules.schedule import is_series
+from equigrid.framework.statements.conduct import FIX, ConductSeries, conduct_parameter, mean_of, numbers_of
+from equigrid.framework.statements.fields import Series
 from equigrid.framework.statements.statement import index_key
 from equigrid.markets.names import ELECTRICITY
 
@@ -25,9 +27,9 @@ from equigrid.markets.names import ELECTRICITY
 class Firm(Agent):
     """Maximises the revenue of its `plants` less their costs.
 
-    `conduct` is `"competitive"` (0), `"cournot"` (1) or a number between. It applies to the plants whose
-    technologies are `strategic`, by default all: the firm marks these up on their own net sales, and runs the
-    others as a price taker.
+    `conduct` is `"competitive"` (0), `"cournot"` (1) or a number between, or a series of those. It applies to
+    the plants whose technologies are `strategic`, by default all: the firm marks these up on their own net
+    sales, and runs the others as a price taker.
 
     Args:
         name: Its name, by which results and changes refer to it.
@@ -38,7 +40,7 @@ class Firm(Agent):
 
     name: str
     plants: Sequence[Plant] = ()
-    conduct: str | float = "competitive"
+    conduct: str | Series = "competitive"
     strategic: str | Sequence[str] | None = None
 
     sector = "producers"
@@ -52,13 +54,17 @@ class Firm(Agent):
             object.__setattr__(
                 self, "strategic", (self.strategic,) if whole else tuple(self.strategic.split()) or None
             )
+        if isinstance(conduct := conduct_parameter(self.conduct), ConductSeries):
+            object.__setattr__(self, "conduct", series := numbers_of(conduct))
+            series.flags.writeable = False
         super().__post_init__()
 
     def mistakes(self) -> Iterator[Mistake]:
-        fix = 'Give "competitive", "cournot" or a number from 0 to 1.'
-        yield from self.mistake(
-            "conduct", f'conduct is "{self.conduct}"', fix, conduct_parameter(self.conduct) is None
-        )
+        if self._conduct is None:
+            given: Any = self.conduct
+            wrong = [conduct_parameter(each) is None for each in given] if is_series(given) else []
+            shown = list(given)[wrong.index(True)] if any(wrong) else given
+            yield from self.mistake("conduct", f'conduct is "{shown}"', FIX, wrong if any(wrong) else True)
         if strangers := [plant for plant in self.plants if not isinstance(plant, Plant)]:
             yield from self.mistake(
                 "plants", f"{strangers[0]!r:.60} is not a plant", "Give generators and storage."
@@ -69,9 +75,13 @@ class Firm(Agent):
         for label, count in Counter(plant.label for plant in self.plants).items():
             yield from self.mistake("plants", f"{label} appears twice", "Give each its own name.", count > 1)
 
-    def _conduct_of(self, plant: Plant) -> float:
+    @property
+    def _conduct(self) -> Any:
+        return conduct_parameter(self.conduct)
+
+    def _conduct_of(self, plant: Plant) -> Any:
         withholds = self.strategic is None or plant.technology in self.strategic
-        return (conduct_parameter(self.conduct) or 0.0) * withholds
+        return (withholds and self._conduct) or 0.0
 
     def companions(self) -> Iterator[Agent]:
         for plant in self.plants:
@@ -81,6 +91,7 @@ class Firm(Agent):
         return (PlantView(world, self, plant, self._conduct_of(plant)) for plant in self.plants)
 
     def declare(self, b: Any, world: World) -> None:
+        world.series(numbers_of(self._conduct), "conduct")
         for kind in dict.fromkeys(plant.kind for plant in self.plants):
             b.add_component(kind, pyo.Block([plant.name for plant in self.plants if plant.kind == kind]))
         costs = [plant.operate(_block(b, plant), world, self._conduct_of(plant)) for plant in self.plants]
@@ -101,7 +112,7 @@ class Firm(Agent):
                 return sum(store.net_output(_block(b, store), world) for store in stores[node]) >= least
 
     def report(self, b: Any, outcome: Outcome) -> None:
-        outcome.record("firms", self.name, conduct=conduct_parameter(self.conduct))
+        outcome.record("firms", self.name, conduct=mean_of(self._conduct, outcome.world.weight))
         for plant in self.plants:
             plant.report(_block(b, plant), outcome, self.name)
         owned = {plant.technology for plant in self.plants}
@@ -111,7 +122,7 @@ class Firm(Agent):
 
     def _note_unused(self, outcome: Outcome) -> None:
         agents = outcome.world.agents
-        if self.strategic is not None and not len(self.strategic) and conduct_parameter(self.conduct):
+        if self.strategic is not None and not len(self.strategic) and self._conduct:
             outcome.note("These firms have no `strategic` technology, and so take prices: {}.", self.name)
         for plant in (plant for plant in self.plants if getattr(plant, "investment_cost", 0) is None):
             if any(getattr(plant, field, None) for field in ("investment_subsidy", "max_new_capacity")):

@@ -60,6 +60,7 @@ class Plant(Checked):
         """Declare variables, constraints and trades on `b`, and return the cost over the horizon.
 
         Pass `conduct` on to each trade in energy, so that a strategic owner marks it up with its others.
+        It is a number, or else a series that is true if it is ever above 0, which `np.asarray` reads.
         """
         raise NotImplementedError(f"{type(self).__name__} needs a method operate(self, b, world, conduct)")
 

@@ -15,6 +15,7 @@ from equigrid.framework.declaring.market import Market
 from equigrid.framework.declaring.world import World
 from equigrid.framework.results.outcome import Outcome
 from equigrid.framework.schedules.schedule import sum_of
+from equigrid.framework.statements.conduct import Conduct
 from equigrid.framework.statements.statement import Trade, index_key
 from equigrid.markets.names import ENERGY, belonging_to, result_names
 from equigrid.markets.operator import SystemOperator
@@ -62,7 +63,7 @@ def ship(world: World, market: str, grid: Grid) -> None:
     buyers = {trade.place for trade in world.trades[market]}
     islands = grid.islands()
     island_of = {node: number for number, island in enumerate(islands) for node in island}
-    portfolios: defaultdict[tuple[str, float, int], list[Trade]] = defaultdict(list)
+    portfolios: defaultdict[tuple[str, Conduct, int], list[Trade]] = defaultdict(list)
     for trade in world.trades[transmission(market)]:
         if not isinstance(world.agents[trade.trader], SystemOperator):
             portfolios[trade.trader, trade.conduct, island_of[trade.place]].append(trade)

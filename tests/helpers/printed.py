@@ -9,9 +9,9 @@ from itertools import product
 import numpy as np
 
 import equigrid as eg
-from equigrid.framework.declaring.desk import conduct_parameter
 from equigrid.framework.declaring.world import World
 from equigrid.framework.statements.changes import walk
+from equigrid.framework.statements.conduct import conduct_parameter
 
 _SYMBOL = re.compile(r"([^\W\d²½][\w.′@]*?)(?:\[([^\]]*)\]|(?![^\W²]|[.′@]))")
 _NUMBER = re.compile(r"½|κ|\d+(\.\d+)?(e[+-]?\d+)?")

@@ -16,6 +16,7 @@ from equigrid.framework.declaring.margins import Margin, margins
 from equigrid.framework.declaring.market import Market
 from equigrid.framework.declaring.world import World
 from equigrid.framework.deriving.variables import bounds
+from equigrid.framework.statements.conduct import numbers_of
 from equigrid.framework.statements.statement import Trade
 
 _LEAVE_OUT = 'Leave it out of the firm\'s strategic technologies, or set market.competition = "quantity".'
@@ -50,6 +51,9 @@ def find_bidders(world: World, market: Market) -> list[Bidder]:
     for trader, trades in sales.items():
         for trade, margin in zip(trades, margins(world, trader, trades), strict=True):
             area = market.areas()[trade.place]
+            if not isinstance(trade.conduct, float):
+                cause = "its conduct is a series, and supply functions are bid with one conduct"
+                raise InputError.at(trader, cause, 'Give one number, or set market.competition = "quantity".')
             if trade.conduct:
                 firms[trader, area].append((trade, _affine(trade, margin)))
             elif margin is None or not (rising := _free(trade) & (margin.slope > 0)).any():
@@ -116,4 +120,4 @@ def _firm(trader: str, area: Hashable, plants: list[tuple[Trade, Margin]]) -> Bi
     with np.errstate(divide="ignore"):
         flexibility = np.where(free, 1 / np.abs([cost.slope for cost in costs]), 0.0).sum(axis=0)
         cost_slope = np.where(flexibility > 0, 1 / flexibility, 0.0)
-    return Bidder(trader, area, trades[0].conduct, trades, flexibility > 0, intercept, cost_slope)
+    return Bidder(trader, area, numbers_of(trades[0].conduct), trades, flexibility > 0, intercept, cost_slope)

@@ -9,22 +9,20 @@ import numpy as np
 from equigrid.errors import InputError, suggest
 from equigrid.framework.declaring.excess import declare_excess
 from equigrid.framework.declaring.selection import Selector, select
+from equigrid.framework.statements.conduct import (
+    FIX,
+    Conduct,
+    ConductSeries,
+    conduct_parameter,
+    mean_of,
+    numbers_of,
+)
+from equigrid.framework.statements.fields import Series
 from equigrid.framework.statements.statement import Prices, Trade
 
 if TYPE_CHECKING:
     from equigrid.framework.declaring.market import Market
     from equigrid.framework.declaring.world import World
-
-CONDUCT = {"competitive": 0.0, "cournot": 1.0}
-
-
-def conduct_parameter(conduct: str | float) -> float | None:
-    """Conduct as a number from 0 to 1, or None if it is not one."""
-    try:
-        number = float(CONDUCT.get(str(conduct).strip().lower(), conduct))
-    except (TypeError, ValueError):
-        return None
-    return number if 0 <= number <= 1 else None
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +33,7 @@ class Desk:
     period, or one value for all periods. `conduct` is how far the agent expects the price to move against it:
     not at all (`"competitive"`, 0), by the slope of demand (`"cournot"`, 1), or in between. Without one, a
     trade takes the price, but a fixed quantity counts in the exposure of an agent that is strategic there.
+    Conduct may be a series. In a market with one price for the horizon, its weighted mean then applies.
     A `responsive` trade is part of that demand: its slope is read from the agent's payoff.
     """
 
@@ -47,7 +46,7 @@ class Desk:
         quantity: Any,
         at: Hashable = None,
         *,
-        conduct: str | float | None = None,
+        conduct: str | Series | Conduct | None = None,
         responsive: bool = False,
         premium: float = 0,
     ) -> None:
@@ -63,7 +62,7 @@ class Desk:
         quantity: Any,
         at: Hashable = None,
         *,
-        conduct: str | float | None = None,
+        conduct: str | Series | Conduct | None = None,
         responsive: bool = False,
     ) -> None:
         """Buy a quantity at a place."""
@@ -114,13 +113,16 @@ class Desk:
         sign: int,
         quantity: Any,
         at: Hashable,
-        conduct: str | float | None,
+        conduct: str | Series | Conduct | None,
         responsive: bool,
     ) -> Trade:
         declarer, what = self._world.declarer, f"its trade in the {self._market.label}"
         if (parameter := conduct_parameter(0 if conduct is None else conduct)) is None:
-            fix = 'Give "competitive", "cournot" or a number from 0 to 1.'
-            raise InputError.at(declarer, f"the conduct of {what} is {conduct!r}", fix)
+            raise InputError.at(declarer, f"the conduct of {what} is {conduct!r:.40}", FIX)
+        if isinstance(parameter, ConductSeries):
+            horizon = self._world.horizon
+            horizon.spread(numbers_of(parameter), declarer, "conduct")
+            parameter = parameter if self._market.hourly else mean_of(parameter, horizon.weight)
         if self._market.hourly:
             quantities: Any = self._world.by_period(quantity, what)
         elif getattr(quantity, "is_indexed", bool)() or isinstance(quantity, Sequence | np.ndarray):

@@ -25,6 +25,7 @@ from equigrid.framework.declaring.exposure import Exposure, exposures
 from equigrid.framework.declaring.flexibility import flexibility
 from equigrid.framework.schedules.schedule import Schedule, each
 from equigrid.framework.schedules.variable import are_variables, ids_of
+from equigrid.framework.statements.conduct import Conduct, numbers_of
 from equigrid.framework.statements.statement import Option, Position, Statement, Trade
 
 if TYPE_CHECKING:
@@ -62,7 +63,7 @@ def add_markups(
         return  # a design has done so
     world.registry.marked_up.add(market.name)
     areas = market.areas()
-    strategic: defaultdict[str, defaultdict[tuple[Hashable, float], list[Trade]]] = defaultdict(
+    strategic: defaultdict[str, defaultdict[tuple[Hashable, Conduct], list[Trade]]] = defaultdict(
         lambda: defaultdict(list)
     )
     for trade in bids or world.trades[market.name]:
@@ -92,7 +93,7 @@ def _refuse_unclear_exposure(
 def _mark_up(
     world: "World",
     market: "Market",
-    groups: Mapping[tuple[Hashable, float], list[Trade]],
+    groups: Mapping[tuple[Hashable, Conduct], list[Trade]],
     slopes: Mapping[Hashable, Any],
     exposed: Mapping[Hashable, Exposure],
     bids: bool,
@@ -102,9 +103,11 @@ def _mark_up(
         return world.total(rate, factor) if market.hourly else factor[0] * rate
 
     b, index = statement.block, [world.periods] * market.hourly
-    several = len({conduct for _, conduct in groups}) > 1
-    for (area, conduct), trades in groups.items():
-        where = ("" if area is None else f"[{area}]") + f"@{conduct:g}" * several
+    conducts = list(dict.fromkeys(conduct for _, conduct in groups))
+    for (area, stated), trades in groups.items():
+        conduct = numbers_of(stated)
+        which = f"@series{conducts.index(stated) + 1}" if np.ndim(conduct) else f"@{conduct:g}"
+        where = ("" if area is None else f"[{area}]") + which * (len(conducts) > 1)
         sales, sign = _net_sales(world, b, f"{market.name}_sales{where}", trades, market.hourly)
         factor, exposure = world.named("conduct", conduct) * slopes[area], exposed.get(area, Exposure())
         statement.markups.append(markup := cost(sales**2, factor / 2))
@@ -180,7 +183,11 @@ def _require_a_ceiling(world: "World", market: "Market", trader: str, area: Hash
     """Where no demand responds, only a ceiling stops a strategic seller from raising the price."""
     buyers = any(trade.sign < 0 for _, trade in responsive_trades(world, market, area))
     capped = buyers and market.ceiling is not None and np.isfinite(market.ceiling)
-    if flat := np.flatnonzero(unmoved & np.logical_not(capped)).tolist():
+    areas, strategic = market.areas(), np.zeros(len(unmoved), dtype=bool)
+    for trade in world.trades[market.name]:
+        if trade.conduct and areas[trade.place] == area and trader in ("", trade.trader):
+            strategic |= numbers_of(trade.conduct) > 0
+    if flat := np.flatnonzero(unmoved & strategic & np.logical_not(capped)).tolist():
         where = "" if area is None else f" at {area}"
         when = f" in period {world.horizon.labels[flat[0]]}" if len(flat) < len(unmoved) else ""
         cause = f"it is strategic, but no demand{where} responds to the price{when}"

@@ -79,14 +79,14 @@ def _conjectured(trader: Strategist) -> Mask:
     """Marks the stakes at which the trader's own line stands for demand.
 
     Rivals' supply functions are part of that line. And where nobody buys, a trader that is short of power
-    is taken to face the slope of the first who would, as a seller is.
+    is taken to face the slope of the first who would, as a seller is. With no conduct, it takes the price.
     """
     lines = []
     for position, demand in trader.positions:
         each = demand.responders
         nobody = np.isinf(demand.ceiling) & (each.start < -NEAR * demand.price).all(axis=0)
         lines.append(position.bids | nobody & (demand.area.exposure(position, demand.z) < 0))
-    return np.concatenate(lines)
+    return np.concatenate(lines) | (trader.conduct == 0)
 
 
 class _DeviationSearch:

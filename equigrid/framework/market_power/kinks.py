@@ -21,6 +21,7 @@ from equigrid.framework.market_power.areas import Area
 from equigrid.framework.market_power.curve import NEAR
 from equigrid.framework.market_power.demand import AreaDemand
 from equigrid.framework.market_power.derived import substituted
+from equigrid.framework.schedules.schedule import each as by_period
 from equigrid.framework.statements.statement import Position
 from equigrid.solvers.mcp.problem import Remainder
 from equigrid.solvers.mcp.solve import solve
@@ -116,7 +117,9 @@ def supporting_slopes(kinks: Sequence[tuple[Area, Kink, float]], start: Vector) 
         shortage += [(row, price, -side * kink.shortage / area.hours[t]) for price in kink.sharing]
         for position, sales, varying, fixed in stakes[id(area)]:
             if problem.game.decider[sales[t]] == problem.players.index(position.trader):
-                factor = position.conduct * area.hours[t] * position.sign * kink.unit
+                factor = (
+                    by_period(position.conduct, len(sales))[t] * area.hours[t] * position.sign * kink.unit
+                )
                 linear.append((sales[t], row, factor * fixed[t]))
                 markups.append((sales[t], row, sales[t], factor * position.sign))
                 markups += [(sales[t], row, varying[t], factor)] if len(varying) else []

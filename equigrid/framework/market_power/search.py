@@ -176,6 +176,7 @@ def _judged(now: Round, side: DemandSide) -> tuple[Round, list[Response]]:
         rows = [
             kinked[side.cells(order.trader)] | ~order.concave | order.trader.strikes.any() for order in orders
         ]
+        rows = [marked & (trader.conduct > 0) for trader, marked in zip(traders, rows, strict=True)]
         curve = Curve.stacked([demand.curve for demand in side.demands])
         try:
             if any((curved[side.cells(t)] & r).any() for t, r in zip(traders, rows, strict=True)):

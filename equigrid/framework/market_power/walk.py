@@ -105,6 +105,8 @@ class View:
         area, curve = demand.area, demand.curve
         self.slopes, self.pieces, self.declared = curve.slopes, curve.pieces, area.slope(demand.z)
         exposures = np.array([area.exposure(position, demand.z) for position in area.positions])
+        strategic = np.array([position.conduct + 0 * demand.price > 0 for position in area.positions])
+        exposures *= strategic
         exposures[np.abs(exposures) <= NEAR * demand.volume] = 0
         self.short: Mask = exposures.sum(axis=0) < 0
         rows, final = np.arange(len(self.pieces)), np.maximum(self.pieces - 1, 0)
@@ -121,7 +123,7 @@ class View:
         least, most = np.fmin.reduce(held, axis=1), np.fmax.reduce(held, axis=1)
         fits = (self.declared >= least * (1 - 1e-6)) & (self.declared <= most * (1 + 1e-6))
         unmoved = np.isinf(least) & ((exposures == 0).all(axis=0) | (self.top == self.bottom))
-        self.consistent: Mask = fits | unmoved
+        self.consistent: Mask = fits | unmoved | ~strategic.any(axis=0)
 
     def place(self, t: int) -> int:
         first = int(self.first[t])

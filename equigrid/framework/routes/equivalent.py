@@ -13,7 +13,8 @@ price. R, and with it the copy v of y, arises only where a condition has its own
 demand is written as a function of the price.
 """
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import scipy.sparse as sp
@@ -23,6 +24,7 @@ from equigrid.framework.deriving.kkt import NOBODY
 from equigrid.framework.deriving.problem import Problem
 from equigrid.framework.proof.convexity import negative_pivots
 from equigrid.framework.routes.obstacles import Obstacle, asymmetric, nonconvex, nonlinear
+from equigrid.framework.statements.statement import Definition
 from equigrid.solvers.backends.programme import Programme
 from equigrid.solvers.linalg.symmetry import Asymmetry, Symmetry, alternate, mirror_order, symmetrise
 
@@ -34,7 +36,8 @@ class QP:
     Its columns are the `decisions`; then a copy of each of the multipliers in `copies`; then the amount by
     which a row is missed, for each multiplier in `capped` and then in `floored`. It has a row for each of the
     `multipliers`. The condition of unknown i, times `weight[i]`, is ∂L/∂z_i. Fixed unknowns are in neither
-    list: their weight is 0, and their values are in `rest`.
+    list: their weight is 0, and their values are in `rest`. Among them are those that are `settled` at a
+    bound whatever the others do. The excesses over strikes `follow` from the answer, by their own conditions.
     """
 
     programme: Programme
@@ -45,12 +48,14 @@ class QP:
     floored: Indices
     weight: Vector
     rest: Vector
+    settled: Indices = field(default_factory=lambda: np.zeros(0, np.intp))
+    follow: Callable[[Vector], Vector] = lambda z: z
 
     def point(self, x: Vector, duals: Vector) -> Vector:
         """The problem's unknowns, from the programme's columns and its rows' duals, as `Optimum` has them."""
         z = self.rest.copy()
         z[self.decisions], z[self.multipliers] = x[: len(self.decisions)], -duals
-        return z
+        return self.follow(z)
 
 
 def find_qp(problem: Problem) -> QP | Obstacle:
@@ -59,7 +64,36 @@ def find_qp(problem: Problem) -> QP | Obstacle:
         return obstacle
     mcp = problem.mcp
     moving = mcp.lower < mcp.upper
-    kept, rest = np.flatnonzero(moving), np.where(moving, 0.0, mcp.lower)
+    rest = np.where(moving, 0.0, mcp.lower)
+    found = _find(problem, moving, rest)
+    if isinstance(found, QP):
+        return found
+    # A plant that is paid a fixed price is at a bound whatever the market does. And an excess that bears on
+    # no choice is only a result. Both have a term with none in return, but neither need be in the QP.
+    links = sp.csr_array(abs(mcp.matrix) @ sp.diags_array(1.0 * moving))
+    pull = mcp.function(rest)
+    end = np.where(pull > 0, mcp.lower, mcp.upper)
+    settled = moving & (links.sum(axis=1) == 0) & (pull != 0) & np.isfinite(end)
+    follows = np.zeros(mcp.size, dtype=bool)
+    for entry in problem.entries:
+        if isinstance(entry.source, Definition):
+            follows[problem.game.partner[entry.span]] = True
+    follows &= (mcp.matrix.diagonal() == 1) & (links.T @ (1.0 * moving) == 1)
+    if not (settled | follows).any():
+        return found
+    reduced = _find(problem, moving & ~settled & ~follows, np.where(settled, end, rest))
+
+    def follow(z: Vector) -> Vector:
+        return np.where(follows, np.clip(z - mcp.function(z), mcp.lower, mcp.upper), z)
+
+    return (
+        replace(reduced, settled=np.flatnonzero(settled), follow=follow) if isinstance(reduced, QP) else found
+    )
+
+
+def _find(problem: Problem, moving: Mask, rest: Vector) -> QP | Obstacle:
+    """The QP in the unknowns that are `moving`, with the others at `rest`."""
+    mcp, kept = problem.mcp, np.flatnonzero(moving)
     matrix, offset = sp.csr_array(mcp.matrix[kept][:, kept]), mcp.function(rest)[kept]
     matrix.eliminate_zeros()
     bounded = np.isfinite(mcp.lower[kept]) | np.isfinite(mcp.upper[kept])

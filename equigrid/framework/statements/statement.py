@@ -8,6 +8,8 @@ from typing import Any
 import pyomo.core as pyo
 from pyomo.common.collections import ComponentMap
 
+from equigrid.framework.statements.conduct import Conduct
+
 
 @dataclass(frozen=True, eq=False)
 class Trade:
@@ -23,7 +25,7 @@ class Trade:
     place: Hashable
     sign: int
     quantities: Any
-    conduct: float = 0.0
+    conduct: Conduct = 0.0
     responsive: bool = False
     offered_in: str | None = None
     has_conduct: bool = True
@@ -101,7 +103,7 @@ class Position:
     trader: str
     market: str
     area: Hashable
-    conduct: float
+    conduct: Any
     slope: Any
     sales: Any
     sign: int

@@ -14,11 +14,11 @@ from equigrid.framework.analysis.explain.algebra import Kind, Polynomial, Symbol
 from equigrid.framework.analysis.explain.items import Items
 from equigrid.framework.analysis.explain.values import Values
 from equigrid.framework.declaring.agent import Agent
-from equigrid.framework.declaring.desk import conduct_parameter
 from equigrid.framework.declaring.market import Market
 from equigrid.framework.declaring.markups import Regimes
 from equigrid.framework.declaring.world import World
 from equigrid.framework.statements.changes import walk
+from equigrid.framework.statements.conduct import conduct_parameter
 from equigrid.framework.statements.fields import Checked
 from equigrid.framework.statements.periods import Periods
 
@@ -172,7 +172,7 @@ class SymbolicWorld(World):
                 renamed = aliases[id(given)] = self._datum(Symbol(Kind.DATUM, name, items=items), given)
             else:
                 renamed = self._renamed(given)
-                if field.name == "conduct" and (conduct := conduct_parameter(given)) is not None:
+                if field.name == "conduct" and isinstance(conduct := conduct_parameter(given), float):
                     self.values.enter(Symbol(Kind.DATUM, "conduct", items=items), conduct)
             object.__setattr__(twin, field.name, renamed)
         return twin

@@ -151,6 +151,11 @@ class Document:
             self.blocks.append(
                 "Where a price has a floor or ceiling other than 0, its row is missed at that price."
             )
+        if len(qp.settled):
+            names = dict.fromkeys(self.writer.problem.family_at(i).name for i in qp.settled.tolist())
+            self.blocks.append(
+                f"Where no price bears on them, these are data, at a bound: {', '.join(names)}."
+            )
         if len(qp.copies):
             self.blocks.append(
                 "Where a row holds multipliers y, as −Ry, variables v take their place, at a cost of ½·vᵀRv."

@@ -59,6 +59,8 @@ def validate(
     first = judge(Round(world, problem, first))[0].found
     if first.certificate.deviations:
         runs.rows |= {method: runs.rows[method] | {"status": "stationary"} for method in runs.found}
+    else:
+        runs.set_aside_unstable()
     z, loose = first.answer.z, runs.undetermined()
     runs.measure(loose)
     solution = make_solution(world, problem, first, **details)
@@ -123,6 +125,21 @@ class _Runs:
         except NoEquilibrium as failure:
             return {"status": failure.status, "reason": failure.reason}
         return {"status": found.certificate.status, "residual": found.certificate.residual}
+
+    def set_aside_unstable(self) -> None:
+        """Beside an equilibrium, the conditions may hold at points from which a strategic trader
+        would jump."""
+        first, *others = self.found
+        for method in others:
+            if _apart(
+                self.found[first].answer.z, (found := self.found[method]).answer.z
+            ).max() > AGREEMENT and (
+                jumps := judge(Round(self.world, self.problem, found))[0].found.certificate.deviations
+            ):
+                reason = f"It does not look for jumps, and ends at a point where {jumps[0]}."
+                seconds = self.rows[method]["seconds"]
+                self.rows[method] = {"status": "not_applicable", "reason": reason, "seconds": seconds}
+                del self.found[method]
 
     def undetermined(self) -> Mask:
         """What a solver saw to be free, and what differs between answers that equilibria connect."""
