@@ -32,7 +32,7 @@ def shown(default: Any) -> str:
 
 def takes(column: Column, hint: Any) -> str:
     if column.words:
-        return ", ".join(f"`{word}`" for word in column.words) + " or a number"
+        return ", ".join(f"`{word}`" for word in column.words) + ", a number or a series"
     rules = (rule for option in (hint, *get_args(hint)) for rule in getattr(option, "__metadata__", ()))
     if (rule := next((rule for rule in rules if isinstance(rule, Range)), None)) is None:
         return "number" if column.numeric else "text"

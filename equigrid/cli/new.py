@@ -26,12 +26,14 @@ def new(
 ) -> None:
     """Write an editable case that gives the same answer as another."""
     with progress():
+        from equigrid.files.case.versions import upgraded
         from equigrid.files.formats.sheets.export import check_vacant, write_case
 
         check_vacant(folder)
         case = open_case(source, scenario, assignments, dc_model)
         case.model()
         write_case(case, folder)
+        case = upgraded(case)
     if as_json:
         print_json(
             {"status": "written", "path": str(folder), "tables": list(case.tables), "notes": case.notes}

@@ -11,11 +11,13 @@ from equigrid.errors import InputError, suggest
 from equigrid.files.case.calibration import with_demand_curves
 from equigrid.files.case.case import Case
 from equigrid.files.case.cells import Cells, Row
+from equigrid.files.case.designs import DesignReader
 from equigrid.files.case.findings import Findings
 from equigrid.files.case.grid import read_flowgates, read_grid
 from equigrid.files.case.horizon import read_periods
-from equigrid.files.case.schema import PLANTS, TABLES
-from equigrid.files.case.settings import Settings, read_settings
+from equigrid.files.case.schema import DESIGNS, PLANTS, TABLES
+from equigrid.files.case.settings import NOT_YET, Settings, read_settings
+from equigrid.files.case.versions import LATER_TABLES, refuse_later_columns
 from equigrid.files.limits import CONDITIONS
 from equigrid.framework.equilibrium import Equilibrium
 from equigrid.markets.carbon import CarbonMarket
@@ -53,16 +55,18 @@ def check(case: Case, found: Findings) -> tuple[Settings, list[Any], Any]:
     cells = Cells(case, found)
     settings = _settings(cells)
     _check_tables(cells)
+    refuse_later_columns(case, found)
     periods = read_periods(cells)
     rows = {table: cells.rows(table) for table in TABLES if table != "periods"}
     grid = read_grid(cells, rows)
     flowgates = read_flowgates(cells, rows, grid)
     parts: list[Any] = _firms(cells, rows)
     for table, schema in TABLES.items():
-        if schema.agent and table not in ("nodes", "lines", "firms", *PLANTS):
+        if schema.agent and table not in ("nodes", "lines", "firms", *PLANTS, *DESIGNS):
             parts += [cells.make(row, schema.agent, **row.values) for row in rows[table]]
     if not parts and not found.mistakes and case.additions is None:
         found.add(case.name or "case", "there is nobody to trade", "Add rows of generators and consumers.")
+    parts += DesignReader(cells, rows, grid, settings).read()
     markets: list[Any] = []
     if not found.mistakes:
         with found.collecting():
@@ -77,6 +81,8 @@ def check(case: Case, found: Findings) -> tuple[Settings, list[Any], Any]:
 
 def _check_size(case: Case) -> None:
     per_period = sum(len(frame) * _CONDITIONS.get(table, 1) for table, frame in case.tables.items())
+    plants = sum(len(case.tables.get(table, ())) for table in PLANTS)
+    per_period += plants * len(case.tables.get("reserves", ()))
     periods = max(len(case.tables.get("periods", ())), 1)
     CONDITIONS.check(per_period * periods, case.name or "case", f"over {periods:,} periods it has about")
 
@@ -93,8 +99,13 @@ def _settings(cells: Cells) -> Settings:
 
 def _check_tables(cells: Cells) -> None:
     for table in cells.case.tables:
-        if table not in TABLES:
-            cells.found.add(cells.file(table), "there is no such table", suggest(table, TABLES))
+        if table in LATER_TABLES:
+            cells.found.add(cells.file(table), f"this table {NOT_YET}", "Remove it.")
+        elif table not in cells.schemas:
+            fix = (
+                "It is one of format 2: set format = 2." if table in TABLES else suggest(table, cells.schemas)
+            )
+            cells.found.add(cells.file(table), "there is no such table", fix)
 
 
 def _firms(cells: Cells, rows: dict[str, list[Row]]) -> list[Any]:

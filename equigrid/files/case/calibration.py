@@ -2,6 +2,7 @@
 
 The prices are those of the case as it was read, with every firm competitive. A scenario or a change therefore
 moves along the curves and never shifts them, so that its welfare can be compared with another's.
+The case's own designs apply, and the prices are those that consumers act on: a zone's, if it is zonal.
 """
 
 import logging
@@ -59,8 +60,10 @@ def with_demand_curves(case: Case) -> Case:
 def standalone(case: Case) -> Case:
     """A case that gives the same answer when it no longer remembers its original."""
     calibrated = case.settings.get("demand", {}).get("elasticity") is not None
+    by_owner = not case.tables.keys() & {"offers", "contracts"}
     neutral = all(
-        key.startswith(("demand.", "firms.", "market.power")) or key.endswith(".firm") for key in case.changes
+        key.startswith(("demand.", "firms.", "market.power")) or (by_owner and key.endswith(".firm"))
+        for key in case.changes
     )
     return with_demand_curves(case) if calibrated and not neutral else case
 
@@ -90,10 +93,14 @@ def _competitive_prices(case: Case) -> pd.DataFrame:
     if len(base.tables.get("firms", ())):
         changes["firms.*.conduct"] = None
     try:
-        return base.with_changes(changes).model().solve().prices
+        solution = base.with_changes(changes).model().solve()
     except NoEquilibrium as error:
         reason = f"{_KEY} needs the competitive prices of the unchanged case, which has none: {error.reason}"
         raise NoEquilibrium(error.status, reason) from None
+    if "zonal_prices" not in solution.tables:
+        return solution.prices
+    zones = solution.records["nodes"]["zone"]
+    return solution.tables["zonal_prices"][zones.tolist()].set_axis(zones.index, axis=1)
 
 
 def _with_curves(case: Case, curves: dict[int, dict[str, Any]]) -> dict[str, pd.DataFrame]:

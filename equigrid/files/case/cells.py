@@ -13,13 +13,18 @@ import pandas as pd
 from equigrid.errors import InputError, Mistake, suggest
 from equigrid.files.case.case import Case
 from equigrid.files.case.findings import Findings
-from equigrid.files.case.schema import TABLES
+from equigrid.files.case.schema import tables_of
 from equigrid.files.text.encoding import as_text, fold
 
 Made = TypeVar("Made")
 
 _SUGGESTIONS = 50
-_NEEDED = {"from": "node at which the line starts", "to": "node at which the line ends"}
+_NEEDED = {
+    ("lines", "from"): "node at which the line starts",
+    ("lines", "to"): "node at which the line ends",
+    ("borders", "from"): "zone on one side",
+    ("borders", "to"): "zone on the other side",
+}
 
 
 @dataclass
@@ -46,6 +51,7 @@ class Cells:
     def __init__(self, case: Case, found: Findings) -> None:
         self.case = case
         self.found = found
+        self.schemas = tables_of(case.settings)
         self._periods = case.tables.get("periods", pd.DataFrame(index=range(1)))
         self._series: dict[str, Any] = {}
 
@@ -58,12 +64,11 @@ class Cells:
 
     def place(self, table: str, position: int, column: str | None = None) -> str:
         """Such as `generators.csv, row 14 (ccgt2), column node`; or the key that changed the cell."""
-        frame, key = self.case.tables[table], TABLES[table].key
-        name = (
-            as_text(frame[key].iloc[position]) if key in frame and pd.notna(frame[key].iloc[position]) else ""
-        )
-        if (change := f"{table}.{name}.{column}") in self.case.changes:
-            return change
+        frame = self.case.tables[table]
+        (name,) = self.schemas[table].row_names(frame.iloc[[position]])
+        for called in (name, name.partition("/")[0]) if self.schemas[table].second_key else (name,):
+            if (change := f"{table}.{called}.{column}") in self.case.changes:
+                return change
         for change, value in self.case.changes.items():
             here = change.startswith(f"{table}.") and change.endswith(f".{column}") and column in frame
             if here and {"*", "?", "[", ":"} & set(change) and frame[column].iloc[position] == value:
@@ -79,8 +84,8 @@ class Cells:
 
     def rows(self, table: str) -> list[Row]:
         """The rows of a table, with numbers read and series looked up. Labels are left out."""
-        frame, schema = self.case.tables.get(table), TABLES[table]
-        if frame is None or frame.empty:
+        frame, schema = self.case.tables.get(table), self.schemas.get(table)
+        if frame is None or schema is None or frame.empty:
             return []
         absent = self._check_headings(table, frame)
         columns = [column for column in frame if column in schema.columns or schema.others_numeric]
@@ -99,7 +104,9 @@ class Cells:
                     row.values[column] = self._spelt(row, column, cell) if isinstance(cell, str) else cell
             for column in required:
                 if column not in given:
-                    self.fault(row, column, "the cell is blank", f"Give the {_NEEDED.get(column, column)}.")
+                    self.fault(
+                        row, column, "the cell is blank", f"Give the {_NEEDED.get((table, column), column)}."
+                    )
                     row.values[column] = math.nan if schema.holds_numbers(column) else "?"
             if (name := row.name) and (first := seen.setdefault(name, position)) != position:
                 cause = f'the name "{name}" is taken by {self.place(table, first)}'
@@ -123,7 +130,7 @@ class Cells:
             return None
 
     def trace(self, row: Row, mistake: Mistake) -> None:
-        column = mistake.field if mistake.field in TABLES[row.table].columns else None
+        column = mistake.field if mistake.field in self.schemas[row.table].columns else None
         if mistake.field in row.faulty or (row.faulty and column not in row.cells):
             return
         place = self.place(row.table, row.position, column)
@@ -171,17 +178,17 @@ class Cells:
 
     def _spelt(self, row: Row, column: str, cell: str) -> Any:
         """The value of text in a column of numbers: one of the column's words, or the name of a series."""
-        schema = TABLES[row.table]
+        schema = self.schemas[row.table]
         words = schema.columns[column].words if column in schema.columns else ()
         if cell.lower() in words:
             return cell.lower()
         if (series := self.series_name(cell)) is not None:
             if not isinstance(values := self.series(series), np.ndarray):
                 row.faulty.add(column)
-            elif words:
+            elif words and (schema.columns[column].constant or not np.ptp(values)):
                 if np.ptp(values):
                     cause = f'{column} holds for the whole horizon, but the series "{series}" changes'
-                    self.fault(row, column, cause, "Give one number.")
+                    self.fault(row, column, cause, "Give one number, or set format = 2.")
                 return float(values[0])
             return values
         if self.lost("periods"):
@@ -209,7 +216,7 @@ class Cells:
 
     def _check_headings(self, table: str, frame: pd.DataFrame) -> set[str]:
         """Report misspelt columns and required ones that are missing. Gives the columns that are lost so."""
-        schema, present, meant = TABLES[table], set(frame), set()
+        schema, present, meant = self.schemas[table], set(frame), set()
         for heading in frame:
             unknown = heading not in schema.columns and not (
                 schema.others_numeric and heading in self._nodes()

@@ -15,7 +15,8 @@ from equigrid.files.case import settings
 from equigrid.files.case.case import Case
 from equigrid.files.case.cells import Cells
 from equigrid.files.case.findings import Findings
-from equigrid.files.case.schema import PLANTS, TABLES
+from equigrid.files.case.schema import PLANTS, TABLES, TableSchema, tables_of
+from equigrid.files.case.versions import LATER_TABLES
 from equigrid.files.text.encoding import as_text, tidy
 from equigrid.files.text.numerals import number
 from equigrid.framework.analysis.nested import flatten
@@ -112,6 +113,8 @@ def _set_field(draft: Case, key: str, value: Any, unknown: UnknownKey) -> tuple[
 
 def _set_setting(draft: Case, key: str, value: Any) -> Any:
     known = settings.fields()
+    if settings.later_setting(key) or key.partition(".")[0] in LATER_TABLES:
+        raise UnknownKey.at(key, f"it {settings.NOT_YET}", "Leave it out.")
     if key not in known:
         rest = key.partition(".")[2]
         cells = [f"{name}.{rest}" for name in TABLES] if "." in rest else []
@@ -138,12 +141,14 @@ def _set_setting(draft: Case, key: str, value: Any) -> Any:
 
 
 def _set_cells(draft: Case, key: str, table: str, rest: str, value: Any) -> Any:
-    frame = _rows(draft, table)
+    frame, schema = _rows(draft, table), tables_of(draft.settings).get(table)
+    if schema is None:
+        raise UnknownKey.at(key, f"a case of format 1 has no {table}", "Set format = 2, and add the table.")
     if frame is None:
         raise UnknownKey.at(key, f"the case has no {table}", suggest(table, draft.tables))
-    row, column = _split(key, table, rest, frame)
+    row, column = _split(key, table, schema, rest, frame)
     chosen = _select(key, table, row, frame)
-    numeric = TABLES[table].holds_numbers(column)
+    numeric = schema.holds_numbers(column)
     cell = value = _typed(value, numeric)
     if isinstance(value, list):
         cell = _add_series(draft, key, table, value)
@@ -173,7 +178,7 @@ def _rows(draft: Case, table: str) -> pd.DataFrame | None:
                 if pd.isna(owner) or frame is None:
                     implied.append(name if pd.isna(owner) else owner)
         frame = _with_firms(pd.DataFrame({"name": []}, dtype=object) if frame is None else frame, implied)
-    return frame if frame is not None and "name" in frame else None
+    return frame if frame is not None and TABLES[table].key in frame else None
 
 
 def _with_firms(firms: pd.DataFrame, names: list[Any]) -> pd.DataFrame:
@@ -184,16 +189,16 @@ def _with_firms(firms: pd.DataFrame, names: list[Any]) -> pd.DataFrame:
     return pd.concat([firms, added]) if new else firms
 
 
-def _split(key: str, table: str, rest: str, frame: pd.DataFrame) -> tuple[str, str]:
+def _split(key: str, table: str, schema: TableSchema, rest: str, frame: pd.DataFrame) -> tuple[str, str]:
     """The row and the column. Either may hold dots, so the longest column that exists decides."""
-    columns = [name for name in (*TABLES[table].columns, *map(str, frame)) if name != TABLES[table].key]
+    columns = [name for name in (*schema.columns, *map(str, frame)) if name != schema.key]
     splits = [(rest[:at], _unquote(rest[at + 1 :])) for at, mark in enumerate(rest) if mark == "."]
     if not splits:
         raise UnknownKey.at(
             key, "a row or a column is missing", f"Write {table}.ROW.COLUMN, with * for all rows."
         )
     for row, heading in splits:
-        if (column := TABLES[table].recognise(heading) or heading) in columns:
+        if (column := schema.recognise(heading) or heading) in columns:
             return _unquote(row), column
     heading = splits[-1][1]
     raise UnknownKey.at(
@@ -202,8 +207,14 @@ def _split(key: str, table: str, rest: str, frame: pd.DataFrame) -> tuple[str, s
 
 
 def _select(key: str, table: str, row: str, frame: pd.DataFrame) -> np.ndarray:
-    """The rows of that name; or else those that match a pattern, or `column:pattern`."""
-    texts = [as_text(cell) for cell in frame[TABLES[table].key]]
+    """The rows of that name; or else those that match a pattern, or `column:pattern`.
+
+    Where rows have two keys, the first alone means all that have it.
+    """
+    schema = TABLES[table]
+    texts = schema.row_names(frame)
+    if schema.second_key and not {"/", ":"} & set(row):
+        row = f"{schema.key}:{row}"
     column, colon, pattern = row.partition(":")
     if colon and column in frame and row not in texts:
         row, texts = pattern, ["" if pd.isna(cell) else as_text(cell) for cell in frame[column]]

@@ -4,17 +4,16 @@ from collections.abc import Iterable, Iterator
 
 from equigrid.errors import suggest
 from equigrid.files.case.cells import Cells, Row
-from equigrid.files.case.schema import HEADINGS, TABLES
+from equigrid.files.case.schema import DESIGNS, FIELDS, TABLES
 from equigrid.files.text.encoding import fold
 from equigrid.networks.flowgates import Flowgate
 from equigrid.networks.grid import Grid, Line, Node
 
-_FIELDS = {heading: field for field, heading in HEADINGS.items()}
-
 
 def read_grid(cells: Cells, rows: dict[str, list[Row]]) -> Grid:
     """The nodes and lines that have no mistakes. With no table of nodes, any that a row names exists."""
-    ends = [(rows["lines"], "from"), (rows["lines"], "to"), *((table, "node") for table in rows.values())]
+    ends = [(rows["lines"], "from"), (rows["lines"], "to")]
+    ends += [(rows[table], "node") for table in rows if table not in DESIGNS]
     if "nodes" in cells.case.tables:
         nodes = [cells.make(row, Node, **row.values) for row in rows["nodes"]]
         known = dict.fromkeys(row.name for row in rows["nodes"])
@@ -26,7 +25,7 @@ def read_grid(cells: Cells, rows: dict[str, list[Row]]) -> Grid:
         nodes = [Node(name) for name in known]
         cells.found.notes += _lookalikes(known)
     lines = [
-        cells.make(row, Line, **{_FIELDS.get(column, column): value for column, value in row.values.items()})
+        cells.make(row, Line, **{FIELDS.get(column, column): value for column, value in row.values.items()})
         for row in rows["lines"]
     ]
     return Grid(tuple(filter(None, nodes)), tuple(filter(None, lines)))

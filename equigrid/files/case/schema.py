@@ -2,10 +2,13 @@
 
 import dataclasses
 import re
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from difflib import SequenceMatcher
 from functools import cached_property
 from typing import Any, get_args, get_type_hints
+
+import pandas as pd
 
 from equigrid.agents.consumer import Consumer
 from equigrid.agents.firm import Firm
@@ -14,11 +17,18 @@ from equigrid.agents.importer import Importer
 from equigrid.agents.industry import Industry
 from equigrid.agents.stock import Stock
 from equigrid.agents.storage import Storage
-from equigrid.files.text.encoding import fold
+from equigrid.designs.contract import Contract
+from equigrid.designs.products.capacity import CapacityMarket
+from equigrid.designs.products.offer import Offer
+from equigrid.designs.products.reserve import Reserve
+from equigrid.designs.zonal.borders import Border
+from equigrid.files.case.settings import format_of
+from equigrid.files.text.encoding import as_text, fold
 from equigrid.networks.grid import Line, Node
 
 # The fields whose columns have other names, since `from` is a word of Python.
 HEADINGS = {"source": "from", "target": "to"}
+FIELDS = {heading: field for field, heading in HEADINGS.items()}
 
 # A heading may end in its unit, as in "Capacity (MW)", if that is the unit in which the column is read.
 _WITH_UNIT = re.compile(r"(.+?)\s*[(\[]([^()\[\]]*)[)\]]")
@@ -29,12 +39,16 @@ _OUR_UNIT = re.compile(
 
 @dataclass(frozen=True)
 class Column:
-    """A column of numbers (or names of series), or else of text. `words` may stand in for a number."""
+    """A column of numbers (or names of series), or else of text. `words` may stand in for a number.
+
+    A `constant` one takes only a series that never changes.
+    """
 
     numeric: bool = True
     required: bool = False
     default: Any = None
     words: tuple[str, ...] = ()
+    constant: bool = False
 
 
 TEXT, NAME, NUMBER = Column(numeric=False), Column(numeric=False, required=True), Column()
@@ -44,12 +58,15 @@ TEXT, NAME, NUMBER = Column(numeric=False), Column(numeric=False, required=True)
 class TableSchema:
     """A kind of thing. `agent` is the dataclass that a row makes, and `others_numeric` says whether columns
     beyond the known ones hold numbers (series, or a flowgate's factors) or labels.
+
+    A row is called by its `key`, followed by a slash and its `second_key` if there is one.
     """
 
     columns: dict[str, Column]
     agent: type | None = None
     key: str = "name"
     others_numeric: bool = False
+    second_key: str | None = None
 
     @classmethod
     def of(cls, agent: type, *needed: str, **extra: Column) -> "TableSchema":
@@ -64,6 +81,12 @@ class TableSchema:
                     _holds_float(hints[field.name]), required, default
                 )
         return cls(columns | extra, agent)
+
+    def row_names(self, frame: pd.DataFrame) -> list[str]:
+        """What messages and changes call each row."""
+        columns = [frame[key] for key in (self.key, self.second_key) if key is not None and key in frame]
+        names = ("/".join(as_text(c) for c in cells if pd.notna(c)) for cells in zip(*columns, strict=True))
+        return list(names) if columns else [""] * len(frame)
 
     def holds_numbers(self, column: str) -> bool:
         return self.columns[column].numeric if column in self.columns else self.others_numeric
@@ -96,6 +119,8 @@ def _holds_float(hint: Any) -> bool:
     return hint in (float, int) or any(map(_holds_float, get_args(hint)))
 
 
+_CONDUCT = Column(default="competitive", words=("competitive", "cournot"))
+
 TABLES = {
     "periods": TableSchema(
         {"period": TEXT, "duration": Column(default=1), "weight": NUMBER}, key="period", others_numeric=True
@@ -108,7 +133,7 @@ TABLES = {
     "firms": TableSchema(
         {
             "name": NAME,
-            "conduct": Column(default="competitive", words=("competitive", "cournot")),
+            "conduct": _CONDUCT,
             "strategic": TEXT,
         },
         Firm,
@@ -119,7 +144,25 @@ TABLES = {
     "consumers": TableSchema.of(Consumer, "node"),
     "imports": TableSchema.of(Importer, "node", "quantity"),
     "industries": TableSchema.of(Industry, "node"),
+    "reserves": TableSchema.of(Reserve),
+    "capacity_markets": TableSchema.of(CapacityMarket),
+    "offers": replace(TableSchema.of(Offer), key="market", second_key="plant"),
+    "contracts": TableSchema.of(Contract),
+    "borders": TableSchema.of(Border),
+}
+"""The tables of the latest format."""
+
+DESIGNS = ("reserves", "capacity_markets", "offers", "contracts", "borders")
+
+_FORMAT_1 = {name: table for name, table in TABLES.items() if name not in DESIGNS} | {
+    "nodes": TableSchema({c: rule for c, rule in TABLES["nodes"].columns.items() if c != "zone"}, Node),
+    "firms": TableSchema(TABLES["firms"].columns | {"conduct": replace(_CONDUCT, constant=True)}, Firm),
 }
 
-# Tables whose rows belong to firms. A row of any other table that has an `agent` is an agent by itself.
+# Tables whose rows belong to firms. A row of any other table of agents is an agent by itself.
 PLANTS = tuple(name for name, table in TABLES.items() if "firm" in table.columns)
+
+
+def tables_of(settings: Mapping[str, Any]) -> dict[str, TableSchema]:
+    """The tables of the format that a case's settings declare."""
+    return _FORMAT_1 if format_of(settings) == 1 else TABLES

@@ -7,11 +7,18 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationEr
 
 from equigrid.errors import InputError, Mistake, suggest
 
-FORMAT = 1
+FORMAT = 2
+
+NOT_YET = "belongs to days, years and states, which are not supported yet"
+_LATER = {"time": ("discount_rate", "end"), "risk": ("trading",), "carbon": ("banking",)}
 
 
 def _not_boolean(value: Any) -> Any:
     return str(value).lower() if isinstance(value, bool) else value
+
+
+def _as_words(value: Any) -> Any:
+    return " ".join(map(str, value)) if isinstance(value, list | tuple) else value
 
 
 Number = Annotated[float, BeforeValidator(_not_boolean), Field(allow_inf_nan=False)]
@@ -26,6 +33,12 @@ class Carbon(Section):
     price: Number = Field(default=0, description="A tax per tonne. The price of a cap adds to it.")
     cap: Ceiling = Field(
         default=None, description="Tonnes over the weighted horizon. Below 0, they must be removed."
+    )
+    nodes: Annotated[str | None, BeforeValidator(_as_words)] = Field(
+        default=None, description="The nodes at which the tax and the cap apply, if not all."
+    )
+    border_rate: Number = Field(
+        default=0, ge=0, description="Tonnes charged per MWh that flows into those nodes from the others."
     )
 
 
@@ -46,6 +59,19 @@ class MarketSettings(Section):
     hub: str | None = Field(
         default=None, description="A node. Naming one treats the AC lines as flowgates around it."
     )
+    price_cap: Ceiling = Field(
+        default=None, description="No energy price exceeds it. Demand that is not met there is rationed."
+    )
+    value_of_lost_load: Number | None = Field(
+        default=None, description="What rationed fixed load loses per MWh, if more than the cap."
+    )
+    design: Literal["nodal", "zonal"] = Field(
+        default="nodal", description="A price at each node, or one in each zone and then redispatch."
+    )
+    redispatch: Literal["cost", "market"] = Field(
+        default="cost",
+        description="Whether redispatch is paid at cost, or at nodal prices that plants foresee.",
+    )
 
 
 class Demand(Section):
@@ -63,7 +89,7 @@ class Files(Section):
 
 
 class Settings(Section):
-    format: int = Field(default=FORMAT, ge=1, description="The version of the case format.")
+    format: int = Field(default=1, ge=1, description="The version of the case format.")
     name: str = Field(default="", description="The title of the results.")
     description: str = Field(default="", description="What the case is, in a sentence or two.")
     currency: str = Field(default="", description="The unit of money, as a label.")
@@ -85,10 +111,24 @@ def fields(section: type[Section] = Settings, prefix: str = "") -> dict[str, Any
     return found
 
 
+def format_of(given: Mapping[str, Any]) -> int:
+    """The format that settings declare, before they are checked. With none it is 1."""
+    try:
+        return max(int(float(given.get("format", 1))), 1)
+    except (TypeError, ValueError, OverflowError):
+        return 1
+
+
+def later_setting(key: str) -> bool:
+    """Whether a key, or a whole section, is one that format 2 keeps for later releases."""
+    section, _, name = key.partition(".")
+    return name in _LATER.get(section, ()) if name else section in _LATER
+
+
 def check_format(given: Mapping[str, Any], place: str) -> None:
     """Refuse a case of a later release, whose other faults would only mislead."""
-    if isinstance(version := given.get("format"), int | float) and version > FORMAT:
-        cause = f"the case has format {version}, and this release reads format {FORMAT}"
+    if (version := format_of(given)) > FORMAT:
+        cause = f"the case has format {version}, and this release reads up to format {FORMAT}"
         raise InputError.at(place, cause, "Upgrade Equigrid.")
 
 
@@ -105,7 +145,10 @@ def _mistake(fault: Any, place: str) -> Mistake:
     key, given = ".".join(map(str, fault["loc"])), fault["input"]
     shown = f'"{given:.40}"' if isinstance(given, str) else f"{given!r:.40}"
     cause, fix = f"{shown} is not allowed", f"{fault['msg'].replace('Input', 'It')}."
-    if fault["type"] == "extra_forbidden":
+    if fault["type"] == "extra_forbidden" and later_setting(key):
+        names = [f"{key}.{name}" for name in given] if isinstance(given, dict) else []
+        cause, fix = f"{next(filter(later_setting, names), key)} {NOT_YET}", "Remove it."
+    elif fault["type"] == "extra_forbidden":
         known = [*Settings.model_fields] if isinstance(given, dict) else [*fields()]
         cause, fix = "there is no such setting", suggest(key, known)
     elif fault["type"] in ("model_type", "dict_type"):
@@ -114,4 +157,6 @@ def _mistake(fault: Any, place: str) -> Mistake:
         fix = suggest(given, options) if isinstance(options[0], str) else fix
     elif fault["type"].startswith("float"):
         cause, fix = f"{shown} is not a number", "Write it like 12.5 or 2e6."
+        if key in ("carbon.price", "carbon.cap") and isinstance(given, str) and given[:1].isalpha():
+            fix += " A series here is not supported yet."
     return Mistake(f"{place}, {key}", cause, fix, key)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from equigrid.files.case.schema import TABLES
+from equigrid.files.case.schema import tables_of
 from equigrid.files.text.encoding import as_text, fold
 
 _ALWAYS = {"name", "node", "capacity", "volume", "technology", "marginal_cost"}
@@ -19,7 +19,7 @@ def label_columns(table: str, labels: Mapping[str, Sequence[Any]], notes: list[s
     A heading that the table would take for one of its own, or for a misspelling, is lengthened, so that no
     label changes the answer. Only a plant's `firm` keeps its meaning.
     """
-    schema, columns = TABLES[table], dict[str, list[Any]]()
+    schema, columns = tables_of({})[table], dict[str, list[Any]]()
     for given, cells in labels.items():
         texts = [
             None if cell is None or cell is pd.NA or cell != cell else as_text(cell) or None for cell in cells

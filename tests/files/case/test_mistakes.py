@@ -72,7 +72,7 @@ MISTAKES = {
     "unknown section": ({"case": "[carbn]\nprice = 1"}, r'case.toml, carbn: .*"carbon"\?'),
     "setting of no number": ({"case": "carbon.price = true"}, r"case.toml, carbon.price: .*not a number"),
     "unknown option": ({"case": 'market.power = "sytem"'}, r'case.toml, market.power: .*"system"\?'),
-    "later format": ({"case": "format = 2\nnovelty = 1"}, r"case.toml: the case has format 2.*Upgrade"),
+    "later format": ({"case": "format = 3\nnovelty = 1"}, r"case.toml: the case has format 3.*Upgrade"),
 }
 
 

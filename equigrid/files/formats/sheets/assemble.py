@@ -1,12 +1,15 @@
 """The last step of reading a folder or a workbook: from sheets to a case, or to all of its mistakes."""
 
+from dataclasses import replace
 from difflib import get_close_matches
 from typing import Any
 
 from equigrid.files.case.build import check
 from equigrid.files.case.case import Case
 from equigrid.files.case.findings import Findings
-from equigrid.files.case.schema import TABLES
+from equigrid.files.case.schema import TABLES, tables_of
+from equigrid.files.case.settings import NOT_YET, format_of
+from equigrid.files.case.versions import LATER_TABLES, notes_on_columns, would_read
 from equigrid.files.formats.sheets.sheet import Sheet
 from equigrid.files.formats.sheets.tabulate import tabulate
 from equigrid.files.text.encoding import fold
@@ -16,21 +19,29 @@ _OTHER_NAMES = {
     **dict.fromkeys(("plants", "powerplants", "units", "generation"), "generators"),
     **dict.fromkeys(("links", "branches", "interconnectors", "transmission"), "lines"),
     **dict.fromkeys(("batteries", "reservoirs"), "storage"),
+    **dict.fromkeys(("capacitymarket", "capacity", "capacitymechanisms"), "capacity_markets"),
+    **dict.fromkeys(("cfd", "cfds", "forwards"), "contracts"),
 }
 
 
-def match_tables(names: dict[str, str], found: Findings) -> dict[str, str]:
+def match_tables(names: dict[str, str], settings: dict[str, Any], found: Findings) -> dict[str, str]:
     """The place of each table, given the name of each place (a file or a sheet).
 
     A name close to that of a missing table, in spelling or in sense, is a mistake: the table would be lost.
     """
     places: dict[str, str] = {}
+    tables = {fold(table): table for table in tables_of(settings)}
     for place, name in names.items():
-        if (table := fold(name)) in TABLES and places.setdefault(table, place) != place:
+        if (table := tables.get(fold(name))) and places.setdefault(table, place) != place:
             found.add(place, f"{places[table]} holds the {table} too", "Keep one of them.")
-    missing = [table for table in TABLES if table not in places]
-    for place, name in names.items():
-        if fold(name) not in TABLES and (meant := _nearest(fold(name), missing)):
+    missing = [table for table in tables.values() if table not in places]
+    for place, name in ((place, name) for place, name in names.items() if fold(name) not in tables):
+        if (later := fold(name) in LATER_TABLES) or fold(name) in map(fold, TABLES):
+            if format_of(settings) == 1:
+                found.notes.append(would_read(place, later=later))
+            else:
+                found.add(place, f"this table {NOT_YET}", "Move it elsewhere.")
+        elif meant := _nearest(fold(name), missing):
             found.add(place, "there is no such table", f'Name it "{meant}", or move it elsewhere.')
     return places
 
@@ -54,8 +65,9 @@ def assemble(
 ) -> Case:
     """The case. If anything could not be read, the rest is checked too, and all mistakes are raised."""
     decimal = file_option(settings, "decimal")
-    tables = tabulate(sheets, decimal if decimal in (".", ",") else None, found)
+    tables = tabulate(sheets, tables_of(settings), decimal if decimal in (".", ",") else None, found)
     case = Case(settings, tables, tuple(found.notes), places)
+    case = replace(case, notes=(*case.notes, *notes_on_columns(case)))
     if found.mistakes:
         check(case, found)
         found.refuse()

@@ -13,6 +13,7 @@ from equigrid.files.case.calibration import standalone
 from equigrid.files.case.case import Case
 from equigrid.files.case.schema import TABLES
 from equigrid.files.case.settings import FORMAT, read_settings
+from equigrid.files.case.versions import upgraded
 from equigrid.files.text.csv_writer import write_csv
 from equigrid.files.writing.drafts import at_rest, drafting, move_all, turn
 from equigrid.files.writing.staging import writing
@@ -22,6 +23,7 @@ from equigrid.framework.analysis.nested import flatten
 def write_case(case: Case, path: str | os.PathLike[str]) -> None:
     """Write a case that gives the same answer: a workbook if `path` ends in .xlsx, and otherwise a folder.
 
+    It has the latest format, unless that would read one of its columns in another way.
     Nothing is ever overwritten, and a failure leaves nothing behind.
     """
     path = Path(path)
@@ -33,7 +35,7 @@ def write_case(case: Case, path: str | os.PathLike[str]) -> None:
         fix = "Write it without its added parts, and give those with --with or with_parts."
         raise InputError.at(case.name or "case", "a case on disk never holds code", fix)
     read_settings(case.settings, "settings")
-    case = standalone(case)
+    case = upgraded(standalone(case))
     settings = {"format": FORMAT} | {key: value for key, value in case.settings.items() if key != "files"}
     tables = {table: _in_order(table, frame) for table, frame in case.tables.items()}
     beside = path if path.is_dir() else path.parent

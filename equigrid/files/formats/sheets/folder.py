@@ -10,6 +10,7 @@ from typing import Any
 from equigrid.errors import InputError
 from equigrid.files.case.case import Case
 from equigrid.files.case.findings import Findings
+from equigrid.files.case.schema import tables_of
 from equigrid.files.case.settings import check_format
 from equigrid.files.formats.sheets.assemble import assemble, file_option, match_tables
 from equigrid.files.formats.sheets.sheet import read_delimited
@@ -28,8 +29,18 @@ def read_folder(folder: Path) -> Case:
         raise InputError.at(str(folder), "this folder holds results, not a case", fix)
     found = Findings()
     files = sorted(path for path in folder.iterdir() if not path.name.startswith((".", "~$")))
-    places = match_tables({path.name: path.stem for path in files if path.suffix.lower() in _TEXT}, found)
-    books = match_tables({p.name: p.stem for p in files if p.suffix.lower() in _SPREADSHEETS}, Findings())
+    settings: dict[str, Any] = {}
+    for path in files:
+        if path.name.lower() in ("case.toml", "case.toml.txt"):
+            with found.collecting():
+                settings = _read_toml(path)
+            check_format(settings, path.name)
+    places = match_tables(
+        {path.name: path.stem for path in files if path.suffix.lower() in _TEXT}, settings, found
+    )
+    books = match_tables(
+        {p.name: p.stem for p in files if p.suffix.lower() in _SPREADSHEETS}, settings, Findings()
+    )
     for table in books.keys() - places.keys():
         fix = f"Save it as {table}.csv, or put all tables in one workbook and open that."
         found.add(books[table], "a case folder holds its tables as CSV", fix)
@@ -37,19 +48,13 @@ def read_folder(folder: Path) -> Case:
         found.notes.append(
             f"No table has the name of {', '.join(unread[:8])}, which the case therefore ignores."
         )
-    settings: dict[str, Any] = {}
-    for path in files:
-        if path.name.lower() in ("case.toml", "case.toml.txt"):
-            with found.collecting():
-                settings = _read_toml(path)
-            check_format(settings, path.name)
     if not places and not settings and not found.mistakes:
         raise InputError.at(str(folder), "this folder holds no case", 'Start one with "equigrid new FOLDER".')
     sheets = {}
     for table, place in places.items():
         with found.collecting():
             text = decode(read_bytes(folder / place), place, file_option(settings, "encoding"))
-            sheets[table] = read_delimited(text, place, table)
+            sheets[table] = read_delimited(text, place, tables_of(settings)[table])
     return assemble(settings, sheets, {**places, "settings": "case.toml"}, found)
 
 

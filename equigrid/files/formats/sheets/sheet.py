@@ -8,7 +8,7 @@ from itertools import islice
 from typing import Any
 
 from equigrid.errors import InputError
-from equigrid.files.case.schema import TABLES
+from equigrid.files.case.schema import TableSchema
 from equigrid.files.limits import CELLS
 from equigrid.files.text.numerals import is_number
 
@@ -25,12 +25,12 @@ class Sheet:
     separator: str = ""
 
 
-def read_delimited(text: str, place: str, table: str) -> Sheet:
-    """Split text at the separator under which it has the best header for `table`."""
+def read_delimited(text: str, place: str, schema: TableSchema) -> Sheet:
+    """Split text at the separator under which it has the best header for its table."""
     if declared := re.match(r'"?sep=(.)"?[ \t]*\n', text, re.IGNORECASE):
         text, separator = text[declared.end() - 1 :], declared[1]
     else:
-        separator = max(",;\t|", key=lambda candidate: _promise(text, candidate, table))
+        separator = max(",;\t|", key=lambda candidate: _promise(text, candidate, schema))
     CELLS.check(text.count(separator) + text.count("\n"), place, "it has")
     rows: Rows = []
     line = 1
@@ -46,9 +46,9 @@ def read_delimited(text: str, place: str, table: str) -> Sheet:
     return Sheet(place, rows, separator)
 
 
-def header_position(rows: Rows, table: str) -> int:
+def header_position(rows: Rows, schema: TableSchema) -> int:
     """Which row holds the headings: titles and export details may stand above it."""
-    scores = [_score(cells, table) for _, cells in rows[:_ROWS_ABOVE_HEADER]]
+    scores = [_score(cells, schema) for _, cells in rows[:_ROWS_ABOVE_HEADER]]
     return scores.index(max(scores))
 
 
@@ -59,16 +59,15 @@ def _reader(text: str, separator: str) -> Any:
     return csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True, strict=True)
 
 
-def _promise(text: str, separator: str, table: str) -> tuple[bool, int, int]:
+def _promise(text: str, separator: str, schema: TableSchema) -> tuple[bool, int, int]:
     best = (False, 0, 0)
     for line in islice(io.StringIO(text[:200_000]), _ROWS_ABOVE_HEADER):
-        best = max(best, _score([cell.strip(' "\n') for cell in line.split(separator)], table))
+        best = max(best, _score([cell.strip(' "\n') for cell in line.split(separator)], schema))
     return best
 
 
-def _score(cells: list[Any], table: str) -> tuple[bool, int, int]:
+def _score(cells: list[Any], schema: TableSchema) -> tuple[bool, int, int]:
     """How much a row looks like a header: it has the key, then known headings, then any words."""
-    schema = TABLES[table]
     words = [cell for cell in cells[:100] if isinstance(cell, str) and cell.strip()]
     words = [word for word in words if not is_number(word.strip())]
     known = {schema.recognise(word) for word in words} - {None}

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from equigrid.files.case.findings import Findings
-from equigrid.files.case.schema import TABLES
+from equigrid.files.case.schema import TableSchema
 from equigrid.files.formats.sheets.sheet import Rows, Sheet, header_position
 from equigrid.files.text.encoding import as_text, fold, tidy, unescape
 from equigrid.files.text.numerals import decimal_marks, readings
@@ -25,22 +25,25 @@ class _Columns:
     """A sheet's table, by heading, before its cells are read."""
 
     table: str
+    schema: TableSchema
     sheet: Sheet
     rows: list[int]
     cells: dict[str, tuple[Any, ...]]
 
     def marks(self) -> set[str]:
-        numeric = [cells for name, cells in self.cells.items() if TABLES[self.table].holds_numbers(name)]
+        numeric = [cells for name, cells in self.cells.items() if self.schema.holds_numbers(name)]
         return decimal_marks(numeric)
 
 
-def tabulate(sheets: dict[str, Sheet], decimal: str | None, found: Findings) -> dict[str, pd.DataFrame]:
+def tabulate(
+    sheets: dict[str, Sheet], schemas: dict[str, TableSchema], decimal: str | None, found: Findings
+) -> dict[str, pd.DataFrame]:
     """A table for each sheet, indexed by row number. A cell that is no number stays text, to be judged later.
 
     Unless `decimal` is given, a sheet's decimal mark is the one that its own numbers prove, or else those of
     the other sheets with the same separator.
     """
-    split = [columns for table, sheet in sheets.items() if (columns := _split(table, sheet, found))]
+    split = [each for table, sheet in sheets.items() if (each := _split(table, schemas[table], sheet, found))]
     proven = [columns.marks() for columns in split]
     tables = {}
     for columns, own in zip(split, proven, strict=True):
@@ -57,16 +60,18 @@ def _text(cell: Any) -> str:
     return unescape(as_text(cell))
 
 
-def _split(table: str, sheet: Sheet, found: Findings) -> _Columns | None:
+def _split(table: str, schema: TableSchema, sheet: Sheet, found: Findings) -> _Columns | None:
     if not sheet.rows:
         found.add(sheet.place, "it is empty", "Give it a row of headings, or remove it.")
         return None
-    start = header_position(sheet.rows, table)
+    start = header_position(sheet.rows, schema)
     line, header = sheet.rows[start]
-    headings = _headings(table, header)
-    if TABLES[table].key not in headings and table != "periods":
+    headings = _headings(schema, header)
+    if schema.key not in headings and table != "periods":
         listed = ", ".join(f'"{heading}"' for heading in headings[:6])
-        found.add(f"{sheet.place}, row {line}", 'there is no column "name"', f"The headings are {listed}.")
+        found.add(
+            f"{sheet.place}, row {line}", f'there is no column "{schema.key}"', f"The headings are {listed}."
+        )
         return None
     for heading, count in Counter(filter(None, headings)).items():
         if count > 1:
@@ -75,12 +80,12 @@ def _split(table: str, sheet: Sheet, found: Findings) -> _Columns | None:
     columns = zip_longest(*(cells[: len(headings)] for _, cells in body), fillvalue="")
     padded = chain(columns, repeat(("",) * len(body)))
     cells = {name: column for name, column in zip(headings, padded, strict=False) if name}
-    return _Columns(table, sheet, [row for row, _ in body], cells)
+    return _Columns(table, schema, sheet, [row for row, _ in body], cells)
 
 
-def _headings(table: str, header: list[Any]) -> list[str]:
-    headings = [TABLES[table].recognise(text) or text for text in map(_text, header)]
-    if table == "periods" and "period" not in headings:
+def _headings(schema: TableSchema, header: list[Any]) -> list[str]:
+    headings = [schema.recognise(text) or text for text in map(_text, header)]
+    if schema.key == "period" and "period" not in headings:
         first = next((position for position, heading in enumerate(headings) if heading), 0)
         if fold(headings[first]) in _TIME_HEADINGS:
             headings[first] = "period"
@@ -115,7 +120,7 @@ def _is_comment(cells: list[Any], width: int) -> bool:
 
 
 def _frame(columns: _Columns, marks: set[str], found: Findings) -> pd.DataFrame:
-    schema = TABLES[columns.table]
+    schema = columns.schema
     index = pd.Index(columns.rows, name="row", dtype=int)
     data = {}
     for name, cells in columns.cells.items():

@@ -3,6 +3,7 @@
 import datetime
 import warnings
 import zipfile
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -32,36 +33,43 @@ def read_workbook(path: Path) -> Case:
     try:
         with path.open("rb") as file, warnings.catch_warnings(action="ignore"):
             check_archive(zipfile.ZipFile(file), path.name)
-            sheets = _read_sheets(file, path.name, found)
+            settings, sheets = _read_sheets(file, path.name, found)
     except (InputError, MemoryError, PermissionError):
         raise
     except Exception as error:  # openpyxl passes on whatever its parsers raise
         fix = "Open it in a spreadsheet and save it as .xlsx, with no password."
         raise InputError.at(path.name, f"this is not a workbook that can be read ({error})", fix) from None
     places = {table: sheet.place for table, sheet in sheets.items()}
-    settings = _settings(sheets.pop("settings"), found) if "settings" in sheets else {}
-    check_format(settings, path.name)
+    sheets.pop("settings", None)
     return assemble(settings, sheets, places, found)
 
 
-def _read_sheets(file: Any, name: str, found: Findings) -> dict[str, Sheet]:
+def _read_sheets(file: Any, name: str, found: Findings) -> tuple[dict[str, Any], dict[str, Sheet]]:
+    """The settings come first, as their format says which sheets are tables."""
     book = openpyxl.load_workbook(file, read_only=True, keep_links=False)
     titles = {f"{name}, sheet {sheet.title}": sheet.title for sheet in book.worksheets}
-    places = match_tables(titles, found)
+
+    def read(places: dict[str, str]) -> Iterator[tuple[str, Sheet]]:
+        for table, place in places.items():
+            rows = _rows(book[titles[place]], place)
+            if any(map(_is_formula, (cell for _, cells in rows for cell in cells))):
+                saved = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
+                rows = _saved_values(rows, saved[titles[place]], place, found)
+            if rows:
+                yield (
+                    table,
+                    Sheet(place, [(row, cells) for row, cells in rows if any(c != "" for c in cells)]),
+                )
+
+    own = [place for place, title in titles.items() if fold(title) in ("case", "settings", "casetoml")]
+    sheets = dict(read({"settings": own[0]} if own else {}))
+    settings = _settings(sheets["settings"], found) if sheets else {}
+    check_format(settings, name)
+    places = match_tables(titles, settings, found)
     if not places and not found.mistakes:
         cause = f"no sheet is named after a table: there are only {', '.join(titles.values())}"
         raise InputError.at(name, cause, "Name the sheets generators, consumers, lines and so on.")
-    if own := [place for place, title in titles.items() if fold(title) in ("case", "settings", "casetoml")]:
-        places["settings"] = own[0]
-    sheets = {}
-    for table, place in places.items():
-        rows = _rows(book[titles[place]], place)
-        if any(map(_is_formula, (cell for _, cells in rows for cell in cells))):
-            saved = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
-            rows = _saved_values(rows, saved[titles[place]], place, found)
-        if rows:
-            sheets[table] = Sheet(place, [(row, cells) for row, cells in rows if any(c != "" for c in cells)])
-    return sheets
+    return settings, dict(read(places)) | sheets
 
 
 class _FormulaCell(str):
