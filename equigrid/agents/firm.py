@@ -34,7 +34,7 @@ class Firm(Agent):
     Args:
         name: Its name, by which results and changes refer to it.
         plants: Its generators, stores and other plants.
-        conduct: `"competitive"` (0), `"cournot"` (1) or a number between.
+        conduct: `"competitive"` (0), `"cournot"` (1) or a number between; or one for each period.
         strategic: The technologies to which its conduct applies. None is all of them.
     """
 

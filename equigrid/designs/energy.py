@@ -48,6 +48,7 @@ class EnergyMarket(SpotMarket):
         issuer: The sector that sells the quota, and buys the surplus at the floor.
         flowgates: Limits on trade between the nodes, each a `Flowgate`.
         hub: The reference node, if the AC lines are to be treated as flowgates.
+        value_of_lost_load: What rationed fixed load loses, in money per MWh. None is the ceiling.
         industry_pricing: What industries pay: `marginal`, `regional` or `zonal`.
         dedication: The plant whose average cost they pay: `cheapest` or `dearest`.
         competition: What firms bid: `quantity` or `supply_function`.
