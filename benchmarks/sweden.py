@@ -10,7 +10,7 @@ import tempfile
 
 from timing import SHARED, equigrid
 
-from equigrid.framework.analysis.nested import flatten
+from equigrid.framework.results.solution import flatten
 
 CASE = SHARED / "cases/sweden-2018"
 LIMITS = {"gap": 1e-4, "residual": 1e-8, "seconds": 180, "GB": 4}

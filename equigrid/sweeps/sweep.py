@@ -16,8 +16,8 @@ import pandas as pd
 from equigrid.errors import InputError
 from equigrid.files.case.case import Case
 from equigrid.files.limits import Limit
-from equigrid.framework.analysis.nested import flatten
 from equigrid.framework.equilibrium import Equilibrium
+from equigrid.framework.results.solution import flatten
 from equigrid.framework.routes.choice import require_method
 from equigrid.framework.statements.changes import find
 from equigrid.solvers.settings import solving, thread_count

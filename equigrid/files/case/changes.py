@@ -19,7 +19,7 @@ from equigrid.files.case.schema import PLANTS, TABLES, TableSchema, tables_of
 from equigrid.files.case.versions import LATER_TABLES
 from equigrid.files.text.encoding import as_text, tidy
 from equigrid.files.text.numerals import number
-from equigrid.framework.analysis.nested import flatten
+from equigrid.framework.results.solution import flatten
 
 _SHAPE = "A key is section.key or table.row.column."
 

@@ -12,8 +12,7 @@ from pyomo.core.base.var import VarData
 
 from equigrid.errors import InputError
 from equigrid.framework.algebra.formula import SLOPES
-from equigrid.framework.schedules.schedule import Arithmetic
-from equigrid.framework.schedules.total import Total
+from equigrid.framework.schedules.schedule import Arithmetic, Total
 from equigrid.framework.schedules.variable import id_of
 
 

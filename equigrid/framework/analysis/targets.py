@@ -4,8 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from equigrid.errors import InputError, NoEquilibrium, suggest
-from equigrid.framework.analysis.nested import flatten
-from equigrid.framework.results.solution import Solution
+from equigrid.framework.results.solution import Solution, flatten
 
 if TYPE_CHECKING:
     from equigrid.framework.equilibrium import Equilibrium

@@ -20,8 +20,7 @@ from equigrid.errors import EquigridError, InputError
 from equigrid.framework.declaring.agent import Agent
 from equigrid.framework.schedules.comparison import Comparison
 from equigrid.framework.schedules.parts import Repeated
-from equigrid.framework.schedules.schedule import Schedule
-from equigrid.framework.schedules.total import Total
+from equigrid.framework.schedules.schedule import Schedule, Total
 from equigrid.framework.statements.statement import Statement, Trade
 
 if TYPE_CHECKING:

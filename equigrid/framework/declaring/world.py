@@ -17,8 +17,7 @@ from equigrid.framework.declaring.payers import SECTORS, paying_agent
 from equigrid.framework.declaring.registry import Registry
 from equigrid.framework.declaring.selection import Selector, select
 from equigrid.framework.schedules.bounds import Between, bound
-from equigrid.framework.schedules.schedule import Schedule, WrongLength, as_schedule, in_order
-from equigrid.framework.schedules.total import total
+from equigrid.framework.schedules.schedule import Schedule, WrongLength, as_schedule, in_order, total
 from equigrid.framework.statements.fields import Series
 from equigrid.framework.statements.periods import Periods
 from equigrid.framework.statements.statement import Statement, Trade, Transfer

@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.csgraph import maximum_bipartite_matching
 
 from equigrid.arrays import Indices
 from equigrid.errors import InputError
@@ -12,7 +14,6 @@ from equigrid.framework.algebra.reader import Reader
 from equigrid.framework.deriving.family import Family
 from equigrid.framework.deriving.kkt import EVERYBODY, NOBODY, Game, conditions
 from equigrid.framework.deriving.ownership import Ownership
-from equigrid.framework.deriving.pairing import pair_equations
 from equigrid.framework.deriving.problem import ColumnLookup, Problem
 from equigrid.framework.deriving.reading import Entry, Reading, Role, read
 from equigrid.framework.deriving.refusals import refuse_undefined, refuse_unowned
@@ -99,9 +100,7 @@ class Assembly:
         for each in reading.variables:
             if not len(each.ids):
                 continue
-            prices = (
-                statement.prices if statement.prices and each.component is statement.prices.variable else None
-            )
+            prices = statement.prices if statement.is_price(each.component) else None
             kind = "price" if prices else "variable"
             family = self._family(statement.owner, each.name, len(each.ids), each.component, kind=kind)
             self.lower[family.span], self.upper[family.span] = each.lower, each.upper
@@ -124,10 +123,8 @@ class Assembly:
             details = {"kind": "multiplier", "some_keys": entry.keys}
             family = self._family(entry.owner, entry.name, len(entry.rows), entry.source, **details)
             self.lower[family.span] = np.where(entry.equal, -np.inf, 0)
-            self.partner[rows], self.weight[rows] = (
-                np.arange(family.span.start, family.span.stop),
-                family.weight,
-            )
+            self.partner[rows] = np.arange(family.span.start, family.span.stop)
+            self.weight[rows] = family.weight
         elif entry.role is Role.TRADE:
             statement, family = self.prices[entry.source.market]
             assert statement.prices is not None
@@ -157,12 +154,8 @@ class Assembly:
             self.partner[entry.span], self.decider[span] = np.arange(span.start, span.stop), NOBODY
             return
         self.partner[entry.span] = UNPAIRED
-        named = [
-            (row, pair)
-            for row, pair in zip(entry.rows, entry.pairs, strict=True)
-            if pair.variable is not None
-        ]
-        rows, pairs = [row for row, _ in named], [pair for _, pair in named]
+        rows = [row for row, pair in zip(entry.rows, entry.pairs, strict=True) if pair.variable is not None]
+        pairs = [pair for pair in entry.pairs if pair.variable is not None]
         self.partner[rows] = columns = self.columns.of([pair.variable for pair in pairs])
         self.decider[columns] = NOBODY
         self.freed[columns] = [pair.equation for pair in pairs]
@@ -181,10 +174,35 @@ class Assembly:
         loose = mentioned & ~determined & (self.decider == NOBODY) & (self.lower < self.upper)
         equations = np.flatnonzero(self.partner == UNPAIRED)
         if len(equations) or loose.any():
-            candidates = np.flatnonzero(loose)
-            variables = pair_equations(
-                functions.incidence(), equations, candidates, self.families, self.entries
-            )
+            variables = self._pair_equations(functions.incidence(), equations, np.flatnonzero(loose))
             self.partner[equations], self.freed[variables] = variables, True
         idle = ~mentioned & ~determined
         self.lower[idle] = self.upper[idle] = np.clip(self.start, self.lower, self.upper)[idle]
+
+    def _pair_equations(self, incidence: sp.csr_array, equations: Indices, variables: Indices) -> Indices:
+        """A variable for each equation: one that it mentions where possible, though any free variable will
+        do."""
+        match = np.full(len(equations), -1)
+        if len(equations) and len(variables):
+            match = maximum_bipartite_matching(sp.csr_array(incidence[equations][:, variables]), "column")
+        left_over = np.delete(np.arange(len(variables)), match[match >= 0])
+        counts = (
+            f"so the model is not square ({len(variables)} such variables for {len(equations)} equations)"
+        )
+        if len(variables) > len(equations):
+            position = int(variables[left_over[0]])
+            family = next(family for family in self.families if position < family.span.stop)
+            cause = f"no player chooses this variable and no condition determines it, {counts}"
+            fix = "Declare it in the block of an agent with an objective, give it a condition, or fix it."
+            raise InputError.at(family.label(position - family.span.start), cause, fix)
+        if len(variables) < len(equations):
+            row = int(equations[match < 0][0])
+            entry = next(entry for entry in self.entries if row in entry.rows)
+            cause = f"this condition has no free variable left to determine, {counts}"
+            fix = (
+                "Remove it, or pair it with a variable that no player chooses "
+                "and no other condition determines."
+            )
+            raise InputError.at(entry.label(row), cause, fix)
+        match[match < 0] = left_over
+        return variables[match]

@@ -126,10 +126,8 @@ def _affine_conditions(game: Game) -> tuple[sp.csr_array, Vector]:
     entry = np.repeat(game.weight, counts) * affine.matrix.data
     target, paired = game.slope_rows(np.repeat(game.player, counts), unknown), partner < size
     mirrored, objective = (target >= 0) & paired, (target >= 0) & ~paired
-    rows, columns = (
-        np.append(partner[paired], target[mirrored]),
-        np.append(unknown[paired], partner[mirrored]),
-    )
+    rows = np.append(partner[paired], target[mirrored])
+    columns = np.append(unknown[paired], partner[mirrored])
     matrix = sp.csr_array((np.append(entry[paired], -entry[mirrored]), (rows, columns)), shape=(size, size))
     levels = np.bincount(game.partner, game.weight * affine.constant, size + 1)[:size]
     return matrix, levels - np.bincount(target[objective], entry[objective], size).astype(float)

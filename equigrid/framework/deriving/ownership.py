@@ -28,7 +28,7 @@ class Ownership:
         statement = self.statement_of(variable)
         if statement is None or id(variable) in self._claimed:
             return False
-        if statement.prices and variable.parent_component() is statement.prices.variable:
+        if statement.is_price(variable.parent_component()):
             return False
         if statement.owner != claimant and statement.owner in self.players:
             return False

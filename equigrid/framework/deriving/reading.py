@@ -18,7 +18,7 @@ from equigrid.framework.algebra.sums import Sum, reading
 from equigrid.framework.deriving.conditions import Pair, pairs
 from equigrid.framework.deriving.ownership import Ownership
 from equigrid.framework.deriving.variables import Variables, read_variables
-from equigrid.framework.schedules.constraint import HourlyConstraint
+from equigrid.framework.schedules.comparison import HourlyConstraint
 from equigrid.framework.statements.statement import Position, Statement
 
 _UNSUPPORTED = {"Disjunct", "Disjunction", "SOSConstraint", "LogicalConstraint"}
@@ -155,10 +155,8 @@ class Reading:
                     if lower_side:
                         lower_sides[key] = lower_side[0]
                 left, right = relation.args
-                slack, is_equality = (
-                    Sum(right).add((left,), -1.0),
-                    relation.__class__ is ex.EqualityExpression,
-                )
+                slack = Sum(right).add((left,), -1.0)
+                is_equality = relation.__class__ is ex.EqualityExpression
                 if slack.constant != math.inf or is_equality:
                     self.reader.append(slack)
                     keys.append(key)

@@ -8,6 +8,7 @@ from equigrid.arrays import Vector
 from equigrid.framework.deriving.problem import Problem
 from equigrid.framework.display import Displayed
 from equigrid.framework.proof.convexity import doubtful_players
+from equigrid.framework.proof.deviation import better_responses
 from equigrid.framework.proof.ledger import Ledger
 from equigrid.framework.proof.residual import violation
 from equigrid.framework.proof.ties import REGRET, regret
@@ -67,11 +68,7 @@ def examine(problem: Problem, z: Vector) -> tuple[Certificate, Vector | None]:
     if residual > TOLERANCE:
         return Certificate(residual, imbalance), None
     bent, unproved = doubtful_players(problem, z)
-    better = z
-    if len(unproved):
-        from equigrid.framework.proof.responses import better_responses  # brings in scipy.optimize
-
-        better = better_responses(problem, z, unproved)
+    better = better_responses(problem, z, unproved) if len(unproved) else z
     beaten = np.intersect1d(unproved, problem.game.decider[better != z])
     nonconvex, local = (
         tuple(problem.players[player] for player in players)

@@ -95,10 +95,8 @@ def _infeasible(problem: Problem, shortfall: Vector) -> str:
     if quotas[worst]:
         cause, fix = "the least that is needed exceeds the cap or supply", "Raise it, or lower the need."
     elif amount < 0:
-        cause, fix = (
-            "demand exceeds all that can be supplied",
-            "Add supply, or let demand respond to the price.",
-        )
+        cause = "demand exceeds all that can be supplied"
+        fix = "Add supply, or let demand respond to the price."
     else:
         cause, fix = "supply that must be taken exceeds all demand", "Lower that supply, or add demand."
     if family.component.dim() > (family.periods is not None):

@@ -1,6 +1,7 @@
 """A certified equilibrium, as plain labelled data."""
 
 import copy
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -123,3 +124,12 @@ def _jsonable(figure: Any) -> Any:
     if isinstance(figure, dict):
         return {str(key): _jsonable(value) for key, value in figure.items()}
     return None if figure != figure else copy.copy(figure)
+
+
+def flatten(nested: Mapping[Any, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """Each innermost value, with its dotted name."""
+    for key, value in nested.items():
+        if isinstance(value, Mapping):
+            yield from flatten(value, f"{prefix}{key}.")
+        else:
+            yield f"{prefix}{key}", value

@@ -20,14 +20,14 @@ _MIXED_FORM = (
 )
 
 
-def add_pairs(block: Any, pairs: Sequence[tuple[Any, Any]], name: str = "either") -> list[Any]:
+def add_pairs(block: Any, pairs: Sequence[tuple[Any, Any]]) -> list[Any]:
     """Require a = 0 or b = 0 of each pair (a, b), and give for each the binary that is 1 where a = 0.
 
     Both must be linear, never negative, and of bounded variables: their bounds become the big-M.
     """
     sides = [[[a <= 0], [b <= 0]] for a, b in pairs]
-    block.add_component(name, either := Disjunction(range(len(sides)), rule=lambda _, k: sides[k]))
-    return [each.disjuncts[0].binary_indicator_var for each in either.values()]
+    block.either = Disjunction(range(len(sides)), rule=lambda _, k: sides[k])
+    return [each.disjuncts[0].binary_indicator_var for each in block.either.values()]
 
 
 def solve_disjunctive(model: Any, seconds: float, options: Mapping[str, Any] | None = None) -> str:

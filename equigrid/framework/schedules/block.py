@@ -12,8 +12,8 @@ from equigrid.framework.pyomo_compat import (
     require_known_pyomo,
 )
 from equigrid.framework.schedules.bounds import refuse_misplaced
+from equigrid.framework.schedules.comparison import HourlyConstraint, comparisons_of
 from equigrid.framework.schedules.component import is_hourly
-from equigrid.framework.schedules.constraint import HourlyConstraint, comparisons_of
 from equigrid.framework.schedules.variable import HourlyVar
 
 _ADOPTED = {*VARIABLES, *CONSTRAINTS, IndexedBlock, ScalarBlock}

@@ -1,4 +1,4 @@
-"""A schedule: an expression for each period, held as arrays."""
+"""A schedule: an expression for each period, held as arrays; and its sum over the periods."""
 
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from functools import cached_property
@@ -10,7 +10,7 @@ import pandas as pd
 from pyomo.core.expr.numvalue import NumericValue
 
 from equigrid.arrays import Indices, Mask, Vector
-from equigrid.framework.pyomo_compat import ComponentSlice, ExpressionArray, handle_functions
+from equigrid.framework.pyomo_compat import ComponentSlice, ExpressionArray, OnDemandSum, handle_functions
 from equigrid.framework.schedules.comparison import Comparison
 from equigrid.framework.schedules.parts import Elements, Listed, Operation, Part, Repeated
 
@@ -265,3 +265,23 @@ def _take(numbers: Numbers, periods: Indices) -> Numbers:
 
 def _is(numbers: Numbers, value: float) -> bool:
     return not isinstance(numbers, np.ndarray) and numbers == value
+
+
+def total(schedule: Schedule) -> Any:
+    """Σ_t, as an expression; a number if that is all it is."""
+    if any(np.count_nonzero(coefficient) for coefficient, _ in schedule.terms):
+        return Total(schedule)
+    return float(each(schedule.constant, len(schedule)).sum())
+
+
+class Total(OnDemandSum):
+    """A node in a Pyomo expression that stands for the sum of a schedule, without expanding it."""
+
+    __slots__ = ("schedule",)
+
+    def __init__(self, schedule: Schedule) -> None:
+        super().__init__()
+        self.schedule = schedule
+
+    def terms(self) -> list[Any]:
+        return list(self.schedule)

@@ -195,6 +195,9 @@ class Statement:
         """The active components of these kinds, or of all kinds, on the block and those within it."""
         return [part for part in self._components if not kinds or part.ctype in kinds]
 
+    def is_price(self, variable: Any) -> bool:
+        return self.prices is not None and variable is self.prices.variable
+
     def objectives(self) -> list[Any]:
         return [data for part in self.components(pyo.Objective) for data in part.values() if data.active]
 

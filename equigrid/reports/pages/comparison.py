@@ -12,9 +12,8 @@ from equigrid.errors import InputError, NoEquilibrium, suggest
 from equigrid.files.case.case import Case
 from equigrid.files.results.folder import ARCHIVE, read_solution
 from equigrid.files.sources import read_case
-from equigrid.framework.analysis.nested import flatten
 from equigrid.framework.equilibrium import Equilibrium
-from equigrid.framework.results.solution import Solution
+from equigrid.framework.results.solution import Solution, flatten
 from equigrid.framework.statements.changes import find
 from equigrid.reports.pages.comparison_page import comparison_page
 from equigrid.reports.pages.overview import spelt

@@ -17,7 +17,7 @@ from equigrid.files.case.versions import upgraded
 from equigrid.files.text.csv_writer import write_csv
 from equigrid.files.writing.drafts import at_rest, drafting, move_all, turn
 from equigrid.files.writing.staging import writing
-from equigrid.framework.analysis.nested import flatten
+from equigrid.framework.results.solution import flatten
 
 
 def write_case(case: Case, path: str | os.PathLike[str]) -> None:

@@ -21,7 +21,7 @@ from equigrid.files.formats.sheets.assemble import assemble, match_tables
 from equigrid.files.formats.sheets.sheet import Rows, Sheet
 from equigrid.files.limits import CELLS, check_archive, check_file
 from equigrid.files.text.encoding import as_text, escape, fold, unescape
-from equigrid.framework.analysis.nested import flatten
+from equigrid.framework.results.solution import flatten
 
 _MAX_ROWS, _MAX_COLUMNS = 2**20, 2**14
 

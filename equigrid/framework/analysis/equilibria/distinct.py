@@ -80,10 +80,8 @@ def find_equilibria(
     ]
     reason, complete = enumeration.reason, enumeration.complete
     if answers and is_kinked(world, problem):
-        answers, complete = (
-            list(_across_kinks(search(answers[0][0], method, time_limit), starts, seed)),
-            False,
-        )
+        rounds = search(answers[0][0], method, time_limit)
+        answers, complete = list(_across_kinks(rounds, starts, seed)), False
         reason = (
             "Demand has kinks. Each piece was searched, but not each mix of them, nor each split at a kink."
         )
@@ -106,17 +104,10 @@ def _across_kinks(rounds: Iterable[Round], starts: int | None, seed: int) -> Ite
     """The answers with the slopes of each round at which those slopes hold, and what varies about each."""
     seen: list[Vector] = []
     for now in rounds:
-        enumeration, prices = (
-            Enumeration(now.problem, partial(getattr, now, "found"), starts, seed),
-            now.problem.among("price"),
-        )
-        for continuum in enumeration.continua:
-            answer, other_slopes = (
-                (now, None)
-                if continuum is enumeration.continua[0]
-                else judge(replace(now, found=continuum.found))
-            )
-            price = continuum.found.answer.z[prices]
+        enumeration = Enumeration(now.problem, partial(getattr, now, "found"), starts, seed)
+        for number, continuum in enumerate(enumeration.continua):
+            answer, other_slopes = judge(replace(now, found=continuum.found)) if number else (now, None)
+            price = continuum.found.answer.z[now.problem.among("price")]
             if other_slopes is None and not any(np.allclose(price, each, rtol=1e-6) for each in seen):
                 seen.append(price)
                 yield answer, enumeration.varying(continuum)

@@ -36,13 +36,8 @@ class Writer:
         families: defaultdict[Polynomial, list[ConditionLine]] = defaultdict(list)
         for member in members:
             usual, *others = self.forms(member)
-            families[usual.unknown] += [
-                usual,
-                *(
-                    replace(line, when=names_of(self.timeline.names(line.cases[0].periods)))
-                    for line in others
-                ),
-            ]
+            dated = (replace(x, when=names_of(self.timeline.names(x.cases[0].periods))) for x in others)
+            families[usual.unknown] += [usual, *dated]
         return [
             self.general(lines, [self.owner(line.members[0]) for line in lines])
             for lines in families.values()
@@ -81,25 +76,11 @@ class Writer:
         (symbol, positions), mcp = self.rows.members[member], self.problem.mcp
         positions = positions[np.argsort(self.rows.period[positions])]
         periods, letters = self.rows.period[positions], self.letters(self.owner(member), symbol.items)
-        case, fixed = (
-            Instance(member, periods, letters),
-            bool((mcp.lower[positions] == mcp.upper[positions]).all()),
-        )
-        name = of(
-            symbol._replace(
-                items=(), index=tuple(letters)[: len(symbol.items)], time="t" * int(periods[0] >= 0)
-            )
-        )
-        decided = self.problem.game.decider[positions] != NOBODY
-        targets = (
-            {"fixed": mcp.upper[positions]}
-            if fixed
-            else {
-                "lower": mcp.lower[positions],
-                "upper": mcp.upper[positions],
-                "body": self.rows.hourly[positions],
-            }
-        )
+        case, lower, upper = Instance(member, periods, letters), mcp.lower[positions], mcp.upper[positions]
+        index, fixed = tuple(letters)[: len(symbol.items)], bool((lower == upper).all())
+        name = of(symbol._replace(items=(), index=index, time="t" * int(periods[0] >= 0)))
+        decided, body = self.problem.game.decider[positions] != NOBODY, self.rows.hourly[positions]
+        targets = {"fixed": upper} if fixed else {"lower": lower, "upper": upper, "body": body}
 
         def write(period: int) -> ConditionLine:
             place = int(np.searchsorted(periods, period))
@@ -110,11 +91,8 @@ class Writer:
         def fits(line: ConditionLine) -> Mask:
             true = decided == line.decided
             for part, target in targets.items():
-                true &= (
-                    self.values.matches(line.parts[part], case, target)
-                    if part in line.parts
-                    else np.isinf(target)
-                )
+                formula = line.parts.get(part)
+                true &= np.isinf(target) if formula is None else self.values.matches(formula, case, target)
             return true
 
         if periods[0] < 0:

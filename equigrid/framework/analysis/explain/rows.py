@@ -180,13 +180,7 @@ class SymbolicRows:
         """y·∂g/∂z for each function of the player that mentions the unknown."""
         game, slopes = self.problem.game, list[tuple[int, Piece]]()
         for k in self._affine.in_column(unknown):
-            number = self._affine.coefficients[k]
-            slopes.append(
-                (
-                    int(self._affine.row[k]),
-                    Piece(period_of(number), float(number), partial(formula_of, number)),
-                )
-            )
+            slopes.append((int(self._affine.row[k]), _constant(self._affine.coefficients[k])))
         for k in self._inputs.in_column(unknown):
             term, number = self._term_of_input[int(self._inputs.row[k])], self._inputs.coefficients[k]
             if (argument := term.inputs.index(self._inputs.row[k])) in term.slopes:
@@ -205,7 +199,7 @@ class SymbolicRows:
             return formula_of(matrix.coefficients[k]) * of(self.symbol(matrix.column[k]))
 
         if number := matrix.constants[row]:
-            yield Piece(max(period_of(number), -1), float(number), partial(formula_of, number))
+            yield _constant(number)
         for k in matrix.in_row(row):
             number, column = matrix.coefficients[k], matrix.column[k]
             period = max(int(self.period[column]), period_of(number))
@@ -239,6 +233,10 @@ class SymbolicRows:
             return reduce(arithmetic, operands) if arithmetic else call(f.operation, *operands)
 
         return formula_of(term.coefficient) * formula_of(factor) * spell(shape)
+
+
+def _constant(number: float) -> Piece:
+    return Piece(max(period_of(number), -1), float(number), partial(formula_of, number))
 
 
 def _times(pieces: Iterable[Piece], value: float, factor: Callable[[], Polynomial]) -> Iterator[Piece]:

@@ -6,9 +6,9 @@ import numpy as np
 
 from equigrid.arrays import Vector
 from equigrid.framework.algebra.functions import Functions
-from equigrid.framework.analysis.leaders.answer import certified, require_same
 from equigrid.framework.analysis.leaders.formulation import PAYOFF, Layout, Stage
 from equigrid.framework.analysis.leaders.optimality import Optimised, optimise
+from equigrid.framework.analysis.leaders.result import certified, require_same
 from equigrid.framework.deriving.compile import UNPAIRED, Assembly
 from equigrid.framework.deriving.problem import Problem
 from equigrid.framework.routes.choice import Certified

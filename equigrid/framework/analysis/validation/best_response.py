@@ -144,10 +144,8 @@ class _Players:
             entries = np.append(self.loss[paying], np.ones(count)), (rows, np.append(paying, constraints))
             return composed(sp.csr_array(entries, (first + count, len(player))), self.functions, step)
 
-        here, (lower, upper) = (
-            self.size[columns] / unit,
-            ((end - self.z)[columns] / unit for end in self.problem.limits),
-        )
+        here = self.size[columns] / unit
+        lower, upper = ((end - self.z)[columns] / unit for end in self.problem.limits)
         reach = np.where(upper - lower < _FAR, np.inf, _REACH * (1 + here))
         box = np.clip(lower, -reach, 0), np.clip(upper, 0, reach)
         money = self.turnover[group].sum() / len(columns)

@@ -20,9 +20,15 @@ from equigrid.framework.analysis.interop.plain import has_leader, statements_of
 from equigrid.framework.analysis.validation.cells import Results, ResultTable
 from equigrid.framework.analysis.validation.claims import Claim, Own, claim_of, contents_of, named_tables
 from equigrid.framework.analysis.validation.completion import Given, complete
-from equigrid.framework.analysis.validation.guesses import fitting, guessed, recognised, their_unknowns
 from equigrid.framework.analysis.validation.keys import entries, is_gap
-from equigrid.framework.analysis.validation.unmatched import unmatched, unpriced
+from equigrid.framework.analysis.validation.matching import (
+    fitting,
+    guessed,
+    recognised,
+    their_unknowns,
+    unmatched,
+    unpriced,
+)
 from equigrid.framework.deriving.compile import compile_problem
 from equigrid.framework.deriving.kkt import NOBODY
 from equigrid.framework.deriving.problem import Problem
