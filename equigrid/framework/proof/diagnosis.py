@@ -19,8 +19,8 @@ from equigrid.framework.deriving.problem import Problem
 from equigrid.framework.proof import residual
 from equigrid.framework.proof.huge_limits import relaxed
 from equigrid.solvers.backends.programme import Programme
-from equigrid.solvers.mcp.diagnosis import looks_monotone
 from equigrid.solvers.mcp.problem import CANCELLING, MCP, TOLERANCE
+from equigrid.solvers.mcp.properties import looks_monotone
 from equigrid.solvers.mcp.scaling import Scaled, sizes
 from equigrid.solvers.mcp.solve import solve
 

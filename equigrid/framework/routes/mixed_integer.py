@@ -20,8 +20,8 @@ from equigrid.framework.proof.convexity import negative_pivots, symmetric_part
 from equigrid.framework.routes.attempt import Attempt, finish
 from equigrid.framework.routes.disjunctions import add_pairs, solve_disjunctive
 from equigrid.framework.routes.obstacles import nonlinear
+from equigrid.solvers.mcp.lp_relaxation import Relaxation, bound_distances, implied_bounds
 from equigrid.solvers.mcp.problem import MCP, Answer
-from equigrid.solvers.mcp.relaxation import Relaxation, bound_distances, implied_bounds
 from equigrid.solvers.mcp.scaling import Scaled
 
 log = logging.getLogger("equigrid")

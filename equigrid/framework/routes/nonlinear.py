@@ -24,10 +24,10 @@ from equigrid.framework.deriving.remainder import TermConditions
 from equigrid.framework.routes.attempt import Attempt, finish
 from equigrid.solvers.backends.ipopt import minimise, require_ipopt
 from equigrid.solvers.linalg.systems import largest
-from equigrid.solvers.mcp.diagnosis import FAR
 from equigrid.solvers.mcp.domain import into_domain, scattered
+from equigrid.solvers.mcp.lp_relaxation import bound_distances
 from equigrid.solvers.mcp.problem import MCP, Answer
-from equigrid.solvers.mcp.relaxation import bound_distances
+from equigrid.solvers.mcp.properties import FAR
 from equigrid.solvers.mcp.scaling import Scaled
 
 _OPTIONS = {"tol": 1e-10, "max_iter": 400, "nlp_scaling_method": "none", "mumps_pivot_order": 0}

@@ -17,11 +17,10 @@ from equigrid.framework.deriving.kkt import NOBODY
 from equigrid.framework.deriving.problem import Problem
 from equigrid.framework.proof.huge_limits import HUGE, relaxed
 from equigrid.solvers.linalg.systems import largest
-from equigrid.solvers.mcp.diagnosis import ZERO, null_columns
 from equigrid.solvers.mcp.problem import MCP, TOLERANCE, Answer
+from equigrid.solvers.mcp.properties import ZERO, null_columns
 from equigrid.solvers.mcp.scaling import sizes
-from equigrid.solvers.mcp.search import SMALL
-from equigrid.solvers.mcp.solve import solve
+from equigrid.solvers.mcp.solve import SMALL, solve
 
 _ROUNDING = 1e-12
 """A constant that is this small beside the terms of its condition counts as zero."""

@@ -1,6 +1,7 @@
 """HiGHS, for linear, mixed-integer and convex quadratic programmes."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import highspy
@@ -10,7 +11,7 @@ import scipy.sparse as sp
 from equigrid.arrays import Vector
 from equigrid.errors import NotApplicable
 from equigrid.solvers.backends.programme import Optimum, Programme
-from equigrid.solvers.linalg.equilibration import natural_units
+from equigrid.solvers.linalg.equilibration import bound_sizes, natural_units
 from equigrid.solvers.settings import Overdue, checkpoint, current, thread_count
 
 _STATUS: dict[str, Any] = {
@@ -46,7 +47,7 @@ def solve_programme(
         duals = np.zeros(len(programme.row_lower))
         return Optimum("optimal", np.zeros(0), duals) if feasible else Optimum("infeasible")
     if programme.hessian is not None and not programme.matrix.count_nonzero():
-        return _with_an_idle_row(programme, seconds, options)
+        return _with_a_dummy_row(programme, seconds, options)
     highs, left = _Silent(), current().seconds_left
     threads = thread_count() if len(programme.cost) >= _PARALLEL else 1
     limits = {"time_limit": max(min(float(seconds), left), 1e-9), "threads": threads}
@@ -86,8 +87,8 @@ def solve_in_natural_units(
     saddle = sp.csr_array(sp.block_array([[hessian, matrix.T], [matrix, None]]))
     units, money = natural_units(
         saddle,
-        np.concatenate([programme.cost, _extent(programme.row_lower, programme.row_upper)]),
-        np.concatenate([_extent(programme.lower, programme.upper), np.zeros(matrix.shape[0])]),
+        np.concatenate([programme.cost, bound_sizes(programme.row_lower, programme.row_upper)]),
+        np.concatenate([bound_sizes(programme.lower, programme.upper), np.zeros(matrix.shape[0])]),
     )
     unit, weight = units[:size], units[size:] / money
     columns = sp.diags_array(unit)
@@ -106,26 +107,15 @@ def solve_in_natural_units(
     return Optimum(found.status, found.x * unit, found.duals * units[size:])
 
 
-def _with_an_idle_row(programme: Programme, seconds: float, options: Mapping[str, Any] | None) -> Optimum:
+def _with_a_dummy_row(programme: Programme, seconds: float, options: Mapping[str, Any] | None) -> Optimum:
     """HiPO crashes on a QP that has no constraint, so it gets one more variable, which a row sets to 0."""
-    one = sp.eye_array(1)
-    padded = Programme(
-        np.append(programme.cost, 0),
-        np.append(programme.lower, -1),
-        np.append(programme.upper, 1),
-        sp.csr_array(sp.block_diag([programme.matrix, one])),
-        np.append(programme.row_lower, 0),
-        np.append(programme.row_upper, 0),
-        sp.csr_array(sp.block_diag([programme.hessian, one])),
-    )
-    found = solve_programme(padded, seconds, options)
+    last = sp.eye_array(1, len(programme.cost) + 1, k=len(programme.cost))
+    padded = programme.with_columns(1, -1.0, 1.0).with_rows(last, 0.0, 0.0)
+    hessian = sp.csr_array(sp.block_diag([programme.hessian, sp.eye_array(1)]))
+    found = solve_programme(replace(padded, hessian=hessian), seconds, options)
     if found.x is None or found.duals is None:
         return found
     return Optimum(found.status, found.x[:-1], found.duals[:-1])
-
-
-def _extent(lower: Vector, upper: Vector) -> Vector:
-    return np.maximum(*(np.where(np.isfinite(end), np.abs(end), 0.0) for end in (lower, upper)))
 
 
 def _select_hipo(highs: Any) -> None:

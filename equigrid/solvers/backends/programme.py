@@ -28,6 +28,16 @@ class Programme:
     def objective(self, x: Vector) -> float:
         return float(self.cost @ x + (0 if self.hessian is None else x @ (self.hessian @ x) / 2))
 
+    def with_columns(self, count: int, lower: float, upper: float) -> "Programme":
+        """The same programme with more columns, in no row and at no cost. A Hessian is left as it is."""
+        return replace(
+            self,
+            cost=np.pad(self.cost, (0, count)),
+            lower=np.append(self.lower, np.full(count, lower)),
+            upper=np.append(self.upper, np.full(count, upper)),
+            matrix=sp.csr_array(sp.hstack([self.matrix, sp.csr_array((self.matrix.shape[0], count))])),
+        )
+
     def with_rows(self, rows: sp.csr_array, lower: Vector | float, upper: Vector | float) -> "Programme":
         """The same programme, with lower ≤ rows·x ≤ upper too."""
         return replace(

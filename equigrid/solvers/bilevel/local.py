@@ -1,8 +1,9 @@
 """A local minimum by relaxation, and the check that it is stationary.
 
-Each pair a·b = 0 is loosened to a·b ≤ t (Scholtes), or in a large problem smoothed to a·b = t, and t is
-driven down. That shows which side of each pair is zero, and the minimum on that piece is then found exactly.
-Relaxations can stop at points that have a way down, so the check looks along every piece that meets there.
+Each pair a·b = 0 is relaxed to a·b ≤ t (Scholtes), or in a large problem smoothed to a·b = t, and t is driven
+down. That shows which side of each pair is zero, and the minimum on that piece is then found exactly.
+Relaxations can stop at points that have a descent direction, so the check looks along every piece that meets
+there.
 """
 
 import logging
@@ -47,7 +48,7 @@ def local_minimum(mpec: MPEC, start: Vector, deadline: float, costly: bool = Fal
     return best
 
 
-def steepest_way(mpec: MPEC, x: Vector, deadline: float) -> tuple[float, Vector] | None:
+def steepest_descent(mpec: MPEC, x: Vector, deadline: float) -> tuple[float, Vector] | None:
     """The least slope of the objective over feasible directions in the unit box, and that direction.
 
     A slope of zero is B-stationarity. Pairs with both sides at zero may leave by either, so they are
@@ -90,45 +91,47 @@ def _relax(mpec: MPEC, x: Vector, loosest: float, reduced: bool, deadline: float
     extra = np.ones(len(mpec.pairs), dtype=bool)
     determining = np.append(_marked(mpec, mpec.equations), extra)
 
-    def loosened(looseness: float, smoothed: bool) -> SmoothProgramme:
+    def relaxed(relaxation: float, smoothed: bool) -> SmoothProgramme:
         zero = np.append(mpec.equal, extra & smoothed)
         positive = np.append(
             _inequalities(mpec) & ~(smoothed & _marked(mpec, mpec.pairs)), extra & (not smoothed)
         )
-        return SmoothProgramme(_Loosened(mpec, looseness, smoothed), mpec.lower, mpec.upper, zero, positive)
+        return SmoothProgramme(
+            _RelaxedRows(mpec, relaxation, smoothed), mpec.lower, mpec.upper, zero, positive
+        )
 
-    x = respond(loosened(loosest, True), determining, mpec.following, x)
-    for looseness in loosest * 0.01 ** np.arange(4):
+    x = respond(relaxed(loosest, True), determining, mpec.following, x)
+    for relaxation in loosest * 0.01 ** np.arange(4):
         if reduced:
             x = minimise_reduced(
-                loosened(looseness, True), determining, mpec.following, x, looseness / 10, deadline
+                relaxed(relaxation, True), determining, mpec.following, x, relaxation / 10, deadline
             )
         else:
-            x = minimise(loosened(looseness, False), x, looseness / 1000, deadline)
+            x = minimise(relaxed(relaxation, False), x, relaxation / 1000, deadline)
         if mpec.violation(x) <= FEASIBLE:
             break
     return x
 
 
 def descend(mpec: MPEC, x: Vector, deadline: float) -> Vector | None:
-    """From piece to piece until no way leads down; None if that fails."""
+    """From piece to piece until no direction descends; None if that fails."""
     piece, best = mpec.piece(mpec.rows.values(x)), np.inf
     for _ in range(30):
         x = _minimum_on(mpec, piece, x, deadline)
         if not (mpec.violation(x) <= FEASIBLE and mpec.objective(x) < best):
             return None
-        if (way := steepest_way(mpec, x, deadline)) is None:
+        if (descent := steepest_descent(mpec, x, deadline)) is None:
             return None
-        if way[0] >= -STATIONARY:
+        if descent[0] >= -STATIONARY:
             return x
         best, values = mpec.objective(x), mpec.rows.values(x)
         values[values <= _ACTIVE] = 0
-        piece = mpec.piece(values + _ACTIVE / 100 * (mpec.rows.jacobian(x) @ way[1]))
-        x = x + _room(mpec, x, way[1], piece) * way[1]
+        piece = mpec.piece(values + _ACTIVE / 100 * (mpec.rows.jacobian(x) @ descent[1]))
+        x = x + _step_length(mpec, x, descent[1], piece) * descent[1]
     return None
 
 
-def _room(mpec: MPEC, x: Vector, direction: Vector, piece: Mask) -> float:
+def _step_length(mpec: MPEC, x: Vector, direction: Vector, piece: Mask) -> float:
     """A step along the direction that meets no new limit. In a linear problem, all of the way to one."""
     values, change = mpec.rows.values(x), mpec.rows.jacobian(x) @ direction
     gaps = np.concatenate([values[1:][~piece[1:]], x - mpec.lower, mpec.upper - x])
@@ -157,17 +160,17 @@ def _marked(mpec: MPEC, rows: Indices) -> Mask:
 
 
 @dataclass(frozen=True, eq=False)
-class _Loosened:
+class _RelaxedRows:
     """The rows, and one more for each pair: t − a·b, or if `smoothed`, a + b − √(a² + b² + 2t)."""
 
     mpec: MPEC
-    looseness: float
+    relaxation: float
     smoothed: bool
 
     def values(self, x: Vector) -> Vector:
         values = self.mpec.rows.values(x)
         a, b = values[self.mpec.pairs].T
-        return np.append(values, a + b - self._radius(a, b) if self.smoothed else self.looseness - a * b)
+        return np.append(values, a + b - self._radius(a, b) if self.smoothed else self.relaxation - a * b)
 
     def jacobian(self, x: Vector) -> sp.csr_array:
         slopes, pairs = self.mpec.rows.jacobian(x), self.mpec.pairs
@@ -179,4 +182,4 @@ class _Loosened:
         return sp.csr_array(chain, shape=(len(ends) - 1, len(own))) @ slopes
 
     def _radius(self, a: Vector, b: Vector) -> Vector:
-        return np.sqrt(a**2 + b**2 + 2 * self.looseness)
+        return np.sqrt(a**2 + b**2 + 2 * self.relaxation)

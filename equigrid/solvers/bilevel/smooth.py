@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 import scipy.sparse as sp
@@ -37,8 +38,8 @@ class _Stop(Exception):
 
 def minimise(problem: SmoothProgramme, start: Vector, precision: float, deadline: float) -> Vector:
     """Where SLSQP stops, with dense algebra. It is for the caller to check the point."""
-    values = _remembered(problem.rows.values)
-    slopes = _remembered(lambda x: problem.rows.jacobian(x).toarray())
+    values = _cached(problem.rows.values)
+    slopes = _cached(lambda x: problem.rows.jacobian(x).toarray())
     start = np.clip(start, problem.lower, problem.upper)
 
     moves: list[float] = []
@@ -156,13 +157,7 @@ def _independent(matrix: Vector) -> Indices:
     return np.sort(order[: np.count_nonzero(np.abs(np.diag(triangle)) > 1e-9)])
 
 
-def _remembered(function: Callable[[Vector], Vector]) -> Callable[[Vector], Vector]:
-    last: dict[bytes, Vector] = {}
-
-    def remembering(x: Vector) -> Vector:
-        if (key := x.tobytes()) not in last:
-            last.clear()
-            last[key] = function(x)
-        return last[key]
-
-    return remembering
+def _cached(function: Callable[[Vector], Vector]) -> Callable[[Vector], Vector]:
+    """SLSQP asks for the objective and each kind of constraint in turn, at the same point."""
+    at_bytes = lru_cache(1)(lambda key: function(np.frombuffer(key).copy()))
+    return lambda x: at_bytes(x.tobytes())

@@ -1,4 +1,4 @@
-"""Sparse linear algebra: ordering, equilibration, and a factorisation without pivoting that Numba compiles.
+"""Sparse linear algebra: ordering, row and column scaling, and factorisation.
 
-Importing any module here imports Numba, which only a large problem repays.
+`systems` is the entry point. It imports the modules that need Numba only for a large problem.
 """

@@ -76,7 +76,7 @@ def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
     return dispatcher
 
 
-# In compiled code, the words of `entrywise` take one entry at a time.
+# In compiled code, the helpers of `entrywise` take one entry at a time.
 overload(entrywise.each, strict=False)(lambda vector: lambda vector: range(len(vector)))
 overload(entrywise.total, strict=False)(lambda entries: lambda entries: entries)
 overload(entrywise.least, strict=False)(lambda entries: lambda entries: entries)

@@ -1,4 +1,4 @@
-"""Two pieces of work on a core each. That pays only where they release Python's lock, as long loops do."""
+"""Run two tasks on two threads. This is quicker only if they release the GIL, as compiled loops do."""
 
 import os
 from collections.abc import Callable
@@ -13,7 +13,7 @@ First = TypeVar("First")
 Second = TypeVar("Second")
 
 WORTHWHILE = 50_000
-"""Work on fewer unknowns than this is done before another thread has woken."""
+"""With fewer unknowns than this, waking a second thread costs more than it saves."""
 
 
 def side_by_side(first: Callable[[], First], second: Callable[[], Second], size: int) -> tuple[First, Second]:

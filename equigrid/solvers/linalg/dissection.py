@@ -1,7 +1,7 @@
-"""Cut a long graph across, at its narrowest places.
+"""Vertex separators of a long, thin graph, from its level structure.
 
-Stores and ramps chain the periods together, so the graph of a year is a long tube. Distance from one end
-stands in for time. Cutting the tube every few periods, and eliminating each cut after the pieces beside it,
+Stores and ramps chain the periods together, so the graph of a year is a long chain. Distance from one end
+stands for time. Cutting the chain every few periods, and eliminating each cut after the pieces beside it,
 keeps the factors as sparse as nested dissection does, and takes one pass over the graph.
 """
 
@@ -18,26 +18,26 @@ UNUSED, SOURCE = -1, -2
 
 
 def hubs(graph: Graph) -> Mask:
-    """The few nodes with very many neighbours, such as a yearly cap's price, which would hide the tube."""
+    """The few nodes with very many neighbours, such as a yearly cap's price, which would hide the chain."""
     degree = np.diff(graph.start)
     at_least = np.cumsum(np.bincount(degree)[::-1])[::-1]
     common = np.flatnonzero(at_least >= np.arange(len(at_least)))[-1]
     return degree > 2 * max(common, 20)
 
 
-def along_tube(graph: Graph, hub: Mask, spacing: int) -> tuple[Integers, Integers]:
+def level_structure(graph: Graph, hub: Mask, spacing: int) -> tuple[Integers, Integers]:
     """The nodes other than hubs in order of level, which is the distance from one end; and their levels.
 
     Each component begins at a multiple of `spacing`.
     """
     level = np.where(hub, np.int32(-2), np.int32(-1))
     nodes = np.empty(np.count_nonzero(~hub), np.uint32)
-    _walk(*graph, spacing, level, nodes)
+    _breadth_first(*graph, spacing, level, nodes)
     return nodes, level[nodes]
 
 
-def stages(tube: Graph, level: Integers, spacing: int) -> tuple[Integers, Integers]:
-    """The stage at which to eliminate each node of a tube, with a cut every `spacing` levels; and its part.
+def stages(chain: Graph, level: Integers, spacing: int) -> tuple[Integers, Integers]:
+    """The stage at which to eliminate each node of a chain, with a cut every `spacing` levels; and its part.
 
     Stages work inwards from one end, which is part 0, and from the other, which is part 1. These do not
     touch. Part 2 is the cut between them.
@@ -47,11 +47,11 @@ def stages(tube: Graph, level: Integers, spacing: int) -> tuple[Integers, Intege
     marks = np.searchsorted(
         level, beginnings[:, None] + np.array([spacing // 4, spacing // 4 + 1, spacing], level.dtype)
     )
-    entered, left = depth == spacing // 4, np.zeros(tube.size, bool)
-    work = np.full((5, tube.size), UNUSED, np.int32)
-    middle = stretch[tube.size // 2]
-    thread = partial(_narrowest, *tube, entered, left, *work)
-    side_by_side(partial(thread, marks[:middle]), partial(thread, marks[middle:]), tube.size)
+    entered, left = depth == spacing // 4, np.zeros(chain.size, bool)
+    work = np.full((5, chain.size), UNUSED, np.int32)
+    middle = stretch[chain.size // 2]
+    thread = partial(_minimum_cuts, *chain, entered, left, *work)
+    side_by_side(partial(thread, marks[:middle]), partial(thread, marks[middle:]), chain.size)
     cut = entered & ~left
     piece = stretch + ((depth >= spacing // 4) & ~entered)
     early = piece <= middle
@@ -60,7 +60,9 @@ def stages(tube: Graph, level: Integers, spacing: int) -> tuple[Integers, Intege
 
 
 @compiled
-def _walk(start: Integers, neighbours: Integers, spacing: int, level: Integers, order: Integers) -> None:
+def _breadth_first(
+    start: Integers, neighbours: Integers, spacing: int, level: Integers, order: Integers
+) -> None:
     """Breadth-first levels from a far end of each component."""
     done = base = 0
     for seed in range(len(level)):
@@ -84,7 +86,7 @@ def _walk(start: Integers, neighbours: Integers, spacing: int, level: Integers, 
 
 
 @compiled
-def _narrowest(
+def _minimum_cuts(
     start: Integers,
     neighbours: Integers,
     entered: Mask,

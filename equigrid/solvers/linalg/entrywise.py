@@ -1,4 +1,4 @@
-"""The words in which to write a loop over vectors once, for both NumPy and Numba to run.
+"""Helpers with which one loop over vectors runs both as NumPy and as compiled Numba code.
 
     for i in each(x):
         y[i] += a * x[i]
@@ -22,10 +22,10 @@ def each(vector: Vector) -> Iterable[Any]:
 
 
 def total(entries: Vector) -> float:
-    """The sum of the entries in hand."""
+    """The sum of the entries: all of them in NumPy, and the current one when compiled."""
     return np.add.reduce(entries)
 
 
 def least(entries: Vector) -> float:
-    """The least of the entries in hand."""
+    """The least of the entries: all of them in NumPy, and the current one when compiled."""
     return np.minimum.reduce(entries)

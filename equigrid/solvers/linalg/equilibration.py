@@ -1,4 +1,4 @@
-"""Units in which a problem's numbers are near one, whatever units the modeller chose."""
+"""Row and column scale factors that bring a matrix's numbers near one, whatever the modeller's units."""
 
 import numpy as np
 import scipy.sparse as sp
@@ -42,6 +42,11 @@ def natural_units(matrix: sp.csr_array, offset: Vector, extent: Vector) -> tuple
         )
     powers = np.ldexp(1.0, np.round(exponent).astype(np.int32))
     return powers[:-1], float(powers[-1])
+
+
+def bound_sizes(lower: Vector, upper: Vector) -> Vector:
+    """The `extent` of each unknown: the magnitude of its larger finite bound, or 0 if it has none."""
+    return np.maximum(*(np.where(np.isfinite(end), np.abs(end), 0.0) for end in (lower, upper)))
 
 
 def _logarithms(numbers: Vector) -> tuple[Logs, Mask]:

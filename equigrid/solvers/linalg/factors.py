@@ -11,10 +11,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from equigrid.arrays import Vector
-from equigrid.solvers.linalg import loops
+from equigrid.solvers.linalg import kernels
 from equigrid.solvers.linalg.cores import side_by_side
-from equigrid.solvers.linalg.entries import Triangles
-from equigrid.solvers.linalg.plan import plan_for
+from equigrid.solvers.linalg.plan import Triangles, plan_for
 
 
 class Factors:
@@ -56,8 +55,8 @@ class Factors:
         numbers = self.triangles.start, self.triangles.rows, self.entries, self.values.ravel(), self.pivots
 
         def eliminate(core: int, first: int, last: int) -> None:
-            loops.gather(s.order, self.signs, diagonal, first, last, self.pivots)
-            loops.factorise(*pattern, *numbers, first, last, self.work[core], self.dense[core])
+            kernels.gather(s.order, self.signs, diagonal, first, last, self.pivots)
+            kernels.factorise(*pattern, *numbers, first, last, self.work[core], self.dense[core])
 
         self._on_halves(eliminate)
         eliminate(0, sum(s.halves), self.size)
@@ -69,17 +68,17 @@ class Factors:
         pattern, top = (s.start, s.rows, s.row_end), sum(s.halves)
 
         def forward(core: int, first: int, last: int) -> None:
-            loops.gather(s.order, self.signs, right_side, first, last, y[core])
-            loops.forward(*pattern, self.values[0], first, last, y[core])
+            kernels.gather(s.order, self.signs, right_side, first, last, y[core])
+            kernels.forward(*pattern, self.values[0], first, last, y[core])
 
         def backward(core: int, first: int, last: int) -> None:
-            loops.backward(*pattern, s.order, self.values[-1], self.pivots, x, first, last, y[core])
+            kernels.backward(*pattern, s.order, self.values[-1], self.pivots, x, first, last, y[core])
 
-        loops.gather(s.order, self.signs, right_side, top, self.size, y[0])
+        kernels.gather(s.order, self.signs, right_side, top, self.size, y[0])
         y[1, top:] = 0.0
         self._on_halves(forward)
         y[0, top:] += y[1, top:]
-        loops.forward(*pattern, self.values[0], top, self.size, y[0])
+        kernels.forward(*pattern, self.values[0], top, self.size, y[0])
         backward(0, top, self.size)
         y[1, top:] = y[0, top:]
         self._on_halves(backward)

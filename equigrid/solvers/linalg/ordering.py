@@ -1,4 +1,4 @@
-"""The graph of a matrix, and an order of elimination that suits a graph of any shape."""
+"""A fill-reducing order of elimination for a matrix of any pattern."""
 
 import logging
 
@@ -10,21 +10,13 @@ from equigrid.arrays import Indices
 log = logging.getLogger("equigrid")
 
 
-def graph_of(matrix: sp.csr_array, transpose: sp.csr_array) -> sp.csr_array:
-    """An edge between i and j ≠ i wherever the matrix has an entry in either direction."""
-    graph = sp.csr_array(matrix.astype(bool) + transpose.astype(bool))
-    graph.data = graph.indices != np.repeat(np.arange(graph.shape[0]), np.diff(graph.indptr))
-    graph.eliminate_zeros()
-    return graph
-
-
-def nested_dissection(graph: sp.csr_array) -> Indices | None:
+def nested_dissection(matrix: sp.csr_array) -> Indices | None:
     """The order that multilevel nested dissection gives (Karypis and Kumar, 1998).
 
     It is None if feral-solver fails. The caller then orders by minimum degree, which may take longer.
     """
-    size = graph.shape[0]
-    lower = sp.csc_array(sp.tril(graph) + sp.eye_array(size))
+    size, edges = matrix.shape[0], matrix.astype(bool)
+    lower = sp.csc_array(sp.tril(edges + edges.T, -1) + sp.eye_array(size))
     try:
         import feral
 

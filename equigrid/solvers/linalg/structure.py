@@ -8,7 +8,7 @@ import scipy.sparse as sp
 
 from equigrid.solvers.linalg.compiled import Integers, compiled, unsigned
 from equigrid.solvers.linalg.cores import side_by_side
-from equigrid.solvers.linalg.dissection import along_tube, hubs, stages
+from equigrid.solvers.linalg.dissection import hubs, level_structure, stages
 from equigrid.solvers.linalg.graph import Graph
 from equigrid.solvers.linalg.minimum_degree import minimum_degree
 from equigrid.solvers.linalg.ordering import nested_dissection
@@ -56,14 +56,14 @@ def analyse(edges: sp.csr_array) -> Structure:
 
 
 def _order(graph: Graph, spacing: int) -> tuple[Integers, tuple[int, int]]:
-    """One half of the tube, the other, the cut between them and the hubs; and the sizes of the halves."""
+    """One half of the chain, the other, the cut between them and the hubs; and the sizes of the halves."""
     hub = hubs(graph)
-    nodes, level = along_tube(graph, hub, spacing)
-    tube = graph.among(nodes)
-    stage, part = stages(tube, level, spacing)
+    nodes, level = level_structure(graph, hub, spacing)
+    chain = graph.among(nodes)
+    stage, part = stages(chain, level, spacing)
     early, late, middle = (np.flatnonzero(part == k) for k in range(3))
-    ordered = partial(minimum_degree, tube, stage, later=middle)
-    first, second = side_by_side(partial(ordered, early), partial(ordered, late), tube.size)
+    ordered = partial(minimum_degree, chain, stage, later=middle)
+    first, second = side_by_side(partial(ordered, early), partial(ordered, late), chain.size)
     order = np.append(nodes[np.concatenate([first, second, middle])], np.flatnonzero(hub).astype(np.uint32))
     return order, (len(first), len(second))
 
@@ -74,7 +74,7 @@ class _EliminationTree:
     def __init__(self, graph: Graph, order: Integers, halves: tuple[int, int]) -> None:
         self.order, self.halves, self.graph = order, halves, graph.among(order)
         self.parent, self.count, mark = np.zeros((3, graph.size), np.uint32)
-        _grow(*self.graph, self.parent, self.count, mark)
+        _column_counts(*self.graph, self.parent, self.count, mark)
         self.work = float(np.square(self.count, dtype=float).sum()) / 2
 
     def structure(self) -> Structure:
@@ -91,14 +91,16 @@ class _EliminationTree:
         rows, source, reach = np.empty((3, row_end[-1]), np.uint32)
         start, updates = np.zeros((2, size + 1), index)
         np.cumsum(count, dtype=index, out=start[1:])
-        _fill(
+        _fill_pattern(
             *self.graph, self.parent, leader, width, row_end, count.copy(), mark, rows, updates, source, reach
         )
         return Structure(self.order, self.halves, start, rows, row_end, width, updates, source, reach)
 
 
 @compiled
-def _grow(start: Integers, neighbours: Integers, parent: Integers, count: Integers, mark: Integers) -> None:
+def _column_counts(
+    start: Integers, neighbours: Integers, parent: Integers, count: Integers, mark: Integers
+) -> None:
     """Row i of L holds the columns on the paths from i's earlier neighbours up the tree to i (Liu, 1990)."""
     size = len(start) - 1
     for row in range(size):
@@ -113,7 +115,7 @@ def _grow(start: Integers, neighbours: Integers, parent: Integers, count: Intege
 
 
 @compiled
-def _fill(
+def _fill_pattern(
     start: Integers,
     neighbours: Integers,
     parent: Integers,
@@ -127,7 +129,7 @@ def _fill(
     source: Integers,
     reach: Integers,
 ) -> None:
-    """The same walk as `_grow`, a run of columns at a time, writing down what it meets."""
+    """The same walk as `_column_counts`, a run of columns at a time, writing down what it meets."""
     total = 0
     for row in range(len(parent)):
         for k in range(start[row], start[row + 1]):

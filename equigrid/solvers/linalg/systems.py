@@ -11,7 +11,7 @@ from scipy.linalg.lapack import dgetrf, dgetrs
 from scipy.sparse.linalg import splu
 
 from equigrid.arrays import Indices, Vector
-from equigrid.solvers.linalg.ordering import graph_of, nested_dissection
+from equigrid.solvers.linalg.ordering import nested_dissection
 
 log = logging.getLogger("equigrid")
 
@@ -96,7 +96,7 @@ class System:
         """J·x + plus."""
         if not self.compiled:
             return self.matrix @ x + plus
-        from equigrid.solvers.linalg.product import product
+        from equigrid.solvers.linalg.kernels import product
 
         return product(self.matrix, x, plus)
 
@@ -171,7 +171,7 @@ class _SuperLU:
         self.pivoting = pivoting
         self.order: Indices | None = None
         if matrix.shape[0] > 3000 and not pivoting:
-            self.order = nested_dissection(graph_of(matrix, matrix.T.tocsr()))
+            self.order = nested_dissection(matrix)
         self.update(matrix)
 
     def update(self, matrix: sp.csr_array) -> None:

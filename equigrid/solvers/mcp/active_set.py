@@ -12,7 +12,9 @@ NOISE = 1e-12
 ROUNDS = 15
 
 
-def settle(mcp: MCP, regulariser: Regulariser, z: Vector, binding: tuple[Mask, Mask] | None = None) -> Vector:
+def solve_active_set(
+    mcp: MCP, regulariser: Regulariser, z: Vector, binding: tuple[Mask, Mask] | None = None
+) -> Vector:
     """Newton's method on the conditions of the unknowns that are not held, in a problem in standard form.
 
     `binding` is a first guess at the lower and upper bounds that bind. After each round, unknowns that have

@@ -10,7 +10,7 @@ import numpy as np
 
 from equigrid.arrays import Vector
 from equigrid.solvers.linalg.systems import System, largest
-from equigrid.solvers.mcp.active_set import settle
+from equigrid.solvers.mcp.active_set import solve_active_set
 from equigrid.solvers.mcp.problem import MCP, TOLERANCE
 from equigrid.solvers.mcp.regularisation import Regulariser
 from equigrid.solvers.mcp.semismooth import Equations, newton
@@ -28,7 +28,7 @@ def distance(one: Vector, other: Vector) -> float:
     return largest((one - other) / (1 + np.minimum(np.abs(one), np.abs(other))))
 
 
-class Explorer:
+class DeflatedNewton:
     """Newton's method on one problem, from any number of points."""
 
     def __init__(self, mcp: MCP) -> None:
@@ -64,7 +64,7 @@ class Explorer:
 
     def _exact(self, z: Vector) -> Vector | None:
         if self.mcp.residual(z) > TOLERANCE / 1000:
-            z = settle(self.mcp, Regulariser(self.system), z)
+            z = solve_active_set(self.mcp, Regulariser(self.system), z)
         return z if self.mcp.residual(z) <= TOLERANCE else None
 
     def joined(self, one: Vector, other: Vector, depth: int = 3) -> bool:
@@ -75,8 +75,8 @@ class Explorer:
         if distance(one, other) <= SAME:
             return True
         share = 0.5 if depth else 0.01
-        aim = one + share * (other - one)
-        near = aim if self.mcp.residual(aim) <= TOLERANCE else self._exact(aim)
-        if near is None or np.linalg.norm(near - aim) > 0.8 * share * np.linalg.norm(other - one):
+        between = one + share * (other - one)
+        near = between if self.mcp.residual(between) <= TOLERANCE else self._exact(between)
+        if near is None or np.linalg.norm(near - between) > 0.8 * share * np.linalg.norm(other - one):
             return False
         return not depth or (self.joined(one, near, depth - 1) and self.joined(near, other, depth - 1))

@@ -5,10 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from equigrid.arrays import Vector
-from equigrid.solvers.mcp.diagnosis import activity
 from equigrid.solvers.mcp.problem import MCP, Answer
-from equigrid.solvers.mcp.search import SMALL, SolverState
-from equigrid.solvers.mcp.solve import solve
+from equigrid.solvers.mcp.properties import activity
+from equigrid.solvers.mcp.solve import SMALL, SolverState, solve
 
 NEAR = 1e-3
 """A point that misses by more than this, in natural units, is not an approximate answer."""
@@ -17,19 +16,15 @@ NEAR = 1e-3
 def polish(mcp: MCP, z: Vector) -> Answer:
     """The solution next to `z`, with its bounds met exactly; failing that, the best point seen."""
     with np.errstate(all="ignore"):
-        search = SolverState(mcp, z)
-        problem, start = search.mcp, search.start
-        done = search.solved or search.settle(start) or search.offer(start)
+        state = SolverState(mcp, z)
+        problem, start = state.mcp, state.start
+        done = state.solved or state.active_set(start) or state.keep_if_best(start)
         if not done and problem.residual(start) < NEAR:
             # The point leaves in doubt which bounds bind. A few steps of a full method will tell.
-            search.nearby(warm=True)
-        answer = search.answer()
-        if (
-            search.solved
-            and search.monotone
-            and problem.size <= SMALL
-            and activity(problem, search.best)[1].any()
-        ):
+            state.warm_start(warm=True)
+        answer = state.answer()
+        small_and_monotone = state.monotone and problem.size <= SMALL
+        if state.solved and small_and_monotone and activity(problem, state.best)[1].any():
             # From a corner of a set of solutions, the others cannot be seen.
             return replace(answer, undetermined=solve(mcp).undetermined)
         return answer
@@ -38,6 +33,6 @@ def polish(mcp: MCP, z: Vector) -> Answer:
 def confirm(mcp: MCP, z: Vector) -> Answer:
     """The answer at a point that is a solution already. Where there are several, polishing could leave it."""
     with np.errstate(all="ignore"):
-        search = SolverState(mcp, z)
-        search.offer(search.start)
-        return Answer(z, mcp.residual(z), search.answer().undetermined)
+        state = SolverState(mcp, z)
+        state.keep_if_best(state.start)
+        return Answer(z, mcp.residual(z), state.answer().undetermined)

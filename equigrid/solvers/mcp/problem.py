@@ -81,10 +81,11 @@ class MCP:
     def strict_violation(
         self, z: Vector, unit: Vector, row_unit: Vector, most: Vector | None = None
     ) -> Vector:
-        """The same with `unit` for the 1 beside z and `row_unit` for the 1 beside F, where these are smaller.
+        """The violation, measured in the natural units of each unknown and row where those are below 1.
 
-        Huge terms that cancel hide nothing here, since the size of an unknown or a condition counts only up
-        to `CANCELLING` units, and that of a condition only up to `most`.
+        F is relative to min(`row_unit`, 1) + its largest term, and the distances to min(`unit`, 1) + |z|.
+        Either size is capped at `CANCELLING` units, and a row's also at `most`, so that huge terms which
+        cancel hide no error.
         """
         with np.errstate(invalid="ignore", over="ignore"):
             most = CANCELLING * row_unit if most is None else np.minimum(most, CANCELLING * row_unit)

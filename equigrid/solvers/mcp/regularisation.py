@@ -2,8 +2,8 @@
 
 Adding δ biases the conditions by δ·x. Without pivoting it cannot simply be made tiny: a pivot of δ on one
 side of the problem (say, quantities) puts rounding errors of ε/δ on the other (prices), where they must stay
-below that side's δ. Only the product of the two is limited, so δ is tilted to spare whichever side still has
-far to go.
+below that side's δ. Only the product of the two is limited, so δ is scaled by a `tilt`: down on the side
+with the larger bias, and up on the other.
 """
 
 from functools import cached_property

@@ -1,4 +1,8 @@
-"""The same problem without its fixed unknowns, in units that make its numbers near one."""
+"""The scaling of a problem's rows and columns, so that its numbers are near one, and its presolve.
+
+Unknown i is measured in `unit[i]`, and row i is multiplied by `weight[i]`. These are its natural units, which
+`linalg/equilibration.py` fits. `MCP.violation` says how a row's residual is then measured.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -9,7 +13,7 @@ from numpy.typing import NDArray
 
 from equigrid.arrays import Indices, Mask, Vector
 from equigrid.solvers.linalg.cores import side_by_side
-from equigrid.solvers.linalg.equilibration import natural_units
+from equigrid.solvers.linalg.equilibration import bound_sizes, natural_units
 from equigrid.solvers.linalg.systems import largest, prepare
 from equigrid.solvers.mcp.problem import MCP, TOLERANCE, Answer, Remainder
 
@@ -90,7 +94,7 @@ class Scaled:
         matrix = _block(original.matrix, kept)
         offset = (original.matrix @ np.where(moving, 0.0, rest) + original.offset)[kept]
 
-        extent = np.maximum(*(np.where(np.isfinite(end), np.abs(end), 0.0) for end in (lower, upper)))
+        extent = bound_sizes(lower, upper)
         if original.remainder is None:
             measure = partial(natural_units, matrix, offset, extent)
             unit, money = (

@@ -99,7 +99,7 @@ def proximal(mcp: MCP, system: System, z: Vector, rounds: int = 40) -> Iterator[
     """Solutions of problems that are each pulled towards the last one (Billups and Ferris, 1997).
 
     A strong pull makes any problem monotone, and the points then drift as prices do under excess demand. That
-    can carry them out of a hollow in the merit function. The pull weakens after each success.
+    can carry them out of a local minimum of the merit function. The pull weakens after each success.
     """
     pull, stuck = 1.0, Equations.at(mcp, z, mcp.function(z)).merit
     for _ in range(rounds):

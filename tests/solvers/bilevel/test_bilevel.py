@@ -9,7 +9,7 @@ from scipy.optimize import LinearConstraint, minimize
 
 from equigrid.solvers.bilevel.branching import branch
 from equigrid.solvers.bilevel.convexify import convexified
-from equigrid.solvers.bilevel.local import steepest_way
+from equigrid.solvers.bilevel.local import steepest_descent
 from equigrid.solvers.bilevel.mpec import MPEC
 
 
@@ -44,7 +44,7 @@ def problem(hessian, cost, matrix, offset):
     [([-1, -1], [0, 0], False), ([1, -1], [0, 0], False), ([1, 1], [0, 0], True), ([-1, -1], [1, 0], True)],
 )
 def test_the_check_looks_along_both_sides_of_a_pair(cost, point, stationary):
-    slope, way = steepest_way(problem(np.eye(2), cost, [[0, 1]], [0]), np.array(point, float), math.inf)
+    slope, way = steepest_descent(problem(np.eye(2), cost, [[0, 1]], [0]), np.array(point, float), math.inf)
     assert (slope == 0) == stationary and way.min() == 0 == way.prod()
 
 

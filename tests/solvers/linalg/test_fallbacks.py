@@ -8,7 +8,7 @@ import pytest
 import scipy.sparse as sp
 
 from equigrid.solvers.linalg import systems as linear
-from equigrid.solvers.linalg.ordering import graph_of, nested_dissection
+from equigrid.solvers.linalg.ordering import nested_dissection
 
 
 class Panic(BaseException):
@@ -48,7 +48,7 @@ def assert_solves(factoriser, matrix):
 
 
 def test_the_installed_feral_gives_an_order():
-    assert sorted(nested_dissection(graph_of(lattice(9), lattice(9)))) == list(range(81))
+    assert sorted(nested_dissection(lattice(9))) == list(range(81))
 
 
 @pytest.mark.parametrize("fault", BROKEN)

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 
-from equigrid.solvers.linalg.ordering import graph_of
 from equigrid.solvers.linalg.systems import System, refine
 from tests.solvers.programmes import chained_market
 
@@ -25,7 +24,7 @@ def tidy(matrix):
 
 
 def random_monotone(size, seed):
-    """Neither symmetric nor of one piece, and with no tube to cut."""
+    """Neither symmetric nor of one piece, and with no chain of periods to cut."""
     part = sp.random_array((size, size), density=0.8 / size, random_state=np.random.default_rng(seed))
     return tidy(part - 0.5 * part.T + sp.diags_array((part + part.T).sum(axis=0)))
 
@@ -74,7 +73,7 @@ def test_the_two_halves_do_not_touch(factors):
     matrix = tidy(chained_market(500, cap=150)[0].matrix)
     structure = factors(matrix).plan.structure
     first, second, top = np.split(structure.order, np.cumsum(structure.halves))
-    assert graph_of(matrix, matrix.T.tocsr())[first][:, second].nnz == 0
+    assert (abs(matrix) + abs(matrix.T)).tocsr()[first][:, second].nnz == 0
     # Three plants and a store cross each of the two cuts through a cyclic horizon, and then there is the cap.
     assert len(top) <= 9
 

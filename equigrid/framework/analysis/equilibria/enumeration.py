@@ -20,7 +20,7 @@ from equigrid.framework.proof.diagnosis import MOST_PAIRS
 from equigrid.framework.routes.choice import Certified, judged
 from equigrid.framework.routes.equivalent import QP, find_qp
 from equigrid.framework.routes.proposals import proposed_starts
-from equigrid.solvers.mcp.deflation import SAME, Explorer, distance
+from equigrid.solvers.mcp.deflation import SAME, DeflatedNewton, distance
 from equigrid.solvers.mcp.domain import into_domain, scattered
 from equigrid.solvers.mcp.enumeration import connected_solutions
 from equigrid.solvers.mcp.polish import confirm
@@ -95,7 +95,7 @@ class Enumeration:
 
     def _explore(self, starts: int | None, seed: int) -> str:
         mcp, rng = self.scaled.mcp, np.random.default_rng(seed)
-        explorer, proposed = Explorer(mcp), 0
+        explorer, proposed = DeflatedNewton(mcp), 0
         for point in proposed_starts(self.problem):
             proposed += 1
             exact = self.problem.mcp.residual(point) <= TOLERANCE
@@ -113,14 +113,14 @@ class Enumeration:
         also = f", and the {proposed} that the model proposed" * bool(proposed)
         return f"There may be others: the search tried {count} seeded starts with deflation{also}."
 
-    def _try(self, explorer: Explorer, start: Vector) -> bool:
+    def _try(self, explorer: DeflatedNewton, start: Vector) -> bool:
         """Whether a start leads to a new equilibrium, either directly or once the known ones are deflated."""
         if self._admit(explorer, explorer.solution_from(start)):
             return True
         known = [continuum.points[0] for continuum in self.continua]
         return bool(known) and self._admit(explorer, explorer.solution_from(start, known))
 
-    def _admit(self, explorer: Explorer, z: Vector | None) -> bool:
+    def _admit(self, explorer: DeflatedNewton, z: Vector | None) -> bool:
         """File a point with its continuum, or as a new equilibrium if it is certified. True if it is new."""
         if z is None or any(
             distance(z, point) <= SAME for continuum in self.continua for point in continuum.points

@@ -86,7 +86,7 @@ class Relaxation:
         curved = np.flatnonzero(curvature.diagonal())
         count, block = connected_components(curvature[curved][:, curved], directed=False)
         gap = np.concatenate([self.mcp.offset, bound_distances(self.mcp)[1], np.ones(count)])
-        self.programme = _with_columns(self.programme, count)
+        self.programme = self.programme.with_columns(count, 0.0, np.inf)
         if not rest.nnz:
             self.programme = self.programme.with_rows(sp.csr_array(gap[None]), -np.inf, 0.0)
         best, tilt = Optimum("unknown"), np.zeros(len(gap))
@@ -105,17 +105,6 @@ class Relaxation:
             tangents = _tangents(block, curved, slopes, count, len(gap))[short]
             self.programme = self.programme.with_rows(tangents, -np.inf, height[short])
         return best
-
-
-def _with_columns(programme: Programme, count: int) -> Programme:
-    """More columns, none of them negative, and in no row yet."""
-    return replace(
-        programme,
-        cost=np.append(programme.cost, np.zeros(count)),
-        lower=np.append(programme.lower, np.zeros(count)),
-        upper=np.append(programme.upper, np.full(count, np.inf)),
-        matrix=sp.csr_array(sp.hstack([programme.matrix, sp.csr_array((programme.matrix.shape[0], count))])),
-    )
 
 
 def _tangents(block: Indices, curved: Indices, slopes: Vector, count: int, width: int) -> sp.csr_array:

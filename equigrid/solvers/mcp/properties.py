@@ -1,4 +1,4 @@
-"""What kind of problem this is: whether it is monotone, has no solution, or has more than one."""
+"""Properties of a complementarity problem: monotonicity, a proof of infeasibility, and non-uniqueness."""
 
 import numpy as np
 import scipy.sparse as sp
@@ -38,7 +38,7 @@ def proves_no_solution(mcp: MCP, ray: Vector) -> bool:
 
 
 def activity(mcp: MCP, z: Vector) -> tuple[Mask, Mask]:
-    """At a solution: the unknowns between their bounds, and those at a bound that nothing presses them to."""
+    """At a solution: the unknowns between their bounds, and the degenerate ones (at a bound, F = 0)."""
     inside = np.minimum(z - mcp.lower, mcp.upper - z) > ZERO
     return inside, ~inside & (np.abs(mcp.function(z)) < ZERO)
 
@@ -46,13 +46,13 @@ def activity(mcp: MCP, z: Vector) -> tuple[Mask, Mask]:
 def undetermined(mcp: MCP, system: System, z: Vector) -> Mask:
     """The unknowns that can move while every condition still holds, to first order.
 
-    They make up the null space of ∂F/∂z among the unknowns that no bound holds. An unknown that rests
-    lightly on a bound may or may not be held, so only what moves either way is marked.
+    They make up the null space of ∂F/∂z among the unknowns that no bound holds. A degenerate unknown
+    may count as held or as free, so only what moves in both cases is marked.
     """
-    inside, resting = activity(mcp, z)
+    inside, degenerate = activity(mcp, z)
     system.update(mcp.jacobian(z))
     moving = _null_space(system, inside)
-    return moving & _null_space(system, inside | resting) if moving.any() and resting.any() else moving
+    return moving & _null_space(system, inside | degenerate) if moving.any() and degenerate.any() else moving
 
 
 def null_columns(matrix: sp.csr_array) -> Mask:
