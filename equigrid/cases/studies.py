@@ -1,13 +1,13 @@
 """The studies, and how to run one.
 
-A study is the module `study` in the folder of its name. It has three things:
+A study is the module `study` in the folder of its name. It has:
 
 - `Parameters`, a subclass of `StudyParameters`;
-- `read(path)`, which gives the data at `path`, or its own when that is None;
 - `run(parameters, data)`, which gives a `Study`.
 
-It may have `calibrate(parameters, data)` too, through which the data passes first. Where the data is then a
-`Case`, a key with a dot in it changes the case, as it does for `equigrid run`.
+Its data is a case: the user's, or the built-in one of its name. A study with other data has `read(path)`,
+where None asks for its own. It may have `calibrate(parameters, data)` too, through which the data passes
+first. Where the data is then a `Case`, a key with a dot in it changes the case, as for `equigrid run`.
 """
 
 import os
@@ -19,6 +19,7 @@ from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
 from equigrid.errors import InputError, suggest
+from equigrid.files.builtin import builtin_cases
 
 if TYPE_CHECKING:
     from equigrid.files.case.case import Case
@@ -48,12 +49,13 @@ def run_study(
     `changes` sets the study's parameters by name, and cells or settings of its case by dotted key.
     """
     from equigrid.files.case.case import Case
-    from equigrid.files.sources import locate
+    from equigrid.files.sources import locate, read_case
 
     start, module, changes = time.perf_counter(), load(name), dict(changes or {})
     dotted = {key: value for key, value in changes.items() if "." in key}
     parameters = module.Parameters.checked({key: changes[key] for key in changes if key not in dotted})
-    given = data if isinstance(data, Case) else module.read(None if data is None else locate(data))
+    read = getattr(module, "read", lambda path: read_case(path or builtin_cases()[name]))
+    given = data if isinstance(data, Case) else read(None if data is None else locate(data))
     if hasattr(module, "calibrate"):
         given = module.calibrate(parameters, given)
     if isinstance(given, Case):

@@ -30,7 +30,7 @@ def read_case(source: Any, *, dc_model: str = "matpower") -> Case:
         return source
     kinds = type(source).__mro__
     if any(kind.__module__.startswith("pypsa.") and kind.__name__ == "Network" for kind in kinds):
-        from equigrid.files.formats.pypsa import read_pypsa
+        from equigrid.files.formats.pypsa.tables import read_pypsa
 
         return read_pypsa(source)
     if not isinstance(source, str | os.PathLike):
@@ -65,7 +65,7 @@ def _is_matpower(source: Any) -> bool:
 
 def _read(path: Path, dc_model: str) -> Case:
     if path.suffix.lower() == ".nc" or ((path / "buses.csv").exists() and not (path / "case.toml").exists()):
-        from equigrid.files.formats.pypsa import read_pypsa
+        from equigrid.files.formats.pypsa.tables import read_pypsa
 
         return read_pypsa(path)
     if holds_gme(path):
@@ -78,7 +78,7 @@ def _read(path: Path, dc_model: str) -> Case:
 
         return read_workbook(path)
     if _is_matpower(path):
-        from equigrid.files.formats.matpower import read_matpower
+        from equigrid.files.formats.matpower.tables import read_matpower
 
         return read_matpower(path, dc_model)
     fixes = {

@@ -103,23 +103,23 @@ class Curtailment:
         return self._minimum(sp.csr_array(sp.diags_array(squares)), point, flat, self._matrix @ point)[0]
 
     def _minimum(
-        self, aim: "_Loss | sp.csr_array", point: Vector, free: Mask, right: Vector
+        self, objective: "_Loss | sp.csr_array", point: Vector, free: Mask, right: Vector
     ) -> tuple[Vector, Mask]:
-        """The best point, and the unknowns that a bound holds back. `aim` is a loss, or a Hessian."""
+        """The best point, and the unknowns that a bound holds back. `objective` is a loss, or a Hessian."""
         rows = np.diff(self._matrix[:, free].indptr) > 0
         matrix, size, count = self._matrix[rows][:, free], int(free.sum()), int(rows.sum())
         rest = (right - self._matrix @ np.where(free, 0.0, point))[rows]
         rest[np.abs(rest) < _ROUNDING * self._shortage.max()] = 0
-        hessian, gradient, remainder = aim, np.zeros(size), None
-        if isinstance(aim, _Loss) and aim.purchases.linear:
-            hessian, gradient = aim.jacobian(gradient), aim.value(gradient)
-        elif isinstance(aim, _Loss):
-            hessian, remainder = sp.csr_array((size, size)), aim
-        if isinstance(aim, _Loss):
+        hessian, gradient, remainder = objective, np.zeros(size), None
+        if isinstance(objective, _Loss) and objective.purchases.linear:
+            hessian, gradient = objective.jacobian(gradient), objective.value(gradient)
+        elif isinstance(objective, _Loss):
+            hessian, remainder = sp.csr_array((size, size)), objective
+        if isinstance(objective, _Loss):
             # A multiple of the balances changes no optimum. This one makes each multiplier the value of the
             # last MW served, and not its excess over the ceiling, which may be mere rounding.
             price = np.zeros(len(right))
-            price[aim.purchases.cell] = aim.purchases.hours * aim.purchases.ceiling
+            price[objective.purchases.cell] = objective.purchases.hours * objective.purchases.ceiling
             gradient = gradient + matrix.T @ price[rows]
         mcp = MCP(
             sp.csr_array(sp.block_array([[hessian, -matrix.T], [matrix, None]])),

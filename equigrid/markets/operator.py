@@ -13,7 +13,7 @@ from equigrid.framework.declaring.costs import has_running_cost, hourly_cost, no
 from equigrid.framework.declaring.world import World
 from equigrid.framework.results.outcome import Outcome
 from equigrid.markets.names import ENERGY, belonging_to, result_names
-from equigrid.networks.angles import obey_kirchhoff
+from equigrid.networks.angles import add_kirchhoff_laws
 from equigrid.networks.grid import Grid, Line
 
 
@@ -50,7 +50,7 @@ class SystemOperator(Agent):
         for name, line in lines.items():
             desk.buy(flows[name], at=line.source)
             desk.sell(_arriving(line, flows[name], world) if line.lossy else flows[name], at=line.target)
-        obey_kirchhoff(b, world, self.grid, flows)
+        add_kirchhoff_laws(b, world, self.grid, flows)
         costs = []
         if expandable := {name: line for name, line in lines.items() if name not in fixed}:
             costs.append(_expand(b, world, expandable))

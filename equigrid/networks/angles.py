@@ -20,7 +20,7 @@ SMALL = 30
 ByLine = dict[str, Schedule]
 
 
-def obey_kirchhoff(b: Any, world: World, grid: Grid, flows: ByLine) -> None:
+def add_kirchhoff_laws(b: Any, world: World, grid: Grid, flows: ByLine) -> None:
     """Along an AC line the angle drops by reactance·flow + shift.
 
     On a large grid, angles are far greater than their differences, which makes the conditions nearly

@@ -24,18 +24,9 @@ from equigrid.framework.statements.fields import (
     OneUpperBound,
 )
 
-# The values at which it does not matter which end of a line is its source.
-_EITHER_WAY = {
-    "shift": 0,
-    "min_loading": None,
-    "min_angle_difference": None,
-    "max_angle_difference": None,
-    "efficiency": 1,
-    "constant_loss": 0,
-    "marginal_cost": 0,
-    "cubic_cost": 0,
-    "cost_steps": None,
-}
+# The fields that make it matter which end of a line is its source, unless they have their defaults.
+_DIRECTED = {"shift", "min_loading", "min_angle_difference", "max_angle_difference"}
+_DIRECTED |= {"efficiency", "constant_loss", "marginal_cost", "cubic_cost", "cost_steps"}
 
 
 @dataclass(frozen=True)
@@ -213,7 +204,7 @@ def _edges(graph: Any, mistakes: list[Mistake]) -> Iterator[dict[str, Any]]:
             mistakes.append(Mistake(f"line {name}", "it appears twice", "Give each its own name.", "name"))
         names.add(name)
         forward, reverse = data.get("capacity"), data.get("reverse_capacity")
-        one_way = any(np.any(data.get(key, usual) != usual) for key, usual in _EITHER_WAY.items()) or (
+        one_way = any(np.any(data[key] != getattr(Line, key)) for key in data.keys() & _DIRECTED) or (
             reverse is not None and not np.array_equal(reverse, np.inf if forward is None else forward)
         )
         if source not in (one, other) or (one_way and "source" not in data and not graph.is_directed()):

@@ -6,7 +6,6 @@ add to it, as in propositions 3 and 7.
 
 import logging
 from itertools import product
-from pathlib import Path
 
 import numpy as np
 from pydantic import Field
@@ -41,10 +40,6 @@ class Parameters(StudyParameters):
         ge=0,
         description=f"Free allowances per tonne of industry's own. Blank: the case's, or else {FREE_SHARE}.",
     )
-
-
-def read(path: Path | None) -> eg.Case:
-    return eg.read_case(path or Path(__file__).with_name("data"))
 
 
 def run(parameters: Parameters, case: eg.Case) -> Study:

@@ -2,15 +2,14 @@
 
 import logging
 from collections.abc import Iterator
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from pydantic import Field, field_validator
 
-from equigrid import Case, Equilibrium, Firm, InputError, NoEquilibrium, Solution, read_case
+from equigrid import Case, Equilibrium, Firm, InputError, NoEquilibrium, Solution
 from equigrid.cases.hydro_thermal import measures, scenarios
-from equigrid.cases.hydro_thermal.report import StudyContext, write_page
+from equigrid.cases.hydro_thermal.page import StudyContext, write_page
 from equigrid.cases.parameters import StudyParameters
 from equigrid.errors import suggest
 from equigrid.reports.pages.study import Study
@@ -46,10 +45,6 @@ class Parameters(StudyParameters):
         return elasticity and -abs(elasticity)
 
 
-def read(path: Path | None) -> Case:
-    return read_case(path or Path(__file__).parent / "data")
-
-
 def run(parameters: Parameters, case: Case) -> Study:
     model, warnings = case.model(), list(case.notes)
     name = _strategic_firm(parameters.firm, case, model, warnings)
@@ -74,9 +69,9 @@ def run(parameters: Parameters, case: Case) -> Study:
         "output": pd.DataFrame([tables.total(s, tables.dispatch(s)) for s in solutions.values()], index),
     }
     named = {", ".join(key): solution for key, solution in solutions.items()}
-    setting = StudyContext(case, name, node, parameters.carbon_price, parameters.growth, warnings)
+    context = StudyContext(case, name, node, parameters.carbon_price, parameters.growth, warnings)
     figures = {"firm": name, "node": node, "results": results.reset_index().to_dict("records")}
-    return Study(figures, found, write_page(setting, found, named), named)
+    return Study(figures, found, write_page(context, found, named), named)
 
 
 def _equilibria(

@@ -7,16 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from equigrid import (
-    CarbonMarket,
-    Equilibrium,
-    Firm,
-    Generator,
-    InputError,
-    NoEquilibrium,
-    NotApplicable,
-    Solution,
-)
+import equigrid as eg
 from equigrid.framework.declaring.payers import ABROAD
 from equigrid.framework.routes import choice
 from equigrid.reports.tables import solution as tables
@@ -27,22 +18,24 @@ ROUTES = {"qp": "planner", "milp": "mixed-integer", "mcp": "complementarity"}
 _DOUBLINGS = 8
 
 
-def candidates(model: Equilibrium) -> dict[str, Generator]:
+def candidates(model: eg.Equilibrium) -> dict[str, eg.Generator]:
     """The generators that can be built."""
-    plants = (plant for firm in model.agents if isinstance(firm, Firm) for plant in firm.plants)
-    return {p.name: p for p in plants if isinstance(p, Generator) and p.investment_cost is not None}
+    plants = (plant for firm in model.agents if isinstance(firm, eg.Firm) for plant in firm.plants)
+    return {p.name: p for p in plants if isinstance(p, eg.Generator) and p.investment_cost is not None}
 
 
-def carbon_tax(model: Equilibrium) -> float:
-    return next(agent.price for agent in model.agents if isinstance(agent, CarbonMarket))
+def carbon_tax(model: eg.Equilibrium) -> float:
+    return next(agent.price for agent in model.agents if isinstance(agent, eg.CarbonMarket))
 
 
-def surplus_abroad(solution: Solution) -> float:
+def surplus_abroad(solution: eg.Solution) -> float:
     agents = tables.record(solution, "agents", "sector", "surplus")
     return float(agents.loc[agents["sector"] == ABROAD, "surplus"].sum())
 
 
-def entry_curve(model: Equilibrium, solution: Solution, plant: Generator, points: int) -> pd.DataFrame:
+def entry_curve(
+    model: eg.Equilibrium, solution: eg.Solution, plant: eg.Generator, points: int
+) -> pd.DataFrame:
     """Profit per MW and year, and surplus less that of the equilibrium, against a plant's new capacity.
 
     The capacity is handed over free, so that the shadow price of its limit is its rent, and is then charged
@@ -58,33 +51,35 @@ def entry_curve(model: Equilibrium, solution: Solution, plant: Generator, points
         terms = {"investment_cost": 0.0, "investment_subsidy": 0.0, "max_new_capacity": capacity}
         try:
             trial = model.with_changes({f"generators.{plant.name}.{k}": v for k, v in terms.items()}).solve()
-        except NoEquilibrium:
+        except eg.NoEquilibrium:
             continue
         surplus = _planners_surplus(model, trial) - years * cost * capacity - best
         rows[capacity] = {"profit": _rent(trial, plant) / years - cost, "surplus": surplus}
     return pd.DataFrame.from_dict(rows, orient="index", columns=["profit", "surplus"]).rename_axis("capacity")
 
 
-def by_each_route(model: Equilibrium, solution: Solution, seconds: float) -> dict[str, Solution | Exception]:
+def by_each_route(
+    model: eg.Equilibrium, solution: eg.Solution, seconds: float
+) -> dict[str, eg.Solution | Exception]:
     """The answer of each route, or why it has none. `solution` is that of the complementarity route."""
-    answers: dict[str, Solution | Exception] = {}
+    answers: dict[str, eg.Solution | Exception] = {}
     for method, name in ROUTES.items():
         if solution.size > (most := choice.ROUTES[method].most_conditions):
             reason = f"It is tried on up to {most:,} conditions, and this model has {solution.size:,}."
-            answers[method] = NotApplicable(reason)
+            answers[method] = eg.NotApplicable(reason)
             continue
         log.info("Solving by the %s route", name)
         try:
             known = method == solution.method
             answers[method] = solution if known else model.solve(method, time_limit=seconds)
-        except (NoEquilibrium, NotApplicable) as error:
+        except (eg.NoEquilibrium, eg.NotApplicable) as error:
             answers[method] = error
     return answers
 
 
 def subsidy_for(
-    model: Equilibrium, keys: Sequence[str], emissions: float, guess: float
-) -> tuple[float, Solution]:
+    model: eg.Equilibrium, keys: Sequence[str], emissions: float, guess: float
+) -> tuple[float, eg.Solution]:
     """The subsidy, the same at each key, that brings emissions down to a target.
 
     The range is doubled from `guess` until it holds the answer. `NotApplicable` says that none does.
@@ -96,13 +91,13 @@ def subsidy_for(
         if least <= emissions * (1 + 1e-9) + 1e-6:
             try:
                 return model.find(keys, "emissions", emissions, between=(low, high))
-            except InputError as error:
-                raise NotApplicable(error.mistakes[0].cause) from None
+            except eg.InputError as error:
+                raise eg.NotApplicable(error.mistakes[0].cause) from None
         low, high = high, 2 * high
-    raise NotApplicable(f"even {low:,.0f} leaves {least:,.0f} t, against the target of {emissions:,.0f} t")
+    raise eg.NotApplicable(f"even {low:,.0f} leaves {least:,.0f} t, against the target of {emissions:,.0f} t")
 
 
-def policy_table(solutions: Mapping[str, Solution]) -> pd.DataFrame:
+def policy_table(solutions: Mapping[str, eg.Solution]) -> pd.DataFrame:
     """A column for each policy. Its cost is the surplus lost from the first, at home and abroad."""
     rows: dict[str, dict[str, Any]] = {}
     for name, solution in solutions.items():
@@ -120,14 +115,14 @@ def policy_table(solutions: Mapping[str, Solution]) -> pd.DataFrame:
     return table.T.rename_axis("figure")
 
 
-def _planners_surplus(model: Equilibrium, solution: Solution) -> float:
+def _planners_surplus(model: eg.Equilibrium, solution: eg.Solution) -> float:
     """What competition maximises: all private surplus, at home and abroad, and the value of any cap."""
     figures = solution.figures
     cap = (figures.get("carbon_price", 0) - carbon_tax(model)) * figures.get("emissions", 0)
     return figures["welfare"]["total"] - figures["welfare"]["government"] + surplus_abroad(solution) + cap
 
 
-def _rent(solution: Solution, plant: Generator) -> float:
+def _rent(solution: eg.Solution, plant: eg.Generator) -> float:
     """What one more MW would earn over the horizon, for its investor or for a strategic firm's own build."""
     if (investor := f"investor {plant.name}") in solution.values:
         return float(solution.shadow_price(investor, "built.upper"))

@@ -7,19 +7,10 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
-from equigrid import (
-    Case,
-    Equilibrium,
-    Generator,
-    InputError,
-    NoEquilibrium,
-    NotApplicable,
-    Solution,
-    read_case,
-)
+import equigrid as eg
 from equigrid.cases.investment import experiments
 from equigrid.cases.investment.calibration import Calibration, calibrated
-from equigrid.cases.investment.report import InvestmentResults, write_page
+from equigrid.cases.investment.page import InvestmentResults, write_page
 from equigrid.errors import Mistake, suggest
 from equigrid.files.formats.sheets.clustered import Clustered, is_clustered, read_clustered
 from equigrid.reports.pages.comparison import side_by_side
@@ -44,24 +35,24 @@ class Parameters(Calibration):
     )
 
 
-def read(path: Path | None) -> Case | Clustered:
+def read(path: Path | None) -> eg.Case | Clustered:
     if path is not None and is_clustered(path):
         return read_clustered(path)
-    return read_case(path or Path(__file__).parent / "data")
+    return eg.read_case(path or Path(__file__).parent / "data")
 
 
-def calibrate(parameters: Parameters, data: Case | Clustered) -> Case:
+def calibrate(parameters: Parameters, data: eg.Case | Clustered) -> eg.Case:
     if isinstance(data, Clustered):
         return calibrated(data, parameters)
     if unused := sorted(parameters.model_fields_set & Calibration.model_fields.keys()):
         fix = "Change the case's own cells, as in --set generators.NAME.investment_cost=90000."
-        raise InputError(
+        raise eg.InputError(
             *(Mistake(f"parameter {key}", "it applies to raw files only", fix) for key in unused)
         )
     return data
 
 
-def run(parameters: Parameters, case: Case) -> Study:
+def run(parameters: Parameters, case: eg.Case) -> Study:
     model, warnings = case.model(), list(case.notes)
     plants = _candidates(model, parameters)
     untaxed = float(experiments.carbon_tax(model))
@@ -99,7 +90,7 @@ def run(parameters: Parameters, case: Case) -> Study:
     solutions = policies | {
         f"tax of {tax:g}, {method}": answer
         for (tax, method), answer in answers.items()
-        if isinstance(answer, Solution) and answer is not solved[tax]
+        if isinstance(answer, eg.Solution) and answer is not solved[tax]
     }
     figures = {
         "equilibria": [
@@ -114,22 +105,22 @@ def run(parameters: Parameters, case: Case) -> Study:
     return Study(figures, found, write_page(findings), solutions)
 
 
-def _candidates(model: Equilibrium, parameters: Parameters) -> dict[str, Generator]:
+def _candidates(model: eg.Equilibrium, parameters: Parameters) -> dict[str, eg.Generator]:
     if not (plants := experiments.candidates(model)):
         fix = "Give one an investment_cost, as in --set generators.NAME.investment_cost=90000."
-        raise InputError.at(model.name or "the case", "no generator can be built", fix)
+        raise eg.InputError.at(model.name or "the case", "no generator can be built", fix)
     for key, name in (("plant", parameters.plant), *(("subsidised", name) for name in parameters.subsidised)):
         if name is not None and name not in plants:
-            raise InputError.at(
+            raise eg.InputError.at(
                 f"parameter {key}", f'no generator "{name}" can be built', suggest(name, plants)
             )
     return plants
 
 
 def _add_subsidy(
-    policies: dict[str, Solution],
-    model: Equilibrium,
-    plants: dict[str, Generator],
+    policies: dict[str, eg.Solution],
+    model: eg.Equilibrium,
+    plants: dict[str, eg.Generator],
     parameters: Parameters,
     warnings: list[str],
 ) -> float | None:
@@ -152,25 +143,27 @@ def _add_subsidy(
         return None
     try:
         subsidy, policies["subsidy"] = experiments.subsidy_for(model, keys, target, guess)
-    except (NoEquilibrium, NotApplicable) as error:
+    except (eg.NoEquilibrium, eg.NotApplicable) as error:
         warnings.append(f"No subsidy to {', '.join(names)} was found that abates as much as the tax: {error}")
         return None
     return subsidy
 
 
-def _row(solution: Solution) -> dict[str, Any]:
+def _row(solution: eg.Solution) -> dict[str, Any]:
     built = {f"new_capacity.{name}": mw for name, mw in solution.figures["new_capacity"].items()}
     return {"mean_price": tables.figure(solution, "prices").mean(), **built}
 
 
 def _routes(
-    answers: dict[tuple[float, str], Solution | Exception], solved: dict[float, Solution], warnings: list[str]
+    answers: dict[tuple[float, str], eg.Solution | Exception],
+    solved: dict[float, eg.Solution],
+    warnings: list[str],
 ) -> pd.DataFrame:
     """`price_gap` is the largest difference from the complementarity route, at any node in any period."""
     rows = []
     for (tax, method), answer in answers.items():
         row: dict[str, Any] = {"carbon_tax": tax, "method": method}
-        if isinstance(answer, Solution):
+        if isinstance(answer, eg.Solution):
             gap = (answer.prices - solved[tax].prices).abs().max(axis=None)
             rows.append(row | {"status": answer.status} | _row(answer) | {"price_gap": gap})
         else:

@@ -13,7 +13,7 @@ from equigrid.cases.mean_field.terms import SUBSIDIES, Terms
 from equigrid.errors import suggest
 
 METHODS = ("auto", "engine", "master")
-_FAINTEST = 20
+_MOST_DISCOUNTING = 20
 """The engine cannot certify a period that is discounted by more than e to minus this."""
 
 
@@ -68,7 +68,7 @@ class MeanField(Terms):
     ) -> CapacityPath:
         """The equilibrium from the first state, in `steps` that grow with time. See `value` for `points`."""
         horizon = self._horizon(years, steps)
-        too_long = self.discount_rate * horizon.times[-1] > _FAINTEST
+        too_long = self.discount_rate * horizon.times[-1] > _MOST_DISCOUNTING
         if too_long and method == "engine":
             cause = f"After {years:g} years the engine's discounted periods weigh too little to be certified"
             raise eg.NotApplicable(f'{cause}. Use method="master", or fewer years.')

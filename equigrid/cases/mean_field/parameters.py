@@ -1,5 +1,6 @@
 """What the study lets its user set. The defaults are the paper's."""
 
+from dataclasses import fields
 from typing import Annotated
 
 from pydantic import Field
@@ -49,17 +50,9 @@ class Parameters(StudyParameters):
 
     def economy(self) -> eg.MeanField:
         """With a fixed reserve and no subsidy."""
-        shared = (
-            "responsiveness",
-            "discount_rate",
-            "depreciation",
-            "hours",
-            "installation_cost",
-            "marginal_cost",
-        )
-        return eg.MeanField(
-            **self.model_dump(include={*shared, "spending", "offset", "capacity", "reserve", "reversible"})
-        )
+        adaptation = {"reserve_speed", "firm_capacity"}
+        shared = {field.name for field in fields(eg.MeanField)} - adaptation
+        return eg.MeanField(**self.model_dump(include=shared))
 
     def adapting(self, credit: float) -> eg.MeanField:
         """With an adapting reserve and no subsidy."""

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from equigrid.cases.mean_field.findings import Adaptation, Run
+from equigrid.cases.mean_field.experiments import Adaptation, Run
 from equigrid.reports.charts.from_tables import lines
 from equigrid.reports.charts.palette import COLOURS, INK
 from equigrid.reports.charts.style import canvas, legend
@@ -48,11 +48,11 @@ def value_and_stocks(case: Adaptation) -> Figure:
 
 
 def phase_and_total(case: Adaptation) -> Figure:
-    path, rest = _while_moving(case) / GW, case.rest
+    path, end = _while_moving(case) / GW, case.stationary
     with canvas(1, 2) as (figure, (left, right)):
         left.plot(path["capacity"], path["reserve"], color=COLOURS[1])
         left.plot(path["capacity"].iloc[0], path["reserve"].iloc[0], "o", color=INK, label="Start")
-        left.plot(rest.capacity / GW, rest.reserve / GW, "*", color=INK, markersize=9, label="Stationary")
+        left.plot(end.capacity / GW, end.reserve / GW, "*", color=INK, markersize=9, label="Stationary")
         left.set(title="The path", xlabel="Renewables, GW", ylabel="Reserve, GW")
         right.plot(path.index, path["capacity"] + path["reserve"])
         right.set(title="Both together, GW", xlabel="Year")
@@ -63,5 +63,5 @@ def phase_and_total(case: Adaptation) -> Figure:
 def _while_moving(case: Adaptation) -> pd.DataFrame:
     """The two stocks, until they are within half a percent of their first distance from rest."""
     stocks = case.path.table[["capacity", "reserve"]]
-    distance = (stocks - [case.rest.capacity, case.rest.reserve]).abs().sum(axis=1).to_numpy()
+    distance = (stocks - [case.stationary.capacity, case.stationary.reserve]).abs().sum(axis=1).to_numpy()
     return stocks.iloc[: np.flatnonzero(distance >= 0.005 * distance[0])[-1] + 2]

@@ -8,9 +8,8 @@ import pandas as pd
 
 import equigrid as eg
 from equigrid.cases.mean_field import plots
-from equigrid.cases.mean_field.findings import KINDS, EntryResults, investigate
+from equigrid.cases.mean_field.experiments import KINDS, EntryResults, beside_ours, investigate
 from equigrid.cases.mean_field.parameters import Parameters
-from equigrid.cases.mean_field.published import beside_ours
 from equigrid.reports.charts.from_tables import lines
 from equigrid.reports.pages.page import Page
 from equigrid.reports.pages.study import Study
@@ -61,7 +60,7 @@ def _figures(found: EntryResults, tables: dict[str, pd.DataFrame]) -> dict[str, 
     return {
         "parameters": found.parameters.model_dump(mode="json"),
         "subsidy_for_target": main.economy.subsidy,
-        "monopoly_capacity": found.conducts["Monopoly"].rest.capacity,
+        "monopoly_capacity": found.conducts["Monopoly"].stationary.capacity,
         "capacity_after_one_year": main.path.capacity_after(1),
         "yearly_cost": main.economy.yearly_cost,
         "capacity_without_subsidy": found.unsubsidised.capacity,
@@ -71,7 +70,7 @@ def _figures(found: EntryResults, tables: dict[str, pd.DataFrame]) -> dict[str, 
         },
         "planner": {
             "subsidy": planner.economy.subsidy,
-            "capacity": planner.rest.capacity,
+            "capacity": planner.stationary.capacity,
             "cost": planner.path.subsidy_cost,
         },
         "adapting_reserves": tables["reserves"].reset_index().to_dict("records"),
@@ -87,7 +86,12 @@ def _subsidies(found: EntryResults) -> pd.DataFrame:
         "With higher prices": ("subsidy", found.dearer),
     }
     rows = {
-        name: (getattr(each.economy, kind), KINDS[kind][1], each.rest.capacity, each.path.subsidy_cost / 1e9)
+        name: (
+            getattr(each.economy, kind),
+            KINDS[kind][1],
+            each.stationary.capacity,
+            each.path.subsidy_cost / 1e9,
+        )
         for name, (kind, each) in cases.items()
     }
     columns = ["level", "unit", "stationary MW", "cost, billion EUR"]
@@ -96,7 +100,12 @@ def _subsidies(found: EntryResults) -> pd.DataFrame:
 
 def _conduct(found: EntryResults) -> pd.DataFrame:
     rows = {
-        name: (each.rest.capacity, each.rest.price, each.path.capacity_after(1), each.path.subsidy_cost / 1e9)
+        name: (
+            each.stationary.capacity,
+            each.stationary.price,
+            each.path.capacity_after(1),
+            each.path.subsidy_cost / 1e9,
+        )
         for name, each in found.conducts.items()
     }
     columns = ["stationary MW", "price, EUR/MWh", "MW after a year", "subsidy cost, billion EUR"]
@@ -104,23 +113,17 @@ def _conduct(found: EntryResults) -> pd.DataFrame:
 
 
 def _reserves(found: EntryResults) -> pd.DataFrame:
-    rows = [
-        (
-            c.economy.capacity_credit,
-            c.economy.subsidy,
-            c.net_cost,
-            c.rest.reserve,
-            c.rest.price,
-            c.monopoly.capacity,
-        )
-        for c in found.adaptations
-    ]
+    rows = []
+    for case in found.adaptations:
+        economy, state = case.economy, case.stationary
+        support = economy.capacity_credit, economy.subsidy, case.net_cost
+        rows.append((*support, state.reserve, state.price, case.monopoly.capacity))
     columns = ["capacity_credit", "subsidy", "net_cost", "reserve", "price", "monopoly_capacity"]
     return pd.DataFrame(rows, columns=columns).set_index("capacity_credit")
 
 
 def _opening(found: EntryResults) -> Page:
-    main, monopoly = found.main, found.conducts["Monopoly"].rest.capacity
+    main, monopoly = found.main, found.conducts["Monopoly"].stationary.capacity
     subsidy, alone = main.economy.subsidy, found.unsubsidised.capacity
     lead = (
         f"A {'subsidy' if subsidy >= 0 else 'tax'} of {abs(subsidy):,.0f} EUR per MW and year makes "

@@ -28,8 +28,7 @@ def curves_only(solution: Solution, demand: pd.DataFrame) -> Page:
     )
     page = Page("Prices and demand from aggregate curves", lead)
     page.certificates({"auction": solution})
-    for note in (NEEDS, *solution.notes):
-        page.warning(note)
+    page.warning(NEEDS, *solution.notes)
     return page
 
 

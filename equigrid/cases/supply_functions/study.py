@@ -133,8 +133,7 @@ def _four_models(parameters: Parameters, bids: Bids) -> Study:
         solutions |= {f"held out, {name}": solution for name, solution in unseen.solutions.items()}
     tag = "Synthetic data. " if bids.synthetic else ""
     page = pages.scores(errors, figures, solutions, unseen, tag)
-    for note in bids.data.notes:
-        page.warning(note)
+    page.warning(*bids.data.notes)
     if left_out := offers["period"].nunique() - len(periods):
         page.warning(f"{left_out:,} periods have no realised price or no slope of demand, and are left out.")
     pages.model_prices(page, whole, tag)

@@ -173,8 +173,8 @@ class Auction(Market):
         for name, rows in self.steps.groupby("zone", sort=False).indices.items():
             for zone in self._zones[name]:
                 at = traded.setdefault(zone, np.full(len(world.periods), -1))
-                if (clash := (at[period[rows]] != market[rows]) & (at[period[rows]] >= 0)).any():
-                    place = f"steps, row {self.steps.index[rows[clash.argmax()]]}"
+                if (conflict := (at[period[rows]] != market[rows]) & (at[period[rows]] >= 0)).any():
+                    place = f"steps, row {self.steps.index[rows[conflict.argmax()]]}"
                     raise InputError.at(
                         place, f"{zone} is in two groups of zones", "Name its group in one way."
                     )

@@ -2,10 +2,11 @@
 
 from collections.abc import Hashable, Iterator
 from dataclasses import dataclass
-from typing import Any, Protocol, runtime_checkable
+from typing import Any
 
 import numpy as np
 
+from equigrid.agents.generator import Generator
 from equigrid.errors import InputError
 from equigrid.framework.declaring.world import World
 from equigrid.framework.statements.fields import Series
@@ -21,31 +22,13 @@ def mean(world: World, values: Series) -> float:
     return float(np.average(world.series(values), weights=world.weight))
 
 
-@runtime_checkable
-class _ServingPlant(Protocol):
-    name: str
-    kind: str
-    node: Any
-    capacity: Any
-    availability: Any
-    marginal_cost: Any
-    cost_slope: Any
-    cubic_cost: Any
-    cost_steps: Any
-    max_intake: Any
-    min_intake: Any
-    emission_rate: Any
-    investment_cost: float | None
-    max_new_capacity: float | None
-
-
 @dataclass(frozen=True, eq=False)
 class BaseloadOffer:
     """A generator, as a source of constant output. `key` names it, and `firm` is its owner's label."""
 
     key: str
     firm: str
-    plant: _ServingPlant
+    plant: Generator
 
     @property
     def firmness(self) -> float:
@@ -113,7 +96,7 @@ def _offers(world: World) -> Iterator[BaseloadOffer]:
     taken = set()
     for firm in world.agents.values():
         for plant in getattr(firm, "plants", ()):
-            if not isinstance(plant, _ServingPlant) or np.any(plant.max_intake) or np.any(plant.min_intake):
+            if not isinstance(plant, Generator) or np.any(plant.max_intake) or np.any(plant.min_intake):
                 continue
             can_grow = plant.investment_cost is not None and plant.max_new_capacity != 0
             if np.all(plant.availability) and (can_grow or np.all(plant.capacity)):

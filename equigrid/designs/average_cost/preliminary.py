@@ -18,8 +18,8 @@ from equigrid.framework.routes.proposals import StartingPoints
 from equigrid.solvers.mcp.problem import MCP, TOLERANCE
 from equigrid.solvers.mcp.solve import solve
 
-_TRICKLE = 1e-5
-"""Demand is held at this share of its most, or above, so that it has an average cost."""
+_LEAST_SHARE = 1e-5
+"""Demand is held at or above this share of its largest value, so that it has an average cost."""
 
 _SENIORITY = 1e-6
 """Where pools could trade cheap plant at no cost in total, this much more weight gives it to the first."""
@@ -34,7 +34,7 @@ class Trial:
     """The preliminary model on some terms. Each array has a value for each industry, except the point `z`.
 
     Demand is at least `floor`, and 0 if `closed`. `excess` is what the industry pays there less the average
-    cost, per MWh, and `eagerness` is what its last MWh is worth to it less that cost.
+    cost, per MWh, and `net_value` is what its last MWh is worth to it less that cost.
     """
 
     surcharge: Vector
@@ -43,26 +43,28 @@ class Trial:
     z: Vector
     demand: Vector
     excess: Vector
-    eagerness: Vector
+    net_value: Vector
 
 
 class Preliminary:
     """Solves the model for any surcharges. `pool` numbers each industry's pool."""
 
-    def __init__(self, scout: StartingPoints, world: World, contracts: Any, consortium: Any) -> None:
-        self.problem, pools = scout.problem, contracts.pools
+    def __init__(self, starts: StartingPoints, world: World, contracts: Any, consortium: Any) -> None:
+        self.problem, pools = starts.problem, contracts.pools
         members = [member for pool in pools for member in pool.members]
         self.pool = np.repeat(np.arange(len(pools)), [len(pool.members) for pool in pools])
         self._served = np.repeat(np.arange(len(pools)), [len(pool.offers) for pool in pools])
         self.unserved = np.array([not pool.offers for pool in pools])[self.pool]
-        self._demand = scout.positions(*(world[member.label].demand for member in members))
-        self._price = scout.positions(contracts.contract_price)
-        self._top_up = scout.positions(contracts.top_up)
-        self._dedicated = scout.positions(contracts.dedicated)
-        self._reserved = scout.positions(consortium.reserved)
+        self._demand = starts.positions(*(world[member.label].demand for member in members))
+        self._price = starts.positions(contracts.contract_price)
+        self._top_up = starts.positions(contracts.top_up)
+        self._dedicated = starts.positions(contracts.dedicated)
+        self._reserved = starts.positions(consortium.reserved)
         self._owner, self._hours = self.problem.family_at(self._price[0]).owner, world.hours
         self.cap = float(self.problem.mcp.upper[self._price[0]])
-        self.trickle = _TRICKLE * self.cap / np.array([mean(world, member.slope) for member in members])
+        self.least_demand = (
+            _LEAST_SHARE * self.cap / np.array([mean(world, member.slope) for member in members])
+        )
         self._weights = np.ones(self.problem.size)
         self._weights[self._dedicated] += _SENIORITY * (1 - self._served / len(pools))
         self._mcp = self._convex(owned_by(self.problem, self._owner))
@@ -93,9 +95,9 @@ class Preliminary:
         if (answer := solve(mcp, start, warm=near is not None)).residual > TOLERANCE:
             raise Unsolved
         z = self._with_contracts(answer.z)
-        eagerness = -self.problem.mcp.function(z)[self._demand] / self._hours
-        excess = np.where(closed, 0.0, mcp.function(answer.z)[self._demand] / self._hours + eagerness)
-        return Trial(surcharge, floor, closed, z, z[self._demand], excess, eagerness)
+        net_value = -self.problem.mcp.function(z)[self._demand] / self._hours
+        excess = np.where(closed, 0.0, mcp.function(answer.z)[self._demand] / self._hours + net_value)
+        return Trial(surcharge, floor, closed, z, z[self._demand], excess, net_value)
 
     def _with_contracts(self, point: Vector) -> Vector:
         """The point with its top-ups, dedication and capped average costs, by their own conditions."""

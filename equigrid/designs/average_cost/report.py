@@ -1,5 +1,6 @@
 """What the average-cost contracts come to: the parts of each price, and the plant behind it."""
 
+from collections import defaultdict
 from typing import Any
 
 import numpy as np
@@ -44,16 +45,14 @@ def report_contracts(outcome: Outcome, label: str, dedication: str, consortium: 
 def _costs(outcome: Outcome, b: Any, pool: Pool) -> dict[str, float]:
     """Each part of a pool's cost per hour, (39) and (40)."""
     world, costs = outcome.world, dict.fromkeys(PARTS, 0.0)
-    withdrawals: dict[Any, float] = {}
+    withdrawals: defaultdict[Any, float] = defaultdict(float)
     for member in pool.members:
-        withdrawals[member.node] = withdrawals.get(member.node, 0.0) + outcome.value(
-            world[member.label].demand
-        )
+        withdrawals[member.node] += outcome.value(world[member.label].demand)
     for offer in pool.offers:
         dedicated, charges = outcome.value(b.dedicated[offer.key]), offer.costs(world)
         for part, charge in zip(charges, outcome.value(list(charges.values())).tolist(), strict=True):
             costs[part] += dedicated * charge / world.hours
-        withdrawals[offer.plant.node] = withdrawals.get(offer.plant.node, 0.0) - dedicated
+        withdrawals[offer.plant.node] -= dedicated
     prices = np.array([mean(world, outcome.value(world.energy.price(node))) for node in withdrawals])
     costs["transmission"] = float((prices - prices[0]) @ list(withdrawals.values()))
     return costs

@@ -28,10 +28,10 @@ _CLOSURES = 32
 
 
 def propose_equilibria(
-    scout: StartingPoints, world: World, contracts: Any, consortium: str
+    starts: StartingPoints, world: World, contracts: Any, consortium: str
 ) -> Iterator[Vector]:
     """First the equilibrium with the most pools open, then others that scans find, then closures."""
-    model = Preliminary(scout, world, contracts, world[consortium])
+    model = Preliminary(starts, world, contracts, world[consortium])
     search = _SurchargeSearch(model)
     with suppress(Unsolved):
         best = search.most_open()
@@ -43,7 +43,7 @@ def propose_equilibria(
         for group in islice(groups, _CLOSURES):
             with suppress(Unsolved):
                 closed = best.closed | np.any(group, axis=0)
-                yield model.complete(search.settle(model.solve(best.surcharge, model.trickle, closed)))
+                yield model.complete(search.settle(model.solve(best.surcharge, model.least_demand, closed)))
     with suppress(Unsolved):
         nothing = np.zeros(len(model.pool))
         yield model.complete(model.solve(nothing, nothing, nothing == 0))
@@ -58,10 +58,10 @@ class _SurchargeSearch:
         """An equilibrium from the preliminary model, with each closed pool reopened if it can be."""
         model, nothing = self.model, np.zeros(len(self.model.pool))
         try:
-            trial = model.solve(nothing, model.trickle, model.unserved)
-        except Unsolved:  # some pool cannot have even a trickle
+            trial = model.solve(nothing, model.least_demand, model.unserved)
+        except Unsolved:  # some pool cannot have even the least demand
             trial = model.solve(nothing, nothing, model.unserved)
-            trial = model.solve(nothing, model.trickle, self._idle(trial.demand > model.trickle))
+            trial = model.solve(nothing, model.least_demand, self._idle(trial.demand > model.least_demand))
         try:
             best = self.settle(trial)
         except Unsolved:
@@ -103,9 +103,9 @@ class _SurchargeSearch:
         with suppress(Unsolved):
             model = self.model
             dear = np.where(pool, 2 * model.cap, trial.surcharge)
-            trial = model.solve(dear, model.trickle, trial.closed & ~pool, trial.z)
-            brink = trial.surcharge + pool * (trial.eagerness[pool].max() - trial.excess)
-            line = _CommonShift(model, model.solve(brink, trial.floor, trial.closed, trial.z), pool)
+            trial = model.solve(dear, model.least_demand, trial.closed & ~pool, trial.z)
+            at_closure = trial.surcharge + pool * (trial.net_value[pool].max() - trial.excess)
+            line = _CommonShift(model, model.solve(at_closure, trial.floor, trial.closed, trial.z), pool)
             line.scan(max(_SCAN // len(self.pools), 8))
             for low, high in pairwise(sorted(line.trials)):
                 if line(low) * line(high) <= 0:
@@ -165,7 +165,7 @@ class _CommonShift:
             base, near = self.trials[0.0], self.trials[min(self.trials, key=lambda s: abs(s - shift))]
             surcharge = base.surcharge + shift * self.group
             self.trials[shift] = self.model.solve(surcharge, base.floor, base.closed, near.z)
-        weights = (self.trials[shift].demand + self.model.trickle)[self.group]
+        weights = (self.trials[shift].demand + self.model.least_demand)[self.group]
         return float(np.average(self.trials[shift].excess[self.group], weights=weights))
 
     def root(self, low: float, high: float) -> Trial:

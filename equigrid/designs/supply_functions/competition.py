@@ -29,7 +29,7 @@ from equigrid.framework.declaring.world import World
 
 
 @dataclass(frozen=True, eq=False)
-class Contest:
+class BiddingArea:
     """The bidders of one area, the slope of its `demand` by period, and each bidder's slope by period."""
 
     area: Hashable
@@ -42,23 +42,25 @@ def compete(world: World, market: Market) -> None:
     """Add the slopes and entry of each area's bidders to the problem, and give the firms their mark-ups."""
     bidders, expected = find_bidders(world, market), {}
     with world.registry.acting_for(market.label) as statement:
-        statement.block.contests = []
+        statement.block.bidding_areas = []
         for area in dict.fromkeys(bidder.area for bidder in bidders if bidder.conduct):
             b = statement.block
             if area is not None:
                 b.add_component(f"island of {area}", b := pyo.Block(concrete=True))
-            contest = _declare(b, world, market, [bidder for bidder in bidders if bidder.area == area])
-            statement.block.contests.append(contest)
-            for bidder, slopes in zip(contest.bidders, contest.slopes, strict=True):
+            bidding = _declare(b, world, market, [bidder for bidder in bidders if bidder.area == area])
+            statement.block.bidding_areas.append(bidding)
+            for bidder, slopes in zip(bidding.bidders, bidding.slopes, strict=True):
                 if bidder.conduct:
                     expected[bidder.trader, area] = _price_response(bidder, slopes)
     strategic = [trade for bidder in bidders for trade in bidder.trades]
     add_markups(world, market, lambda trader, area: expected[trader, area], strategic)
 
 
-def contests(world: World) -> list[Contest]:
+def bidding_areas(world: World) -> list[BiddingArea]:
     """What `compete` declared."""
-    return [contest for statement in world.statements for contest in getattr(statement.block, "contests", ())]
+    return [
+        bidding for statement in world.statements for bidding in getattr(statement.block, "bidding_areas", ())
+    ]
 
 
 def _price_response(bidder: Bidder, slopes: Sequence[Any]) -> Any:
@@ -67,23 +69,23 @@ def _price_response(bidder: Bidder, slopes: Sequence[Any]) -> Any:
     return objects([1 / slope - c if present else 0.0 for slope, c, present in periods]) / bidder.conduct
 
 
-def _declare(b: Any, world: World, market: Market, bidders: list[Bidder]) -> Contest:
+def _declare(b: Any, world: World, market: Market, bidders: list[Bidder]) -> BiddingArea:
     demand = _straight_demand(world, market, bidders[0])
     _refuse_flat_costs(bidders)
     names = _names(world, bidders)
     b.entered = pyo.Var(names, world.periods, bounds=(0, 1), initialize=1, dense=False)
     b.entry = Complementarity(names, world.periods, dense=False)
-    entrants = {}
+    active = {}
     for name, bidder in zip(names, bidders, strict=True):
         price = world.market(market.name).price(bidder.trades[0].place)
         intercept, cost_slope = bidder.intercept.tolist(), bidder.cost_slope.tolist()
         for t in np.flatnonzero(bidder.present).tolist():
             b.entry[name, t] = complements(b.entered[name, t], intercept[t] - price[t])
-            entrants[name, t] = ActiveBidder(t, cost_slope[t], bidder.conduct, b.entered[name, t])
+            active[name, t] = ActiveBidder(t, cost_slope[t], bidder.conduct, b.entered[name, t])
     by_period = dict(enumerate(demand.tolist()))
-    slopes = declare_slopes(b, entrants, by_period, [names, world.periods], world.periods)
+    slopes = declare_slopes(b, active, by_period, [names, world.periods], world.periods)
     table = [[slopes.get((name, t), 0.0) for t in world.periods] for name in names]
-    return Contest(bidders[0].area, bidders, demand, table)
+    return BiddingArea(bidders[0].area, bidders, demand, table)
 
 
 def _names(world: World, bidders: list[Bidder]) -> list[str]:

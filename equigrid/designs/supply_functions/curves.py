@@ -7,7 +7,7 @@ import pandas as pd
 import pyomo.core as pyo
 
 from equigrid.arrays import Mask, Vector
-from equigrid.designs.supply_functions.competition import Contest, contests
+from equigrid.designs.supply_functions.competition import BiddingArea, bidding_areas
 from equigrid.designs.supply_functions.slopes import ActiveBidder, declare_slopes
 from equigrid.framework.declaring.market import Market
 from equigrid.framework.deriving.compile import compile_problem
@@ -29,24 +29,24 @@ def report_supply_functions(market: Market, outcome: Outcome, *, curves: bool) -
         outcome.note(
             "No firm is marked as strategic, so each one with a rising marginal cost bids strategically."
         )
-    for contest in contests(world):
-        bidders = contest.bidders
+    for bidding in bidding_areas(world):
+        bidders = bidding.bidders
         firms = [world.agents[bidder.trader].name for bidder in bidders]
-        places = [place for place, area in market.areas().items() if area == contest.area]
+        places = [place for place, area in market.areas().items() if area == bidding.area]
         prices = {place: outcome.value(world.market(market.name).price(place)) for place in places}
         price = np.array([prices[bidder.trades[0].place] for bidder in bidders])
         intercept = np.array([outcome.value(bidder.intercept.tolist()) for bidder in bidders])
-        slope = np.array([outcome.value(list(slopes)) for slopes in contest.slopes])
+        slope = np.array([outcome.value(list(slopes)) for slopes in bidding.slopes])
         slope[price - intercept <= 1e-9 * np.abs(price).max()] = 0
         sales = np.array([_sales(outcome, bidder.trades) * bidder.present for bidder in bidders])
         gap = sales - slope * (price - intercept)
         gap[np.abs(gap) <= _CLOSE * np.abs(sales).sum(axis=0) + 1e-9] = 0
         for table, values in (("supply_slopes", slope), ("off_curve", gap)):
             for firm, column in pd.DataFrame(values).groupby(pd.Index(firms), sort=False).sum().iterrows():
-                outcome.tabulate(table, firm, column.to_numpy(), kind=f"island of {contest.area}")
+                outcome.tabulate(table, firm, column.to_numpy(), kind=f"island of {bidding.area}")
         _note_limits(outcome, firms, gap != 0, np.array(list(prices.values())))
         if curves:
-            pieces.append(_curves(outcome, contest, firms, intercept))
+            pieces.append(_curves(outcome, bidding, firms, intercept))
     if pieces:
         outcome.attach("supply_curves", pd.concat(pieces, ignore_index=True))
 
@@ -73,13 +73,13 @@ def _note_limits(outcome: Outcome, firms: list[str], off_curve: Mask, prices: Ve
         )
 
 
-def _curves(outcome: Outcome, contest: Contest, firms: list[str], intercept: Vector) -> pd.DataFrame:
+def _curves(outcome: Outcome, bidding: BiddingArea, firms: list[str], intercept: Vector) -> pd.DataFrame:
     """Each firm's pieces, for each distinct market. The table `curve_numbers` gives that of each period."""
-    present = np.array([bidder.present for bidder in contest.bidders])
-    cost_slope = np.array([bidder.cost_slope for bidder in contest.bidders])
-    markets = np.vstack([contest.demand, present, present * intercept, present * cost_slope]).T
+    present = np.array([bidder.present for bidder in bidding.bidders])
+    cost_slope = np.array([bidder.cost_slope for bidder in bidding.bidders])
+    markets = np.vstack([bidding.demand, present, present * intercept, present * cost_slope]).T
     number, _ = pd.factorize(pd.Index([market.tobytes() for market in markets]))
-    entrants: dict[Any, ActiveBidder] = {}
+    on_pieces: dict[Any, ActiveBidder] = {}
     demand: dict[Any, float] = {}
     rows: list[Any] = []
     traced = 0
@@ -93,26 +93,26 @@ def _curves(outcome: Outcome, contest: Contest, firms: list[str], intercept: Vec
             break
         traced += 1
         for start, end, active in zip(starts, [*starts[1:], np.inf], entered, strict=False):
-            demand[piece := len(demand)] = float(contest.demand[t])
+            demand[piece := len(demand)] = float(bidding.demand[t])
             for i in np.flatnonzero(active).tolist():
-                entrants[len(rows)] = ActiveBidder(
-                    piece, float(cost_slope[i, t]), contest.bidders[i].conduct, 1
+                on_pieces[len(rows)] = ActiveBidder(
+                    piece, float(cost_slope[i, t]), bidding.bidders[i].conduct, 1
                 )
                 rows.append((traced, firms[i], start, end, intercept[i, t]))
-    island = "market" if contest.area is None else contest.area
+    island = "market" if bidding.area is None else bidding.area
     outcome.tabulate("curve_numbers", island, np.where(number < traced, number + 1, np.nan))
     pieces = pd.DataFrame(rows, columns=["curve", "firm", "from_price", "to_price", "intercept"])
-    pieces["slope"] = _solve_slopes(entrants, demand)
+    pieces["slope"] = _solve_slopes(on_pieces, demand)
     pieces["intercept"] *= pieces["slope"]
     pieces = pieces.groupby(["curve", "firm", "from_price", "to_price"], sort=False, as_index=False).sum()
     return pieces.assign(intercept=pieces["intercept"] / pieces["slope"], island=island)
 
 
-def _solve_slopes(entrants: dict[Any, ActiveBidder], demand: dict[Any, float]) -> Vector:
+def _solve_slopes(on_pieces: dict[Any, ActiveBidder], demand: dict[Any, float]) -> Vector:
     """The slopes on every piece, from the same conditions as at the equilibrium price, and certified."""
-    if not entrants:
+    if not on_pieces:
         return np.zeros(0)
     b = pyo.Block(concrete=True, name="supply curves")
-    slopes = declare_slopes(b, entrants, demand, [list(entrants)], list(demand))
+    slopes = declare_slopes(b, on_pieces, demand, [list(on_pieces)], list(demand))
     problem = compile_problem([Statement(b.name, b)])
     return problem.evaluate(list(slopes.values()), solve_problem(problem).answer.z)

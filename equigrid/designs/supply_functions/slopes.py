@@ -17,43 +17,43 @@ from pyomo.mpec import Complementarity, complements
 
 
 class ActiveBidder(NamedTuple):
-    """A bidder in one `contest`, such as an hour. `entered` is a number or a variable from 0 to 1."""
+    """A bidder in one `auction`, such as an hour. `entered` is a number or a variable from 0 to 1."""
 
-    contest: Hashable
+    auction: Hashable
     cost_slope: float
     conduct: float
     entered: Any
 
 
 def declare_slopes(
-    b: Any, entrants: Mapping[Any, ActiveBidder], demand: Mapping[Any, float], keys: list[Any], contests: Any
+    b: Any, bidders: Mapping[Any, ActiveBidder], demand: Mapping[Any, float], keys: list[Any], auctions: Any
 ) -> dict[Any, Any]:
-    """Declare `slope`, indexed by the sets `keys`, and `total_slope`, by `contests`. Return each β.
+    """Declare `slope`, indexed by the sets `keys`, and `total_slope`, by `auctions`. Return each β.
 
-    `demand` is −dD/dp in each contest. Slopes start at their competitive values, above the answer, from where
+    `demand` is −dD/dp in each auction. Slopes start at their competitive values, above the answer, from where
     Newton's method descends to it. They are stated as equations, whose bounds only the certificate sees.
     """
     steepest = dict(demand)
-    for entrant in entrants.values():
-        steepest[entrant.contest] += 1 / entrant.cost_slope if entrant.cost_slope else 0.0
-    b.total_slope = pyo.Var(contests, initialize=steepest, bounds=(0, None))
+    for bidder in bidders.values():
+        steepest[bidder.auction] += 1 / bidder.cost_slope if bidder.cost_slope else 0.0
+    b.total_slope = pyo.Var(auctions, initialize=steepest, bounds=(0, None))
     b.slope = pyo.Var(*keys, bounds=(0, None), dense=False)
     b.best_slope = Complementarity(*keys, dense=False)
     slopes: dict[Any, Any] = {}
     supply: defaultdict[Hashable, list[Any]] = defaultdict(list)
-    for key, (contest, c, conduct, entered) in entrants.items():
+    for key, (auction, c, conduct, entered) in bidders.items():
         if conduct:
             slope = b.slope[key]
-            slope.value = 1 / (c + conduct / steepest[contest])
-            b.best_slope[key] = complements(slope == _best_slope(b.total_slope[contest], c, conduct), slope)
+            slope.value = 1 / (c + conduct / steepest[auction])
+            b.best_slope[key] = complements(slope == _best_slope(b.total_slope[auction], c, conduct), slope)
         slopes[key] = slope if conduct else 1 / c
-        supply[contest].append(entered * slopes[key])
+        supply[auction].append(entered * slopes[key])
 
-    def add_up(_: Any, contest: Any) -> Any:
-        total = b.total_slope[contest]
-        return complements(total == pyo.quicksum([demand[contest], *supply[contest]]), total)
+    def add_up(_: Any, auction: Any) -> Any:
+        total = b.total_slope[auction]
+        return complements(total == pyo.quicksum([demand[auction], *supply[auction]]), total)
 
-    b.slopes_add_up = Complementarity(contests, rule=add_up)
+    b.slopes_add_up = Complementarity(auctions, rule=add_up)
     return slopes
 
 

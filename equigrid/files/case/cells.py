@@ -211,7 +211,8 @@ class Cells:
         return cause, self._suggest(cell, series)
 
     def _suggest(self, name: str, known: Iterable[str]) -> str:
-        """Searching for the nearest name is slow, and after so many mistakes the cause is not a slip."""
+        """Searching for the nearest name is slow, and after so many mistakes the cause is not a
+        typing error."""
         return suggest(name, known) if len(self.found.mistakes) < _SUGGESTIONS else "Add it there."
 
     def _check_headings(self, table: str, frame: pd.DataFrame) -> set[str]:

@@ -32,7 +32,7 @@ def read_grid(cells: Cells, rows: dict[str, list[Row]]) -> Grid:
 
 
 def _lookalikes(names: Iterable[str]) -> Iterator[str]:
-    """A note on the first two nodes that differ only in case or punctuation, as after a slip in typing."""
+    """A note on the first two nodes that differ only in case or punctuation, as after a typing error."""
     spellings: dict[str, str] = {}
     for name in names:
         if (first := spellings.setdefault(fold(name), name)) != name:

@@ -33,7 +33,7 @@ def decode(data: bytes, place: str, code_page: str | None = None) -> str:
     if data.startswith(_NOT_TEXT):
         cause = "this is a workbook, an archive or another binary file, not text"
         raise InputError.at(place, cause, "Export it as CSV, or give it its proper extension.")
-    marked = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None) or _utf16(data)
+    marked = evident_encoding(data)
     try:
         text = data.decode(marked or "utf-8")
     except UnicodeDecodeError as error:
@@ -45,8 +45,10 @@ def decode(data: bytes, place: str, code_page: str | None = None) -> str:
     return text.replace("\r\n", "\n").replace("\r", "\n").replace("\0", "")
 
 
-def _utf16(data: bytes) -> str | None:
-    """Without a mark, UTF-16 shows as a zero in every other byte."""
+def evident_encoding(data: bytes) -> str | None:
+    """The encoding that a byte-order mark names, or UTF-16 if every other byte is zero."""
+    if marked := next((name for mark, name in _MARKS.items() if data.startswith(mark)), None):
+        return marked
     even, odd = data[0:400:2], data[1:400:2]
     if odd.count(0) > len(odd) / 2:
         return "utf-16-le"

@@ -86,8 +86,8 @@ class Page:
     def text(self, paragraph: str) -> None:
         self.blocks.append(Text(paragraph))
 
-    def warning(self, paragraph: str) -> None:
-        self.blocks.append(Text(paragraph, "warning"))
+    def warning(self, *paragraphs: str) -> None:
+        self.blocks += [Text(paragraph, "warning") for paragraph in paragraphs]
 
     def facts(self, values: Mapping[str, str]) -> None:
         """A row of headline figures, each under its name."""

@@ -58,7 +58,7 @@ def test_sample_files_cost_what_they_do_in_pypsa(town, shared, name, expected):
     assert cost(network_in(shared, name)) == approx(expected)
 
 
-def test_sample_files_with_a_gap_a_slip_and_owners(town, shared):
+def test_sample_files_with_a_gap_a_typing_error_and_owners(town, shared):
     with pytest.raises(eg.InputError, match="Generator cheap: p_max_pu has a gap"):
         eg.read_case(network_in(shared, "nan-in-availability"))
     assert '"Town". Did you mean "town"?' in notes(network_in(shared, "warning-hidden"))

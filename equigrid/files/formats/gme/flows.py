@@ -35,9 +35,7 @@ def groups_by_period(steps: pd.DataFrame) -> Groups:
 
 def coupling(flows: pd.DataFrame, groups: Groups, place: str) -> pd.DataFrame:
     """Net imports as offers, and net exports as bids, in the group of zones that holds their border."""
-    if (twice := flows.duplicated(["period", "border"])).any():
-        period, border = flows.loc[twice.idxmax(), ["period", "border"]]
-        raise InputError.at(place, f"the coupling flow of {border} at {period} appears twice", "Keep one.")
+    _refuse_repeats(flows[["period", "border"]], "the coupling flow of {border}", place)
     rows = []
     for period, border, net in flows[["period", "border", "quantity"]].itertuples(index=False):
         if not net or not (zones := groups.get(period)):
@@ -55,11 +53,7 @@ def transits(flows: pd.DataFrame, groups: Groups, place: str) -> pd.DataFrame:
 
     A coupled border counts as part of the group in which it lands, so that its flow is not counted twice.
     """
-    if (twice := flows.duplicated(["period", "source", "target"])).any():
-        period, source, target = flows.loc[twice.idxmax(), ["period", "source", "target"]]
-        raise InputError.at(
-            place, f"the flow from {source} to {target} at {period} appears twice", "Keep one."
-        )
+    _refuse_repeats(flows[["period", "source", "target"]], "the flow from {source} to {target}", place)
     net: defaultdict[tuple[pd.Timestamp, str | None], float] = defaultdict(float)
     for period, *ends, quantity in flows[["period", "source", "target", "quantity"]].itertuples(index=False):
         source, target = (_group(zone, groups[period]) for zone in ends)
@@ -67,6 +61,13 @@ def transits(flows: pd.DataFrame, groups: Groups, place: str) -> pd.DataFrame:
             net[period, source] -= quantity
             net[period, target] += quantity
     return _steps([(period, group, amount) for (period, group), amount in net.items() if group and amount])
+
+
+def _refuse_repeats(keys: pd.DataFrame, flow: str, place: str) -> None:
+    if len(repeats := keys[keys.duplicated()]):
+        raise InputError.at(
+            place, f"{flow} at {{period}} appears twice".format(**repeats.iloc[0]), "Keep one."
+        )
 
 
 def _group(zone: str, zones: dict[str, str]) -> str | None:

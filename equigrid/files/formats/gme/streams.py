@@ -1,6 +1,5 @@
 """GME's files as batches of raw records. No file is ever held in memory whole."""
 
-import codecs
 import csv
 import io
 import re
@@ -21,6 +20,7 @@ import pandas as pd
 
 from equigrid.errors import InputError
 from equigrid.files.limits import UNPACKED_SIZE, check_archive
+from equigrid.files.text.encoding import evident_encoding
 
 OFFERS = "OfferteOperatori"
 TABLES = (".csv", ".tsv", ".txt")
@@ -154,7 +154,10 @@ def _entity_guard(place: str) -> Any:
 
 
 def _table(stream: Any, place: str) -> Iterator[Batch]:
-    text = io.TextIOWrapper(stream, _encoding(stream.peek(512)[:512]), errors="replace", newline="")
+    # Every field that is read is ASCII, so a legacy code page may pass for UTF-8.
+    text = io.TextIOWrapper(
+        stream, evident_encoding(stream.peek(512)) or "utf-8", errors="replace", newline=""
+    )
     lines = iter(partial(text.readline, _CHUNK), "")
     header = next(((n, line) for n, line in enumerate(islice(lines, 50), 1) if is_header(line)), None)
     if header is None:
@@ -184,14 +187,3 @@ def _table(stream: Any, place: str) -> Iterator[Batch]:
 def is_header(line: str) -> bool:
     """Whether a line holds the headings of a table of offers."""
     return bool(re.search(r"PURPOSE[_ ]CD\W*[,;\t|]|[,;\t|].*PURPOSE[_ ]CD", line, re.IGNORECASE))
-
-
-def _encoding(head: bytes) -> str:
-    """Every field that is read is ASCII, so a legacy code page may pass for UTF-8."""
-    if head.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        return "utf-32"
-    if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return "utf-16"
-    if head.count(0) > len(head) / 3:
-        return "utf-16-le" if head[0] else "utf-16-be"
-    return "utf-8-sig"

@@ -143,8 +143,7 @@ def _joined(parts: list[pd.DataFrame]) -> pd.DataFrame:
     columns = {}
     for name in list(parts[0]):
         pieces = [part.pop(name) for part in parts]
-        coded = isinstance(pieces[0].dtype, pd.CategoricalDtype)
-        if coded:
+        if isinstance(pieces[0].dtype, pd.CategoricalDtype):
             columns[name] = union_categoricals(pieces, sort_categories=True)
         else:
             columns[name] = pd.concat(pieces, ignore_index=True)

@@ -7,6 +7,7 @@ import pandas as pd
 
 from equigrid.files.formats.matpower.matrix import Matrix
 from equigrid.framework.text import listed
+from equigrid.networks.grid import island_numbers
 
 _REFERENCE = 3
 _NO_RATING = 1e10
@@ -72,11 +73,8 @@ def reference_ties(bus: Matrix, branch: Matrix, notes: list[str]) -> pd.DataFram
     """MATPOWER fixes the angle of every reference bus. Two in one island are tied by a line with no flow."""
     references, ties = bus.rows(bus["type"] == _REFERENCE), []
     if len(references) > 1:
-        from networkx.utils import UnionFind  # slow to import, and seldom needed
-
-        islands, first = UnionFind(), dict[str, tuple[str, float]]()
-        for ends in zip(branch.buses("fbus"), branch.buses("tbus"), strict=True):
-            islands.union(*ends)
+        ends = zip(branch.buses("fbus"), branch.buses("tbus"), strict=True)
+        islands, first = island_numbers(bus.buses("bus_i"), ends), dict[int, tuple[str, float]]()
         for node, angle in zip(references.buses("bus_i"), np.radians(references["Va"]), strict=True):
             origin, zero = first.setdefault(islands[node], (node, angle))
             if origin != node:

@@ -28,7 +28,7 @@ class NetworkContext:
     tonnes: pd.Series
 
 
-def generators(assets: Assets, setting: NetworkContext) -> Columns:
+def generators(assets: Assets, context: NetworkContext) -> Columns:
     """Output is in MW at the bus, whatever the `sign`. Capacity is raised where `p_max_pu` is above 1."""
     sign, (least, most), fixed = assets["sign"], loading(assets, "p"), assets["p_set"]
     assets.refuse(sign == 0, "sign", "a generator that reaches no bus")
@@ -36,27 +36,27 @@ def generators(assets: Assets, setting: NetworkContext) -> Columns:
     assets.note(peak * sign != 1, "output with a sign, or a share above 1, is rescaled to MW at the bus")
     unsized = _unsized(assets, "p")
     least, most = scheduled(assets, "p", least, most, in_shares=~unsized)
-    free, tonnes = np.isnan(fixed) | ~unsized, _tonnes(assets, setting)
+    free, tonnes = np.isnan(fixed) | ~unsized, _tonnes(assets, context)
     efficiency = assets.needed("efficiency", tonnes != 0)
     assets.fault((tonnes != 0) & (efficiency == 0), "it emits, and its efficiency is 0", "Give one above 0.")
     rate = np.where(tonnes != 0, tonnes / efficiency, 0) / sign
     return {
         **_basics(assets),
-        **assets.capacity("p_nom", setting.years, peak * np.abs(sign)),
+        **assets.capacity("p_nom", context.years, peak * np.abs(sign)),
         "marginal_cost": assets["marginal_cost"] / sign,
         "cost_slope": 2 * assets["marginal_cost_quadratic"] / sign**2,
-        "emission_rate": rate * _steady(setting.generation / setting.weight),
+        "emission_rate": rate * _steady(context.generation / context.weight),
         **output_shares(*_signed(sign, least / peak, most / peak)),
         "min_power": _limit(np.where(free, -np.inf, fixed * sign)),
         "max_power": _limit(np.where(free, np.inf, fixed * sign)),
-        **_ramps(assets, sign, peak, setting),
-        **_energy_limits(assets, sign, setting),
+        **_ramps(assets, sign, peak, context),
+        **_energy_limits(assets, sign, context),
     }
 
 
-def storage_units(assets: Assets, setting: NetworkContext) -> Columns:
+def storage_units(assets: Assets, context: NetworkContext) -> Columns:
     """Only inflow can be spilt, and a store that is not cyclic may end empty, or start above its volume."""
-    columns, extendable = assets.capacity("p_nom", setting.years), assets.flag("p_nom_extendable")
+    columns, extendable = assets.capacity("p_nom", context.years), assets.flag("p_nom_extendable")
     cyclic, hours = assets.flag("cyclic_state_of_charge"), assets.amount("max_hours")
     level, initial = assets.amount("state_of_charge_set"), assets.amount("state_of_charge_initial", ~cyclic)
     volume, inflow = np.where(hours > 0, share_of(hours, columns["capacity"]), 0), assets["inflow"]
@@ -81,12 +81,12 @@ def storage_units(assets: Assets, setting: NetworkContext) -> Columns:
         "max_spill": np.maximum(inflow, 0),
         "spill_cost": assets["spill_cost"],
         "final_level": np.where(cyclic, np.nan, 0),
-        **_level(assets, cyclic, initial, setting),
+        **_level(assets, cyclic, initial, context),
     }
 
 
-def stores(assets: Assets, setting: NetworkContext) -> Columns:
-    columns = assets.capacity("e_nom", setting.years)
+def stores(assets: Assets, context: NetworkContext) -> Columns:
+    columns = assets.capacity("e_nom", context.years)
     least, most = scheduled(assets, "e", *loading(assets, "e"))
     return {
         **_basics(assets),
@@ -94,17 +94,14 @@ def stores(assets: Assets, setting: NetworkContext) -> Columns:
         **columns,
         "min_fill": least,
         "max_fill": most,
-        **_level(assets, assets.flag("e_cyclic"), assets["e_initial"], setting),
+        **_level(assets, assets.flag("e_cyclic"), assets["e_initial"], context),
     }
 
 
 def loading(assets: Assets, letter: str) -> tuple[np.ndarray, np.ndarray]:
     """The least and the most power (`p`) or energy (`e`), as shares of capacity."""
-    least, most, nominal = (
-        assets[f"{letter}_min_pu"],
-        assets[f"{letter}_max_pu"],
-        assets.nominal(f"{letter}_nom"),
-    )
+    least, most = assets[f"{letter}_min_pu"], assets[f"{letter}_max_pu"]
+    nominal = assets.nominal(f"{letter}_nom")
     sized = (nominal > 0) | assets.flag(f"{letter}_nom_extendable")
     crossed = sized & (least > most + ROUNDING)
     assets.fault(crossed, f"{letter}_min_pu is above {letter}_max_pu", "Correct one of them.")
@@ -118,12 +115,9 @@ def loading(assets: Assets, letter: str) -> tuple[np.ndarray, np.ndarray]:
 def scheduled(
     assets: Assets, letter: str, least: np.ndarray, most: np.ndarray, in_shares: Any = True
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The same shares, of which a value that is set is both, for the components that hold it `in_shares`."""
-    fixed, nominal = (
-        np.where(in_shares, assets.get(f"{letter}_set", np.nan), np.nan),
-        assets.nominal(f"{letter}_nom"),
-    )
-    unsized = _unsized(assets, letter)
+    """The least and the most share. Where `p_set` or `e_set` is given, and `in_shares`, both equal it."""
+    fixed = np.where(in_shares, assets.get(f"{letter}_set", np.nan), np.nan)
+    nominal, unsized = assets.nominal(f"{letter}_nom"), _unsized(assets, letter)
     assets.refuse(unsized & ~np.isnan(fixed), f"{letter}_set", "a fixed schedule with no fixed capacity")
     outside = ~unsized & ((fixed < least * nominal - ROUNDING) | (fixed > most * nominal + ROUNDING))
     assets.fault(outside, f"{letter}_set is outside the limits", "Correct it, or the limits.")
@@ -157,12 +151,12 @@ def _basics(assets: Assets) -> Columns:
     return {"name": assets.names, "node": assets.text("bus"), "technology": assets.text("carrier")}
 
 
-def _tonnes(assets: Assets, setting: NetworkContext) -> np.ndarray:
+def _tonnes(assets: Assets, context: NetworkContext) -> np.ndarray:
     carriers = assets.static["carrier"].fillna("")
-    if setting.tonnes.any():
-        unknown = ~carriers.isin(["", "AC", "DC", *setting.tonnes.index])
+    if context.tonnes.any():
+        unknown = ~carriers.isin(["", "AC", "DC", *context.tonnes.index])
         assets.note(unknown, "the carrier is not in the table of carriers, so it emits nothing")
-    return np.asarray(carriers.map(setting.tonnes).fillna(0), float)[None, :]
+    return np.asarray(carriers.map(context.tonnes).fillna(0), float)[None, :]
 
 
 def _steady(column: np.ndarray) -> np.ndarray:
@@ -175,14 +169,14 @@ def _signed(sign: np.ndarray, least: np.ndarray, most: np.ndarray) -> tuple[np.n
     return np.where(sign > 0, least, -most), np.where(sign > 0, most, -least)
 
 
-def _ramps(assets: Assets, sign: np.ndarray, peak: np.ndarray, setting: NetworkContext) -> Columns:
+def _ramps(assets: Assets, sign: np.ndarray, peak: np.ndarray, context: NetworkContext) -> Columns:
     """PyPSA's ramps are per snapshot, and ours per hour."""
-    up, down = (_limit(ramp(assets, way) / peak / _steady(setting.duration)) for way in ("up", "down"))
+    up, down = (_limit(ramp(assets, way) / peak / _steady(context.duration)) for way in ("up", "down"))
     return {"ramp_up": np.where(sign > 0, up, down), "ramp_down": np.where(sign > 0, down, up)}
 
 
-def _energy_limits(assets: Assets, sign: np.ndarray, setting: NetworkContext) -> Columns:
-    ratio = _steady(setting.weight / setting.generation)
+def _energy_limits(assets: Assets, sign: np.ndarray, context: NetworkContext) -> Columns:
+    ratio = _steady(context.weight / context.generation)
     limits = [assets[attribute] for attribute in ("e_sum_min", "e_sum_max")]
     if len(ratio) > 1:
         feature = "a limit on energy whose weighting is out of proportion to the objective's"
@@ -193,19 +187,19 @@ def _energy_limits(assets: Assets, sign: np.ndarray, setting: NetworkContext) ->
     return {"min_energy": least, "max_energy": most}
 
 
-def _level(assets: Assets, cyclic: np.ndarray, initial: np.ndarray, setting: NetworkContext) -> Columns:
+def _level(assets: Assets, cyclic: np.ndarray, initial: np.ndarray, context: NetworkContext) -> Columns:
     """In PyPSA an initial level loses nothing during the first snapshot."""
     loss = assets.amount("standing_loss")
     assets.note(
         cyclic & (initial != 0), "the level is cyclic, so its initial value has no effect, as in PyPSA"
     )
     if (spared := ~cyclic & (initial != 0) & (loss[:1] != 0)).any():
-        loss = np.where(spared & (np.arange(len(setting.duration)) == 0)[:, None], 0, loss)
+        loss = np.where(spared & (np.arange(len(context.duration)) == 0)[:, None], 0, loss)
     return {
         "initial_level": np.where(cyclic, np.nan, initial),
         "standing_loss": loss,
         "marginal_cost": assets["marginal_cost"],
         "cost_slope": 2 * assets["marginal_cost_quadratic"],
         "holding_cost": assets["marginal_cost_storage"],
-        "emission_rate": np.where(cyclic, 0, _tonnes(assets, setting)),
+        "emission_rate": np.where(cyclic, 0, _tonnes(assets, context)),
     }

@@ -49,19 +49,19 @@ class _Translation:
         CONDITIONS.check(count, place, "it has at least")
 
     def case(self) -> Case:
-        setting, assets = self._setting(), self.assets
+        context, assets = self._context(), self.assets
         carbon = carbon_settings(self.network, assets, self.place, self.found)
         buses, loads = assets["Bus"], assets["Load"]
         demand = {"name": loads.names, "node": loads.text("bus"), "load": 0 - loads["sign"] * loads["p_set"]}
         places = {"x": buses.unchecked("x"), "y": buses.unchecked("y")}
         nodes = {"name": buses.names} | (places if np.any([*places.values()]) else {})
-        tables = {"nodes": self._labelled("nodes", self._table(nodes), buses), "lines": self._lines(setting)}
+        tables = {"nodes": self._labelled("nodes", self._table(nodes), buses), "lines": self._lines(context)}
         for table, kind, columns, agent in (
             ("generators", "Generator", generators, Generator),
             ("storage", "StorageUnit", storage_units, Storage),
             ("stocks", "Store", stores, Stock),
         ):
-            plants = without_defaults(self._table(columns(assets[kind], setting)), agent)
+            plants = without_defaults(self._table(columns(assets[kind], context)), agent)
             tables[table] = self._labelled(table, plants, assets[kind], "carrier")
         tables["consumers"] = self._labelled("consumers", self._table(demand), loads)
         refuse_components(self.network, self.place, self.found)
@@ -70,7 +70,7 @@ class _Translation:
         self.found.refuse()
         self._note_what_is_left_out()
         periods = {"period": self.network.snapshots.get_level_values(-1)}
-        periods |= {"duration": setting.duration[:, 0], "weight": setting.weight[:, 0]}
+        periods |= {"duration": context.duration[:, 0], "weight": context.weight[:, 0]}
         tables = {"periods": pd.DataFrame(periods | self.series)} | tables
         settings = {"format": 1, "description": "From PyPSA."} | carbon
         if self.network.name and self.network.name != "Unnamed Network":
@@ -81,7 +81,7 @@ class _Translation:
             tuple(dict.fromkeys(self.notes)),
         )
 
-    def _setting(self) -> NetworkContext:
+    def _context(self) -> NetworkContext:
         weightings = self.network.snapshot_weightings
         weight, duration, generation = (
             weightings[column].to_numpy(float)[:, None] for column in ("objective", "stores", "generators")
@@ -96,12 +96,12 @@ class _Translation:
         labels = label_columns(name, assets.labels(*without), self.notes)
         return table.join(pd.DataFrame(labels, dtype=object))
 
-    def _lines(self, setting: NetworkContext) -> pd.DataFrame:
+    def _lines(self, context: NetworkContext) -> pd.DataFrame:
         """Lines, transformers and links in one table, where a name that is taken gains its kind."""
         passive = [self.assets["Line"], self.assets["Transformer"]]
         on_ac = alternating(self.assets["Bus"], passive)
-        parts = {each.kind: passive_branches(each, on_ac, setting) for each in passive if len(each)}
-        parts["Link"] = links(self.assets["Link"], setting)
+        parts = {each.kind: passive_branches(each, on_ac, context) for each in passive if len(each)}
+        parts["Link"] = links(self.assets["Link"], context)
         tables, taken = [], set[str]()
         for kind, columns in parts.items():
             names = [f"{name} ({kind.lower()})" if name in taken else name for name in columns["name"]]

@@ -46,39 +46,38 @@ class StudyContext:
 
 
 def write_page(
-    setting: StudyContext, found: Mapping[str, pd.DataFrame], solutions: Mapping[str, Solution]
+    context: StudyContext, found: Mapping[str, pd.DataFrame], solutions: Mapping[str, Solution]
 ) -> Page:
     results = found["results"]
     gains = results["firm_gain_percent"].unstack("conduct", sort=False).drop(columns="PC")
-    page = Page(f"Market power in a hydro-thermal system: {setting.case.name}", _lead(setting, gains))
+    page = Page(f"Market power in a hydro-thermal system: {context.case.name}", _lead(context, gains))
     page.certificates(solutions)
-    for warning in setting.warnings:
-        page.warning(warning)
+    page.warning(*context.warnings)
     page.text(
-        f"PC is perfect competition. Under COG, {setting.firm} plays Cournot with its generators. Under "
+        f"PC is perfect competition. Under COG, {context.firm} plays Cournot with its generators. Under "
         "COR it does so with its reservoirs, which owe each node their net output under PC. Other firms take "
-        f"prices. VRE is wind and solar capacity. {setting.case.settings.get('description', '')}"
+        f"prices. VRE is wind and solar capacity. {context.case.settings.get('description', '')}"
     )
-    _gains(page, setting, gains)
+    _gains(page, context, gains)
     for elasticity in results.index.unique("elasticity"):
         page.section("Results" if elasticity == "as given" else f"Results at elasticity {elasticity}")
         for scenario in results.index.unique("scenario"):
             rows = results.xs((elasticity, scenario), level=["elasticity", "scenario"])
-            page.table(_like_the_paper(rows, results, setting), setting.title(scenario), decimals=2)
-    _seasons(page, setting, found["seasons"].xs("as given", level="elasticity"))
+            page.table(_like_the_paper(rows, results, context), context.title(scenario), decimals=2)
+    _seasons(page, context, found["seasons"].xs("as given", level="elasticity"))
     return page
 
 
-def _lead(setting: StudyContext, gains: pd.DataFrame) -> str:
+def _lead(context: StudyContext, gains: pd.DataFrame) -> str:
     own = gains.xs("as given", level="elasticity")
     if own.isna().any(axis=None):
-        return f"{setting.firm} earns nothing under competition, so its gains are in the tables alone."
+        return f"{context.firm} earns nothing under competition, so its gains are in the tables alone."
     ways = " and ".join(f"{_signed(gain)} {_MEANS[str(way)]}" for way, gain in own.iloc[0].items())
-    lead = f"In the base year, market power changes the profit of {setting.firm} by {ways}."
+    lead = f"In the base year, market power changes the profit of {context.firm} by {ways}."
     if len(own) > 1:
         later = " and ".join(map(_signed, own.iloc[-1]))
-        grown = f" and {setting.growth:g} times the wind and solar" * (own.index[-1] == "renewables")
-        lead += f" With carbon at {setting.carbon_price:g}{grown}, the changes are {later}."
+        grown = f" and {context.growth:g} times the wind and solar" * (own.index[-1] == "renewables")
+        lead += f" With carbon at {context.carbon_price:g}{grown}, the changes are {later}."
     return lead
 
 
@@ -86,16 +85,16 @@ def _signed(gain: float) -> str:
     return f"{'+' * (gain >= 0.005)}{number(gain, 2)}%"
 
 
-def _gains(page: Page, setting: StudyContext, gains: pd.DataFrame) -> None:
+def _gains(page: Page, context: StudyContext, gains: pd.DataFrame) -> None:
     page.section("The gain from market power")
-    caption = f"Change in the profit of {setting.firm} from PC, %"
+    caption = f"Change in the profit of {context.firm} from PC, %"
     panels = {
-        f"Elasticity {elasticity}": gains.xs(elasticity, level="elasticity").rename(index=setting.title)
+        f"Elasticity {elasticity}": gains.xs(elasticity, level="elasticity").rename(index=context.title)
         for elasticity in gains.index.unique("elasticity")
     }
     page.figure(bar_chart(panels), caption)
-    same = {"base": True, "carbon": setting.carbon_price == 100}
-    same["renewables"] = same["carbon"] and setting.growth == 2
+    same = {"base": True, "carbon": context.carbon_price == 100}
+    same["renewables"] = same["carbon"] and context.growth == 2
     columns = {}
     for conduct in gains:
         columns[conduct] = gains[conduct]
@@ -103,7 +102,7 @@ def _gains(page: Page, setting: StudyContext, gains: pd.DataFrame) -> None:
             _PUBLISHED_GAINS.get(key, {}).get(conduct) if same[key[1]] else None for key in gains.index
         ]
         columns[f"{conduct}, published"] = pd.Series([gain and str(gain) for gain in published], gains.index)
-    table = pd.DataFrame(columns).rename(index=setting.title, level="scenario")
+    table = pd.DataFrame(columns).rename(index=context.title, level="scenario")
     page.table(table.rename_axis(["Elasticity", "Scenario"]), caption, decimals=2)
     if (gains < 0).any(axis=None):
         page.text(
@@ -117,9 +116,9 @@ def _gains(page: Page, setting: StudyContext, gains: pd.DataFrame) -> None:
     )
 
 
-def _like_the_paper(rows: pd.DataFrame, everything: pd.DataFrame, setting: StudyContext) -> pd.DataFrame:
+def _like_the_paper(rows: pd.DataFrame, everything: pd.DataFrame, context: StudyContext) -> pd.DataFrame:
     """Table D-1. Units follow from all results, so that every table has the same."""
-    money = money_unit(everything["welfare"], setting.currency)
+    money = money_unit(everything["welfare"], context.currency)
     energy = energy_unit(everything[["firm_generation", "firm_hydro"]])
     lines = {
         "welfare": ("Social welfare", money),
@@ -128,8 +127,8 @@ def _like_the_paper(rows: pd.DataFrame, everything: pd.DataFrame, setting: Study
         "congestion": ("Merchandising surplus", money),
         "government": ("Government revenue", money),
         "emissions": ("Emissions", mass_unit(everything["emissions"])),
-        "firm_profit": (f"Profit of {setting.firm}", money),
-        "mean_price": ("Mean price", (1, per(setting.currency))),
+        "firm_profit": (f"Profit of {context.firm}", money),
+        "mean_price": ("Mean price", (1, per(context.currency))),
         "firm_generation": ("Its generators' output", energy),
         "firm_hydro": ("Its reservoirs' net output", energy),
     }
@@ -137,25 +136,25 @@ def _like_the_paper(rows: pd.DataFrame, everything: pd.DataFrame, setting: Study
     return pd.DataFrame(scaled).T
 
 
-def _seasons(page: Page, setting: StudyContext, seasons: pd.DataFrame) -> None:
-    page.section(f"Seasons at {setting.node}")
+def _seasons(page: Page, context: StudyContext, seasons: pd.DataFrame) -> None:
+    page.section(f"Seasons at {context.node}")
     page.text(
         "Where the price is the same in two seasons, a price-taking reservoir does not mind in which it "
         "runs. Its timing is then one of many that are all in equilibrium."
     )
     energy = energy_unit(seasons.drop(columns=["price", "hours"]))
     plots = {
-        "firm_hydro": (f"Net output of the reservoirs of {setting.firm}", energy),
+        "firm_hydro": (f"Net output of the reservoirs of {context.firm}", energy),
         "net_hydro": ("Net output of all reservoirs", energy),
         "net_imports": ("Net imports", energy),
         "hydro_plus_imports": ("Net output of reservoirs, plus net imports", energy),
-        "price": ("Mean price", (1, per(setting.currency))),
+        "price": ("Mean price", (1, per(context.currency))),
     }
     if seasons["firm_hydro"].equals(seasons["net_hydro"]) or not seasons["firm_hydro"].any():
         del plots["firm_hydro"]
     for column, (caption, (scale, unit)) in plots.items():
         panels = {
-            setting.title(scenario): seasons[column].xs(scenario).unstack("conduct", sort=False) / scale
+            context.title(scenario): seasons[column].xs(scenario).unstack("conduct", sort=False) / scale
             for scenario in seasons.index.unique("scenario")
         }
-        page.figure(charts.lines(panels, y=unit), f"{caption} at {setting.node}")
+        page.figure(charts.lines(panels, y=unit), f"{caption} at {context.node}")

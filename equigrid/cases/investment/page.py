@@ -47,8 +47,7 @@ class InvestmentResults:
 def write_page(found: InvestmentResults) -> Page:
     page = Page(f"Investment and carbon policy: {found.case.name}", _lead(found))
     page.certificates(found.solutions)
-    for warning in found.warnings:
-        page.warning(warning)
+    page.warning(*found.warnings)
     if description := found.case.settings.get("description"):
         page.text(description)
     _entry(page, found)
