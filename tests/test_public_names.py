@@ -32,7 +32,7 @@ INTERNAL = {
     "Comparison": {"equality", "periods", "slack", "spelt_out"},
     "Investor": {"lease"},
     "Market": {"accept", "areas", "break_ties", "close", "no_slope_fix", "summarised"},
-    "Outcome": {"attach", "bound_prices", "column_names", "record", "records", "section", "tables"}
+    "Outcome": {"attach", "bound_prices", "record", "records", "section", "tables"}
     | {"trades", "undetermined"},
     "Periods": {"index", "indexes", "spread"},
     "Storage": {"net_output"},

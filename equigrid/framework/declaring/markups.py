@@ -82,12 +82,12 @@ def add_markups(
 def _refuse_unclear_exposure(
     market: "Market", trader: str, areas: list[Hashable], exposed: Mapping[Hashable, Exposure], bids: bool
 ) -> None:
-    stake = f"its payoff depends on the {market.name} price beyond its strategic trades, as by a contract"
+    cause = f"its payoff depends on the {market.name} price beyond its strategic trades, as by a contract"
     if exposed and bids:
         fix = 'Leave that out, or set market.competition = "quantity".'
-        raise InputError.at(trader, f"{stake}, and an affine supply function cannot allow for that", fix)
+        raise InputError.at(trader, f"{cause}, and an affine supply function cannot allow for that", fix)
     if any(areas.count(area) > 1 for area in exposed):
-        raise InputError.at(trader, f"{stake}, and those have several conducts", "Give them one conduct.")
+        raise InputError.at(trader, f"{cause}, and those have several conducts", "Give them one conduct.")
 
 
 def _mark_up(
@@ -138,7 +138,7 @@ def _mark_up(
 
 
 def _option(world: "World", market: "Market", b: Any, number: int, gain: Vector | None) -> Option:
-    """A trader's stake in an excess over a strike. A gain that is no constant gets variables."""
+    """A trader's position in an excess over a strike. A gain that is no constant gets variables."""
     world.registry.mark_uncacheable()
     excess = world.registry.excesses[number]
     share_in_the_money(world, market, excess)

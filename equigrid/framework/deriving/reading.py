@@ -36,6 +36,10 @@ class Role(Enum):
     CONDITION = "condition"
 
 
+PAYOFF = (Role.OBJECTIVE, Role.TRANSFER, Role.TRADE)
+"""The roles of the functions that add up to what an agent really gets."""
+
+
 @dataclass(frozen=True, eq=False)
 class Entry:
     """Consecutive rows from one `source`: a Pyomo component, a `Trade` or a `Transfer`.

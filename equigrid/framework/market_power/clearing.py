@@ -5,7 +5,7 @@ prices of an area all move by one amount. Nothing here reads a slope, so it is a
 """
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.sparse as sp
@@ -14,8 +14,7 @@ from equigrid.arrays import Mask, Vector
 from equigrid.framework.algebra.functions import Affine
 from equigrid.framework.market_power.curve import NEAR, Curve
 from equigrid.framework.market_power.demand import AreaDemand
-from equigrid.framework.market_power.derived import substituted
-from equigrid.solvers.mcp.problem import TOLERANCE
+from equigrid.solvers.mcp.problem import MCP, TOLERANCE, Remainder
 from equigrid.solvers.mcp.solve import solve
 
 _OUT_OF_REACH = 1e4
@@ -158,3 +157,27 @@ def _turns(curve: Curve) -> Vector:
     with np.errstate(all="ignore"):
         ratio = np.where(before == after, 1, np.minimum(before, after) / np.maximum(before, after))
     return np.where(ratio > 1 - 1e-6, 0, 1 - ratio)
+
+
+def substituted(mcp: MCP, rows: sp.csr_array, point: Affine, lower: Vector, upper: Vector) -> MCP:
+    """lower ≤ v ≤ upper ⟂ rows·F(point(v))."""
+    part = sp.csr_array(rows @ mcp.matrix)
+    remainder = None if mcp.remainder is None else _Substituted(mcp.remainder, rows, point)
+    offset = part @ point.constant + rows @ mcp.offset
+    return MCP(sp.csr_array(part @ point.matrix), offset, lower, upper, remainder)
+
+
+@dataclass(frozen=True, eq=False)
+class _Substituted:
+    remainder: Remainder
+    rows: sp.csr_array
+    point: Affine
+
+    def value(self, v: Vector) -> Vector:
+        return self.rows @ self.remainder.value(self.point(v))
+
+    def jacobian(self, v: Vector) -> sp.csr_array:
+        return sp.csr_array(self.rows @ self.remainder.jacobian(self.point(v)) @ self.point.matrix)
+
+    def largest_term(self, v: Vector) -> Vector:
+        return abs(self.rows) @ self.remainder.largest_term(self.point(v))

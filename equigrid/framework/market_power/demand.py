@@ -6,7 +6,7 @@ ceiling and a floor are endless steps. Adding all these up gives a curve of stra
 each trade's marginal value is linear. If not, it is right about which trades respond at each price.
 """
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -16,9 +16,9 @@ import scipy.sparse as sp
 from equigrid.arrays import Indices, Mask, Vector
 from equigrid.errors import InputError
 from equigrid.framework.deriving.problem import Problem
+from equigrid.framework.deriving.reading import Role
 from equigrid.framework.market_power.areas import Area
 from equigrid.framework.market_power.curve import FAR, NEAR, Curve
-from equigrid.framework.market_power.limits import implied_bounds
 
 
 @dataclass(frozen=True, eq=False)
@@ -256,3 +256,27 @@ class _Conditions:
         if both := strategic & {problem.players[p] for p in np.unique(decider[traded]) if p >= 0}:
             cause = f"it is strategic, and {place} is part of the demand that it faces"
             raise InputError.at(min(both), cause, "Give that trade the same conduct, with responsive=False.")
+
+
+def implied_bounds(problem: Problem, z: Vector, owners: Collection[str]) -> tuple[Vector, Vector, Indices]:
+    """The bounds of all unknowns, tightened by such constraints of these players; and those constraints'
+    rows.
+
+    The other players' variables keep their values in z.
+    """
+    game, (lower, upper) = problem.game, problem.limits
+    entries = [e for e in problem.entries if e.role is Role.CONSTRAINT and e.owner in owners and not e.common]
+    if not entries:
+        return lower, upper, np.zeros(0, np.intp)
+    rows, equal = np.concatenate([e.rows for e in entries]), np.concatenate([e.equal for e in entries])
+    slopes = game.functions.affine.matrix[rows]
+    slack, terms = slopes @ z + game.functions.affine.constant[rows], slopes.tocoo()
+    moves = (terms.data != 0) & (lower < upper)[terms.col]
+    own = moves & game.decides(game.player[rows][terms.row], terms.col)
+    single = (np.bincount(terms.row[own], minlength=len(rows)) == 1) & ~game.functions.nonlinear()[rows]
+    single[terms.row[moves & problem.among("price")[terms.col]]] = False
+    row, column, slope = (each[own & single[terms.row]] for each in (terms.row, terms.col, terms.data))
+    end, lower, upper = z[column] - slack[row] / slope, lower.copy(), upper.copy()
+    np.maximum.at(lower, column, np.where((slope > 0) | equal[row], end, -np.inf))
+    np.minimum.at(upper, column, np.where((slope < 0) | equal[row], end, np.inf))
+    return np.minimum(lower, upper), upper, rows[single]

@@ -6,8 +6,9 @@ problem that nothing ties, such as the periods of a firm with no store, are sear
 """
 
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import combinations, islice, product
 
 import numpy as np
@@ -15,11 +16,12 @@ import numpy as np
 from equigrid.arrays import Indices, Mask, Vector
 from equigrid.errors import NotApplicable
 from equigrid.framework.market_power.bound import MeritOrder, Moves
-from equigrid.framework.market_power.clearing import NotCleared
+from equigrid.framework.market_power.clearing import Clearing, NotCleared
 from equigrid.framework.market_power.curve import NEAR, Curve
-from equigrid.framework.market_power.demand_side import DemandSide
+from equigrid.framework.market_power.demand import AreaDemand
 from equigrid.framework.market_power.programme import Infeasible, Lines, NotSolved, TraderProgramme
-from equigrid.framework.market_power.strategist import Strategist
+from equigrid.framework.market_power.trader import StrategicTrader
+from equigrid.framework.proof.deviation import natural_units
 
 GAIN = 1e-7
 """A smaller share of a trader's turnover may be rounding."""
@@ -29,15 +31,55 @@ _WORK = 60_000
 rounds."""
 
 
+class DemandSide:
+    """It can be cleared again for any trader. A cell is one period of one area."""
+
+    def __init__(self, demands: Sequence[AreaDemand]) -> None:
+        self.demands = demands
+        first = np.cumsum([0, *(len(demand.price) for demand in demands)])
+        self._cells = {
+            id(demand): np.arange(a, b) for demand, a, b in zip(demands, first, first[1:], strict=False)
+        }
+        self.size = int(first[-1])
+
+    def traders(self) -> Iterator[StrategicTrader]:
+        held = [(position, demand) for demand in self.demands for position in demand.area.positions]
+        for name in dict.fromkeys(position.trader for position, _ in held):
+            yield StrategicTrader([each for each in held if each[0].trader == name])
+
+    def cells(self, trader: StrategicTrader) -> Indices:
+        """Where each of a trader's slots stands among the periods of all areas."""
+        return np.concatenate([self._cells[id(demand)] for _, demand in trader.positions])
+
+    @cached_property
+    def clearing(self) -> Clearing:
+        return Clearing(self.demands)
+
+    @cached_property
+    def units(self) -> tuple[Vector, Vector]:
+        return natural_units(self.demands[0].area.problem, self.demands[0].z)
+
+    def traced(self, orders: Sequence[MeritOrder]) -> Curve:
+        """The curves as far as these traders could move along them, by clearing the market again
+        and again."""
+        least, most = np.zeros((2, self.size))
+        for order in orders:
+            trader = order.trader
+            np.minimum.at(least, self.cells(trader), trader.conduct * order.least)
+            np.maximum.at(most, self.cells(trader), trader.conduct * order.most)
+        far = 30 * self.clearing.volume
+        return self.clearing.trace(np.maximum(least, -far), np.minimum(most, far))
+
+
 @dataclass(frozen=True, eq=False)
 class Jump:
     """A change in one part of a trader's problem that brings it `gain` in money.
 
-    `stakes` are those whose sales change, the largest change first, with the rise in each one's `price`.
+    `slots` are those whose sales change, the largest change first, with the rise in each one's `price`.
     """
 
     gain: float
-    stakes: Indices
+    slots: Indices
     sales: Vector
     price: Vector
 
@@ -49,7 +91,7 @@ class Response:
     `failure` says why some programme was not solved, and `step` is the change in the trader's variables.
     """
 
-    trader: Strategist
+    trader: StrategicTrader
     step: Vector
     jumps: list[Jump] = field(default_factory=list)
     proved: bool = True
@@ -60,7 +102,7 @@ class Response:
 def best_response(
     market: DemandSide, order: MeritOrder, curve: Curve, rows: Mask, thorough: bool, deadline: float = np.inf
 ) -> Response:
-    """Search along the `curve` of each of the market's periods, at the trader's stakes that `rows` marks.
+    """Search along the `curve` of each of the market's periods, at the trader's slots that `rows` marks.
 
     A `thorough` search takes nothing from the conditions on trust, and finds the largest gain, not just one.
     """
@@ -70,13 +112,13 @@ def best_response(
     with np.errstate(all="ignore"):
         moves = order.moves(Curve(curve.quantity[cells], curve.price[cells]), rows, GAIN * trader.turnover)
         response = Response(trader, np.zeros(len(trader.columns)), proved=bool(order.concave[rows].all()))
-        if len(trader.columns) and (thorough or (moves.gain > GAIN * trader.turnover[moves.stake]).any()):
+        if len(trader.columns) and (thorough or (moves.gain > GAIN * trader.turnover[moves.slot]).any()):
             _DeviationSearch(market, moves, conjectured, response, deadline).run(thorough)
     return response
 
 
-def _conjectured(trader: Strategist) -> Mask:
-    """Marks the stakes at which the trader's own line stands for demand.
+def _conjectured(trader: StrategicTrader) -> Mask:
+    """Marks the slots at which the trader's own line stands for demand.
 
     Rivals' supply functions are part of that line. And where nobody buys, a trader that is short of power
     is taken to face the slope of the first who would, as a seller is. With no conduct, it takes the price.
@@ -90,7 +132,7 @@ def _conjectured(trader: Strategist) -> Mask:
 
 
 class _DeviationSearch:
-    """By part of the problem: the best real `gain` so far, and the most that any lines `promise`."""
+    """By part of the problem: the best real `gain` so far, and the most gain that any lines `predicted`."""
 
     def __init__(
         self, market: DemandSide, moves: Moves, conjectured: Mask, response: Response, deadline: float
@@ -101,17 +143,17 @@ class _DeviationSearch:
         self.parts, self.count, turnover = self.programme.parts, self.programme.count, self.trader.turnover
         self.part = self.parts.of_variable[self.trader.prices]
         self.tolerance = GAIN * np.maximum(np.bincount(self.part, turnover, self.parts.count), turnover.min())
-        self.gain, self.promise = np.zeros((2, self.parts.count))
+        self.gain, self.predicted = np.zeros((2, self.parts.count))
         self.best, self.work = 0 * self.programme.unit, 0
 
     def run(self, thorough: bool) -> None:
         by_part: dict[int, dict[int, list[int]]] = {}
-        hope = np.bincount(self.part[self.moves.stake], self.moves.gain.clip(min=0), self.parts.count)
+        bound = np.bincount(self.part[self.moves.slot], self.moves.gain.clip(min=0), self.parts.count)
         order = np.argsort(-self.moves.gain)
-        for move in order[(hope > self.tolerance)[self.part[self.moves.stake[order]]]].tolist():
-            stake = int(self.moves.stake[move])
-            by_part.setdefault(int(self.part[stake]), {}).setdefault(stake, []).append(move)
-        plans = {part: self._plans(part, list(stakes.values())) for part, stakes in by_part.items()}
+        for move in order[(bound > self.tolerance)[self.part[self.moves.slot[order]]]].tolist():
+            slot = int(self.moves.slot[move])
+            by_part.setdefault(int(self.part[slot]), {}).setdefault(slot, []).append(move)
+        plans = {part: self._plans(part, list(slots.values())) for part, slots in by_part.items()}
         if thorough:
             self._try(dict.fromkeys(np.unique(self.parts.of_variable).tolist(), ()))
             self.work = 0
@@ -119,22 +161,22 @@ class _DeviationSearch:
             chosen = {part: plan for part, each in plans.items() if (plan := next(each, None)) is not None}
             self._try(chosen)
             plans = {p: plans[p] for p in chosen if thorough or self.gain[p] <= self.tolerance[p]}
-        if plans or (self.promise > self.gain + 10 * self.tolerance)[self.gain <= self.tolerance].any():
+        if plans or (self.predicted > self.gain + 10 * self.tolerance)[self.gain <= self.tolerance].any():
             self.response.proved = False
         if not self.programme.convex:
             self.response.proved, self.response.method = False, "local searches"
         self._report()
 
-    def _plans(self, part: int, stakes: list[list[int]]) -> Iterator[tuple[int, ...]]:
-        """Each set of moves, at most one at each stake, that might gain more than the best so far."""
-        gain = {move: float(self.moves.gain[move]) for moves in stakes for move in moves}
-        hopeful = [moves[0] for moves in stakes if gain[moves[0]] > 0]
-        most = sum(gain[move] for move in hopeful)
-        useful = [kept for moves in stakes if (kept := [move for move in moves if gain[move] > -most])]
+    def _plans(self, part: int, slots: list[list[int]]) -> Iterator[tuple[int, ...]]:
+        """Each set of moves, at most one at each slot, that might gain more than the best so far."""
+        gain = {move: float(self.moves.gain[move]) for moves in slots for move in moves}
+        promising = [moves[0] for moves in slots if gain[moves[0]] > 0]
+        most = sum(gain[move] for move in promising)
+        useful = [kept for moves in slots if (kept := [move for move in moves if gain[move] > -most])]
         groups = (group for size in range(1, len(useful) + 1) for group in combinations(useful, size))
         every = (plan for group in groups for plan in product(*group))
-        if len(hopeful) > 1:
-            yield tuple(hopeful)
+        if len(promising) > 1:
+            yield tuple(promising)
         for plan in islice(every, 50_000):
             if sum(gain[move] for move in plan) > self.gain[part] + self.tolerance[part]:
                 yield plan
@@ -165,7 +207,7 @@ class _DeviationSearch:
     def _count(self, step: Vector, active: Mask) -> None:
         """Clear the market again after a step, and keep the step in the parts where it does best so far."""
         trader, programme, count = self.trader, self.programme, self.count
-        self.promise = np.where(active, np.fmax(self.promise, programme.gains(step)), self.promise)
+        self.predicted = np.where(active, np.fmax(self.predicted, programme.gains(step)), self.predicted)
         sales, expected = trader.net_sales @ (self.programme.unit * step), step[trader.prices] * trader.price
         cells = self.market.cells(trader)
         cleared = (np.abs(sales) > NEAR * trader.volume) & ~self.conjectured
@@ -200,8 +242,8 @@ class _DeviationSearch:
         order = np.lexsort([-np.abs(sales) * trader.hours * trader.price, self.part])
         ends = np.searchsorted(self.part[order], np.arange(self.parts.count + 1))
         for part in np.flatnonzero(gaining).tolist():
-            stakes = order[ends[part] : ends[part + 1]]
-            stakes = np.append(
-                stakes[:1], stakes[1:][np.abs(sales[stakes[1:]]) > 1e-4 * trader.volume[stakes[1:]]]
+            slots = order[ends[part] : ends[part + 1]]
+            slots = np.append(
+                slots[:1], slots[1:][np.abs(sales[slots[1:]]) > 1e-4 * trader.volume[slots[1:]]]
             )
-            self.response.jumps.append(Jump(float(self.gain[part]), stakes, sales[stakes], price[stakes]))
+            self.response.jumps.append(Jump(float(self.gain[part]), slots, sales[slots], price[slots]))

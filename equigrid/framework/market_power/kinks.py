@@ -18,9 +18,9 @@ import scipy.sparse as sp
 from equigrid.arrays import Indices, Vector
 from equigrid.framework.algebra.functions import Affine
 from equigrid.framework.market_power.areas import Area
+from equigrid.framework.market_power.clearing import substituted
 from equigrid.framework.market_power.curve import NEAR
 from equigrid.framework.market_power.demand import AreaDemand
-from equigrid.framework.market_power.derived import substituted
 from equigrid.framework.schedules.schedule import each as by_period
 from equigrid.framework.statements.statement import Position
 from equigrid.solvers.mcp.problem import Remainder
@@ -108,14 +108,14 @@ def supporting_slopes(kinks: Sequence[tuple[Area, Kink, float]], start: Vector) 
     declared, unit = np.array([(slope, kink.unit) for _, kink, slope in kinks]).T
     lower, upper = (np.array([kink.ends for _, kink, _ in kinks]).T - declared) / unit
     constant, linear, shortage, markups = np.zeros(size), _Entries(), _Entries(), _Entries()
-    stakes = {id(area): _stakes(area) for area in {id(area): area for area, _, _ in kinks}.values()}
+    slots = {id(area): _slots(area) for area in {id(area): area for area, _, _ in kinks}.values()}
     # Each new unknown is a change of slope in multiples of the kink's unit, whatever the model's own units.
     for row, (area, kink, _) in enumerate(kinks, problem.size):
         t, side = kink.period, 1.0 if kink.above < kink.below else -1.0
         constant[row] = side * kink.constant
         linear += [(row, *each) for each in zip(kink.unknowns, side * kink.weights, strict=True)]
         shortage += [(row, price, -side * kink.shortage / area.hours[t]) for price in kink.sharing]
-        for position, sales, varying, fixed in stakes[id(area)]:
+        for position, sales, varying, fixed in slots[id(area)]:
             if problem.game.decider[sales[t]] == problem.players.index(position.trader):
                 factor = (
                     by_period(position.conduct, len(sales))[t] * area.hours[t] * position.sign * kink.unit
@@ -148,7 +148,7 @@ def supporting_slopes(kinks: Sequence[tuple[Area, Kink, float]], start: Vector) 
     return declared + unit * z[problem.size :], z[: problem.size]
 
 
-def _stakes(area: Area) -> list[tuple[Position, Indices, Indices, Vector]]:
+def _slots(area: Area) -> list[tuple[Position, Indices, Indices, Vector]]:
     """Each position, the unknowns of its sales and of its varying exposure, and its fixed exposure."""
     at = area.problem.columns.of
     return [(p, at(p.sales), at(p.varying or []), p.exposure.fixed + 0 * area.hours) for p in area.positions]

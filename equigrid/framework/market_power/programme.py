@@ -1,4 +1,4 @@
-"""A strategic trader's whole problem, to be solved with the price at each stake on a straight line."""
+"""A strategic trader's whole problem, to be solved with the price at each slot on a straight line."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -11,8 +11,8 @@ from equigrid.framework.algebra.calculus import composed
 from equigrid.framework.algebra.functions import Affine
 from equigrid.framework.market_power.bound import Moves
 from equigrid.framework.market_power.curve import NEAR
-from equigrid.framework.market_power.strategist import Strategist
 from equigrid.framework.market_power.strikes import EXPECTED
+from equigrid.framework.market_power.trader import StrategicTrader
 from equigrid.framework.proof.deviation import INFEASIBLE, Deviation, Parts, descents, solve_convex
 
 
@@ -26,7 +26,7 @@ class NotSolved(Exception):
 
 @dataclass(frozen=True, eq=False)
 class Lines:
-    """At each stake, the price rises by `intercept` − `slope`·Δ as sales rise by Δ from `least` to `most`.
+    """At each slot, the price rises by `intercept` − `slope`·Δ as sales rise by Δ from `least` to `most`.
 
     It is taken to stay within one `band` between the trader's strikes.
     """
@@ -38,9 +38,9 @@ class Lines:
     band: Indices
 
     @staticmethod
-    def along(moves: Moves, trader: Strategist) -> "Lines":
-        """The pieces of these moves, and the line that the trader expects at its other stakes."""
-        at, zero = moves.stake, 0 * trader.slope
+    def along(moves: Moves, trader: StrategicTrader) -> "Lines":
+        """The pieces of these moves, and the line that the trader expects at its other slots."""
+        at, zero = moves.slot, 0 * trader.slope
         lines = Lines(zero, trader.slope.copy(), zero - np.inf, zero + np.inf, np.full(len(zero), EXPECTED))
         lines.band[at] = moves.band
         # The ends of a piece may be steps in the price, so the trader stays just inside them.
@@ -58,9 +58,9 @@ class TraderProgramme:
     It falls into `parts` that nothing ties. It is `convex` until some lines have made it otherwise.
     """
 
-    def __init__(self, trader: Strategist, typical: Vector, size: Vector) -> None:
+    def __init__(self, trader: StrategicTrader, typical: Vector, size: Vector) -> None:
         self.trader, self.count, self.convex = trader, len(trader.columns), True
-        prices = np.append(trader.price, trader.price[trader.strikes.stake])
+        prices = np.append(trader.price, trader.price[trader.strikes.slot])
         unit, still = (typical + size)[trader.columns], 0 * prices
         reach = np.where(trader.upper - trader.lower < 1e4 * unit, 1e4, 100)
         self.unit, self.money = np.append(unit, prices), trader.turnover.mean()
@@ -73,7 +73,7 @@ class TraderProgramme:
             np.append(size[trader.columns] / unit, still),
         )
         self.parts = Parts(
-            self.whole, (self.count + trader.strikes.stake, np.arange(trader.prices.stop, trader.size))
+            self.whole, (self.count + trader.strikes.slot, np.arange(trader.prices.stop, trader.size))
         )
         self.binds_price = bool(self.whole.functions.incidence()[1:][:, self.count :].count_nonzero())
         self._staying = self.parts.losses(0 * self.unit)
@@ -90,11 +90,11 @@ class TraderProgramme:
             return
         sales = trader.net_sales[:, :count] @ sp.diags_array(self.unit[:count])
         price, level = sp.csr_array(sp.diags_array(-lines.slope) @ sales), lines.intercept
-        stake, (offset, slope) = trader.strikes.stake, trader.strikes.line(lines.band)
-        rises = sp.diags_array(1 / self.unit[count:]) @ sp.vstack([price, price[stake] * slope[:, None]])
+        slot, (offset, slope) = trader.strikes.slot, trader.strikes.line(lines.band)
+        rises = sp.diags_array(1 / self.unit[count:]) @ sp.vstack([price, price[slot] * slope[:, None]])
         step = Affine(
             sp.csr_array(sp.vstack([sp.eye_array(count), rises]))[:, moving],
-            np.concatenate([np.zeros(count), level, offset + slope * level[stake]]) / self.unit,
+            np.concatenate([np.zeros(count), level, offset + slope * level[slot]]) / self.unit,
         )
         rows = sp.eye_array(len(binding) + 1, format="csr")[np.append(True, binding)]
         lower, upper, here = (each[:count][moving] for each in (*self._bounds(lines), whole.here))

@@ -24,11 +24,10 @@ from equigrid.framework.market_power.bound import MeritOrder
 from equigrid.framework.market_power.clearing import NotCleared
 from equigrid.framework.market_power.curve import Curve
 from equigrid.framework.market_power.demand import AreaDemand, demands
-from equigrid.framework.market_power.demand_side import DemandSide
-from equigrid.framework.market_power.deviations import Jump, Response, best_response
+from equigrid.framework.market_power.deviations import DemandSide, Jump, Response, best_response
 from equigrid.framework.market_power.kinks import supporting_slopes
-from equigrid.framework.market_power.strategist import Strategist
-from equigrid.framework.market_power.walk import View, Walk
+from equigrid.framework.market_power.regimes import PlaceOnCurve, RegimeFinder
+from equigrid.framework.market_power.trader import StrategicTrader
 from equigrid.framework.results.reporting import with_ties_broken
 from equigrid.framework.routes.choice import Certified
 from equigrid.framework.text import and_more, quantity
@@ -64,14 +63,16 @@ def search(now: Round, build: Build, solve: Solve) -> Iterator[Round]:
         yield _with_doubts(now, _pivotal(side))
         return
     side = _demand_side(now := without_ties(now))
-    walks = [Walk(demand, now.regimes.get(demand.area.key)) for demand in side.demands]
+    finders = [RegimeFinder(demand, now.regimes.get(demand.area.key)) for demand in side.demands]
     nearest: tuple[tuple[int, float], Round] | None = None
     stable = False
     for number in range(_MOST_ROUNDS, 0, -1):
         pairs = [
-            (walk, demand) for walk, demand in zip(walks, side.demands, strict=True) if _needs_search(demand)
+            (finder, demand)
+            for finder, demand in zip(finders, side.demands, strict=True)
+            if _needs_search(demand)
         ]
-        if not any([walk.follow(demand) for walk, demand in pairs]) or number == 1:  # noqa: C419
+        if not any([finder.follow(demand) for finder, demand in pairs]) or number == 1:  # noqa: C419
             judged, responses = _judged(now, side)
             targets = _targets(responses)
             rank = sum(map(len, targets.values())), sum(jump.gain for r in responses for jump in r.jumps)
@@ -82,14 +83,14 @@ def search(now: Round, build: Build, solve: Solve) -> Iterator[Round]:
                 targets = {id(demand): dict.fromkeys(range(len(demand.price)), -1) for _, demand in pairs}
             if nearest is None or rank < nearest[0]:
                 nearest = rank, judged
-            if not any([walk.leave(demand, targets.get(id(demand), {})) for walk, demand in pairs]):  # noqa: C419
+            if not any([finder.leave(demand, targets.get(id(demand), {})) for finder, demand in pairs]):  # noqa: C419
                 break
             start = _after(now, responses)
         else:
             start = now.found.answer.z
         log.info("Solving again, with the slopes of those who respond")
         try:
-            now = _solved(walks, side.demands, build, solve, now.problem, start)
+            now = _solved(finders, side.demands, build, solve, now.problem, start)
         except NoEquilibrium:
             if nearest is None:
                 nearest = (0, 0), _judged(now, side)[0]
@@ -105,9 +106,11 @@ def judge(now: Round) -> tuple[Round, Regimes | None]:
     side = _demand_side(now)
     if not (kinked := list(filter(_needs_search, side.demands))):
         return _with_doubts(now, _pivotal(side)), None
-    walks = {demand.area.key: Walk(demand, now.regimes.get(demand.area.key)) for demand in kinked}
-    moved = [walk.follow(demand) for walk, demand in zip(walks.values(), kinked, strict=True)]
-    return _judged(now, side)[0], {key: walk.regime for key, walk in walks.items()} if any(moved) else None
+    finders = {demand.area.key: RegimeFinder(demand, now.regimes.get(demand.area.key)) for demand in kinked}
+    moved = [finder.follow(demand) for finder, demand in zip(finders.values(), kinked, strict=True)]
+    return _judged(now, side)[0], {key: finder.regime for key, finder in finders.items()} if any(
+        moved
+    ) else None
 
 
 def is_kinked(world: World, problem: Problem) -> bool:
@@ -126,26 +129,26 @@ def _needs_search(demand: AreaDemand) -> bool:
 
 
 def _solved(
-    walks: Sequence[Walk],
+    finders: Sequence[RegimeFinder],
     before: Sequence[AreaDemand],
     build: Build,
     solve: Solve,
     earlier: Problem,
     start: Vector,
 ) -> Round:
-    """The model in the walks' regimes, with the slopes that hold it at their kinks."""
+    """The model in the finders' regimes, with the slopes that hold it at their kinks."""
 
     def built() -> tuple[World, Problem]:
-        pairs = zip(walks, before, strict=True)
-        return build({demand.area.key: walk.regime for walk, demand in pairs if not demand.straight})
+        pairs = zip(finders, before, strict=True)
+        return build({demand.area.key: finder.regime for finder, demand in pairs if not demand.straight})
 
     world, problem = built()
     start = problem.carried(start, earlier.layout)
-    pairs = zip(walks, strategic_areas(world, problem), strict=True)
-    if kinks := [(walk, area, kink) for walk, area in pairs for kink in walk.kinks.values()]:
+    pairs = zip(finders, strategic_areas(world, problem), strict=True)
+    if kinks := [(finder, area, kink) for finder, area in pairs for kink in finder.kinks.values()]:
         slopes, start = supporting_slopes([(a, k, w.slope[k.period]) for w, a, k in kinks], start)
-        for (walk, _, kink), slope in zip(kinks, slopes.tolist(), strict=True):
-            walk.slope[kink.period] = slope
+        for (finder, _, kink), slope in zip(kinks, slopes.tolist(), strict=True):
+            finder.slope[kink.period] = slope
         earlier, (world, problem) = problem, built()
         start = problem.carried(start, earlier.layout)
     return without_ties(Round(world, problem, solve(problem, start)))
@@ -218,11 +221,11 @@ def _kinds(demand: AreaDemand) -> Mask:
     whether a buyer is tied."""
     each, slopes = demand.responders, demand.curve.slopes
     kinked = (demand.curve.pieces - np.isinf(slopes[:, 0]) > 1) | each.tied.any(axis=0)
-    kinked = (kinked | ~View(demand).consistent) & (not demand.straight)
+    kinked = (kinked | ~PlaceOnCurve(demand).consistent) & (not demand.straight)
     return np.array([kinked, each.curved.any(axis=0), each.tied.any(axis=0)])
 
 
-def _by_gain(responses: Sequence[Response]) -> list[tuple[Jump, Strategist]]:
+def _by_gain(responses: Sequence[Response]) -> list[tuple[Jump, StrategicTrader]]:
     jumps = [(jump, response.trader) for response in responses for jump in response.jumps]
     return sorted(jumps, key=lambda pair: pair[0].gain)
 
@@ -231,11 +234,11 @@ def _targets(responses: Sequence[Response]) -> dict[int, dict[int, int]]:
     """By area and period, the place on the curve to which the trader that gains most would jump."""
     targets: defaultdict[int, dict[int, int]] = defaultdict(dict)
     for jump, trader in _by_gain(responses):
-        for number, (stake, sales) in enumerate(zip(jump.stakes.tolist(), jump.sales.tolist(), strict=True)):
-            position, t = trader.locate(stake)
+        for number, (slot, sales) in enumerate(zip(jump.slots.tolist(), jump.sales.tolist(), strict=True)):
+            position, t = trader.locate(slot)
             demand = trader.positions[position][1]
             vertices, near = demand.curve.quantity[t, 1:-1], 1e-4 * demand.volume[t]
-            ends = trader.conduct[stake] * sales + np.array([-near, near])
+            ends = trader.conduct[slot] * sales + np.array([-near, near])
             if not number or np.ptp(np.searchsorted(vertices, [*ends, 0])):
                 targets[id(demand)][t] = int(np.searchsorted(vertices, ends).sum())
     return targets
@@ -248,14 +251,14 @@ def _after(now: Round, responses: Sequence[Response]) -> Vector:
         z[response.trader.columns] += response.step
     shifts = {}  # in each period, the jump that gains most says on which side of a strike to start
     for jump, trader in _by_gain(responses):
-        for stake, price in zip(jump.stakes.tolist(), jump.price.tolist(), strict=True):
+        for slot, price in zip(jump.slots.tolist(), jump.price.tolist(), strict=True):
             if len(trader.strikes):
-                position, t = trader.locate(stake)
-                shifts[id(trader.positions[position][1]), t] = trader, stake, price
+                position, t = trader.locate(slot)
+                shifts[id(trader.positions[position][1]), t] = trader, slot, price
     for trader in {trader for trader, _, _ in shifts.values()}:
         prices = 0 * trader.price
-        for _, stake, price in (shift for shift in shifts.values() if shift[0] is trader):
-            prices[stake] = price
+        for _, slot, price in (shift for shift in shifts.values() if shift[0] is trader):
+            prices[slot] = price
         trader.move_prices(z, prices)
     return z
 
@@ -263,8 +266,8 @@ def _after(now: Round, responses: Sequence[Response]) -> Vector:
 def _in_words(response: Response) -> str:
     trader, jump = response.trader, max(response.jumps, key=lambda jump: jump.gain)
     gains = f"{trader.name} gains {quantity(jump.gain)}"
-    if not len(jump.stakes):
+    if not len(jump.slots):
         return f"{gains} by another choice"
-    sales, periods = float(jump.sales[0]), sum(len(each.stakes) for each in response.jumps)
+    sales, periods = float(jump.sales[0]), sum(len(each.slots) for each in response.jumps)
     change = f"selling {quantity(abs(sales))} {'more' if sales > 0 else 'less'}"
-    return f"{gains} by {change} {trader.label(int(jump.stakes[0]))}{and_more(periods - 1)}"
+    return f"{gains} by {change} {trader.label(int(jump.slots[0]))}{and_more(periods - 1)}"

@@ -1,6 +1,6 @@
 """The strikes at which a strategic trader's payoff has a kink in the price.
 
-They cut the prices of each stake into bands, numbered from the lowest. Within a band, each excess over a
+They cut the prices of each slot into bands, numbered from the lowest. Within a band, each excess over a
 strike is a straight line in the price.
 """
 
@@ -18,9 +18,9 @@ EXPECTED = -1
 
 
 class Strikes:
-    """Each is one period of one excess: its `stake`, and the unknowns of the `excess` and of its `share`.
+    """Each is one period of one excess: its `slot`, and the unknowns of the `excess` and of its `share`.
 
-    `gap` is the price less the strike. Band b of a stake holds the rises in its price from `edges[b]` to
+    `gap` is the price less the strike. Band b of a slot holds the rises in its price from `edges[b]` to
     `edges[b + 1]`, and there are at most `bands` of them.
     """
 
@@ -31,40 +31,40 @@ class Strikes:
         thresholds = np.full((self.bands - 1, first[-1]), np.inf)
         columns = [np.zeros((4, 0), np.intp)]
         for start, (position, demand) in zip(first, positions, strict=False):
-            stakes = start + np.arange(len(demand.price))
+            slots = start + np.arange(len(demand.price))
             for number, excess in enumerate(option.excess for option in position.options):
                 rise = excess.strike - z[problem.columns.of(excess.price)]
-                thresholds[number, stakes] = np.where(np.abs(rise) > NEAR * demand.price, rise, 0)
+                thresholds[number, slots] = np.where(np.abs(rise) > NEAR * demand.price, rise, 0)
                 unknowns = map(problem.columns.of, (excess.variable, excess.share))
-                columns.append(np.array([0 * stakes + number, stakes, *unknowns]))
-        option, self.stake, self.excess, self.share = np.hstack(columns)
-        self.gap, self._slope = -thresholds[option, self.stake], z[self.share]
-        self._rank = thresholds.argsort(axis=0).argsort(axis=0)[option, self.stake]
+                columns.append(np.array([0 * slots + number, slots, *unknowns]))
+        option, self.slot, self.excess, self.share = np.hstack(columns)
+        self.gap, self._slope = -thresholds[option, self.slot], z[self.share]
+        self._rank = thresholds.argsort(axis=0).argsort(axis=0)[option, self.slot]
         self.edges = np.pad(np.sort(thresholds, axis=0), ((1, 1), (0, 0)), constant_values=np.inf)
         self.edges[0] = -np.inf
 
     def __len__(self) -> int:
-        return len(self.stake)
+        return len(self.slot)
 
     def any(self, marked: Mask | bool = True) -> Mask:
-        """By stake: whether it has a strike that is marked."""
-        return np.bincount(self.stake, np.ones(len(self)) * marked, self.edges.shape[1]) > 0
+        """By slot: whether it has a strike that is marked."""
+        return np.bincount(self.slot, np.ones(len(self)) * marked, self.edges.shape[1]) > 0
 
     def rises(self, price: Vector) -> Vector:
-        """How far each excess really rises, if the price at each stake rises by this much."""
-        return np.maximum(price[self.stake] + self.gap, 0) - np.maximum(self.gap, 0)
+        """How far each excess really rises, if the price at each slot rises by this much."""
+        return np.maximum(price[self.slot] + self.gap, 0) - np.maximum(self.gap, 0)
 
     def band_of(self, price: Vector) -> Indices:
-        """The band that holds such a rise at each stake."""
+        """The band that holds such a rise at each slot."""
         return (self.edges[1:] < price).sum(axis=0)
 
     def line(self, band: Indices | int) -> tuple[Vector, Vector]:
-        """In this band of each stake, each excess rises by offset + slope × the rise in the price."""
-        own = band[self.stake] if isinstance(band, np.ndarray) else band
+        """In this band of each slot, each excess rises by offset + slope × the rise in the price."""
+        own = band[self.slot] if isinstance(band, np.ndarray) else band
         above, expected = self._rank < own, own == EXPECTED
         offset = above * self.gap - np.maximum(self.gap, 0)
         return np.where(expected, 0.0, offset), np.where(expected, self._slope, above)
 
     def as_expected(self, band: int) -> Mask:
-        """By stake: whether every excess follows the price in this band as it does at the point."""
+        """By slot: whether every excess follows the price in this band as it does at the point."""
         return ~self.any(np.abs(self.line(band)[1] - self._slope) > NEAR)

@@ -95,7 +95,7 @@ class Outcome:
 
     def free_name(self, table: str, item: Any, kind: str = "") -> Any:
         """The name of a new column: its own if that is free, then with its kind, then with a number."""
-        taken, name, count = self.column_names(table), item, 0
+        taken, name, count = self._tables.get(table, {}), item, 0
         while name in taken:
             count += 1
             name = f"{item} ({kind})" if count == 1 else f"{item} ({f'{kind} {count}'.strip()})"
@@ -129,9 +129,6 @@ class Outcome:
         position, items = self._listing.setdefault(text, (len(self.notes), []))
         items.append(item)
         self.notes[position : position + 1] = [text.replace("{}", listed(items))]
-
-    def column_names(self, table: str) -> Any:
-        return self._tables.get(table, {}).keys()
 
     def tables(self) -> dict[str, pd.DataFrame]:
         index = self.world.horizon.labels

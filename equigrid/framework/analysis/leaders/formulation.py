@@ -26,8 +26,6 @@ from equigrid.framework.deriving.reading import Role
 from equigrid.framework.schedules.variable import ids_of
 from equigrid.solvers.bilevel.mpec import MPEC
 
-PAYOFF = (Role.OBJECTIVE, Role.TRANSFER, Role.TRADE)
-
 
 @dataclass(frozen=True, eq=False)
 class Symbols:

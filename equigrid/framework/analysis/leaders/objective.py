@@ -11,11 +11,12 @@ from pyomo.core.expr.numvalue import NumericValue
 
 from equigrid.arrays import Vector
 from equigrid.errors import EquigridError, InputError, NotApplicable
-from equigrid.framework.analysis.leaders.formulation import PAYOFF, Symbols
+from equigrid.framework.analysis.leaders.formulation import Symbols
 from equigrid.framework.analysis.leaders.symbolic_solution import NOT_SYMBOLIC, refuse_gaps, symbolic_solution
 from equigrid.framework.analysis.targets import Result, figure, measure
 from equigrid.framework.declaring.markups import Regimes
 from equigrid.framework.declaring.world import World
+from equigrid.framework.deriving.reading import PAYOFF
 from equigrid.framework.results.solution import Solution
 
 _SMOOTH = "Use arithmetic, .sum(), .mean() and Pyomo's log, exp and sqrt; not max, abs, if, float or math."

@@ -6,11 +6,12 @@ import numpy as np
 
 from equigrid.arrays import Vector
 from equigrid.framework.algebra.functions import Functions
-from equigrid.framework.analysis.leaders.formulation import PAYOFF, Layout, Stage
+from equigrid.framework.analysis.leaders.formulation import Layout, Stage
 from equigrid.framework.analysis.leaders.optimality import Optimised, optimise
 from equigrid.framework.analysis.leaders.result import certified, require_same
 from equigrid.framework.deriving.compile import UNPAIRED, Assembly
 from equigrid.framework.deriving.problem import Problem
+from equigrid.framework.deriving.reading import PAYOFF
 from equigrid.framework.routes.choice import Certified
 from equigrid.framework.statements.statement import Statement
 from equigrid.solvers.mcp.problem import TOLERANCE

@@ -4,7 +4,6 @@ The agents report on symbols as they would on numbers, so a leader's objective i
 of a solution, and can still be differentiated.
 """
 
-from collections import defaultdict
 from collections.abc import Callable, Hashable, Sequence
 from contextlib import suppress
 from functools import cached_property
@@ -125,7 +124,6 @@ class _SymbolicOutcome(Outcome):
     def __init__(self, world: World, symbols: Symbols) -> None:
         super().__init__(world, symbols.problem, Answer(symbols.problem.start, np.inf))
         self.symbols = symbols
-        self.columns: defaultdict[str, dict[Hashable, Any]] = defaultdict(dict)
         self._count = 0
 
     def collect_report(self, agent: Agent) -> None:
@@ -179,18 +177,14 @@ class _SymbolicOutcome(Outcome):
         self._count += 1
 
     def tabulate(self, table: str, item: Hashable = None, values: Any = None, kind: str = "") -> None:
-        columns = self.columns[table]
+        columns = self._tables.setdefault(table, {})
         if values is not None:
             columns[self.free_name(table, item, kind)] = self._by_period(values)
             self._count += 1
 
-    def column_names(self, table: str) -> Any:
-        return self.columns[table].keys()
-
     def tables(self) -> dict[str, pd.DataFrame]:
-        return {
-            name: _SymbolicFrame(columns, self.world.horizon.labels) for name, columns in self.columns.items()
-        }
+        index = self.world.horizon.labels
+        return {name: _SymbolicFrame(columns, index) for name, columns in self._tables.items()}
 
     def _by_period(self, values: Any) -> Any:
         return objects(self.world.by_period(values.item() if getattr(values, "ndim", 1) == 0 else values))

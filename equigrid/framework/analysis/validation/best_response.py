@@ -22,8 +22,7 @@ from equigrid.framework.market_power.areas import Area
 from equigrid.framework.market_power.bound import MeritOrder
 from equigrid.framework.market_power.clearing import NotCleared
 from equigrid.framework.market_power.demand import demands
-from equigrid.framework.market_power.demand_side import DemandSide
-from equigrid.framework.market_power.deviations import best_response
+from equigrid.framework.market_power.deviations import DemandSide, best_response
 from equigrid.framework.proof.deviation import (
     Deviation,
     beyond_convex_qp,

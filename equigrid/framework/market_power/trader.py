@@ -1,32 +1,27 @@
 """A strategic trader's own problem, with its real payoff and no mark-up."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 import scipy.sparse as sp
 
 from equigrid.arrays import Mask, Vector
-from equigrid.framework.algebra.calculus import composed
-from equigrid.framework.algebra.functions import PRODUCT, Affine, Functions, NonlinearTerms
-from equigrid.framework.deriving.reading import Role
+from equigrid.framework.algebra.functions import Affine, Functions
+from equigrid.framework.deriving.reading import PAYOFF, Role
 from equigrid.framework.market_power.areas import evaluated
 from equigrid.framework.market_power.clearing import price_shifts
-from equigrid.framework.market_power.demand import AreaDemand
-from equigrid.framework.market_power.limits import implied_bounds
+from equigrid.framework.market_power.demand import AreaDemand, implied_bounds
 from equigrid.framework.market_power.strikes import Strikes
 from equigrid.framework.statements.statement import Position
 
-_PAYS = Role.OBJECTIVE, Role.TRANSFER, Role.TRADE
 
-
-class Strategist:
+class StrategicTrader:
     """`functions` are a trader's loss and then its constraints' slacks, of (x, π, ε).
 
     x is the change in its variables, between `lower` and `upper`, and π is the rise in the price at each of
-    its stakes. A stake is one period of one of its positions, and most arrays have an item for each. `sales`
-    is the place in x of a stake's variable, or −1 if the trader cannot move it. ε is the rise in the
+    its slots. A slot is one delivery period of one of its positions, and most arrays have an item for each.
+    `sales` is the place in x of a slot's variable, or −1 if the trader cannot move it. ε is the rise in the
     excess over each of its `strikes`, which follows from π.
     """
 
@@ -39,19 +34,19 @@ class Strategist:
         self.columns = np.flatnonzero(own)
         self.lower, self.upper = np.minimum(lower - z, 0)[own], np.maximum(upper - z, 0)[own]
 
-        def by_stake(values: Sequence[Vector | float]) -> Vector:
+        def by_slot(values: Sequence[Vector | float]) -> Vector:
             pairs = zip(values, demands, strict=True)
             return np.concatenate([np.broadcast_to(value, len(demand.price)) for value, demand in pairs])
 
         held = [position for position, _ in positions]
         unknowns = np.concatenate([problem.columns.of(position.sales) for position in held])
         self.sales = np.where(own[unknowns], np.searchsorted(self.columns, unknowns), -1)
-        self.sign, self.conduct = by_stake([p.sign for p in held]), by_stake([p.conduct for p in held])
-        self.slope = self.conduct * by_stake([evaluated(problem, p.slope, z) for p in held])
-        self.hours = by_stake([demand.area.hours for demand in demands])
-        self.price, self.volume = by_stake([d.price for d in demands]), by_stake([d.volume for d in demands])
-        self.exposure = by_stake([demand.area.exposure(position, z) for position, demand in positions])
-        self._traded = self.sign * z[unknowns] + by_stake([p.exposure.traded for p in held])
+        self.sign, self.conduct = by_slot([p.sign for p in held]), by_slot([p.conduct for p in held])
+        self.slope = self.conduct * by_slot([evaluated(problem, p.slope, z) for p in held])
+        self.hours = by_slot([demand.area.hours for demand in demands])
+        self.price, self.volume = by_slot([d.price for d in demands]), by_slot([d.volume for d in demands])
+        self.exposure = by_slot([demand.area.exposure(position, z) for position, demand in positions])
+        self._traded = self.sign * z[unknowns] + by_slot([p.exposure.traded for p in held])
         self.turnover = (
             self.hours * self.price * (np.abs(self._traded) + np.abs(self.exposure) + self.volume / 100)
         )
@@ -64,21 +59,19 @@ class Strategist:
         self._simple = simple
 
     @cached_property
-    def _rows(self) -> tuple[Mask, Mask, Mask]:
-        """Marks the game's functions that pay the trader, those that bind it, and the equalities."""
-        game = self.problem.game
-        pays, binds, equal = np.zeros((3, len(game.partner)), dtype=bool)
+    def _rows(self) -> tuple[Mask, Mask]:
+        """Marks the game's functions that pay the trader, and those that bind it."""
+        pays, binds = np.zeros((2, len(self.problem.game.partner)), dtype=bool)
         for entry in self.problem.entries:
-            pays[entry.span] = entry.owner == self.name and entry.role in _PAYS
-            if entry.role is Role.CONSTRAINT and (entry.owner == self.name or entry.common):
-                binds[entry.span], equal[entry.span] = True, entry.equal
+            pays[entry.span] = entry.owner == self.name and entry.role in PAYOFF
+            binds[entry.span] = entry.role is Role.CONSTRAINT and (entry.owner == self.name or entry.common)
         binds[self._simple] = False
-        return pays, binds, equal
+        return pays, binds
 
     @property
     def equal(self) -> Mask:
         """Marks the constraints that are equalities."""
-        return self._rows[2][self._rows[1]]
+        return self.problem.constraints[1][self._rows[1]]
 
     @property
     def multipliers(self) -> Vector:
@@ -87,30 +80,21 @@ class Strategist:
 
     @cached_property
     def functions(self) -> Functions:
-        """Trades are valued at the old prices, so the loss also has −hours·π·sales at each stake."""
-        game, (paying, binding) = self.problem.game, map(np.flatnonzero, self._rows[:2])
-        weights = np.append(-game.multipliers(self.z)[paying], np.ones(len(binding)))
-        places = np.append(0 * paying, 1 + np.arange(len(binding))), np.append(paying, binding)
-        outer = sp.csr_array((weights, places), shape=(1 + len(binding), len(game.partner)))
-        stated, count = composed(outer, game.functions, self._point), len(self.sales)
-        rises = sp.eye_array(count, self.size, k=len(self.columns))
-        inputs = Affine(
-            sp.csr_array(sp.vstack([stated.inputs.matrix, rises, self.net_sales])),
-            np.concatenate([stated.inputs.constant, np.zeros(count), self._traded]),
-        )
-        pairs = len(stated.inputs.constant) + np.arange(2 * count).reshape(2, count).T
-        revenue = NonlinearTerms(PRODUCT, np.zeros(count, np.intp), -self.hours, pairs)
-        return replace(stated, inputs=inputs, terms=(*stated.terms, revenue))
+        """Trades are valued at the old prices, so the loss also has −hours·π·sales at each slot."""
+        paying, binding = map(np.flatnonzero, self._rows)
+        stated = self.problem.game.loss_and_slacks(self.z, paying, binding, self._point)
+        rises = Affine.linear(sp.eye_array(len(self.sales), self.size, k=len(self.columns)))
+        return stated.plus_products(-self.hours, rises, Affine(self.net_sales, self._traded))
 
     @cached_property
     def net_sales(self) -> sp.csr_array:
-        """The change in each stake's net sales, from (x, π, ε)."""
-        stakes, count = np.flatnonzero(self.sales >= 0), len(self.sales)
-        return sp.csr_array((self.sign[stakes], (stakes, self.sales[stakes])), (count, self.size))
+        """The change in each slot's net sales, from (x, π, ε)."""
+        slots, count = np.flatnonzero(self.sales >= 0), len(self.sales)
+        return sp.csr_array((self.sign[slots], (slots, self.sales[slots])), (count, self.size))
 
     @cached_property
     def makeup(self) -> tuple[sp.csr_array, Mask]:
-        """Each stake's net sales in terms of the quantities that they add up, and whether that is linear."""
+        """Each slot's net sales in terms of the quantities that they add up, and whether that is linear."""
         game, rows = self.problem.game, list[int]()
         spans = {id(e.source): e.rows for e in self.problem.entries if e.owner == self.name}
         for position, demand in self.positions:
@@ -123,25 +107,23 @@ class Strategist:
         factor = np.divide(-1, own, out=0 * own, where=summed & (own != 0))
         terms = sp.csr_array(self.net_sales + sp.diags_array(factor) @ slack)
         terms.eliminate_zeros()
-        linear = ~np.isin(
-            rows, np.concatenate([np.zeros(0, np.intp), *(t.row for t in game.functions.terms)])
-        )
+        linear = ~(summed & game.functions.nonlinear()[rows])
         return terms[:, : len(self.columns)], linear & (abs(terms[:, len(self.columns) :]).sum(axis=1) == 0)
 
     def move_prices(self, z: Vector, price: Vector) -> None:
-        """Raise the prices in z by this much at each stake, and each excess and its slope with them."""
+        """Raise the prices in z by this much at each slot, and each excess and its slope with them."""
         strikes = self.strikes
         z += self._point.matrix[:, len(self.columns) :] @ np.append(price, strikes.rises(price))
-        moved = price[strikes.stake] != 0
+        moved = price[strikes.slot] != 0
         z[strikes.share[moved]] = strikes.line(strikes.band_of(price))[1][moved]
 
-    def label(self, stake: int) -> str:
-        """Where and when a stake is held, as the end of a sentence."""
-        position, period = self.locate(stake)
+    def label(self, slot: int) -> str:
+        """The area and period of a slot, as the end of a sentence."""
+        position, period = self.locate(slot)
         return self.positions[position][1].area.label(period)
 
-    def locate(self, stake: int) -> tuple[int, int]:
-        """The number of a stake's position, and its period."""
+    def locate(self, slot: int) -> tuple[int, int]:
+        """The number of a slot's position, and its period."""
         first = np.cumsum([0, *(len(demand.price) for _, demand in self.positions)])
-        position = int(np.searchsorted(first, stake, side="right")) - 1
-        return position, stake - int(first[position])
+        position = int(np.searchsorted(first, slot, side="right")) - 1
+        return position, slot - int(first[position])

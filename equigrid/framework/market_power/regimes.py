@@ -21,7 +21,7 @@ _MOST_STEPS = 12
 
 
 @dataclass(eq=False)
-class _Trail:
+class _History:
     """One period's `place`, the way that each piece `sent` the answer (1 is down), and the places `tried`.
 
     When the area's price was last between its limits, so were the prices `sharing`. If a shortage arises at
@@ -35,7 +35,7 @@ class _Trail:
     sharing: Indices = field(default_factory=lambda: np.zeros(0, np.intp))
 
 
-class Walk:
+class RegimeFinder:
     """`regime` is what the area is to be declared with next, and `kinks` are where its slope is
     still open."""
 
@@ -47,7 +47,7 @@ class Walk:
         )
         self.slope = start.slope + np.zeros(periods)
         self.kinks: dict[int, Kink] = {}
-        self._keys, self._trails = keys, defaultdict[int, _Trail](_Trail)
+        self._keys, self._histories = keys, defaultdict[int, _History](_History)
 
     @property
     def regime(self) -> Regime:
@@ -56,40 +56,42 @@ class Walk:
     def follow(self, demand: AreaDemand) -> bool:
         """Move on in each period in which the answer is not where the declared slope holds. True if
         any did."""
-        view, moved = View(demand), False
+        view, moved = PlaceOnCurve(demand), False
         for t in np.flatnonzero(~view.consistent).tolist():
-            trail = self._trails[t]
-            if trail.steps < max(_MOST_STEPS, 2 * demand.curve.pieces[t]):
-                trail.steps += 1
-                self._go(demand, view, t, _next_place(trail, view.place(t), view.blocked(t)))
+            history = self._histories[t]
+            if history.steps < max(_MOST_STEPS, 2 * demand.curve.pieces[t]):
+                history.steps += 1
+                self._go(demand, view, t, _next_place(history, view.place(t), view.blocked(t)))
                 moved = True
         return moved
 
     def leave(self, demand: AreaDemand, targets: dict[int, int]) -> bool:
         """Start afresh in these periods, from the target place or else the nearest that has not
         been tried."""
-        view, moved = View(demand), False
+        view, moved = PlaceOnCurve(demand), False
         for t, target in targets.items():
-            trail, here = self._trails[t], view.place(t)
-            if trail.place is not None and trail.place % 2 == 0 and abs(here - trail.place) > 1:
-                trail.sent[trail.place // 2] = 1 if here > trail.place else -1
-            trail.tried |= {here} - {target}
-            if places := [place for place in view.resting_places(t, trail.sent) if place not in trail.tried]:
-                trail.steps, moved = 0, True
+            history, here = self._histories[t], view.place(t)
+            if history.place is not None and history.place % 2 == 0 and abs(here - history.place) > 1:
+                history.sent[history.place // 2] = 1 if here > history.place else -1
+            history.tried |= {here} - {target}
+            if places := [
+                place for place in view.resting_places(t, history.sent) if place not in history.tried
+            ]:
+                history.steps, moved = 0, True
                 self._go(demand, view, t, min(places, key=lambda place: abs(place - target)))
         return moved
 
-    def _go(self, demand: AreaDemand, view: "View", t: int, place: int) -> None:
-        trail, (piece, at_kink) = self._trails[t], divmod(place, 2)
-        trail.place = place
-        trail.tried.add(place)
+    def _go(self, demand: AreaDemand, view: "PlaceOnCurve", t: int, place: int) -> None:
+        history, (piece, at_kink) = self._histories[t], divmod(place, 2)
+        history.place = place
+        history.tried.add(place)
         self.kinks.pop(t, None)
         if demand.floor[t] < 0 < demand.ceiling[t]:
             prices, mcp = demand.area.all_prices[:, t], demand.area.problem.mcp
             room = np.minimum(mcp.upper[prices] - demand.z[prices], demand.z[prices] - mcp.lower[prices])
-            trail.sharing = prices[room > NEAR * demand.price[t]]
+            history.sharing = prices[room > NEAR * demand.price[t]]
         if at_kink:
-            self.kinks[t] = kink = Kink.after(demand, t, piece, trail.sharing)
+            self.kinks[t] = kink = Kink.after(demand, t, piece, history.sharing)
             self.slope[t] = np.clip(view.declared[t], *kink.ends)
         elif demand.curve.slopes[t, piece] == 0:
             self.slope[t] = 0
@@ -98,7 +100,7 @@ class Walk:
             self._shares[:, t] = np.where(demand.responding(t, piece), demand.responders.share[:, t], 0)
 
 
-class View:
+class PlaceOnCurve:
     """Where the point is on a curve, from its `first` piece to its `last`, and whether the slope fits."""
 
     def __init__(self, demand: AreaDemand) -> None:
@@ -148,21 +150,21 @@ class View:
         return [1 if k < self.top[t] else -1 if k > self.bottom[t] else way for k, way in enumerate(ways)]
 
 
-def _next_place(trail: _Trail, found: int, blocked: list[int]) -> int:
-    """Where to go, now that the trail's place has sent the answer to `found`."""
-    place, count = trail.place, len(blocked)
+def _next_place(history: _History, found: int, blocked: list[int]) -> int:
+    """Where to go, now that the history's place has sent the answer to `found`."""
+    place, count = history.place, len(blocked)
     if place is None or place == found or place > 2 * count - 2:
         piece = found // 2
         return _settled(2 * piece + blocked[piece], blocked)
     way = 1 if found > place else -1
     if place % 2:  # the kink did not hold, so what led to it is out of date
-        trail.sent.pop((place + way) // 2, None)
+        history.sent.pop((place + way) // 2, None)
         return _settled(place + way, blocked)
     piece = place // 2
-    trail.sent[piece] = way
+    history.sent[piece] = way
     target = (found + (way < 0)) // 2
     for k in range(piece + way, count if way > 0 else -1, way):
-        if (blocked[k] or trail.sent.get(k)) == -way:
+        if (blocked[k] or history.sent.get(k)) == -way:
             return 2 * k - way if k == piece + way or blocked[k - way] else 2 * (k - way)
         if (k - target) * way >= 0 and not blocked[k]:
             return 2 * k
