@@ -1,13 +1,11 @@
 """`equigrid explain`."""
 
-from enum import StrEnum
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
 from equigrid.cli.options import (
     CaseArgument,
-    DcModel,
     DcModelOption,
     ScenarioOption,
     SetOption,
@@ -17,11 +15,6 @@ from equigrid.cli.options import (
 from equigrid.cli.progress import progress
 
 
-class Format(StrEnum):
-    text = "text"
-    latex = "latex"
-
-
 def explain(
     source: CaseArgument,
     scenario: ScenarioOption = None,
@@ -29,13 +22,13 @@ def explain(
     scripts: WithOption = None,
     agent: Annotated[str | None, typer.Option("--agent", metavar="NAME", help="Only this agent.")] = None,
     format: Annotated[
-        Format, typer.Option("--format", help="Plain text, or a LaTeX document.")
-    ] = Format.text,
-    dc_model: DcModelOption = DcModel.matpower,
+        Literal["text", "latex"], typer.Option("--format", help="Plain text, or a LaTeX document.")
+    ] = "text",
+    dc_model: DcModelOption = "matpower",
 ) -> None:
     """Print the agents' problems, their conditions and the equivalent QP."""
     with progress():
         explanation = (
-            open_case(source, scenario, assignments, dc_model, scripts).model().explain(agent, format.value)
+            open_case(source, scenario, assignments, dc_model, scripts).model().explain(agent, format)
         )
     print(explanation, end="")

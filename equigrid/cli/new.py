@@ -6,9 +6,9 @@ from typing import Annotated
 
 import typer
 
-from equigrid.cli.options import DcModel, DcModelOption, JsonOption, ScenarioOption, SetOption, open_case
+from equigrid.cli.options import DcModelOption, JsonOption, ScenarioOption, SetOption, open_case
 from equigrid.cli.progress import progress
-from equigrid.cli.terminal import print_json, say
+from equigrid.cli.terminal import print_json, say, say_notes
 
 
 def new(
@@ -21,7 +21,7 @@ def new(
     ] = "starter",
     scenario: ScenarioOption = None,
     assignments: SetOption = None,
-    dc_model: DcModelOption = DcModel.matpower,
+    dc_model: DcModelOption = "matpower",
     as_json: JsonOption = False,
 ) -> None:
     """Write an editable case that gives the same answer as another."""
@@ -39,8 +39,7 @@ def new(
             {"status": "written", "path": str(folder), "tables": list(case.tables), "notes": case.notes}
         )
         return
-    for note in case.notes:
-        say(f"Note: {note}", "yellow", stderr=True)
+    say_notes(case.notes)
     sizes = ", ".join(f"{table} ({len(rows):,})" for table, rows in case.tables.items())
     say(f"Wrote {folder}, with {sizes}.")
     say(f"Solve it with: equigrid run {shlex.quote(str(folder))}")

@@ -3,9 +3,8 @@
 import re
 import sys
 from contextlib import redirect_stdout
-from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
@@ -13,19 +12,6 @@ from equigrid.errors import InputError, Mistake
 
 if TYPE_CHECKING:
     from equigrid.files.case.case import Case
-
-
-class Method(StrEnum):
-    auto = "auto"
-    mcp = "mcp"
-    qp = "qp"
-    milp = "milp"
-    nlp = "nlp"
-
-
-class DcModel(StrEnum):
-    matpower = "matpower"
-    series = "series"
 
 
 CaseArgument = Annotated[
@@ -53,7 +39,9 @@ WithOption = Annotated[
         help="Run this Python file, and add its `parts`. May be given many times.",
     ),
 ]
-MethodOption = Annotated[Method, typer.Option("--method", help="The route to the answer.")]
+MethodOption = Annotated[
+    Literal["auto", "mcp", "qp", "milp", "nlp"], typer.Option("--method", help="The route to the answer.")
+]
 TimeLimitOption = Annotated[
     float | None,
     typer.Option("--time-limit", metavar="SECONDS", help="The time allowed to each of qp, milp and nlp."),
@@ -65,7 +53,8 @@ ThreadsOption = Annotated[
     int | None, typer.Option("--threads", metavar="N", help="The most threads that a solve may use.")
 ]
 DcModelOption = Annotated[
-    DcModel, typer.Option("--dc-model", help="How a MATPOWER branch's susceptance is found.")
+    Literal["matpower", "series"],
+    typer.Option("--dc-model", help="How a MATPOWER branch's susceptance is found."),
 ]
 OutOption = Annotated[
     Path | None, typer.Option("--out", metavar="DIR", help="Write the results to this folder.")
@@ -94,14 +83,14 @@ def open_case(
     source: str,
     scenario: str | None = None,
     assignments: list[str] | None = None,
-    dc_model: DcModel = DcModel.matpower,
+    dc_model: str = "matpower",
     scripts: list[str] | None = None,
 ) -> "Case":
     """The case that CASE, --scenario, --set, --dc-model and --with describe."""
     changes = parse_assignments(assignments)
     from equigrid.files.sources import read_case
 
-    case = with_scripts(read_case(source, dc_model=dc_model.value), scripts)
+    case = with_scripts(read_case(source, dc_model=dc_model), scripts)
     return case.with_changes(changes, scenario=scenario)
 
 

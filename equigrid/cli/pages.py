@@ -4,7 +4,7 @@ from pathlib import Path
 
 import typer
 
-from equigrid.cli.terminal import console, print_json, say, table
+from equigrid.cli.terminal import console, print_json, say, say_notes, table
 from equigrid.framework.text import plain
 from equigrid.reports.pages.page import Block, Facts, Heading, Table, Text
 from equigrid.reports.pages.study import Study
@@ -18,9 +18,7 @@ def finish(result: Study, out: Path | None, as_json: bool) -> None:
     page = result.page
     if as_json:
         print_json(result.summary())
-        for block in page.blocks:
-            if isinstance(block, Text) and block.tone == "warning":
-                say(f"Note: {block.text}", "yellow", stderr=True)
+        say_notes(block.text for block in page.blocks if isinstance(block, Text) and block.tone == "warning")
     else:
         say(page.title, "bold")
         console().print(plain(page.lead))

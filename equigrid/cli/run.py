@@ -8,11 +8,9 @@ import typer
 from equigrid.cli.equilibria import AllOption, first_of, listed, show_equilibria, write_others
 from equigrid.cli.options import (
     CaseArgument,
-    DcModel,
     DcModelOption,
     DeadlineOption,
     JsonOption,
-    Method,
     MethodOption,
     OutOption,
     ScenarioOption,
@@ -34,12 +32,12 @@ def run(
     scenario: ScenarioOption = None,
     assignments: SetOption = None,
     scripts: WithOption = None,
-    method: MethodOption = Method.auto,
+    method: MethodOption = "auto",
     time_limit: TimeLimitOption = None,
     deadline: DeadlineOption = None,
     threads: ThreadsOption = None,
     every: AllOption = False,
-    dc_model: DcModelOption = DcModel.matpower,
+    dc_model: DcModelOption = "matpower",
     out: OutOption = None,
     as_json: JsonOption = False,
 ) -> None:
@@ -57,9 +55,9 @@ def run(
             reading = time.perf_counter()
             model = open_case(source, scenario, assignments, dc_model, scripts).model()
             read = time.perf_counter() - reading
-            equilibria = model.equilibria(method.value, time_limit=time_limit) if every else None
+            equilibria = model.equilibria(method, time_limit=time_limit) if every else None
             if equilibria is None:
-                solution = model.solve(method.value, time_limit=time_limit)
+                solution = model.solve(method, time_limit=time_limit)
             else:
                 solution = first_of(equilibria)
         summary = stamped_summary(solution) | listed(equilibria)

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 
 import pandas as pd
 
-from equigrid.cli.terminal import console, say, table
+from equigrid.cli.terminal import console, say, say_notes, table
 from equigrid.framework.results.solution import Solution
 from equigrid.reports.tables.numbers import per, with_unit
 
@@ -35,8 +35,7 @@ def show(solution: Solution, seconds: float) -> None:
 
 def warn(solution: Solution) -> None:
     """Print the notes of a solution on standard error."""
-    for note in solution.notes:
-        say(f"Note: {note}", "yellow", stderr=True)
+    say_notes(solution.notes)
     if deviations := solution.certificate.deviations:
         say(f"Warning: this is no equilibrium: {deviations[0]}.", "red", stderr=True)
     if nonconvex := solution.certificate.nonconvex:

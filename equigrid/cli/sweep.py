@@ -9,11 +9,9 @@ import typer
 
 from equigrid.cli.options import (
     CaseArgument,
-    DcModel,
     DcModelOption,
     DeadlineOption,
     JsonOption,
-    Method,
     MethodOption,
     ScenarioOption,
     SetOption,
@@ -23,7 +21,7 @@ from equigrid.cli.options import (
     parse_assignments,
 )
 from equigrid.cli.progress import progress
-from equigrid.cli.terminal import console, print_json, say, table
+from equigrid.cli.terminal import console, print_json, say, say_notes, table
 from equigrid.errors import InputError
 
 if TYPE_CHECKING:
@@ -49,10 +47,10 @@ def sweep(
     scenario: ScenarioOption = None,
     assignments: SetOption = None,
     scripts: WithOption = None,
-    method: MethodOption = Method.auto,
+    method: MethodOption = "auto",
     deadline: DeadlineOption = None,
     threads: ThreadsOption = None,
-    dc_model: DcModelOption = DcModel.matpower,
+    dc_model: DcModelOption = "matpower",
     as_json: JsonOption = False,
 ) -> None:
     """Solve a case over a grid of values. A rerun does only the points that are missing or changed."""
@@ -70,7 +68,7 @@ def sweep(
             case,
             values,
             out=out,
-            method=method.value,
+            method=method,
             jobs=jobs,
             scheduler=scheduler,
             deadline=deadline,
@@ -82,8 +80,7 @@ def sweep(
     else:
         _show(points, list(values))
         say(f"{len(points) - len(failures):,} of {len(points):,} points solved. See {out / 'sweep.csv'}")
-    for note in case.notes:
-        say(f"Note: {note}", "yellow", stderr=True)
+    say_notes(case.notes)
     for _, point in failures.head(10).iterrows():
         where = ", ".join(f"{key}={point[key]}" for key in values)
         say(f"{where}: {point['status']}. {point['reason']}", "yellow", stderr=True)

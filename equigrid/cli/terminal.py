@@ -32,6 +32,12 @@ def say(text: object = "", style: str = "", *, stderr: bool = False) -> None:
     console(stderr=stderr).print(plain(text), style=style or None, soft_wrap=True)
 
 
+def say_notes(notes: Iterable[str]) -> None:
+    """Print notes on standard error."""
+    for note in notes:
+        say(f"Note: {note}", "yellow", stderr=True)
+
+
 def table(headings: Sequence[str], rows: Iterable[Sequence[object]], *, left: int = 1) -> "Table":
     """A table whose first `left` columns are text, and the others figures."""
     from rich import box

@@ -7,7 +7,6 @@ import typer
 
 from equigrid.cli.options import (
     CaseArgument,
-    DcModel,
     DcModelOption,
     JsonOption,
     ScenarioOption,
@@ -42,7 +41,7 @@ def validate(
     scripts: WithOption = None,
     methods: RoutesOption = None,
     time_limit: SecondsOption = 60,
-    dc_model: DcModelOption = DcModel.matpower,
+    dc_model: DcModelOption = "matpower",
     as_json: JsonOption = False,
 ) -> None:
     """Solve a case by every route, and check that no agent gains by deviating."""

@@ -8,7 +8,7 @@ from equigrid.framework.declaring.world import World
 
 
 class BaseloadBuyer(Agent):
-    """Its block has one variable `demand`, in MW, for all periods."""
+    """An agent that buys the same load in every period: the variable `demand` on its block, in MW."""
 
     node: Any
     intercept: Any

@@ -122,7 +122,7 @@ def _range(line: Line, data: Any, new: Any = None) -> tuple[Any, Any]:
 
 
 def _share(loading: Any, capacity: Any, new: Any) -> Any:
-    """Of an unlimited capacity, only a share of 0 is a limit."""
+    """loading·(capacity + new), in MW. With no limit on capacity it is None, unless the loading is 0."""
     if capacity is None:
         return None if np.all(loading) else share_of(loading, np.inf)
     return share_of(loading, capacity, new)

@@ -96,7 +96,7 @@ class Purchases:
         return self.served(cuts if self.linear else np.minimum(cuts, (1 - _LAST_SHARE) * self.wished))
 
     def _is_demand(self, entry: Entry) -> bool:
-        """Exports, lines and plants that sell a negative amount are not."""
+        """Whether a trade is demand. Exports, lines and plants that sell a negative amount are not."""
         sector = self._world.agents[entry.owner].sector
         return sector not in (ABROAD, "congestion") and not (sector == "producers" and entry.source.sign > 0)
 
@@ -129,7 +129,7 @@ class Purchases:
 
     @cached_property
     def _payoffs(self) -> MCP:
-        """Its function is minus the gradient of each buyer's objective and transfers."""
+        """A problem whose function is minus the gradient of each buyer's objective and transfers."""
         problem, buyers = self._problem, set(self.buyer[self.column >= 0])
         wanted = [e.owner in buyers and e.role in (Role.OBJECTIVE, Role.TRANSFER) for e in problem.entries]
         counted, game = np.array(wanted)[self._entry], problem.game

@@ -48,12 +48,12 @@ class Transport:
 def solve_transport(equation: Transport) -> Answer:
     """u on the grid, by sparse Newton steps from the solution on a grid half as fine."""
     if max(len(equation.x), len(equation.y)) <= _COARSEST:
-        return _settle(equation, equation.source / equation.rate)
+        return _pseudo_transient(equation, equation.source / equation.rate)
     coarse = _coarser(equation)
     u = make_interp_spline(coarse.x, solve_transport(coarse).z, k=1)(equation.x)
     if len(equation.y) > 1:
         u = make_interp_spline(coarse.y, u, k=1, axis=1)(equation.y)
-    return _settle(equation, u)
+    return _pseudo_transient(equation, u)
 
 
 def _coarser(equation: Transport) -> Transport:
@@ -63,24 +63,24 @@ def _coarser(equation: Transport) -> Transport:
     return replace(equation, x=equation.x[rows], y=equation.y[columns], **arrays)
 
 
-def _settle(equation: Transport, u: Vector) -> Answer:
-    """Newton's method, from as far back in time as it takes.
+def _pseudo_transient(equation: Transport, u: Vector) -> Answer:
+    """Newton's method, with pseudo-transient continuation where it fails.
 
-    It can cycle among the kinks of the scheme. An implicit step of 1/`inertia` back in time is the same
+    Newton can cycle among the kinks of the scheme. An implicit step of 1/`damping` back in time is the same
     equation with a higher rate, which is easier, and leads towards the stationary solution.
     """
-    best, inertia = _newton(equation, u), equation.rate
+    best, damping = _newton(equation, u), equation.rate
     for _ in range(_TIME_STEPS):
         if best.residual <= _CONVERGED:
             break
         step = _newton(
-            replace(equation, rate=equation.rate + inertia, source=equation.source + inertia * u), u
+            replace(equation, rate=equation.rate + damping, source=equation.source + damping * u), u
         )
         if step.residual > _CONVERGED:
-            inertia *= 4
+            damping *= 4
             continue
-        u, inertia = step.z, inertia / 2
-        if inertia < equation.rate:
+        u, damping = step.z, damping / 2
+        if damping < equation.rate:
             best = min(best, _newton(equation, u), key=lambda answer: answer.residual)
     return best
 

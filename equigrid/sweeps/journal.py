@@ -27,7 +27,7 @@ _TRIED_AGAIN = ERROR, "invalid", "not_applicable"
 
 
 def point_names(job: Job, grid: Sequence[Mapping[str, Any]]) -> list[str]:
-    """For each point, a hash of all that its answer depends on. Where none can hold that, a new name."""
+    """For each point, a hash of all that its answer depends on. If that cannot be hashed, a random name."""
     subject = job.subject
     try:
         shared = digest(
@@ -57,7 +57,7 @@ def open_journal(folder: Path) -> Iterator["Journal"]:
 
 @dataclass(frozen=True)
 class Journal:
-    """A point's file has its name from `point_names`, so a change makes it missing.
+    """The saved points of a sweep. Each file is named by `point_names`, so a changed point is solved again.
 
     Each file is written in the `draft` and then moved, so it is whole whoever else writes to the folder.
     """

@@ -45,7 +45,7 @@ class Job:
 
 
 def solve_point(job: Job, changes: Mapping[str, Any]) -> Summary:
-    """Never raises. It starts from this worker's last answer in the same sweep."""
+    """The summary of one point, or why it failed. It starts from this worker's last answer in the sweep."""
     if job.source != source_hash():
         return failed(ERROR, "Its worker runs other code than the Equigrid that began the sweep.")
     token, start = getattr(_worker, "latest", (None, None))

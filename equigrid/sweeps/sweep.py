@@ -1,4 +1,4 @@
-"""`sweep`."""
+"""Solve a case or a model at every point of a grid of values, and tabulate the results."""
 
 import logging
 import math

@@ -46,7 +46,9 @@ def in_processes(job: Job, points: Points, count: int) -> Finished:
                 pool.shutdown(kill_workers=died)  # a killed worker leaves semaphores, and a warning
             if waiting:
                 hand_out(None if died else pool)
-            outcome = failed(ERROR, "Its process died, perhaps short of memory.") if died else _of(future)
+            outcome = (
+                failed(ERROR, "Its process died, perhaps short of memory.") if died else _summary_of(future)
+            )
             yield position, outcome
     finally:
         for _, pool in running.values():
@@ -70,7 +72,7 @@ def on_cluster(job: Job, points: Points, scheduler: Any) -> Finished:
             future = client.submit(_solve_carried, shared, _Carrier(changes), key=key, priority=order)
             futures[future] = position
         for future in distributed.as_completed(futures, raise_errors=False, loop=client.loop):
-            yield futures[future], _of(future)
+            yield futures[future], _summary_of(future)
     finally:
         if ours:
             client.close()
@@ -100,7 +102,7 @@ def _solve_carried(job: Job, changes: _Carrier) -> Summary:
     return solve_point(job, changes())
 
 
-def _of(future: Any) -> Summary:
+def _summary_of(future: Any) -> Summary:
     try:
         return dict(future.result())
     except Exception as error:

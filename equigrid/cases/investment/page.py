@@ -11,7 +11,7 @@ from equigrid import Case, Solution
 from equigrid.cases.investment.experiments import ROUTES
 from equigrid.reports.charts.bars import bar_chart
 from equigrid.reports.charts.palette import COLOURS, GREY
-from equigrid.reports.charts.style import canvas, label, legend
+from equigrid.reports.charts.style import canvas, label
 from equigrid.reports.pages.page import Page
 from equigrid.reports.tables import solution as tables
 from equigrid.reports.tables.numbers import energy_unit, mass_unit, money_unit, number, per, with_unit
@@ -104,7 +104,6 @@ def _entry_figure(curve: pd.DataFrame, built: float, currency: str) -> Figure:
             axes.axvline(built, color=COLOURS[1], linestyle="--", label=f"equilibrium,\n{built:z,.0f} MW")
             axes.set(title=label(title, 34), xlabel="New capacity, MW", xlim=(0, None))
             axes.locator_params(axis="x", nbins=5)
-        legend(figure)
     return figure
 
 

@@ -72,12 +72,14 @@ class ValueFunction:
 
 
 def stationary(terms: Terms) -> State:
-    """The state where both stocks rest, so that the equation is (r + δ)·U = earnings."""
+    """The state where both stocks are constant, so that the equation is (r + δ)·U = earnings."""
 
     def reserve_at(capacity: float) -> float:
         if not terms.adapting:
             return terms.reserve
-        return _rest(lambda reserve: float(terms.reserve_growth(capacity, reserve)), "the reserve")
+        return _stationary_level(
+            lambda reserve: float(terms.reserve_growth(capacity, reserve)), "the reserve"
+        )
 
     def value_at(capacity: float) -> float:
         earnings = terms.earnings(capacity, reserve_at(capacity))
@@ -87,7 +89,7 @@ def stationary(terms: Terms) -> State:
         gain = value_at(capacity) - float(terms.entry_cost(capacity, reserve_at(capacity)))
         return terms.responsiveness * gain - terms.depreciation * capacity
 
-    capacity = _rest(growth, "capacity")
+    capacity = _stationary_level(growth, "capacity")
     reserve = reserve_at(capacity)
     _warn_unless_monotone(terms, np.linspace(0, 2 * max(capacity, terms.capacity, 1), 500)[:, None], reserve)
     resale = float(terms.entry_cost(capacity, reserve)) if terms.reversible else -np.inf
@@ -97,13 +99,13 @@ def stationary(terms: Terms) -> State:
 
 def value_function(terms: Terms, points: int, capacities: Any = (), reserves: Any = ()) -> ValueFunction:
     """U on a rectangle that no path leaves, around the first and stationary states and those given."""
-    rest = stationary(terms)
+    steady = stationary(terms)
     box = np.array(
-        [_span(terms.capacity, rest.capacity, *capacities), _span(terms.reserve, rest.reserve, *reserves)]
+        [_span(terms.capacity, steady.capacity, *capacities), _span(terms.reserve, steady.reserve, *reserves)]
     )
     widening = 0.1
-    while (leaks := _leaks(terms, box)).any():
-        box = np.maximum(box + widening * leaks * np.diff(box) * [-1, 1], 0)
+    while (outflows := _outflows(terms, box)).any():
+        box = np.maximum(box + widening * outflows * np.diff(box) * [-1, 1], 0)
         widening = min(1.2 * widening, 1.0)
         if box.max() > _LARGEST:
             raise NoEquilibrium("unbounded", "Paths leave every range of states: make the stocks turn back.")
@@ -145,7 +147,7 @@ def _floored(growth: Any, level: float) -> Any:
     return max(growth, -1e4 * level)
 
 
-def _rest(growth: Callable[[float], float], stock: str) -> float:
+def _stationary_level(growth: Callable[[float], float], stock: str) -> float:
     """The level at which a stock stops growing: 0 if it never starts."""
     if growth(0.0) <= 0:
         return 0.0
@@ -180,7 +182,7 @@ def _equation(terms: Terms, box: Vector, points: int) -> Transport:
     )
 
 
-def _leaks(terms: Terms, box: Vector) -> Any:
+def _outflows(terms: Terms, box: Vector) -> Any:
     """The sides of a rectangle that paths cross outwards, judged on a coarse grid."""
     equation = _equation(terms, box, 24)
     speed, drift = equation.speed(solve_transport(equation).z), equation.drift

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from equigrid.cases.mean_field.experiments import Adaptation, Run
 from equigrid.reports.charts.from_tables import lines
 from equigrid.reports.charts.palette import COLOURS, INK
-from equigrid.reports.charts.style import canvas, legend
+from equigrid.reports.charts.style import canvas
 
 GW = 1000
 
@@ -43,7 +43,6 @@ def value_and_stocks(case: Adaptation) -> Figure:
         right.plot(path.index, path["capacity"], label="Renewables")
         right.plot(path.index, path["reserve"], "--", color=COLOURS[2], label="Reserve")
         right.set(title="Capacity, GW", xlabel="Year")
-        legend(figure)
     return figure
 
 
@@ -56,7 +55,6 @@ def phase_and_total(case: Adaptation) -> Figure:
         left.set(title="The path", xlabel="Renewables, GW", ylabel="Reserve, GW")
         right.plot(path.index, path["capacity"] + path["reserve"])
         right.set(title="Both together, GW", xlabel="Year")
-        legend(figure)
     return figure
 
 

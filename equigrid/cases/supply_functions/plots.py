@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from equigrid.cases.supply_functions.estimates import Estimate
 from equigrid.cases.supply_functions.models import MODELS, Oligopoly
-from equigrid.reports.charts.style import COLOURS, GREY, INK, canvas, label, legend
+from equigrid.reports.charts.style import COLOURS, GREY, INK, canvas, label
 
 PRICE = "Price, EUR/MWh"
 _COLOURS = dict(zip(MODELS, COLOURS, strict=False)) | {"realised": INK, "PUN": INK}
@@ -39,7 +39,6 @@ def against_cournot() -> Figure:
             axes.plot([0, (1 - a) / 0.5], [a, 1], color=GREY, linestyle=":", label="marginal cost")
             axes.set(title=f"Marginal cost {f'{a:g} + ' * (a > 0)}0.5·q", xlabel="Quantity", xlim=(0, 1.3))
         panels[0].set_ylabel("Price")
-        legend(figure)
     return figure
 
 
@@ -62,13 +61,12 @@ def duopoly(a: tuple[float, float], c: tuple[float, float]) -> Figure:
         right.plot(rounds[1:], marker="o", markersize=3)
         right.hlines(solution.supply_slopes.iloc[0], 0, 8, colors=GREY, linestyles=":")
         right.set(title="Best responses converge", xlabel="Round", ylabel="Slope")
-        legend(figure)
     return figure
 
 
 def over_time(panels: Mapping[str, pd.DataFrame], units: list[str], tag: str) -> Figure:
     """Figures 4.2 and 4.5 to 4.7: a panel for each table, with a line for each of its columns."""
-    with canvas(len(panels), 1, 0.6 + 2.1 * len(panels), sharex=True, squeeze=False) as (figure, grid):
+    with canvas(len(panels), 1, 0.6 + 2.1 * len(panels), (), sharex=True, squeeze=False) as (figure, grid):
         for axes, (title, table), unit in zip(grid.flat, panels.items(), units, strict=True):
             for order, (name, values) in enumerate(table.items()):
                 colour = _COLOURS.get(name, COLOURS[order % len(COLOURS)])
@@ -89,7 +87,6 @@ def regression(curve: pd.DataFrame, fit: pd.Series, tag: str) -> Figure:
         line = fit["load"] - fit["slope"] * curve["price"]
         axes.plot(line, curve["price"], "--", label=f"regression, R² = {fit['r_squared']:.3f}")
         axes.set(title=f"{tag}Demand at {fit.name:%Y-%m-%d %H:%M}", xlabel="Quantity, MW", ylabel=PRICE)
-        legend(figure)
     return figure
 
 
@@ -111,5 +108,4 @@ def last_period(found: Estimate, tag: str) -> Figure:
             axes.set(title=f"{tag}{title}", xlabel="Quantity, MW", xlim=(0, 1.15 * max(load, 1)))
             axes.locator_params(axis="x", nbins=4)
         panels[0].set_ylabel(PRICE)
-        legend(figure)
     return figure

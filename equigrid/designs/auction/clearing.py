@@ -76,7 +76,7 @@ class Auction(Market):
 
     @cached_property
     def _place_of(self) -> dict[str, str]:
-        """Zones that clear as one trade at one place, in whatever order they are named."""
+        """The place at which each group of zones trades, whatever the order of their names."""
         count = len(set().union(*self._zones.values()))
         return {
             name: "all zones" if 1 < len(zones) == count else ";".join(zones)
@@ -85,7 +85,7 @@ class Auction(Market):
 
     @cached_property
     def _pooled(self) -> tuple[pd.DataFrame, Any]:
-        """The book, in which flat steps that tie are one; and the row of the book that each step is in."""
+        """The order book, with flat steps at the same price merged; and each step's row in it."""
         steps = self.steps.reset_index(drop=True)
         steps = steps.assign(
             place=steps["zone"].map(self._place_of),
@@ -121,7 +121,7 @@ class Auction(Market):
         book, z = self._book(world, problem, z), z.copy()
         z[book["unknown"]] = book["accepted"] = largest_volume(book)
         prices = lowest_prices(
-            book, (len(self.places), len(world.periods)), list(self._room(world, problem, z))
+            book, (len(self.places), len(world.periods)), list(self._spare_capacity(world, problem, z))
         )
         known = np.isfinite(prices)
         prices = np.where(known, prices, prices[known].max(initial=0.0)).ravel()
@@ -129,14 +129,14 @@ class Auction(Market):
         z[at] = np.clip(prices, problem.mcp.lower[at], problem.mcp.upper[at])
         return z
 
-    def _room(self, world: World, problem: Problem, z: Vector) -> Iterator[tuple[int, int, Mask]]:
+    def _spare_capacity(self, world: World, problem: Problem, z: Vector) -> Iterator[tuple[int, int, Mask]]:
         for line in self.grid.lines if self.grid else ():
             flow = world[SystemOperator.name].flow
             at = problem.columns.of([flow[line.name, t] for t in world.periods])
             source, target = self.places.index(line.source), self.places.index(line.target)
-            crumb = 1e-9 * (1 + np.abs(z[at]))
-            yield source, target, z[at] < problem.mcp.upper[at] - crumb
-            yield target, source, z[at] > problem.mcp.lower[at] + crumb
+            rounding = 1e-9 * (1 + np.abs(z[at]))
+            yield source, target, z[at] < problem.mcp.upper[at] - rounding
+            yield target, source, z[at] > problem.mcp.lower[at] + rounding
 
     def report(self, b: Any, outcome: Outcome) -> None:
         world, row = outcome.world, self._pooled[1]

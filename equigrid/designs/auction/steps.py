@@ -87,8 +87,12 @@ class Bidders(Agent):
         trade = world.energy.sell if self.sign > 0 else world.energy.buy
         trade([LinearExpression(quantities) if quantities else 0.0 for quantities in by_period], at=self.zone)
         costs = zip((self.sign * hours * np.nan_to_num(price)).tolist(), accepted, strict=True)
-        bends = [float(hours[i] * slope[i] / 2) * accepted[i] ** 2 for i in np.flatnonzero(slope).tolist()]
-        b.cost = pyo.Objective(expr=LinearExpression(list(map(MonomialTermExpression, costs))) + sum(bends))
+        quadratic = [
+            float(hours[i] * slope[i] / 2) * accepted[i] ** 2 for i in np.flatnonzero(slope).tolist()
+        ]
+        b.cost = pyo.Objective(
+            expr=LinearExpression(list(map(MonomialTermExpression, costs))) + sum(quadratic)
+        )
 
     def report(self, b: Any, outcome: Any) -> None:
         world = outcome.world

@@ -7,7 +7,7 @@ import pandas as pd
 
 from equigrid.arrays import Mask, Vector
 
-_CRUMB = 1e-9
+_ROUNDING = 1e-9
 """A share of the largest accepted step that is rounding error."""
 
 
@@ -22,9 +22,9 @@ def largest_volume(book: pd.DataFrame) -> Vector:
     left = (flat["quantity"] - flat["accepted"]).groupby([flat["market"], flat["price"]])
     matched = left.transform("min") * (left.transform("size") == 2)
     accepted = accepted + matched.reindex(book.index, fill_value=0).to_numpy()
-    crumb = _CRUMB * book.groupby("market")["accepted"].transform("max").to_numpy()
+    rounding = _ROUNDING * book.groupby("market")["accepted"].transform("max").to_numpy()
     nearest = np.where(accepted < quantity / 2, 0.0, quantity)
-    return np.where((np.abs(accepted - nearest) <= crumb) & (book["slope"] == 0), nearest, accepted)
+    return np.where((np.abs(accepted - nearest) <= rounding) & (book["slope"] == 0), nearest, accepted)
 
 
 def lowest_prices(

@@ -19,7 +19,7 @@ from equigrid.files.limits import read_bytes
 from equigrid.files.results.archive import read_content, read_header, write_archive
 from equigrid.files.text.csv_writer import write_by_period, write_csv
 from equigrid.files.text.encoding import to_json
-from equigrid.files.writing.drafts import at_rest
+from equigrid.files.writing.drafts import reading_lock
 from equigrid.files.writing.staging import staged
 from equigrid.framework.proof.certificate import Certificate
 from equigrid.framework.results.markets import ACCOUNTS
@@ -107,7 +107,7 @@ def _whole(path: Path, place: str) -> bytes:
     """An archive in one reading, as another run may replace it. While that run does, it is missing."""
     with suppress(InputError):
         return read_bytes(path)
-    with at_rest(path.parent):
+    with reading_lock(path.parent):
         if not path.is_file():
             raise InputError.at(place, f"there is no {ARCHIVE} here", 'Name the folder given to "run --out".')
         return read_bytes(path)

@@ -19,8 +19,8 @@ log = logging.getLogger("equigrid")
 Moves = Sequence[tuple[Path, Path]]
 """Each file, and where it is to go."""
 
-PATIENCE = 120.0
-"""Seconds to wait for a turn. A turn only renames files."""
+TIMEOUT = 120.0
+"""Seconds to wait for the folder's lock, which is held only while files are renamed."""
 
 _DRAFT, _LOCK, _MOVES = ".equigrid-draft-", ".equigrid-lock", ".equigrid-moves.json"
 
@@ -53,7 +53,7 @@ def drafting(folder: Path) -> Iterator[Path]:
 @contextmanager
 def turn(folder: Path) -> Iterator[None]:
     """Keep other writers from moving files in a folder, and clear up after those that were killed."""
-    with locked(folder / _LOCK, PATIENCE) as exclusive:
+    with locked(folder / _LOCK, TIMEOUT) as exclusive:
         for draft in list(folder.glob(f"{_DRAFT}*")) if exclusive else ():
             if draft.is_dir() and not draft.is_symlink() and _is_abandoned(draft):
                 _undo(draft)
@@ -62,8 +62,8 @@ def turn(folder: Path) -> Iterator[None]:
 
 
 @contextmanager
-def at_rest(folder: Path) -> Iterator[None]:
-    """A turn for one who only looks, and so does without it if the folder cannot be written to."""
+def reading_lock(folder: Path) -> Iterator[None]:
+    """Hold the folder's lock while reading. In a folder that cannot be written to, go on without it."""
     with ExitStack() as stack:
         with suppress(OSError):
             stack.enter_context(turn(folder))

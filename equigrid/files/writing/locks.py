@@ -41,8 +41,8 @@ else:
 
 
 @contextmanager
-def locked(path: Path, patience: float) -> Iterator[bool]:
-    """Hold the lock at `path`, or raise TimeoutError after `patience` seconds.
+def locked(path: Path, timeout: float) -> Iterator[bool]:
+    """Hold the lock at `path`, or raise TimeoutError after `timeout` seconds.
 
     It gives False, and keeps nobody out, on a file system that has no locks.
     """
@@ -52,9 +52,9 @@ def locked(path: Path, patience: float) -> Iterator[bool]:
             if taken := _take(path):
                 break
         except PermissionError:  # on Windows, also for the moment in which the file is being removed
-            if time.monotonic() - began >= min(patience, 1):
+            if time.monotonic() - began >= min(timeout, 1):
                 raise
-        if time.monotonic() - began >= patience:
+        if time.monotonic() - began >= timeout:
             raise TimeoutError("another run is still writing to it")
         time.sleep(0.005)
     file, exclusive = taken

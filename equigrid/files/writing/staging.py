@@ -11,7 +11,7 @@ from itertools import count
 from pathlib import Path
 
 from equigrid.errors import InputError
-from equigrid.files.writing.drafts import at_rest, drafting, lies_inside, move_all, turn
+from equigrid.files.writing.drafts import drafting, lies_inside, move_all, reading_lock, turn
 
 log = logging.getLogger("equigrid")
 
@@ -28,7 +28,7 @@ def check_destination(folder: Path) -> None:
         if not os.access(nearest, os.W_OK):
             raise InputError.at(str(nearest), "this folder cannot be written to", "Name another.")
         if _holds_a_case(folder):
-            with at_rest(folder):  # results look like one while another run replaces them
+            with reading_lock(folder):  # results look like one while another run replaces them
                 if _holds_a_case(folder):
                     cause = "this folder holds a case, which results must not mix with"
                     raise InputError.at(str(folder), cause, f"Name another, such as {folder / 'results'}.")

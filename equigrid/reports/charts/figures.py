@@ -7,7 +7,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from equigrid.reports.charts.drawing import Axis, Dots, Drawing, Fill, Mark, Note, Panel
-from equigrid.reports.charts.style import canvas, label, legend
+from equigrid.reports.charts.style import canvas, label
 
 _SIDES = {
     "left": ((-1, 0), "right", "center_baseline"),
@@ -19,7 +19,8 @@ _SIDES = {
 
 def to_figure(drawing: Drawing) -> Figure:
     """A figure that pyplot does not know of, so that it needs no display and no closing."""
-    with canvas(1, len(drawing.panels), drawing.height + 0.2, squeeze=False, sharey=True) as (figure, grid):
+    height, legend = drawing.height + 0.2, [_key(mark) for mark in drawing.legend]
+    with canvas(1, len(drawing.panels), height, legend, squeeze=False, sharey=True) as (figure, grid):
         for axes, panel in zip(grid.flat, drawing.panels, strict=True):
             for order, mark in enumerate(panel.marks):
                 look = _look(mark) | {"zorder": 1 + order / len(panel.marks)}
@@ -27,7 +28,6 @@ def to_figure(drawing: Drawing) -> Figure:
             for note in panel.notes:
                 _write(axes, note, backed=panel.kind == "map")
             _frame(axes, panel)
-        legend(figure, [_key(mark) for mark in drawing.legend])
     return figure
 
 

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from equigrid.reports.charts.bars import Panels, by_title
 from equigrid.reports.charts.drawing import NAME_WIDTH, spanning
 from equigrid.reports.charts.palette import COLOURS
-from equigrid.reports.charts.style import canvas, label, legend
+from equigrid.reports.charts.style import canvas, label
 
 _DASHES = ("-", "--", "-.", ":")
 
@@ -23,7 +23,8 @@ def lines(data: Panels, x: str = "", y: str = "", *, share: bool = True) -> Figu
     names = list(dict.fromkeys(name for frame in panels.values() for name in frame))
     columns = len(panels) if len(panels) <= 3 else 2 if len(panels) == 4 else 3
     rows = -(-len(panels) // columns)
-    with canvas(rows, columns, 0.8 + 2.3 * rows, squeeze=False, sharey=share) as (figure, grid):
+    legend = None if len(names) > 1 else ()
+    with canvas(rows, columns, 0.8 + 2.3 * rows, legend, squeeze=False, sharey=share) as (figure, grid):
         for axes, (title, frame) in zip(grid.flat, panels.items(), strict=False):
             along = _horizontal(axes, frame.index, most=12 // columns)
             for name, values in frame.items():
@@ -46,8 +47,6 @@ def lines(data: Panels, x: str = "", y: str = "", *, share: bool = True) -> Figu
             axes.set_ylabel(label(y, 40))
         for axes in grid.flat[len(panels) :]:
             axes.remove()
-        if len(names) > 1:
-            legend(figure)
     return figure
 
 

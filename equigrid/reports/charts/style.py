@@ -63,11 +63,12 @@ class Plot(Figure):
 
 @contextmanager
 def canvas(
-    rows: int = 1, columns: int = 1, height: float = 3.2, **options: Any
+    rows: int = 1, columns: int = 1, height: float = 3.2, legend: Sequence[Any] | None = None, **options: Any
 ) -> Iterator[tuple[Figure, Any]]:
     """A figure and its axes, as from `subplots`. What is drawn inside the block has the house style.
 
-    Pass every text that a user may have written, a currency included, through `label`.
+    One legend goes to the right of all panels. It shows the handles in `legend`, or by default whatever is
+    labelled in any panel. Pass every text that a user may have written, a currency included, through `label`.
     """
     with mpl.rc_context(STYLE):
         figure = Plot(figsize=(WIDTH, height), layout="constrained")
@@ -76,21 +77,17 @@ def canvas(
             panel.xaxis.set_major_formatter(_Grouped())
             panel.yaxis.set_major_formatter(_Grouped())
         yield figure, axes
+        if legend is None:
+            found = (handle for panel in figure.axes for handle in panel.get_legend_handles_labels()[0])
+            legend = list({handle.get_label(): handle for handle in found}.values())
+        if legend:
+            figure.legend(handles=legend, loc="outside right upper", handlelength=1.4)
 
 
 def label(text: object, width: int = 100) -> str:
     """Text of at most `width` characters, which matplotlib neither reads as mathematics nor hides."""
     text = shortened(text, width)
     return ("\u200b" if text.startswith("_") else "") + text.replace("$", r"\$")
-
-
-def legend(figure: Figure, handles: Sequence[Any] | None = None) -> None:
-    """One legend to the right of all panels: of `handles`, or of what is labelled in any panel."""
-    if handles is None:
-        found = (handle for axes in figure.axes for handle in axes.get_legend_handles_labels()[0])
-        handles = list({handle.get_label(): handle for handle in found}.values())
-    if handles:
-        figure.legend(handles=handles, loc="outside right upper", handlelength=1.4)
 
 
 def to_svg(figure: Figure) -> str:

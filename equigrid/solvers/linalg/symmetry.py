@@ -44,18 +44,18 @@ def symmetrise(matrix: sp.csr_array, preference: Vector) -> Symmetry | Asymmetry
     roots = np.full(count, len(block))
     np.minimum.at(roots, block[candidates], candidates)
 
-    parent = _walk(matrix, roots)
+    parent = _breadth_first_forest(matrix, roots)
     row, column = np.repeat(np.arange(len(block)), np.diff(matrix.indptr)), matrix.indices
     upward = (parent[row] == column) & (row != column)
     ratio = np.ones(len(block))
     ratio[row[upward]] = mirror.data[upward] / matrix.data[upward]
     weight = _products_from_the_roots(ratio, parent)
     here, there = weight[row] * matrix.data, weight[column] * mirror.data
-    clashing = ~(np.abs(here - there) <= _SAME * np.abs(here + there) / 2)
-    if not clashing.any():
+    asymmetric = ~(np.abs(here - there) <= _SAME * np.abs(here + there) / 2)
+    if not asymmetric.any():
         return Symmetry(weight, block)
-    first = int(clashing.argmax())
-    agreeing = ~clashing | upward | (parent[column] == row)
+    first = int(asymmetric.argmax())
+    agreeing = ~asymmetric | upward | (parent[column] == row)
     graph = sp.csr_array((np.ones(agreeing.sum()), (row[agreeing], column[agreeing])), shape=matrix.shape)
     return Asymmetry(_shortest_path(graph, int(row[first]), int(column[first])))
 
@@ -66,7 +66,7 @@ def alternate(matrix: sp.csr_array, sides: Vector, block: Indices) -> Vector:
     undecided = np.bincount(block, sides != 0) == 0
     sides[np.unique(block, return_index=True)[1][undecided]] = 1
     known = sides != 0
-    parent = _walk(matrix, np.flatnonzero(known))
+    parent = _breadth_first_forest(matrix, np.flatnonzero(known))
     return _products_from_the_roots(np.where(known, sides, -1.0), parent)
 
 
@@ -95,7 +95,7 @@ def _scramble(colours: np.ndarray) -> np.ndarray:
     return mixed ^ (mixed >> np.uint64(29))
 
 
-def _walk(matrix: sp.csr_array, roots: Indices) -> Indices:
+def _breadth_first_forest(matrix: sp.csr_array, roots: Indices) -> Indices:
     """Each unknown's parent in a breadth-first forest. A root is its own."""
     size = matrix.shape[0]
     indices = np.concatenate([matrix.indices, roots])

@@ -109,7 +109,7 @@ def test_a_writer_that_is_killed_while_another_drafts_leaves_nothing(tmp_path):
 
 
 def test_a_turn_that_never_comes_is_reported(tmp_path, monkeypatch):
-    monkeypatch.setattr(drafts, "PATIENCE", 0)
+    monkeypatch.setattr(drafts, "TIMEOUT", 0)
     with drafts.turn(tmp_path), pytest.raises(eg.InputError, match="another run is still writing"):
         write(tmp_path, "late")
 

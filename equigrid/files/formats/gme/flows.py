@@ -65,9 +65,8 @@ def transits(flows: pd.DataFrame, groups: Groups, place: str) -> pd.DataFrame:
 
 def _refuse_repeats(keys: pd.DataFrame, flow: str, place: str) -> None:
     if len(repeats := keys[keys.duplicated()]):
-        raise InputError.at(
-            place, f"{flow} at {{period}} appears twice".format(**repeats.iloc[0]), "Keep one."
-        )
+        cause = f"{flow} at {{period}} appears twice".format(**repeats.iloc[0])
+        raise InputError.at(place, cause, "Keep one.")
 
 
 def _group(zone: str, zones: dict[str, str]) -> str | None:

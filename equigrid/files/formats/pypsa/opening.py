@@ -18,7 +18,7 @@ from equigrid.framework.text import listed, plain
 _NOT_COMPONENTS = ("network", "snapshots", "investment_periods", "scenarios")
 
 # Warnings that say nothing of the optimum, or of which the reader has a closer account of its own.
-_BESIDE_THE_POINT = re.compile(
+_IRRELEVANT = re.compile(
     "from PyPSA version|carriers which are not defined|have zero %s|smaller maximum than minimum|NaN"
     "|infinite values|have time series defined for attribute|not in main components|No linopy model"
 )
@@ -33,7 +33,7 @@ def opened(source: Any, place: str, notes: list[str]) -> Iterator[Any]:
         fix = how_to_install("pypsa")
         raise InputError.at(place, "reading a PyPSA network needs the pypsa library", fix) from None
     # Unless told not to, the library asks a server for its latest version whenever it reads a file.
-    with pypsa.option_context("general.allow_network_requests", False), _listening(notes):
+    with pypsa.option_context("general.allow_network_requests", False), _capturing_warnings(notes):
         try:
             network = _read(pypsa, source, notes) if isinstance(source, Path) else _copy(source)
             network.calculate_dependent_values()
@@ -91,7 +91,7 @@ class _Notes(logging.Handler):
         self.notes = notes
 
     def emit(self, record: logging.LogRecord) -> None:
-        if not _BESIDE_THE_POINT.search(str(record.msg)):
+        if not _IRRELEVANT.search(str(record.msg)):
             if isinstance(record.args, tuple):
                 record.args = tuple(
                     listed(each) if isinstance(each, pd.Index) else each for each in record.args
@@ -100,7 +100,7 @@ class _Notes(logging.Handler):
 
 
 @contextmanager
-def _listening(notes: list[str]) -> Iterator[None]:
+def _capturing_warnings(notes: list[str]) -> Iterator[None]:
     """PyPSA turns on all logging in the process, unless it finds a handler there."""
     logger, handler, placeholder = logging.getLogger("pypsa"), _Notes(notes), logging.NullHandler()
     level, propagate = logger.level, logger.propagate

@@ -1,4 +1,4 @@
-"""Whatever would change PyPSA's optimum, and has no counterpart here, is refused by name."""
+"""Refuse, by name, each feature that would change PyPSA's optimum and has no counterpart here."""
 
 from typing import Any
 

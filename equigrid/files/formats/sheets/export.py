@@ -15,7 +15,7 @@ from equigrid.files.case.schema import TABLES
 from equigrid.files.case.settings import FORMAT, read_settings
 from equigrid.files.case.versions import upgraded
 from equigrid.files.text.csv_writer import write_csv
-from equigrid.files.writing.drafts import at_rest, drafting, move_all, turn
+from equigrid.files.writing.drafts import drafting, move_all, reading_lock, turn
 from equigrid.files.writing.staging import writing
 from equigrid.framework.results.solution import flatten
 
@@ -63,7 +63,7 @@ def check_vacant(path: Path) -> None:
     """Refuse a path that holds anything, hidden files such as .git and the remains of a killed run aside."""
     with writing(path):
         if _is_taken(path):
-            with at_rest(path):
+            with reading_lock(path):
                 if _is_taken(path):
                     raise _refusal(path)
 
