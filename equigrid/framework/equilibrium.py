@@ -177,14 +177,11 @@ class Equilibrium(Displayed):
         An objective is a function of the solution or a figure's dotted name; an agent's default is its own
         payoff. `subject_to` gives comparisons of the same kind. `method` is `global`, `local` or `auto`.
         """
-        from equigrid.framework.analysis.leaders.lead import (  # brings in scipy.optimize and pyomo.gdp
-            LeaderObjective,
-            lead,
-        )
+        # Imported here, as it brings in scipy.optimize and pyomo.gdp.
+        from equigrid.framework.analysis.leaders.lead import LeaderObjective, lead
 
-        return lead(
-            self, LeaderObjective(leader, choose or {}, maximise, minimise, subject_to), method, time_limit
-        )
+        spec = LeaderObjective(leader, choose or {}, maximise, minimise, subject_to)
+        return lead(self, spec, method, time_limit)
 
     def equilibria(
         self,

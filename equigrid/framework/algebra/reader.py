@@ -1,4 +1,7 @@
-"""From Pyomo expressions and schedules to `Functions`."""
+"""From Pyomo expressions and schedules to `Functions`.
+
+A part of a schedule is read as one `Sum`, whose ids and numbers are arrays over the periods.
+"""
 
 from collections import defaultdict
 from collections.abc import Callable, Sequence
@@ -6,15 +9,18 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from pyomo.core.base.var import VarData
 
 from equigrid.arrays import Indices
-from equigrid.framework.algebra.formula import Formula, formula, plus, power, times
+from equigrid.framework.algebra.formula import SLOPES, Formula, formula, plus, power, times
 from equigrid.framework.algebra.functions import SQUARE, Functions, NonlinearTerms
 from equigrid.framework.algebra.rows import ONE, AffineRows, spread
 from equigrid.framework.algebra.sums import Sum
-from equigrid.framework.algebra.vectorised import Irregular, vectorised
-from equigrid.framework.schedules.parts import Listed
-from equigrid.framework.schedules.schedule import Schedule
+from equigrid.framework.schedules.parts import Elements, Listed, Operation, Part, Repeated
+from equigrid.framework.schedules.schedule import Numbers, Schedule
+from equigrid.framework.schedules.variable import ids_of
+
+_POWERS = {2.0: "square", -1.0: "reciprocal"}
 
 
 class Reader:
@@ -101,7 +107,7 @@ class Reader:
             self.rows.enter(rows, ONE, factor * schedule.constant)
         for periods, coefficients, part in schedule.present():
             try:
-                self._add_vectorised(rows[periods], vectorised(part), factor * coefficients)
+                self._add_vectorised(rows[periods], _vectorised(part), factor * coefficients)
             except Irregular:
                 self._add_one_by_one(rows[periods], part.spelt_out(len(periods)), factor * coefficients)
 
@@ -163,3 +169,66 @@ def _argument(part: Sum, parts: list[Sum]) -> Formula:
 
 def _differs(numbers: Any, value: float) -> bool:
     return bool((numbers != value).any() if isinstance(numbers, np.ndarray) else numbers != value)
+
+
+class Irregular(Exception):
+    """A part may not have one form in all periods, as when a variable is fixed in some. Spell it out."""
+
+
+def _vectorised(part: Part) -> Sum:
+    """The part for all periods at once. Raises `Irregular` if it must be read period by period."""
+    match part:
+        case Elements(variable, positions) if not variable.fixed_among(positions):
+            return Sum.of(ids=[variable.first_id + positions])
+        case Listed(items) if all(item.__class__ is VarData and not item.fixed for item in items):
+            return Sum.of(ids=[ids_of(items)])
+        case Repeated(expression):
+            return Sum(expression).spelt_out()
+        case Operation("*", operands):
+            return _term("*", *map(_vectorised_sum, operands))
+        case Operation("/", (above, below)):
+            inverse = _term("reciprocal", _vectorised_sum(below))
+            return (
+                _term("*", _vectorised_sum(above), inverse)
+                if above.terms
+                else _add_scaled(Sum(), above.constant, inverse)
+            )
+        case Operation("**", (base, exponent)):
+            return _vectorised_power(base, exponent)
+        case Operation(name, (operand,)) if name in SLOPES and operand.terms:
+            return _term(name, _vectorised_sum(operand))
+    raise Irregular
+
+
+def _vectorised_power(base: Schedule, exponent: Schedule) -> Sum:
+    """The powers 0, 1, 2 and −1 have forms of their own."""
+    if not exponent.terms:
+        exponents = np.atleast_1d(exponent.constant)
+        if exponents[0] in _POWERS and (exponents == exponents[0]).all():
+            return _term(_POWERS[exponents[0]], _vectorised_sum(base))
+        if np.isin(exponents, (0, 1, *_POWERS)).any():
+            raise Irregular
+    return _term("**", _vectorised_sum(base), _vectorised_sum(exponent))
+
+
+def _vectorised_sum(schedule: Schedule) -> Sum:
+    operand = Sum.of(schedule.constant)
+    for coefficient, part in schedule.terms:
+        _add_scaled(operand, coefficient, _vectorised(part))
+    if schedule.terms and not operand.varies:
+        raise Irregular
+    if not all(np.all(coefficient) for coefficient, _, _ in operand.nonlinear):
+        raise Irregular
+    return operand
+
+
+def _add_scaled(total: Any, factor: Numbers, part: Any) -> Sum:
+    total.ids += part.ids
+    total.coefficients += [factor * coefficient for coefficient in part.coefficients]
+    total.nonlinear += [(factor * coefficient, *term) for coefficient, *term in part.nonlinear]
+    total.constant = total.constant + factor * part.constant
+    return total
+
+
+def _term(operation: str, *operands: Sum) -> Sum:
+    return Sum.of(nonlinear=[(1.0, operation, operands)])

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from equigrid.arrays import Indices, Mask, Vector
+from equigrid.framework.algebra.functions import Functions
 from equigrid.framework.algebra.reader import Reader
 from equigrid.framework.deriving.family import Family
 from equigrid.framework.deriving.kkt import Game
@@ -121,11 +122,15 @@ class Problem:
                 point[family.span] = z[layout[key]]
         return point
 
-    def evaluate(self, expressions: Sequence[Any], z: Vector) -> Vector:
-        """The values at z of Pyomo expressions of the model's variables."""
+    def functions_of(self, expressions: Sequence[Any]) -> Functions:
+        """Pyomo expressions of the model's variables, as functions of the unknowns."""
         reader = Reader()
         reader.append_each(expressions, 1.0)
-        return reader.functions(self.columns, self.size)(z)
+        return reader.functions(self.columns, self.size)
+
+    def evaluate(self, expressions: Sequence[Any], z: Vector) -> Vector:
+        """The values of such expressions at z."""
+        return self.functions_of(expressions)(z)
 
     @cached_property
     def _families(self) -> dict[int, Family]:

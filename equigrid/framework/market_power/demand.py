@@ -190,11 +190,8 @@ class _Conditions:
         own, period = traded.ravel()[rows.row], rows.row % periods
 
         def summed(entries: Mask) -> Vector:
-            return (
-                np.bincount(rows.row[entries], rows.data[entries], traded.size)
-                .astype(float)
-                .reshape(traded.shape)
-            )
+            sums = np.bincount(rows.row[entries], rows.data[entries], traded.size)
+            return sums.astype(float).reshape(traded.shape)
 
         period_of = np.full(self.problem.size, -1, np.int32)
         period_of[area.prices] = np.arange(periods)

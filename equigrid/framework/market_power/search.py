@@ -67,11 +67,7 @@ def search(now: Round, build: Build, solve: Solve) -> Iterator[Round]:
     nearest: tuple[tuple[int, float], Round] | None = None
     stable = False
     for number in range(_MOST_ROUNDS, 0, -1):
-        pairs = [
-            (finder, demand)
-            for finder, demand in zip(finders, side.demands, strict=True)
-            if _needs_search(demand)
-        ]
+        pairs = [pair for pair in zip(finders, side.demands, strict=True) if _needs_search(pair[1])]
         if not any([finder.follow(demand) for finder, demand in pairs]) or number == 1:  # noqa: C419
             judged, responses = _judged(now, side)
             targets = _targets(responses)

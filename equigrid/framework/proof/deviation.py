@@ -129,9 +129,7 @@ def beyond_convex_qp(functions: Functions, constraints: Mask, hessian: sp.csr_ar
 
 def solve_convex(deviation: Deviation, deadline: float) -> Response:
     """The global optimum."""
-    from equigrid.solvers.backends.highs import (
-        solve_programme,  # slow to import, and most solves never get here
-    )
+    from equigrid.solvers.backends.highs import solve_programme  # slow to import, and seldom needed
 
     calculus, still = Calculus(deviation.functions), np.zeros(len(deviation.here))
     slopes, levels = calculus.jacobian(still), calculus.values(still)

@@ -123,10 +123,7 @@ def _nearest(
         np.append(np.where(box[0] < -far, -np.inf, box[0]), np.where(equal[near], -np.inf, 0.0)),
         np.append(np.where(box[1] > far, np.inf, box[1]), np.full(near.sum(), np.inf)),
     )
-    found = solve(conditions)
+    if not (found := solve(conditions)).residual <= TOLERANCE:
+        return None
     x = found.z[: len(weight)]
-    return (
-        np.where(np.abs(x) > _ROUNDING * largest(forced) / 100, x, 0.0)
-        if found.residual <= TOLERANCE
-        else None
-    )
+    return np.where(np.abs(x) > _ROUNDING * largest(forced) / 100, x, 0.0)

@@ -176,11 +176,9 @@ def _keywords(cls: Any) -> dict[str, None] | None:
     if cls.__init__ is object.__init__:
         return {}
     parameters = list(inspect.signature(cls.__init__).parameters.values())[1:]
-    return (
-        None
-        if any(p.kind is p.VAR_KEYWORD for p in parameters)
-        else dict.fromkeys(p.name for p in parameters)
-    )
+    if any(p.kind is p.VAR_KEYWORD for p in parameters):
+        return None
+    return dict.fromkeys(p.name for p in parameters)
 
 
 @cache

@@ -101,11 +101,9 @@ class Traced:
         return self.constant + float(ends.min(axis=1).sum()), self.constant + float(ends.max(axis=1).sum())
 
     def _parts(self, number: Any) -> tuple[float, Vector]:
-        return (
-            (number.constant, number.slopes)
-            if isinstance(number, Traced)
-            else (float(number), 0 * self.slopes)
-        )
+        if isinstance(number, Traced):
+            return number.constant, number.slopes
+        return float(number), 0 * self.slopes
 
     def _linear(self, constant: float, slopes: Vector) -> Any:
         return Traced(self.trace, constant, slopes) if slopes.any() and math.isfinite(constant) else constant

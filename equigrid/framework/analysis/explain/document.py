@@ -207,15 +207,8 @@ def _complementarity(line: ConditionLine) -> tuple[Polynomial | str, ...]:
     if "fixed" in parts:
         return z, "=", parts["fixed"]
     if "lower" in parts:
-        return (
-            parts["lower"],
-            "≤",
-            z,
-            "⟂",
-            parts["body"] + (_rent(line) if "upper" in parts else _ZERO),
-            "≥",
-            _ZERO,
-        )
+        body = parts["body"] + (_rent(line) if "upper" in parts else _ZERO)
+        return parts["lower"], "≤", z, "⟂", body, "≥", _ZERO
     if "upper" in parts:
         return parts["upper"], "≥", z, "⟂", parts["body"], "≤", _ZERO
     return z, "free", "⟂", parts["body"], "=", _ZERO

@@ -25,11 +25,8 @@ def statements_of(model: Any) -> list[Statement]:
     if not isinstance(model, BlockData) or not model.parent_component().is_constructed():
         fix = "Give a ConcreteModel, or an instance of an AbstractModel."
         raise InputError.at("the model", f"a {type(model).__name__} cannot be solved", fix)
-    blocks = [
-        block
-        for block in model.block_data_objects(active=True)
-        if block is not model and _has_objective(block)
-    ]
+    inner = (block for block in model.block_data_objects(active=True) if block is not model)
+    blocks = list(filter(_has_objective, inner))
     top = Statement("the model", model, apart=blocks)
     statements = [top, *(Statement(f"player {block.name}", block, apart=blocks) for block in blocks)]
     if not top.optimises:

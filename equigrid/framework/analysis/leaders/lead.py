@@ -14,10 +14,9 @@ from equigrid.errors import InputError, NoEquilibrium, NotApplicable, suggest
 from equigrid.framework.analysis.leaders.formulation import Layout, Stage
 from equigrid.framework.analysis.leaders.linearity import doubt_of_linearity
 from equigrid.framework.analysis.leaders.objective import LeaderObjective
-from equigrid.framework.analysis.leaders.optimality import optimise
+from equigrid.framework.analysis.leaders.optimality import Sampled, optimise
 from equigrid.framework.analysis.leaders.parameters import probes, rebuilt, straightened
 from equigrid.framework.analysis.leaders.result import LeaderSolution, certified, require_same
-from equigrid.framework.analysis.leaders.sampling import Sampled
 from equigrid.framework.declaring.market import Market
 from equigrid.framework.declaring.markups import Regimes
 from equigrid.framework.declaring.world import World

@@ -17,7 +17,6 @@ from pyomo.core.expr import identify_variables
 
 from equigrid.errors import InputError
 from equigrid.framework.algebra.functions import objects
-from equigrid.framework.algebra.reader import Reader
 from equigrid.framework.analysis.leaders.formulation import Symbols
 from equigrid.framework.analysis.leaders.result import LeaderSolution
 from equigrid.framework.declaring.agent import Agent
@@ -147,11 +146,8 @@ class _SymbolicOutcome(Outcome):
     def value(self, expression: Any) -> Any:
         indexed = getattr(expression, "is_indexed", bool)()
         several = indexed or isinstance(expression, Sequence | np.ndarray)
-        reader = Reader()
-        reader.append_each(
-            list(expression.values() if indexed else expression) if several else [expression], 1.0
-        )
-        values = reader.functions(self.problem.columns, self.problem.size).expressions(self.symbols.z)
+        listed = list(expression.values() if indexed else expression) if several else [expression]
+        values = self.problem.functions_of(listed).expressions(self.symbols.z)
         return objects(values) if several else values[0]
 
     def labelled(self, family: Family) -> Any:

@@ -69,13 +69,8 @@ def validate(
     if results and (named or theirs):
         comparison = compare(problem, z, results, theirs, named, tolerance, time_limit)
     not_unique = tuple(_not_unique(problem, results, loose)) if results else ()
-    return Validation(
-        runs.table(),
-        solution,
-        best_responses(problem, z, time_limit, strategic_areas(world, problem)),
-        not_unique,
-        comparison,
-    )
+    responses = best_responses(problem, z, time_limit, strategic_areas(world, problem))
+    return Validation(runs.table(), solution, responses, not_unique, comparison)
 
 
 @dataclass(eq=False)
