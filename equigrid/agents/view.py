@@ -1,5 +1,6 @@
 """A plant as a market design sees it."""
 
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
@@ -11,7 +12,9 @@ from equigrid.errors import InputError
 from equigrid.framework.declaring.agent import Agent
 from equigrid.framework.declaring.capacity import infinite, share_of
 from equigrid.framework.declaring.world import World
+from equigrid.framework.deriving.variables import bounds
 from equigrid.framework.schedules.schedule import Schedule, sum_of
+from equigrid.framework.schedules.variable import are_variables
 
 
 class PlantView:
@@ -32,6 +35,7 @@ class PlantView:
         places = world.registry.markets["energy"].places if "energy" in world.registry.markets else ()
         self.node = places[0] if plant.node is None and len(places) == 1 else plant.node
         self._held: dict[str, list[tuple[Schedule, Any]]] = {"up": [], "down": []}
+        self._taken_by: dict[str, str] = {}
         self._others: list[tuple[Any, str]] = []
 
     @property
@@ -57,6 +61,11 @@ class PlantView:
         """Existing and new capacity by period, in MW, whether its owner builds the new or leases it."""
         series, limits = self._world.by_period, self._envelope
         return series(limits.existing) + (0.0 if limits.new is None else series(limits.new))
+
+    @property
+    def flexible(self) -> bool:
+        """False if the bounds on its output leave it no choice in any period, as for wind that must run."""
+        return not are_variables(self.output) or bool(np.less(*bounds(self.output)).any())
 
     def portion(self, b: Any, name: str, share: Any = 1.0, *, hourly: bool = True) -> Any:
         """Declare on `b` a variable in MW, from 0 to a `share` of the plant's capacity, existing and new.
@@ -88,15 +97,40 @@ class PlantView:
             self._world.registry.pending.append(self._share_room)
         for direction, quantity in (("up", up), ("down", down)):
             if quantity is not None:
+                self._refuse_if_taken(direction)
                 self._held[direction].append((self._world.by_period(quantity), hours))
+
+    def take_spare(self, direction: str) -> Schedule | None:
+        """Take all its room `"up"` or `"down"`, as MW by period, which needs no variable and no constraint.
+
+        Call it in a design's `close`. It gives None, and takes nothing, if some room is held already, or if
+        the room is not simply the distance to one bound, within the plant's capacity.
+        """
+        limits = self._envelope
+        powers, energies = _rooms(limits, direction)
+        simple = len(powers) == 1 and not energies and limits.new is None and are_variables(self.output)
+        if not simple or self._others or self._held[direction] or direction in self._taken_by:
+            return None
+        lower, upper = bounds(self.output)
+        if np.any(infinite(upper - lower)) or np.any(upper - lower > limits.existing):
+            return None
+        self._taken_by[direction] = self._world.declarer
+        return powers[0]
 
     def also_on(self, block: Any, runner: str) -> None:
         """Keep what is held on a second schedule too, which the agent labelled `runner` has on `block`."""
+        for direction in self._taken_by:
+            self._refuse_if_taken(direction)
         self._others.append((block, runner))
 
     @cached_property
     def _envelope(self) -> Envelope:
         return self.data.envelope(self.block, self._world)
+
+    def _refuse_if_taken(self, direction: str) -> None:
+        if taker := self._taken_by.get(direction):
+            cause = f"a design needs its room {direction} after {taker} has taken all that is spare"
+            raise InputError.at(self.data.label, cause, "Do so in `declare`, or list that design earlier.")
 
     def _share_room(self) -> None:
         self._keep_room(self._envelope, self.owner, self.kind)
@@ -105,14 +139,10 @@ class PlantView:
 
     def _keep_room(self, limits: Envelope, runner: str, kind: str) -> None:
         world = self._world
-        rooms = {
-            "up": ([most - limits.output for most in limits.most], limits.energy),
-            "down": ([limits.output - least for least in limits.least], limits.space),
-        }
         with world.registry.acting_for(runner) as statement:
             statement.block.add_component(kind, plants := pyo.Block([self.name]))
             for direction, held in ((direction, held) for direction, held in self._held.items() if held):
-                (powers, energies), count = rooms[direction], len(world.periods)
+                (powers, energies), count = _rooms(limits, direction), len(world.periods)
                 if not powers:
                     cause = f"a design keeps room to move its output {direction}, but sees no limit that way"
                     fix = "Give `b.output` bounds, or leave the plant out of the design."
@@ -126,3 +156,10 @@ class PlantView:
                     plants[self.name].add_component(
                         name, pyo.Constraint(world.periods, expr=(used <= room).where(limited))
                     )
+
+
+def _rooms(limits: Envelope, direction: str) -> tuple[list[Schedule], Sequence[Schedule]]:
+    """The room that each limit leaves: in MW, and for a store in MWh."""
+    if direction == "up":
+        return [most - limits.output for most in limits.most], limits.energy
+    return [limits.output - least for least in limits.least], limits.space

@@ -1,5 +1,6 @@
 """Capacity markets and reliability options, against hand solutions."""
 
+import networkx as nx
 import numpy as np
 import pytest
 from pytest import approx
@@ -8,7 +9,8 @@ import equigrid as eg
 
 HOURS = np.array([100, 3000, 5660])
 SYSTEM = [
-    eg.EnergyMarket(ceiling=300),
+    eg.EnergyMarket(),
+    eg.PriceCap(300),
     eg.Generator("base", None, 0, 20, investment_cost=200_000),
     eg.Generator("peaker", None, 0, 80, investment_cost=60_000),
     eg.Consumer("town", load=[1000, 800, 500]),
@@ -60,6 +62,8 @@ def test_conduct_applies_on_a_slope(conduct, quantity):
     )
     assert sum(sold(solution).values()) == approx(quantity)
     assert solution.price("cm") == approx(1000 - 2 * quantity)
+    assert solution.summary()["markets"]["cm"]["quantity"] == approx(quantity)
+    assert solution.figures.get("markup", {"f": 0})["f"] == approx(solution.prices.iloc[0, 0] - 10)
 
 
 def test_a_strategic_firm_takes_the_price_of_a_requirement_and_builds_for_it():
@@ -67,6 +71,74 @@ def test_a_strategic_firm_takes_the_price_of_a_requirement_and_builds_for_it():
     solution = solved(eg.EnergyMarket(), firm, TOWN, eg.CapacityMarket("cm", 80))
     assert (solution.new_capacity["g"], solution.price("cm")) == approx((30, 7000))
     assert solution.prices.iloc[0, 0] == approx(55)
+
+
+@pytest.mark.parametrize("years", [1, 1 / 365])
+def test_a_reliability_option_costs_the_missing_money_and_the_payback(years):
+    solution = solved(*SYSTEM, eg.CapacityMarket("cm", 950, strike=150), weight=HOURS * years)
+    summary = solution.summary()
+    assert solution.price("cm") == approx(53_000)
+    assert solution.new_capacity.to_dict() == approx({"base": 800, "peaker": 150})
+    assert summary["unserved"] == approx(5000 * years)
+    assert summary["markets"]["cm"]["payments"] == approx(950 * 53_000 * years)
+    assert summary["markets"]["cm"]["payback"] == approx(950 * 150 * 100 * years)
+    assert solution.profit.tolist() == approx([0, 0], abs=1)
+
+
+def test_an_option_is_settled_at_the_plants_node():
+    """The first 100 MW of options come from N, where they pay nothing back. The rest pay 50 − 30 an hour."""
+    grid = nx.Graph([("N", "S", {"capacity": 10})])
+    plants = eg.Generator("north", "N", 100, 20), eg.Generator("south", "S", 100, 50)
+    town, options = eg.Consumer("town", "S", load=60), eg.CapacityMarket("cm", 130, strike=30)
+    solution = solved(eg.EnergyMarket(grid), *plants, town, options)
+    assert sold(solution) == approx({"north": 100, "south": 30})
+    assert solution.price("cm") == approx(20 * 8760)
+    assert solution.profit.to_dict() == approx({"north": 100 * 20 * 8760, "south": 0}, abs=1e-3)
+
+
+MONOPOLY = eg.Firm("f", [eg.Generator("g", None, 100, 10)], "cournot")
+
+
+@pytest.mark.parametrize(("strike", "share", "price"), [(70, 0.2, 55), (20, 0.2, 45), (40, 0.5, 40)])
+def test_options_lessen_a_strategic_firms_gain_from_a_price_above_the_strike(strike, share, price):
+    """With x MW of options, 100 − 2·q − 10 + x = 0 above the strike. If that undershoots, it stops there."""
+    options = eg.CapacityMarket("cm", intercept=2e6, slope=1000, strike=strike), eg.Offer("cm", "g", share)
+    solution = solved(eg.EnergyMarket(), MONOPOLY, TOWN, *options)
+    assert solution.status == "solved"
+    assert solution.prices.iloc[0, 0] == approx(price)
+
+
+def test_a_strategic_firm_chooses_its_options_and_its_output_together():
+    """Per hour it maximises (90 − q)·q + (65 − x)·x − x·(80 − q), which gives q = 55 and x = 20."""
+    options = eg.CapacityMarket("cm", intercept=65 * 8760, slope=8760, strike=20)
+    solution = solved(eg.EnergyMarket(), MONOPOLY, TOWN, options)
+    assert (solution.prices.iloc[0, 0], sold(solution)["g"]) == approx((45, 20))
+    assert solution.profit["f"] == approx(8760 * (35 * 55 + 45 * 20 - 20 * 25))
+
+
+def test_options_on_a_plant_that_is_run_as_a_price_taker_leave_the_mark_up_alone():
+    """The firm marks up its gas alone, against the demand that 20 MW of wind leave: 80 − 2·q = 10."""
+    plants = eg.Generator("g", None, 100, 10, technology="gas"), eg.Generator("wind", None, 20)
+    options = eg.CapacityMarket("cm", intercept=2e6, slope=1000, strike=20), eg.Offer("cm", "wind")
+    solution = solved(eg.EnergyMarket(), eg.Firm("f", plants, "cournot", "gas"), TOWN, *options)
+    assert solution.prices.iloc[0, 0] == approx(45)
+    assert solution.summary()["markets"]["cm"]["payback"] == approx(20 * 25 * 8760)
+
+
+def test_a_strategic_firm_that_sells_only_some_of_its_options_at_a_given_price_is_not_at_its_best():
+    """Each option lowers the price on which the others pay back, so it would rather sell all or none."""
+    solution = eg.Equilibrium(
+        [eg.EnergyMarket(), MONOPOLY, TOWN, eg.CapacityMarket("cm", 20, strike=20)]
+    ).solve()
+    assert solution.status == "stationary"
+    assert (solution.prices.iloc[0, 0], solution.price("cm")) == approx((45, 25 * 8760))
+
+
+def test_capacity_without_a_limit_is_noted():
+    backstop = eg.Generator("backstop", None, np.inf, 90)
+    solution = solved(eg.EnergyMarket(), backstop, TOWN, eg.CapacityMarket("cm", 50))
+    assert solution.price("cm") == approx(0, abs=1e-6)
+    assert any("no limit" in note and "backstop" in note for note in solution.notes)
 
 
 @pytest.mark.parametrize(

@@ -167,3 +167,28 @@ def test_an_entrant_is_not_left_out_in_silence():
 def test_a_requirement_that_cannot_be_met_has_no_equilibrium():
     with pytest.raises(eg.NoEquilibrium, match="up market"):
         eg.Equilibrium([eg.EnergyMarket(), *TIGHT, eg.Reserve("up", 190)]).solve()
+
+
+@dataclass(frozen=True)
+class Idle(eg.Design):
+    name: str
+    late: bool = False
+
+    def declare(self, b, world):
+        world.plants("cheap")[0].hold(up=None if self.late else 10)
+
+    def close(self, world):
+        world.plants("cheap")[0].hold(up=10 if self.late else None)
+
+
+def test_room_that_a_users_design_holds_is_not_sold_too():
+    solution = solved(*TIGHT, eg.Reserve("up", 30), Idle("rule"))
+    assert solution.output.to_dict() == approx({"cheap": 70, "dear": 50})
+    with pytest.raises(eg.InputError, match="generator cheap: .*after reserve up has taken all"):
+        solved(*TIGHT, eg.Reserve("up", 30), Idle("rule", late=True))
+
+
+def test_free_offers_from_plain_generators_add_only_the_prices():
+    parts = [eg.EnergyMarket(), CHEAP, DEAR, TOWN]
+    sizes = [eg.Equilibrium(parts + more, 5).solve().size for more in ([], [eg.Reserve("up", 30)])]
+    assert sizes[1] == sizes[0] + 5

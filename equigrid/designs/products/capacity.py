@@ -49,12 +49,12 @@ class CapacityMarket(Procurement):
             yield from self.mistake(field, cause, "Give either requirement, or intercept and slope.")
 
     def market(self) -> Market:
-        return Market(self.name, hourly=False, floor=None if self.requirement is None else 0)
+        """A surplus over a requirement goes free, but nobody can write an option that is not bought."""
+        free_surplus = self.requirement is not None and self.strike is None
+        return Market(self.name, hourly=False, floor=0 if free_surplus else None)
 
     def declare(self, b: Any, world: World) -> None:
         sellers, data, market = self.sellers(world), world.data(self), world.market(self.name)
-        if self.strike is not None:
-            raise InputError.at(self.label, "a strike is not available", "Leave it out.")
         if self.requirement is not None:
             market.buy(world.years * data.requirement[0])
         else:
@@ -69,10 +69,41 @@ class CapacityMarket(Procurement):
                 b.sold_by[plant] = sold = plant.portion(own, "sold", world.data(offer).share[0], hourly=False)
                 market.sell(world.years * sold, conduct=plant.conduct if self.requirement is None else 0)
 
+        if self.strike is not None:
+            self._pay_back(b, world)
+
     def report(self, b: Any, outcome: Outcome) -> None:
         super().report(b, outcome)
+        bought = (
+            self.requirement
+            if self.requirement is not None
+            else outcome.value(b.bought) / outcome.world.years
+        )
+        outcome.add("markets", self.name, "quantity", amount=bought)
         for plant, sold in b.sold_by.items():
             outcome.add("markets", self.name, "sold", plant.name, amount=outcome.value(sold))
+            if np.all(np.isinf(plant.capacity.constant)) and sold.ub is None:
+                outcome.note(
+                    "These have no limit on their MW, so they could sell any capacity: {}.", plant.name
+                )
+        if self.strike is not None:
+            outcome.add("markets", self.name, "payback", amount=outcome.value(sum(b.paid_by.values())))
+
+    def _pay_back(self, b: Any, world: World) -> None:
+        """A plant that is run as a price taker takes the payback per MW as given, whoever owns it."""
+        strike, nodes = world.data(self).strike, dict.fromkeys(plant.node for plant in b.sold_by)
+        per_mw = {node: world.total(world.energy.excess(strike, at=node)) for node in nodes}
+        given = list(dict.fromkeys(plant.node for plant in b.sold_by if not plant.conduct))
+        b.payback = pyo.Var(range(len(given)))
+        b.settlement = pyo.Constraint(range(len(given)), rule=lambda _, k: b.payback[k] == per_mw[given[k]])
+        b.paid_by = {}
+        for plant, sold in b.sold_by.items():
+            if plant.conduct:
+                b.paid_by[plant] = world.total(sold * world.energy.excess(strike, at=plant.node))
+            else:
+                b.paid_by[plant] = sold * b.payback[given.index(plant.node)]
+            with world.acting_for(plant):
+                world.receive(-b.paid_by[plant], payer="consumers")
 
 
 def _refuse_terms_of_a_reserve(offer: Offer) -> None:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pyomo.core as pyo
 
-from equigrid.designs.products.offer import Procurement
+from equigrid.designs.products.offer import Offer, Procurement
 from equigrid.errors import Mistake, suggest
 from equigrid.framework.declaring.market import Market
 from equigrid.framework.declaring.world import World
@@ -58,14 +58,37 @@ class Reserve(Procurement):
             b.shortage = pyo.Var(world.periods, bounds=(0, None))
             b.loss = pyo.Objective(expr=world.total(b.shortage, data.shortage_price))
             market.buy(data.requirement - b.shortage)
-        b.held_by = {}
+        rivals = [
+            a for a in world.agents.values() if isinstance(a, Reserve) and a.direction == self.direction
+        ]
+        b.held_by, b.unconditional = {}, {}
         for plant, offer in sellers.items():
-            with world.acting_for(plant) as own:
-                b.held_by[plant] = held = plant.portion(own, "held", world.data(offer).share)
-                plant.hold(**{self.direction: held}, hours=data.hours)
-                market.sell(held)
-                if np.any(offer.cost):
-                    own.cost = pyo.Objective(expr=world.total(held, world.data(offer).cost))
+            if plant.flexible and len(rivals) == 1 and np.all(offer.share == 1) and not np.any(offer.cost):
+                b.unconditional[plant] = offer
+            elif plant.flexible:
+                b.held_by[plant] = self._hold(world, plant, offer)
+
+    def close(self, world: World) -> None:
+        """At no cost and with no other use for its room, a plant sells it all, and needs no new variable."""
+        b = world[self.label]
+        for plant, offer in b.unconditional.items():
+            if (spare := plant.take_spare(self.direction)) is None:
+                b.held_by[plant] = self._hold(world, plant, offer)
+                continue
+            b.held_by[plant] = spare
+            with world.acting_for(plant):
+                world.market(self.name).sell(spare)
+
+    def _hold(self, world: World, plant: Any, offer: Offer) -> Any:
+        """Let a plant choose how much to hold and sell."""
+        terms = world.data(offer)
+        with world.acting_for(plant) as own:
+            held = plant.portion(own, "held", terms.share)
+            plant.hold(**{self.direction: held}, hours=world.data(self).hours)
+            world.market(self.name).sell(held)
+            if np.any(offer.cost):
+                own.cost = pyo.Objective(expr=world.total(held, terms.cost))
+        return held
 
     def report(self, b: Any, outcome: Outcome) -> None:
         super().report(b, outcome)

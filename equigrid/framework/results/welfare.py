@@ -94,15 +94,25 @@ def _note_near_misses(outcome: Outcome, payers: dict[str, str]) -> None:
 
 
 def report_markups(outcome: Outcome) -> None:
-    """The mean of θ·slope·exposure over each strategic trader's sales: price less marginal cost."""
-    game, levels = outcome.problem.game, outcome.ledger.levels
-    sales: defaultdict[str, float] = defaultdict(float)
-    markups = outcome.ledger.by_owner(Role.MARKUP)
-    trades = [entry for entry in outcome.problem.entries_of(Role.TRADE) if entry.owner in markups]
-    squares = {id(p.markup) for statement in outcome.problem.statements for p in statement.positions}
-    for entry in outcome.problem.entries:
-        if entry.role is Role.MARKUP and id(entry.source) in squares:  # ½·S² has the slope S
-            markups[entry.owner] += outcome.ledger.amount(entry)
+    """The mean of θ·slope·exposure over each strategic trader's sales: price less marginal cost.
+
+    A trader that is strategic by period is measured there alone, as other markets have other units.
+    """
+    game, levels, markets = outcome.problem.game, outcome.ledger.levels, outcome.world.markets
+    strategic = [statement for statement in outcome.problem.statements if statement.positions]
+    hourly = {s.owner for s in strategic if markets[s.positions[0].market].hourly}
+    others = [s for s in strategic if s.owner in hourly and not markets[s.positions[0].market].hourly]
+    left_out = {id(markup) for statement in others for markup in statement.markups}
+    squares = {id(p.markup) for statement in strategic for p in statement.positions}
+    sales, markups = defaultdict[str, float](float), defaultdict[str, float](float)
+    for entry in outcome.problem.entries_of(Role.MARKUP):
+        if id(entry.source) not in left_out:  # ½·S² has the slope S
+            markups[entry.owner] += (1 + (id(entry.source) in squares)) * outcome.ledger.amount(entry)
+    trades = [
+        entry
+        for entry in outcome.problem.entries_of(Role.TRADE)
+        if entry.owner in markups and (entry.owner not in hourly or markets[entry.source.market].hourly)
+    ]
     marked = {entry.owner for entry in trades if entry.source.conduct}  # a market may make others strategic
     for entry in trades:
         if entry.source.sign > 0 and (entry.source.conduct or entry.owner not in marked):
