@@ -172,7 +172,7 @@ class Registry:
             self.trades[trade.market].append(trade)
 
     def _is_booked_alike(self, trade: Trade) -> bool:
-        """Whether today's markets would book an earlier trade as it was."""
+        """Whether this solve's markets would book an earlier trade as it was."""
         offered, booked = self.markets.get(trade.offered_in or ""), self.markets.get(trade.market)
         if offered is None or booked is None or booked.label == trade.trader:
             return False

@@ -133,7 +133,7 @@ class Assembly:
             self.weight[rows] = 1 if family.periods is None else family.periods.weight
 
     def _add_exposure(self, entry: Entry) -> None:
-        """An exposure is nobody's decision. Its condition makes it the slope of its owner's payoff."""
+        """Pair an exposure with the condition that it equals ∂(its owner's payoff)/∂price, per hour."""
         held = entry.source
         statement, prices = self.prices[held.excess.market if isinstance(held, Option) else held.market]
         assert statement.prices is not None

@@ -94,7 +94,7 @@ def _side(expression: Any) -> _Side:
 
 
 def _is_constant(expression: Any) -> bool:
-    """Pyomo's own test passes 0·x too, which has no value until x has one."""
+    """Whether it has no free variable. Pyomo's own test accepts 0·x too, which it cannot evaluate."""
     return next(ex.identify_variables(expression, include_fixed=False), None) is None
 
 

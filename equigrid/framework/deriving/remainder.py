@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 
 class TermConditions:
-    """The remainder N(z). A term's level stands in its partner's row, and its pulls y·∂g/∂u in its player's.
+    """The remainder N(z). A term g adds its value to its partner's row, and −y·∂g/∂z to its player's rows.
 
     Few of a large market's unknowns are `involved` in any term, so slopes are worked out among those alone.
     """

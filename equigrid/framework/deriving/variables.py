@@ -84,7 +84,7 @@ def bounds(variables: Sequence[Any]) -> tuple[Vector, Vector]:
 
 
 def _tabled(variable: HourlyVar, positions: Indices) -> tuple[Vector, Vector, Vector]:
-    """Bounds and starts at some positions of a compact variable. Elements that exist have the last word."""
+    """Bounds and starts at some positions of a compact variable. Those of elements already made prevail."""
     lower, upper, start = variable.table[:, positions]
     lower, upper = _within(variable.common_domain, lower, upper)
     if variable.made_at and (made := np.isin(positions, np.fromiter(variable.made_at, np.intp))).any():

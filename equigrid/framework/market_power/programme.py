@@ -110,7 +110,7 @@ class TraderProgramme:
         yield step(best)
 
     def _bounds(self, lines: Lines) -> tuple[Vector, Vector]:
-        """Sales on a piece go as far as it and their own bounds allow, however far that is."""
+        """The bounds on a step. Sales on a piece are limited only by its ends and by their own bounds."""
         trader, lower, upper = self.trader, self.whole.lower.copy(), self.whole.upper.copy()
         limited = (trader.sales >= 0) & np.isfinite(lines.least)
         column = trader.sales[limited]

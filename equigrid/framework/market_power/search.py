@@ -151,7 +151,7 @@ def _solved(
 
 
 def without_ties(now: Round) -> Round:
-    """A market's rules may move a shortage from one area to another, and so decide who is at a ceiling."""
+    """The answer after the markets' tie-breaking, which may change the areas that are at a ceiling."""
     with suppress(NoEquilibrium):
         return replace(now, found=with_ties_broken(now.world, now.problem, now.found))
     return now

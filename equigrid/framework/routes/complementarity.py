@@ -14,7 +14,7 @@ _RESTARTS = 20
 
 
 def run(problem: Problem, attempt: Attempt) -> Iterator[Answer]:
-    """It always applies, and stops at the deadline or its counts of iterations, not at the time limit."""
+    """Answers from each start in turn. It heeds the deadline and its iteration limits, not the time limit."""
     for point in attempt.proposals:
         if problem.mcp.residual(point) <= TOLERANCE:
             yield confirm(problem.mcp, point)

@@ -71,7 +71,7 @@ def _answers(
 
 
 def _nearby(mcp: MCP, z: Vector) -> Starts:
-    """A small barrier keeps Ipopt by this point, and so by this one of several solutions."""
+    """A warm start with a small barrier, so that Ipopt finds the solution nearest to z."""
     pushes = np.maximum(bound_distances(mcp)[0] @ mcp.function(z), 0)
     margins = ("bound_push", "bound_frac", "mult_bound_push")
     warm = {"warm_start_init_point": "yes"} | {f"warm_start_{margin}": 1e-10 for margin in margins}

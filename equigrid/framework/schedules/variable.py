@@ -127,7 +127,7 @@ class HourlyVar(OnDemandVar, Arithmetic):
         self.made = dict(zip(self._keys(positions), self.elements_at(positions), strict=True))
 
     def on_missing(self, key: Any) -> None:
-        """The table knows nothing of an element that was deleted, or whose item joined the index later."""
+        """Stop using the table, which lacks an element that was deleted or whose item was added later."""
         self.compact = False
         if item_of(key)[:-1] not in self.items_at:
             self.items_at, _ = axes(self)

@@ -88,7 +88,7 @@ def _lead(
         return None
 
     def guess(seconds: float) -> Iterator[Vector]:
-        """The optimum if the rows are as straight as they look."""
+        """The optimum on the unproved assumption that the rows are linear in the parameters."""
         with suppress(NoEquilibrium):
             yield from [optimise(straight, start, warm_start, "auto", seconds).x] if straight else ()
 
@@ -155,7 +155,7 @@ def _changed(model: "Equilibrium", spec: LeaderObjective, parameters: Vector) ->
 
 
 class _LeaderWorld(World):
-    """A leader sees the true response, so it needs no conduct. Having moved, it responds to no price."""
+    """The leader's trades have no conduct, as it sees the true response, and are not part of demand."""
 
     def __init__(self, model: "Equilibrium", leader: str | None) -> None:
         super().__init__(model.agents, model.periods)

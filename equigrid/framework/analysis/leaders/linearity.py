@@ -49,7 +49,7 @@ def doubt_of_linearity(model: "Equilibrium", spec: LeaderObjective, point: Vecto
 
 
 def _read(world: World) -> None:
-    """Pyomo leaves some arithmetic until an expression is read, such as that on its own parameters."""
+    """Read every statement, so that arithmetic which Pyomo defers, as on its parameters, is traced too."""
     ownership = Ownership(world.statements)
     for statement in world.statements:
         for component in statement.components(pyo.Var):

@@ -101,7 +101,7 @@ class Optimised:
         return f"The leader's optimum is local: no small move gains to first order, but {self.doubt}. {TIES}"
 
     def given(self, followers: Certificate, asked: str, kinked: bool = False) -> "Optimised":
-        """The search covers all that meets the followers' conditions. Its best must be an equilibrium."""
+        """Downgrade a global optimum to a local one, unless the followers' conditions are also sufficient."""
         if self.doubt or (followers.status == "solved" and not kinked):
             return self
         doubt = "a follower's problem is not known to be convex, so it may not respond as its conditions say"

@@ -48,7 +48,7 @@ class SymbolicSolution(LeaderSolution):
 
 
 class _Gap(ScalarVar):
-    """What an agent would have reported, had it not needed numbers. Its `doc` is the agent's label."""
+    """A placeholder for a figure that an agent can report only on numbers. `doc` is the agent's label."""
 
 
 def refuse_gaps(what: str, expressions: Sequence[Any]) -> None:
@@ -187,7 +187,7 @@ class _SymbolicOutcome(Outcome):
 
 
 class _SymbolicSeries(pd.Series):
-    """pandas would turn a mean into a float, and a comparison into True or False."""
+    """A series of expressions, whose mean and comparisons stay expressions."""
 
     @property
     def _constructor(self) -> type:

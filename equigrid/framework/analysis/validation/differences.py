@@ -165,7 +165,7 @@ def _waived(
 def _wrong_rents(
     problem: Problem, z: Vector, claims: Sequence[Claim], tolerance: float
 ) -> Iterator[tuple[Any, ...]]:
-    """The shadow price of a variable's bound is no unknown: it is the rest of the variable's condition."""
+    """The claimed shadow prices of bounds that differ from F, the value of the variable's condition."""
     if not claims:
         return
     hours = problem.hours
@@ -197,7 +197,7 @@ def _differences(
 
 
 def _written_conditions(problem: Problem) -> dict[int, Callable[[], str]]:
-    """A condition that was written out has a name of its own, apart from its variable's."""
+    """By unknown, the label of the condition that the modeller wrote for it."""
 
     def label(entry: Entry, row: int) -> str:
         return entry.label(row).removeprefix(f"{_YOURS}, ").replace("'", "")

@@ -42,7 +42,7 @@ def is_gap(element: Any) -> bool:
 
 
 class ListIndex(int):
-    """A place in a list, which is never a name."""
+    """A position in a list, as opposed to a label that happens to be a number."""
 
 
 def _is_indexed(data: Any) -> bool:
