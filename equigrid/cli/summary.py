@@ -7,13 +7,16 @@ import pandas as pd
 
 from equigrid.cli.terminal import console, say, say_notes, table
 from equigrid.framework.results.solution import Solution
-from equigrid.reports.tables.numbers import per, with_unit
+from equigrid.reports.pages.markets import overview_of_markets
+from equigrid.reports.pages.page import Table
+from equigrid.reports.tables import markets
+from equigrid.reports.tables.numbers import money_unit, number, per, with_unit
 
 _ROWS = 16
 
 
 def show(solution: Solution, seconds: float) -> None:
-    """Print the certificate, prices, output, profit and welfare."""
+    """Print the certificate, prices, other markets, output, profit and welfare."""
     count = len(solution.periods)
     say(solution.name or "Equilibrium", "bold")
     say(
@@ -22,11 +25,24 @@ def show(solution: Solution, seconds: float) -> None:
         f"residual {solution.certificate.residual:.1e}, method {solution.method}, {seconds:.1f} s",
         "green" if solution.status == "solved" else "yellow",
     )
-    for section in (_prices, _output, _new_capacity, _industries, _profit, _welfare):
+    for section in (
+        _prices,
+        _zones,
+        _markets,
+        _output,
+        _new_capacity,
+        _industries,
+        _contracts,
+        _profit,
+        _welfare,
+    ):
         section(solution)
     say()
     if unserved := solution.figures.get("unserved"):
         say(f"Unserved demand: {_figures([unserved])[0]} MWh.")
+    if (redispatch := solution.figures.get("redispatch_cost")) is not None:
+        scale, unit = money_unit(redispatch, solution.currency)
+        say(f"Redispatch cost: {_figures([redispatch / scale])[0]} {unit}".strip() + ".")
     emissions, price = (solution.figures.get(key, 0) for key in ("emissions", "carbon_price"))
     if emissions or price:
         unit = per(solution.currency, "t")
@@ -67,6 +83,26 @@ def _prices(solution: Solution) -> None:
     if len(frame) < len(means):
         rows.insert(6, [f"{len(means) - 12:,} more, with median", _fixed(means.median(), decimals)])
     _print(["Node", *columns], rows)
+
+
+def _zones(solution: Solution) -> None:
+    rows = [[zone, _fixed(price, 2)] for zone, price in solution.figures.get("zonal_prices", {}).items()]
+    _print(["Zone", f"Day-ahead price, {per(solution.currency)}"], _first(rows))
+
+
+def _markets(solution: Solution) -> None:
+    headings, rows, _ = Table(overview_of_markets(solution)).grid()
+    _print(headings, _first(rows))
+    rows = [[market, place, number(price)] for (market, place), price in markets.places(solution).items()]
+    _print(["Market", "Place", "Price"], _first(rows), left=2)
+
+
+def _contracts(solution: Solution) -> None:
+    _ranked("Contract", "Paid to the seller", solution.currency, markets.contracts(solution))
+
+
+def _first(rows: list[list[str]]) -> list[list[str]]:
+    return rows if len(rows) <= _ROWS else [*rows[:10], [f"{len(rows) - 10:,} more"]]
 
 
 def _output(solution: Solution) -> None:
@@ -132,7 +168,7 @@ def _fixed(value: float, decimals: int) -> str:
     return f"{value:z,.{decimals}f}"
 
 
-def _print(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+def _print(headings: Sequence[str], rows: Iterable[Sequence[object]], left: int = 1) -> None:
     if rows := list(rows):
         say()
-        console().print(table(headings, rows))
+        console().print(table(headings, rows, left=left))

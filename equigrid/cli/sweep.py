@@ -2,6 +2,7 @@
 
 import logging
 import math
+import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -30,7 +31,7 @@ if TYPE_CHECKING:
     from equigrid.files.case.case import Case
 
 _ROWS_SHOWN = 40
-_FIGURES_SHOWN = ("carbon_price", "emissions", "welfare.total")
+_FIGURES_SHOWN = ("carbon_price", "emissions", "unserved", "redispatch_cost", "welfare.total")
 
 
 def sweep(
@@ -100,7 +101,8 @@ def _value(case: "Case", point: dict[str, str], key: str) -> float | str:
 
 def _show(points: "pd.DataFrame", keys: list[str]) -> None:
     prices = [name for name in points if name.startswith("prices.")][:3]
-    figures = [*prices, *(name for name in _FIGURES_SHOWN if name in points)]
+    others = [name for name in points if re.fullmatch(r"markets\.(?!carbon\.price$).*\.price", name)][:3]
+    figures = [*prices, *others, *(name for name in _FIGURES_SHOWN if name in points)]
     rows = (
         [*(point[key] for key in keys), point["status"], *(_figure(point[name]) for name in figures)]
         for point in points.head(_ROWS_SHOWN).to_dict("records")

@@ -89,7 +89,7 @@ def _net_sales(
     """
     sales: defaultdict[tuple[str, Hashable], Any] = defaultdict(float)
     excess: dict[Hashable, Any] = dict.fromkeys(prices, 0.0)
-    volume = dict.fromkeys(prices, 1.0)
+    volume: dict[Hashable, Any] = dict.fromkeys(prices, 1.0)
     for entry, sold in outcome.trades(market.name):
         if entry.owner != market.label:
             place = entry.source.place

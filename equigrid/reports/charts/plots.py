@@ -9,6 +9,7 @@ import pandas as pd
 
 from equigrid.arrays import Vector
 from equigrid.errors import InputError, NotApplicable, suggest
+from equigrid.framework.results.markets import table_of
 from equigrid.framework.results.solution import Solution
 from equigrid.reports.charts.bars import bar_chart
 from equigrid.reports.charts.drawing import Axis, Drawing, Fill, Mark, Panel, Stroke, shortened, spanning
@@ -26,13 +27,20 @@ _MOST_BARS = 24
 
 
 def plot(solution: Solution, kind: str = "prices") -> "Figure":
-    """A matplotlib figure of `prices`, `duration`, `dispatch`, `levels`, `network`, `welfare` or `firms`."""
+    """A matplotlib figure of `prices`, `duration`, `dispatch`, `levels`, `network`, `welfare` or `firms`.
+
+    The name of a market's table, such as `market_reserve`, gives that market's price over time.
+    """
     from equigrid.reports.charts.figures import to_figure
 
     if not isinstance(solution, Solution):
         raise InputError.at("plot", f"{solution!r:.60} is not a solution", "Solve the model first.")
+    markets = {table_of(name): name for name in solution.figures.get("markets", {})}
+    markets = {table: name for table, name in markets.items() if table in solution.tables}
+    if kind in markets:
+        return to_figure(market_prices(solution, markets[kind]))
     if kind not in PLOTS:
-        raise InputError.at(f"plot {kind}", "there is no such plot", suggest(kind, PLOTS))
+        raise InputError.at(f"plot {kind}", "there is no such plot", suggest(kind, [*PLOTS, *markets]))
     if not can_plot(solution, kind):
         raise NotApplicable(f'There is no plot "{kind}", since this solution has no {PLOTS[kind][1]}.')
     return to_figure(PLOTS[kind][0](solution))
@@ -48,12 +56,23 @@ def can_plot(solution: Solution, kind: str) -> bool:
 
 def prices(solution: Solution) -> Drawing:
     """Prices over time, in each zone or across many nodes. For one period, prices by node."""
-    frame, unit = tables.by_period(solution, "prices"), f"Price, {per(solution.currency)}"
+    return _prices(solution, tables.by_period(solution, "prices"), f"Price, {per(solution.currency)}")
+
+
+def market_prices(solution: Solution, market: str) -> Drawing:
+    """The same for another market that clears in each period."""
+    frame = tables.by_period(solution, table_of(market))
+    places = [str(place) for place in solution.figures["markets"][market].get("prices", [market])]
+    unit = with_unit("Price", solution.currency and per(solution.currency, "unit"))
+    return _prices(solution, frame.iloc[:, : len(places)].set_axis(places, axis=1), unit, "places")
+
+
+def _prices(solution: Solution, frame: pd.DataFrame, unit: str, places: str = "nodes") -> Drawing:
     if len(frame) == 1:
         if frame.shape[1] <= _MOST_BARS:
             return bar_chart(frame.iloc[0], unit)
-        return _ranked(frame.T, np.ones(frame.shape[1]), "nodes", unit)
-    time, zones = Timeline(solution.periods), tables.price_zones(solution)
+        return _ranked(frame.T, np.ones(frame.shape[1]), places, unit)
+    time, zones = Timeline(solution.periods), tables.price_zones(frame)
     if zones is not None:
         curves = {zone: np.column_stack([time.x, time.steps(price)]) for zone, price in zones.items()}
         strokes = _strokes(curves, busy=len(time.starts) * len(curves) > 1500)
@@ -62,7 +81,7 @@ def prices(solution: Solution) -> Drawing:
         time.steps, frame.quantile([0, 0.1, 0.5, 0.9, 1], axis=1).to_numpy()
     )
     marks: list[Mark] = [
-        Fill(_band(time.x, lowest, highest), "#d9eaf3", f"all {frame.shape[1]:,} nodes"),
+        Fill(_band(time.x, lowest, highest), "#d9eaf3", f"all {frame.shape[1]:,} {places}"),
         Fill(_band(time.x, low, high), "#8cc0dc", "the middle 80%"),
         Stroke(np.column_stack([time.x, median]), COLOURS[0], "median"),
     ]
@@ -71,8 +90,7 @@ def prices(solution: Solution) -> Drawing:
 
 def duration(solution: Solution) -> Drawing:
     """Each zone's prices from highest to lowest. Of many nodes, the dearest, the median and the cheapest."""
-    if (zones := tables.price_zones(solution)) is None:
-        frame = tables.by_period(solution, "prices")
+    if (zones := tables.price_zones(frame := tables.by_period(solution, "prices"))) is None:
         ranked = tables.mean(solution, frame).sort_values(kind="stable").index
         chosen = {"dearest": ranked[-1], "median": ranked[len(ranked) // 2], "cheapest": ranked[0]}
         zones = pd.DataFrame({f"{rank}: {node}": frame[node] for rank, node in chosen.items()})

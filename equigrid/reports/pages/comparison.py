@@ -18,6 +18,7 @@ from equigrid.framework.statements.changes import find
 from equigrid.reports.pages.comparison_page import comparison_page
 from equigrid.reports.pages.overview import spelt
 from equigrid.reports.pages.study import Study
+from equigrid.reports.tables import markets
 from equigrid.reports.tables import solution as tables
 
 Scenario = Solution | Equilibrium | Case | str | os.PathLike[str]
@@ -29,7 +30,8 @@ def compare(scenarios: Mapping[Any, Scenario] | Iterable[Scenario], baseline: st
 
     The result's `tables` have a column for each scenario: `changes`, `headline`, `prices`, `output`,
     `new_capacity`, `welfare` and `profit`; and `sector_gains` and `agent_gains`, which are surplus less the
-    baseline's. An agent that a scenario lacks has no surplus there.
+    baseline's. An agent that a scenario lacks has no surplus there. Where any scenario has them, there are
+    also `market_prices`, `market_quantities`, `market_payments`, `contracts` and `zonal_prices`.
     """
     named = _named(
         [scenarios] if isinstance(scenarios, Solution | Equilibrium | Case | str | Path) else scenarios
@@ -69,6 +71,16 @@ def side_by_side(solutions: Mapping[str, Solution]) -> dict[str, pd.DataFrame]:
     inputs = across(_inputs, "key").fillna(_AS_GIVEN)
     welfare = across(tables.welfare, "sector").fillna(0.0)
     welfare = welfare.loc[sorted(welfare.index, key=lambda sector: sector == "total")]
+    designs = {
+        "market_prices": across(lambda s: markets.markets(s, every=True)["price"], "market"),
+        "market_quantities": across(lambda s: markets.markets(s, every=True)["quantity"], "market"),
+        "market_payments": across(lambda s: markets.markets(s, every=True)["payments"], "market").fillna(0.0),
+        "contracts": across(markets.contracts, "contract").fillna(0.0),
+        "zonal_prices": across(lambda s: tables.figure(s, "zonal_prices"), "zone"),
+    }
+    shown = {name for solution in solutions.values() for name in markets.markets(solution).index}
+    for name in ("market_prices", "market_quantities", "market_payments"):
+        designs[name] = designs[name][designs[name].index.isin(shown)]
     return {
         "changes": inputs[inputs.nunique(axis=1) > 1],
         "headline": across(tables.headline, "figure"),
@@ -79,7 +91,7 @@ def side_by_side(solutions: Mapping[str, Solution]) -> dict[str, pd.DataFrame]:
         "profit": across(lambda s: tables.figure(s, "profit"), "firm").fillna(0.0),
         "sector_gains": gains(welfare),
         "agent_gains": gains(across(_surplus, "agent").fillna(0.0)),
-    }
+    } | {name: table for name, table in designs.items() if len(table)}
 
 
 def open_scenario(source: Scenario) -> Solution | Equilibrium | Case:

@@ -42,9 +42,19 @@ def comparison_page(solutions: Mapping[str, Solution], found: Mapping[str, pd.Da
     _show(page, agents / scale, with_unit("Change in each agent's surplus", money))
     page.section("Prices and output")
     _show(page, found["prices"].dropna(how="all"), f"Mean price, {per(currency)}", draw=True)
+    if "zonal_prices" in found:
+        _show(page, found["zonal_prices"], f"Mean day-ahead price, {per(currency)}")
     scale, unit = energy_unit(found["output"])
     _show(page, found["output"] / scale, f"Net output, {unit}", draw=True)
     _show(page, found["new_capacity"], "New capacity, MW")
+    page.section("Other markets and contracts")
+    for name, caption in {"market_prices": "Price", "market_quantities": "Quantity"}.items():
+        if name in found:
+            _show(page, found[name], caption, alike=False)
+    for name, caption in {"market_payments": "Payments", "contracts": "Paid to the seller"}.items():
+        if name in found:
+            scale, unit = money_unit(found[name], currency)
+            _show(page, found[name] / scale, with_unit(caption, unit))
     page.section("Welfare and profit")
     for name in ("welfare", "profit"):
         scale, unit = money_unit(found[name], currency)
@@ -79,8 +89,8 @@ def _warn_of_unlike(page: Page, solutions: Mapping[str, Solution]) -> None:
         page.warning(f"The scenarios stand for different numbers of hours ({lengths}), so totals differ too.")
 
 
-def _show(page: Page, frame: pd.DataFrame, caption: str, draw: bool = False) -> None:
-    """A table, cut to the rows that differ most between scenarios."""
+def _show(page: Page, frame: pd.DataFrame, caption: str, draw: bool = False, alike: bool = True) -> None:
+    """A table, cut to the rows that differ most between scenarios. Rows that are `alike` have one unit."""
     if len(frame) > _ROWS:
         spread = (
             (frame.max(axis=1) - frame.min(axis=1)).abs() if frame.shape[1] > 1 else frame.iloc[:, 0].abs()
@@ -89,4 +99,9 @@ def _show(page: Page, frame: pd.DataFrame, caption: str, draw: bool = False) -> 
         frame = frame[frame.index.isin(spread.nlargest(_ROWS).index)]
     if draw and not frame.empty and frame.shape[1] <= _MOST_DRAWN:
         page.figure(bar_chart(frame), caption)
-    page.table(frame.rename_axis(str(frame.index.name).capitalize()), caption, decimals="alike")
+    page.table(
+        frame.rename_axis(str(frame.index.name).capitalize()),
+        caption,
+        "alike" if alike else None,
+        by_row=not alike,
+    )

@@ -8,6 +8,7 @@ from equigrid.errors import InputError
 from equigrid.framework.proof.certificate import Certificate
 from equigrid.framework.results.solution import Solution
 from equigrid.reports.charts.plots import PLOTS, can_plot
+from equigrid.reports.pages.markets import add_markets
 from equigrid.reports.pages.page import Page
 from equigrid.reports.tables import solution as tables
 from equigrid.reports.tables.numbers import (
@@ -38,6 +39,8 @@ def report(solution: Solution) -> Page:
     if many:
         draw("duration", "Price duration curves")
     _prices(page, solution)
+    page.section("Other markets and contracts")
+    add_markets(page, solution)
     page.section("Output")
     technologies = tables.record(solution, "plants", "technology")["technology"].dropna()
     draw("dispatch", "Dispatch by technology" if any(technologies) else "Dispatch by plant")
@@ -69,6 +72,7 @@ def brief(solution: Solution) -> Page:
     """The answer in tables alone, as a notebook shows it."""
     page = _opening(solution)
     _prices(page, solution)
+    add_markets(page, solution, in_full=False)
     surplus = tables.welfare(solution)
     scale, unit = money_unit(surplus, solution.currency)
     page.table((surplus / scale).rename_axis("Sector").to_frame(with_unit("Surplus", unit)))
@@ -104,6 +108,7 @@ def headline_table(headline: pd.DataFrame, currency: str) -> pd.DataFrame:
             "consumption": ("Consumption", energy_unit(values)),
             "unserved": ("Unserved demand", energy_unit(values)),
             "generation_cost": ("Running cost", money_unit(values, currency)),
+            "redispatch_cost": ("Redispatch cost", money_unit(values, currency)),
             "emissions": ("Emissions", mass_unit(values)),
             "carbon_price": ("Carbon price", (1, per(currency, "t"))),
             "welfare": ("Welfare", money_unit(values, currency)),
@@ -153,6 +158,9 @@ def _prices(page: Page, solution: Solution) -> None:
     if len(solution.periods) == 1:
         frame = frame[["mean"]].set_axis(["price"], axis=1)
     page.table(_titled(frame), caption, decimals=2 if frame.abs().max(axis=None) >= 1 else None)
+    zonal = tables.figure(solution, "zonal_prices").rename_axis("Zone")
+    caption = "Before redispatch" + f", in the first {_ROWS} of {len(zonal):,} zones" * (len(zonal) > _ROWS)
+    page.table(zonal.head(_ROWS).to_frame(f"Day-ahead price, {per(solution.currency)}"), caption, decimals=2)
     columns = {"price": f"Price, {per(solution.currency)}", "demand": "Demand, MW"}
     industries = pd.DataFrame.from_dict(solution.figures.get("industries", {}), orient="index")
     page.table(industries.reindex(columns=list(columns)).rename(columns=columns).rename_axis("Industry"))

@@ -53,7 +53,7 @@ def headline(solution: Solution) -> pd.Series:
         "consumption": used.sum(min_count=1),
         **{
             key: solution.figures.get(key)
-            for key in ("unserved", "generation_cost", "emissions", "carbon_price")
+            for key in ("unserved", "generation_cost", "redispatch_cost", "emissions", "carbon_price")
         },
         "welfare": figure(solution, "welfare").get("total"),
     }
@@ -67,9 +67,8 @@ def prices(solution: Solution) -> pd.DataFrame:
     return pd.DataFrame(columns).rename_axis("node")
 
 
-def price_zones(solution: Solution) -> pd.DataFrame | None:
+def price_zones(frame: pd.DataFrame) -> pd.DataFrame | None:
     """Prices by period for each group of nodes that always share one. None if the groups are too many."""
-    frame = by_period(solution, "prices")
     values, waiting = frame.to_numpy(), np.arange(frame.shape[1])
     zones: dict[str, Any] = {}
     while len(waiting) and len(zones) < MOST_NAMES:
