@@ -26,7 +26,7 @@ HANDED |= {"Schedule": Arithmetic, "Variable": HourlyVar, "Comparison": Comparis
 
 # Members that other parts of the package call. They have no underscore, but are no promise.
 INTERNAL = {
-    "Agent": {"holdings"},
+    "Agent": {"holdings", "supplied"},
     "Plant": {"as_agent", "envelope", "report_output"},
     "PlantView": {"attributes"},
     "Comparison": {"equality", "periods", "slack", "spelt_out"},

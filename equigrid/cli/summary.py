@@ -95,6 +95,8 @@ def _markets(solution: Solution) -> None:
     _print(headings, _first(rows))
     rows = [[market, place, number(price)] for (market, place), price in markets.places(solution).items()]
     _print(["Market", "Place", "Price"], _first(rows), left=2)
+    rows = [[str(name), number(value)] for name, value in markets.designs(solution).items()]
+    _print(["Set by a design", "Value"], _first(rows))
 
 
 def _contracts(solution: Solution) -> None:

@@ -31,6 +31,7 @@ if TYPE_CHECKING:
     from equigrid.files.case.case import Case
 
 _ROWS_SHOWN = 40
+_OF_DESIGNS = re.compile(r"markets\.(?!carbon\.price$).*\.price|designs\..*", re.DOTALL)
 _FIGURES_SHOWN = ("carbon_price", "emissions", "unserved", "redispatch_cost", "welfare.total")
 
 
@@ -101,7 +102,7 @@ def _value(case: "Case", point: dict[str, str], key: str) -> float | str:
 
 def _show(points: "pd.DataFrame", keys: list[str]) -> None:
     prices = [name for name in points if name.startswith("prices.")][:3]
-    others = [name for name in points if re.fullmatch(r"markets\.(?!carbon\.price$).*\.price", name)][:3]
+    others = [name for name in points if _OF_DESIGNS.fullmatch(name)][:3]
     figures = [*prices, *others, *(name for name in _FIGURES_SHOWN if name in points)]
     rows = (
         [*(point[key] for key in keys), point["status"], *(_figure(point[name]) for name in figures)]

@@ -5,6 +5,7 @@ from typing import Any
 from equigrid.framework.declaring.agent import Agent
 from equigrid.framework.declaring.design import Design
 from equigrid.framework.declaring.world import World
+from equigrid.markets.names import ENERGY
 
 
 class BaseloadBuyer(Agent):
@@ -13,6 +14,11 @@ class BaseloadBuyer(Agent):
     node: Any
     intercept: Any
     slope: Any
+
+    def supplied(self, b: Any, world: World, market: str) -> tuple[Any, Any] | None:
+        if market != ENERGY:
+            return None
+        return world.energy.places()[0] if self.node is None else self.node, world.by_period(b.demand)
 
 
 class BaseloadSupplier(Design):

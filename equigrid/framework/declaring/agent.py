@@ -40,6 +40,10 @@ class Agent(Checked):
         """What `world.plants` shows of the things that it runs."""
         return ()
 
+    def supplied(self, b: Any, world: "World", market: str) -> tuple[Any, Any] | None:
+        """The place and the quantity, if another agent buys for it in this market."""
+        return None
+
     @property
     def account(self) -> str:
         """The name under which its profit is reported."""

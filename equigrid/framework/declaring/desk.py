@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from equigrid.errors import InputError, suggest
+from equigrid.framework.declaring.buyers import Buyer, buyers_in
 from equigrid.framework.declaring.excess import declare_excess
 from equigrid.framework.declaring.selection import Selector, select
 from equigrid.framework.statements.conduct import (
@@ -94,6 +95,19 @@ class Desk:
             selector,
             lambda place: {"name": place},
             f"place of the {self._market.label}",
+            self._world.declarer,
+        )
+
+    def buyers(self, selector: Selector = "*") -> list[Buyer]:
+        """The final buyers that fit any of some names or patterns, such as `"city node:north kind:industry"`.
+
+        They are the consumers, and the agents of no sector that only buy here. Each has its `demand`.
+        """
+        return select(
+            list(buyers_in(self._market, self._world)),
+            selector,
+            lambda buyer: {"name": buyer.name, "node": buyer.node, "kind": buyer.kind},
+            f"buyer in the {self._market.label}",
             self._world.declarer,
         )
 

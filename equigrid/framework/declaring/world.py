@@ -10,6 +10,7 @@ import numpy as np
 from equigrid.arrays import Vector
 from equigrid.errors import InputError, suggest
 from equigrid.framework.declaring.agent import Agent
+from equigrid.framework.declaring.buyers import Buyer
 from equigrid.framework.declaring.cache import DeclarationCache
 from equigrid.framework.declaring.desk import Desk
 from equigrid.framework.declaring.market import Market
@@ -198,14 +199,15 @@ class World:
         )
 
     def acting_for(self, owner: Any) -> AbstractContextManager[Any]:
-        """Add to the problem of an agent, by name, or of the owner of one of `plants()`.
+        """Add to the problem of an agent: one that is named, a buyer, or the owner of one of `plants()`.
 
         Within `with world.acting_for(plant) as b:`, trades and transfers are that agent's. So are the
         variables and constraints on `b`, and an objective there is added to its own.
         """
         if isinstance(owner, str):
             return self.registry.adding_to(self._agent(owner).label, ())
-        return self.registry.adding_to(owner.owner, [(owner.kind, owner.name)])
+        within = [] if isinstance(owner, Buyer) else [(owner.kind, owner.name)]
+        return self.registry.adding_to(owner.owner, within)
 
     def book(self, trade: Trade) -> None:
         """Record a trade of the agent that is declaring."""

@@ -6,8 +6,11 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyomo.core as pyo
 
 from equigrid.arrays import Vector
+from equigrid.framework.declaring.agent import Agent
+from equigrid.framework.declaring.design import Design
 from equigrid.framework.declaring.market import Market, is_idle
 from equigrid.framework.declaring.payers import paying_agent
 from equigrid.framework.declaring.world import World
@@ -77,6 +80,15 @@ def report_markets(outcome: Outcome, sectors: Mapping[str, str]) -> None:
                 outcome.tabulate(table_of(market.name), trader, values)
     if accounts:
         outcome.attach(ACCOUNTS, pd.DataFrame(accounts, columns=_COLUMNS))
+
+
+def report_designs(outcome: Outcome) -> None:
+    """A design with no `report` of its own shows each single variable that it sets, such as a levy."""
+    for label, agent in outcome.world.agents.items():
+        if isinstance(agent, Design) and type(agent).report is Agent.report:
+            for variable in outcome.world.declared[label].components(pyo.Var):
+                if not variable.is_indexed() and outcome.problem.family_of(variable) is not None:
+                    outcome.section("designs", agent.name)[variable.local_name] = outcome.value(variable)
 
 
 def _net_sales(

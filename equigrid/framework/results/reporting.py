@@ -11,7 +11,7 @@ from equigrid.framework.deriving.kkt import NOBODY
 from equigrid.framework.deriving.problem import Problem
 from equigrid.framework.proof.certificate import certify
 from equigrid.framework.proof.diagnosis import diagnose
-from equigrid.framework.results.markets import report_markets
+from equigrid.framework.results.markets import report_designs, report_markets
 from equigrid.framework.results.outcome import Outcome
 from equigrid.framework.results.solution import Solution
 from equigrid.framework.results.welfare import report_markups, report_welfare
@@ -41,6 +41,7 @@ def make_solution(world: World, problem: Problem, found: Certified, **details: A
     for agent in sorted(world.agents.values(), key=lambda agent: world.markets.get(agent.name) is not agent):
         agent.report(outcome.blocks.get(agent.label, world.declared[agent.label].block), outcome)
     report_markets(outcome, sectors=report_welfare(outcome))
+    report_designs(outcome)
     report_markups(outcome)
     values, shadow_prices = _unknowns(outcome)
     return Solution(

@@ -31,7 +31,7 @@ def compare(scenarios: Mapping[Any, Scenario] | Iterable[Scenario], baseline: st
     The result's `tables` have a column for each scenario: `changes`, `headline`, `prices`, `output`,
     `new_capacity`, `welfare` and `profit`; and `sector_gains` and `agent_gains`, which are surplus less the
     baseline's. An agent that a scenario lacks has no surplus there. Where any scenario has them, there are
-    also `market_prices`, `market_quantities`, `market_payments`, `contracts` and `zonal_prices`.
+    also `market_prices`, `market_quantities`, `market_payments`, `contracts`, `designs` and `zonal_prices`.
     """
     named = _named(
         [scenarios] if isinstance(scenarios, Solution | Equilibrium | Case | str | Path) else scenarios
@@ -76,6 +76,7 @@ def side_by_side(solutions: Mapping[str, Solution]) -> dict[str, pd.DataFrame]:
         "market_quantities": across(lambda s: markets.markets(s, every=True)["quantity"], "market"),
         "market_payments": across(lambda s: markets.markets(s, every=True)["payments"], "market").fillna(0.0),
         "contracts": across(markets.contracts, "contract").fillna(0.0),
+        "designs": across(markets.designs, "variable"),
         "zonal_prices": across(lambda s: tables.figure(s, "zonal_prices"), "zone"),
     }
     shown = {name for solution in solutions.values() for name in markets.markets(solution).index}

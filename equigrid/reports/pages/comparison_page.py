@@ -47,8 +47,9 @@ def comparison_page(solutions: Mapping[str, Solution], found: Mapping[str, pd.Da
     scale, unit = energy_unit(found["output"])
     _show(page, found["output"] / scale, f"Net output, {unit}", draw=True)
     _show(page, found["new_capacity"], "New capacity, MW")
-    page.section("Other markets and contracts")
-    for name, caption in {"market_prices": "Price", "market_quantities": "Quantity"}.items():
+    page.section("Other markets and designs")
+    captions = {"market_prices": "Price", "market_quantities": "Quantity", "designs": "Set by designs"}
+    for name, caption in captions.items():
         if name in found:
             _show(page, found[name], caption, alike=False)
     for name, caption in {"market_payments": "Payments", "contracts": "Paid to the seller"}.items():

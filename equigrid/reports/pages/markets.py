@@ -38,6 +38,8 @@ def add_markets(page: Page, solution: Solution, in_full: bool = True) -> None:
             page.figure(market_prices(solution, name), f"The price of {name} over time")
         _places(page, solution)
         _traders(page, solution, frame.index[:_ROWS])
+    chosen = tables.designs(solution).head(_ROWS).rename_axis("Set by a design")
+    page.table(chosen.to_frame("Value"), by_row=True)
     scale, unit = money_unit(paid, solution.currency)
     paid = largest(paid, paid, _ROWS).rename_axis("Contract") / scale
     page.table(paid.to_frame(with_unit("Paid to the seller", unit)))

@@ -39,7 +39,7 @@ def report(solution: Solution) -> Page:
     if many:
         draw("duration", "Price duration curves")
     _prices(page, solution)
-    page.section("Other markets and contracts")
+    page.section("Other markets and designs")
     add_markets(page, solution)
     page.section("Output")
     technologies = tables.record(solution, "plants", "technology")["technology"].dropna()

@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from equigrid.framework.analysis.nested import flatten
 from equigrid.framework.results.markets import ACCOUNTS
 from equigrid.framework.results.solution import Solution
 from equigrid.markets.carbon import CARBON
@@ -55,6 +56,11 @@ def contracts(solution: Solution) -> pd.Series:
     """What each contract pays its seller, net."""
     paid = {str(name): each.get("payments") for name, each in solution.figures.get("contracts", {}).items()}
     return pd.Series(paid, dtype=float).dropna().rename_axis("contract")
+
+
+def designs(solution: Solution) -> pd.Series:
+    """The variables that designs set, such as `tariff.levy`."""
+    return pd.Series(dict(flatten(solution.figures.get("designs", {}))), dtype=float).rename_axis("variable")
 
 
 def _shares(traders: pd.DataFrame, sign: int) -> str:

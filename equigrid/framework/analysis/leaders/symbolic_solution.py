@@ -26,7 +26,7 @@ from equigrid.framework.deriving.family import Family
 from equigrid.framework.deriving.problem import Problem
 from equigrid.framework.deriving.reading import Entry
 from equigrid.framework.proof.certificate import Certificate
-from equigrid.framework.results.markets import report_prices, summarised_markets
+from equigrid.framework.results.markets import report_designs, report_prices, summarised_markets
 from equigrid.framework.results.outcome import Outcome
 from equigrid.framework.results.welfare import report_welfare
 from equigrid.solvers.mcp.problem import Answer
@@ -72,6 +72,7 @@ def symbolic_solution(
         outcome.collect_report(agent)
     report_welfare(outcome, symbols)
     _report_markets(outcome)
+    report_designs(outcome)
     named: dict[str, Any] = {
         kind: {label: {} for label in world.agents} for kind in ("values", "shadow_prices")
     }
