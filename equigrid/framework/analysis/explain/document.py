@@ -62,14 +62,15 @@ class Document:
             payoffs[entry.owner] += entry.rows if entry.role in _PAYOFF else ()
         groups: defaultdict[tuple[bool, str], list[Agent]] = defaultdict(list)
         for agent in _chosen(list(world.agents.values()), only):
-            is_market = isinstance(agent, Market)
-            groups[
-                is_market, f"{agent.name.rpartition(' ')[2]} market" if is_market else type(agent).kind
-            ].append(agent)
+            if isinstance(agent, Market):
+                groups[True, f"{world.items.kind_of_market(agent)} market"].append(agent)
+            else:
+                groups[False, type(agent).kind].append(agent)
         for (is_market, kind), agents in sorted(groups.items(), key=lambda group: group[0][0]):
             indexed = world.items.of_agent(agents[0].label)
             named = f": {listed([agent.name for agent in agents])}" if indexed else ""
-            self.blocks.append(SectionTitle(kind.capitalize() + named))
+            self.blocks.append(title := SectionTitle(kind.capitalize() + named))
+            self._additions({agent.label for agent in agents})
             families = self.writer.families([number for agent in agents for number in members[agent.label]])
             families.sort(key=lambda lines: symbol_of(lines[0]).kind)
             if not is_market:
@@ -77,9 +78,17 @@ class Document:
             if {agent.label for agent in agents} & {s.owner for s in world.statements if s.breaks_ties}:
                 self.blocks.append("Where the others are indifferent, their decisions go in its favour.")
             self._conditions(families, heading=not is_market)
+            if self.blocks[-1] is title and only is None:
+                self.blocks.pop()
         if only is None:
             self._programme()
         return self.blocks
+
+    def _additions(self, authors: set[str]) -> None:
+        """Say where to find what a design adds to other agents' problems."""
+        delegated = self.writer.world.registry.delegated
+        if owners := [owner for author, owner, _ in delegated if author in authors]:
+            self.blocks.append(f"Adds to the problem of: {names_of(owners)}.")
 
     def _problem(self, payoffs: list[tuple[str, list[int]]], families: list[list[ConditionLine]]) -> None:
         writer, players = self.writer, [(owner, rows) for owner, rows in payoffs if rows]

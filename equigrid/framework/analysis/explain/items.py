@@ -9,6 +9,7 @@ from string import ascii_letters
 from typing import Any
 
 from equigrid.framework.declaring.agent import Agent
+from equigrid.framework.declaring.design import Design
 from equigrid.framework.declaring.market import Market
 from equigrid.framework.deriving.family import Family
 from equigrid.framework.statements.changes import walk
@@ -22,6 +23,14 @@ def names_of(names: Sequence[object]) -> str:
     """All the names, unless they are very many."""
     distinct = list(dict.fromkeys(map(str, names)))
     return listed(distinct, 20 if len(distinct) <= 20 else 4)
+
+
+def _indexed_blocks(block: Any) -> list[tuple[str, Hashable]]:
+    """The name and key of each indexed block down to this one, such as a plant's and then a design's."""
+    if block is None or block.parent_block() is None:
+        return []
+    own = [] if block.index() is None else [(block.parent_component().local_name, block.index())]
+    return _indexed_blocks(block.parent_block()) + own
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +68,12 @@ class Items:
         self._places = {str(place) for a in agents if isinstance(a, Market) for place in a.places} - {"None"}
         self._holdings: defaultdict[str, dict[str, dict[Any, Any]]] = defaultdict(dict)
         self._owning: set[tuple[str, str]] = set()
+        self._designs = {
+            market.label: design
+            for design in agents
+            for market in (design.companions() if isinstance(design, Design) else ())
+            if isinstance(market, Market) and market.name == design.name != design.label
+        }
         if len(self._places) > 1:
             self._letter(PLACE)
         for agent in agents:
@@ -73,9 +88,16 @@ class Items:
     def of_place(self, place: Hashable) -> tuple[int, ...]:
         return () if place is None or len(self._places) < 2 else self._item(PLACE, str(place))
 
+    def kind_of_market(self, market: Market) -> str:
+        """The markets of one kind are one family: `wind lease` and `gas lease`, or those of all reserves."""
+        design = self._designs.get(market.label)
+        return type(design).kind.removesuffix(" market") if design else market.name.rpartition(" ")[2]
+
     def of_holder(self, holder: Any) -> tuple[int, ...]:
+        if isinstance(holder, Market) and holder.label in self._designs:
+            return self.of_holder(self._designs[holder.label])
         if isinstance(holder, Market):
-            prefix = holder.name.rpartition(" ")[0]  # "wind lease" and "gas lease" are one family
+            prefix = holder.name.rpartition(" ")[0]
             return self._item(MARKET, prefix) if prefix else ()
         if type(holder).kind == PLACE:
             return self.of_place(holder.name)
@@ -90,11 +112,14 @@ class Items:
         name, block = family.name.rpartition("].")[2], family.component.parent_block()
         shared = self.of_agent(family.owner)
         if isinstance(agent := self._agents.get(family.owner), Market):
-            name = f"{agent.name.rpartition(' ')[2]}_{name}"
-        if block is not None and block.parent_block() is not None and block.index() is not None:
-            kind = block.parent_component().local_name
-            holder = self._holdings[family.owner].get(kind, {}).get(block.index())
-            shared = self.of_holder(holder) if holder else shared + self._item(kind, block.index())
+            name = f"{self.kind_of_market(agent).replace(' ', '_')}_{name}"
+        for kind, key in _indexed_blocks(block):
+            if part := self._holdings[family.owner].get(kind, {}).get(key):
+                shared = self.of_holder(part)
+            elif author := self._holdings[""].get(kind, {}).get(key):
+                shared += self.of_holder(author)
+            else:
+                shared += self._item(kind, key)
         if place := re.fullmatch(r"(\w+)\[(.*)\]([^\]]*)", family.component.local_name, re.DOTALL):
             name, shared = place[1] + place[3], shared + self.of_place(place[2])
         by_position = enumerate(zip(*heads, strict=False), 1)
