@@ -84,6 +84,7 @@ def as_text(latex):
         r"\ensuremath{\forall}": "∀",
         r"\ensuremath{'}": "′",
         "~": " ",
+        "{*}": "*",
     }
     lines = []
     for line in re.findall(r"^\\condition(\{\(.*|\{\}.*)", latex, re.MULTILINE):
@@ -128,6 +129,13 @@ class Reading:
         key = re.search(r"Indices: (.*?)t period", " ".join(self.text.split()))[1]
         self.kinds = dict(re.findall(r"(\w) ([^,]*), ", key))
         self.holders = {str(part.name): part for agent in self.model.agents for part in walk(agent)}
+        self.by_kind = {(type(p).kind, str(p.name)): p for agent in self.model.agents for p in walk(agent)}
+        self.designs = {
+            agent.name: agent
+            for agent in self.model.agents
+            if isinstance(agent, eg.Design) and any(each.name == agent.name for each in agent.companions())
+        }
+        self.plant_kinds = {kind for (kind, _), part in self.by_kind.items() if isinstance(part, eg.Plant)}
         self.parts = {
             str(agent.name): {str(part.name) for part in walk(agent)}
             for agent in self.model.agents
@@ -144,7 +152,7 @@ class Reading:
         self.data = {(name, ()): getattr(periods, name) for name in ("weight", "duration", "hours", "years")}
         for holder in (part for agent in self.model.agents for part in walk(agent)):
             is_market = isinstance(holder, eg.Market)
-            self.items[holder.kind].add(str(holder.name))
+            self.items[type(holder).kind].add(str(holder.name))
             self.fields[str(holder.name)] |= vars(holder)
             for field, value in vars(holder).items():
                 value = conduct_parameter(value) if field == "conduct" else value
@@ -162,14 +170,18 @@ class Reading:
 
     def _read_unknowns(self, family):
         agent = next(agent for agent in self.model.agents if agent.label == family.owner)
-        name, index = family.name, () if agent.name == agent.kind else (str(agent.name),)
-        if isinstance(agent, eg.Market):
+        name, index = family.name, () if agent.name == type(agent).kind else (str(agent.name),)
+        design = self.designs.get(agent.name) if isinstance(agent, eg.Market) else None
+        if design:
+            name, index = f"{type(design).kind.removesuffix(' market')}_{name}", (agent.name,)
+        elif isinstance(agent, eg.Market):
             prefix, _, last = agent.name.rpartition(" ")
             name, index = f"{last}_{name}", (prefix,) if prefix else ()
             self.items["market"] |= set(index)
-        if part := re.fullmatch(r"\w+\['?(.*?)'?\]\.(.*)", name):
-            name, index = part[2], (part[1],)
-        elif part := re.fullmatch(r"(\w+)\[(.*)\](.*)", name):
+        while part := re.fullmatch(r"'?([\w ]+)'?\['?(.*?)'?\]\.(.*)", name):
+            is_design = isinstance(self.by_kind[part[1], part[2]], eg.Design)
+            name, index = part[3], index * is_design + (part[2],) * (part[1] != part[2])
+        if part := re.fullmatch(r"(\w+)\[(.*)\](.*)", name):
             name, index = part[1] + part[3], index + (part[2],) * (len(self.places) > 1)
         for position, key in enumerate(family.keys, family.span.start):
             keys = [] if key is None else list(key) if isinstance(key, tuple) else [key]
@@ -211,13 +223,13 @@ class Reading:
             return not listed or any(span[0] <= item <= span[-1] for span in spans)
         if listed and f"‘{item}’" not in listed[1]:
             return False
-        place = re.match(r"(\w+\(.′*\))=([^,]*)", limits)
-        if place and self._item(place[1], scope) != self._item(place[2], scope):
+        links = re.findall(r"(\w+\(.′*\))=([^,]*)", limits)
+        if any(self._item(one, scope) != self._item(other, scope) for one, other in links):
             return False
         firm = next(
             (name for index, name in scope.items() if self.kinds.get(index) == "firm"), scope.get("firm")
         )
-        return self.kinds[letter[0]] not in ("generator", "storage") or not firm or item in self.parts[firm]
+        return self.kinds[letter[0]] not in self.plant_kinds or not firm or item in self.parts[firm]
 
     def _product(self, factors, scope):
         first = len(self.met)

@@ -35,9 +35,11 @@ def declare_excess(world: "World", market: "Market", place: Any, strike: Any) ->
     if same := next((each for each in known if np.array_equal(each.strike, numbers)), None):
         return same
     price = registry.prices[market.name].at(place)
-    suffix = f"_{len(known) + 1}" * bool(known) + f"[{place}]" * (len(market.places) > 1)
+    number = f"_{len(known) + 1}" * bool(known)
+    suffix = number + f"[{place}]" * (len(market.places) > 1)
     with registry.acting_for(market.label) as statement:
-        level = world.named(f"strike{suffix}", numbers if np.ptp(numbers) else float(numbers[0]), own=False)
+        values = numbers if np.ptp(numbers) else float(numbers[0])
+        level = world.named(f"threshold{number}", values, at=place, own=False)
         gap = (price if market.hourly else price[0]) - level
         variable = _unknown(world, market, statement.block, f"excess{suffix}", None)
     series = world.by_period if market.hourly else lambda one: [one]

@@ -129,7 +129,7 @@ class Document:
                         self.numbers[member].append(self.count)
 
     def _scope(self, line: ConditionLine, variants: list[ConditionLine], everyone: set[int]) -> str:
-        symbol, items, rows = symbol_of(line), self.writer.world.items, self.writer.rows
+        symbol, rows = symbol_of(line), self.writer.rows
         indices = [*symbol.index, *["t"] * (bool(symbol.time) and not line.when)]
         scope = [f"∀ {', '.join(indices)}"] * bool(indices) + [f"t = {line.when}"] * bool(line.when)
         if symbol.time and not line.when:
@@ -137,10 +137,27 @@ class Document:
             if len(lacking := np.setdiff1d(np.arange(rows.timeline.count), periods)):
                 scope.append(f"none in period {names_of(rows.timeline.names(lacking))}")
         if set(line.members) != everyone:
-            names = ["/".join(str(items.all[i].key) for i in rows.members[m][0].items) for m in line.members]
+            names = self._names(line.members, everyone)
             general = [variant for variant in variants if not variant.when]
             scope.append(_for(names, line, general if _members(general) == everyone else []))
         return "; ".join(scope)
+
+    def _names(self, members: list[int], everyone: set[int]) -> list[str]:
+        """Such as `dam/fast`. In what a design adds, `*/fast` is every plant and `dam/*` every design."""
+        items, symbols = self.writer.world.items, self.writer.rows.members
+        own, others = ([symbols[m][0].items for m in those] for those in (members, everyone - set(members)))
+        excluded = {pair for each in others for pair in enumerate(each)}
+
+        def name(each: tuple[int, ...]) -> str:
+            keys = [str(items.all[item].key) for item in each]
+            if len(each) == 2 and items.is_design(each[1]):
+                if (1, each[1]) not in excluded:
+                    return f"*/{keys[1]}"
+                if (0, each[0]) not in excluded:
+                    return f"{keys[0]}/*"
+            return "/".join(keys)
+
+        return list(dict.fromkeys(map(name, own)))
 
     def _programme(self) -> None:
         self.blocks.append(SectionTitle("The equivalent QP"))

@@ -108,7 +108,7 @@ def _limited(pattern: Product, items: Items, summed: dict[tuple[Product, str], s
 
 def _by_name(terms: Polynomial, items: Items, letters: dict[str, int]) -> Polynomial:
     known = {item: letter for letter, item in letters.items()}
-    return total(Polynomial(((_Scope(items, known, lambda *_: True).spell(p), n),)) for p, n in terms.terms)
+    return total(Polynomial(((_Scope(items, known).spell(p), n),)) for p, n in terms.terms)
 
 
 def _grouped(
@@ -142,10 +142,10 @@ def _grouped(
 
 
 class _Scope:
-    """The indices of one product, beyond those that are `known` around it."""
+    """The indices of one product, beyond those that are `known` around it. By default all are named."""
 
     def __init__(
-        self, items: Items, known: dict[int, str], keeps_name: Callable[[int, Symbol], bool]
+        self, items: Items, known: dict[int, str], keeps_name: Callable[[int, Symbol], bool] | None = None
     ) -> None:
         self.items, self.known, self.keeps_name = items, dict(known), keeps_name
         self.sums: dict[Symbol, int] = {}
@@ -183,7 +183,19 @@ class _Scope:
         return None
 
     def _named(self, number: int, symbol: Symbol) -> str | None:
-        return f"‘{self.items.all[number].key}’" if self.keeps_name(number, symbol) else None
+        if self.keeps_name and (not self.keeps_name(number, symbol) or self._links(number, "plant")):
+            return None
+        return f"‘{self.items.all[number].key}’"
+
+    def _links(self, number: int, *fields: str) -> list[tuple[str, str]]:
+        """For a design that names a known item, as a contract does its plant: the field and that index."""
+        return [
+            (field, index)
+            for field in (fields if self.items.is_design(number) else ())
+            for known, index in self.known.items()
+            if field in self.items.all[number].fields_naming(self.items.all[known].key)
+            and self.items.can_be(known, field)
+        ]
 
     def _summed(self, number: int) -> str:
         item, letter = self.items.all[number], self.items.letter(number)
@@ -195,7 +207,11 @@ class _Scope:
         limits = [
             f"{field}({letter})={index}" for key, index in places for field in item.fields_naming(key)[:1]
         ]
-        self.sums[Symbol(Kind.SUM, letter, tuple(limits[:1]))] = number
+        if self._links(number, "plant"):
+            links = [f"{field}({letter})={index}" for field, index in self._links(number, "plant", "market")]
+        else:
+            links = limits[:1]
+        self.sums[Symbol(Kind.SUM, letter, tuple(links))] = number
         return letter
 
     def _is_place(self, number: int) -> bool:

@@ -111,8 +111,6 @@ class Items:
         """A family's name without its indices, and the items of each of its keys, periods aside."""
         name, block = family.name.rpartition("].")[2], family.component.parent_block()
         shared = self.of_agent(family.owner)
-        if isinstance(agent := self._agents.get(family.owner), Market):
-            name = f"{self.kind_of_market(agent).replace(' ', '_')}_{name}"
         for kind, key in _indexed_blocks(block):
             if part := self._holdings[family.owner].get(kind, {}).get(key):
                 shared = self.of_holder(part)
@@ -122,6 +120,8 @@ class Items:
                 shared += self._item(kind, key)
         if place := re.fullmatch(r"(\w+)\[(.*)\]([^\]]*)", family.component.local_name, re.DOTALL):
             name, shared = place[1] + place[3], shared + self.of_place(place[2])
+        if isinstance(agent := self._agents.get(family.owner), Market):
+            name = f"{self.kind_of_market(agent).replace(' ', '_')}_{name}"
         by_position = enumerate(zip(*heads, strict=False), 1)
         columns = [
             self._of_keys(family.owner, keys, f"key {n}" if n > 1 else "key") for n, keys in by_position
@@ -178,6 +178,15 @@ class Items:
 
     def is_agent(self, item: int) -> bool:
         return isinstance(self.all[item].holder, Agent)
+
+    def is_design(self, item: int) -> bool:
+        return isinstance(self.all[item].holder, Design)
+
+    def can_be(self, item: int, field: str) -> bool:
+        """Whether a design's field `plant` or `market` could mean this item, and not only its namesake."""
+        if field == "market":
+            return self.is_design(item)
+        return self.all[item].holder is not None and not self.is_agent(item)
 
     def is_foreign(self, item: Item, label: str) -> bool:
         """Whether the item is another agent, or a part of one."""

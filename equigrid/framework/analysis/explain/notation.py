@@ -17,6 +17,7 @@ from equigrid.framework.analysis.explain.algebra import (
     symbols,
 )
 from equigrid.framework.analysis.explain.document import Block, Equation, SectionTitle
+from equigrid.framework.analysis.explain.values import TIME_LETTERS
 from equigrid.framework.text import latex, printable
 
 
@@ -171,7 +172,11 @@ $\displaystyle #2$\quad{\footnotesize #3}\par}}
 
 
 def _sums(product: Product) -> list[Symbol]:
-    return split_sums(product)[0]
+    """A sum whose limit refers to another index comes after the others over items, and before time."""
+    return sorted(
+        split_sums(product)[0],
+        key=lambda sum_: (sum_.name in TIME_LETTERS, any(")=" in limit for limit in sum_.index)),
+    )
 
 
 def _rank(product: Product) -> int:

@@ -81,6 +81,7 @@ class SymbolicRows:
         hours = self.problem.hours
         stated = self.problem.among("variable") & (self.problem.game.decider == NOBODY)
         self._z, self._multipliers = z.tolist(), np.append(z * hours, 1)[self.problem.game.partner].tolist()
+        stated[self.problem.game.exposures[2]] = False
         with np.errstate(all="ignore"):
             self.hourly = self.problem.mcp.function(z) / np.where(stated, 1, hours)
             inputs = self.problem.game.functions.inputs(z)

@@ -33,6 +33,7 @@ TIME_LETTERS = ("t", "σ", "τ")
 
 _ANY = 0.7183
 """Stands for a number that is not known, and so cannot be counted on to be 0."""
+_LIMIT = re.compile(r"(\w+)\(.′*\)=(.*)", re.DOTALL)
 _CLOSE = 1e-10
 
 Scope = dict[str, Any]
@@ -111,7 +112,9 @@ class Values:
     def _turn(self, marker: Symbol) -> tuple[Any, ...]:
         """Owners come before their parts, and a sum with a limit after those that it may refer to."""
         sample = self.items.of_letter(marker.name)[:1]
-        return bool(marker.index), not any(map(self.items.is_agent, sample)), len(marker.name), marker.name
+        linked = any(limit.startswith("plant(") for limit in marker.index)
+        is_part = not any(map(self.items.is_agent, sample))
+        return linked, bool(marker.index), is_part, len(marker.name), marker.name
 
     def _within(self, marker: Symbol, periods: Indices, scope: Scope) -> Any:
         within: Any = np.full(periods.shape, not marker.index)
@@ -136,7 +139,7 @@ class Values:
         owners = (item for name, item in scope.items() if name not in TIME_LETTERS and items.is_agent(item))
         limits: list[Any] = [own for owner in owners if (own := items.parts_of(owner, letter)) is not None]
         limits += [set(marker.items)] if marker.items else []
-        if marker.index and (limit := re.fullmatch(r"(\w+)\(.′*\)=(.*)", marker.index[0], re.DOTALL)):
+        for limit in filter(None, map(_LIMIT.fullmatch, marker.index)):
             places = self._resolve(limit[2], scope)
             limits.append({item for place in places for item in items.at(letter, limit[1], place)})
         # Most items of a large model lack the term's variable, so only those that have it are tried.

@@ -3,6 +3,8 @@
 import re
 from collections import defaultdict
 from dataclasses import dataclass
+from fnmatch import fnmatchcase
+from pathlib import Path
 
 import numpy as np
 import pyomo.environ as pyo
@@ -226,7 +228,7 @@ def stated_conditions(reading, lines):
                 i not in reading.items[k] for i, k in zip(items, kinds, strict=True)
             ):
                 continue
-            if rank[1] and "/".join(items) not in whom[1].split(", "):
+            if rank[1] and not any(fnmatchcase("/".join(items), each) for each in whom[1].split(", ")):
                 continue
             if (when and period not in reading.periods_in(when[1])) or (
                 lacking and period in reading.periods_in(lacking[1])
@@ -250,6 +252,7 @@ def check_conditions(reading, lines, z):
     problem, stated = reading.problem, stated_conditions(reading, lines)
     assert sorted(stated) == list(range(problem.size))
     written = problem.among("variable") & (problem.game.decider == NOBODY)
+    written[problem.game.exposures[2]] = False
     hours = np.where(written, 1, np.concatenate([family.weight for family in problem.families]))
     compiled = {
         "body": problem.mcp.function(z) / hours,
@@ -349,3 +352,75 @@ def test_a_series_with_zeros_gives_one_form_and_no_doubled_term(sun):
         "0 ≤ λ_meter[h,t] ⟂ −10 + sun[h,t]·pv[h] + take[h,t] ≥ 0"
     ]
     assert check(model) == 1
+
+
+def designs(nodes):
+    """Built-in designs and users' own, for the plants of `mixed_market`."""
+    return {
+        "reserves": [
+            eg.Reserve("fast", 5, shortage_price=900),
+            eg.Reserve("slow", 4, hours=2),
+            eg.Reserve("foot", 3, direction="down"),
+            eg.Offer("slow", "plant0", 0.3, cost=2),
+            eg.Offer("slow", "plant2", 0.2, cost=1),
+            eg.Offer("slow", "store*", 0.5),
+        ],
+        "capacity": [eg.CapacityMarket("firmness", intercept=9000, slope=20), eg.Offer("firmness", "*", 0.9)],
+        "contracts": [
+            eg.Contract("cfd", "small", 45, plant="plant2"),
+            eg.Contract("floor", "big", 35, plant="plant0", kind="floor"),
+            eg.Contract("forward", "big", 40, quantity=7, node=nodes[0], buyer="mill"),
+        ],
+    }
+
+
+@pytest.mark.parametrize(
+    ("name", "seed", "count"),
+    [("reserves", 3, 2), ("reserves", 6, 3), ("reserves", 9, 4), ("capacity", 3, 2), ("contracts", 0, 1)],
+)
+def test_designs_on_mixed_markets(name, seed, count):
+    model = mixed_market(seed, count)
+    parts = [*model.parts, *designs(model.parts[0].places)[name]]
+    assert check(eg.Equilibrium(parts, model.periods), latex=seed == 3) > 0.8
+
+
+@pytest.mark.parametrize("name", ["inertia", "green_certificates", "network_tariff", "owned_electrolyser"])
+def test_users_designs_on_a_case(name):
+    case = eg.read_case("starter").with_changes(scenario="cournot")
+    assert check(case.with_parts(Path(__file__).parents[4] / "examples" / f"{name}.py").model()) == 1
+
+
+@pytest.mark.parametrize(
+    "design",
+    [
+        eg.Contract("floor", "ember", 60, plant="ccgt", kind="floor"),
+        eg.Contract("forward", "fjord", 40, quantity=50, node="south", buyer="city"),
+        eg.ZonalPricing({"north": "all", "south": "all"}),
+        eg.RegionalCarbon("south", border_rate=0.4),
+        eg.PriceCap(300),
+    ],
+    ids=lambda design: design.label,
+)
+def test_built_in_designs_on_a_grid(design):
+    assert check(eg.read_case("starter").with_parts([design]).model()) == 1
+
+
+def test_designs_take_no_more_lines_for_more_plants():
+    def model(count):
+        plants = [eg.Generator(f"g{i}", None, 10 + i, 5 + i) for i in range(count)]
+        parts = [
+            eg.EnergyMarket(),
+            eg.Firm("big", plants, "cournot"),
+            eg.Consumer("town", intercept=99, slope=1),
+            eg.Reserve("fast", 5),
+            eg.Reserve("slow", 5),
+            *(eg.Offer(market, p.name, 1 / p.capacity) for p in plants for market in ("fast", "slow")),
+            *(eg.Contract(f"on {p.name}", "big", 30 + p.capacity, plant=p.name) for p in plants[1:]),
+        ]
+        return eg.Equilibrium(parts)
+
+    few, many = (formulas(model(count).explain("big")) for count in (3, 14))
+    assert len(few) == len(many)
+    assert "0 ≤ held[g,r,t] ⟂ −reserve_price[r,t] + λ_held.upper[g,r,t] + λ_room_up[g,t] ≥ 0" in str(many)
+    assert "Σ[c: plant(c)=g] strike[c]" in str(many)
+    assert check(model(14)) == 1
