@@ -20,6 +20,7 @@ nav:
   - tutorial.md
   - Your own models:
       - agents.md
+      - designs/index.md
       - market-power.md
       - explaining.md
       - checking.md

@@ -6,18 +6,21 @@ from pathlib import Path
 import pytest
 from pytest import approx
 
+import equigrid as eg
+from equigrid.cli import main
+
 EXAMPLES = Path(__file__).parents[1] / "examples"
+DESIGNS = {
+    "inertia": "inertia",
+    "green_certificates": "certificates",
+    "network_tariff": "tariff.levy",
+    "owned_electrolyser": "hydrogen",
+}
+"""Each file of parts, and a row that it adds to what `run` prints."""
 
 
 def solution_of(name):
     return runpy.run_path(str(EXAMPLES / f"{name}.py"))["solution"]
-
-
-@pytest.mark.parametrize("name", ["electrolyser", "capacity_market", "green_certificates"])
-def test_a_new_design_takes_under_sixty_lines_and_only_public_names(name):
-    text = (EXAMPLES / f"{name}.py").read_text(encoding="utf-8")
-    assert len(text.splitlines()) < 60
-    assert "from equigrid" not in text
 
 
 def test_duopoly_on_a_grid():
@@ -34,21 +37,59 @@ def test_electrolyser():
     assert solution.consumption["hydrogen"].tolist() == approx([0, 275, 450])
 
 
-def test_capacity_market():
-    # Idle peakers earn nothing from energy, so capacity pays their whole cost. Baseload needs 140,000 more:
-    # 60 an hour in the peak, and the rest in the 3,000 hours of day, which it serves alone.
-    solution = solution_of("capacity_market")
-    assert solution.price("capacity") == approx(60_000)
-    assert solution.prices["node"].tolist() == approx([80, 20 + (140_000 - 6000) / 3000, 20])
-    assert (solution["baseload"]["built"], solution["peaker"]["built"]) == approx((800, 300))
-    assert solution.profit.tolist() == approx([0, 0], abs=1e-3)
+def with_design(name, *parts, **changes):
+    design = runpy.run_path(str(EXAMPLES / f"{name}.py"))["parts"]
+    model = eg.Equilibrium([eg.EnergyMarket("north"), *parts, *design], eg.Periods(["year"], weight=8760))
+    model = model.with_changes(changes)
+    assert model.validate(methods=["mcp", "qp"]).agree
+    return model.solve()
+
+
+GAS = eg.Generator("gas", capacity=1000, marginal_cost=40, technology="gas")
+TOWN = eg.Consumer("town", intercept=100, slope=0.1)
+
+
+@pytest.mark.parametrize("scenario", [[], ["--scenario", "cournot"]])
+@pytest.mark.parametrize("name", DESIGNS)
+def test_a_design_takes_under_25_lines_and_runs_on_a_built_in_case(name, scenario, capsys):
+    path = EXAMPLES / f"{name}.py"
+    assert len(path.read_text(encoding="utf-8").splitlines()) < 25
+    with pytest.raises(SystemExit) as stop:
+        main(["run", "starter", "--with", str(path), *scenario])
+    assert stop.value.code == 0
+    assert DESIGNS[name] in capsys.readouterr().out
+
+
+def test_inertia():
+    # Gas must make 300 MW, and the town takes 1,000 at a price of 0. Each MW of gas loses 40 and sells 4.
+    solution = with_design("inertia", GAS, TOWN, eg.Generator("wind", capacity=2000))
+    assert solution.dispatch.iloc[0].to_dict() == approx({"gas": 300, "wind": 700})
+    assert solution.markets.loc["inertia", ["price", "payments"]].tolist() == approx([10, 8760 * 12_000])
 
 
 def test_green_certificates():
-    # Coal sets the price at 30. With certificates at c, (30 + c)/0.2 = 0.25·(138 − 30 − 0.25·c)/0.1.
-    solution = solution_of("green_certificates")
-    assert solution.price("certificates") == approx(120 / 5.625)
-    assert solution.dispatch["wind"].item() == approx(0.25 * solution.consumption["homes"].item())
+    # Gas sets the price at 40. With certificates at c, 84 MW of wind = 0.15·(100 − 40 − 0.15·c)/0.1.
+    wind = eg.Generator("wind", capacity=84, technology="wind")
+    solution = with_design("green_certificates", GAS, TOWN, wind)
+    assert solution.price("certificates") == approx(4 / 0.15)
+    assert solution.profit["wind"] == approx(8760 * 84 * (40 + 4 / 0.15))
+
+
+def test_network_tariff():
+    # The town takes 10·(60 − levy), the works 10·(40 − levy) and the mill 100: 9,000 an hour at a levy of 10.
+    others = eg.Industry("works", intercept=80, slope=0.1), eg.Consumer("mill", load=100)
+    solution = with_design("network_tariff", GAS, TOWN, *others, **{"tariff.yearly_cost": 9000 * 8760})
+    assert solution.designs.loc["tariff", "levy"] == approx(10)
+    assert solution.welfare["network"] == approx(9000 * 8760)
+
+
+@pytest.mark.parametrize(("conduct", "use", "price"), [("competitive", 0, 50), ("cournot", 100, 60)])
+def test_owned_electrolyser(conduct, use, price):
+    # The firm has 500 MW. Its marginal revenue, 100 − 0.2·sales, falls to the value of 20 at 400 MW.
+    solution = with_design(
+        "owned_electrolyser", eg.Firm("fjord", [eg.Generator("dam", capacity=500)], conduct), TOWN
+    )
+    assert (-solution.dispatch["hydrogen"].item(), solution.prices["north"].item()) == approx((use, price))
 
 
 def test_carbon_tax():

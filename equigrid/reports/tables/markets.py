@@ -2,9 +2,8 @@
 
 import pandas as pd
 
-from equigrid.framework.analysis.nested import flatten
 from equigrid.framework.results.markets import ACCOUNTS
-from equigrid.framework.results.solution import Solution
+from equigrid.framework.results.solution import Solution, flatten
 from equigrid.markets.carbon import CARBON
 from equigrid.solvers.mcp.problem import TOLERANCE
 
