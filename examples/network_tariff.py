@@ -1,4 +1,4 @@
-"""A network tariff: buyers pay one levy on each MWh, which just recovers a yearly cost."""
+"""A network tariff: buyers pay one levy on each MWh, which just recovers a cost over the horizon."""
 
 from dataclasses import dataclass
 
@@ -10,15 +10,15 @@ import equigrid as eg
 @dataclass(frozen=True)
 class Tariff(eg.Design):
     name: str
-    yearly_cost: float
+    cost: float
 
     def declare(self, b, world):
-        b.levy, revenue = pyo.Var(), 0
-        for buyer in world.energy.buyers():
-            revenue += (bill := b.levy * world.total(buyer.demand))
+        b.levy, buyers = pyo.Var(), world.energy.buyers()
+        for buyer in buyers:
             with world.acting_for(buyer):
-                world.receive(-bill, payer="network")
-        b.break_even = pyo.Constraint(expr=revenue == self.yearly_cost * world.years)
+                world.receive(-b.levy * world.total(buyer.demand), payer="network")
+        b.break_even = pyo.Constraint(expr=b.levy * sum(world.total(x.demand) for x in buyers) == self.cost)
+        world.propose(lambda starts: [starts.solve((b.levy, 0))])
 
 
-parts = [Tariff("tariff", yearly_cost=60e6)]
+parts = [Tariff("tariff", cost=60e6)]

@@ -78,7 +78,7 @@ def test_green_certificates():
 def test_network_tariff():
     # The town takes 10·(60 − levy), the works 10·(40 − levy) and the mill 100: 9,000 an hour at a levy of 10.
     others = eg.Industry("works", intercept=80, slope=0.1), eg.Consumer("mill", load=100)
-    solution = with_design("network_tariff", GAS, TOWN, *others, **{"tariff.yearly_cost": 9000 * 8760})
+    solution = with_design("network_tariff", GAS, TOWN, *others, **{"tariff.cost": 9000 * 8760})
     assert solution.designs.loc["tariff", "levy"] == approx(10)
     assert solution.welfare["network"] == approx(9000 * 8760)
 

@@ -158,7 +158,9 @@ class Reading:
                 value = conduct_parameter(value) if field == "conduct" else value
                 if isinstance(value, float | int | np.ndarray):
                     field = f"{holder.name}_{field}" if field in ("floor", "ceiling", "quota") else field
-                    self.data[field, () if is_market else (str(holder.name),)] = value
+                    self.data[
+                        field, () if is_market or holder.label == holder.name else (str(holder.name),)
+                    ] = value
         self.places = {str(place) for place in self.holders["energy"].places}
         self.items["node"] = self.places
         world.named_data = []
@@ -179,8 +181,8 @@ class Reading:
             name, index = f"{last}_{name}", (prefix,) if prefix else ()
             self.items["market"] |= set(index)
         while part := re.fullmatch(r"'?([\w ]+)'?\['?(.*?)'?\]\.(.*)", name):
-            is_design = isinstance(self.by_kind[part[1], part[2]], eg.Design)
-            name, index = part[3], index * is_design + (part[2],) * (part[1] != part[2])
+            is_own = any(each is self.by_kind[part[1], part[2]] for each in walk(agent))
+            name, index = part[3], index * (not is_own) + (part[2],) * (part[1] != part[2])
         if part := re.fullmatch(r"(\w+)\[(.*)\](.*)", name):
             name, index = part[1] + part[3], index + (part[2],) * (len(self.places) > 1)
         for position, key in enumerate(family.keys, family.span.start):

@@ -17,6 +17,7 @@ from equigrid.designs.average_cost.pools import BaseloadOffer, Pool, mean, pools
 from equigrid.designs.average_cost.report import report_contracts
 from equigrid.designs.average_cost.surcharge import propose_equilibria
 from equigrid.framework.declaring.agent import Agent
+from equigrid.framework.declaring.design import Design
 from equigrid.framework.declaring.world import World
 from equigrid.framework.results.outcome import Outcome
 from equigrid.markets.baseload import BaseloadBuyer, BaseloadSupplier
@@ -90,7 +91,7 @@ class Contracts(BaseloadSupplier):
 
 
 @dataclass(frozen=True)
-class Consortium(Agent):
+class Consortium(Design):
     """Buys industry's load at the spot price, tops up the dedicated plants, and is paid the contract price.
 
     It also reserves enough output that runs in every period. That limit binds the plants too, and its

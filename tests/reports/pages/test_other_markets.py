@@ -59,6 +59,6 @@ def test_zonal_prices_and_redispatch(capsys):
     case = eg.read_case("starter").with_parts([eg.ZonalPricing({"north": "all", "south": "all"})])
     solution = case.model().solve()
     show(solution, 1)
-    price = f"{solution.zonal_prices['all']:.2f}"
+    price = f"{solution.figures['zonal_prices']['all']:.2f}"
     for text in (capsys.readouterr().out, eg.report(solution).html()):
         assert all(words in text for words in ("Day-ahead price", price, "Redispatch cost"))

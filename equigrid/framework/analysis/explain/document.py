@@ -67,7 +67,7 @@ class Document:
             else:
                 groups[False, type(agent).kind].append(agent)
         for (is_market, kind), agents in sorted(groups.items(), key=lambda group: group[0][0]):
-            indexed = world.items.of_agent(agents[0].label)
+            indexed = any(world.items.of_agent(agent.label) for agent in agents)
             named = f": {listed([agent.name for agent in agents])}" if indexed else ""
             self.blocks.append(title := SectionTitle(kind.capitalize() + named))
             self._additions({agent.label for agent in agents})

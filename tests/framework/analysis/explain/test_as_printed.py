@@ -396,6 +396,7 @@ def test_users_designs_on_a_case(name):
         eg.Contract("floor", "ember", 60, plant="ccgt", kind="floor"),
         eg.Contract("forward", "fjord", 40, quantity=50, node="south", buyer="city"),
         eg.ZonalPricing({"north": "all", "south": "all"}),
+        eg.ZonalPricing({"north": "all", "south": "all"}, redispatch="market"),
         eg.RegionalCarbon("south", border_rate=0.4),
         eg.PriceCap(300),
     ],
