@@ -151,16 +151,14 @@ class Reading:
         periods, world = self.model.periods, _Listening(self.model.agents, self.model.periods)
         self.data = {(name, ()): getattr(periods, name) for name in ("weight", "duration", "hours", "years")}
         for holder in (part for agent in self.model.agents for part in walk(agent)):
-            is_market = isinstance(holder, eg.Market)
+            is_alone = isinstance(holder, eg.Market) or holder.label == holder.name
             self.items[type(holder).kind].add(str(holder.name))
             self.fields[str(holder.name)] |= vars(holder)
             for field, value in vars(holder).items():
                 value = conduct_parameter(value) if field == "conduct" else value
                 if isinstance(value, float | int | np.ndarray):
                     field = f"{holder.name}_{field}" if field in ("floor", "ceiling", "quota") else field
-                    self.data[
-                        field, () if is_market or holder.label == holder.name else (str(holder.name),)
-                    ] = value
+                    self.data[field, () if is_alone else (str(holder.name),)] = value
         self.places = {str(place) for place in self.holders["energy"].places}
         self.items["node"] = self.places
         world.named_data = []
@@ -180,9 +178,13 @@ class Reading:
             prefix, _, last = agent.name.rpartition(" ")
             name, index = f"{last}_{name}", (prefix,) if prefix else ()
             self.items["market"] |= set(index)
+        around = ""
         while part := re.fullmatch(r"'?([\w ]+)'?\['?(.*?)'?\]\.(.*)", name):
-            is_own = any(each is self.by_kind[part[1], part[2]] for each in walk(agent))
-            name, index = part[3], index * (not is_own) + (part[2],) * (part[1] != part[2])
+            if any(each is self.by_kind[part[1], part[2]] for each in walk(agent)):
+                name, index = around + part[3], (part[2],)
+            else:
+                name, index = part[3], index + (part[2],) * (part[1] != part[2])
+                around = part[1].replace(" ", "_") + "_"
         if part := re.fullmatch(r"(\w+)\[(.*)\](.*)", name):
             name, index = part[1] + part[3], index + (part[2],) * (len(self.places) > 1)
         for position, key in enumerate(family.keys, family.span.start):

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -136,11 +137,29 @@ class Document:
             periods = np.concatenate([rows.period[rows.members[member][1]] for member in line.members])
             if len(lacking := np.setdiff1d(np.arange(rows.timeline.count), periods)):
                 scope.append(f"none in period {names_of(rows.timeline.names(lacking))}")
+        everyone = everyone | self._namesakes(line.members[0])
         if set(line.members) != everyone:
             names = self._names(line.members, everyone)
             general = [variant for variant in variants if not variant.when]
             scope.append(_for(names, line, general if _members(general) == everyone else []))
         return "; ".join(scope)
+
+    def _namesakes(self, member: int) -> set[int]:
+        """The unknowns of other kinds of agent that are spelt alike, as two operators' flows are."""
+        spelling, owner = self._spellings[member]
+        return {m for m, (other, kind) in enumerate(self._spellings) if other == spelling and kind != owner}
+
+    @cached_property
+    def _spellings(self) -> list[tuple[Any, str]]:
+        """For each unknown, its name with the kinds of its indices, and the kind of its owner."""
+        writer, items = self.writer, self.writer.world.items
+        return [
+            (
+                (symbol.kind, symbol.name, [items.all[item].kind for item in symbol.items]),
+                type(writer.world.agents[writer.owner(member)]).kind,
+            )
+            for member, (symbol, _) in enumerate(writer.rows.members)
+        ]
 
     def _names(self, members: list[int], everyone: set[int]) -> list[str]:
         """Such as `dam/fast`. In what a design adds, `*/fast` is every plant and `dam/*` every design."""

@@ -111,11 +111,13 @@ class Items:
         """A family's name without its indices, and the items of each of its keys, periods aside."""
         name, block = family.name.rpartition("].")[2], family.component.parent_block()
         shared = self.of_agent(family.owner)
+        around = ""
         for kind, key in _indexed_blocks(block):
             if part := self._holdings[family.owner].get(kind, {}).get(key):
-                shared = self.of_holder(part)
+                shared, name = self.of_holder(part), around + name
             elif author := self._holdings[""].get(kind, {}).get(key):
                 shared += self.of_holder(author)
+                around = f"{kind.replace(' ', '_')}_"  # a design may declare a plant once more, within itself
             else:
                 shared += self._item(kind, key)
         if place := re.fullmatch(r"(\w+)\[(.*)\]([^\]]*)", family.component.local_name, re.DOTALL):

@@ -112,7 +112,7 @@ class Values:
     def _turn(self, marker: Symbol) -> tuple[Any, ...]:
         """Owners come before their parts, and a sum with a limit after those that it may refer to."""
         sample = self.items.of_letter(marker.name)[:1]
-        linked = any(limit.startswith("plant(") for limit in marker.index)
+        linked = any(limit.partition("(")[0] == "plant" for limit in marker.index)
         is_part = not any(map(self.items.is_agent, sample))
         return linked, bool(marker.index), is_part, len(marker.name), marker.name
 
