@@ -158,7 +158,8 @@ class Reading:
                 value = conduct_parameter(value) if field == "conduct" else value
                 if isinstance(value, float | int | np.ndarray):
                     field = f"{holder.name}_{field}" if field in ("floor", "ceiling", "quota") else field
-                    self.data[field, () if is_alone else (str(holder.name),)] = value
+                    index = () if is_alone else (str(holder.name),)
+                    self.data[field, index] = self.data.get((field, ()), value) if is_alone else value
         self.places = {str(place) for place in self.holders["energy"].places}
         self.items["node"] = self.places
         world.named_data = []
