@@ -112,6 +112,7 @@ def test_workers_get_the_parts_and_a_rerun_sees_an_edit(case):
         ('"ccgt"', '"ccgtt"', 'fee.py, line 11, fee: no plant fits "ccgtt"'),
         ("4.0", "rat=4", 'fee.py, line 16, fee fee: it has no field "rat"'),
         ('== "__main__"', '!= "__main__"', "fee.py, line 18: it ends the program"),
+        ('Fee("fee", 4.0)', "eg.CarbonMarket(price=1)", "the case has one already"),
         ("parts =", "part =", "fee.py: it defines no `parts`"),
         ('Fee("fee", 4.0)', "Fee", "fee.py, parts: <class"),
         ('Fee("fee", 4.0)', "type('Idle', (eg.Agent,), {'name': 'x'})()", "it states no problem"),

@@ -43,7 +43,11 @@ def build(case: Case) -> Equilibrium:
         settings, parts, periods = check(case, found)
         found.refuse()
     if case.additions is not None:
-        parts += case.additions.edited()
+        own, added = {part.label for part in parts}, case.additions.edited()
+        if twice := next((part.label for part in added if part.label in own), None):
+            fix = "Give the added one another name, or change the case's own with --set or with_changes."
+            raise InputError.at(twice, "the case has one already", fix)
+        parts += added
         origin["parts"] = list(case.additions.sources)
     origin["notes"] = list(dict.fromkeys([*case.notes, *found.notes]))
     return Equilibrium(parts, periods, name=case.name, currency=settings.currency, origin=origin)

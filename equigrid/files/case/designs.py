@@ -124,7 +124,7 @@ class DesignReader:
                 (cells.file("borders"), borders),
                 ("market.redispatch", market.redispatch != "cost"),
             ):
-                if given and self._closed:
+                if given:
                     cells.found.notes.append(f"{what} has no effect, as market.design is nodal.")
             return
         for row in self._rows["nodes"]:

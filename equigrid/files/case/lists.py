@@ -5,7 +5,7 @@ from functools import cached_property
 
 from equigrid.errors import InputError
 from equigrid.files.case.cells import Cells, Row
-from equigrid.files.text.encoding import as_text
+from equigrid.files.text.encoding import as_text, fold
 from equigrid.framework.declaring.selection import select
 
 Entry = dict[str, str]
@@ -25,11 +25,18 @@ class Roster:
         """The text split at spaces, except those within a name or a label of the case."""
         parts, words = text.split(), []
         while parts:
-            runs = (n for n in range(min(len(parts), 12), 1, -1) if " ".join(parts[:n]) in self._exact)
+            runs = (n for n in range(min(len(parts), 12), 1, -1) if self._word(parts[:n]) in self._exact)
             count = next(runs, 1)
-            words.append(" ".join(parts[:count]))
+            words.append(self._word(parts[:count]))
             del parts[:count]
         return words
+
+    def _word(self, parts: list[str]) -> str:
+        """The parts as one word, with any column spelt as in its heading."""
+        column, colon, pattern = (word := " ".join(parts)).partition(":")
+        if not colon or word in self._exact or column in self._columns:
+            return word
+        return f"{next((each for each in self._columns if fold(each) == fold(column)), column)}:{pattern}"
 
     def fitting(self, word: str) -> list[Entry]:
         """The entries that fit one word. There may be none only if the roster is not complete."""
@@ -55,6 +62,10 @@ class Roster:
                 cause = f'"{word}" fits only one of the {self.what}s that are called "{name}"'
                 raise InputError.at(word, cause, "Give each its own name.")
         return list(dict.fromkeys(entry["name"] for entry in entries))
+
+    @cached_property
+    def _columns(self) -> dict[str, None]:
+        return dict.fromkeys(column for entry in self.entries for column in entry)
 
     @cached_property
     def _exact(self) -> dict[str, list[Entry]]:

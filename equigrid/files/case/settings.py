@@ -18,7 +18,7 @@ def _not_boolean(value: Any) -> Any:
 
 
 def _as_words(value: Any) -> Any:
-    return " ".join(map(str, value)) if isinstance(value, list | tuple) else value
+    return " ".join(map(str, value)) if isinstance(value, list | tuple) and value else value
 
 
 Number = Annotated[float, BeforeValidator(_not_boolean), Field(allow_inf_nan=False)]

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from equigrid.files.case.findings import Findings
-from equigrid.files.case.schema import TableSchema
+from equigrid.files.case.schema import DESIGNS, TableSchema
 from equigrid.files.formats.sheets.sheet import Rows, Sheet, header_position
 from equigrid.files.text.encoding import as_text, fold, tidy, unescape
 from equigrid.files.text.numerals import decimal_marks, readings
@@ -132,6 +132,9 @@ def _frame(columns: _Columns, marks: set[str], found: Findings) -> pd.DataFrame:
             if name not in schema.columns and any(values) and all(map(readings, filter(None, values))):
                 cause = f'the column "{name}" is kept as a label, and its numbers have no effect'
                 found.notes.append(f"{columns.sheet.place}: {cause}.")
+        if name == "name" and columns.table in DESIGNS and len(cells) > 1 and fold(values[-1]) in TOTALS:
+            place = f"{columns.sheet.place}, row {columns.rows[-1]}"
+            found.add(place, f'"{values[-1]}" looks like a row of totals', "Delete the row, or rename it.")
         if name == schema.key == "period" and cells and None not in values:
             data[name] = pd.Series(_periods(columns, values, found), index)
         else:
