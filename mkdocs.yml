@@ -13,7 +13,8 @@ plugins:
         python:
           options: {show_source: false, show_root_heading: true, show_root_full_path: false, show_bases: false,
                     heading_level: 3, members_order: source, show_labels: false, merge_init_into_class: true,
-                    separate_signature: true, line_length: 90, docstring_style: null}
+                    separate_signature: true, line_length: 90, docstring_style: google, docstring_section_style: list,
+                    docstring_options: {warnings: false}}
 validation: {omitted_files: warn, anchors: warn, unrecognized_links: warn}
 nav:
   - index.md
