@@ -108,7 +108,8 @@ def _show(points: "pd.DataFrame", keys: list[str]) -> None:
         [*(point[key] for key in keys), point["status"], *(_figure(point[name]) for name in figures)]
         for point in points.head(_ROWS_SHOWN).to_dict("records")
     )
-    console().print(table([*keys, "status", *figures], rows, left=len(keys) + 1))
+    headings = [name.split(".", 1)[1].replace(".", " ") if name in others else name for name in figures]
+    console().print(table([*keys, "status", *headings], rows, left=len(keys) + 1))
 
 
 def _figure(number: float) -> str:

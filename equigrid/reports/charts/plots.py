@@ -17,6 +17,7 @@ from equigrid.reports.charts.network import network
 from equigrid.reports.charts.palette import COLOURS, INK, colours_of
 from equigrid.reports.charts.timeline import Timeline
 from equigrid.reports.tables import solution as tables
+from equigrid.reports.tables.markets import prices_by_period
 from equigrid.reports.tables.numbers import energy_unit, money_unit, number, per, power_unit, with_unit
 from equigrid.reports.tables.solution import MOST_NAMES
 
@@ -61,10 +62,8 @@ def prices(solution: Solution) -> Drawing:
 
 def market_prices(solution: Solution, market: str) -> Drawing:
     """The same for another market that clears in each period."""
-    frame = tables.by_period(solution, table_of(market))
-    places = [str(place) for place in solution.figures["markets"][market].get("prices", [market])]
     unit = with_unit("Price", solution.currency and per(solution.currency, "unit"))
-    return _prices(solution, frame.iloc[:, : len(places)].set_axis(places, axis=1), unit, "places")
+    return _prices(solution, prices_by_period(solution, market), unit, "places")
 
 
 def _prices(solution: Solution, frame: pd.DataFrame, unit: str, places: str = "nodes") -> Drawing:

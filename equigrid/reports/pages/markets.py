@@ -34,7 +34,7 @@ def add_markets(page: Page, solution: Solution, in_full: bool = True) -> None:
     first = f"The first {_ROWS} of {len(frame):,} markets. " * (len(frame) > _ROWS)
     page.table(frame.head(_ROWS), first + tables.MEANING * (bool(by_period) and len(solution.periods) > 1))
     if in_full:
-        for name in by_period[:_MOST_DRAWN] if len(solution.periods) > 1 else ():
+        for name in [name for name in by_period if _moves(solution, name)][:_MOST_DRAWN]:
             page.figure(market_prices(solution, name), f"The price of {name} over time")
         _places(page, solution)
         _traders(page, solution, frame.index[:_ROWS])
@@ -43,6 +43,11 @@ def add_markets(page: Page, solution: Solution, in_full: bool = True) -> None:
     scale, unit = money_unit(paid, solution.currency)
     paid = largest(paid, paid, _ROWS).rename_axis("Contract") / scale
     page.table(paid.to_frame(with_unit("Paid to the seller", unit)))
+
+
+def _moves(solution: Solution, market: str) -> bool:
+    prices = tables.prices_by_period(solution, market)
+    return bool(((prices.max() - prices.min()) > 1e-6 * (1 + prices.abs().max())).any())
 
 
 def _places(page: Page, solution: Solution) -> None:

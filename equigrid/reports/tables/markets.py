@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from equigrid.framework.results.markets import ACCOUNTS
+from equigrid.framework.results.markets import ACCOUNTS, table_of
 from equigrid.framework.results.solution import Solution, flatten
 from equigrid.markets.carbon import CARBON
 from equigrid.solvers.mcp.problem import TOLERANCE
@@ -31,6 +31,12 @@ def places(solution: Solution) -> pd.Series:
     return pd.Series(
         list(prices.values()), pd.MultiIndex.from_tuples(list(prices), names=["market", "place"]), float
     )
+
+
+def prices_by_period(solution: Solution, market: str) -> pd.DataFrame:
+    """A column for each place of a market that clears in each period. They come first in its table."""
+    names = [str(place) for place in solution.figures["markets"][market].get("prices", [market])]
+    return solution.tables[table_of(market)].iloc[:, : len(names)].set_axis(names, axis=1)
 
 
 def accounts(solution: Solution) -> pd.DataFrame:

@@ -105,3 +105,12 @@ def test_any_name_gets_a_file_of_its_own_and_opens_again(tmp_path):
     accounts = pd.read_csv(tmp_path / "out" / "market_accounts.csv").set_index(["market", "trader"])
     assert accounts.loc["inertia", "firm gas"].tolist() == ["producers", approx(180), approx(1200)]
     assert eg.read_solution(tmp_path / "out").summary() == solution.summary()
+
+
+def test_a_leader_reads_a_markets_price_but_not_its_payments():
+    """Wind and gas share the day's load, so inertia costs a quarter of gas, in a quarter of the hours."""
+    choice = {"gas.marginal_cost": (20, 60)}
+    best = inertia().lead(choose=choice, maximise="markets.inertia.price")
+    assert best.markets.loc["inertia", "price"] == approx(60 / 16)
+    with pytest.raises(eg.InputError, match="inertia market does not report as a smooth"):
+        inertia().lead(choose=choice, maximise="markets.inertia.payments")

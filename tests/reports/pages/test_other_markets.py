@@ -37,9 +37,17 @@ def test_the_report(solution):
     tables = {block.frame.index.names[-1]: block.frame for block in page.blocks if hasattr(block, "frame")}
     assert tables["Trader"]["Net receipts, EUR"].tolist() == approx([-3600, 1200, 2400])
     assert tables["Contract"].iloc[0, 0] == approx(200)
-    assert "The price of &lt;b&gt;$x$[red] over time" in page.html()
+    assert "&lt;b&gt;$x$[red]" in page.html()
     assert NAME not in page.html()
     assert eg.plot(solution, f"market_{NAME}").axes[0].lines[0].get_ydata() == approx(30)
+
+
+def test_a_price_is_drawn_only_if_it_moves(solution):
+    """The cheap plant has no room. The dear one has 80 MW, and holding 90 is worth the shortage price."""
+    moving = solved(eg.Reserve("fast", [10, 90], shortage_price=7))
+    assert moving.market_fast["price"].tolist() == approx([0, 7])
+    assert "The price of fast over time" in eg.report(moving).html()
+    assert "The price of" not in eg.report(solution).html()
 
 
 def test_a_comparison_with_a_scenario_that_lacks_the_market(solution, tmp_path):
