@@ -57,7 +57,7 @@ def compete(world: World, market: Market) -> None:
 
 
 def bidding_areas(world: World) -> list[BiddingArea]:
-    """What `compete` declared."""
+    """The areas that `compete` declared, in all markets."""
     return [
         bidding for statement in world.statements for bidding in getattr(statement.block, "bidding_areas", ())
     ]

@@ -27,7 +27,8 @@ Run = tuple[float, slice, slice]
 class Bounds:
     """The lower bounds of a problem in standard form, and then its upper bounds.
 
-    In that form each kind belongs to the first so many unknowns, so slices do all the work.
+    In that form the first `lowers` unknowns have a lower bound, and the first `uppers` an upper one too.
+    This maps between vectors with an entry for each unknown and those with one for each finite bound.
     """
 
     def __init__(self, mcp: MCP, compiled: bool) -> None:

@@ -21,7 +21,7 @@ def polish(mcp: MCP, z: Vector) -> Answer:
         done = state.solved or state.active_set(start) or state.keep_if_best(start)
         if not done and problem.residual(start) < NEAR:
             # The point leaves in doubt which bounds bind. A few steps of a full method will tell.
-            state.warm_start(warm=True)
+            state.local_methods(warm=True)
         answer = state.answer()
         small_and_monotone = state.monotone and problem.size <= SMALL
         if state.solved and small_and_monotone and activity(problem, state.best)[1].any():

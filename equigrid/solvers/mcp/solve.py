@@ -29,13 +29,13 @@ def solve(mcp: MCP, start: Vector | None = None, *, warm: bool = False) -> Answe
     """
     with np.errstate(all="ignore"):
         state = SolverState(mcp, np.zeros(mcp.size) if start is None else start)
-        solved = state.warm_start(warm and start is not None)
+        solved = state.local_methods(warm and start is not None)
         if solved or state.cold_start() or state.infeasible:
             return state.answer()
         if mcp.remainder is not None:
             # Units were measured at the start, and may be quite wrong where the search has ended up.
             again = SolverState(mcp, state.scaled.units.expand(state.furthest))
-            if again.warm_start(warm=False) or again.cold_start():
+            if again.local_methods(warm=False) or again.cold_start():
                 return again.answer()
         if not state.with_pivoting():
             state.global_search()
@@ -46,7 +46,6 @@ class SolverState:
     """One scaled problem, the methods that can be tried on it, and the best point that they have reached.
 
     Each method returns whether the problem is now solved. Points are in the units of `scaled`.
-
     `furthest` is where a nonlinear problem was last linearised, whether or not that is the `best` point.
     """
 
@@ -96,7 +95,7 @@ class SolverState:
             self.keep_if_best(z)
         return self.solved
 
-    def warm_start(self, warm: bool) -> bool:
+    def local_methods(self, warm: bool) -> bool:
         """Methods that stay near the start. Only a warm start is of use to a monotone problem."""
         small = self.mcp.size <= SMALL
         if self.solved:
@@ -115,6 +114,7 @@ class SolverState:
         return warm and self.interior(self.start, warm=True)
 
     def cold_start(self) -> bool:
+        """The interior-point method from far inside the bounds."""
         origin = np.clip(0.0, self.mcp.lower, self.mcp.upper)
         return not self.infeasible and self.interior(origin if self.monotone else self.start)
 
