@@ -19,6 +19,9 @@ from equigrid.framework.market_power.kinks import Kink
 _MOST_STEPS = 12
 """A period that has not come to rest in this many steps, or twice its pieces, is left where it is."""
 
+_MOST_RETURNS = 2
+"""A place may hold another answer beyond a strike, so a jump may lead back to one this often in a period."""
+
 
 @dataclass(eq=False)
 class _History:
@@ -32,6 +35,7 @@ class _History:
     sent: dict[int, int] = field(default_factory=dict)
     tried: set[int] = field(default_factory=set)
     steps: int = 0
+    returns: int = 0
     sharing: Indices = field(default_factory=lambda: np.zeros(0, np.intp))
 
 
@@ -69,11 +73,16 @@ class RegimeFinder:
         """Start afresh in these periods, from the target place or else the nearest that has not
         been tried."""
         view, moved = PlaceOnCurve(demand), False
+        options = any(position.options for position in demand.area.positions)
         for t, target in targets.items():
             history, here = self._histories[t], view.place(t)
             if history.place is not None and history.place % 2 == 0 and abs(here - history.place) > 1:
                 history.sent[history.place // 2] = 1 if here > history.place else -1
             history.tried |= {here} - {target}
+            if options and target in history.tried and history.returns < _MOST_RETURNS:
+                history.returns += 1
+                history.tried.remove(target)
+                history.sent.clear()
             if places := [
                 place for place in view.resting_places(t, history.sent) if place not in history.tried
             ]:

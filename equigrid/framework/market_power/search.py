@@ -27,6 +27,7 @@ from equigrid.framework.market_power.demand import AreaDemand, demands
 from equigrid.framework.market_power.deviations import DemandSide, Jump, Response, best_response
 from equigrid.framework.market_power.kinks import supporting_slopes
 from equigrid.framework.market_power.regimes import PlaceOnCurve, RegimeFinder
+from equigrid.framework.market_power.strikes import on_same_sides
 from equigrid.framework.market_power.trader import StrategicTrader
 from equigrid.framework.results.reporting import with_ties_broken
 from equigrid.framework.routes.choice import Certified
@@ -139,7 +140,7 @@ def _solved(
         return build({demand.area.key: finder.regime for finder, demand in pairs if not demand.straight})
 
     world, problem = built()
-    start = problem.carried(start, earlier.layout)
+    start = on_same_sides(problem, problem.carried(start, earlier.layout))
     pairs = zip(finders, strategic_areas(world, problem), strict=True)
     if kinks := [(finder, area, kink) for finder, area in pairs for kink in finder.kinks.values()]:
         slopes, start = supporting_slopes([(a, k, w.slope[k.period]) for w, a, k in kinks], start)
