@@ -1,6 +1,6 @@
 """A plant as a market design sees it."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -34,9 +34,9 @@ class PlantView:
         self.firm, self.owner = owner.name, owner.label
         places = world.registry.markets["energy"].places if "energy" in world.registry.markets else ()
         self.node = places[0] if plant.node is None and len(places) == 1 else plant.node
-        self._held: dict[str, list[tuple[Schedule, Any]]] = {"up": [], "down": []}
+        self._held: dict[str, list[tuple[Any, Any]]] = {"up": [], "down": []}
+        self._others: list[tuple[Any, str, Callable[[Any], Any]]] = []
         self._taken_by: dict[str, str] = {}
-        self._others: list[tuple[Any, str]] = []
 
     @property
     def attributes(self) -> dict[str, Any]:
@@ -98,7 +98,8 @@ class PlantView:
         for direction, quantity in (("up", up), ("down", down)):
             if quantity is not None:
                 self._refuse_if_taken(direction)
-                self._held[direction].append((self._world.by_period(quantity), hours))
+                self._world.by_period(quantity)  # a wrong length is refused now, in the name of who gave it
+                self._held[direction].append((quantity, hours))
 
     def take_spare(self, direction: str) -> Schedule | None:
         """Take all its room `"up"` or `"down"`, as MW by period, which needs no variable and no constraint.
@@ -117,11 +118,14 @@ class PlantView:
         self._taken_by[direction] = self._world.declarer
         return powers[0]
 
-    def also_on(self, block: Any, runner: str) -> None:
-        """Keep what is held on a second schedule too, which the agent labelled `runner` has on `block`."""
+    def also_on(self, block: Any, runner: str, instead: Callable[[Any], Any]) -> None:
+        """Keep what is held on a second schedule too, which the agent labelled `runner` has on `block`.
+
+        `instead` gives what is held there in place of each quantity that was passed to `hold`.
+        """
         for direction in self._taken_by:
             self._refuse_if_taken(direction)
-        self._others.append((block, runner))
+        self._others.append((block, runner, instead))
 
     @cached_property
     def _envelope(self) -> Envelope:
@@ -133,15 +137,16 @@ class PlantView:
             raise InputError.at(self.data.label, cause, "Do so in `declare`, or list that design earlier.")
 
     def _share_room(self) -> None:
-        self._keep_room(self._envelope, self.owner, self.kind)
-        for block, runner in self._others:
-            self._keep_room(self.data.envelope(block, self._world), runner, f"second_{self.kind}")
+        self._keep_room(self._envelope, self.owner, self.kind, lambda quantity: quantity)
+        for block, runner, instead in self._others:
+            self._keep_room(self.data.envelope(block, self._world), runner, f"second_{self.kind}", instead)
 
-    def _keep_room(self, limits: Envelope, runner: str, kind: str) -> None:
+    def _keep_room(self, limits: Envelope, runner: str, kind: str, instead: Callable[[Any], Any]) -> None:
         world = self._world
         with world.registry.acting_for(runner) as statement:
             statement.block.add_component(kind, plants := pyo.Block([self.name]))
-            for direction, held in ((direction, held) for direction, held in self._held.items() if held):
+            for direction, given in ((direction, given) for direction, given in self._held.items() if given):
+                held = [(world.by_period(instead(quantity)), hours) for quantity, hours in given]
                 (powers, energies), count = _rooms(limits, direction), len(world.periods)
                 if not powers:
                     cause = f"a design keeps room to move its output {direction}, but sees no limit that way"

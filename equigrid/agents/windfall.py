@@ -47,6 +47,10 @@ def windfalls(old: Equilibrium, new: Equilibrium) -> Windfalls:
     if not (isinstance(old, Equilibrium) and isinstance(new, Equilibrium)):
         fix = "Give the two models, not their solutions: the second is solved with the first's capacity."
         raise InputError.at("windfalls", "it needs two models", fix)
+    for agent in (*old.agents, *new.agents):
+        if agent.kind in ("zonal pricing", "regional carbon"):
+            cause = f"it values output at nodal prices and one carbon price, which {agent.kind} does not pay"
+            raise InputError.at("windfalls", cause, "Compare the `profit` of the two solutions.")
     before = old.solve()
     if "plants" not in before.records:
         raise InputError.at("windfalls", "the first model has no plants", "Give it generators or storage.")

@@ -130,6 +130,24 @@ def test_redispatch_leaves_the_room_that_is_held(kind):
     assert solution.output.to_dict() == approx({"north": 50, "south": 120, "peaker": 30})
 
 
+@pytest.mark.parametrize(("shortage_price", "cost"), [(None, 3000 + 50 * 2), (1.5, 3000 + 50 * 0.5)])
+def test_redispatch_at_cost_moves_reserves_too(shortage_price, cost):
+    """Day ahead the south holds all 200 MW, at 1. Then it has room for 150, and the north asks 3."""
+    offers = [eg.Offer("fast", "south", cost=1), eg.Offer("fast", "north", cost=3)]
+    reserve = eg.Reserve("fast", 200, shortage_price=shortage_price)
+    solution = solved(NORTH, SOUTH, LOAD, reserve, *offers, eg.ZonalPricing())
+    assert solution.redispatch_cost == approx(cost)
+    assert solution.reserves.iloc[0].tolist() == approx([150, 0 if shortage_price else 50], abs=1e-6)
+    assert solution.welfare["total"] == approx(-7750 - 200 - (cost - 3000))
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_reserve_that_is_free_to_hold_adds_nothing_to_the_cost_of_redispatch(order):
+    solution = solved(NORTH, SOUTH, LOAD, *[eg.Reserve("fast", 200), eg.ZonalPricing()][::order])
+    assert solution.redispatch_cost == approx(3000)
+    assert (solution.reserves.to_numpy() + solution.dispatch.to_numpy() <= [150 + 1e-6, 300 + 1e-6]).all()
+
+
 def meshed(seed, conduct):
     """Four periods on a ring, with a store, ramps, a subsidy, a tax, imports and elastic demand."""
     draw = np.random.default_rng(seed).uniform
@@ -204,3 +222,46 @@ def test_pairs_that_are_refused(options, parts, words):
 def test_mistakes(fields, words):
     with pytest.raises(eg.InputError, match=words):
         eg.Equilibrium([eg.EnergyMarket(LINE), NORTH, SOUTH, LOAD, eg.ZonalPricing(**fields)]).solve()
+
+
+def test_what_would_miss_the_redispatch_is_refused():
+    limit = eg.SharedConstraint("river", lambda world: world["south"].generator["south"].output[0] <= 99)
+    parts = [eg.EnergyMarket(LINE), NORTH, SOUTH, LOAD, eg.ZonalPricing()]
+    with pytest.raises(eg.InputError, match=r"zonal pricing.*shared constraint river"):
+        eg.Equilibrium([*parts, limit]).solve()
+    with pytest.raises(eg.InputError, match=r"windfalls.*zonal pricing"):
+        eg.windfalls(eg.Equilibrium(parts[:-1]), eg.Equilibrium(parts))
+
+
+@pytest.mark.parametrize(("kind", "payments"), [("cost", 150 * (60 - 45)), ("market", 50 * (60 - 55))])
+def test_a_contract_settles_at_the_zonal_price(kind, payments):
+    """It covers what is sold day ahead if redispatch is at cost, and what is produced if not."""
+    contract = eg.Contract("support", "north", 60, plant="north")
+    solution = solved(NORTH, SOUTH, LOAD, contract, eg.ZonalPricing(redispatch=kind))
+    assert solution.summary()["contracts"]["support"]["payments"] == approx(payments)
+    assert solution.welfare["total"] == approx(-7750)
+
+
+def test_a_cournot_firm_sees_the_demand_of_its_whole_zone():
+    """Its zone's price is 100 − d/2, and it exports 20 MW. So 100 − (g − 20)/2 − g/2 = 10."""
+    firm = eg.Firm("f", [eg.Generator("dam", "A", 500, 10)], "cournot")
+    towns = [eg.Consumer(n, n, intercept=100, slope=1) for n in "AB"] + [eg.Consumer("C", "C", load=50)]
+    design = eg.ZonalPricing({"A": 1, "B": 1, "C": 2}, [eg.Border("cut", 1, 2, 20)])
+    energy = eg.EnergyMarket(nx.path_graph("ABC"))
+    solution = solved(firm, eg.Generator("gas", "C", 99, 95), *towns, design, energy=energy)
+    assert solution.day_ahead_dispatch["dam"].iloc[0] == approx(100)
+    assert solution.summary()["zonal_prices"] == approx({"1": 60, "2": 95})
+    assert solution.redispatch_cost == approx(30 * (10 - 95))
+
+
+def test_a_long_horizon_with_a_buyer_of_constant_load_is_solved():
+    """Far from the answer, that buyer would take more than the grid can bring."""
+    draw, nodes = np.random.default_rng(0).uniform, "ABCDE"
+    grid = nx.cycle_graph(nodes)
+    nx.set_edge_attributes(grid, 30, "capacity")
+    parts = [eg.Generator(n, n, 80, draw(5, 60)) for n in nodes]
+    parts += [eg.Generator(f"peak {n}", n, 300, 150) for n in nodes]
+    parts += [eg.Consumer(f"town {n}", n, load=draw(20, 90, 120)) for n in nodes]
+    parts += [eg.Industry("mill", "B", intercept=90, slope=2), eg.ZonalPricing(redispatch="market")]
+    solution = eg.Equilibrium([eg.EnergyMarket(grid), *parts], 120).solve()
+    assert solution.industries.demand["mill"] == approx((90 - solution.figures["zonal_prices"]["system"]) / 2)

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,12 +12,14 @@ import pyomo.core as pyo
 
 from equigrid.agents.firm import Firm
 from equigrid.designs.energy import EnergyMarket
+from equigrid.designs.products.reserve import Reserve
 from equigrid.designs.zonal.borders import Border
 from equigrid.designs.zonal.market import REDISPATCH, RedispatchMarket, ZonalMarket
-from equigrid.designs.zonal.schedules import redispatch_at_cost, redispatch_by_market
+from equigrid.designs.zonal.schedules import move_reserve, redispatch_at_cost, redispatch_by_market
 from equigrid.errors import InputError, Mistake, suggest
 from equigrid.framework.declaring.agent import Agent
 from equigrid.framework.declaring.design import Design
+from equigrid.framework.declaring.shared import SharedConstraint
 from equigrid.framework.declaring.world import World
 from equigrid.framework.results.outcome import Outcome
 from equigrid.markets.names import ENERGY
@@ -72,20 +75,32 @@ class ZonalPricing(Design):
 
     def declare(self, b: Any, world: World) -> None:
         self._refuse_others(world)
-        firms = _firms(world)
+        firms, reserves = _firms(world), []
         if self.redispatch == "cost":
+            reserves = [agent for agent in world.agents.values() if isinstance(agent, Reserve)]
             b.firm = pyo.Block([firm.name for firm in firms])
-            b.cost = pyo.Objective(expr=sum(redispatch_at_cost(f, b.firm[f.name], world) for f in firms))
-            b.second = {firm.label: b.firm[firm.name] for firm in firms}
+            b.reserve = pyo.Block([reserve.name for reserve in reserves])
+            b.second = {each.label: b.firm[each.name] for each in firms}
+            b.second |= {each.label: b.reserve[each.name] for each in reserves}
+            costs = [redispatch_at_cost(firm, b.second[firm.label], world) for firm in firms]
+            costs += [move_reserve(reserve, b.second[reserve.label], world) for reserve in reserves]
+            b.cost = pyo.Objective(expr=sum(costs))
         else:
             b.second = {}
             for firm in firms:
                 with world.acting_for(firm.label) as own:
                     redispatch_by_market(firm, own, world)
                 b.second[firm.label] = own
+        moved = [(world[reserve.label].held_by, b.second[reserve.label].held_by) for reserve in reserves]
+
+        def instead(plant: Any, held: Any) -> Any:
+            return next((real[plant] for sold, real in moved if sold.get(plant) is held), held)
+
         for plant in world.plants():
             runner = self.label if self.redispatch == "cost" else plant.owner
-            plant.also_on(b.second[plant.owner].component(plant.kind)[plant.name], runner)
+            plant.also_on(
+                b.second[plant.owner].component(plant.kind)[plant.name], runner, partial(instead, plant)
+            )
 
     def _refuse_others(self, world: World) -> None:
         def refuse(other: str, fix: str) -> None:
@@ -97,6 +112,9 @@ class ZonalPricing(Design):
             refuse(f'another market called "{REDISPATCH}"', "Rename that market.")
         if any(np.any(getattr(agent, "border_rate", 0)) for agent in world.agents.values()):
             refuse("the border_rate of regional carbon", "Leave out one of them.")
+        shared = [agent.label for agent in world.agents.values() if isinstance(agent, SharedConstraint)]
+        if self.redispatch == "cost" and shared:
+            refuse(f"the {shared[0]}, which redispatch at cost would ignore", 'Set redispatch to "market".')
         if self.redispatch == "market" and (strategic := [p.owner for p in world.plants() if p.conduct]):
             other = f"Cournot conduct, that of {strategic[0]}, if redispatch is through a market"
             refuse(other, 'Set redispatch to "cost", or make the firm competitive.')
@@ -111,6 +129,10 @@ class ZonalPricing(Design):
         for label in dict.fromkeys(entry.owner for entry, _ in outcome.trades(ENERGY)):
             if label not in b.second and agents[label].sector in (None, "producers"):
                 outcome.note("Only firms are redispatched. These keep their day-ahead quantities: {}.", label)
+        for agent in agents.values() if self.redispatch == "cost" else ():
+            if isinstance(agent, Design) and not type(agent).__module__.startswith("equigrid."):
+                text = "These act on day-ahead schedules. Redispatch keeps only the room that they hold: {}."
+                outcome.note(text, agent.label)
         for firm in _firms(outcome.world):
             day_ahead = outcome.world[firm.label] if self.redispatch == "cost" else b.second[firm.label]
             for plant in firm.plants:

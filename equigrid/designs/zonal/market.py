@@ -105,7 +105,7 @@ class ZonalMarket(EnergyMarket):
 
     def report(self, b: Any, outcome: Outcome) -> None:
         super().report(b, outcome)
-        if self.design.redispatch == "cost":  # firms report what their plants really do
+        if self.design.redispatch == "cost":  # report what plants really make and hold
             outcome.blocks.update(outcome.world[self.design.label].second)
         by_node = outcome.value(b.price).reshape(len(self.places), -1)
         for zone, price in dict(zip(self.zones.values(), by_node, strict=True)).items():

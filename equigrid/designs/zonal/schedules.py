@@ -4,9 +4,11 @@ from copy import copy
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import pyomo.core as pyo
 
 from equigrid.agents.firm import Firm
+from equigrid.designs.products.reserve import Reserve
 from equigrid.designs.zonal.market import REDISPATCH
 from equigrid.framework.declaring.world import World
 from equigrid.markets.names import ENERGY
@@ -81,6 +83,25 @@ def redispatch_at_cost(firm: Firm, block: Any, world: World) -> Any:
         operation.deliver(world, REDISPATCH, sign)
         operation.settle(world, sign)
     return real.cost - day_ahead.cost
+
+
+def move_reserve(reserve: Reserve, block: Any, world: World) -> Any:
+    """Choose again on `block` which plants hold a reserve, within their offers. Gives the rise in cost."""
+    sold, data = world[reserve.label], world.data(reserve)
+    offers = {plant: offer for plant, offer in reserve.sellers(world).items() if plant.flexible}
+    block.plant, block.held_by = pyo.Block(range(len(offers))), {}
+    total, cost = world.by_period(0.0), 0.0
+    for number, (plant, offer) in enumerate(offers.items()):
+        block.held_by[plant] = held = plant.portion(block.plant[number], "held", world.data(offer).share)
+        total = total + held
+        if np.any(offer.cost):
+            cost = cost + world.total(held - sold.held_by[plant], world.data(offer).cost)
+    if reserve.shortage_price is not None:
+        block.shortage = pyo.Var(world.periods, bounds=(0, None))
+        total = total + block.shortage
+        cost = cost + world.total(block.shortage - sold.shortage, data.shortage_price)
+    block.requirement = pyo.Constraint(world.periods, expr=total >= data.requirement)
+    return cost
 
 
 def redispatch_by_market(firm: Firm, block: Any, world: World) -> None:

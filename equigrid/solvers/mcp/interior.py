@@ -38,11 +38,13 @@ class InteriorPoint:
     `infeasible` says that there is proof of no solution, and `inexact` that rounding spoilt some step.
     """
 
-    def __init__(self, mcp: MCP, regulariser: Regulariser, start: Vector, *, warm: bool = False) -> None:
+    def __init__(
+        self, mcp: MCP, regulariser: Regulariser, start: Vector, *, warm: bool = False, far: bool = True
+    ) -> None:
         self.mcp, self.regulariser = mcp, regulariser
         self.tangent = Tangent(mcp, regulariser.system, start)
         self.bounds = Bounds(mcp, regulariser.system.compiled)
-        self.point = self._near(start) if warm else self._far_inside(start)
+        self.point = self._near(start) if warm else self._inside(start, far and mcp.remainder is None)
         self.best = self.point.z
         self.inexact = self.infeasible = False
 
@@ -68,12 +70,12 @@ class InteriorPoint:
             if _stalled(history) or threshold < 1e-17 or not error < 1e12 * (1 + least):
                 return
 
-    def _far_inside(self, start: Vector) -> Point:
+    def _inside(self, start: Vector, far: bool) -> Point:
         """Midway between two bounds, or some way from one, with all the products s·w alike.
 
-        A linear problem does best from far out. A nonlinear one may be monotone only nearer its start.
+        A monotone problem does best from `far` out. Any other may have a path only nearer its start.
         """
-        margin, mu = (3.0, 100.0) if self.mcp.remainder is None else (0.5, 1.0)
+        margin, mu = (3.0, 100.0) if far else (0.5, 1.0)
         z, f, s = self._placed(start, np.where(np.isfinite(self.mcp.upper), 1e4, margin))
         return self._point(z, f, s, np.maximum(self.bounds.spread(f), 0) + mu / s)
 
