@@ -184,7 +184,7 @@ class Idle(eg.Design):
 def test_room_that_a_users_design_holds_is_not_sold_too():
     solution = solved(*TIGHT, eg.Reserve("up", 30), Idle("rule"))
     assert solution.output.to_dict() == approx({"cheap": 70, "dear": 50})
-    with pytest.raises(eg.InputError, match="generator cheap: .*after reserve up has taken all"):
+    with pytest.raises(eg.InputError, match=r"generator cheap: .*after reserve up has taken all"):
         solved(*TIGHT, eg.Reserve("up", 30), Idle("rule", late=True))
 
 
