@@ -22,6 +22,8 @@ nav:
   - Your own models:
       - agents.md
       - designs/index.md
+      - designs/contracts.md
+      - designs/price-cap.md
       - designs/zones.md
       - designs/regional-carbon.md
       - market-power.md
