@@ -24,6 +24,8 @@ nav:
       - designs/index.md
       - designs/contracts.md
       - designs/price-cap.md
+      - designs/reserves.md
+      - designs/capacity.md
       - designs/zones.md
       - designs/regional-carbon.md
       - market-power.md

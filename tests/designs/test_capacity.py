@@ -134,6 +134,14 @@ def test_a_strategic_firm_that_sells_only_some_of_its_options_at_a_given_price_i
     assert (solution.prices.iloc[0, 0], solution.price("cm")) == approx((45, 25 * 8760))
 
 
+@pytest.mark.parametrize("conduct", ["competitive", "cournot"])
+def test_a_firm_that_bids_a_supply_function_cannot_sell_options(conduct):
+    firms = [eg.Firm(name, [eg.Generator(name, None, 100, 10, cost_slope=1)], conduct) for name in "fg"]
+    parts = eg.EnergyMarket(competition="supply_function"), TOWN, eg.CapacityMarket("cm", 50, strike=20)
+    with pytest.raises(eg.InputError, match=r"firm f: .*supply function"):
+        eg.Equilibrium([*parts, *firms]).solve()
+
+
 def test_capacity_without_a_limit_is_noted():
     backstop = eg.Generator("backstop", None, np.inf, 90)
     solution = solved(eg.EnergyMarket(), backstop, TOWN, eg.CapacityMarket("cm", 50))

@@ -132,8 +132,9 @@ class Engine(eg.Plant):
 )
 def test_the_most_that_a_plant_can_hold(plant, direction, power):
     reserve = eg.Reserve("r", 500, direction=direction, shortage_price=1000)
-    solution = solved(CHEAP, DEAR, TOWN, plant, reserve, eg.Offer("r", "x", cost=1))
-    assert held(solution) == approx({"r: x": power})
+    model = eg.Equilibrium([eg.EnergyMarket(), CHEAP, DEAR, TOWN, plant, reserve, eg.Offer("r", "x", cost=1)])
+    assert held(model.solve()) == approx({"r: x": power})
+    assert "held" in model.explain()
 
 
 @pytest.mark.parametrize(
@@ -147,6 +148,8 @@ def test_the_most_that_a_plant_can_hold(plant, direction, power):
         (lambda: [eg.Reserve("up", 1, nodes="X")], 'reserve up: no place.*"X"'),
         (lambda: [eg.Reserve("up", 1, direction="upward")], 'direction is "upward"'),
         (lambda: [eg.Reserve("up", [1, 2])], "reserve up.*2 values"),
+        (lambda: [eg.Reserve("up", 1), eg.Offer("up", "*", [1, 1])], "offer of . in up.*2 values"),
+        (lambda: [eg.Reserve("up", 1, nodes=7)], 'reserve up: no place.*"7"'),
         (lambda: [eg.Reserve("energy", 1)], "its name is that of the energy market"),
         (lambda: [eg.Reserve("up", 1), Electrolyser("x", (0, None))], "electrolyser x: .*sees no limit"),
     ],

@@ -93,12 +93,14 @@ class CapacityMarket(Procurement):
         """A plant that is run as a price taker takes the payback per MW as given, whoever owns it."""
         strike, nodes = world.data(self).strike, dict.fromkeys(plant.node for plant in b.sold_by)
         per_mw = {node: world.total(world.energy.excess(strike, at=node)) for node in nodes}
-        given = list(dict.fromkeys(plant.node for plant in b.sold_by if not plant.conduct))
+        bids = getattr(world.markets["energy"], "competition", None) == "supply_function"
+        all_bid = bids and not any(plant.conduct for plant in world.plants())  # then everyone is strategic
+        given = list(dict.fromkeys(plant.node for plant in b.sold_by if not (plant.conduct or all_bid)))
         b.payback = pyo.Var(range(len(given)))
         b.settlement = pyo.Constraint(range(len(given)), rule=lambda _, k: b.payback[k] == per_mw[given[k]])
         b.paid_by = {}
         for plant, sold in b.sold_by.items():
-            if plant.conduct:
+            if plant.conduct or all_bid:
                 b.paid_by[plant] = world.total(sold * world.energy.excess(strike, at=plant.node))
             else:
                 b.paid_by[plant] = sold * b.payback[given.index(plant.node)]

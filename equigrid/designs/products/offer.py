@@ -1,6 +1,6 @@
 """Which plants may sell a product, and on what terms."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -53,7 +53,9 @@ class Offer(Design):
         if self.market not in known:
             cause = f'there is no reserve or capacity market "{self.market}"'
             raise InputError(Mistake(self.label, cause, suggest(self.market, known), "market"))
-        world.plants(self.plant)
+        world.plants(self.plant)  # it and the series are checked even if a later offer overrides them
+        for field in ("share", "cost"):
+            world.series(getattr(self, field), field)
 
 
 class Procurement(Design):
@@ -66,7 +68,8 @@ class Procurement(Design):
         """Each plant that may sell here, with the offer that counts for it."""
         if type(market := world.markets[self.name]) is not Market or market.hourly != self.market().hourly:
             raise InputError.at(self.label, f"its name is that of the {market.label}", "Give it another.")
-        nodes, offers = world.energy.places(self.nodes), self._offers(world)
+        chosen = self.nodes if isinstance(self.nodes, Iterable) else [self.nodes]
+        nodes, offers = world.energy.places(chosen), self._offers(world)
         everywhere = len(nodes) == len(world.energy.places())
         sellers: dict[Any, Offer] = {}
         for offer in offers or [self._open_offer(world)]:
