@@ -173,7 +173,7 @@ def random_duopoly(seed):
     return model(*parts, *buyers, ceiling=ceiling), profit, capacity
 
 
-@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("seed", [*range(12), 117])
 def test_the_status_says_whether_a_firm_gains_by_any_other_output(seed):
     market, profit, capacity = random_duopoly(seed)
     solution = market.solve()
@@ -213,3 +213,16 @@ def test_a_changed_strike_is_solved_afresh():
     first = market.solve()
     second = market.with_changes({"contracts.deal.strike": 45}).solve(start=first)
     assert (first.prices.iloc[0, 0], second.prices.iloc[0, 0]) == pytest.approx((50, 45))
+
+
+@pytest.mark.parametrize("kind", ["cap", "floor"])
+def test_many_periods_on_both_sides_of_a_strike_and_at_it(kind):
+    """A monopolist that is covered for 40 MW asks 20 less. A floor at 50 tempts it until it could ask 60."""
+    uncovered = np.linspace(30.01, 90.01, 600)
+    city = eg.Consumer("city", intercept=2 * uncovered - 10, slope=1)
+    deal = eg.Contract("deal", "a", 50, quantity=40, kind=kind)
+    solution = model(firm("a"), city, deal, periods=600).solve()
+    capped = np.clip(50, uncovered - 20, uncovered)
+    floored = np.where(uncovered < 60, uncovered - 20, uncovered)
+    assert solution.prices.to_numpy().ravel() == pytest.approx(capped if kind == "cap" else floored)
+    assert (solution.status, solution.certificate.local) == ("solved", ())

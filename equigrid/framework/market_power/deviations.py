@@ -189,7 +189,8 @@ class _DeviationSearch:
             return
         moves = self.moves.where(np.array([move for plan in plans.values() for move in plan], np.intp))
         active = np.isin(np.arange(self.parts.count), list(plans))
-        self.work += max(int(active[self.parts.of_variable[: self.count]].sum()), 300)
+        size = int(active[self.parts.of_variable[: self.count]].sum())
+        self.work += max(size if self.programme.convex else 10 * size, 300)
         try:
             for step in self.programme.optima(active, Lines.along(moves, self.trader), self.deadline):
                 self._count(step, active)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 import scipy.sparse as sp
@@ -14,6 +15,9 @@ from equigrid.framework.market_power.curve import NEAR
 from equigrid.framework.market_power.strikes import EXPECTED
 from equigrid.framework.market_power.trader import StrategicTrader
 from equigrid.framework.proof.deviation import INFEASIBLE, Deviation, Parts, descents, solve_convex
+
+_MANY = 1000
+"""With more variables and no deadline, a problem that is not convex gets a local search from one start."""
 
 
 class Infeasible(Exception):
@@ -102,7 +106,8 @@ class TraderProgramme:
         deviation = Deviation(functions, whole.equal[binding], lower, upper, here, whole.slack[binding])
         if not deviation.is_convex_qp:
             self.convex = False
-            yield from map(step, descents(deviation, deadline))
+            once = moving.sum() > _MANY and np.isinf(deadline)
+            yield from map(step, islice(descents(deviation, deadline), 2 if once else None))
             return
         best, method = solve_convex(deviation, deadline)
         if best is None:

@@ -27,10 +27,10 @@ from equigrid.framework.market_power.demand import AreaDemand, demands
 from equigrid.framework.market_power.deviations import DemandSide, Jump, Response, best_response
 from equigrid.framework.market_power.kinks import supporting_slopes
 from equigrid.framework.market_power.regimes import PlaceOnCurve, RegimeFinder
-from equigrid.framework.market_power.strikes import on_same_sides
 from equigrid.framework.market_power.trader import StrategicTrader
 from equigrid.framework.results.reporting import with_ties_broken
 from equigrid.framework.routes.choice import Certified
+from equigrid.framework.routes.sides import on_same_sides
 from equigrid.framework.text import and_more, quantity
 
 log = logging.getLogger("equigrid")

@@ -5,17 +5,13 @@ strike is a straight line in the price.
 """
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
 from equigrid.arrays import Indices, Mask, Vector
-from equigrid.framework.deriving.problem import Problem
 from equigrid.framework.market_power.curve import NEAR
 from equigrid.framework.market_power.demand import AreaDemand
 from equigrid.framework.statements.statement import Position
-from equigrid.solvers.mcp.problem import TOLERANCE
-from equigrid.solvers.mcp.solve import solve
 
 EXPECTED = -1
 """In place of a band: each excess follows the price with the slope that it has at the point."""
@@ -72,18 +68,3 @@ class Strikes:
     def as_expected(self, band: int) -> Mask:
         """By slot: whether every excess follows the price in this band as it does at the point."""
         return ~self.any(np.abs(self.line(band)[1] - self._slope) > NEAR)
-
-
-def on_same_sides(problem: Problem, start: Vector) -> Vector:
-    """A better start: the answer if strategic traders kept to the sides of their strikes that `start` has.
-
-    After a jump across a strike, the solver might otherwise slide back to the point that the trader left.
-    """
-    options = [option for each in problem.statements for held in each.positions for option in held.options]
-    if not options:
-        return start
-    shares = np.concatenate([problem.columns.of(option.excess.share) for option in options])
-    lower, upper = problem.mcp.lower.copy(), problem.mcp.upper.copy()
-    lower[shares] = upper[shares] = start[shares]
-    answer = solve(replace(problem.mcp, lower=lower, upper=upper), start, warm=True)
-    return answer.z if answer.residual <= TOLERANCE else start

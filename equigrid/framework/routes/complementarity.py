@@ -6,6 +6,7 @@ import numpy as np
 
 from equigrid.framework.deriving.problem import Problem
 from equigrid.framework.routes.attempt import Attempt
+from equigrid.framework.routes.sides import on_right_sides
 from equigrid.solvers.mcp.polish import confirm
 from equigrid.solvers.mcp.problem import TOLERANCE, Answer
 from equigrid.solvers.mcp.solve import solve
@@ -21,6 +22,9 @@ def run(problem: Problem, attempt: Attempt) -> Iterator[Answer]:
         else:
             yield solve(problem.mcp, point, warm=True)
     warm = attempt.start is not None
+    if not warm and (start := on_right_sides(problem)) is not None:
+        solved = problem.mcp.residual(start) <= TOLERANCE
+        yield confirm(problem.mcp, start) if solved else solve(problem.mcp, start, warm=True)
     yield (answer := solve(problem.mcp, attempt.start if warm else problem.start, warm=warm))
     if answer.residual <= TOLERANCE < problem.violation(answer.z).max():
         yield _root_within_limits(problem) or answer
