@@ -1,7 +1,7 @@
 """What Equigrid raises. Each message gives the place, the cause and, where there is one, the fix."""
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 
 
@@ -71,6 +71,12 @@ def suggest(name: object, known: Iterable[object]) -> str:
         return "There are none to choose from."
     first = ", ".join(f'"{option}"' for option in list(names.values())[:8])
     return f"Choose from {first}{', ...' if len(names) > 8 else '.'}"
+
+
+def require_known(place: str, name: object, known: Collection[str]) -> None:
+    """Refuse a name that is not among the choices, such as an unknown method."""
+    if name not in known:
+        raise InputError.at(place, f'there is none called "{name}"', suggest(name, known))
 
 
 def how_to_install(extra: str) -> str:

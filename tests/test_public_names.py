@@ -29,7 +29,7 @@ INTERNAL = {
     "Agent": {"holdings", "supplied"},
     "Plant": {"as_agent", "envelope", "report_output"},
     "PlantView": {"attributes"},
-    "Comparison": {"equality", "periods", "slack", "spelt_out"},
+    "Comparison": {"periods", "slack", "spelt_out"},
     "Investor": {"lease"},
     "Market": {"accept", "areas", "break_ties", "close", "no_slope_fix", "summarised"},
     "Outcome": {"attach", "bound_prices", "record", "records", "section", "tables"}

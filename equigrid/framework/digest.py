@@ -139,7 +139,8 @@ def _code_parts(value: type | FunctionType | CodeType) -> Any:
     if isinstance(value, type):
         return _class_parts(value)
     enclosed = dict(zip(value.__code__.co_freevars, value.__closure__ or (), strict=True))
-    if _is_library(module := _home(value)):
+    # Its globals tell where it was written, whatever module a decorator has made it claim.
+    if _is_library(module := str(value.__globals__.get("__name__"))):
         name = _library_name(module, value.__code__.co_qualname)
         return name, [cell.cell_contents for cell in enclosed.values()] if "<locals>" in name else None
     named = list(_named_by(value.__code__, value, enclosed))
@@ -187,11 +188,6 @@ def _named_by(code: CodeType, function: FunctionType, enclosed: dict[str, Any]) 
     for inner in code.co_consts:
         if isinstance(inner, CodeType):
             yield from _named_by(inner, function, enclosed)
-
-
-def _home(function: FunctionType) -> str:
-    """The module that a function was written in, whatever a decorator has made it claim."""
-    return str(function.__globals__.get("__name__"))
 
 
 def _is_trusted(module: str) -> bool:

@@ -51,9 +51,6 @@ class Curtailment:
 
     def lacking(self) -> Vector:
         """The MW at each capped price that no cuts and moves can make up, at their least in total."""
-        from equigrid.solvers.backends.highs import (
-            solve_programme,  # seldom needed, so not imported at start-up
-        )
 
         cells, (rows, size) = len(self._shortage), self._matrix.shape
         scale = self._shortage.max() / 100
@@ -65,7 +62,7 @@ class Curtailment:
             self._right / scale,
             self._right / scale,
         )
-        optimum = solve_programme(programme, _SECONDS, {"primal_feasibility_tolerance": 1e-9})
+        optimum = programme.solve(_SECONDS, {"primal_feasibility_tolerance": 1e-9})
         if optimum.status != "optimal" or optimum.x is None:
             raise _failure()
         lacking = scale * optimum.x[size:]

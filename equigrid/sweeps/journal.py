@@ -30,14 +30,8 @@ def point_names(job: Job, grid: Sequence[Mapping[str, Any]]) -> list[str]:
     """For each point, a hash of all that its answer depends on. If that cannot be hashed, a random name."""
     subject = job.subject
     try:
-        shared = digest(
-            (
-                release(),
-                job.method,
-                type(subject),
-                subject.additions if isinstance(subject, Case) else subject,
-            )
-        )
+        parts = subject.additions if isinstance(subject, Case) else subject
+        shared = digest((release(), job.method, type(subject), parts))
         cells = (subject.with_changes(c).fingerprint() if isinstance(subject, Case) else None for c in grid)
         return [digest((shared, *point))[:24] for point in zip(cells, grid, strict=True)]
     except Unhashable as unknown:

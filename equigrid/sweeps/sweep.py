@@ -53,7 +53,12 @@ def sweep(
     equally, and a point on a scheduler has one.
     """
     grid = _grid(subject, vary)
-    _check(method, jobs, scheduler)
+    require_method(method)
+    if jobs < 1:
+        raise InputError.at("jobs", f"it is {jobs}", "Give a number of processes, 1 or more.")
+    if jobs > 1 and scheduler is not None:
+        cause = "a scheduler has workers of its own"
+        raise InputError.at("jobs", cause, "Give jobs or a scheduler, not both.")
     with solving(deadline, threads):  # which refuses bad values before any point is solved
         threads = threads or (max(thread_count() // jobs, 1) if scheduler is None else 1)
     job = Job(subject, method, uuid.uuid4().hex, source_hash(), deadline, threads)
@@ -109,16 +114,6 @@ def _grid(subject: Case | Equilibrium, vary: Mapping[str, Iterable[Any]]) -> lis
         for key in values:
             find(subject.parts, subject.agents, key)
     return [dict(zip(values, combination, strict=True)) for combination in product(*values.values())]
-
-
-def _check(method: str, jobs: int, scheduler: Any) -> None:
-    require_method(method)
-    if jobs < 1:
-        raise InputError.at("jobs", f"it is {jobs}", "Give a number of processes, 1 or more.")
-    if jobs > 1 and scheduler is not None:
-        raise InputError.at(
-            "jobs", "a scheduler has workers of its own", "Give jobs or a scheduler, not both."
-        )
 
 
 def _table(grid: list[dict[str, Any]], done: Mapping[int, Summary]) -> pd.DataFrame:

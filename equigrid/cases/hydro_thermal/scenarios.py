@@ -37,16 +37,11 @@ def competitive(model: Equilibrium, firm: Firm) -> Changes:
     return changes
 
 
-def cournot_in_generators(firm: Firm) -> Changes:
-    """COG: the firm withholds thermal, wind and solar output, and runs its reservoirs as a price taker."""
-    return _cournot(firm, generators(firm))
-
-
 def cournot_in_reservoirs(firm: Firm, benchmark: Solution) -> Changes:
     """COR: the firm may move water in time, but owes each node its net output under competition."""
     owed = [(store, benchmark.figures["output"][_column(store, benchmark)]) for store in stores(firm)]
     obligations = {_key(store, "min_net_output"): mwh for store, mwh in owed}
-    return _cournot(firm, stores(firm)) | obligations
+    return cournot(firm, stores(firm)) | obligations
 
 
 def more_renewables(model: Equilibrium, words: Sequence[str], factor: float) -> Changes:
@@ -79,7 +74,8 @@ def other_elasticity(model: Equilibrium, elasticity: float, benchmark: Solution)
     return changes
 
 
-def _cournot(firm: Firm, plants: Sequence[Generator | Storage]) -> Changes:
+def cournot(firm: Firm, plants: Sequence[Generator | Storage]) -> Changes:
+    """The firm plays Cournot with the technologies of these plants, and takes prices with the rest."""
     technologies = tuple(dict.fromkeys(plant.technology for plant in plants))
     return {_key(firm, "conduct"): "cournot", _key(firm, "strategic"): technologies}
 

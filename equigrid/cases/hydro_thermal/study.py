@@ -91,7 +91,7 @@ def _equilibria(
             yield key, benchmark
             conducts = {}
             if scenarios.generators(firm):
-                conducts["COG"] = scenarios.cournot_in_generators(firm)
+                conducts["COG"] = scenarios.cournot(firm, scenarios.generators(firm))
             if scenarios.stores(firm):
                 conducts["COR"] = scenarios.cournot_in_reservoirs(firm, benchmark)
             for conduct, strategy in conducts.items():

@@ -10,7 +10,7 @@ import equigrid as eg
 from equigrid.cases.mean_field import market, master
 from equigrid.cases.mean_field.results import CapacityPath, State
 from equigrid.cases.mean_field.terms import SUBSIDIES, Terms
-from equigrid.errors import suggest
+from equigrid.errors import require_known, suggest
 
 METHODS = ("auto", "engine", "master")
 _MOST_DISCOUNTING = 20
@@ -148,8 +148,7 @@ class MeanField(Terms):
         }[kind]
 
     def _method(self, method: str) -> str:
-        if method not in METHODS:
-            raise eg.InputError.at("method", f'there is none called "{method}"', suggest(method, METHODS))
+        require_known("method", method, METHODS)
         return method if method != "auto" else "master" if self.rules else "engine"
 
     def _points(self, points: int | None) -> int:

@@ -127,10 +127,9 @@ def path(terms: Terms, horizon: Years, until: float, points: int) -> CapacityPat
     def growth(_: float, state: Vector) -> list[Any]:
         capacity, reserve = np.maximum(state, 0)
         installed = terms.investment(value.between(capacity, reserve), capacity, reserve)
-        return [
-            installed - terms.depreciation * capacity,
-            _floored(terms.reserve_growth(capacity, reserve), state[1]),
-        ]
+        # Its fall fades as the reserve runs out, within an hour's worth, so that the motion is continuous.
+        adapting = max(float(terms.reserve_growth(capacity, reserve)), -1e4 * state[1])
+        return [installed - terms.depreciation * capacity, adapting]
 
     start, times = [terms.capacity, terms.reserve], horizon.times
     accuracy = {"rtol": 1e-8, "atol": 1e-9 * value.capacities[-1]}
@@ -140,11 +139,6 @@ def path(terms: Terms, horizon: Years, until: float, points: int) -> CapacityPat
     capacity, reserve = np.maximum(motion.y, 0)
     states = capacity, reserve, value.between(capacity, reserve)
     return make_path(terms, horizon, until, states, method="master", residual=value.residual)
-
-
-def _floored(growth: Any, level: float) -> Any:
-    """Growth that fades as a stock runs out, within an hour's worth, so that the motion is continuous."""
-    return max(growth, -1e4 * level)
 
 
 def _stationary_level(growth: Callable[[float], float], stock: str) -> float:

@@ -49,7 +49,7 @@ class Calculus:
                 (terms.row, terms.inputs[:, k], evaluate(derivative(terms.formula, k)))
                 for k in self._varying(terms)
             ]
-        slopes = _matrix(parts, (affine.shape[0], len(inputs.constant)))
+        slopes = matrix_of(parts, (affine.shape[0], len(inputs.constant)))
         if x is None:
             return sp.csr_array(abs(affine) + slopes @ abs(inputs.matrix))
         return sp.csr_array(affine + slopes @ inputs.matrix)
@@ -66,7 +66,7 @@ class Calculus:
                 if k in varying
             ]
         chain = abs(inputs.matrix) if x is None else inputs.matrix
-        return sp.csr_array(chain.T @ _matrix(parts, (len(inputs.constant),) * 2) @ chain)
+        return sp.csr_array(chain.T @ matrix_of(parts, (len(inputs.constant),) * 2) @ chain)
 
     def _varying(self, terms: NonlinearTerms) -> list[int]:
         starts = self.functions.inputs.matrix.indptr
@@ -78,7 +78,8 @@ def _evaluator(terms: NonlinearTerms, u: Vector | None) -> Callable[[Formula], V
     return (lambda _: np.ones(len(terms.row))) if u is None else terms.evaluator(u)
 
 
-def _matrix(parts: list[tuple[Indices, Indices, Vector]], shape: tuple[int, ...]) -> sp.csr_array:
+def matrix_of(parts: list[tuple[Indices, Indices, Vector]], shape: tuple[int, ...]) -> sp.csr_array:
+    """The sum of entries that come in parts, each with its rows, columns and values."""
     if not parts:
         return sp.csr_array(shape)
     rows, columns, values = map(np.concatenate, zip(*parts, strict=True))

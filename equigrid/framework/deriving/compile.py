@@ -114,11 +114,10 @@ class Assembly:
         rows = entry.span
         if entry.role is Role.CONDITION:
             self._add_conditions(entry)
-            return
-        if entry.role is Role.EXPOSURE:
+        elif entry.role is Role.EXPOSURE:
             self._add_exposure(entry)
-            return
-        self.player[rows] = EVERYBODY if entry.common else self.players.get(entry.owner, NOBODY)
+        else:
+            self.player[rows] = EVERYBODY if entry.common else self.players.get(entry.owner, NOBODY)
         if entry.role is Role.CONSTRAINT:
             details = {"kind": "multiplier", "some_keys": entry.keys}
             family = self._family(entry.owner, entry.name, len(entry.rows), entry.source, **details)

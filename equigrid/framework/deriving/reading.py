@@ -143,14 +143,17 @@ class Reading:
 
     def _read_constraint(self, constraint: Any, **whose: Any) -> None:
         name = self.statement.name(constraint)
-        if isinstance(constraint, HourlyConstraint) and constraint.untouched and not self.reader.literal:
-            self._read_comparisons(constraint, name, **whose)
-            return
+        whole = isinstance(constraint, HourlyConstraint) and constraint.untouched and not self.reader.literal
         keys: list[Any] = []
         equal: list[bool] = []
         lower_sides = {}
         with self._entry(Role.CONSTRAINT, name, constraint, keys=keys, equal=equal, **whose):
-            for key, data in constraint.items():
+            for item, comparison in constraint.comparisons.items() if whole else ():
+                periods, slack = comparison.slack()
+                self.reader.append_each(slack)
+                keys += [(*item, t) for t in periods.tolist()] if item else periods.tolist()
+                equal += [comparison.equal] * len(periods)
+            for key, data in () if whole else constraint.items():
                 if not data.active:
                     continue
                 relation = data.expr
@@ -169,16 +172,6 @@ class Reading:
         with self._entry(Role.CONSTRAINT, f"{name}.lower", constraint, **details, **whose):
             for relation in lower_sides.values():
                 self.reader.append(Sum(relation.arg(1)).add((relation.arg(0),), -1.0))
-
-    def _read_comparisons(self, constraint: HourlyConstraint, name: str, **whose: Any) -> None:
-        keys: list[Any] = []
-        equal: list[bool] = []
-        with self._entry(Role.CONSTRAINT, name, constraint, keys=keys, equal=equal, **whose):
-            for item, comparison in constraint.comparisons.items():
-                periods, slack = comparison.slack()
-                self.reader.append_each(slack)
-                keys += [(*item, t) for t in periods.tolist()] if item else periods.tolist()
-                equal += [comparison.equal] * len(periods)
 
     def _read_complementarity(self, condition: Any, claim: Callable[[Any], bool]) -> None:
         stand_ins = pyo.VarList(name=f"{self.statement.name(condition)}.value")

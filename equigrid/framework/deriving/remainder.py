@@ -8,6 +8,7 @@ import pyomo.core as pyo
 import scipy.sparse as sp
 
 from equigrid.arrays import Vector
+from equigrid.framework.algebra.calculus import matrix_of
 from equigrid.framework.algebra.formula import arguments, derivative
 from equigrid.framework.algebra.functions import Functions, NonlinearTerms, objects
 
@@ -49,8 +50,7 @@ class TermConditions:
 
     def jacobian(self, z: Vector) -> sp.csr_array:
         game, u, count = self.game, self.functions.inputs(z), len(self.involved)
-        slopes = np.zeros(len(u))
-        rows, columns, bends = [np.zeros(0, np.intp)], [np.zeros(0, np.intp)], [np.zeros(0)]
+        slopes, bends = np.zeros(len(u)), []
         with np.errstate(all="ignore"):
             for terms, decided in zip(self.functions.terms, self.decided, strict=True):
                 evaluate, y = terms.evaluator(u), self._multipliers(terms, z)
@@ -59,11 +59,8 @@ class TermConditions:
                         derivative(terms.formula, k)
                     )
                 for j, k, second in terms.second_derivatives(decided):
-                    rows.append(terms.inputs[:, j])
-                    columns.append(terms.inputs[:, k])
-                    bends.append(y * evaluate(second))
-        entries = np.concatenate(bends), (np.concatenate(rows), np.concatenate(columns))
-        hessian = sp.csr_array(entries, shape=(len(u), len(u)))
+                    bends.append((terms.inputs[:, j], terms.inputs[:, k], y * evaluate(second)))
+        hessian = matrix_of(bends, (len(u), len(u)))
         paired = np.flatnonzero((self._partner_of_input < count) & (slopes != 0))
         chain = sp.csr_array(
             (slopes[paired], (self._partner_of_input[paired], paired)), shape=(count, len(u))

@@ -17,12 +17,14 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import splu
 
 from equigrid.arrays import Indices, Mask, Vector
+from equigrid.framework.algebra.calculus import matrix_of
 from equigrid.framework.algebra.formula import LEAVES, Formula, arguments, formula
 from equigrid.framework.algebra.functions import NonlinearTerms
 from equigrid.framework.deriving.kkt import EVERYBODY, NOBODY
 from equigrid.framework.deriving.problem import Problem
 from equigrid.framework.deriving.remainder import TermConditions
 from equigrid.framework.proof.intervals import Ranges, multiply
+from equigrid.solvers.mcp.properties import narrowed
 
 _PENALTY = 1e7
 
@@ -131,8 +133,7 @@ def least_curvature(problem: Problem, z: Vector, lower: Vector, upper: Vector) -
     others = inputs.matrix - moves
     held, y = others @ z + inputs.constant, problem.game.multipliers(z)
     low, high = (held + end for end in _spans(moves, lower, upper))
-    rows, columns, bends = [np.zeros(0, np.intp)], [np.zeros(0, np.intp)], [np.zeros(0)]
-    unknown = np.zeros(len(held), dtype=bool)
+    bends, unknown = [], np.zeros(len(held), dtype=bool)
     for stated in remainder.functions.terms:
         terms = _in_own_inputs(stated, moves, held)
         ranges, factor = Ranges(low[terms.inputs.T], high[terms.inputs.T]), -y[terms.row] * terms.coefficient
@@ -143,32 +144,21 @@ def least_curvature(problem: Problem, z: Vector, lower: Vector, upper: Vector) -
             parts = [(j, least)] if j == k else [(k, (least + most) / 2), (j, (least - most) / 2)]
             for column, bend in parts:
                 known &= np.isfinite(bend)
-                rows.append(terms.inputs[:, j])
-                columns.append(terms.inputs[:, column])
-                bends.append(np.where(np.isfinite(bend), bend, 0.0))
+                finite = np.where(np.isfinite(bend), bend, 0.0)
+                bends.append((terms.inputs[:, j], terms.inputs[:, column], finite))
         unknown[terms.inputs[~known]] = True
-    entries = np.concatenate(bends), (np.concatenate(rows), np.concatenate(columns))
-    hessian = sp.csr_array(entries, shape=(len(held), len(held)))
+    hessian = matrix_of(bends, (len(held), len(held)))
     return sp.csr_array(moves.T @ hessian @ moves), unknown @ abs(moves) > 0
 
 
 def implied_limits(problem: Problem, z: Vector) -> tuple[Vector, Vector]:
     """The decisions' bounds, narrowed by what their own players' linear constraints imply."""
-    game, lower, upper = problem.game, problem.mcp.lower.copy(), problem.mcp.upper.copy()
-    constraints, equal = linear_constraints(problem)
+    game, (constraints, equal) = problem.game, linear_constraints(problem)
     rows, equations = np.flatnonzero(constraints), np.flatnonzero(equal)
     own = game.own_part(game.functions.affine.matrix, game.player)
     constant = (game.functions.affine.matrix - own) @ z + game.functions.affine.constant
     slacks = sp.coo_array(sp.vstack([own[rows], -own[equations]]))
-    constant, row, column = np.append(constant[rows], -constant[equations]), slacks.row, slacks.col
-    rising = slacks.data > 0
-    for _ in range(3):
-        most = slacks.data * np.where(rising, upper[column], lower[column])
-        endless, finite = np.isinf(most), np.where(np.isinf(most), 0.0, most)
-        limit = (finite - (np.bincount(row, finite, len(constant)) + constant)[row]) / slacks.data
-        implied = np.bincount(row, endless, len(constant))[row] == endless
-        np.maximum.at(lower, column[implied & rising], limit[implied & rising])
-        np.minimum.at(upper, column[implied & ~rising], limit[implied & ~rising])
+    lower, upper = narrowed(problem.mcp, slacks, np.append(constant[rows], -constant[equations]), 3, margin=0)
     return np.minimum(lower, z), np.maximum(upper, z)
 
 

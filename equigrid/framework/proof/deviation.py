@@ -129,8 +129,6 @@ def beyond_convex_qp(functions: Functions, constraints: Mask, hessian: sp.csr_ar
 
 def solve_convex(deviation: Deviation, deadline: float) -> Response:
     """The global optimum."""
-    from equigrid.solvers.backends.highs import solve_programme  # slow to import, and seldom needed
-
     calculus, still = Calculus(deviation.functions), np.zeros(len(deviation.here))
     slopes, levels = calculus.jacobian(still), calculus.values(still)
     programme = Programme(
@@ -143,7 +141,7 @@ def solve_convex(deviation: Deviation, deadline: float) -> Response:
         hessian=calculus.hessian(still, np.eye(1, len(levels)).ravel()),
     )
     for options in ({}, {"presolve": "off"}, {"solver": "choose", "qp_iteration_limit": 100_000}):
-        found = solve_programme(programme, deadline - time.monotonic(), _PRECISE | options)
+        found = programme.solve(deadline - time.monotonic(), _PRECISE | options)
         if found.status == "time_limit":
             return None, "not checked: the time limit ran out"
         if found.status == "infeasible" and options:

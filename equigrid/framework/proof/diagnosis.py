@@ -19,7 +19,7 @@ from equigrid.framework.deriving.problem import Problem
 from equigrid.framework.proof import residual
 from equigrid.framework.proof.huge_limits import relaxed
 from equigrid.solvers.backends.programme import Programme
-from equigrid.solvers.mcp.problem import CANCELLING, MCP, TOLERANCE
+from equigrid.solvers.mcp.problem import CANCELLING, MCP, TOLERANCE, saddle
 from equigrid.solvers.mcp.properties import looks_monotone
 from equigrid.solvers.mcp.scaling import Scaled, sizes
 from equigrid.solvers.mcp.solve import solve
@@ -66,7 +66,7 @@ def diagnose(problem: Problem, z: Vector) -> NoEquilibrium:
 
 def _contradiction(problem: Problem, signed: Mask) -> NoEquilibrium | None:
     """The error to raise if linear conditions cannot hold together, though the constraints can."""
-    from equigrid.solvers.mcp.enumeration import connected_solutions  # brings in HiGHS
+    from equigrid.solvers.mcp.enumeration import connected_solutions  # seldom needed
 
     fix = "Look for a condition or a mark-up that rises where it should fall."
     if (miss := _shortfall(problem, signed)).any():
@@ -143,13 +143,7 @@ def _shortfall(problem: Problem, rows: Mask) -> Vector:
     cost = np.where(_quotas(problem)[rows], _QUOTA_COST, cost) * row_unit / np.median(row_unit)
     box = np.where(np.isinf(mcp.lower[rows]), -cost, 0), np.where(np.isinf(mcp.upper[rows]), cost, 0)
     matrix = sp.csr_array(sp.diags_array(1 / row_unit) @ matrix @ sp.diags_array(unit))
-    saddle = sp.csr_array(sp.block_array([[sp.csr_array((len(used), len(used))), -matrix.T], [matrix, None]]))
-    elastic = MCP(
-        saddle,
-        np.append(np.zeros(len(used)), offset / row_unit),
-        np.append(lower / unit, box[0]),
-        np.append(upper / unit, box[1]),
-    )
+    elastic = saddle(None, np.zeros(len(used)), (lower / unit, upper / unit), matrix, offset / row_unit, box)
     if (z := _least_misses(elastic, len(used))) is not None:
         level, terms = (f(z)[len(used) :] for f in (elastic.function, elastic.largest_term))
         noise = TOLERANCE / 10 * np.minimum(1 + terms, CANCELLING) + 1e-14 * terms
@@ -163,8 +157,6 @@ def _least_misses(elastic: MCP, count: int) -> Vector | None:
     answer, ones = solve(elastic), np.ones(elastic.size)
     if elastic.strict_violation(answer.z, ones, ones).max() <= TOLERANCE / 100:
         return answer.z
-    from equigrid.solvers.backends.highs import solve_programme  # seldom needed, so not imported at start-up
-
     rows, needed = elastic.matrix[count:, :count], -elastic.offset[count:]
     over, under, each = -elastic.lower[count:], elastic.upper[count:], sp.eye_array(len(needed))
     programme = Programme(
@@ -175,7 +167,7 @@ def _least_misses(elastic: MCP, count: int) -> Vector | None:
         needed,
         needed,
     )
-    found = solve_programme(programme, 1800, _SIMPLEX)
+    found = programme.solve(1800, _SIMPLEX)
     if found.status != "optimal" or found.x is None or found.duals is None:
         return None
     return np.append(found.x[:count], found.duals)

@@ -140,8 +140,6 @@ def _shortfall(mcp: MCP) -> Vector:
 
 def _origin(mcp: MCP, moving: Mask, balances: Mask, far: float, most: Vector, size: float) -> Vector:
     """Decisions that meet the balances and bounds when all but the huge numbers count as zero, or else 0."""
-    from equigrid.solvers.backends.highs import solve_programme  # seldom needed, so not imported at start-up
-
     origin, rows = np.zeros(mcp.size), np.flatnonzero(balances)
     unit = 2.0 ** np.round(np.log2(size))
     lower, upper = (np.where(np.abs(end) > far, end, 0.0)[moving] / unit for end in (mcp.lower, mcp.upper))
@@ -153,7 +151,7 @@ def _origin(mcp: MCP, moving: Mask, balances: Mask, far: float, most: Vector, si
         np.where(np.isinf(mcp.lower[rows]), needed, np.inf),
     )
     cost = np.where(lower < 0, 0.0, np.where(np.isinf(upper), 1.0, 1e-6))  # a stock is kept, not spilt
-    found = solve_programme(Programme(cost, lower, upper, matrix, *limits), 600, {"solver": "simplex"})
+    found = Programme(cost, lower, upper, matrix, *limits).solve(600, {"solver": "simplex"})
     if found.status == "optimal" and found.x is not None:
         origin[moving] = np.where(np.abs(found.x) > 1e-9, found.x * unit, 0.0)
     return origin

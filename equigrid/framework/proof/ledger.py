@@ -49,8 +49,9 @@ class Ledger:
     @property
     def imbalance(self) -> float:
         """The sum of all payments in markets, relative to 1 + their turnover. Transfers cancel by design."""
-        turnover = np.abs(self.money[self._traded]).sum()
-        return float(abs(self._net_receipts[~self._at_limit].sum()) / (1 + turnover))
+        paid = self.money[self._traded]
+        net = np.bincount(self.problem.game.partner[self._traded], paid, self.problem.size).astype(float)
+        return float(abs(net[~self._at_limit].sum()) / (1 + np.abs(paid).sum()))
 
     @cached_property
     def _at_limit(self) -> Mask:
@@ -66,8 +67,3 @@ class Ledger:
     @cached_property
     def _traded(self) -> Mask:
         return np.append(self.problem.among("price"), False)[self.problem.game.partner]
-
-    @cached_property
-    def _net_receipts(self) -> Vector:
-        partner = self.problem.game.partner
-        return np.bincount(partner[self._traded], self.money[self._traded], self.problem.size).astype(float)

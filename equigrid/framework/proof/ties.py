@@ -61,11 +61,9 @@ def best_among_ties(
         least[rows] / size[rows] / unit,
         most[rows] / size[rows] / unit,
     )
-    from equigrid.solvers.backends.highs import solve_programme  # seldom needed, so not imported at start-up
-
-    optimum = solve_programme(programme, _SECONDS, _OPTIONS)
+    optimum = programme.solve(_SECONDS, _OPTIONS)
     if optimum.status != "optimal":  # presolve can mistake rounding for infeasibility
-        optimum = solve_programme(programme, _SECONDS, _OPTIONS | {"presolve": "off"})
+        optimum = programme.solve(_SECONDS, _OPTIONS | {"presolve": "off"})
     if optimum.status != "optimal" or optimum.x is None or optimum.duals is None:
         return None
     best, duals = z.copy(), np.zeros(problem.size)
@@ -84,7 +82,10 @@ def tied(problem: Problem, z: Vector, own: Mask, alone: bool = False) -> tuple[I
     curved = np.bincount(problem.game.own_inputs().indices, minlength=problem.size) > 0
     indifferent = (np.abs(function) <= TOLERANCE * scale) & ~curved & (not alone)
     moving = np.flatnonzero(decided & (mcp.lower < mcp.upper) & (own | indifferent))
-    priced = _is_priced(problem, z, jacobian, scale, decided & ~own) & ~own
+    # An unknown is priced if it is far enough from its bounds to matter to the others' decisions.
+    influence = abs(sp.diags_array((decided & ~own) / scale) @ jacobian).max(axis=0).toarray().ravel()
+    distance = np.minimum(z - mcp.lower, mcp.upper - z)
+    priced = (distance > TOLERANCE / np.where(influence > 0, influence, 1)) & ~own
     equal = decided | priced | (np.isinf(mcp.lower) & np.isinf(mcp.upper))
     at_lower = z - mcp.lower <= mcp.upper - z
     least = np.where(equal, 0, np.where(at_lower, -np.maximum(function, 0), -np.inf))
@@ -105,10 +106,3 @@ def _loss(problem: Problem, z: Vector, owner: str) -> Vector:
     own = owned_by(problem, owner)
     gradient = problem.mcp.function(np.where(own & problem.among("multiplier"), 0.0, z))
     return np.where(own & (problem.game.decider != NOBODY), gradient, 0.0)
-
-
-def _is_priced(problem: Problem, z: Vector, jacobian: sp.csr_array, scale: Vector, rows: Mask) -> Mask:
-    """Marks the unknowns that are far enough from their bounds to matter to the conditions in `rows`."""
-    influence = abs(sp.diags_array(rows / scale) @ jacobian).max(axis=0).toarray().ravel()
-    distance = np.minimum(z - problem.mcp.lower, problem.mcp.upper - z)
-    return distance > TOLERANCE / np.where(influence > 0, influence, 1)

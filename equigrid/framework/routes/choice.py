@@ -9,7 +9,7 @@ from itertools import tee
 import numpy as np
 
 from equigrid.arrays import Vector
-from equigrid.errors import InputError, NoEquilibrium, NotApplicable, suggest
+from equigrid.errors import NoEquilibrium, NotApplicable, require_known
 from equigrid.framework.deriving.problem import Problem
 from equigrid.framework.proof.certificate import Certificate, examine
 from equigrid.framework.proof.diagnosis import diagnose, infeasibility
@@ -101,8 +101,7 @@ def solve_problem(
 
 def require_method(method: str) -> None:
     """Refuse an unknown method."""
-    if method not in (methods := ["auto", *ROUTES]):
-        raise InputError.at("method", f'there is none called "{method}"', suggest(method, methods))
+    require_known("method", method, ["auto", *ROUTES])
 
 
 def take(method: str, problem: Problem, attempt: Attempt, diagnosed: bool = False) -> Certified:
@@ -149,14 +148,12 @@ def _answers(method: str, problem: Problem, attempt: Attempt) -> Iterator[Answer
 
 def judged(method: str, problem: Problem, answer: Answer) -> tuple[Certified, Vector | None]:
     """The answer with the prices that the rule picks, its certificate, and any better responses to it."""
-    if answer.residual <= TOLERANCE:
-        chosen = with_least_prices(problem, answer, interior=method == "mcp")
-        if chosen is not answer:
-            certificate, better = examine(problem, chosen.z)
-            if certificate.status != "not_found":
-                return Certified(method, chosen, certificate), better
-    certificate, better = examine(problem, answer.z)
-    return Certified(method, answer, certificate), better
+    near = answer.residual <= TOLERANCE
+    chosen = with_least_prices(problem, answer, interior=method == "mcp") if near else answer
+    certificate, better = examine(problem, chosen.z)
+    if certificate.status == "not_found" and chosen is not answer:
+        chosen, (certificate, better) = answer, examine(problem, answer.z)
+    return Certified(method, chosen, certificate), better
 
 
 def _improved(problem: Problem, found: Certified, better: Vector | None) -> Certified:

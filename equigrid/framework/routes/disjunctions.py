@@ -9,7 +9,6 @@ import scipy.sparse as sp
 from pyomo.gdp import Disjunction
 from pyomo.repn.plugins import standard_form
 
-from equigrid.solvers.backends.highs import solve_programme
 from equigrid.solvers.backends.programme import Programme
 
 _EXACT = {"mip_feasibility_tolerance": 1e-7, "mip_rel_gap": 1e-9, "mip_abs_gap": 1e-9}
@@ -40,7 +39,7 @@ def solve_disjunctive(model: Any, seconds: float, options: Mapping[str, Any] | N
         pyo.TransformationFactory("gdp.bigm").apply_to(model)
     programme, variables = as_programme(model)
     guess = [v.value if v.is_integer() and v.value is not None else np.nan for v in variables]
-    found = solve_programme(programme, seconds, _EXACT | dict(options or {}), np.array(guess, dtype=float))
+    found = programme.solve(seconds, _EXACT | dict(options or {}), np.array(guess, dtype=float))
     for variable, value in zip(variables, () if found.x is None else found.x.tolist(), strict=False):
         variable.set_value(round(value) if variable.is_integer() else value, skip_validation=True)
     return found.status

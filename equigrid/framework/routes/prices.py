@@ -17,7 +17,7 @@ from equigrid.framework.deriving.kkt import NOBODY
 from equigrid.framework.deriving.problem import Problem
 from equigrid.framework.proof.huge_limits import HUGE, relaxed
 from equigrid.solvers.linalg.systems import largest
-from equigrid.solvers.mcp.problem import MCP, TOLERANCE, Answer
+from equigrid.solvers.mcp.problem import TOLERANCE, Answer, saddle
 from equigrid.solvers.mcp.properties import ZERO, null_columns
 from equigrid.solvers.mcp.scaling import sizes
 from equigrid.solvers.mcp.solve import SMALL, solve
@@ -117,12 +117,9 @@ def _nearest(
     if not (far := HUGE * largest(forced)):
         return np.zeros(len(weight))
     near = constant <= far
-    conditions = MCP(
-        sp.csr_array(sp.block_array([[sp.diags_array(weight), -rows[near].T], [rows[near], None]])),
-        np.append(np.zeros(len(weight)), constant[near]),
-        np.append(np.where(box[0] < -far, -np.inf, box[0]), np.where(equal[near], -np.inf, 0.0)),
-        np.append(np.where(box[1] > far, np.inf, box[1]), np.full(near.sum(), np.inf)),
-    )
+    box = np.where(box[0] < -far, -np.inf, box[0]), np.where(box[1] > far, np.inf, box[1])
+    signs = np.where(equal[near], -np.inf, 0.0), np.full(near.sum(), np.inf)
+    conditions = saddle(sp.diags_array(weight), np.zeros(len(weight)), box, rows[near], constant[near], signs)
     if not (found := solve(conditions)).residual <= TOLERANCE:
         return None
     x = found.z[: len(weight)]

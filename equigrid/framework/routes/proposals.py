@@ -4,7 +4,7 @@ A proposal only says where to begin, and so which of several equilibria is found
 answer as it does any other.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -49,12 +49,9 @@ def proposed_starts(problem: Problem) -> Iterator[Vector]:
     """Every proposal, in order of preference. Each is worked out only when it is asked for."""
     for statement in problem.statements:
         for proposer in statement.proposers:
-            yield from _checked(proposer(StartingPoints(problem)), statement.owner, problem.size)
-
-
-def _checked(points: Iterable[Any], owner: str, size: int) -> Iterator[Vector]:
-    for point in points:
-        if np.shape(point) != (size,):
-            fix = "Return or yield several points, each from the argument's point(...) or solve(...)."
-            raise InputError.at(owner, "a start that it proposes is not a point of the model", fix)
-        yield np.array(point, dtype=float)
+            for point in proposer(StartingPoints(problem)):
+                if np.shape(point) != (problem.size,):
+                    cause = "a start that it proposes is not a point of the model"
+                    fix = "Return or yield several points, each from the argument's point(...) or solve(...)."
+                    raise InputError.at(statement.owner, cause, fix)
+                yield np.array(point, dtype=float)

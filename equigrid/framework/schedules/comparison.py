@@ -35,10 +35,6 @@ class Comparison:
     equal: bool = False
     holds: Any = True
 
-    @staticmethod
-    def equality(left: "Schedule", right: "Schedule") -> "Comparison":
-        return Comparison(left, right, equal=True)
-
     def where(self, condition: Any) -> "Comparison":
         """The same comparison, only in the periods in which a series of truth values is true."""
         condition = np.asarray(condition)
@@ -89,11 +85,8 @@ class HourlyConstraint(OnDemandConstraint):
         return sum(len(c.periods) for c in self.comparisons.values()) if self.untouched else len(self.made)
 
     def make_all(self) -> None:
-        self.make(self._relations())
-
-    def _relations(self) -> Iterator[tuple[Any, Any]]:
         for item, comparison in self.comparisons.items():
-            yield from (((*item, t) if item else t, relation) for t, relation in comparison.spelt_out())
+            self.make(((*item, t) if item else t, relation) for t, relation in comparison.spelt_out())
 
 
 def comparisons_of(constraint: Any) -> dict[Item, Comparison] | None:

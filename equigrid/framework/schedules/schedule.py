@@ -1,7 +1,7 @@
 """A schedule: an expression for each period, held as arrays; and its sum over the periods."""
 
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from numbers import Real
 from typing import Any, TypeAlias
 
@@ -90,7 +90,7 @@ class Arithmetic:
     __truediv__, __rtruediv__ = _operator(_divide), _operator(_divide, reflected=True)
     __pow__, __rpow__ = _operator(_raise), _operator(_raise, reflected=True)
     __le__, __ge__ = _operator(Comparison), _operator(Comparison, reflected=True)
-    __eq__, __hash__ = _operator(Comparison.equality), object.__hash__
+    __eq__, __hash__ = _operator(partial(Comparison, equal=True)), object.__hash__
 
     def __matmul__(self, other: Any) -> Any:
         return self._schedule._array() @ (

@@ -87,12 +87,10 @@ class HourlyVar(OnDemandVar, Arithmetic):
             named = ", ".join(map(repr, item))
             raise ValueError(f"{self.local_name} has no item {named}" if item else "it has several items")
         periods = self.period_count
+        positions = np.arange(number * periods, (number + 1) * periods)
         if self.compact:
-            return Schedule.made_of(
-                Elements(self, np.arange(number * periods, (number + 1) * periods)), periods
-            )
-        keys = self._keys(np.arange(number * periods, (number + 1) * periods))
-        return Schedule.made_of(Listed([self[key] for key in keys]), periods)
+            return Schedule.made_of(Elements(self, positions), periods)
+        return Schedule.made_of(Listed([self[key] for key in self._keys(positions)]), periods)
 
     def __len__(self) -> int:
         return self.table.shape[1] if self.untouched else len(self.made)

@@ -1,7 +1,7 @@
 """An optimisation problem in arrays, and what a solver makes of it."""
 
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import scipy.sparse as sp
@@ -27,6 +27,12 @@ class Programme:
 
     def objective(self, x: Vector) -> float:
         return float(self.cost @ x + (0 if self.hessian is None else x @ (self.hessian @ x) / 2))
+
+    def solve(self, seconds: float, options: Any = None, start: Vector | None = None) -> "Optimum":
+        """The best point that HiGHS reaches in the time: see `highs.solve_programme`."""
+        from equigrid.solvers.backends.highs import solve_programme  # slow to import, and seldom needed
+
+        return solve_programme(self, seconds, options, start)
 
     def with_columns(self, count: int, lower: float, upper: float) -> "Programme":
         """The same programme with more columns, in no row and at no cost. A Hessian is left as it is."""

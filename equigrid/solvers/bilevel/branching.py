@@ -9,14 +9,12 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
-import scipy.sparse as sp
 
 from equigrid.arrays import Indices, Mask, Vector
-from equigrid.solvers.backends.highs import solve_programme
 from equigrid.solvers.backends.programme import Optimum, Programme
 from equigrid.solvers.bilevel.mpec import FEASIBLE
 from equigrid.solvers.mcp.polish import polish
-from equigrid.solvers.mcp.problem import MCP
+from equigrid.solvers.mcp.problem import saddle
 
 GAP = 1e-9
 _TIGHT = {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9}
@@ -72,7 +70,7 @@ def solve_piece(programme: Programme, held: Mask, deadline: float, bounded: bool
     piece = replace(programme, row_upper=np.where(held, programme.row_lower, programme.row_upper))
 
     def linear(problem: Programme) -> Optimum:
-        return solve_programme(replace(problem, hessian=None), deadline - time.monotonic(), _TIGHT)
+        return replace(problem, hessian=None).solve(deadline - time.monotonic(), _TIGHT)
 
     curved = piece.hessian is not None and piece.hessian.nnz > 0
     if not curved and (found := linear(piece)).status == "optimal":
@@ -82,7 +80,7 @@ def solve_piece(programme: Programme, held: Mask, deadline: float, bounded: bool
     if not bounded and (ray := linear(_rays(piece)).x) is not None and piece.cost @ ray < -1e-7:
         return Optimum("unbounded")
     for options in (_ACTIVE_SET, {}) if curved else ():
-        found = solve_programme(piece, deadline - time.monotonic(), options)
+        found = piece.solve(deadline - time.monotonic(), options)
         if (x := _verified(piece, found)) is not None:
             return Optimum("optimal", x)
     return Optimum("unknown")
@@ -106,12 +104,8 @@ def _verified(piece: Programme, found: Optimum) -> Vector | None:
         return None
     rows = np.flatnonzero(np.isfinite(piece.row_lower))
     matrix, equal = piece.matrix[rows], np.isfinite(piece.row_upper[rows])
-    conditions = MCP(
-        sp.block_array([[piece.hessian, -matrix.T], [matrix, None]], format="csr"),
-        np.append(piece.cost, -piece.row_lower[rows]),
-        np.append(piece.lower, np.where(equal, -np.inf, 0.0)),
-        np.append(piece.upper, np.full(len(rows), np.inf)),
-    )
+    box, signs = (piece.lower, piece.upper), (np.where(equal, -np.inf, 0.0), np.full(len(rows), np.inf))
+    conditions = saddle(piece.hessian, piece.cost, box, matrix, -piece.row_lower[rows], signs)
     z = np.append(found.x, found.duals[rows])
     if conditions.residual(z) > GAP:
         z = polish(conditions, z).z

@@ -13,7 +13,6 @@ from scipy.linalg import eigvalsh, null_space
 from scipy.sparse.csgraph import connected_components
 
 from equigrid.arrays import Vector
-from equigrid.solvers.backends.highs import solve_programme
 from equigrid.solvers.backends.programme import Programme
 from equigrid.solvers.bilevel.mpec import MPEC
 
@@ -80,7 +79,7 @@ def _cancelling_weights(
     square, given = monomials // size == monomials % size, matrix[:, [count]].toarray().ravel()
     matrix, free = matrix[:, :count], np.full(count, np.inf)
     search = Programme(square @ matrix, -free, free, matrix, -given, np.where(square, np.inf, -given))
-    found = solve_programme(search, seconds, {"primal_feasibility_tolerance": _ZERO / 10})
+    found = search.solve(seconds, {"primal_feasibility_tolerance": _ZERO / 10})
     return found.x if found.status == "optimal" else None
 
 

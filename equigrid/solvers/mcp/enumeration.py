@@ -11,7 +11,6 @@ import numpy as np
 from scipy.cluster.hierarchy import DisjointSet
 
 from equigrid.arrays import Vector
-from equigrid.solvers.backends.highs import solve_programme
 from equigrid.solvers.backends.programme import Programme
 from equigrid.solvers.mcp.problem import MCP
 
@@ -104,7 +103,7 @@ class _PairSearch:
         rows = box.lower[size:] - mcp.offset, box.upper[size:] - mcp.offset
         cost = np.zeros(size) if cost is None else cost
         programme = Programme(cost, box.lower[:size], box.upper[:size], mcp.matrix, *rows)
-        optimum = solve_programme(programme, 60, {"presolve": "off"})
+        optimum = programme.solve(60, {"presolve": "off"})
         self.spent += 1
         if self.spent > PROGRAMMES or optimum.status not in ("optimal", "infeasible"):
             raise _GaveUp

@@ -16,9 +16,9 @@ import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
 from equigrid.arrays import Indices, Vector
-from equigrid.solvers.backends.highs import solve_programme
 from equigrid.solvers.backends.programme import Optimum, Programme
 from equigrid.solvers.mcp.problem import MCP
+from equigrid.solvers.mcp.properties import narrowed
 
 _ROUNDS = 50
 _CLOSE = 1e-8
@@ -32,20 +32,7 @@ def implied_bounds(mcp: MCP) -> tuple[Vector, Vector]:
     above, below = np.isinf(mcp.upper), np.isinf(mcp.lower)
     rows = sp.csr_array(sp.vstack([mcp.matrix[above], -mcp.matrix[below]]))
     rows.eliminate_zeros()
-    entries, offset = rows.tocoo(), np.concatenate([mcp.offset[above], -mcp.offset[below]])
-    row, column, rising = entries.row, entries.col, entries.data > 0
-    lower, upper = mcp.lower.copy(), mcp.upper.copy()
-    for _ in range(8):
-        most = entries.data * np.where(rising, upper[column], lower[column])
-        endless = np.isinf(most)
-        most[endless] = 0
-        others = (np.bincount(row, most, len(offset)) + offset)[row] - most
-        known = np.bincount(row, endless, len(offset))[row] == endless
-        limit = -others / entries.data
-        margin = 1e-6 * (1 + np.abs(limit))
-        np.maximum.at(lower, column[known & rising], (limit - margin)[known & rising])
-        np.minimum.at(upper, column[known & ~rising], (limit + margin)[known & ~rising])
-    return lower, upper
+    return narrowed(mcp, rows.tocoo(), np.append(mcp.offset[above], -mcp.offset[below]), 8, margin=1e-6)
 
 
 def bound_distances(mcp: MCP) -> tuple[sp.csr_array, Vector]:
@@ -91,7 +78,7 @@ class Relaxation:
             self.programme = self.programme.with_rows(sp.csr_array(gap[None]), -np.inf, 0.0)
         best, tilt = Optimum("unknown"), np.zeros(len(gap))
         for _ in range(_ROUNDS):
-            found = solve_programme(replace(self.programme, cost=gap + tilt), deadline - time.monotonic())
+            found = replace(self.programme, cost=gap + tilt).solve(deadline - time.monotonic())
             if found.status != "optimal" or found.x is None:
                 return best if found.status == "unknown" else found
             best, z = found, found.x[:size]

@@ -104,6 +104,16 @@ class MCP:
         return np.repeat(np.arange(self.size), np.diff(self.matrix.indptr))
 
 
+def saddle(hessian: Any, cost: Vector, box: Any, rows: Any, constant: Vector, multipliers: Any) -> MCP:
+    """The conditions of minimising ½·xᵀ·hessian·x + cost·x, with rows·x + constant paired with multipliers.
+
+    The unknowns are x and then the multipliers. `box` and `multipliers` give their lower and upper bounds.
+    """
+    matrix = sp.csr_array(sp.block_array([[hessian, -rows.T], [rows, None]]))
+    lower, upper = map(np.append, box, multipliers)
+    return MCP(matrix, np.append(cost, constant), lower, upper)
+
+
 def _size(term: Vector, unit: Vector, most: Vector) -> Vector:
     return np.maximum(np.minimum(np.minimum(unit, 1) + term, most), _ROUNDING * term)
 

@@ -81,3 +81,20 @@ def _null_space(system: System, free: Mask) -> Mask:
         if step and (steady | ~moving).all():
             break
     return moving & steady
+
+
+def narrowed(
+    mcp: MCP, rows: sp.coo_array, constant: Vector, rounds: int, margin: float
+) -> tuple[Vector, Vector]:
+    """The bounds of `mcp`, narrowed by what rows·z + constant ≥ 0 implies, but for a relative `margin`."""
+    row, column, rising = rows.row, rows.col, rows.data > 0
+    lower, upper = mcp.lower.copy(), mcp.upper.copy()
+    for _ in range(rounds):
+        most = rows.data * np.where(rising, upper[column], lower[column])
+        endless = np.isinf(most)
+        most[endless] = 0
+        limit = (most - (np.bincount(row, most, len(constant)) + constant)[row]) / rows.data
+        known, room = np.bincount(row, endless, len(constant))[row] == endless, margin * (1 + np.abs(limit))
+        np.maximum.at(lower, column[known & rising], (limit - room)[known & rising])
+        np.minimum.at(upper, column[known & ~rising], (limit + room)[known & ~rising])
+    return lower, upper

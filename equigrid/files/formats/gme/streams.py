@@ -10,7 +10,7 @@ from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache, partial
-from itertools import islice
+from itertools import chain, islice
 from pathlib import Path
 from typing import IO, Any
 from xml.etree import ElementTree
@@ -27,6 +27,7 @@ TABLES = (".csv", ".tsv", ".txt")
 SUFFIXES = (".xml", ".zip", *TABLES)
 
 _BATCH, _CHUNK, _LONGEST_RECORD = 20_000, 1 << 16, 1 << 23
+_HEADINGS = re.compile(r"PURPOSE[_ ]CD\W*[,;\t|]|[,;\t|].*PURPOSE[_ ]CD", re.IGNORECASE)
 _AGAIN = "Download it again, or move it out of the folder."
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, ValueError, LookupError)
 
@@ -109,8 +110,7 @@ def _xml(stream: IO[bytes], place: str, kinds: Collection[str]) -> Iterator[Batc
         if count == 0 and first.tag.rpartition("}")[2] not in kinds:
             return
         rows: defaultdict[str, dict[int, Any]] = defaultdict(dict)
-        rows[first.tag][count := count + 1] = {field.tag: field.text for field in first}
-        for record in islice(records, _BATCH):
+        for record in chain([first], islice(records, _BATCH)):
             rows[record.tag][count := count + 1] = {field.tag: field.text for field in record}
         for tag, found in rows.items():
             if (kind := tag.rpartition("}")[2]) in kinds:
@@ -159,7 +159,7 @@ def _table(stream: Any, place: str) -> Iterator[Batch]:
         stream, evident_encoding(stream.peek(512)) or "utf-8", errors="replace", newline=""
     )
     lines = iter(partial(text.readline, _CHUNK), "")
-    header = next(((n, line) for n, line in enumerate(islice(lines, 50), 1) if is_header(line)), None)
+    header = next(((n, line) for n, line in enumerate(islice(lines, 50), 1) if _HEADINGS.search(line)), None)
     if header is None:
         if re.search("offer|mgp", place, re.IGNORECASE):
             raise InputError.at(
@@ -182,8 +182,3 @@ def _table(stream: Any, place: str) -> Iterator[Batch]:
             else:
                 del row[width:]
         yield Batch(place, "row", OFFERS, pd.DataFrame(list(rows.values()), list(rows), headings, object))
-
-
-def is_header(line: str) -> bool:
-    """Whether a line holds the headings of a table of offers."""
-    return bool(re.search(r"PURPOSE[_ ]CD\W*[,;\t|]|[,;\t|].*PURPOSE[_ ]CD", line, re.IGNORECASE))

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from equigrid.agents.generator import Generator
-from equigrid.errors import InputError, suggest
+from equigrid.errors import InputError, require_known
 from equigrid.files.case.case import Case
 from equigrid.files.formats.imported import output_shares, without_defaults
 from equigrid.files.formats.matpower.costs import cost_columns
@@ -45,8 +45,7 @@ def read_matpower(path: str | os.PathLike[str], dc_model: str = "matpower") -> C
     Under the `matpower` DC model a branch's susceptance is 1 / (x·tap), and its phase shift applies. Under
     `series` it is x / (r² + x²), with no shift.
     """
-    if dc_model not in DC_MODELS:
-        raise InputError.at("dc_model", f'there is none called "{dc_model}"', suggest(dc_model, DC_MODELS))
+    require_known("dc_model", dc_model, DC_MODELS)
     path, notes = Path(path), list[str]()
     # Text outside comments and names is ASCII, so a file in an unknown code page loses nothing that counts.
     fields = read_assignments(decode(read_bytes(path), path.name, "latin-1"), path.name)

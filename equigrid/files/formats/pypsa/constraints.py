@@ -22,7 +22,7 @@ def carbon_settings(network: Any, assets: dict[str, Assets], place: str, found: 
         here, period = f"{place}, GlobalConstraint {name}", limit["investment_period"]
         if pd.isna(limit["constant"]):
             found.add(here, "its constant is not a number", "Give one, or remove the constraint.")
-        elif pd.notna(period) and not _is_the_whole_horizon(network, period):
+        elif pd.notna(period) and network.investment_period_weightings["years"].get(period) != 1:
             cause = f"it is for the investment period {period:g}, which is not one year of these snapshots"
             found.add(here, cause, "Leave out its investment_period, so that it holds for the snapshots.")
         elif carbon and limit["sense"] == "<=" and 0 <= limit["constant"] < np.inf:
@@ -43,10 +43,6 @@ def carbon_settings(network: Any, assets: dict[str, Assets], place: str, found: 
 def _refuse(found: Findings, place: str, feature: str) -> None:
     fix = 'Keep only caps on co2_emissions: of type primary_energy, with the sense "<=".'
     found.add(place, f"{feature} is not supported", fix)
-
-
-def _is_the_whole_horizon(network: Any, period: float) -> bool:
-    return bool(network.investment_period_weightings["years"].get(period) == 1)
 
 
 def _is_lifted(limit: pd.Series) -> bool:

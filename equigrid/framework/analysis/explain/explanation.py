@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from equigrid.errors import InputError, suggest
+from equigrid.errors import require_known
 from equigrid.framework.analysis.explain.algebra import Kind, Polynomial, symbols, varies
 from equigrid.framework.analysis.explain.data import declare_in_symbols
 from equigrid.framework.analysis.explain.document import Block, Document, Equation, SectionTitle
@@ -20,8 +20,7 @@ def explain(
     agents: Sequence[Agent], periods: Periods, title: str, agent: str | None, format: str, regimes: Regimes
 ) -> str:
     """The problems, conditions and QP of all agents, or the problem and conditions of one."""
-    if format not in _NOTATIONS:
-        raise InputError.at("format", f'there is none called "{format}"', suggest(format, _NOTATIONS))
+    require_known("format", format, _NOTATIONS)
     writer = Writer(declare_in_symbols(agents, periods, regimes))
     blocks = Document(writer).compose(agent)
     return _NOTATIONS[format].document(title or "Equilibrium conditions", [*blocks, *_key(writer, blocks)])

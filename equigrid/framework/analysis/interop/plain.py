@@ -40,7 +40,8 @@ def statements_of(model: Any) -> list[Statement]:
 def has_leader(statements: list[Statement]) -> bool:
     """Whether a top-level objective stands beside players or conditions."""
     top, *players = statements
-    return top.optimises and bool(players or any(_conditions(top)))
+    conditions = (data.active for part in top.components(Complementarity) for data in part.values())
+    return top.optimises and bool(players or any(conditions))
 
 
 @contextmanager
@@ -59,7 +60,3 @@ def without_fixed_pairs(model: Any) -> Iterator[list[Any]]:
 
 def _has_objective(block: Any) -> bool:
     return any(True for _ in block.component_data_objects(pyo.Objective, active=True, descend_into=False))
-
-
-def _conditions(statement: Statement) -> Iterator[bool]:
-    return (data.active for part in statement.components(Complementarity) for data in part.values())

@@ -115,17 +115,14 @@ def _with_leader(
     """The same for a leader, whose own constraints get no multipliers."""
     from equigrid.framework.analysis.leaders.plain import lead_plain  # brings in scipy.optimize and pyomo.gdp
 
-    result = lead_plain(statements, method, time_limit)
-    answer, certificate = (
-        answer_by_component(result.stage.problem, result.found.answer.z),
-        result.found.certificate,
-    )
-    for entry in result.stage.constraints:
+    stage, optimum, found = lead_plain(statements, method, time_limit)
+    answer, certificate = answer_by_component(stage.problem, found.answer.z), found.certificate
+    for entry in stage.constraints:
         for key in entry.keys:
             answer.pop(entry.source[key], None)
-    local = certificate.status == "solved" and result.optimum.optimality == "local"
+    local = certificate.status == "solved" and optimum.optimality == "local"
     status = "local" if local else certificate.status
-    return status, f"{result.optimum.verdict} The followers are {certificate}", answer
+    return status, f"{optimum.verdict} The followers are {certificate}", answer
 
 
 def answer_by_component(problem: Problem, z: Vector) -> ComponentMap:

@@ -16,7 +16,7 @@ import pyomo.core as pyo
 from equigrid.arrays import Mask, Vector
 from equigrid.errors import InputError
 from equigrid.framework.algebra.calculus import Calculus
-from equigrid.framework.algebra.functions import PRODUCT, SQUARE, Functions, objects
+from equigrid.framework.algebra.functions import PRODUCT, SQUARE, objects
 from equigrid.framework.algebra.reader import Reader
 from equigrid.framework.algebra.sums import NotSmooth
 from equigrid.framework.declaring.market import Market
@@ -206,14 +206,10 @@ class Layout:
         )
         partners = np.flatnonzero((self.following & ~self.below & ~self.above)[self.kept])
         hessian = None
-        if _is_quadratic_programme(rows.functions):
+        # In a quadratic programme the objective, in the first row, has the only nonlinear terms.
+        if all(terms.formula in (SQUARE, PRODUCT) and not terms.row.any() for terms in rows.functions.terms):
             hessian = rows.hessian(np.zeros(self.size), 1.0 * (np.arange(len(flags)) == 0))
         pairs = np.arange(1, paired).reshape(2, -1).T
         return MPEC(
             rows, lower, upper, flags, pairs, paired + np.arange(equations), partners, following, hessian
         )
-
-
-def _is_quadratic_programme(functions: Functions) -> bool:
-    """Whether the first function is at most quadratic, and the others are linear."""
-    return all(terms.formula in (SQUARE, PRODUCT) and not terms.row.any() for terms in functions.terms)

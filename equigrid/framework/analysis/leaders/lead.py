@@ -15,7 +15,7 @@ from equigrid.framework.analysis.leaders.formulation import Layout, Stage
 from equigrid.framework.analysis.leaders.linearity import doubt_of_linearity
 from equigrid.framework.analysis.leaders.objective import LeaderObjective
 from equigrid.framework.analysis.leaders.optimality import Sampled, optimise
-from equigrid.framework.analysis.leaders.parameters import probes, rebuilt, straightened
+from equigrid.framework.analysis.leaders.parameters import RebuiltRows, probes, straightened
 from equigrid.framework.analysis.leaders.result import LeaderSolution, certified, require_same
 from equigrid.framework.declaring.market import Market
 from equigrid.framework.declaring.markups import Regimes
@@ -41,22 +41,20 @@ def lead(
     take retries."""
     spec = replace(spec, leader=_label(model, spec.leader))
     for _ in range(_MOST_REGIMES):
-        try:
-            return _lead(model, spec, method, time_limit)
-        except _OtherSlopes as found:
-            spec = replace(spec, regimes=found.args[0])
+        if isinstance(found := _lead(model, spec, method, time_limit), LeaderSolution):
+            return found
+        spec = replace(spec, regimes=found)
     cause = "The leader's best point keeps crossing a kink of the demand that strategic followers face"
     raise NotApplicable(f"{cause}. Narrow its choices to one side of the kink, or sweep over them.")
 
 
-class _OtherSlopes(Exception):
-    """Other buyers respond at the leader's best point than were assumed. The argument gives their regimes."""
-
-
 def _lead(
     model: "Equilibrium", spec: LeaderObjective, method: str, time_limit: float | None
-) -> LeaderSolution:
-    """Optimise, and then compile the model afresh at the leader's choice and certify its followers there."""
+) -> LeaderSolution | Regimes:
+    """Optimise, and then compile the model afresh at the leader's choice and certify its followers there.
+
+    If other buyers respond at that point than were assumed, the result is their regimes.
+    """
     began, ranges = time.perf_counter(), spec.ranges
     for ends in ranges.T:
         _changed(model, spec, ends)
@@ -99,7 +97,8 @@ def _lead(
             doubt = doubt_of_linearity(
                 model, spec, values[0], partial(_declared, leader=spec.leader, regimes=spec.regimes)
             )
-        mpec = rebuilt(mpec, ranges, rows_at) if doubt or not straight else straight
+        rebuilt = replace(mpec, rows=RebuiltRows(rows_at, ranges), hessian=None)
+        mpec = rebuilt if doubt or not straight else straight
     built = time.perf_counter()
     optimum = optimise(
         mpec, start, warm_start, method, time_limit, Sampled(doubt, ranges, respond, guess) if doubt else None
@@ -113,7 +112,7 @@ def _lead(
     found = certified(followers, z, optimum.method)
     judged, regimes = judge(Round(world, followers, found))
     if regimes is not None:
-        raise _OtherSlopes(regimes)
+        return regimes
     found = judged.found
     optimum = optimum.given(found.certificate, method, is_kinked(world, followers))
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
+from functools import partial
 from numbers import Real
 from typing import Any
 
@@ -82,7 +83,8 @@ class LeaderObjective:
         if self.result is None:
             objective = symbols.money(str(self.leader), *PAYOFF)
         else:
-            objective = _read("objective", self._expression, unknown)
+            function = self.result if callable(self.result) else partial(figure, str(self.result))
+            objective = _read("objective", function, unknown)
         if not isinstance(objective, NumericValue | Real):
             fix = 'Give one number, such as s.welfare["total"] or s.profit["name"].'
             raise InputError.at(
@@ -107,9 +109,6 @@ class LeaderObjective:
             cause = f"The leader's objective came to {objective:.8g}, but its solution gives {actual:.8g}"
             fix = 'Some figure in it cannot be differentiated: use variables, as in s["firm"]["x"].'
             raise NotApplicable(f"{cause}. {fix}")
-
-    def _expression(self, unknown: Any) -> Any:
-        return self.result(unknown) if callable(self.result) else figure(str(self.result), unknown)
 
 
 def _read(what: str, function: Callable[[Any], Any], unknown: Any) -> Any:

@@ -32,11 +32,6 @@ def probes(ranges: Vector) -> Vector:
     return ranges[:, 0] + shares * np.ptp(ranges, axis=1)
 
 
-def rebuilt(problem: MPEC, ranges: Vector, build: Callable[[Vector], Rows]) -> MPEC:
-    """The problem whose rows `build` the model at each point."""
-    return replace(problem, rows=_Rebuilt(build, ranges), hessian=None)
-
-
 def straightened(problems: Sequence[MPEC], ranges: Vector, start: Vector) -> MPEC | None:
     """One problem from those at the `probes`, if their rows lie on straight lines."""
     values, count = probes(ranges), len(ranges)
@@ -109,7 +104,7 @@ class _Straight:
         return (x[-len(self.centre) :] - self.centre) / self.steps
 
 
-class _Rebuilt:
+class RebuiltRows:
     """The rows of the model as it is compiled at the parameters in x, just inside their ranges."""
 
     def __init__(self, build: Callable[[Vector], Rows], ranges: Vector) -> None:

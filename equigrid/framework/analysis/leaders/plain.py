@@ -1,7 +1,5 @@
 """The leader of a plain Pyomo model: its top-level objective, constraints and variables."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from equigrid.arrays import Vector
@@ -18,17 +16,10 @@ from equigrid.solvers.mcp.problem import TOLERANCE
 from equigrid.solvers.mcp.solve import solve
 
 
-@dataclass(frozen=True, eq=False)
-class PlainLeaderResult:
-    """The leader's optimum, and the followers' certified answer to it."""
-
-    stage: Stage
-    optimum: Optimised
-    found: Certified
-
-
-def lead_plain(statements: list[Statement], method: str, time_limit: float | None) -> PlainLeaderResult:
-    """The first statement is the leader's."""
+def lead_plain(
+    statements: list[Statement], method: str, time_limit: float | None
+) -> tuple[Stage, Optimised, Certified]:
+    """The optimum of the leader, who makes the first statement, and the followers' certified answer to it."""
     problem, leader = _WithLeader(statements, None).problem(), statements[0].owner
     stage = Stage(
         problem, leader, lambda symbols: (-symbols.money(leader, *PAYOFF), []), _box(problem, leader)
@@ -48,7 +39,7 @@ def lead_plain(statements: list[Statement], method: str, time_limit: float | Non
     z = layout.unknowns(stage, optimum.x)
     found = certified(stage.followers(z), z, optimum.method)
     require_same(mpec, optimum.x, layout.point(problem, found.answer.z, no_parameters))
-    return PlainLeaderResult(stage, optimum.given(found.certificate, method), found)
+    return stage, optimum.given(found.certificate, method), found
 
 
 class _WithLeader(Assembly):

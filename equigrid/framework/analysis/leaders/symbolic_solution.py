@@ -187,7 +187,17 @@ class _SymbolicOutcome(Outcome):
         return objects(self.world.by_period(values.item() if getattr(values, "ndim", 1) == 0 else values))
 
 
-class _SymbolicSeries(pd.Series):
+class _Compared:
+    """A comparison of a series or table of expressions gives a relation for each cell."""
+
+    def __le__(self: Any, other: Any) -> list[Any]:
+        return [gap <= 0 for gap in np.ravel(self - other)]
+
+    def __ge__(self: Any, other: Any) -> list[Any]:
+        return [gap >= 0 for gap in np.ravel(self - other)]
+
+
+class _SymbolicSeries(_Compared, pd.Series):
     """A series of expressions, whose mean and comparisons stay expressions."""
 
     @property
@@ -201,14 +211,8 @@ class _SymbolicSeries(pd.Series):
     def mean(self) -> Any:
         return self.sum() / len(self)
 
-    def __le__(self, other: Any) -> list[Any]:
-        return [gap <= 0 for gap in self - other]
 
-    def __ge__(self, other: Any) -> list[Any]:
-        return [gap >= 0 for gap in self - other]
-
-
-class _SymbolicFrame(pd.DataFrame):
+class _SymbolicFrame(_Compared, pd.DataFrame):
     @property
     def _constructor(self) -> type:
         return _SymbolicFrame
@@ -220,9 +224,3 @@ class _SymbolicFrame(pd.DataFrame):
 
     def mean(self, axis: int = 0) -> _SymbolicSeries:
         return self.sum(axis) / self.shape[axis]
-
-    def __le__(self, other: Any) -> list[Any]:
-        return [gap <= 0 for gap in np.ravel(self - other)]
-
-    def __ge__(self, other: Any) -> list[Any]:
-        return [gap >= 0 for gap in np.ravel(self - other)]

@@ -110,7 +110,7 @@ class _Players:
         with np.errstate(all="ignore"):
             beyond = beyond_convex_qp(self.functions, self.constraint, calculus.hessian(still, self.loss))
         self.is_convex_qp = ~self._among_players(beyond)
-        self.shares = self._among_players(self._mentioned(game.player == EVERYBODY))
+        self.shares = self._among_players(self.functions.incidence()[game.player == EVERYBODY].indices)
         turnover = np.bincount(game.player[self.pays], np.abs(Ledger(problem, z).money[self.pays]), count)
         self.turnover = 1 + np.maximum(turnover, turnover.sum() / max(count, 1) / 1000)
         self.unit, self.size = natural_units(problem, z)
@@ -151,8 +151,5 @@ class _Players:
         deviation = Deviation.scaled(stated(0 * group, binding), money, self.equal[binding], *box, here)
         return deviation, stated(np.arange(len(group)), binding[:0])
 
-    def _mentioned(self, rows: Mask) -> Mask:
-        return np.bincount(self.functions.incidence()[rows].indices, minlength=self.problem.size) > 0
-
-    def _among_players(self, unknowns: Mask) -> Mask:
+    def _among_players(self, unknowns: Mask | Indices) -> Mask:
         return np.isin(np.arange(len(self.problem.players)), self.problem.game.decider[unknowns])

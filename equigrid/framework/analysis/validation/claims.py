@@ -119,8 +119,8 @@ def claim_of(table: ResultTable, data: Any, z: Vector, own: Own | None) -> Claim
     if not (found := [entry for entry in entries(data) if not is_gap(entry[1])]):
         raise InputError.at(table.name, "no values are given", "Leave it out.")
     keys, elements = [key for key, _ in found], [element for _, element in found]
-    matched = match(keys, table)
-    claim = Claim(table, keys, matched.cells, np.zeros(0), "the values given", by_name=matched.by_name)
+    cells, by_name = match(keys, table)
+    claim = Claim(table, keys, cells, np.zeros(0), "the values given", by_name=by_name)
     if own is None or all(isinstance(element, Real) for element in elements):
         return replace(claim, values=np.array([_number(table, *entry) for entry in found]))
     parts = dict.fromkeys(

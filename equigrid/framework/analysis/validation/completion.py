@@ -15,7 +15,6 @@ from equigrid.arrays import Mask, Vector
 from equigrid.framework.algebra.functions import Affine
 from equigrid.framework.deriving.kkt import NOBODY
 from equigrid.framework.deriving.problem import Problem
-from equigrid.solvers.backends.highs import solve_programme
 from equigrid.solvers.backends.programme import Programme
 from equigrid.solvers.mcp.domain import into_domain
 from equigrid.solvers.mcp.scaling import Scaled
@@ -113,7 +112,7 @@ class _CaseSearch:
             centre - margin,
             centre + margin,
         )
-        found = solve_programme(programme, seconds, _OPTIONS)
+        found = programme.solve(seconds, _OPTIONS)
         if found.status != "optimal" or found.x is None:
             return None
         target = np.clip(z + found.x[:size] - found.x[size : 2 * size], mcp.lower, mcp.upper)

@@ -49,16 +49,11 @@ def _is_indexed(data: Any) -> bool:
     return bool(getattr(type(data), "is_indexed", None) and data.is_indexed())
 
 
-@dataclass(frozen=True, eq=False)
-class Match:
-    """For each key, the cells that it adds up. `by_name` says that every key names its one item."""
+def match(keys: Sequence[Key], table: ResultTable) -> tuple[sp.csr_array, bool]:
+    """For each key, the cells that it adds up; and whether every key names its one item.
 
-    cells: sp.csr_array
-    by_name: bool
-
-
-def match(keys: Sequence[Key], table: ResultTable) -> Match:
-    """Raises `InputError` with the first key that fits no reading."""
+    Raises `InputError` with the first key that fits no reading.
+    """
     finder, failure = _Finder(table), None
     for axis in [*range(min(map(len, keys)) - 1, -1, -1), None] if table.periods is not None else [None]:
         periods = _periods([key[axis] for key in keys], table) if axis is not None else None
@@ -79,7 +74,7 @@ def match(keys: Sequence[Key], table: ResultTable) -> Match:
         ]
         rows, columns, signs = zip(*triples, strict=True)
         cells = sp.csr_array((signs, (rows, columns)), shape=(len(keys), len(table.cells.constant)))
-        return Match(cells, all(len(head) == 1 and str(head[0]) in finder.named for head in found))
+        return cells, all(len(head) == 1 and str(head[0]) in finder.named for head in found)
     fix = f"Index it by the model's {table.length} periods, with their labels or in their order."
     raise failure or InputError.at(table.name, "none of its indices is a period", fix)
 

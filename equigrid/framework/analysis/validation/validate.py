@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from equigrid.arrays import Mask, Vector
-from equigrid.errors import InputError, NoEquilibrium, NotApplicable, suggest
+from equigrid.errors import NoEquilibrium, NotApplicable, require_known
 from equigrid.framework.analysis.validation.best_response import best_responses
 from equigrid.framework.analysis.validation.cells import Results
 from equigrid.framework.analysis.validation.differences import compare, compile_own
@@ -88,8 +88,7 @@ class _Runs:
             ROUTES if methods is None else dict.fromkeys([methods] if isinstance(methods, str) else methods)
         )
         for method in asked or [""]:
-            if method not in ROUTES:
-                raise InputError.at("methods", f'there is none called "{method}"', suggest(method, ROUTES))
+            require_known("methods", method, ROUTES)
         for method, proposals in zip(asked, tee(proposed_starts(self.problem), len(asked)), strict=True):
             log.info("Solving by the method %s", method)
             attempt = Attempt(proposals, self.start if method == "mcp" else None, self.seconds)
