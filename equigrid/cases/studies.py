@@ -31,6 +31,7 @@ STUDIES = {
     "carbon-leakage": "Whether average-cost contracts or free allowances keep industry under a carbon cap.",
     "supply-functions": "Supply-function and Cournot equilibria, against the prices of an auction.",
     "mean-field": "Entry of renewables over time, and the subsidy that reaches a target.",
+    "market-design": "Energy only, capacity markets, reliability options and contracts for difference.",
 }
 
 

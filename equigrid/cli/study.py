@@ -33,7 +33,7 @@ def study(
     out: OutOption = None,
     as_json: JsonOption = False,
 ) -> None:
-    """Run one of the published studies, on built-in data or your own."""
+    """Run one of the studies, on built-in data or your own."""
     if name is None:
         if data or assignments or out or parameters:
             raise InputError.at("study", "its name is missing", suggest("", STUDIES))

@@ -20,7 +20,7 @@ def comparison_page(solutions: Mapping[str, Solution], found: Mapping[str, pd.Da
     baseline, *others = solutions
     currency = solutions[baseline].currency
     scale, money = money_unit(found["sector_gains"], currency)
-    verdicts = (_verdict(name, found["sector_gains"][name] / scale, money) for name in others[:3])
+    verdicts = (verdict(f"In {name}", found["sector_gains"][name] / scale, money) for name in others[:3])
     page = Page(f"Scenarios compared with {baseline}", " ".join(verdicts))
     page.certificates(solutions)
     _warn_of_unlike(page, solutions)
@@ -63,8 +63,8 @@ def comparison_page(solutions: Mapping[str, Solution], found: Mapping[str, pd.Da
     return page
 
 
-def _verdict(name: str, gains: pd.Series, money: str) -> str:
-    """Who gains most, who loses most, and the change in the total."""
+def verdict(opening: str, gains: pd.Series, money: str) -> str:
+    """Who gains most, who loses most, and the change in the total, in a sentence after its `opening`."""
     sectors, total = gains.drop("total", errors="ignore"), gains.get("total", 0.0)
     noise = 1e-6 * max(sectors.abs().max(), 1)
     parts = []
@@ -75,9 +75,9 @@ def _verdict(name: str, gains: pd.Series, money: str) -> str:
     if sectors.min() < -noise:
         parts.append(f"the largest loss falls on {sectors.idxmin()} ({number(-sectors.min())})")
     if not parts:
-        return f"In {name}, no sector gains or loses."
+        return f"{opening}, no sector gains or loses."
     change = f"{'rises' if total > 0 else 'falls'} by {number(abs(total))} {money}".strip()
-    return f"In {name}, welfare {change if abs(total) > noise else 'stays the same'}: {', and '.join(parts)}."
+    return f"{opening}, welfare {change if abs(total) > noise else 'stays the same'}: {', and '.join(parts)}."
 
 
 def _warn_of_unlike(page: Page, solutions: Mapping[str, Solution]) -> None:

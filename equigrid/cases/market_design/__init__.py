@@ -1,0 +1,1 @@
+"""Energy only, a capacity market, reliability options and contracts for difference, compared."""
