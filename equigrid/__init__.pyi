@@ -1,4 +1,5 @@
 from . import bids as bids
+from . import fields as fields
 from .agents.consumer import Consumer as Consumer
 from .agents.entrant import Entrant as Entrant
 from .agents.firm import Firm as Firm
@@ -10,7 +11,6 @@ from .agents.investor import annuity as annuity
 from .agents.plant import Plant as Plant
 from .agents.stock import Stock as Stock
 from .agents.storage import Storage as Storage
-from .agents.windfall import windfalls as windfalls
 from .cases.mean_field.economy import MeanField as MeanField
 from .cases.studies import run_study as run_study
 from .designs.auction.clearing import clear_auction as clear_auction
@@ -51,5 +51,6 @@ from .reports.pages.comparison import compare as compare
 from .reports.pages.latex import to_latex as to_latex
 from .reports.pages.overview import report as report
 from .sweeps.sweep import sweep as sweep
+from .sweeps.windfall import windfalls as windfalls
 
 __version__: str

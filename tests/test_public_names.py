@@ -4,6 +4,7 @@ import inspect
 import re
 from functools import cached_property
 from pathlib import Path
+from typing import get_origin
 
 import pytest
 
@@ -24,6 +25,13 @@ MANUAL = [ROOT / "README.md", *(ROOT / "docs").rglob("*.md"), *(ROOT / "examples
 HANDED = {"World": World, "Desk": Desk, "Outcome": Outcome, "PlantView": PlantView}
 HANDED |= {"Schedule": Arithmetic, "Variable": HourlyVar, "Comparison": Comparison}
 
+# Their public attributes, other than methods and properties.
+ATTRIBUTES = {
+    "World": ["agents", "horizon", "markets", "periods"],
+    "Outcome": ["withheld", "world"],
+    "PlantView": ["conduct", "data", "firm", "kind", "name", "node", "owner", "technology"],
+}
+
 # Members that other parts of the package call. They have no underscore, but are no promise.
 INTERNAL = {
     "Agent": {"holdings", "supplied"},
@@ -32,14 +40,13 @@ INTERNAL = {
     "Comparison": {"periods", "slack", "spelt_out"},
     "Investor": {"lease"},
     "Market": {"accept", "areas", "break_ties", "close", "no_slope_fix", "summarised"},
-    "Outcome": {"attach", "bound_prices", "record", "records", "section", "tables"}
-    | {"trades", "undetermined"},
+    "Outcome": {"attach", "bound_prices", "records", "section", "tables"} | {"trades", "undetermined"},
     "Periods": {"index", "indexes", "spread"},
     "Storage": {"net_output"},
     "Variable": {"as_numeric", "elements_at", "first_id", "fixed_among"},
     "World": {"book", "declarer"},
-    "Years": {"growth", "mean"},
     "bids.Oligopoly": {"among", "solve", "total_supply"},
+    "fields.Range": {"admits", "admits_as_it_is"},
 }
 PLANT_HOOKS = {"companions", "mistakes", "operate", "report"}
 
@@ -67,10 +74,11 @@ def members(name, cls):
             yield f"{name}.{member}{parameters(getattr(cls, member))}"
         elif isinstance(value, property | cached_property):
             yield f"{name}.{member}"
+    yield from (f"{name}.{attribute}" for attribute in ATTRIBUTES.get(name, ()))
 
 
 def is_made_by_users(cls):
-    return cls not in (eg.Agent, eg.Design, eg.Plant) and not issubclass(cls, Exception)
+    return cls not in (eg.Agent, eg.Design, eg.Plant, eg.fields.Checked) and not issubclass(cls, Exception)
 
 
 def interface(module, prefix=""):
@@ -78,6 +86,8 @@ def interface(module, prefix=""):
         value = getattr(module, name)
         if inspect.ismodule(value):
             yield from interface(value, f"{name}.")
+        elif get_origin(value):  # a type for annotations
+            yield prefix + name
         elif not inspect.isclass(value):
             yield prefix + name + parameters(value)
         else:

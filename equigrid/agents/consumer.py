@@ -8,10 +8,10 @@ import numpy as np
 import pyomo.core as pyo
 
 from equigrid.errors import Mistake, suggest
+from equigrid.fields import Amount, Number
 from equigrid.framework.declaring.agent import Agent
 from equigrid.framework.declaring.world import World
 from equigrid.framework.results.outcome import Outcome
-from equigrid.framework.statements.fields import Amount, Number
 from equigrid.markets.names import ELECTRICITY
 
 CURVES = ("linear", "isoelastic")

@@ -8,14 +8,14 @@ import pyomo.core as pyo
 from pyomo.mpec import Complementarity, complements
 
 from equigrid.errors import InputError, Mistake
+from equigrid.fields import Amount, Number, OneAmount, Range, Series, Share, conduct_parameter
 from equigrid.framework.declaring.agent import Agent
 from equigrid.framework.declaring.world import World
 from equigrid.framework.results.outcome import Outcome
-from equigrid.framework.statements.conduct import conduct_parameter
-from equigrid.framework.statements.fields import Amount, Number, OneAmount, Range, Series, Share
-from equigrid.framework.statements.periods import HOURS_IN_A_YEAR
 from equigrid.framework.statements.years import Years
 from equigrid.markets.names import ELECTRICITY
+
+HOURS_IN_A_YEAR = 8760
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
 import pyomo.core as pyo
 
 from equigrid.agents.investor import Investor
@@ -12,14 +13,11 @@ from equigrid.agents.plant import Plant, ignored_attributes
 from equigrid.agents.storage import Storage
 from equigrid.agents.view import PlantView
 from equigrid.errors import InputError, Mistake, suggest
+from equigrid.fields import Series, conduct_parameter
 from equigrid.framework.declaring.agent import Agent
 from equigrid.framework.declaring.design import Design
 from equigrid.framework.declaring.world import World
 from equigrid.framework.results.outcome import Outcome
-from equigrid.framework.schedules.schedule import is_series
-from equigrid.framework.statements.conduct import FIX, ConductSeries, conduct_parameter, mean_of, numbers_of
-from equigrid.framework.statements.fields import Series
-from equigrid.framework.statements.statement import index_key
 from equigrid.markets.names import ELECTRICITY
 
 
@@ -54,17 +52,19 @@ class Firm(Agent):
             object.__setattr__(
                 self, "strategic", (self.strategic,) if whole else tuple(self.strategic.split()) or None
             )
-        if isinstance(conduct := conduct_parameter(self.conduct), ConductSeries):
-            object.__setattr__(self, "conduct", series := numbers_of(conduct))
+        if np.ndim(conduct := self._conduct):
+            object.__setattr__(self, "conduct", series := np.asarray(conduct))
             series.flags.writeable = False
         super().__post_init__()
 
     def mistakes(self) -> Iterator[Mistake]:
         if self._conduct is None:
             given: Any = self.conduct
-            wrong = [conduct_parameter(each) is None for each in given] if is_series(given) else []
+            series = isinstance(given, list | tuple | range) or getattr(given, "ndim", 0) == 1
+            wrong = [conduct_parameter(each) is None for each in given] if series else []
             shown = list(given)[wrong.index(True)] if any(wrong) else given
-            yield from self.mistake("conduct", f'conduct is "{shown}"', FIX, wrong if any(wrong) else True)
+            fix = 'Give "competitive", "cournot" or a number from 0 to 1.'
+            yield from self.mistake("conduct", f'conduct is "{shown}"', fix, wrong if any(wrong) else True)
         if strangers := [plant for plant in self.plants if not isinstance(plant, Plant)]:
             yield from self.mistake(
                 "plants", f"{strangers[0]!r:.60} is not a plant", "Give generators and storage."
@@ -91,7 +91,7 @@ class Firm(Agent):
         return (PlantView(world, self, plant, self._conduct_of(plant)) for plant in self.plants)
 
     def declare(self, b: Any, world: World) -> None:
-        world.series(numbers_of(self._conduct), "conduct")
+        world.series(np.asarray(self._conduct), "conduct")
         for kind in dict.fromkeys(plant.kind for plant in self.plants):
             b.add_component(kind, pyo.Block([plant.name for plant in self.plants if plant.kind == kind]))
         costs = [plant.operate(_block(b, plant), world, self._conduct_of(plant)) for plant in self.plants]
@@ -102,7 +102,8 @@ class Firm(Agent):
         stores: defaultdict[Any, list[Storage]] = defaultdict(list)
         for plant in self.plants:
             if isinstance(plant, Storage):
-                stores[index_key(plant.node) if plant.node is not None else "node"].append(plant)
+                node = str(plant.node) if isinstance(plant.node, tuple) else plant.node  # one Pyomo index
+                stores["node" if node is None else node].append(plant)
         obliged = [node for node, group in stores.items() if any(s.min_net_output is not None for s in group)]
         if obliged:
 
@@ -112,7 +113,9 @@ class Firm(Agent):
                 return sum(store.net_output(_block(b, store), world) for store in stores[node]) >= least
 
     def report(self, b: Any, outcome: Outcome) -> None:
-        outcome.record("firms", self.name, conduct=mean_of(self._conduct, outcome.world.weight))
+        conduct = self._conduct
+        mean = float(np.average(conduct, weights=outcome.world.weight)) if np.ndim(conduct) else conduct
+        outcome.record("firms", self.name, conduct=mean)
         for plant in self.plants:
             plant.report(_block(b, plant), outcome, self.name)
         owned = {plant.technology for plant in self.plants}

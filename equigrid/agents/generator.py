@@ -9,26 +9,23 @@ import pyomo.core as pyo
 
 from equigrid.agents.investor import Investor, build
 from equigrid.agents.plant import Envelope, Plant
-from equigrid.errors import Mistake
-from equigrid.framework.declaring.agent import Agent
-from equigrid.framework.declaring.capacity import endless_mistakes, share_of
-from equigrid.framework.declaring.costs import Steps, hourly_cost, nonzero, running_cost, step_mistakes
-from equigrid.framework.declaring.world import World
-from equigrid.framework.results.outcome import Outcome
-from equigrid.framework.statements.fields import (
-    Amount,
+from equigrid.assets.capacity import (
     Capacity,
     Limit,
     LowerBound,
-    Number,
-    OneAmount,
     OneLimit,
     OneLowerBound,
-    OneNumber,
     OneUpperBound,
-    Share,
     UpperBound,
+    endless_mistakes,
+    share_of,
 )
+from equigrid.assets.costs import Steps, hourly_cost, nonzero, running_cost, step_mistakes
+from equigrid.errors import Mistake
+from equigrid.fields import Amount, Number, OneAmount, OneNumber, Share
+from equigrid.framework.declaring.agent import Agent
+from equigrid.framework.declaring.world import World
+from equigrid.framework.results.outcome import Outcome
 from equigrid.markets.carbon import emit
 from equigrid.networks.grid import expansion_mistakes
 

@@ -8,11 +8,10 @@ import numpy as np
 import pyomo.core as pyo
 
 from equigrid.errors import Mistake
+from equigrid.fields import Number
 from equigrid.framework.declaring.agent import Agent
-from equigrid.framework.declaring.payers import ABROAD
 from equigrid.framework.declaring.world import World
 from equigrid.framework.results.outcome import Outcome
-from equigrid.framework.statements.fields import Number
 from equigrid.markets.names import ELECTRICITY
 
 
@@ -38,7 +37,7 @@ class Importer(Agent):
     reference_price: Number | None = None
     elasticity: Number | None = None
 
-    sector = ABROAD
+    sector = "abroad"
     vocabulary = ELECTRICITY
     plural = "imports"
 

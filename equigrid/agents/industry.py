@@ -6,13 +6,15 @@ from typing import Any
 import numpy as np
 import pyomo.core as pyo
 
+from equigrid.fields import Amount, Number
 from equigrid.framework.declaring.world import World
 from equigrid.framework.results.outcome import Outcome
-from equigrid.framework.statements.fields import Amount, Number
 from equigrid.markets.baseload import BaseloadBuyer, contract_price
 from equigrid.markets.carbon import carbon_price, emit
 from equigrid.markets.names import ELECTRICITY
-from equigrid.solvers.mcp.problem import TOLERANCE
+
+_CLOSED = 1e-8
+"""A demand of no more MW than this is none, within the accuracy of a solution."""
 
 
 @dataclass(frozen=True)
@@ -69,5 +71,5 @@ class Industry(BaseloadBuyer):
         outcome.tabulate("consumption", self.name, demand - withheld, self.kind)
         outcome.tabulate("emissions", self.name, world.data(self).emission_rate * demand, self.kind)
         outcome.record("industries", self.name, node=self.node)
-        if demand <= TOLERANCE:
+        if demand <= _CLOSED:
             outcome.note(f"Industry {self.name} closes: it buys nothing at the price that it would pay.")

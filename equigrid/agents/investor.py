@@ -7,11 +7,12 @@ from typing import Any
 
 import pyomo.core as pyo
 
+from equigrid.assets.capacity import OneLimit
 from equigrid.errors import InputError
+from equigrid.fields import OneAmount, OneNumber
 from equigrid.framework.declaring.agent import Agent
 from equigrid.framework.declaring.market import Market
 from equigrid.framework.declaring.world import World
-from equigrid.framework.statements.fields import OneAmount, OneLimit, OneNumber
 
 
 @dataclass(frozen=True)

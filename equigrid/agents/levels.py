@@ -4,12 +4,11 @@ from typing import Any
 
 import numpy as np
 
+from equigrid.assets.costs import nonzero
 from equigrid.errors import InputError
-from equigrid.framework.declaring.costs import nonzero
 from equigrid.framework.declaring.world import World
 from equigrid.framework.results.outcome import Outcome
 from equigrid.framework.statements.years import Years
-from equigrid.framework.text import quantity
 from equigrid.markets.carbon import CARBON, allowances
 
 
@@ -27,7 +26,7 @@ def pay_for_depletion(b: Any, world: World, plant: Any) -> None:
         data = world.data(plant)
         used = data.initial_level[0] - b.level[len(world.periods) - 1]
         desk, place = allowances(world, plant.node)
-        if world.registry.markets[CARBON].hourly:
+        if world.markets[CARBON].hourly:
             cause = "its emissions count over the whole horizon, but the carbon market is hourly"
             raise InputError.at(plant.label, cause, "Give that market hourly=False, or use a CarbonMarket.")
         desk.buy(data.emission_rate[0] * used, at=place)
@@ -79,9 +78,10 @@ def _note_energy_from_weights(outcome: Outcome, plant: Any, level: Any) -> None:
     rise = np.diff(level, prepend=level[-1] if plant.initial_level is None else plant.initial_level)
     made = (horizon.hours / horizon.duration.sum() - repeats) @ rise
     if abs(made) > 1e-6 * (1 + repeats @ np.abs(rise)):
+        digits = ",.0f" if abs(made) >= 999.5 else ".3g"
         outcome.note(
             "Storage carries energy between periods of unequal weight per hour of duration, so totals over "
             "the horizon do not conserve energy: {}. Make the weights proportional to the durations, or "
             "solve each representative day on its own.",
-            f"{plant.name} {'makes' if made > 0 else 'loses'} {quantity(abs(made))} MWh",
+            f"{plant.name} {'makes' if made > 0 else 'loses'} {abs(made):{digits}} MWh",
         )

@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
+from equigrid.assets.capacity import infinite
 from equigrid.errors import InputError, Mistake
+from equigrid.fields import Checked
 from equigrid.framework.declaring.agent import Agent
-from equigrid.framework.declaring.capacity import infinite
 from equigrid.framework.declaring.world import World
 from equigrid.framework.deriving.variables import bounds
 from equigrid.framework.results.outcome import Outcome
 from equigrid.framework.schedules.variable import HourlyVar
-from equigrid.framework.statements.fields import Checked
 
 _OPTIONAL = {"node": None, "technology": ""}
 _OF_AGENTS = {

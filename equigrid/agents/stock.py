@@ -16,11 +16,11 @@ from equigrid.agents.levels import (
     report_level,
 )
 from equigrid.agents.plant import Envelope, Plant
+from equigrid.assets.capacity import Capacity, OneLimit, endless_mistakes, share_of
 from equigrid.errors import Mistake
-from equigrid.framework.declaring.capacity import endless_mistakes, share_of
+from equigrid.fields import Number, OneAmount, OneNumber, Share
 from equigrid.framework.declaring.world import World
 from equigrid.framework.results.outcome import Outcome
-from equigrid.framework.statements.fields import Capacity, Number, OneAmount, OneLimit, OneNumber, Share
 from equigrid.networks.grid import expansion_mistakes
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import KW_ONLY, dataclass
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 import pyomo.core as pyo
@@ -16,23 +16,15 @@ from equigrid.agents.levels import (
     report_level,
 )
 from equigrid.agents.plant import Envelope, Plant
+from equigrid.assets.capacity import Capacity, Limit, OneLimit, share_of
+from equigrid.assets.costs import nonzero
 from equigrid.errors import Mistake
-from equigrid.framework.declaring.capacity import share_of
-from equigrid.framework.declaring.costs import nonzero
+from equigrid.fields import Amount, Number, OneAmount, OneNumber, Range, Series, Share
 from equigrid.framework.declaring.world import World
 from equigrid.framework.results.outcome import Outcome
-from equigrid.framework.statements.fields import (
-    Amount,
-    Capacity,
-    Efficiency,
-    Limit,
-    Number,
-    OneAmount,
-    OneLimit,
-    OneNumber,
-    Share,
-)
 from equigrid.networks.grid import expansion_mistakes
+
+Efficiency = Annotated[Series, Range(0, 1, above=True)]
 
 
 @dataclass(frozen=True)

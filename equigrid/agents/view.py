@@ -8,9 +8,9 @@ import numpy as np
 import pyomo.core as pyo
 
 from equigrid.agents.plant import Envelope, Plant
+from equigrid.assets.capacity import infinite, share_of
 from equigrid.errors import InputError
 from equigrid.framework.declaring.agent import Agent
-from equigrid.framework.declaring.capacity import infinite, share_of
 from equigrid.framework.declaring.world import World
 from equigrid.framework.deriving.variables import bounds
 from equigrid.framework.schedules.schedule import Schedule, sum_of

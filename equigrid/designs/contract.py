@@ -9,10 +9,10 @@ import pyomo.core as pyo
 
 from equigrid.agents.firm import Firm
 from equigrid.errors import InputError, Mistake, suggest
+from equigrid.fields import Amount, Number
 from equigrid.framework.declaring.design import Design
 from equigrid.framework.declaring.world import World
 from equigrid.framework.results.outcome import Outcome
-from equigrid.framework.statements.fields import Amount, Number
 
 KINDS = ("two_way", "floor", "cap")
 
@@ -115,9 +115,9 @@ class Contract(Design):
         words = self.plant or ()
         if isinstance(words, str):
             whole = any(
-                words == f"{key}:{value}" or words == value
-                for p in world.plants()
-                for key, value in p.attributes.items()
+                words in (f"{key}:{getattr(plant, key)}", getattr(plant, key))
+                for plant in world.plants()
+                for key in ("name", "technology", "node", "firm", "kind")
             )
             words = [words] if whole else words.split()
         for word in words:

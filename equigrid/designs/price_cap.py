@@ -8,10 +8,10 @@ import numpy as np
 
 from equigrid.designs.energy import EnergyMarket
 from equigrid.errors import InputError, Mistake
+from equigrid.fields import Number
 from equigrid.framework.declaring.agent import Agent
 from equigrid.framework.declaring.design import Design
 from equigrid.framework.declaring.world import World
-from equigrid.framework.statements.fields import Number
 
 
 @dataclass(frozen=True)

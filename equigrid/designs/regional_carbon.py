@@ -8,11 +8,11 @@ import numpy as np
 import pyomo.core as pyo
 
 from equigrid.errors import InputError
+from equigrid.fields import Amount
 from equigrid.framework.declaring.agent import Agent
 from equigrid.framework.declaring.design import Design
 from equigrid.framework.declaring.world import World
 from equigrid.framework.results.outcome import Outcome
-from equigrid.framework.statements.fields import Amount
 from equigrid.markets.carbon import CARBON, CarbonMarket, UnpricedCarbon
 from equigrid.markets.names import ENERGY
 from equigrid.markets.operator import SystemOperator

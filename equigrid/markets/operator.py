@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pyomo.core as pyo
 
+from equigrid.assets.capacity import share_of
+from equigrid.assets.costs import has_running_cost, hourly_cost, nonzero, running_cost
 from equigrid.framework.declaring.agent import Agent
-from equigrid.framework.declaring.capacity import share_of
-from equigrid.framework.declaring.costs import has_running_cost, hourly_cost, nonzero, running_cost
 from equigrid.framework.declaring.world import World
 from equigrid.framework.results.outcome import Outcome
 from equigrid.markets.names import ENERGY, belonging_to, result_names

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from equigrid.arrays import Vector
+from equigrid.assets.costs import nonzero
 from equigrid.errors import InputError, Mistake, suggest
 from equigrid.framework.declaring.agent import Agent
-from equigrid.framework.declaring.costs import nonzero
 from equigrid.framework.declaring.flexibility import traded_variables
 from equigrid.framework.declaring.market import Market
 from equigrid.framework.declaring.world import World

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pyomo.core as pyo
 
-from equigrid.framework.declaring.costs import nonzero
+from equigrid.assets.costs import nonzero
 from equigrid.framework.declaring.world import World
 from equigrid.framework.schedules.schedule import Schedule, sum_of
 from equigrid.framework.statements.statement import index_key

@@ -12,9 +12,9 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import splu
 
 from equigrid.arrays import Vector
+from equigrid.assets.capacity import Capacity, Limit, OneLimit, share_of
 from equigrid.errors import InputError, Mistake, suggest
-from equigrid.framework.declaring.capacity import share_of
-from equigrid.framework.statements.fields import Capacity, Checked, Limit, Number, OneAmount, OneLimit
+from equigrid.framework.statements.fields import Checked, Number, OneAmount
 from equigrid.networks.grid import Grid, Line
 
 _ROUNDING = 1e-13

@@ -9,20 +9,10 @@ from typing import Any
 import numpy as np
 from scipy.sparse import coo_array, csgraph
 
+from equigrid.assets.capacity import Capacity, Limit, OneLimit, OneLowerBound, OneUpperBound, endless_mistakes
+from equigrid.assets.costs import Steps, nonzero, step_mistakes
 from equigrid.errors import InputError, Mistake
-from equigrid.framework.declaring.capacity import endless_mistakes
-from equigrid.framework.declaring.costs import Steps, nonzero, step_mistakes
-from equigrid.framework.statements.fields import (
-    Capacity,
-    Checked,
-    Limit,
-    Number,
-    OneAmount,
-    OneLimit,
-    OneLowerBound,
-    OneNumber,
-    OneUpperBound,
-)
+from equigrid.framework.statements.fields import Checked, Number, OneAmount, OneNumber
 
 # The fields that make it matter which end of a line is its source, unless they have their defaults.
 _DIRECTED = {"shift", "min_loading", "min_angle_difference", "max_angle_difference"}

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import pandas as pd
 
 import equigrid as eg
-from equigrid.agents.windfall import Windfalls
+from equigrid.sweeps.windfall import Windfalls
 
 PRICINGS = ("marginal", "regional", "zonal")
 NO_CAP, AUCTIONING, FREE = POLICIES = ("no cap", "auctioning", "free allowances")

@@ -8,8 +8,8 @@ import numpy as np
 
 from equigrid.agents.generator import Generator
 from equigrid.errors import InputError
+from equigrid.fields import Series
 from equigrid.framework.declaring.world import World
-from equigrid.framework.statements.fields import Series
 from equigrid.markets.baseload import BaseloadBuyer
 from equigrid.markets.carbon import carbon_price
 

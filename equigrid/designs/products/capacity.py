@@ -9,10 +9,10 @@ import pyomo.core as pyo
 
 from equigrid.designs.products.offer import Offer, Procurement
 from equigrid.errors import InputError, Mistake
+from equigrid.fields import Number, OneAmount
 from equigrid.framework.declaring.market import Market
 from equigrid.framework.declaring.world import World
 from equigrid.framework.results.outcome import Outcome
-from equigrid.framework.statements.fields import Number, OneAmount
 
 
 @dataclass(frozen=True)

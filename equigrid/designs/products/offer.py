@@ -6,11 +6,11 @@ from typing import Any
 
 from equigrid.agents.entrant import Entrant
 from equigrid.errors import InputError, Mistake, suggest
+from equigrid.fields import Amount, Share
 from equigrid.framework.declaring.design import Design
 from equigrid.framework.declaring.market import Market
 from equigrid.framework.declaring.world import World
 from equigrid.framework.results.outcome import Outcome
-from equigrid.framework.statements.fields import Amount, Share
 
 
 @dataclass(frozen=True)

@@ -4,9 +4,10 @@ from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from equigrid.assets.capacity import Capacity, Limit
 from equigrid.errors import InputError, Mistake, suggest
+from equigrid.fields import Checked
 from equigrid.framework.results.outcome import Outcome
-from equigrid.framework.statements.fields import Capacity, Checked, Limit
 from equigrid.markets.operator import SystemOperator
 from equigrid.networks.grid import Grid, Line, Node
 

@@ -50,7 +50,8 @@ class World:
     """The horizon, the markets (`world.energy`, `world.carbon`, ...) and the other agents' blocks.
 
     `periods` is a Pyomo set of the positions 0, 1, ...; `duration` and `weight` give each period's hours,
-    and `hours` and `years` are what they all stand for.
+    and `hours` and `years` are what they all stand for. `horizon` is the model's `Periods`. `agents` holds
+    every agent, market and design by its label, and `markets` every market by its name: only read them.
     """
 
     def __init__(

@@ -22,9 +22,10 @@ from equigrid.solvers.mcp.problem import Answer
 class Outcome:
     """Reads values off the answer, and collects the solution's tables, figures, records and notes.
 
-    Where demand is rationed, the point `z` and the `ledger` hold what is served. If a buyer has no variable
-    by period to show that, `withheld` gives the MW by period that it lacks, and `losses` their value.
-    Each agent reports on its own block, unless a market has put another in `blocks`, under its label.
+    `world` is the `World` in which the agents declared. Where demand is rationed, the point `z` and the
+    `ledger` hold what is served. If a buyer has no variable by period to show that, `withheld` gives under
+    its label the MW by period that it lacks, and `losses` their value. Each agent reports on its own block,
+    unless a market has put another in `blocks`, under its label.
     """
 
     def __init__(self, world: World, problem: Problem, answer: Answer) -> None:

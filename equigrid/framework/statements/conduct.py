@@ -30,7 +30,10 @@ Conduct = float | ConductSeries
 
 
 def conduct_parameter(conduct: Any) -> Conduct | None:
-    """A word, a number or a series of them as a conduct, or None if it is not one."""
+    """A conduct as a number from 0 (`"competitive"`) to 1 (`"cournot"`), or None if it is not a conduct.
+
+    Several words or numbers give a series that `np.asarray` reads, and that is true if it is ever above 0.
+    """
     if isinstance(conduct, ConductSeries):
         return conduct
     if (

@@ -22,8 +22,13 @@ Series = float | Sequence[float] | Vector
 class Range:
     """The values that a field may take, and whether they may differ between periods.
 
-    They are finite, but for `no_limit`: the infinity, if any, by which a limit is lifted. A field that is
-    `lifted_to_none` becomes None if that holds in every period.
+    Args:
+        low: The least value, in the field's own unit.
+        high: The greatest value, in the same unit.
+        above: Whether `low` itself is refused.
+        constant: Whether one value must hold for the whole horizon.
+        no_limit: The infinity, if any, by which a limit is lifted. All other values must be finite.
+        lifted_to_none: Whether the field becomes None if it is lifted in every period.
     """
 
     low: float = -math.inf
@@ -52,20 +57,15 @@ class Range:
 
 
 Number = Annotated[Series, Range()]
+"""A finite number, or one for each period."""
 Amount = Annotated[Series, Range(0)]
+"""A `Number` that is at least 0."""
 Share = Annotated[Series, Range(0, 1)]
-Efficiency = Annotated[Series, Range(0, 1, above=True)]
+"""A `Number` from 0 to 1."""
 OneNumber = Annotated[float, Range(constant=True)]
+"""One finite number for the whole horizon."""
 OneAmount = Annotated[float, Range(0, constant=True)]
-Capacity = Annotated[Series, Range(0, no_limit=math.inf, lifted_to_none=False)]
-
-# For fields that are None where there is no limit.
-Limit = Annotated[Series, Range(0, no_limit=math.inf)]
-OneLimit = Annotated[float, Range(0, constant=True, no_limit=math.inf)]
-UpperBound = Annotated[Series, Range(no_limit=math.inf)]
-LowerBound = Annotated[Series, Range(no_limit=-math.inf)]
-OneUpperBound = Annotated[float, Range(constant=True, no_limit=math.inf)]
-OneLowerBound = Annotated[float, Range(constant=True, no_limit=-math.inf)]
+"""A `OneNumber` that is at least 0."""
 
 
 class Checked:

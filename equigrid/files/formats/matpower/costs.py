@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from equigrid.assets.costs import write_steps
 from equigrid.errors import InputError
 from equigrid.files.formats.matpower.matrix import Matrix
-from equigrid.framework.declaring.costs import write_steps
 
 _PIECEWISE, _POLYNOMIAL = 1, 2
 _ROUNDING = 1e-5  # how far a point may lie above a convex curve, as a share of the largest cost

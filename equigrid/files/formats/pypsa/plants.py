@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from equigrid.assets.capacity import share_of
 from equigrid.files.formats.imported import output_shares
 from equigrid.files.formats.pypsa.assets import ROUNDING, Assets
-from equigrid.framework.declaring.capacity import share_of
 
 Columns = dict[str, Any]
 

@@ -1,13 +1,23 @@
-"""Limits that are shares of a capacity, which may be infinite."""
+"""Capacities and limits, which may be infinite: their field types, and shares of them."""
 
 import math
 from collections.abc import Iterator
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 
 from equigrid.errors import Mistake
-from equigrid.framework.statements.fields import Checked
+from equigrid.framework.statements.fields import Checked, Range, Series
+
+Capacity = Annotated[Series, Range(0, no_limit=math.inf, lifted_to_none=False)]
+
+# For fields that are None where there is no limit.
+Limit = Annotated[Series, Range(0, no_limit=math.inf)]
+OneLimit = Annotated[float, Range(0, constant=True, no_limit=math.inf)]
+UpperBound = Annotated[Series, Range(no_limit=math.inf)]
+LowerBound = Annotated[Series, Range(no_limit=-math.inf)]
+OneUpperBound = Annotated[float, Range(constant=True, no_limit=math.inf)]
+OneLowerBound = Annotated[float, Range(constant=True, no_limit=-math.inf)]
 
 
 def infinite(values: Any) -> Any:

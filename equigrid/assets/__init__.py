@@ -1,0 +1,1 @@
+"""What plants and lines share: limits on their capacity, and their running costs."""
