@@ -8,6 +8,7 @@ from typing import Any
 import pyomo.core as pyo
 
 from equigrid.agents.firm import Firm
+from equigrid.designs.supply_functions.design import refuse_bidders
 from equigrid.errors import InputError, Mistake, suggest
 from equigrid.fields import Amount, Number
 from equigrid.framework.declaring.design import Design
@@ -65,6 +66,10 @@ class Contract(Design):
         buyer = self.buyer if self.buyer == "government" else self._party(world, "buyer")
         if buyer == seller:
             raise InputError.at(self.label, f'"{self.seller}" is its seller and its buyer', "Change one.")
+        exposed = (buyer, seller) if self.plant is None else (buyer,)
+        refuse_bidders(world, self.label, (plant for plant in world.plants() if plant.owner in exposed))
+        if self.plant is not None:
+            refuse_bidders(world, self.label, self._plants(world, seller), fringe=self.kind != "two_way")
         volumes = self._volumes(world, seller)
         rates = {node: self._rate(world, node) for node, _ in volumes}
         b.payments = pyo.Expression(

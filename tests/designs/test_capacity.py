@@ -138,7 +138,7 @@ def test_a_strategic_firm_that_sells_only_some_of_its_options_at_a_given_price_i
 def test_a_firm_that_bids_a_supply_function_cannot_sell_options(conduct):
     firms = [eg.Firm(name, [eg.Generator(name, None, 100, 10, cost_slope=1)], conduct) for name in "fg"]
     parts = eg.EnergyMarket(competition="supply_function"), TOWN, eg.CapacityMarket("cm", 50, strike=20)
-    with pytest.raises(eg.InputError, match=r"firm f: .*supply function"):
+    with pytest.raises(eg.InputError, match=r"capacity market cm: .*supply functions, as firm f"):
         eg.Equilibrium([*parts, *firms]).solve()
 
 

@@ -8,6 +8,7 @@ import numpy as np
 import pyomo.core as pyo
 
 from equigrid.designs.products.offer import Offer, Procurement
+from equigrid.designs.supply_functions.design import refuse_bidders
 from equigrid.errors import InputError, Mistake
 from equigrid.fields import Number, OneAmount
 from equigrid.framework.declaring.market import Market
@@ -70,6 +71,7 @@ class CapacityMarket(Procurement):
                 market.sell(world.years * sold, conduct=plant.conduct if self.requirement is None else 0)
 
         if self.strike is not None:
+            refuse_bidders(world, self.label, sellers)
             self._pay_back(b, world)
 
     def report(self, b: Any, outcome: Outcome) -> None:
@@ -93,14 +95,12 @@ class CapacityMarket(Procurement):
         """A plant that is run as a price taker takes the payback per MW as given, whoever owns it."""
         strike, nodes = world.data(self).strike, dict.fromkeys(plant.node for plant in b.sold_by)
         per_mw = {node: world.total(world.energy.excess(strike, at=node)) for node in nodes}
-        bids = getattr(world.markets["energy"], "competition", None) == "supply_function"
-        all_bid = bids and not any(plant.conduct for plant in world.plants())  # then everyone is strategic
-        given = list(dict.fromkeys(plant.node for plant in b.sold_by if not (plant.conduct or all_bid)))
+        given = list(dict.fromkeys(plant.node for plant in b.sold_by if not plant.conduct))
         b.payback = pyo.Var(range(len(given)))
         b.settlement = pyo.Constraint(range(len(given)), rule=lambda _, k: b.payback[k] == per_mw[given[k]])
         b.paid_by = {}
         for plant, sold in b.sold_by.items():
-            if plant.conduct or all_bid:
+            if plant.conduct:
                 b.paid_by[plant] = world.total(sold * world.energy.excess(strike, at=plant.node))
             else:
                 b.paid_by[plant] = sold * b.payback[given.index(plant.node)]

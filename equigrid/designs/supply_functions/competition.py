@@ -102,7 +102,8 @@ def _straight_demand(world: World, market: Market, firm: Bidder) -> Vector:
     response = demand_response(world, market, firm.area)
     if np.isfinite(world.registry.regimes.get((market.name, firm.area), Regime()).slope).any():
         cause = (
-            "the price reaches a limit or a kink of demand, which affine supply functions cannot allow for"
+            "the price reaches a price cap, a floor or a kink of demand, "
+            "which affine supply functions cannot allow for"
         )
         raise InputError.at(market.label, cause, 'Remove the limit, or set market.competition = "quantity".')
     if getattr(response, "dtype", object) != np.float64 or not (np.isfinite(response) & (response > 0)).all():

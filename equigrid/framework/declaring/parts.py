@@ -1,5 +1,6 @@
 """From the list of parts that a user gives to the agents of a model."""
 
+import inspect
 from collections.abc import Sequence
 from typing import Any
 
@@ -38,7 +39,9 @@ def _with_companions(parts: Sequence[Any], designs: Sequence[Design]) -> tuple[A
         if not hasattr(agent, "name"):
             raise InputError.at(type(agent).__name__, "it has no name", "Give the dataclass a field `name`.")
         if agent.label in agents:
-            raise InputError.at(agent.label, "it appears twice", "Give each its own name.")
+            named = "name" in inspect.signature(type(agent)).parameters
+            fix = "Give each its own name." if named else "Leave out one of them."
+            raise InputError.at(agent.label, "it appears twice", fix)
         agents[agent.label] = amended(agent)
     _refuse_owned(parts)
     waiting, brought_by = list(agents.values()), {}

@@ -240,7 +240,7 @@ def test_supply_functions_do_not_count_an_idle_buyer():
         for idle in ([], [line("y", 20, 0.01)])
     )
     assert price(beside) == approx(price(alone))
-    with pytest.raises(eg.InputError, match="reaches a limit"):
+    with pytest.raises(eg.InputError, match="reaches a price cap"):
         market(*firms, line("x", 200, 1), competition="supply_function", ceiling=50).solve()
 
 
