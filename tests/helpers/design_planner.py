@@ -53,7 +53,7 @@ class Programme:
 
 def benefit(wishes, unserved):
     """What the buyers at a node get, if all MW below some value are cut. That value is found by bisection."""
-    low, high = np.zeros(3), np.full(3, 1e3)
+    low, high = np.full(3, -1e3), np.full(3, 1e3)
     for _ in range(60):
         value = (low + high) / 2
         served = [(b, np.clip((b.intercept - value) / b.slope, 0, asked)) for b, asked in wishes]
