@@ -7,7 +7,7 @@ import time
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import chain
 
 import numpy as np
@@ -245,15 +245,19 @@ def _descend(deviation: Deviation, start: Vector, deadline: float) -> Vector:
         found = ipopt.minimise(calculus, start, box, deviation.limits, deadline - time.monotonic(), options)
         return start if found.x is None else found.x
 
+    # SciPy asks for the loss and for each kind of constraint at the same point.
+    values = lru_cache(1)(lambda point: calculus.values(np.frombuffer(point)))
+    jacobian = lru_cache(1)(lambda point: calculus.jacobian(np.frombuffer(point)).toarray())
+
     def loss(x: Vector) -> tuple[float, Vector]:
-        value, slope = calculus.values(x)[0], calculus.jacobian(x)[:1].toarray().ravel()
+        value, slope = values(x.tobytes())[0], jacobian(x.tobytes())[0]
         return value if np.isfinite(value) else 1e12, np.nan_to_num(slope).clip(-1e12, 1e12)
 
     def slacks(kind: str, rows: Mask) -> dict[str, object]:
         return {
             "type": kind,
-            "fun": lambda x: (calculus.values(x)[1:] - deviation.limits[0])[rows],
-            "jac": lambda x: calculus.jacobian(x)[1:][rows].toarray(),
+            "fun": lambda x: (values(x.tobytes())[1:] - deviation.limits[0])[rows],
+            "jac": lambda x: jacobian(x.tobytes())[1:][rows],
         }
 
     with warnings.catch_warnings(action="ignore"):
