@@ -14,7 +14,7 @@ import pytest
 from pytest import approx
 
 import equigrid as eg
-from tests.helpers.design_pairs import DESIGNS, FEATURES, SETTINGS, market
+from tests.helpers.design_pairs import DESIGNS, FEATURES, SETTINGS, TAX, generators, market
 from tests.helpers.design_planner import plan
 
 PAIRS = list(combinations(DESIGNS, 2))
@@ -30,6 +30,12 @@ IN_MESSAGES = dict.fromkeys(ZONAL, "zonal pricing") | {
     "cap contract": "contract cap",
     "forward": "contract forward",
     "reliability option": "capacity market option",
+}
+
+UNSTABLE = {
+    (("floor contract", "redispatch at cost"), setting)
+    for setting in SETTINGS
+    if "Cournot" in setting and "storage" not in setting
 }
 
 
@@ -95,10 +101,25 @@ def check_answer(designs, setting):
         check_against_planner(designs, setting, solution)
 
 
+def check_that_the_floor_pays_more(designs, setting):
+    """At the peak, the price is just above the strike, and gas would earn more flat out at the strike."""
+    solution = market(designs, setting).solve()
+    gas, strike = generators(setting)[2], DESIGNS["floor contract"][0].strike
+    price, output = solution.zonal_prices["system"].iloc[-1], solution.day_ahead_dispatch["gas"].iloc[-1]
+
+    def profit(price, output):
+        return (price - gas.marginal_cost - TAX * gas.emission_rate - gas.cost_slope / 2 * output) * output
+
+    assert solution.status == "stationary"
+    assert profit(strike, gas.capacity + solution.new_capacity.get("gas", 0)) > profit(price, output) + 1
+
+
 @pytest.mark.parametrize(("designs", "setting"), CASES, ids=label)
 def test_a_pair_is_solved_or_refused_as_the_manual_says(designs, setting):
     if refused := [pair for pair in listed_refusals() if pair <= {*designs, *setting}]:
         check_refusal(designs, setting, refused)
+    elif (designs, setting) in UNSTABLE:
+        check_that_the_floor_pays_more(designs, setting)
     else:
         check_answer(designs, setting)
 
