@@ -45,3 +45,11 @@ def test_the_built_in_case_builds_nuclear_only_where_it_may_and_meets_its_cap():
 def test_a_case_without_industry_is_refused(tmp_path):
     with pytest.raises(eg.InputError, match=r"Add industries\.csv"):
         eg.run_study("carbon-leakage", write_folder(tmp_path))
+
+
+def test_a_pool_that_closes_reports_the_cap_as_its_price():
+    """Any price above its intercept would do. The cap is twice the largest intercept, which is 140."""
+    cement = eg.run_study("carbon-leakage").figures["scenarios"]["auctioning"]["zonal"]["industries"][
+        "cement"
+    ]
+    assert [cement["demand"], cement["price"]] == approx([0, 280])

@@ -53,6 +53,7 @@ def _least(problem: Problem, answer: Answer, interior: bool, kind: str, followin
         return answer
 
     moving = following & ~pressed & ~(low & high) & (marks | (not trusted))
+    moving &= ~((low | high) & problem.among("variable"))  # such as a closed pool's price, at its cap
     equal = moving | ~(low | high)
     slopes = sp.csr_array(mcp.jacobian(z)[:, moving] @ sp.diags_array(unit[moving]))
     slopes = sp.csr_array(sp.diags_array(~(low & high) / row_unit) @ slopes)
