@@ -2,10 +2,13 @@
 
 import dataclasses
 from collections.abc import Iterator, Mapping, Sequence
+from functools import lru_cache
 from typing import Any
 
 from equigrid.errors import InputError, suggest
 from equigrid.framework.statements.fields import Checked
+
+_CONTAINERS = Checked, list, tuple
 
 
 def changed(parts: Sequence[Any], companions: Sequence[Any], changes: Mapping[str, Any]) -> list[Any]:
@@ -42,8 +45,16 @@ def _names(item: Any) -> set[str]:
 
 
 def _fields(item: Any) -> list[str]:
-    fields = dataclasses.fields(item) if dataclasses.is_dataclass(item) else ()
-    return [field.name for field in fields if field.init]
+    return _fields_of(item.__class__)
+
+
+@lru_cache(256)
+def _fields_of(kind: type) -> list[str]:
+    return (
+        [field.name for field in dataclasses.fields(kind) if field.init]
+        if dataclasses.is_dataclass(kind)
+        else []
+    )
 
 
 def walk(value: Any) -> Iterator[Any]:
@@ -51,7 +62,8 @@ def walk(value: Any) -> Iterator[Any]:
     if isinstance(value, Checked):
         yield value
         for field in _fields(value):
-            yield from walk(getattr(value, field))
+            if isinstance(inner := getattr(value, field), _CONTAINERS):
+                yield from walk(inner)
     elif isinstance(value, list | tuple):
         for item in value:
             yield from walk(item)
