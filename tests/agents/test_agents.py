@@ -126,3 +126,12 @@ def test_all_of_an_agents_mistakes_come_at_once():
 def test_a_part_that_does_not_fit_is_named(part, words):
     with pytest.raises(eg.InputError, match=words):
         solve(TOWN, part)
+
+
+def test_conduct_may_differ_between_periods():
+    """At cost 10 and price 100 − d, a firm of conduct θ sells 90 / (1 + θ)."""
+    firm = eg.Firm("f", [eg.Generator("g", capacity=500, marginal_cost=10)], conduct=[0, 0.5, 1])
+    town = eg.Consumer("town", intercept=100, slope=1)
+    model = eg.Equilibrium([eg.EnergyMarket(), firm, town], eg.Periods(3, weight=[1, 20, 300]))
+    assert model.solve("qp").dispatch["g"].tolist() == approx([90, 60, 45])
+    assert model.validate().agree
