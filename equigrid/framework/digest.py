@@ -97,7 +97,8 @@ class _Hasher:
             return value.index, value.columns, value.attrs, *(column for _, column in value.items())
         if kind is pd.Series or isinstance(value, pd.Index):
             labels = (value.index, value.name, value.attrs) if kind is pd.Series else tuple(value.names)
-            return repr(value.dtype), labels, value.to_numpy()
+            zoned = isinstance(value.dtype, pd.DatetimeTZDtype)  # its dtype names the time zone
+            return repr(value.dtype), labels, value.to_numpy("datetime64[ns]" if zoned else None)
         if isinstance(value, ModuleType):
             raise Unhashable(f"the module {value.__name__} as a whole")
         if isinstance(value, type | FunctionType | CodeType):
