@@ -160,9 +160,9 @@ class Assembly:
         self.freed[columns] = [pair.equation for pair in pairs]
         self.lower[columns] = np.maximum(self.lower[columns], [pair.lower for pair in pairs])
         self.upper[columns] = np.minimum(self.upper[columns], [pair.upper for pair in pairs])
-        if (self.lower[columns] > self.upper[columns]).any():
+        if (empty := self.lower[columns] > self.upper[columns]).any():
             cause = "its bounds leave no value within the variable's own"
-            raise InputError.at(f"{entry.owner}, {entry.name}", cause, "Correct one of them.")
+            raise InputError.at(entry.label(rows[empty.argmax()]), cause, "Correct one of them.")
 
     def _settle_the_rest(self, functions: Functions) -> None:
         """Pair the equations that name no variable, and hold still the unknowns that nothing mentions."""

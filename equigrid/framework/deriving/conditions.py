@@ -29,11 +29,12 @@ class Pair:
 
 @dataclass(frozen=True, eq=False)
 class _Side:
-    """One side of a condition: lower ≤ body ≤ upper."""
+    """One side of a condition: lower ≤ body ≤ upper. If `ranged`, both ends were written, finite or not."""
 
     lower: float
     body: Any
     upper: float
+    ranged: bool = False
 
     @property
     def limits(self) -> int:
@@ -48,7 +49,7 @@ class _Side:
 
 
 def pairs(
-    condition: Any, place: str, claim: Callable[[Any], bool], fresh: Callable[[], Any]
+    condition: Any, place: Callable[[], str], claim: Callable[[Any], bool], fresh: Callable[[], Any]
 ) -> Iterator[Pair]:
     """The pairs that say what one condition says.
 
@@ -61,19 +62,31 @@ def pairs(
 
     sides = sides_of(condition)
     for one, other in (sides, sides[::-1]):
+        # GAMS's converter writes a fixed variable as p == 1, with 1 as both its bounds.
+        if (
+            isinstance(one, ex.EqualityExpression)
+            and _is_pinned((box := _side(one)).body)
+            and is_ours(box.body)
+        ):
+            yield Pair(_side(other).function_for(box), box.body, box.lower, box.upper)
+            return
+    for one, other in (sides, sides[::-1]):
         if isinstance(one, ex.EqualityExpression):
             named = None if isinstance(other, ex.EqualityExpression) else _side(other).body
-            yield Pair(one.arg(0) - one.arg(1), named if is_ours(named) else None, equation=True)
+            paired = not _is_pinned(named) and is_ours(named)
+            yield Pair(one.arg(0) - one.arg(1), named if paired else None, equation=True)
             return
-    first, second = sorted(map(_side, sides), key=lambda side: -side.limits)
+    first, second = sorted(map(_side, sides), key=lambda side: (-side.limits, not side.ranged))
     limits = first.limits + second.limits
-    for box, other in [(first, second), (second, first)][: 1 if first.limits == 2 else 2]:
-        if limits in (0, 2) and is_ours(box.body):
+    boxed = second.limits == 0 and (first.limits > 0 or first.ranged)
+    for box, other in [(first, second), (second, first)][: 1 if boxed or first.limits == 2 else 2]:
+        if limits <= 2 and is_ours(box.body):
             yield Pair(other.function_for(box), box.body, box.lower, box.upper)
             return
-    if limits != 2:
+    if limits != 2 and not (boxed and first.ranged):
         fix = "Write complements() of (x >= 0, f >= 0), of (inequality(a, x, b), f) or of (f == 0, x)."
-        raise InputError.at(place, f"the condition has {limits} finite bounds, and needs two", fix)
+        count = f"{limits} finite bound{'s' * (limits != 1)}"
+        raise InputError.at(place(), f"the condition has {count}, and needs two", fix)
     stand_in = fresh()
     yield Pair(second.function_for(first), stand_in, first.lower, first.upper)
     yield Pair(first.body - stand_in, equation=True)
@@ -82,7 +95,12 @@ def pairs(
 def _side(expression: Any) -> _Side:
     if isinstance(expression, ex.RangedExpression):
         lower, body, upper = expression.args
-        return _Side(limit(lower, -math.inf), body, limit(upper, math.inf))
+        return _Side(limit(lower, -math.inf), body, limit(upper, math.inf), ranged=True)
+    if isinstance(expression, ex.EqualityExpression):
+        body, level = sorted(expression.args, key=_is_constant)
+        if _is_constant(level):
+            return _Side(pyo.value(level), body, pyo.value(level))
+        return _Side(0, body - level, 0)
     if not isinstance(expression, ex.InequalityExpression):
         return _Side(-math.inf, expression, math.inf)
     smaller, larger = expression.args
@@ -98,9 +116,16 @@ def _is_constant(expression: Any) -> bool:
     return next(ex.identify_variables(expression, include_fixed=False), None) is None
 
 
+def _is_pinned(body: Any) -> bool:
+    """Whether it is a variable whose bounds leave it one value."""
+    return isinstance(body, VarData) and body.has_lb() and body.lb == body.ub
+
+
 def fixed_side(condition: Any) -> bool:
     """Whether one side of a condition is a fixed variable, alone or between constant bounds."""
     for side in sides_of(condition):
+        if _is_pinned(side):
+            return True
         parts = side.args if isinstance(side, ex.RelationalExpression) else [side]
         if any(isinstance(part, VarData) for part in parts) and all(map(_is_constant, parts)):
             return True

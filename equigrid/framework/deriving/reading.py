@@ -66,8 +66,9 @@ class Entry:
 
     def label(self, row: int) -> str:
         """One of its rows in words."""
-        key = self.keys[row - self.rows.start] if self.keys else None
-        return f"{self.owner}, {self.name}" + ("" if key is None else f"[{str(key).strip('()')}]")
+        return with_index(
+            f"{self.owner}, {self.name}", self.keys[row - self.rows.start] if self.keys else None
+        )
 
     def moved(self, by: int) -> "Entry":
         """The same entry, below `by` other rows."""
@@ -176,17 +177,19 @@ class Reading:
     def _read_complementarity(self, condition: Any, claim: Callable[[Any], bool]) -> None:
         stand_ins = pyo.VarList(name=f"{self.statement.name(condition)}.value")
         stand_ins.construct()
-        place = self.statement.place(condition)
-        self._read_conditions(condition, lambda data: pairs(data, place, claim, stand_ins.add))
+        place = self.statement.place
+        self._read_conditions(condition, lambda data: pairs(data, partial(place, data), claim, stand_ins.add))
         if len(stand_ins):
             self.variables.append(read_variables(self.statement, stand_ins))
 
     def _read_conditions(self, component: Any, pairs_of: Callable[[Any], Iterator[Pair]]) -> None:
         found = [(key, pair) for key, data in component.items() if data.active for pair in pairs_of(data)]
+        whole = self.statement.place(component)
         details = {"keys": [key for key, _ in found], "pairs": [pair for _, pair in found]}
         with self._entry(Role.CONDITION, self.statement.name(component), component, **details):
-            for _, pair in found:
-                self.reader.append(Sum(pair.function))
+            for key, pair in found:
+                with reading(with_index(whole, key)):
+                    self.reader.append(Sum(pair.function))
 
     def _equation(self, constraint: Any) -> Iterator[Pair]:
         if not constraint.equality:
@@ -202,6 +205,11 @@ def read(statement: Statement, ownership: Ownership, literal: bool = False) -> R
     if literal or statement.shared or statement.components(Complementarity):
         return Reading(statement, ownership, Reader(literal))
     return statement.recall(statement.owner in ownership.players, partial(Reading, statement, ownership))
+
+
+def with_index(name: str, key: Any) -> str:
+    """An element of a component in words, such as `supply[north, 3]`."""
+    return name if key is None else f"{name}[{str(key).strip('()')}]"
 
 
 def _beyond_options(position: Position) -> Any:

@@ -16,12 +16,12 @@ from equigrid.framework.deriving.reading import Entry, Role
 def refuse_unowned(entries: Sequence[Entry], columns: ColumnLookup) -> None:
     """Refuse a variable that stands on no block of the model."""
     for entry in entries:
-        for expression in _expressions(entry):
+        for row, expression in enumerate(_expressions(entry), entry.rows.start):
             for variable in identify_variables(expression, include_fixed=False):
                 if columns.of([variable])[0] < 0:
                     cause = f"it mentions the variable {variable.name}, which nobody owns"
                     fix = "Declare the variable on an agent's block, or fix it."
-                    raise InputError.at(f"{entry.owner}, {entry.name}", cause, fix)
+                    raise InputError.at(entry.label(row), cause, fix)
 
 
 def refuse_undefined(functions: Functions, entries: Sequence[Entry]) -> None:

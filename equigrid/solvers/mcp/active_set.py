@@ -1,5 +1,7 @@
 """From a point near a solution to the solution: hold what is at a bound, and solve for the rest."""
 
+import logging
+
 import numpy as np
 
 from equigrid.arrays import Mask, Vector
@@ -7,6 +9,8 @@ from equigrid.solvers.linalg.systems import HELD, largest, refine
 from equigrid.solvers.mcp.problem import MCP
 from equigrid.solvers.mcp.regularisation import Regulariser
 from equigrid.solvers.settings import checkpoint
+
+log = logging.getLogger("equigrid")
 
 NOISE = 1e-12
 ROUNDS = 15
@@ -28,7 +32,7 @@ def solve_active_set(
     low, high = binding
     large = mcp.size > 1000
     best, least, fewest, patience = z, np.inf, mcp.size, 0 if large else 2
-    for _ in range(ROUNDS):
+    for count in range(1, ROUNDS + 1):
         checkpoint(1)
         z = np.where(low, mcp.lower, np.where(high, mcp.upper, z))
         try:
@@ -37,6 +41,7 @@ def solve_active_set(
             break
         z, f = _within_bounds(mcp, reached)
         error = largest(np.clip(f, z - mcp.upper, z - mcp.lower))
+        log.debug("Holding the bounds that bind: step %d, error %.0e", count, error)
         if not np.isfinite(error):
             break
         if error < NOISE:

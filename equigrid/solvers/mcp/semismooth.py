@@ -4,6 +4,7 @@
 Φ(z) = φ(z − lower, −φ(upper − z, −F(z))) = 0, where φ(∞, b) = b (Billups, 1995).
 """
 
+import logging
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -13,6 +14,8 @@ from equigrid.arrays import Vector
 from equigrid.solvers.linalg.systems import System, largest
 from equigrid.solvers.mcp.problem import MCP
 from equigrid.solvers.settings import checkpoint
+
+log = logging.getLogger("equigrid")
 
 CONVERGED = 1e-9
 MEMORY = 6
@@ -60,6 +63,7 @@ def newton(mcp: MCP, system: System, z: Vector, steps: int = 40, pull: float = 0
     for _ in range(steps):
         if here.merit < min(merits, default=np.inf):
             best = z
+        log.debug("Newton's method: step %d, error %.0e", len(merits), here.merit)
         merits.append(here.merit)
         if here.merit < (1e-3 * merits[0] if pull else CONVERGED):
             return z, True

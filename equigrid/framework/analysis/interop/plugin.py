@@ -1,22 +1,28 @@
 """What `SolverFactory("equigrid")` gives."""
 
+import logging
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
-import pyomo.environ as pyo
-from pyomo.common.collections import Bunch, ComponentMap
-from pyomo.opt import SolutionStatus, SolverResults, SolverStatus, TerminationCondition
+from pyomo.common.collections import Bunch
+from pyomo.opt import SolverResults, SolverStatus, TerminationCondition
 
 from equigrid import __version__
-from equigrid.arrays import Vector
+from equigrid.arrays import Mask, Vector
 from equigrid.errors import InputError, NoEquilibrium
+from equigrid.framework.analysis.interop import suffixes as by_component
+from equigrid.framework.analysis.interop.options import SolverOptions, logged, merged, no_effect, parsed
 from equigrid.framework.analysis.interop.plain import has_leader, statements_of, without_fixed_pairs
 from equigrid.framework.deriving.compile import compile_problem
 from equigrid.framework.deriving.problem import Problem
-from equigrid.framework.pyomo_compat import add_solution, require_known_results
+from equigrid.framework.deriving.reading import Role
 from equigrid.framework.routes.choice import solve_problem
 from equigrid.framework.statements.statement import Statement
+from equigrid.solvers.settings import OutOfTime, current, solving
+
+log = logging.getLogger("equigrid")
 
 _TERMINATION = {
     "solved": TerminationCondition.optimal,
@@ -25,14 +31,17 @@ _TERMINATION = {
     "infeasible": TerminationCondition.infeasible,
     "unbounded": TerminationCondition.unbounded,
     "not_found": TerminationCondition.noSolution,
+    "time_limit": TerminationCondition.maxTimeLimit,
 }
+_NAMED = 10
 
 
 class PyomoSolver:
     """Solves a model whose blocks with objectives are players, and whose `Complementarity`s are conditions.
 
-    It starts from the variables' values. The options are `method` and `time_limit`. A `dual` suffix receives
-    what each player would gain from one more unit of slack, or on the right side of an equality, whether it
+    It starts from the variables' values. The options are `method`, `time_limit`, `threads`, `big_m` and
+    `logfile`, and any other gets a warning. It fills the suffixes `dual`, `rc` and `slack`. A `dual` is what
+    each player would gain from one more unit of slack, or on the right side of an equality, whether it
     maximises or minimises. A model with no equilibrium is left as it was, and `results.solver.message` says
     why.
 
@@ -42,8 +51,13 @@ class PyomoSolver:
 
     name = "equigrid"
 
-    def __init__(self, options: dict[str, Any] | None = None, **_: Any) -> None:
-        self.options = Bunch(**(options or {}))
+    def __init__(self, options: dict[str, Any] | None = None, **more: Any) -> None:
+        self.options = Bunch()
+        self.set_options({**parsed(options), **more})
+
+    def set_options(self, options: str | Mapping[str, Any]) -> None:
+        """Add to the options of every later solve, from a mapping or from text such as `method=qp`."""
+        self.options.update(dict(parsed(options)))
 
     def available(self, exception_flag: bool = True) -> bool:
         return True
@@ -63,105 +77,99 @@ class PyomoSolver:
         self,
         model: Any,
         *,
-        method: str | None = None,
         options: dict[str, Any] | None = None,
+        options_string: str = "",
         load_solutions: bool = True,
         tee: bool = False,
-        timelimit: float | None = None,
-        **_: Any,
+        suffixes: Iterable[str] | None = None,
+        **more: Any,
     ) -> SolverResults:
+        """Keywords prevail over `options_string`, that over `options`, and those over the solver's own."""
         began, results = time.perf_counter(), SolverResults()
-        method = method or (options or {}).get("method") or self.options.get("method") or "auto"
-        time_limit = timelimit or (options or {}).get("time_limit") or self.options.get("time_limit")
-        try:
-            status, message, answer = _equilibrium(model, method, time_limit)
-        except NoEquilibrium as failure:
-            status, message = failure.status, f"{failure.status}: {failure.reason}"
-        else:
-            _load(model, answer) if load_solutions else _store(answer, results)
+        asked = merged(self.options, parsed(options), parsed(options_string), more)
+        statements = statements_of(model)
+        wanted = by_component.wanted(model, suffixes or (), load_solutions)
+        with logged(tee, asked.logfile), solving(threads=asked.threads):
+            log.info("Equigrid %s", __version__)
+            try:
+                found = (
+                    _with_leader(statements, asked) if has_leader(statements) else _of_equals(model, asked)
+                )
+            except NoEquilibrium as failure:
+                late = failure.status == "not_found" and time.perf_counter() - began > (
+                    asked.time_limit or 1e99
+                )
+                status = "time_limit" if late or isinstance(failure, OutOfTime) else failure.status
+                message = f"{failure.status}: {failure.reason}"
+            else:
+                status, message = found.status, found.message + _left_out(found)
+                answer = by_component.columns(found.problem, found.z, wanted, found.leaders)
+                by_component.load(model, answer) if load_solutions else by_component.store(answer, results)
+                results.problem.number_of_variables = len(answer["value"])
+            seconds = time.perf_counter() - began
+            log.info("%s\nFinished in %.2f s", message, seconds)
         results.problem.name = model.name
-        results.solver.name, results.solver.message = self.name, message
-        results.solver.status = SolverStatus.ok if status in ("solved", "local") else SolverStatus.warning
-        results.solver.termination_condition = _TERMINATION[status]
-        results.solver.wallclock_time = time.perf_counter() - began
-        if tee:
-            print(message)
+        solver = results.solver
+        solver.name, solver.message, solver.termination_message = self.name, message, message
+        solver.status = SolverStatus.ok if status in ("solved", "local") else SolverStatus.warning
+        solver.termination_condition = _TERMINATION[status]
+        solver.time = solver.wallclock_time = seconds
         return results
 
 
-def _equilibrium(model: Any, method: str, time_limit: float | None) -> tuple[str, str, ComponentMap]:
-    """The status, its message, and the value of each variable and constraint."""
-    statements = statements_of(model)
-    if has_leader(statements):
-        return _with_leader(statements, method, time_limit)
+@dataclass(frozen=True, eq=False)
+class _PlainAnswer:
+    """The point z of a problem. `leaders` marks a leader's unknowns; `aside` names conditions left out."""
+
+    status: str
+    message: str
+    problem: Problem
+    z: Vector
+    leaders: Mask | None = None
+    aside: tuple[str, ...] = ()
+
+
+def _of_equals(model: Any, asked: SolverOptions) -> _PlainAnswer:
+    """The equilibrium of a model that has no leader."""
     try:
-        problem = compile_problem(statements)
+        problem = compile_problem(statements_of(model))
     except InputError:
         with without_fixed_pairs(model) as aside:
             if not aside:
                 raise
-            status, message, answer = _equilibrium(model, method, time_limit)
-        names = ", ".join(condition.name for condition in aside)
-        return status, f"{message}. Left out, as their variables are fixed: {names}", answer
-    found = solve_problem(problem, method, time_limit=time_limit)
+            return replace(_of_equals(model, asked), aside=tuple(condition.name for condition in aside))
+    log.info("Solving %s conditions", f"{problem.size:,}")
+    with solving(asked.time_limit):
+        found = solve_problem(problem, asked.method, time_limit=asked.time_limit, big_m=asked.big_m)
+        log.info("%s iterations; the answer is by the method %s", f"{current().iterations:,}", found.method)
     certificate = found.certificate
     status = "local" if certificate.status == "solved" and certificate.local else certificate.status
-    return status, str(certificate), answer_by_component(problem, found.answer.z)
+    return _PlainAnswer(status, str(certificate), problem, found.answer.z)
 
 
-def _with_leader(
-    statements: list[Statement], method: str, time_limit: float | None
-) -> tuple[str, str, ComponentMap]:
-    """The same for a leader, whose own constraints get no multipliers."""
+def _with_leader(statements: list[Statement], asked: SolverOptions) -> _PlainAnswer:
+    """The leader's optimum. At the time limit its search ends with the best point so far."""
     from equigrid.framework.analysis.leaders.plain import lead_plain  # brings in scipy.optimize and pyomo.gdp
 
-    stage, optimum, found = lead_plain(statements, method, time_limit)
-    answer, certificate = answer_by_component(stage.problem, found.answer.z), found.certificate
-    for entry in stage.constraints:
-        for key in entry.keys:
-            answer.pop(entry.source[key], None)
+    if asked.big_m is not None:
+        no_effect('With a leader, the option "big_m"', "")
+    stage, optimum, found = lead_plain(statements, asked.method, asked.time_limit)
+    certificate = found.certificate
     local = certificate.status == "solved" and optimum.optimality == "local"
-    status = "local" if local else certificate.status
-    return status, f"{optimum.verdict} The followers are {certificate}", answer
+    status, message = (
+        "local" if local else certificate.status,
+        f"{optimum.verdict} The followers are {certificate}",
+    )
+    return _PlainAnswer(status, message, stage.problem, found.answer.z, stage.leading | stage.dropped)
 
 
-def answer_by_component(problem: Problem, z: Vector) -> ComponentMap:
-    """The value of each of the model's variables, and each constraint's multiplier, both sides summed."""
-    answer = ComponentMap()
-    for family in problem.families:
-        if family.component.parent_block() is not None:
-            for key, value in zip(family.keys, z[family.span].tolist(), strict=True):
-                answer[family.component[key]] = answer.get(family.component[key], 0.0) + value
-    return answer
-
-
-def _load(model: Any, answer: ComponentMap) -> None:
-    for suffix in model.component_objects(pyo.Suffix):
-        if suffix.local_name == "dual" and suffix.import_enabled():
-            suffix.clear()
-    for element, value in answer.items():
-        if element.ctype is pyo.Var:
-            element.set_value(value, skip_validation=True)
-        else:
-            for suffix in _dual_suffixes(element):
-                suffix[element] = value
-
-
-def _dual_suffixes(constraint: Any) -> Iterator[Any]:
-    block = constraint.parent_block()
-    while block is not None:
-        if isinstance(suffix := block.component("dual"), pyo.Suffix) and suffix.import_enabled():
-            yield suffix
-        block = block.parent_block()
-
-
-def _store(answer: ComponentMap, results: SolverResults) -> None:
-    """Keep the answer in the results, for `model.solutions.load_from`."""
-    require_known_results()
-    solution = add_solution(results, answer)
-    solution.status = SolutionStatus.feasible
-    for element, value in answer.items():
-        if element.ctype is pyo.Var:
-            solution.variable[element.name] = {"Value": value}
-        else:
-            solution.constraint[element.name] = {"Dual": value}
+def _left_out(found: _PlainAnswer) -> str:
+    """Names the conditions that hold whatever their functions are, as their variables cannot move."""
+    problem, names = found.problem, list(found.aside)
+    pinned = problem.mcp.lower == problem.mcp.upper
+    for entry in problem.entries_of(Role.CONDITION):
+        for key, row, pair in zip(entry.keys, entry.rows, entry.pairs, strict=True):
+            if pair.variable is not None and pinned[problem.game.partner[row]]:
+                names.append(entry.source[key].name)
+    more = f" and {len(names) - _NAMED:,} more" if len(names) > _NAMED else ""
+    return f". Left out, as their variables are fixed: {', '.join(names[:_NAMED])}{more}" if names else ""
