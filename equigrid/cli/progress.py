@@ -15,15 +15,19 @@ _SECONDS_BETWEEN_LINES = 2.0
 
 
 class _Latest(logging.Handler):
-    """Remembers the last step that was logged, and passes warnings on at once."""
+    """Remembers the last step that was logged, under its study's stage, and passes warnings on at once."""
 
+    stage = ""
     step = "Starting"
 
     def emit(self, record: logging.LogRecord) -> None:
         if record.levelno >= logging.WARNING:
             say(f"Warning: {record.getMessage()}", "yellow", stderr=True)
-        else:
+        elif record.name == "equigrid.study":
             self.step = record.getMessage()
+            self.stage = f"{self.step}: "
+        else:
+            self.step = self.stage + record.getMessage()
 
 
 @contextmanager

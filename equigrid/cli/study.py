@@ -46,11 +46,10 @@ def study(
     if out is not None:
         check_destination(out)
     with progress():
+        from equigrid.cases.journal import run_and_save
         from equigrid.cli.pages import finish
 
-        result = run_study(name, data, changes)
-        if out is not None:
-            result.save(out)
+        result = run_study(name, data, changes) if out is None else run_and_save(name, data, changes, out)
     finish(result, out, as_json)
 
 

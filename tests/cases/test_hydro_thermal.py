@@ -6,6 +6,7 @@ import pytest
 
 import equigrid as eg
 from equigrid.cases.hydro_thermal.measures import seasons
+from equigrid.cases.journal import run_and_save
 from tests.helpers.reports import HOSTILE, Parsed
 
 FIRM, NODE = HOSTILE[1], HOSTILE[0]
@@ -80,3 +81,65 @@ def test_seasons_follow_the_calendar():
             "autumn": 91,
         }
     assert seasons(eg.Case(), eg.Periods(4)).tolist() == ["part 1", "part 2", "part 3", "part 4"]
+
+
+def exporter():
+    """Price = 100 − d at home, 60 MW of fixed exports, and a firm with 200 MW at a cost of 10."""
+    tables = {
+        "generators": [{"name": "a", "firm": "big", "capacity": 200, "marginal_cost": 10}],
+        "consumers": [{"name": "town", "intercept": 100, "slope": 1}],
+        "imports": [{"name": "cable", "quantity": -60}],
+    }
+    return eg.Case({}, {name: pd.DataFrame(rows).assign(node="home") for name, rows in tables.items()})
+
+
+def test_fixed_exports_pay_for_a_rise_in_welfare():
+    """Cournot: p − 10 = 160 − p, so p = 85. Exports pay 75 · 60 more, and ½ · 75² is destroyed."""
+    study = eg.run_study("hydro-thermal", exporter(), {"elasticity": "none"})
+    change = study.tables["welfare_changes"].loc["as given", "base", "COG"].to_dict()
+    expected = {"from_abroad": 4500, "government": 0, "efficiency": -2812.5, "welfare": 1687.5}
+    assert change == pytest.approx(expected, abs=1e-4)
+    effect = study.tables["directions"].loc["as given", "carbon", "COG", "market power on welfare"]
+    assert effect.to_dict() == {"paper": "down", "here": "up"}
+    text = Parsed(study.page.html()).text
+    assert "valued at the home price" in text and "not have the same direction" in text
+
+
+@pytest.fixture
+def solves(monkeypatch):
+    """Counts the solves, and presses Ctrl-C when `stop` of them have been made."""
+    solve, seen = eg.Equilibrium.solve, {"count": 0, "stop": None}
+
+    def counted(model):
+        if seen["count"] == seen["stop"]:
+            raise KeyboardInterrupt
+        seen["count"] += 1
+        return solve(model)
+
+    monkeypatch.setattr(eg.Equilibrium, "solve", counted)
+    return seen
+
+
+@pytest.mark.parametrize(
+    ("carbon_price", "damaged", "again"), [(100, False, 13), (50, False, 15), (100, True, 18)]
+)
+def test_a_stopped_study_goes_on_from_what_it_finished(
+    study, solves, tmp_path, caplog, carbon_price, damaged, again
+):
+    solves["stop"] = 5
+    with caplog.at_level("INFO", "equigrid"), pytest.raises(KeyboardInterrupt):
+        run_and_save("hydro-thermal", market(), {"firm": FIRM}, tmp_path)
+    assert "Equilibrium 6 of 18 (elasticity as given, scenario carbon, COR)" in caplog.messages
+    listing = pd.read_csv(tmp_path / "finished/equilibria.csv")
+    assert listing["welfare.total"].tolist() == pytest.approx(study.tables["results"]["welfare"].tolist()[:5])
+    kept = eg.read_solution(tmp_path / "finished" / listing["file"][1])
+    assert kept.prices.iloc[:, 0].tolist() == pytest.approx([33, 33])
+    for file in listing["file"] if damaged else ():
+        (tmp_path / "finished" / file).write_bytes(b"PK")
+
+    solves.update(count=0, stop=None)
+    resumed = run_and_save("hydro-thermal", market(), {"firm": FIRM, "carbon_price": carbon_price}, tmp_path)
+    assert solves["count"] == again
+    assert (tmp_path / "report.html").exists() and not (tmp_path / "finished").exists()
+    for name, table in study.tables.items() if carbon_price == 100 else ():
+        pd.testing.assert_frame_equal(resumed.tables[name], table)

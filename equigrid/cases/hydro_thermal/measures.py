@@ -25,6 +25,18 @@ def outcome(solution: Solution, firm: str) -> dict[str, float]:
     }
 
 
+def welfare_changes(results: pd.DataFrame, abroad: pd.Series) -> pd.DataFrame:
+    """The change in `welfare` from PC, in three parts that add up to it.
+
+    They are what is taken `from_abroad`, whose surplus is given; the `government`'s revenue; and the
+    `efficiency` of the market, which is the surplus of all who trade in it, at home and abroad.
+    """
+    parts = pd.DataFrame({"from_abroad": -abroad, "government": results["government"]})
+    parts = parts.assign(efficiency=results["welfare"] - parts.sum(axis=1), welfare=results["welfare"])
+    changes = parts - parts.groupby(level=["elasticity", "scenario"], sort=False).transform("first")
+    return changes[changes.index.get_level_values("conduct") != "PC"]
+
+
 def seasons(case: Case, periods: Periods) -> np.ndarray:
     """The season of each period: from a column `season`, or else from its date, with winter from December.
 

@@ -6,20 +6,12 @@ from dataclasses import dataclass
 import pandas as pd
 
 from equigrid import Case, Solution
+from equigrid.cases.hydro_thermal import paper
 from equigrid.reports.charts import from_tables as charts
 from equigrid.reports.charts.bars import bar_chart
 from equigrid.reports.pages.page import Page
 from equigrid.reports.tables.numbers import energy_unit, mass_unit, money_unit, number, per, with_unit
 
-# Vattenfall's gain over perfect competition in per cent, from appendices D and E of the paper. Those under
-# COG at the higher elasticity follow from the rounded profits of its tables E-1 to E-3.
-_PUBLISHED_GAINS = {
-    ("as given", "base"): {"COG": 30.8, "COR": 1.99},
-    ("as given", "carbon"): {"COG": 17.5, "COR": 1.59},
-    ("-0.25", "base"): {"COG": 2.0, "COR": 2.83},
-    ("-0.25", "carbon"): {"COG": 4.3, "COR": 0.79},
-    ("-0.25", "renewables"): {"COG": 28.2, "COR": 3.36},
-}
 _MEANS = {"COG": "when it withholds generation", "COR": "when it shifts water in time"}
 
 
@@ -59,6 +51,8 @@ def write_page(
         f"prices. VRE is wind and solar capacity. {context.case.settings.get('description', '')}"
     )
     _gains(page, context, gains)
+    _directions(page, context, found["directions"])
+    _welfare(page, context, found["welfare_changes"], results["welfare"].abs().max())
     for elasticity in results.index.unique("elasticity"):
         page.section("Results" if elasticity == "as given" else f"Results at elasticity {elasticity}")
         for scenario in results.index.unique("scenario"):
@@ -93,13 +87,13 @@ def _gains(page: Page, context: StudyContext, gains: pd.DataFrame) -> None:
         for elasticity in gains.index.unique("elasticity")
     }
     page.figure(bar_chart(panels), caption)
-    same = {"base": True, "carbon": context.carbon_price == 100}
-    same["renewables"] = same["carbon"] and context.growth == 2
+    same = [paper.comparable(key[1], context.carbon_price, context.growth) for key in gains.index]
     columns = {}
     for conduct in gains:
         columns[conduct] = gains[conduct]
         published = [
-            _PUBLISHED_GAINS.get(key, {}).get(conduct) if same[key[1]] else None for key in gains.index
+            paper.GAINS.get(key, {}).get(conduct) if alike else None
+            for key, alike in zip(gains.index, same, strict=True)
         ]
         columns[f"{conduct}, published"] = pd.Series([gain and str(gain) for gain in published], gains.index)
     table = pd.DataFrame(columns).rename(index=context.title, level="scenario")
@@ -111,9 +105,61 @@ def _gains(page: Page, context: StudyContext, gains: pd.DataFrame) -> None:
         )
     page.text(
         "The published figures are Vattenfall's, from appendices D and E of Hassanzadeh Moghimi, Ek Fälth, "
-        "Reichenberg and Siddiqui. Their twelve-zone inputs are not public, so ours differ and are not a "
-        "reproduction: compare the directions, not the digits."
+        "Reichenberg and Siddiqui. Their twelve-zone inputs are not public, so ours are for another market, "
+        "and are not a reproduction."
     )
+
+
+def _directions(page: Page, context: StudyContext, directions: pd.DataFrame) -> None:
+    if directions.empty:
+        return
+    page.section("Where we differ from the paper")
+    differing = directions[directions["paper"] != directions["here"]]
+    if differing.empty:
+        page.text(
+            f"All {len(directions)} effects that the paper's figures show have the same direction here."
+        )
+        return
+    page.text(
+        f"Of the {len(directions)} effects that the paper's figures show, {len(differing)} "
+        f"{'do' if len(differing) > 1 else 'does'} not have the same direction here. These results do not "
+        "confirm the paper on those points. Nor do they refute it, since the market is another."
+    )
+    table = differing.rename(index=context.title, level="scenario").rename(columns=str.capitalize)
+    page.table(table.rename_axis(["Elasticity", "Scenario", "Conduct", "The effect of"]))
+
+
+def _welfare(page: Page, context: StudyContext, changes: pd.DataFrame, size: float) -> None:
+    page.section("What market power does to welfare")
+    rises = changes[changes["welfare"] > 1e-7 * size]
+    if len(rises):
+        page.text(
+            f"Welfare is higher under market power than under PC in {len(rises)} of {len(changes)} cases. "
+            "That is no gain in efficiency, as the table shows."
+        )
+    if (changes["from_abroad"].abs() > 1e-7 * size).any():
+        page.text(
+            "Welfare counts only those at home and, as in the paper, trade abroad is valued at the home "
+            "price. Where exports are fixed, buyers abroad pay any higher price on every MWh, and cannot buy "
+            "less. Withholding then moves money from them to producers at home, which can exceed the surplus "
+            "that it destroys. With net imports, the money moves the other way. Real neighbours would "
+            "respond: to let them, give the imports a reference_price and an elasticity."
+        )
+    if (changes["government"] > 1e-7 * size).any():
+        page.text(
+            "Where fossil plant replaces what is withheld, the government's revenue from carbon rises. "
+            "Welfare counts that revenue, but not the damage from the emissions."
+        )
+    headings = {
+        "efficiency": "Surplus of all traders",
+        "from_abroad": "Taken from abroad",
+        "government": "Government revenue",
+        "welfare": "Welfare at home",
+    }
+    scale, unit = money_unit(changes, context.currency)
+    table = changes[list(headings)].rename(columns=headings).rename(index=context.title, level="scenario")
+    caption = f"{with_unit('Change from PC', unit)}. The first three columns add up to the last."
+    page.table(table.rename_axis(["Elasticity", "Scenario", "Conduct"]) / scale, caption, decimals="alike")
 
 
 def _like_the_paper(rows: pd.DataFrame, everything: pd.DataFrame, context: StudyContext) -> pd.DataFrame:

@@ -1,21 +1,20 @@
 """How much one firm gains from market power, in its thermal plant or in its reservoirs."""
 
-import logging
 from collections.abc import Iterator
+from itertools import count
 
 import numpy as np
 import pandas as pd
 from pydantic import Field, field_validator
 
 from equigrid import Case, Equilibrium, Firm, InputError, NoEquilibrium, Solution
-from equigrid.cases.hydro_thermal import measures, scenarios
+from equigrid.cases import journal
+from equigrid.cases.hydro_thermal import measures, paper, scenarios
 from equigrid.cases.hydro_thermal.page import StudyContext, write_page
 from equigrid.cases.parameters import StudyParameters
 from equigrid.errors import suggest
 from equigrid.reports.pages.study import Study
 from equigrid.reports.tables import solution as tables
-
-log = logging.getLogger("equigrid")
 
 _LEVELS = ["elasticity", "scenario", "conduct"]
 Key = tuple[str, str, str]
@@ -59,6 +58,7 @@ def run(parameters: Parameters, case: Case) -> Study:
     results["firm_gain_percent"] = (
         100 * (results["firm_profit"] - benchmark) / benchmark.where(benchmark > 1e-6)
     )
+    abroad = pd.Series([tables.surplus_abroad(solution) for solution in solutions.values()], index)
     found = {
         "results": results,
         "seasons": pd.concat(
@@ -67,6 +67,8 @@ def run(parameters: Parameters, case: Case) -> Study:
         "prices": pd.DataFrame([tables.figure(s, "prices") for s in solutions.values()], index),
         "profit": pd.DataFrame([tables.figure(s, "profit") for s in solutions.values()], index),
         "output": pd.DataFrame([tables.total(s, tables.dispatch(s)) for s in solutions.values()], index),
+        "welfare_changes": measures.welfare_changes(results, abroad),
+        "directions": paper.directions(results, parameters.carbon_price, parameters.growth),
     }
     named = {", ".join(key): solution for key, solution in solutions.items()}
     context = StudyContext(case, name, node, parameters.carbon_price, parameters.growth, warnings)
@@ -79,7 +81,17 @@ def _equilibria(
 ) -> Iterator[tuple[Key, Solution]]:
     """Competition comes first in each world, since it sets the obligation of the reservoirs."""
     worlds = _worlds(model, parameters, warnings)
-    base = _solve(model, ("as given", "base", "PC"))
+    conduct_count = 1 + bool(scenarios.generators(firm)) + bool(scenarios.stores(firm))
+    total, numbers = (1 + (parameters.elasticity is not None)) * len(worlds) * conduct_count, count(1)
+
+    def solve(model: Equilibrium, key: Key) -> Solution:
+        place = "elasticity {}, scenario {}, {}".format(*key)
+        try:
+            return journal.solve(model, place, next(numbers), total)
+        except NoEquilibrium as error:
+            raise NoEquilibrium(error.status, f"With {place}: {error.reason}") from None
+
+    base = solve(model, ("as given", "base", "PC"))
     demands = {"as given": model}
     if parameters.elasticity is not None:
         turned = scenarios.other_elasticity(model, parameters.elasticity, base)
@@ -87,7 +99,7 @@ def _equilibria(
     for elasticity, market in demands.items():
         for scenario, changes in worlds.items():
             world, key = market.with_changes(changes), (elasticity, scenario, "PC")
-            benchmark = base if market is model and not changes else _solve(world, key)
+            benchmark = base if market is model and not changes else solve(world, key)
             yield key, benchmark
             conducts = {}
             if scenarios.generators(firm):
@@ -96,7 +108,7 @@ def _equilibria(
                 conducts["COR"] = scenarios.cournot_in_reservoirs(firm, benchmark)
             for conduct, strategy in conducts.items():
                 key = (elasticity, scenario, conduct)
-                yield key, _solve(world.with_changes(strategy), key)
+                yield key, solve(world.with_changes(strategy), key)
 
 
 def _worlds(model: Equilibrium, parameters: Parameters, warnings: list[str]) -> dict[str, scenarios.Changes]:
@@ -110,15 +122,6 @@ def _worlds(model: Equilibrium, parameters: Parameters, warnings: list[str]) -> 
             "scenario with more renewables is left out. Name yours with --set renewables=WORD,WORD."
         )
     return worlds
-
-
-def _solve(model: Equilibrium, key: Key) -> Solution:
-    place = "elasticity {}, scenario {}, {}".format(*key)
-    log.info("Solving %s", place)
-    try:
-        return model.solve()
-    except NoEquilibrium as error:
-        raise NoEquilibrium(error.status, f"With {place}: {error.reason}") from None
 
 
 def _strategic_firm(given: str | None, case: Case, model: Equilibrium, warnings: list[str]) -> str:

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 import equigrid as eg
-from equigrid.framework.declaring.payers import ABROAD
 from equigrid.framework.routes import choice
 from equigrid.reports.tables import solution as tables
 
@@ -26,11 +25,6 @@ def candidates(model: eg.Equilibrium) -> dict[str, eg.Generator]:
 
 def carbon_tax(model: eg.Equilibrium) -> float:
     return next(agent.price for agent in model.agents if isinstance(agent, eg.CarbonMarket))
-
-
-def surplus_abroad(solution: eg.Solution) -> float:
-    agents = tables.record(solution, "agents", "sector", "surplus")
-    return float(agents.loc[agents["sector"] == ABROAD, "surplus"].sum())
 
 
 def entry_curve(
@@ -106,7 +100,7 @@ def policy_table(solutions: Mapping[str, eg.Solution]) -> pd.DataFrame:
             "emissions": solution.figures.get("emissions", 0.0),
             "imports": tables.total(solution, tables.by_period(solution, "imports")).sum(),
             **tables.welfare(solution).to_dict(),
-            "abroad": surplus_abroad(solution),
+            "abroad": tables.surplus_abroad(solution),
         }
     table = pd.DataFrame.from_dict(rows, orient="index")
     surplus, abated = table["total"] + table["abroad"], table["emissions"].iloc[0] - table["emissions"]
@@ -119,7 +113,8 @@ def _planners_surplus(model: eg.Equilibrium, solution: eg.Solution) -> float:
     """What competition maximises: all private surplus, at home and abroad, and the value of any cap."""
     figures = solution.figures
     cap = (figures.get("carbon_price", 0) - carbon_tax(model)) * figures.get("emissions", 0)
-    return figures["welfare"]["total"] - figures["welfare"]["government"] + surplus_abroad(solution) + cap
+    at_home = figures["welfare"]["total"] - figures["welfare"]["government"]
+    return at_home + tables.surplus_abroad(solution) + cap
 
 
 def _rent(solution: eg.Solution, plant: eg.Generator) -> float:

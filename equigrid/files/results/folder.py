@@ -59,10 +59,15 @@ def write_tables(solution: Solution, draft: Path) -> None:
     for name, path in zip(records, paths, strict=False):
         write_csv(solution.records[name], path)
     write_by_period(dict(zip(paths[len(records) :], solution.tables.values(), strict=True)))
+    write_solution_archive(solution, draft / ARCHIVE)
+
+
+def write_solution_archive(solution: Solution, path: Path) -> None:
+    """Write the one file that `read_solution` opens."""
     fields = {field.name: getattr(solution, field.name) for field in dataclasses.fields(solution)}
     periods = solution.periods
     fields["periods"] = {"labels": periods.labels, "duration": periods.duration, "weight": periods.weight}
-    write_archive(draft / ARCHIVE, _stamp(solution), fields)
+    write_archive(path, _stamp(solution), fields)
 
 
 def _file_names(tables: Iterable[str]) -> Iterator[str]:

@@ -57,7 +57,7 @@ def staged(folder: Path) -> Iterator[Path]:
     writers, the last to finish leaves its set.
     """
     check_destination(folder)
-    with writing(folder), _termination_as_interrupt(), drafting(folder) as draft:
+    with writing(folder), termination_as_interrupt(), drafting(folder) as draft:
         (draft / "new").mkdir()
         yield draft / "new"
         with turn(folder):
@@ -89,7 +89,7 @@ def _spare_name(path: Path) -> Path:
 
 
 @contextmanager
-def _termination_as_interrupt() -> Iterator[None]:
+def termination_as_interrupt() -> Iterator[None]:
     """Let a batch system's SIGTERM unwind as Ctrl-C does. Only the main thread may handle signals."""
     if threading.current_thread() is not threading.main_thread():
         yield

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from equigrid.framework.declaring.payers import ABROAD
 from equigrid.framework.results.solution import Solution
 from equigrid.framework.text import and_more
 
@@ -147,3 +148,9 @@ def largest(amounts: Any, size: pd.Series, most: int = MOST_NAMES) -> Any:
     if isinstance(amounts, pd.Series):
         return pd.concat([amounts[kept], pd.Series({name: amounts[~kept].sum()})])
     return amounts.loc[:, kept].assign(**{name: amounts.loc[:, ~kept].sum(axis=1)})
+
+
+def surplus_abroad(solution: Solution) -> float:
+    """The surplus of those who trade from abroad, which is no part of welfare."""
+    agents = record(solution, "agents", "sector", "surplus")
+    return float(agents.loc[agents["sector"] == ABROAD, "surplus"].sum())
