@@ -17,6 +17,7 @@ from equigrid.framework.analysis.leaders.objective import LeaderObjective
 from equigrid.framework.analysis.leaders.optimality import Sampled, optimise
 from equigrid.framework.analysis.leaders.parameters import RebuiltRows, probes, straightened
 from equigrid.framework.analysis.leaders.result import LeaderSolution, certified, require_same
+from equigrid.framework.declaring.cache import DeclarationCache, keep
 from equigrid.framework.declaring.market import Market
 from equigrid.framework.declaring.markups import Regimes
 from equigrid.framework.declaring.world import World
@@ -94,9 +95,7 @@ def _lead(
         straight = straightened([mpec, *map(layout.formulate, stages[1:])], ranges, start)
         doubt = f"the conditions or the objective are not linear in {' and '.join(spec.choose)}"
         if straight:
-            doubt = doubt_of_linearity(
-                model, spec, values[0], partial(_declared, leader=spec.leader, regimes=spec.regimes)
-            )
+            doubt = doubt_of_linearity(model, spec, values[0], partial(_declared, spec=spec))
         rebuilt = replace(mpec, rows=RebuiltRows(rows_at, ranges), hessian=None)
         mpec = rebuilt if doubt or not straight else straight
     built = time.perf_counter()
@@ -131,6 +130,7 @@ def _lead(
     best = LeaderSolution(**details, objective=spec.sign * mpec.objective(x), optimality=optimum.optimality)
     size = 1 + abs(best.objective) + np.nan_to_num(abs(mpec.rows.jacobian(x)[:1]) @ np.abs(x), posinf=0)[0]
     spec.confirm(best, best.objective, size)
+    keep(DeclarationCache(model.periods), followers, best, None)
     return best
 
 
@@ -156,27 +156,27 @@ def _changed(model: "Equilibrium", spec: LeaderObjective, parameters: Vector) ->
 class _LeaderWorld(World):
     """The leader's trades have no conduct, as it sees the true response, and are not part of demand."""
 
-    def __init__(self, model: "Equilibrium", leader: str | None) -> None:
+    def __init__(self, model: "Equilibrium", leaders: set[str | None]) -> None:
         super().__init__(model.agents, model.periods)
-        self.leader = leader
+        self.leaders = leaders
 
     def book(self, trade: Trade) -> None:
-        super().book(replace(trade, conduct=0.0, responsive=False) if trade.trader == self.leader else trade)
+        super().book(replace(trade, conduct=0.0, responsive=False) if trade.trader in self.leaders else trade)
 
 
-def _declared(model: "Equilibrium", leader: str | None, regimes: Regimes | None = None) -> World:
-    world = _LeaderWorld(model, leader)
-    world.registry.declare_all(regimes)
+def _declared(model: "Equilibrium", spec: LeaderObjective | None) -> World:
+    world = _LeaderWorld(model, {spec.leader, *spec.rivals.labels} if spec else set())
+    world.registry.declare_all(spec.regimes if spec else None)
     for statement in world.statements:
-        if statement.owner == leader:
+        if statement.owner in world.leaders:
             statement.markups.clear()
             statement.positions.clear()
     return world
 
 
 def _stage(model: "Equilibrium", spec: LeaderObjective) -> tuple[World, Stage]:
-    world = _declared(model, spec.leader, spec.regimes)
-    problem = compile_problem(world.statements, model.periods)
+    world = _declared(model, spec)
+    problem = spec.rivals.held(compile_problem(world.statements, model.periods), spec.leader)
     stage = Stage(problem, spec.leader, partial(spec.goal, world), (problem.mcp.lower, problem.mcp.upper))
     if not (spec.choose or stage.leading.any()):
         raise InputError.at(

@@ -7,6 +7,7 @@ parameters, so a few compilations give the leader's problem exactly.
 
 from collections.abc import Callable
 from contextlib import suppress
+from copy import copy
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -36,7 +37,8 @@ Declare = Callable[["Equilibrium"], World]
 def doubt_of_linearity(model: "Equilibrium", spec: LeaderObjective, point: Vector, declare: Declare) -> str:
     """Why linearity is not proved, or nothing if it is. `point` holds values within the ranges."""
     trace, periods = Trace(list(spec.choose), spec.ranges, point), model.periods
-    model = type(model)(model.parts, _Horizon(periods.labels, periods.duration, periods.weight))
+    model = copy(model)
+    model.periods = _Horizon(periods.labels, periods.duration, periods.weight)
     # Code that works on plain numbers may fail on traced ones in any way, and Pyomo would log it.
     with LoggingIntercept(module="pyomo"), np.errstate(all="ignore"), suppress(Exception):
         traced = model.with_changes(trace.parameters())

@@ -1,7 +1,7 @@
 """A leader's objective and constraints, as the user wrote them."""
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from numbers import Real
 from typing import Any
@@ -13,6 +13,7 @@ from pyomo.core.expr.numvalue import NumericValue
 from equigrid.arrays import Vector
 from equigrid.errors import EquigridError, InputError, NotApplicable
 from equigrid.framework.analysis.leaders.formulation import Symbols
+from equigrid.framework.analysis.leaders.rivals import Rivals
 from equigrid.framework.analysis.leaders.symbolic_solution import NOT_SYMBOLIC, refuse_gaps, symbolic_solution
 from equigrid.framework.analysis.targets import Result, figure, measure
 from equigrid.framework.declaring.markups import Regimes
@@ -28,6 +29,7 @@ class LeaderObjective:
     """The `leader`'s label, the parameters that it may `choose`, and its objective: by default, its payoff.
 
     `regimes` are the parts of the demand curves that strategic followers are taken to face.
+    `rivals` are the agents who lead beside it.
     """
 
     leader: str | None
@@ -36,6 +38,7 @@ class LeaderObjective:
     minimise: Result | None = None
     subject_to: Callable[[Any], Any] | None = None
     regimes: Regimes | None = None
+    rivals: Rivals = field(default_factory=Rivals)
 
     def __post_init__(self) -> None:
         if self.leader is None and not self.choose:
