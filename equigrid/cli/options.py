@@ -19,7 +19,7 @@ CaseArgument = Annotated[
     typer.Argument(
         metavar="CASE",
         help="A built-in name, a case folder or workbook, a MATPOWER file, a PyPSA folder or netCDF file, "
-        "or a folder of GME files.",
+        "or a folder of RTS-GMLC or GME files.",
     ),
 ]
 ScenarioOption = Annotated[

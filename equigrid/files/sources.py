@@ -10,19 +10,23 @@ from equigrid.errors import InputError, suggest
 from equigrid.files.builtin import builtin_cases
 from equigrid.files.case.case import Case
 from equigrid.files.formats.gme.case import holds_gme, read_auction
+from equigrid.files.formats.rts.tables import read_rts, rts_source
 from equigrid.files.formats.sheets.folder import read_folder
 
 log = logging.getLogger("equigrid")
 
-_KINDS = "a case folder, an .xlsx workbook, a MATPOWER .m file, a PyPSA folder or .nc file, or a GME folder"
+_KINDS = (
+    "a case folder, an .xlsx workbook, a MATPOWER .m file, a PyPSA folder or .nc file, or a folder of "
+    "RTS-GMLC or GME files"
+)
 
 
 def read_case(source: Any, *, dc_model: str = "matpower") -> Case:
     """Read a built-in case by name, or a case from files.
 
     `source` is the name, or the path of a case folder, a workbook, a MATPOWER file, a PyPSA folder or netCDF
-    file, or a folder of GME files; or it is a `pypsa.Network`. `dc_model` says how a MATPOWER branch's
-    susceptance is found: `matpower` or `series`.
+    file, or a folder of RTS-GMLC or GME files; or it is a `pypsa.Network`. `dc_model` says how a MATPOWER
+    branch's susceptance is found: `matpower` or `series`.
     """
     if dc_model != "matpower" and not _is_matpower(source):
         log.warning('The DC model "%s" has no effect, since this case is not a MATPOWER file.', dc_model)
@@ -68,6 +72,8 @@ def _read(path: Path, dc_model: str) -> Case:
         from equigrid.files.formats.pypsa.tables import read_pypsa
 
         return read_pypsa(path)
+    if source := rts_source(path):
+        return read_rts(source)
     if holds_gme(path):
         return read_auction(path)
     if path.is_dir():

@@ -18,6 +18,7 @@ from equigrid.files.case.horizon import read_periods
 from equigrid.files.case.schema import DESIGNS, PLANTS, TABLES
 from equigrid.files.case.settings import NOT_YET, Settings, read_settings
 from equigrid.files.case.versions import LATER_TABLES, refuse_later_columns
+from equigrid.files.case.window import windowed
 from equigrid.files.limits import CONDITIONS
 from equigrid.framework.equilibrium import Equilibrium
 from equigrid.markets.carbon import CarbonMarket
@@ -35,7 +36,7 @@ def build(case: Case) -> Equilibrium:
         "changes": case.changes,
         "settings": {key: value for key, value in case.settings.items() if key != "scenarios"},
     }
-    found = Findings()
+    case, found = windowed(case), Findings()
     settings, parts, periods = check(case, found)
     found.refuse()
     if settings.demand.elasticity is not None:

@@ -17,6 +17,7 @@ from equigrid.files.case.case import Case
 from equigrid.files.case.cells import Cells
 from equigrid.files.case.findings import Findings
 from equigrid.files.case.settings import read_settings
+from equigrid.files.case.window import windowed
 
 log = logging.getLogger("equigrid")
 
@@ -65,7 +66,7 @@ def standalone(case: Case) -> Case:
         key.startswith(("demand.", "firms.", "market.power")) or (by_owner and key.endswith(".firm"))
         for key in case.changes
     )
-    return with_demand_curves(case) if calibrated and not neutral else case
+    return with_demand_curves(windowed(case)) if calibrated and not neutral else case
 
 
 def _curve(load: Any, price: np.ndarray, elasticity: float, curve: str, mean: float) -> dict[str, Any]:

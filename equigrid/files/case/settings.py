@@ -1,6 +1,7 @@
 """The schema of case.toml. A field that is added here is also a key for scenarios and `--set`."""
 
 from collections.abc import Mapping
+from datetime import date
 from typing import Annotated, Any, Literal, get_args
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
@@ -19,6 +20,10 @@ def _not_boolean(value: Any) -> Any:
 
 def _as_words(value: Any) -> Any:
     return " ".join(map(str, value)) if isinstance(value, list | tuple) and value else value
+
+
+def _as_label(value: Any) -> Any:
+    return value.isoformat() if isinstance(value, date) else value
 
 
 Number = Annotated[float, BeforeValidator(_not_boolean), Field(allow_inf_nan=False)]
@@ -81,6 +86,15 @@ class Demand(Section):
     curve: Literal["linear", "isoelastic"] = Field(default="linear", description="The shape of those curves.")
 
 
+class Window(Section):
+    first: Annotated[str | None, BeforeValidator(_as_label)] = Field(
+        default=None, description="The first period to solve: its label, or a day or a month such as 2020-07."
+    )
+    last: Annotated[str | None, BeforeValidator(_as_label)] = Field(
+        default=None, description="The last period to solve. A day or a month counts whole."
+    )
+
+
 class Files(Section):
     decimal: Literal[".", ","] | None = Field(
         default=None, description="The decimal mark, where it is ambiguous."
@@ -96,6 +110,7 @@ class Settings(Section):
     carbon: Carbon = Field(default_factory=Carbon)
     market: MarketSettings = Field(default_factory=MarketSettings)
     demand: Demand = Field(default_factory=Demand)
+    window: Window = Field(default_factory=Window)
     files: Files = Field(default_factory=Files)
     scenarios: dict[str, dict[str, Any]] = Field(default_factory=dict)
 

@@ -59,3 +59,17 @@ def without_defaults(table: pd.DataFrame, kind: type) -> pd.DataFrame:
         if column not in _ALWAYS and (table[column].isna() | (table[column] == defaults.get(column))).all()
     ]
     return table.drop(columns=silent).reset_index(drop=True)
+
+
+def lower_hull(points: list[tuple[float, float]]) -> list[tuple[float, float]]:
+    """The corners of the highest convex curve that lies under points, which are in order of x."""
+    hull: list[tuple[float, float]] = []
+    for point in points:
+        while len(hull) > 1 and _slope(hull[-2], hull[-1]) >= _slope(hull[-1], point):
+            hull.pop()
+        hull.append(point)
+    return hull
+
+
+def _slope(left: tuple[float, float], right: tuple[float, float]) -> float:
+    return (right[1] - left[1]) / (right[0] - left[0])

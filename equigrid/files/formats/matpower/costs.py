@@ -6,6 +6,7 @@ import numpy as np
 
 from equigrid.assets.costs import write_steps
 from equigrid.errors import InputError
+from equigrid.files.formats.imported import lower_hull
 from equigrid.files.formats.matpower.matrix import Matrix
 
 _PIECEWISE, _POLYNOMIAL = 1, 2
@@ -47,7 +48,7 @@ def _piecewise(numbers: list[float], place: str) -> dict[str, Any]:
     if not points or np.diff([x for x, _ in points]).min() < 1e-12:
         cause = "the outputs of a piecewise-linear cost do not rise from point to point"
         raise InputError.at(place, cause, "Give two or more points, in order of output.")
-    (x, y), (hull_x, hull_y) = np.array(points).T, np.array(_lower_hull(points)).T
+    (x, y), (hull_x, hull_y) = np.array(points).T, np.array(lower_hull(points)).T
     if (excess := y - np.interp(x, hull_x, hull_y)).max() > _ROUNDING * np.abs(y).max():
         cause = f"the piecewise-linear cost is not convex: marginal cost falls at {x[excess.argmax()]:g} MW"
         raise InputError.at(place, cause, "Give points whose slopes rise.")
@@ -55,16 +56,3 @@ def _piecewise(numbers: list[float], place: str) -> dict[str, Any]:
     steps = {at: rise for at, rise in zip(hull_x[1:-1], np.diff(slopes), strict=True) if rise > 1e-12}
     constant = y[0] - slopes[0] * x[0]
     return {"marginal_cost": slopes[0], "constant_cost": constant, "cost_steps": write_steps(steps) or None}
-
-
-def _lower_hull(points: list[tuple[float, float]]) -> list[tuple[float, float]]:
-    hull: list[tuple[float, float]] = []
-    for point in points:
-        while len(hull) > 1 and _slope(hull[-2], hull[-1]) >= _slope(hull[-1], point):
-            hull.pop()
-        hull.append(point)
-    return hull
-
-
-def _slope(left: tuple[float, float], right: tuple[float, float]) -> float:
-    return (right[1] - left[1]) / (right[0] - left[0])

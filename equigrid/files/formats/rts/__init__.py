@@ -1,0 +1,1 @@
+"""RTS-GMLC, the Reliability Test System of the Grid Modernization Laboratory Consortium."""
