@@ -47,7 +47,7 @@ EXCEPTIONS = {
         {
             "design.py": "outcome.ledger outcome.trades",
             "market.py": "outcome.blocks world.registry world.trades",
-            "schedules.py": "world.declared",
+            "schedules.py": "as_traded world.declared world.registry",
         },
     ),
 }

@@ -29,6 +29,7 @@ HANDED |= {"Schedule": Arithmetic, "Variable": HourlyVar, "Comparison": Comparis
 ATTRIBUTES = {
     "World": ["agents", "horizon", "markets", "periods"],
     "Outcome": ["withheld", "world"],
+    "Periods": ["given_weight", "probability", "rows", "undiscounted"],
     "PlantView": ["conduct", "data", "firm", "kind", "name", "node", "owner", "technology"],
 }
 
@@ -41,8 +42,9 @@ INTERNAL = {
     "Investor": {"lease"},
     "Market": {"accept", "areas", "break_ties", "close", "no_slope_fix", "summarised"},
     "Outcome": {"attach", "bound_prices", "records", "section", "tables"} | {"trades", "undetermined"},
-    "Periods": {"index", "indexes", "spread"},
-    "Storage": {"net_output"},
+    "Periods": {"cycles", "grouped", "index", "indexes", "labels_of", "name", "predecessor", "spread"}
+    | {"probability_by_period", "state_number"},
+    "Storage": {"in_service", "net_output"},
     "Variable": {"as_numeric", "elements_at", "first_id", "fixed_among"},
     "World": {"book", "declarer"},
     "bids.Oligopoly": {"among", "solve", "total_supply"},

@@ -105,16 +105,19 @@ class Firm(Agent):
                 node = str(plant.node) if isinstance(plant.node, tuple) else plant.node  # one Pyomo index
                 stores["node" if node is None else node].append(plant)
         obliged = [node for node, group in stores.items() if any(s.min_net_output is not None for s in group)]
-        if obliged:
-
-            @b.Constraint(obliged)
-            def min_net_output(b: Any, node: Any) -> Any:
-                least = sum(store.min_net_output or 0 for store in stores[node])
-                return sum(store.net_output(_block(b, store), world) for store in stores[node]) >= least
+        each, limits = world.each("year", "state"), {}
+        for node in obliged:
+            made = [store.net_output(_block(b, store), world, each) for store in stores[node]]
+            owed = [world.data(store.in_service(world), each).min_net_output for store in stores[node]]
+            for key in each:
+                index = node if key is None else (node, *(key if isinstance(key, tuple) else [key]))
+                limits[index] = sum(mwh[key] for mwh in made) >= sum(mwh[key] for mwh in owed if mwh)
+        if limits:
+            b.min_net_output = pyo.Constraint(obliged, *[each] * (None not in each), expr=limits)
 
     def report(self, b: Any, outcome: Outcome) -> None:
         conduct = self._conduct
-        mean = float(np.average(conduct, weights=outcome.world.weight)) if np.ndim(conduct) else conduct
+        mean = outcome.mean(np.asarray(conduct)) if np.ndim(conduct) else conduct
         outcome.record("firms", self.name, conduct=mean)
         for plant in self.plants:
             plant.report(_block(b, plant), outcome, self.name)
@@ -128,7 +131,9 @@ class Firm(Agent):
         if self.strategic is not None and not len(self.strategic) and self._conduct:
             outcome.note("These firms have no `strategic` technology, and so take prices: {}.", self.name)
         for plant in (plant for plant in self.plants if getattr(plant, "investment_cost", 0) is None):
-            if any(getattr(plant, field, None) for field in ("investment_subsidy", "max_new_capacity")):
+            if any(
+                np.any(getattr(plant, f, None)) for f in ("investment_subsidy", "max_new_capacity", "life")
+            ):
                 text = (
                     "These have terms for new capacity, but no investment_cost, so they cannot be built: {}."
                 )
@@ -168,8 +173,8 @@ class Acquisition(Design):
 
 
 def _terms(investor: Agent) -> list[Any]:
-    fields = ("investment_cost", "investment_subsidy", "min_new_capacity", "max_new_capacity")
-    return [getattr(investor, field, None) for field in fields]
+    fields = ("investment_cost", "investment_subsidy", "min_new_capacity", "max_new_capacity", "life")
+    return [np.asarray(getattr(investor, field, None)).tolist() for field in fields]
 
 
 def _block(b: Any, plant: Plant) -> Any:

@@ -7,13 +7,12 @@ from typing import Any
 import numpy as np
 import pyomo.core as pyo
 
-from equigrid.agents.investor import Investor, build
+from equigrid.agents.investor import Investor
 from equigrid.agents.plant import Envelope, Plant
 from equigrid.assets.capacity import (
     Capacity,
     Limit,
     LowerBound,
-    OneLimit,
     OneLowerBound,
     OneUpperBound,
     UpperBound,
@@ -21,13 +20,23 @@ from equigrid.assets.capacity import (
     share_of,
 )
 from equigrid.assets.costs import Steps, hourly_cost, nonzero, running_cost, step_mistakes
+from equigrid.assets.investment import (
+    Life,
+    Year,
+    YearlyAmount,
+    YearlyLimit,
+    YearlyNumber,
+    build,
+    expansion_mistakes,
+    in_service,
+    report_new_capacity,
+)
 from equigrid.errors import Mistake
-from equigrid.fields import Amount, Number, OneAmount, OneNumber, Share
+from equigrid.fields import Amount, Number, OneAmount, Share
 from equigrid.framework.declaring.agent import Agent
 from equigrid.framework.declaring.world import World
 from equigrid.framework.results.outcome import Outcome
 from equigrid.markets.carbon import emit
-from equigrid.networks.grid import expansion_mistakes
 
 _ROUNDING = 1e-12
 
@@ -47,6 +56,10 @@ class Generator(Plant):
     output lowered by max_intake·K, and one that must has its most lowered by min_intake·K. `min_energy` and
     `max_energy` limit its MWh over the weighted horizon. `min_power` and `max_power` are further limits on g,
     in MW, whatever the capacity.
+
+    Over years, new capacity can be built in each, and keeps the `investment_cost` and `investment_subsidy`
+    of that year for its `life`. The limits on new capacity are on what stands at once. Those on energy hold
+    in each calendar year and state.
 
     Args:
         name: Its name, by which results and changes refer to it.
@@ -74,6 +87,9 @@ class Generator(Plant):
         max_energy: The most output over the weighted horizon, in MWh.
         min_power: The least output, in MW.
         max_power: The most output, in MW.
+        life: The years for which new capacity stands. None is for ever.
+        first_year: The first year in which the existing capacity stands.
+        last_year: The last year in which it stands.
     """
 
     name: str
@@ -88,10 +104,10 @@ class Generator(Plant):
     min_output: Share = 0.0
     ramp_up: Limit | None = None
     ramp_down: Limit | None = None
-    investment_cost: OneAmount | None = None
-    max_new_capacity: OneLimit | None = None
+    investment_cost: YearlyAmount | None = None
+    max_new_capacity: YearlyLimit | None = None
     subsidy: Number = 0.0
-    investment_subsidy: OneNumber = 0.0
+    investment_subsidy: YearlyNumber = 0.0
     min_new_capacity: OneAmount = 0.0
     constant_cost: Number = 0.0
     cubic_cost: Number = 0.0
@@ -102,6 +118,9 @@ class Generator(Plant):
     max_energy: OneUpperBound | None = None
     min_power: LowerBound | None = None
     max_power: UpperBound | None = None
+    life: Life | None = None
+    first_year: Year | None = None
+    last_year: Year | None = None
 
     def mistakes(self) -> Iterator[Mistake]:
         yield from step_mistakes(self)
@@ -135,10 +154,11 @@ class Generator(Plant):
                 self.investment_subsidy,
                 firm,
                 self.min_new_capacity,
+                self.life,
             )
 
     def operate(self, b: Any, world: World, conduct: float) -> Any:
-        data = world.data(self)
+        data = world.data(self := self._in_service(world))
         least, most = _shares(self, data)
         if self.investment_cost is None:
             lower, upper, new, cost = share_of(least, data.capacity), share_of(most, data.capacity), None, 0.0
@@ -157,6 +177,9 @@ class Generator(Plant):
             world.receive(world.total(b.output, data.subsidy))
         return pyo.quicksum([cost, running_cost(b, world, self, b.output)])
 
+    def _in_service(self, world: World) -> "Generator":
+        return in_service(self, world, "capacity", "constant_cost min_power min_energy")
+
     def _bounds(self, world: World, lower: Any, upper: Any) -> Any:
         if self.min_power is not None or self.max_power is not None:
             lower, upper = _within_power_limits(world.data(self), lower, upper)
@@ -166,7 +189,7 @@ class Generator(Plant):
     def _invest(self, b: Any, world: World, conduct: float) -> Any:
         if conduct:
             return build(b, world, self)
-        b.new_capacity = pyo.Var(bounds=(0, None))
+        b.new_capacity = pyo.Var(world.each("year"), bounds=(0, None))
         world.market(Investor.lease(self.name)).buy(b.new_capacity)
         return 0.0
 
@@ -177,28 +200,32 @@ class Generator(Plant):
             b.must_run = pyo.Constraint(world.periods, expr=b.output >= share_of(least, capacity, new))
 
     def _limit_energy(self, b: Any, world: World) -> None:
-        if self.min_energy is not None:
-            b.min_energy = pyo.Constraint(expr=world.total(b.output) >= world.data(self).min_energy[0])
-        if self.max_energy is not None:
-            b.max_energy = pyo.Constraint(expr=world.total(b.output) <= world.data(self).max_energy[0])
+        if self.min_energy is None and self.max_energy is None:
+            return
+        each = world.each("year", "state")
+        energy, data = world.total(b.output, per=each), world.data(self, each)
+        if (least := data.min_energy) is not None:
+            b.min_energy = pyo.Constraint(each, expr={key: energy[key] >= least[key] for key in each})
+        if (most := data.max_energy) is not None:
+            b.max_energy = pyo.Constraint(each, expr={key: energy[key] <= most[key] for key in each})
 
     def _limit_ramps(self, b: Any, world: World, new: Any) -> None:
         if self.ramp_up is None and self.ramp_down is None:
             return
-        data, now, before = world.data(self), b.output, b.output.previous()
+        data, now, before = world.data(self), b.output, b.output.previous(0.0)
         for name, higher, lower in (("ramp_up", now, before), ("ramp_down", before, now)):
             if (rate := getattr(self, name)) is None:
                 continue
             most = share_of(getattr(data, name) * world.duration, data.capacity, new)
             widest = 1 + np.max(self.max_intake)
             can_bind = (world.series(rate) * world.duration < widest) | (np.ndim(self.capacity) > 0)
-            can_bind[0] = False
+            can_bind &= ~world.horizon.starts
             b.add_component(
                 name, pyo.Constraint(world.periods, expr=(higher - lower <= most).where(can_bind))
             )
 
     def envelope(self, b: Any, world: World) -> Envelope:
-        data, series = world.data(self), world.by_period
+        data, series = world.data(self := self._in_service(world)), world.by_period
         new = None if self.investment_cost is None else series(b.new_capacity)
         least, most = ([series(share_of(share, data.capacity, new))] for share in _shares(self, data))
         least += [] if self.min_power is None else [series(data.min_power)]
@@ -206,16 +233,19 @@ class Generator(Plant):
         return Envelope(series(b.output), data.capacity, getattr(b, "new_capacity", None), least, most)
 
     def report(self, b: Any, outcome: Outcome, firm: str) -> None:
-        output, data = outcome.value(b.output), outcome.world.data(self)
-        built = 0.0 if self.investment_cost is None else outcome.value(b.new_capacity)
+        world, built = outcome.world, 0.0
+        output, data = outcome.value(b.output), world.data(self := self._in_service(world))
+        if self.investment_cost is not None:
+            investor = f"{Investor.kind} {self.name}"
+            builder = world[investor] if not hasattr(b, "vintages") and investor in world.agents else b
+            name = outcome.free_name("dispatch", self.name, self.kind)
+            built = report_new_capacity(outcome, name, b.new_capacity, builder)
         cost = outcome.total(hourly_cost(self, output))
-        name = self.report_output(
+        self.report_output(
             outcome, output, firm, capacity=float(np.mean(self.capacity)) + built, running_cost=cost
         )
         outcome.add("generation_cost", amount=cost)
         outcome.tabulate("emissions", self.name, data.emission_rate * output, self.kind)
-        if self.investment_cost is not None:
-            outcome.add("new_capacity", name, amount=built)
 
 
 def _shares(plant: Generator, data: Any) -> tuple[Any, Any]:

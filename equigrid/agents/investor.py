@@ -7,9 +7,15 @@ from typing import Any
 
 import pyomo.core as pyo
 
-from equigrid.assets.capacity import OneLimit
+from equigrid.assets.investment import (
+    Life,
+    YearlyAmount,
+    YearlyLimit,
+    YearlyNumber,
+    build,
+)
 from equigrid.errors import InputError
-from equigrid.fields import OneAmount, OneNumber
+from equigrid.fields import OneAmount
 from equigrid.framework.declaring.agent import Agent
 from equigrid.framework.declaring.market import Market
 from equigrid.framework.declaring.world import World
@@ -28,7 +34,8 @@ class Investor(Agent):
     """Builds capacity for the plant of the same name, and leases it out at a price per MW for the horizon.
 
     The plant bids the lease up to its scarcity rent, and the investor builds until that only covers the cost:
-    zero profit follows, short of `max_new_capacity`. Any profit is reported under `firm`.
+    zero profit follows, short of `max_new_capacity`. Any profit is reported under `firm`. Over years, there
+    is a lease for each, at a price per MW and calendar year. It is agreed before the state is known.
 
     Args:
         name: The name of the plant for which it builds.
@@ -37,14 +44,16 @@ class Investor(Agent):
         investment_subsidy: Money per new MW and year, from the government.
         firm: The firm under which its profit is reported. By default, its own name.
         min_new_capacity: The least new capacity, in MW.
+        life: The years for which new capacity stands. None is for ever.
     """
 
     name: str
-    investment_cost: OneAmount
-    max_new_capacity: OneLimit | None = None
-    investment_subsidy: OneNumber = 0.0
+    investment_cost: YearlyAmount
+    max_new_capacity: YearlyLimit | None = None
+    investment_subsidy: YearlyNumber = 0.0
     firm: str | None = None
     min_new_capacity: OneAmount = 0.0
+    life: Life | None = None
 
     sector = "producers"
 
@@ -58,18 +67,11 @@ class Investor(Agent):
         return self.firm or self.name
 
     def companions(self) -> Iterator[Agent]:
-        yield LeaseMarket(self.lease(self.name), hourly=False)
+        yield LeaseMarket(self.lease(self.name), hourly=False, per="year")
 
     def declare(self, b: Any, world: World) -> None:
-        b.built = pyo.Var(bounds=(self.min_new_capacity, self.max_new_capacity))
+        b.cost = pyo.Objective(expr=build(b, world, self, "built"))
         world.market(self.lease(self.name)).sell(b.built)
-        b.cost = pyo.Objective(expr=construction_cost(world, b.built, self))
-
-
-def build(b: Any, world: World, plant: Any) -> Any:
-    """Let a plant choose `b.new_capacity` for itself, and return its cost over the horizon."""
-    b.new_capacity = pyo.Var(bounds=(plant.min_new_capacity, plant.max_new_capacity))
-    return construction_cost(world, b.new_capacity, plant)
 
 
 def annuity(overnight_cost: float, rate: float, life: float) -> float:
@@ -78,11 +80,3 @@ def annuity(overnight_cost: float, rate: float, life: float) -> float:
         fix = "Give the life in years, above 0, and the rate as a share, such as 0.05 for 5%."
         raise InputError.at("annuity", f"the rate is {rate:g} and the life is {life:g}", fix)
     return overnight_cost * (rate / -math.expm1(-life * math.log1p(rate)) if rate else 1 / life)
-
-
-def construction_cost(world: World, capacity: Any, terms: Any) -> Any:
-    """The cost over the horizon of new capacity in MW, on these terms. Its subsidy is claimed too."""
-    data = world.data(terms)
-    if getattr(terms, "investment_subsidy", 0):
-        world.receive(world.years * data.investment_subsidy[0] * capacity)
-    return world.years * data.investment_cost[0] * capacity

@@ -106,7 +106,7 @@ class Plant(Checked):
         """Tabulate net output in MW, and describe the plant. Gives its name in the results."""
         name = outcome.free_name("dispatch", self.name, self.kind)
         outcome.tabulate("dispatch", name, output)
-        outcome.add("output", name, amount=outcome.total(output))
+        outcome.add("output", name, amount=outcome.total(output, discounted=False))
         details = {"kind": self.kind, "firm": firm, "node": self.node, "technology": self.technology}
         outcome.record("plants", name, **details, **attributes)
         return name

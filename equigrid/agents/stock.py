@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 import pyomo.core as pyo
 
-from equigrid.agents.investor import build
 from equigrid.agents.levels import (
     filling,
     hourly_operating_cost,
@@ -16,12 +15,20 @@ from equigrid.agents.levels import (
     report_level,
 )
 from equigrid.agents.plant import Envelope, Plant
-from equigrid.assets.capacity import Capacity, OneLimit, endless_mistakes, share_of
+from equigrid.assets.capacity import Capacity, endless_mistakes, share_of
+from equigrid.assets.investment import (
+    Life,
+    Year,
+    YearlyAmount,
+    YearlyLimit,
+    build,
+    expansion_mistakes,
+    in_service,
+)
 from equigrid.errors import Mistake
 from equigrid.fields import Number, OneAmount, OneNumber, Share
 from equigrid.framework.declaring.world import World
 from equigrid.framework.results.outcome import Outcome
-from equigrid.networks.grid import expansion_mistakes
 
 
 @dataclass(frozen=True)
@@ -32,7 +39,7 @@ class Stock(Plant):
 
     The level stays between `min_fill` and `max_fill` times the volume, existing and new. With no
     `initial_level` it ends where it starts; with one, it may end anywhere. New capacity is volume, in MWh.
-    Costs and emissions are as for `Storage`, on output of either sign.
+    Costs and emissions are as for `Storage`, on output of either sign. So are blocks and years.
 
     Args:
         name: Its name, by which results and changes refer to it.
@@ -50,6 +57,10 @@ class Stock(Plant):
         investment_cost: Money per new MWh and year. Without it, nothing can be built.
         min_new_capacity: The least new volume, in MWh.
         max_new_capacity: The most new volume, in MWh. None is no limit.
+        seasonal: Whether it carries its level from block to block, rather than ending each as it began.
+        life: The years for which new capacity stands. None is for ever.
+        first_year: The first year in which the existing capacity stands.
+        last_year: The last year in which it stands.
     """
 
     name: str
@@ -65,9 +76,13 @@ class Stock(Plant):
     cost_slope: Number = 0.0
     holding_cost: Number = 0.0
     emission_rate: OneNumber = 0.0
-    investment_cost: OneAmount | None = None
+    investment_cost: YearlyAmount | None = None
     min_new_capacity: OneAmount = 0.0
-    max_new_capacity: OneLimit | None = None
+    max_new_capacity: YearlyLimit | None = None
+    seasonal: bool = False
+    life: Life | None = None
+    first_year: Year | None = None
+    last_year: Year | None = None
 
     def mistakes(self) -> Iterator[Mistake]:
         yield from expansion_mistakes(self)
@@ -77,7 +92,7 @@ class Stock(Plant):
         yield from endless_mistakes(self, "max_fill", np.less(self.max_fill, 0), "volume")
 
     def operate(self, b: Any, world: World, conduct: float) -> Any:
-        data, cost = world.data(self), 0.0
+        data, cost, new = world.data(self := self._in_service(world)), 0.0, None
         least, most, volume = data.min_fill, data.max_fill, data.volume
         b.output = pyo.Var(world.periods)
         if self.investment_cost is None:
@@ -89,14 +104,18 @@ class Stock(Plant):
             new = world.by_period(b.new_capacity)
             b.min_fill = pyo.Constraint(world.periods, expr=b.level >= share_of(least, volume, new))
             b.max_fill = pyo.Constraint(world.periods, expr=b.level <= share_of(most, volume, new))
-        b.balance = pyo.Constraint(world.periods, expr=filling(b, world, self) + b.output == 0)
+        use = filling(b, world, self, share_of(least, volume, new), [share_of(most, volume, new)])
+        b.balance = pyo.Constraint(world.periods, expr=use + b.output == 0)
         world.energy.sell(b.output, at=self.node, conduct=conduct)
         pay_for_depletion(b, world, self)
         return cost + operating_cost(b, world, self, b.output)
 
+    def _in_service(self, world: World) -> "Stock":
+        return in_service(self, world, "volume", "initial_level")
+
     def envelope(self, b: Any, world: World) -> Envelope:
         """Its power has no limit, and what it builds is volume."""
-        data, series = world.data(self), world.by_period
+        data, series = world.data(self := self._in_service(world)), world.by_period
         new = None if self.investment_cost is None else series(b.new_capacity)
         lowest, highest = (share_of(fill, data.volume, new) for fill in (data.min_fill, data.max_fill))
         endless, energy, space = np.full(len(world.periods), np.inf), b.level - lowest, highest - b.level
@@ -105,7 +124,10 @@ class Stock(Plant):
         )
 
     def report(self, b: Any, outcome: Outcome, firm: str) -> None:
-        output, built = outcome.value(b.output), report_level(b, outcome, self)
+        output, built = (
+            outcome.value(b.output),
+            report_level(b, outcome, self := self._in_service(outcome.world)),
+        )
         cost = outcome.total(hourly_operating_cost(self, output, outcome.value(b.level)))
         outcome.add("generation_cost", amount=cost)
         self.report_output(

@@ -7,22 +7,31 @@ from typing import Annotated, Any
 import numpy as np
 import pyomo.core as pyo
 
-from equigrid.agents.investor import build
 from equigrid.agents.levels import (
+    ends,
     filling,
     hourly_operating_cost,
+    must_return,
     operating_cost,
     pay_for_depletion,
     report_level,
 )
 from equigrid.agents.plant import Envelope, Plant
-from equigrid.assets.capacity import Capacity, Limit, OneLimit, share_of
+from equigrid.assets.capacity import Capacity, Limit, share_of
 from equigrid.assets.costs import nonzero
-from equigrid.errors import Mistake
+from equigrid.assets.investment import (
+    Life,
+    Year,
+    YearlyAmount,
+    YearlyLimit,
+    build,
+    expansion_mistakes,
+    in_service,
+)
+from equigrid.errors import InputError, Mistake
 from equigrid.fields import Amount, Number, OneAmount, OneNumber, Range, Series, Share
 from equigrid.framework.declaring.world import World
 from equigrid.framework.results.outcome import Outcome
-from equigrid.networks.grid import expansion_mistakes
 
 Efficiency = Annotated[Series, Range(0, 1, above=True)]
 
@@ -44,6 +53,10 @@ class Storage(Plant):
     `initial_level` emits `emission_rate` tonnes. With an `investment_cost` per MW and year it can be built: a
     new MW adds to both capacities, and brings `volume_per_new_mw` MWh. `availability` and
     `charge_availability` are shares of the two capacities, existing and new.
+
+    With blocks, it ends each where it began it, at its `initial_level` if it has one. If it is `seasonal`, it
+    carries its level from block to block instead, and each block's net change counts weight / duration times.
+    With years, it ends each year where it began it, and `min_net_output` holds in each year and state.
 
     Args:
         name: Its name, by which results and changes refer to it.
@@ -73,6 +86,10 @@ class Storage(Plant):
         max_new_capacity: The most new capacity, in MW. None is no limit.
         volume_per_new_mw: The volume that comes with new capacity, in MWh per MW.
         max_level: The highest level, in MWh, where that is less than the volume.
+        seasonal: Whether it carries its level from block to block, rather than ending each as it began.
+        life: The years for which new capacity stands. None is for ever.
+        first_year: The first year in which the existing capacity stands.
+        last_year: The last year in which it stands.
     """
 
     name: str
@@ -98,11 +115,15 @@ class Storage(Plant):
     spill_cost: Number = 0.0
     max_spill: Limit | None = None
     emission_rate: OneNumber = 0.0
-    investment_cost: OneAmount | None = None
+    investment_cost: YearlyAmount | None = None
     min_new_capacity: OneAmount = 0.0
-    max_new_capacity: OneLimit | None = None
+    max_new_capacity: YearlyLimit | None = None
     volume_per_new_mw: OneAmount = 0.0
     max_level: Limit | None = None
+    seasonal: bool = False
+    life: Life | None = None
+    first_year: Year | None = None
+    last_year: Year | None = None
 
     plural = "storage"
 
@@ -120,7 +141,7 @@ class Storage(Plant):
             least, most = np.broadcast_arrays(np.atleast_1d(self.min_level), self.max_level)
             cause = "max_level is below min_level, or below the level at which the store must end"
             yield from self.mistake(
-                "max_level", cause, "Raise it, or lower the other.", self._lowest(least) > most
+                "max_level", cause, "Raise it, or lower the other.", self._lowest(least, [-1]) > most
             )
         if self._grows:
             return
@@ -132,7 +153,8 @@ class Storage(Plant):
                 yield from self.mistake(field, f"{field} is above the volume", fix, np.greater(level, most))
 
     def operate(self, b: Any, world: World, conduct: float) -> Any:
-        data = world.data(self)
+        self._refuse_gaining(world)
+        data = world.data(self := self.in_service(world))
         cost = 0.0 if self.investment_cost is None else build(b, world, self)
         self._add_power(b, world, "discharge", "availability", data.capacity)
         b.spill = pyo.Var(world.periods, bounds=world.between(0, data.max_spill))
@@ -147,6 +169,18 @@ class Storage(Plant):
             cost = cost + world.total(b.spill, data.spill_cost)
         return cost + operating_cost(b, world, self, b.discharge)
 
+    def in_service(self, world: World) -> "Storage":
+        """The store with nothing to run or to hold in the years in which it does not stand."""
+        with_it = "inflow min_level initial_level final_level min_net_output"
+        return in_service(self, world, "capacity volume charge_capacity", with_it)
+
+    def _refuse_gaining(self, world: World) -> None:
+        initial, final = self.initial_level, self.final_level
+        if initial is not None and final is not None and final > initial and must_return(world, self):
+            cause = "final_level is above initial_level, but it ends each block or year where it began it"
+            fix = "Leave out final_level" + ", or make it seasonal" * (world.horizon.year is None) + "."
+            raise InputError(Mistake(self.label, cause, fix, "final_level"))
+
     def _add_power(self, b: Any, world: World, name: str, availability: str, capacity: Any) -> None:
         derated = nonzero(getattr(self, availability) - 1)
         share = getattr(world.data(self), availability) if derated else 1.0
@@ -157,11 +191,18 @@ class Storage(Plant):
         most = share_of(share, capacity) + share * world.by_period(b.new_capacity)
         b.add_component(f"{name}_limit", pyo.Constraint(world.periods, expr=power <= most))
 
-    def _lowest(self, min_level: Any) -> Any:
-        """The least level by period: `min_level`, and at the end the final level too."""
-        lowest, final = min_level.copy(), self.initial_level if self.final_level is None else self.final_level
-        if final is not None and final > np.atleast_1d(self.min_level)[-1]:
-            lowest[-1] = final if self._grows else min(final, np.atleast_1d(self.volume)[-1])
+    @property
+    def _final(self) -> str:
+        """The field that gives the least level at the end."""
+        return "initial_level" if self.final_level is None else "final_level"
+
+    def _lowest(self, min_level: Any, last: list[int]) -> Any:
+        """The least level by period: `min_level`, and in the `last` periods the final level too."""
+        lowest = min_level.copy()
+        for t in last if getattr(self, self._final) is not None else ():
+            final, least, volume = (_at(getattr(self, f), t) for f in (self._final, "min_level", "volume"))
+            if final > least:
+                lowest[t] = final if self._grows else min(final, volume)
         return lowest
 
     def _add_level(self, b: Any, world: World) -> None:
@@ -169,30 +210,36 @@ class Storage(Plant):
         volume, highest = data.volume, data.max_level
         if not self._grows:
             highest = volume if highest is None else np.minimum(volume, highest)
-        b.level = pyo.Var(world.periods, bounds=world.between(self._lowest(data.min_level), highest))
+        lowest = self._lowest(data.min_level, ends(world, self))
+        b.level = pyo.Var(world.periods, bounds=world.between(lowest, highest))
         if self._grows:
-            new = world.by_period(data.volume_per_new_mw[0] * b.new_capacity)
-            b.volume_limit = pyo.Constraint(world.periods, expr=b.level <= volume + new)
+            b.volume_limit = pyo.Constraint(world.periods, expr=b.level <= self._ceilings(b, world)[0])
+
+    def _ceilings(self, b: Any, world: World) -> list[Any]:
+        """The limits on the level from above: the volume, existing and new, and any `max_level`."""
+        data = world.data(self)
+        new = data.volume_per_new_mw[0] * world.by_period(b.new_capacity) if self._grows else 0.0
+        return [world.by_period(data.volume) + new] + ([] if self.max_level is None else [data.max_level])
 
     def _balance(self, b: Any, world: World) -> None:
         """In MW, so that the shadow price is per MWh whatever the duration."""
         data = world.data(self)
-        use = filling(b, world, self) + 1 / data.discharge_efficiency * b.discharge + b.spill
+        use = filling(b, world, self, data.min_level, self._ceilings(b, world), getattr(data, self._final))
+        use = use + 1 / data.discharge_efficiency * b.discharge + b.spill
         if self._charges:
             use -= data.charge_efficiency * b.charge
         b.balance = pyo.Constraint(world.periods, expr=use == data.inflow)
 
-    def net_output(self, b: Any, world: World) -> Any:
-        """MWh delivered less MWh drawn, over the horizon."""
-        return world.total(b.discharge) - (world.total(b.charge) if self._charges else 0)
+    def net_output(self, b: Any, world: World, per: Any = None) -> Any:
+        """MWh delivered less MWh drawn, over the horizon or `per` year and state."""
+        return world.total(b.discharge - (b.charge if self._charges else 0), per=per)
 
     def envelope(self, b: Any, world: World) -> Envelope:
-        data, series = world.data(self), world.by_period
+        data, series = world.data(self := self.in_service(world)), world.by_period
         new = None if self.investment_cost is None else series(b.new_capacity)
         most = series(share_of(data.availability, data.capacity, new))
         energy = (b.level - data.min_level) * data.discharge_efficiency
-        volume = series(data.volume) + (data.volume_per_new_mw[0] * new if self._grows else 0.0)
-        empty = [volume - b.level] + ([] if self.max_level is None else [data.max_level - b.level])
+        empty = [ceiling - b.level for ceiling in self._ceilings(b, world)]
         if self._charges:
             output = b.discharge - b.charge
             least = -series(share_of(data.charge_availability, data.charge_capacity, new))
@@ -206,7 +253,16 @@ class Storage(Plant):
 
     def report(self, b: Any, outcome: Outcome, firm: str) -> None:
         discharge, spill = outcome.value(b.discharge), outcome.value(b.spill)
-        built = report_level(b, outcome, self)
+        built = report_level(b, outcome, self := self.in_service(outcome.world))
+        if (
+            self.final_level is not None
+            and self.initial_level is not None
+            and must_return(outcome.world, self)
+        ):
+            text = (
+                "These stores end each block or year at their initial_level, whatever their final_level: {}."
+            )
+            outcome.note(text, self.name)
         hourly = hourly_operating_cost(self, discharge, outcome.value(b.level)) + self.spill_cost * spill
         outcome.add("generation_cost", amount=(cost := outcome.total(hourly)))
         self.report_output(
@@ -218,3 +274,7 @@ class Storage(Plant):
             running_cost=cost,
         )
         outcome.tabulate("spill", self.name, spill)
+
+
+def _at(values: Any, period: int) -> Any:
+    return values[period] if np.ndim(values) else values

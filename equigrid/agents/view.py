@@ -1,6 +1,6 @@
 """A plant as a market design sees it."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -70,20 +70,40 @@ class PlantView:
     def portion(self, b: Any, name: str, share: Any = 1.0, *, hourly: bool = True) -> Any:
         """Declare on `b` a variable in MW, from 0 to a `share` of the plant's capacity, existing and new.
 
-        It is by period if `hourly`. If not, it is one number, and only the least existing capacity counts.
+        It is by period if `hourly`. If not, it is indexed by `world.each("year")`, and so one number if there
+        are no years. Only the least existing capacity of each year then counts, and the share may be a
+        dictionary by year.
         """
         world, existing, new = self._world, self._envelope.existing, self._envelope.new
         if not hourly:
-            existing = existing[np.argmin(existing)]
-        index, most = [world.periods] * hourly, share_of(share, existing)
-        limited = ~np.asarray(infinite(most))
-        if new is None or not limited.any():
-            limits = world.between(0, most) if hourly else (0, most if limited else None)
-            b.add_component(name, part := pyo.Var(*index, bounds=limits))
+            return self._yearly_portion(b, name, share)
+        most = share_of(share, existing)
+        if new is None or np.all(infinite(most)):
+            b.add_component(name, part := pyo.Var(world.periods, bounds=world.between(0, most)))
             return part
-        b.add_component(name, part := pyo.Var(*index, bounds=(0, None)))
-        within = part <= most + share * (world.by_period(new) if hourly else new)
-        b.add_component(f"{name}_limit", pyo.Constraint(*index, expr=within))
+        b.add_component(name, part := pyo.Var(world.periods, bounds=(0, None)))
+        within = part <= most + share * world.by_period(new)
+        b.add_component(f"{name}_limit", pyo.Constraint(world.periods, expr=within))
+        return part
+
+    def _yearly_portion(self, b: Any, name: str, share: Any) -> Any:
+        years, existing, new = (
+            self._world.horizon.grouped("year"),
+            self._envelope.existing,
+            self._envelope.new,
+        )
+        b.add_component(name, part := pyo.Var(years.index, bounds=(0, None)))
+        limits = {}
+        for year, rows in zip(years.keys, years.members, strict=True):
+            own = share[year] if isinstance(share, Mapping) else share
+            if infinite(most := share_of(own, existing[rows[np.argmin(existing[rows])]])):
+                continue
+            if new is None:
+                part[year].setub(most)
+            else:
+                limits[year] = part[year] <= most + own * (new[year] if new.is_indexed() else new)
+        if limits:
+            b.add_component(f"{name}_limit", pyo.Constraint(years.index, expr=limits))
         return part
 
     def hold(self, *, up: Any = None, down: Any = None, hours: Any = 1.0) -> None:

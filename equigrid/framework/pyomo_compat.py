@@ -34,6 +34,7 @@ with _relying_on("its modules"):
     from pyomo.common import dependencies
     from pyomo.core.base.block import BlockData, IndexedBlock, ScalarBlock
     from pyomo.core.base.constraint import AbstractScalarConstraint, IndexedConstraint
+    from pyomo.core.base.global_set import UnindexedComponent_set
     from pyomo.core.base.indexed_component_slice import IndexedComponent_slice
     from pyomo.core.base.initializer import (
         BoundInitializer,
@@ -53,6 +54,9 @@ Rule: Any = InitializerBase
 OrderedSet: Any = OrderedScalarSet
 ComponentSlice: Any = IndexedComponent_slice
 ExpressionArray: Any = NumericNDArray
+
+NO_INDEX: Any = UnindexedComponent_set
+"""The set of the one key None. A component that is indexed by it alone is a scalar."""
 
 VARIABLES = IndexedVar, AbstractScalarVar
 CONSTRAINTS = IndexedConstraint, AbstractScalarConstraint

@@ -2,15 +2,20 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Annotated, Any
 
+import numpy as np
+
+from equigrid.assets.investment import YearlyNumber
 from equigrid.errors import InputError, Mistake
+from equigrid.framework.declaring.agent import Agent
 from equigrid.framework.declaring.desk import Desk
 from equigrid.framework.declaring.market import Market, is_idle
 from equigrid.framework.declaring.world import World
 from equigrid.framework.results.outcome import Outcome
-from equigrid.framework.statements.fields import OneNumber
+from equigrid.framework.statements.fields import Range, Series
 from equigrid.framework.text import listed
+from equigrid.markets.banking import AllowanceBank, earlier_groups
 from equigrid.markets.names import ELECTRICITY, ENERGY
 from equigrid.markets.operator import SystemOperator
 
@@ -28,6 +33,9 @@ class CarbonMarket(Market):
     `price` is the tax per tonne, and `cap` is in tonnes over the weighted horizon. Emitters buy their tonnes
     with `world.carbon.buy(...)`, and the government is paid for them. A negative cap asks for net removals.
 
+    With years and states, each has its own price, and the cap holds in each calendar year and state. The tax
+    and the cap may then be series that are constant within each. A cap of infinity is none in that year.
+
     Under another `name`, it charges only the agents that trade in it by that name.
 
     Args:
@@ -36,11 +44,14 @@ class CarbonMarket(Market):
         name: The name by which agents trade in it.
         places: Leave it out: there is one price for all emitters.
         issuer: The sector that is paid for the tonnes.
+        banking: Whether allowances may be kept for later years. They cannot be borrowed.
     """
 
     name: str = field(default=CARBON, kw_only=True)
-    price: OneNumber = 0.0
-    cap: OneNumber | None = None
+    price: YearlyNumber = 0.0
+    cap: Annotated[Series, Range(no_limit=np.inf, yearly=True)] | None = None
+    banking: bool = field(default=False, kw_only=True)
+    per: Any = field(default=("year", "state"), init=False, repr=False)
     hourly: bool = field(default=False, init=False, repr=False)
     floor: Any = field(default=None, init=False, repr=False)
     ceiling: Any = field(default=None, init=False, repr=False)
@@ -50,11 +61,15 @@ class CarbonMarket(Market):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        terms = {
-            "floor": self.price,
-            "ceiling": self.price if self.cap is None else None,
-            "quota": self.cap or 0.0,
-        }
+        terms: dict[str, Any] = {"floor": self.price, "ceiling": self.price, "quota": 0.0}
+        if np.ndim(self.cap):
+            capped = np.isfinite(self.cap)  # type: ignore[arg-type]
+            terms |= {
+                "ceiling": np.where(capped, np.inf, self.price),
+                "quota": np.where(capped, self.cap, 0.0),
+            }  # type: ignore[arg-type]
+        elif self.cap is not None:
+            terms |= {"ceiling": None, "quota": self.cap}
         for name, value in terms.items():
             object.__setattr__(self, name, value)
 
@@ -63,6 +78,17 @@ class CarbonMarket(Market):
         fix = 'For a price at each node, use Market("carbon", places=..., hourly=False, floor=0, quota=...).'
         cause = "it has places, but a carbon market has one price for all emitters"
         yield from self.mistake("places", cause, fix, list(self.places) != [None])
+        cause, alone = "it has banking, but no cap", bool(self.banking) and self.cap is None
+        yield from self.mistake("banking", cause, "Give it a cap, or leave out banking.", alone)
+
+    def companions(self) -> Iterator[Agent]:
+        if self.banking:
+            yield AllowanceBank(self.name)
+
+    def declare(self, b: Any, world: World) -> None:
+        for name in ("price", "cap"):  # so that a fault is found under the name that it was given
+            getattr(world.data(self, world.each("year", "state")), name)
+        super().declare(b, world)
 
     def close(self, world: World) -> None:
         if self.name != CARBON and is_idle(self, world) and (emitters := _emitters(world)):
@@ -72,7 +98,7 @@ class CarbonMarket(Market):
         super().close(world)
 
     def _has_effect(self, world: World) -> bool:
-        return not is_idle(self, world) or self.cap is not None or self.price != 0
+        return not is_idle(self, world) or self.cap is not None or bool(np.any(self.price != 0))
 
     def report(self, b: Any, outcome: Outcome) -> None:
         """The main carbon market gives `emissions` and `carbon_price`; others come under `carbon_markets`."""
@@ -81,23 +107,48 @@ class CarbonMarket(Market):
         main = min(markets, key=lambda market: (not market._has_effect(world), market.name != CARBON))
         trades = outcome.trades(self.name) + (outcome.trades(UNPRICED) if self.name == CARBON else [])
         # What an operator buys for the power that it brings over a border is emitted, and counted, elsewhere.
-        emitted = [
-            sales
-            for entry, sales in trades
-            if entry.owner != self.label and not isinstance(world.agents[entry.owner], SystemOperator)
-        ]
-        bought = sum(-sales.sum() for sales in emitted)
+        others = (SystemOperator, AllowanceBank, CarbonMarket)
+        emitted = sum(-sales for entry, sales in trades if not isinstance(world.agents[entry.owner], others))
         in_use = self._has_effect(world)
         if self.name == main.name or in_use:
             section = () if self.name == main.name else ("carbon_markets", self.name)
-            outcome.add(*section, "emissions", amount=bought)
-            outcome.add(*section, "carbon_price", amount=outcome.value(b.price))
+            self._report_figures(outcome, section, emitted, np.ravel(outcome.value(b.price)))
         if in_use:
             super().report(b, outcome)
         if self.name != CARBON and (exempt := _emitters(world) - _emitters(world, self.name)):
             outcome.note(f'The {self.label} does not charge {listed(sorted(exempt))}, only "{CARBON}" does.')
         if outcome.undetermined(b.price):
             outcome.note("The carbon price is not unique: other values would meet the cap too.")
+
+    def _report_figures(self, outcome: Outcome, section: tuple[str, ...], tonnes: Any, price: Any) -> None:
+        """Tonnes add up over the calendar years, and prices are averaged. Both are expected over states."""
+        groups = outcome.world.horizon.grouped("year", "state")
+        outcome.add(*section, "emissions", amount=(groups.repeats * tonnes).sum())
+        outcome.add(*section, "carbon_price", amount=(groups.repeats * price).sum() / groups.repeats.sum())
+        if outcome.world.horizon.year is None:
+            return
+        yearly = {"emissions": tonnes + np.zeros(len(groups)), "carbon_price": price}
+        if self.banking:
+            yearly["allowance_bank"] = self._unused(outcome)
+        for name, values in yearly.items():
+            years = outcome.world.horizon.year[groups.last].tolist()
+            for year, amount in zip(years, groups.probability * values, strict=True):
+                outcome.add("years", year, *section, name, amount=amount)
+
+    def _unused(self, outcome: Outcome) -> list[Any]:
+        """The allowances issued and not used by the end of each year and state, banked or left over."""
+        world = outcome.world
+        groups = world.horizon.grouped("year", "state")
+        trades = outcome.trades(self.name)
+        spare = sum(
+            sales for entry, sales in trades if not isinstance(world.agents[entry.owner], AllowanceBank)
+        )
+        capped = np.isfinite(world.series(self.cap)[groups.last])  # type: ignore[arg-type]
+        unused: list[Any] = []
+        gains = capped * world.horizon.repeats[groups.last] * spare
+        for before, gain in zip(earlier_groups(groups), gains, strict=True):
+            unused.append(gain + (0.0 if before is None else unused[before]))
+        return unused
 
 
 @dataclass(frozen=True)
@@ -113,7 +164,10 @@ class UnpricedCarbon(Market):
     summarised = False
 
     def report(self, b: Any, outcome: Outcome) -> None:
-        outcome.add("unpriced_emissions", amount=sum(-sales.sum() for _, sales in outcome.trades(self.name)))
+        repeats = outcome.world.horizon.grouped("year", "state").repeats
+        outcome.add(
+            "unpriced_emissions", amount=sum(-(repeats * t).sum() for _, t in outcome.trades(self.name))
+        )
 
 
 def _emitters(world: World, market: str = CARBON) -> set[str]:

@@ -112,7 +112,7 @@ def _refusal(market: Market, world: World, balances: _Balances, lacking: Vector)
     more = and_more(int(np.count_nonzero(lacking)) - 1)
     return NoEquilibrium(
         "not_found",
-        f"{market.label}, {market.places[place]}, period {world.horizon.labels[period]}{more}: "
+        f"{market.label}, {market.places[place]}, period {world.horizon.name(period)}{more}: "
         f"at the ceiling, {quantity(lacking[worst])} MW would "
         "still be lacking with all demand there rationed. Exports, lines, stores and buyers that are bound "
         "by other trades or constraints cannot be rationed, and only a higher price would hold them back. "
@@ -125,14 +125,14 @@ def ration(market: Market, outcome: Outcome) -> None:
     world, problem = outcome.world, outcome.problem
     balances = _Balances.at(market, world, problem, outcome.z)
     by_node, named = balances.excess.reshape(len(market.places), -1), result_names(world, market.name)
-    if surplus := outcome.total(np.maximum(by_node, 0).sum(axis=0)):
+    if surplus := outcome.total(np.maximum(by_node, 0).sum(axis=0), discounted=False):
         bought = f"{market.issuer} buys {quantity(surplus)} MWh that nobody uses"
         outcome.note(f"At the floor of the {market.label}, {bought}.")
     if market.ceiling is None:
         return
     for place, excess in zip(market.places, by_node, strict=True):
         outcome.tabulate("unserved", named(place), np.maximum(-excess, 0))
-    unserved = outcome.total(np.maximum(-by_node, 0).sum(axis=0))
+    unserved = outcome.total(np.maximum(-by_node, 0).sum(axis=0), discounted=False)
     alone = market.name == ENERGY or (ENERGY not in world.markets and "unserved" not in outcome.figures)
     outcome.add(*["unserved"] if alone else ["markets", market.name, "unserved"], amount=unserved)
     if not unserved:

@@ -41,6 +41,7 @@ class SpotMarket(Market):
     hub: Hashable = field(default=None, kw_only=True)
     value_of_lost_load: Number | None = field(default=None, kw_only=True, repr=False)
     places: Sequence[Hashable] = field(default=(), init=False, repr=False)
+    per: Any = field(default=("year", "state"), init=False, repr=False)
 
     vocabulary = ELECTRICITY
 
@@ -158,7 +159,11 @@ class SpotMarket(Market):
         for node, price in zip(self.grid.nodes, by_node, strict=True):
             price = price if node.name in traded else np.nan * price
             outcome.tabulate("prices", name := named(node.name), price)
-            outcome.add("prices", name, amount=outcome.total(price) / outcome.total(1))
+            outcome.add("prices", name, amount=outcome.mean(price))
+            for by in (by for by in outcome.world.horizon.structure if by != "block"):
+                groups = outcome.world.horizon.grouped(by)
+                for key, mean in zip(groups.keys, groups.means(price), strict=True):
+                    outcome.add(f"{by}s", key, "prices", name, amount=mean)
             outcome.record("nodes", name, x=node.x, y=node.y)
         if (self.floor is not None or self.ceiling is not None) and np.isfinite(outcome.answer.residual):
             ration(self, outcome)  # only an equilibrium has a shortage; a trial point or symbols have none

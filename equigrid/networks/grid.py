@@ -11,6 +11,7 @@ from scipy.sparse import coo_array, csgraph
 
 from equigrid.assets.capacity import Capacity, Limit, OneLimit, OneLowerBound, OneUpperBound, endless_mistakes
 from equigrid.assets.costs import Steps, nonzero, step_mistakes
+from equigrid.assets.investment import expansion_mistakes
 from equigrid.errors import InputError, Mistake
 from equigrid.framework.statements.fields import Checked, Number, OneAmount, OneNumber
 
@@ -122,16 +123,6 @@ class Line(Checked):
         if least is not None and most is not None and least > most:
             cause = "min_angle_difference is above max_angle_difference"
             yield from self.mistake("min_angle_difference", cause, "Correct one of them.")
-
-
-def expansion_mistakes(item: Any) -> Iterator[Mistake]:
-    """Faults in the limits on the new capacity of a line or a plant."""
-    if item.min_new_capacity and item.investment_cost is None:
-        cause = "it has a min_new_capacity, but cannot be built"
-        yield from item.mistake("min_new_capacity", cause, "Give it an investment_cost.")
-    elif item.max_new_capacity is not None and item.min_new_capacity > item.max_new_capacity:
-        cause = "min_new_capacity is above max_new_capacity"
-        yield from item.mistake("min_new_capacity", cause, "Correct one of them.")
 
 
 @dataclass(frozen=True)

@@ -57,7 +57,7 @@ def _sales(outcome: Outcome, trades: Any) -> Vector:
 
 def _note_limits(outcome: Outcome, firms: list[str], off_curve: Mask, prices: Vector) -> None:
     def when(periods: Any) -> str:
-        first, more = outcome.world.horizon.labels[periods.argmax()], periods.sum() - 1
+        first, more = outcome.world.horizon.name(periods.argmax()), periods.sum() - 1
         return f"in period {first}{and_more(more)}"
 
     if limited := list(dict.fromkeys(firm for firm, off in zip(firms, off_curve, strict=True) if off.any())):

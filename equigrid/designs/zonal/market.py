@@ -110,6 +110,6 @@ class ZonalMarket(EnergyMarket):
         by_node = outcome.value(b.price).reshape(len(self.places), -1)
         for zone, price in dict(zip(self.zones.values(), by_node, strict=True)).items():
             outcome.tabulate("zonal_prices", zone, price)
-            outcome.add("zonal_prices", zone, amount=outcome.total(price) / outcome.total(1))
+            outcome.add("zonal_prices", zone, amount=outcome.mean(price))
         for node, zone in self.zones.items():
             outcome.record("nodes", node, zone=zone)

@@ -10,6 +10,7 @@ import pyomo.core as pyo
 from equigrid.agents.firm import Firm
 from equigrid.designs.products.reserve import Reserve
 from equigrid.designs.zonal.market import REDISPATCH
+from equigrid.framework.declaring.quantities import as_traded
 from equigrid.framework.declaring.world import World
 from equigrid.markets.names import ENERGY
 
@@ -115,5 +116,5 @@ def redispatch_by_market(firm: Firm, block: Any, world: World) -> None:
 
 def _book(world: World, market: str, trade: Any, sign: int) -> None:
     desk = world.market(market)
-    quantity = trade.quantities if world.markets[market].hourly else trade.quantities[0]
+    quantity = as_traded(world.registry.prices[market], trade.quantities)
     (desk.sell if sign * trade.sign > 0 else desk.buy)(quantity, at=trade.place)

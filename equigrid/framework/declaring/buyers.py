@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from equigrid.errors import InputError
 from equigrid.framework.declaring.design import Design
+from equigrid.framework.declaring.quantities import as_array, as_traded
 
 if TYPE_CHECKING:
     from equigrid.framework.declaring.market import Market
@@ -19,7 +20,8 @@ class Buyer:
     Attributes:
         name: The agent's name. It also has the agent's `kind`, and its label as `owner`.
         node: The place at which it buys, or None if there are several.
-        demand: What it asks for, net: a schedule in a market by period, and one expression in any other.
+        demand: What it asks for, net: a schedule in a market by period, a dictionary in one by year or
+            state, and one expression in any other.
     """
 
     name: str
@@ -42,8 +44,9 @@ def buyers_in(market: "Market", world: "World") -> Iterator[Buyer]:
             raise InputError.at(world.declarer, cause, "Ask for the buyers in a design's method `close`.")
         trades = [trade for trade in statement.trades if trade.offered_in == market.name]
         if trades and (agent.sector or all(trade.sign < 0 for trade in trades)):
-            first, *others = (-t.sign * (t.quantities if market.hourly else t.quantities[0]) for t in trades)
+            prices = registry.prices[market.name]
+            first, *others = (-trade.sign * as_array(prices, trade.quantities) for trade in trades)
             node = trades[0].place if len({trade.place for trade in trades}) == 1 else None
-            yield Buyer(agent.name, agent.kind, agent.label, node, sum(others, first))
+            yield Buyer(agent.name, agent.kind, agent.label, node, as_traded(prices, sum(others, first)))
         elif supplied := agent.supplied(statement.block, world, market.name):
             yield Buyer(agent.name, agent.kind, agent.label, *supplied)

@@ -1,21 +1,19 @@
 """A market as one agent sees it."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
-
-import numpy as np
 
 from equigrid.errors import InputError, suggest
 from equigrid.framework.declaring.buyers import Buyer, buyers_in
 from equigrid.framework.declaring.excess import declare_excess
+from equigrid.framework.declaring.quantities import as_array, by_group, worth
 from equigrid.framework.declaring.selection import Selector, select
 from equigrid.framework.statements.conduct import (
     FIX,
     Conduct,
     ConductSeries,
     conduct_parameter,
-    mean_of,
     numbers_of,
 )
 from equigrid.framework.statements.fields import Series
@@ -34,7 +32,9 @@ class Desk:
     period, or one value for all periods. `conduct` is how far the agent expects the price to move against it:
     not at all (`"competitive"`, 0), by the slope of demand (`"cournot"`, 1), or in between. Without one, a
     trade takes the price, but a fixed quantity counts in the exposure of an agent that is strategic there.
-    Conduct may be a series. In a market with one price for the horizon, its weighted mean then applies.
+    Conduct may be a series. In a market that is not hourly, its weighted mean then applies.
+    In a market by year or state, a quantity is a `world.total`, of which each counts its own part; a number,
+    for each; or a component or dictionary whose keys are those of `world.each`.
     A `responsive` trade is part of that demand: its slope is read from the agent's payoff.
     """
 
@@ -54,9 +54,9 @@ class Desk:
         """Sell a quantity at a place. The government adds a `premium`: a share of the price."""
         trade = self._trade(1, quantity, at, conduct, responsive)
         if premium:
-            hourly, price = self._market.hourly, self.price(at)
-            revenue = self._world.total(price * trade.quantities) if hourly else price * trade.quantities[0]
-            self._world.receive(premium * revenue)
+            self.price(at)
+            prices = as_array(self._prices, self._prices.at(trade.place))
+            self._world.receive(premium * worth(self._world, self._prices, trade.quantities, prices))
 
     def buy(
         self,
@@ -70,12 +70,14 @@ class Desk:
         self._trade(-1, quantity, at, conduct, responsive)
 
     def price(self, at: Hashable = None) -> Any:
-        """The price variable at a place, by period if the market is hourly, for use in any expression."""
+        """The price variable at a place, for use in any expression. It is by period if there are several."""
         self._world.registry.mark_uncacheable()
         prices = self._prices.at(self._place(at))
         for statement in self._world.registry.open_statements[-1:]:
             statement.quotes[self._market.name, self._place(at)] = prices
-        return prices if self._market.hourly else prices[0]
+        if (groups := self._prices.groups) is None:
+            return prices
+        return groups.spread(prices) if groups.columns else prices[0]
 
     def excess(self, strike: Any, at: Hashable = None) -> Any:
         """max(price − strike, 0) at a place, by period if the market is hourly: what a call option pays.
@@ -84,6 +86,11 @@ class Desk:
         takes the excess as given, and a strategic trader knows how it follows the price.
         """
         self.price(at)
+        if self._prices.groups and (columns := self._prices.groups.columns):
+            cause = (
+                f"it asks for an excess over a strike in the {self._market.label}, which is by {columns[0]}"
+            )
+            raise InputError.at(self._world.declarer, cause, "State it with a variable and a constraint.")
         variable = declare_excess(self._world, self._market, self._place(at), strike).variable
         return variable if self._market.hourly else variable[0]
 
@@ -133,17 +140,16 @@ class Desk:
         declarer, what = self._world.declarer, f"its trade in the {self._market.label}"
         if (parameter := conduct_parameter(0 if conduct is None else conduct)) is None:
             raise InputError.at(declarer, f"the conduct of {what} is {conduct!r:.40}", FIX)
+        groups = self._prices.groups
         if isinstance(parameter, ConductSeries):
-            horizon = self._world.horizon
-            horizon.spread(numbers_of(parameter), declarer, "conduct")
-            parameter = parameter if self._market.hourly else mean_of(parameter, horizon.weight)
-        if self._market.hourly:
+            series = self._world.horizon.spread(numbers_of(parameter), declarer, "conduct")
+            if groups is not None:
+                means = groups.means(series).tolist()
+                parameter = ConductSeries(tuple(means)) if groups.columns else means[0]
+        if groups is None:
             quantities: Any = self._world.by_period(quantity, what)
-        elif getattr(quantity, "is_indexed", bool)() or isinstance(quantity, Sequence | np.ndarray):
-            fix = "The market has one price for the horizon: trade one quantity, such as world.total(...)."
-            raise InputError.at(declarer, f"{what} is a series", fix)
         else:
-            quantities = [quantity]
+            quantities = by_group(groups, quantity, declarer, what)
         market, place = self._market.name, self._place(at)
         trade = Trade(
             declarer, market, place, sign, quantities, parameter, responsive, market, conduct is not None

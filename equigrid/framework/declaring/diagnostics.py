@@ -18,6 +18,7 @@ from pyomo.core.expr.relational_expr import RelationalExpression
 
 from equigrid.errors import EquigridError, InputError
 from equigrid.framework.declaring.agent import Agent
+from equigrid.framework.declaring.quantities import worth
 from equigrid.framework.schedules.comparison import Comparison
 from equigrid.framework.schedules.parts import Repeated
 from equigrid.framework.schedules.schedule import Schedule, Total
@@ -209,7 +210,7 @@ def _pays_twice(statement: Statement, trade: Trade, world: "World") -> bool:
     payoff = objectives[0].expr * (1 if objectives[0].sense == pyo.maximize else -1)
     try:
         low, high = (_trial_value(payoff, dict.fromkeys(map(id, prices), level)) for level in (1.0, 2.0))
-        weighted = world.total(trade.quantities) if len(prices) == len(world.periods) else trade.quantities[0]
+        weighted = worth(world, world.registry.prices[trade.market], trade.quantities, np.ones(len(prices)))
         volumes = [_trial_value(volume, {}) for volume in (weighted, sum(trade.quantities))]
     except (ArithmeticError, ValueError, TypeError):  # the trial point is outside the objective's domain
         return False

@@ -27,7 +27,7 @@ def exposures(
     """The trader's exposure in each of these areas in which it has one."""
     registry, area_of = world.registry, market.areas()
     own = [statement for statement in registry.statements if statement.owner == trader]
-    hours = world.horizon.weight if market.hourly else np.ones(1)
+    hours = registry.prices[market.name].weight
     hedges = [t for s in own for t in s.trades if t.market == market.name and not t.has_conduct]
     # Asking for a price makes a statement uncacheable, so no other can mention one.
     dependent = [statement for statement in own if statement.memo is None]

@@ -1,7 +1,7 @@
 """A market: a price at each place, which moves until sales equal purchases there."""
 
 from collections.abc import Hashable, Iterator, Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -31,13 +31,15 @@ class Market(Agent):
         name: The name by which agents and results refer to it.
         places: The names of its places, each with a price of its own. By default there is one.
         hourly: If True, there is a price in each period, and quantities are rates, such as MW, that are paid
-            for over the period's weight. If False, there is one price, and quantities are totals over the
-            horizon, such as tonnes.
+            for over the period's weight. If False, quantities are totals, such as tonnes, and there is one
+            price for the horizon, or for each year and state that it has.
         floor: The lowest price, in money per unit, such as per MWh or per tonne. 0 lets a surplus go free.
         ceiling: The highest price, in money per unit.
         quota: What the issuer sells at each place, in the unit of the market's quantities.
         issuer: The sector or agent that sells the quota, buys any surplus at the floor, and meets any
             shortage at the ceiling.
+        per: If it is not hourly, which of `"year"` and `"state"` have prices of their own. Quantities and the
+            quota are then per calendar year, and given the state. With `()`, there is one price.
     """
 
     name: str
@@ -48,6 +50,7 @@ class Market(Agent):
     ceiling: Number | None = None
     quota: Amount = 0.0
     issuer: str = "government"
+    per: str | Sequence[str] = field(default=("year", "state"), repr=False)
 
     @property
     def label(self) -> str:
@@ -67,24 +70,34 @@ class Market(Agent):
         if isinstance(self.places, str) or not 0 < len(set(map(index_key, self.places))) == len(self.places):
             cause = "places is not a list of distinct names"
             yield from self.mistake("places", cause, "Name each place once.")
-        for field in () if self.hourly else ("floor", "ceiling", "quota"):
-            if np.ndim(getattr(self, field)):
-                cause = f"{field} is a series, but there is one price"
-                yield from self.mistake(field, cause, "Give one number.")
+        cause, per = f"per is {self.per!r:.40}", set(self._per)
+        yield from self.mistake(
+            "per", cause, 'Give "year", "state", both, or ().', per - {"year", "state"} != set()
+        )
+        cause = "it is hourly, and so has a price in every year and state"
+        yield from self.mistake("per", cause, "Give it hourly=False.", self.hourly and len(per) < 2)
+
+    @property
+    def _per(self) -> Sequence[str]:
+        return self.per.split() if isinstance(self.per, str) else self.per
 
     def declare(self, b: Any, world: "World") -> None:
         by_place = [] if list(self.places) == [None] else [[index_key(place) for place in self.places]]
-        data = world.data(self)
-        if self.hourly:
+        groups = None if self.hourly else world.horizon.grouped(*self._per)
+        data = world.data(self, None if groups is None else groups.index)
+        if groups is None:
             b.price = pyo.Var(*by_place, world.periods, bounds=world.between(data.floor, data.ceiling))
         else:
-            limits = (None if ends is None else ends.tolist()[0] for ends in (data.floor, data.ceiling))
-            b.price = pyo.Var(*by_place, bounds=tuple(limits))
+            b.price = pyo.Var(*by_place, *[groups.index] * bool(groups.columns))
         order = {place: i for i, place in enumerate(self.places)}
-        world.registry.open(Prices(self.name, b.price, order, self.hourly))
-        desk = world.market(self.name)
-        for place in self.places if np.any(self.quota) else ():
-            desk.sell(self.quota, at=place)
+        prices = Prices(self.name, b.price, order, groups, (groups or world.horizon).weight)
+        world.registry.open(prices)
+        limits = data.floor, data.ceiling
+        for place in self.places:
+            for key, price in zip(groups.keys, prices.at(place), strict=True) if groups else ():
+                price.bounds = tuple(None if ends is None else ends[key] for ends in limits)
+            if np.any(self.quota):
+                world.market(self.name).sell(data.quota if groups else self.quota, at=place)
 
     def accept(self, trade: Trade) -> Trade:
         """The trade as it is booked. A market may pass it on to another one."""

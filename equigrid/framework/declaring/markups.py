@@ -23,10 +23,11 @@ from equigrid.framework.declaring.cache import fingerprint
 from equigrid.framework.declaring.excess import share_in_the_money
 from equigrid.framework.declaring.exposure import Exposure, exposures
 from equigrid.framework.declaring.flexibility import flexibility
+from equigrid.framework.declaring.quantities import as_array, index_of, when, worth
 from equigrid.framework.schedules.schedule import Schedule, each
 from equigrid.framework.schedules.variable import are_variables, ids_of
 from equigrid.framework.statements.conduct import Conduct, numbers_of
-from equigrid.framework.statements.statement import Option, Position, Statement, Trade
+from equigrid.framework.statements.statement import Option, Position, Prices, Statement, Trade
 
 if TYPE_CHECKING:
     from equigrid.framework.declaring.market import Market
@@ -99,33 +100,31 @@ def _mark_up(
     bids: bool,
     statement: Statement,
 ) -> None:
-    def cost(rate: Any, factor: Any) -> Any:
-        return world.total(rate, factor) if market.hourly else factor[0] * rate
-
-    b, index = statement.block, [world.periods] * market.hourly
+    b, prices = statement.block, world.registry.prices[market.name]
+    cost, as_series = partial(worth, world, prices), partial(as_array, prices)
     conducts = list(dict.fromkeys(conduct for _, conduct in groups))
     for (area, stated), trades in groups.items():
         conduct = numbers_of(stated)
         which = f"@series{conducts.index(stated) + 1}" if np.ndim(conduct) else f"@{conduct:g}"
         where = ("" if area is None else f"[{area}]") + which * (len(conducts) > 1)
-        sales, sign = _net_sales(world, b, f"{market.name}_sales{where}", trades, market.hourly)
+        sales, sign = _net_sales(world, b, f"{market.name}_sales{where}", trades, prices)
         factor, exposure = world.named("conduct", conduct) * slopes[area], exposed.get(area, Exposure())
         statement.markups.append(markup := cost(sales**2, factor / 2))
         others = []
         if np.any(fixed := exposure.fixed):
-            others.append(world.named("exposure", fixed if market.hourly else float(fixed[0]), at=area))
+            one = len(fixed) == 1 and not market.hourly
+            others.append(world.named("exposure", float(fixed[0]) if one else fixed, at=area))
         if exposure.places:
-            b.add_component(f"{market.name}_exposure{where}", variable := pyo.Var(*index))
-            others.append(variable)
+            b.add_component(f"{market.name}_exposure{where}", variable := pyo.Var(index_of(world, prices)))
+            others.append(as_series(variable))
         statement.markups += [cost(sign * sales * other, factor) for other in others]
-        as_series = world.by_period if market.hourly else lambda one: [one]
         position = Position(
             statement.owner,
             market.name,
             area,
             conduct,
             slopes[area],
-            as_series(sales),
+            sales,
             sign,
             b.component(f"{market.name}_sales{where}_definition"),
             markup,
@@ -149,18 +148,24 @@ def _option(world: "World", market: "Market", b: Any, number: int, gain: Vector 
     return Option(excess, world.by_period(variable) if market.hourly else [variable], varies=True)
 
 
-def _net_sales(world: "World", b: Any, name: str, trades: Sequence[Trade], hourly: bool) -> tuple[Any, int]:
+def _net_sales(world: "World", b: Any, name: str, trades: Sequence[Trade], prices: Prices) -> tuple[Any, int]:
     """A variable for each price, and the sign that makes it net sales.
 
     Several trades get variables for their sum, which keeps the conditions sparse and the QP in sight.
     """
-    quantities, first = [t.quantities if hourly else t.quantities[0] for t in trades], trades[0].quantities
+    quantities, first = [as_array(prices, t.quantities) for t in trades], trades[0].quantities
     if len(trades) == 1 and are_variables(first) and len(np.unique(ids_of(first))) == len(first):
         return quantities[0], trades[0].sign
-    index = [world.periods] if hourly else []
-    b.add_component(name, sales := pyo.Var(*index))
+    b.add_component(name, variable := pyo.Var(index := index_of(world, prices)))
+    sales = as_array(prices, variable)
     net = sum(q if trade.sign > 0 else -q for trade, q in zip(trades, quantities, strict=True))
-    b.add_component(f"{name}_definition", pyo.Constraint(*index, expr=sales == net))
+    if prices.groups is None:
+        definition = sales == net
+    else:
+        definition = {
+            key: one == other for key, one, other in zip(prices.groups.keys, sales, net, strict=True)
+        }  # type: ignore[call-overload]
+    b.add_component(f"{name}_definition", pyo.Constraint(index, expr=definition))
     return sales, 1
 
 
@@ -189,8 +194,8 @@ def _require_a_ceiling(world: "World", market: "Market", trader: str, area: Hash
             strategic |= numbers_of(trade.conduct) > 0
     if flat := np.flatnonzero(unmoved & strategic & np.logical_not(capped)).tolist():
         where = "" if area is None else f" at {area}"
-        when = f" in period {world.horizon.labels[flat[0]]}" if len(flat) < len(unmoved) else ""
-        cause = f"it is strategic, but no demand{where} responds to the price{when}"
+        then = when(world, market.name, flat[0]) if len(flat) < len(unmoved) else ""
+        cause = f"it is strategic, but no demand{where} responds to the price{then}"
         raise InputError.at(trader, f"{cause}, so its best price is unbounded", market.no_slope_fix())
 
 
@@ -212,8 +217,7 @@ def demand_response(world: "World", market: "Market", area: Hashable) -> Any:
     """−dq/dp of the responsive trades in an area, by period."""
     if (market.name, area) not in world.registry.responses:
         shares = world.registry.regimes.get((market.name, area), Regime()).shares
-        response = np.zeros(len(world.periods) if market.hourly else 1)
-        weight = world.horizon.weight if market.hourly else 1.0
+        response = np.zeros(len(weight := world.registry.prices[market.name].weight))
         for key, trade in responsive_trades(world, market, area):
             own = [statement for statement in world.registry.statements if statement.owner == trade.trader]
             read = partial(flexibility, own, trade)

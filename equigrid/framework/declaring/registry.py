@@ -11,6 +11,7 @@ import pyomo.core as pyo
 
 from equigrid.framework.declaring.agent import Agent
 from equigrid.framework.declaring.cache import DeclarationCache, fingerprint, is_built_in
+from equigrid.framework.declaring.chronology import in_order_of
 from equigrid.framework.declaring.design import Design
 from equigrid.framework.declaring.diagnostics import declare_checked
 from equigrid.framework.declaring.market import Market
@@ -34,7 +35,9 @@ class Registry:
     def __init__(self, world: "World", agents: Sequence[Agent], earlier: DeclarationCache | None) -> None:
         self.agents = {agent.label: agent for agent in agents}
         self.markets = {agent.name: agent for agent in agents if isinstance(agent, Market)}
-        layout = [(name, market.hourly, list(market.places)) for name, market in self.markets.items()]
+        layout = [
+            (name, market.hourly, market.per, list(market.places)) for name, market in self.markets.items()
+        ]
         self.cache = DeclarationCache(world.horizon, setting=fingerprint((world.horizon, layout)))
         self._earlier = earlier.statements if earlier and earlier.setting == self.cache.setting else {}
         self._world, self._exposed = world, not all(map(is_built_in, self.markets.values()))
@@ -54,6 +57,10 @@ class Registry:
     def declare_all(self, regimes: Regimes | None = None) -> None:
         """Let every agent declare its problem, and then close the markets, with demand in these regimes."""
         self.regimes = regimes or {}
+        with in_order_of(self._world):
+            self._declare_all()
+
+    def _declare_all(self) -> None:
         for agent in (*self.markets.values(), *self.agents.values()):
             self.statement_of(agent)
         for design in self.agents.values():

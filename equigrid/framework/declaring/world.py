@@ -17,9 +17,11 @@ from equigrid.framework.declaring.market import Market
 from equigrid.framework.declaring.payers import SECTORS, paying_agent
 from equigrid.framework.declaring.registry import Registry
 from equigrid.framework.declaring.selection import Selector, select
+from equigrid.framework.pyomo_compat import NO_INDEX
 from equigrid.framework.schedules.bounds import Between, bound
-from equigrid.framework.schedules.schedule import Schedule, WrongLength, as_schedule, in_order, total
+from equigrid.framework.schedules.schedule import Schedule, Total, WrongLength, as_schedule, in_order, total
 from equigrid.framework.statements.fields import Series
+from equigrid.framework.statements.grouping import Grouping, GroupSet, grouping_of
 from equigrid.framework.statements.periods import Periods
 from equigrid.framework.statements.statement import Statement, Trade, Transfer
 
@@ -50,8 +52,9 @@ class World:
     """The horizon, the markets (`world.energy`, `world.carbon`, ...) and the other agents' blocks.
 
     `periods` is a Pyomo set of the positions 0, 1, ...; `duration` and `weight` give each period's hours,
-    and `hours` and `years` are what they all stand for. `horizon` is the model's `Periods`. `agents` holds
-    every agent, market and design by its label, and `markets` every market by its name: only read them.
+    and `hours` and `years` are what they all stand for. With years and states, `weight`, `hours` and `years`
+    are discounted and expected, as money is. `horizon` is the model's `Periods`. `agents` holds every agent,
+    market and design by its label, and `markets` every market by its name: only read them.
     """
 
     def __init__(
@@ -120,9 +123,33 @@ class World:
         """One value for each period, from a number or a series."""
         return self.horizon.spread(values, self.declarer, field)
 
-    def data(self, holder: Any) -> Any:
-        """The numeric fields of an agent or plant, each as an array with one value for each period."""
+    def each(self, *by: str) -> Any:
+        """The years, the states or both, as a Pyomo set: `pyo.Var(world.each("year"))` has keys such as 2030.
+
+        What the horizon lacks is left out, and with nothing left the component is a scalar, whose key is
+        None. A variable that is neither by period nor by state is chosen before the state is known. Under
+        `each("period", "block", "year")` there is one for each hour, whatever its state.
+        """
+        return self.horizon.grouped(*by).index
+
+    def data(self, holder: Any, per: Any = None) -> Any:
+        """The numeric fields of an agent or plant, each as an array with one value for each period.
+
+        `per` a set from `each`, each is a dictionary by its keys. A series must be constant within each.
+        """
+        return (
+            self._data(holder) if per is None else _GroupData(holder, self._data(holder), self._groups(per))
+        )
+
+    def _data(self, holder: Any) -> Any:
         return _PeriodData(holder, self.horizon)
+
+    def _groups(self, per: Any) -> Grouping:
+        if not isinstance(per, GroupSet) and per is not NO_INDEX:
+            raise InputError.at(
+                self.declarer, f"per is {per!r:.40}", 'Give a set such as world.each("year").'
+            )
+        return self.horizon.grouped() if per is NO_INDEX else per.grouping
 
     def named(self, name: str, values: Any, at: Hashable = None, own: bool = True) -> Any:
         """The same number or series, which `explain` prints under this name, `at` a place if one is given."""
@@ -134,7 +161,12 @@ class World:
         return Between(*(self.by_period(end, "a bound") for end in ends))
 
     def by_period(self, quantity: Any, what: str = "a quantity") -> Schedule:
-        """A schedule, from an indexed component, a series, a function of the period or one value."""
+        """A schedule, from an indexed component, a series, a function of the period or one value.
+
+        From a component by year or state, each period takes the element of its own.
+        """
+        if self.horizon.structure and (groups := grouping_of(quantity)) and len(quantity) == len(groups):
+            return groups.spread(list(quantity.values()))
         try:
             if (schedule := as_schedule(quantity, len(self.horizon))) is None:
                 schedule = as_schedule(self._listed(quantity, what), len(self.horizon))
@@ -155,9 +187,18 @@ class World:
         fix = "Give a number, an expression, a series of them, or a function of the period."
         raise InputError.at(self.declarer, f"{what} is {quantity!r:.40}", fix)
 
-    def total(self, rate: Any, times: Any = 1.0) -> Any:
-        """Σ_t weight_t · times_t · rate_t: MWh from MW, or money from money per hour."""
-        return total(self.by_period(times, "a series") * self.weight * self.by_period(rate))
+    def total(self, rate: Any, times: Any = 1.0, *, per: Any = None) -> Any:
+        """Σ_t weight_t · times_t · rate_t: MWh from MW, or money from money per hour.
+
+        With years and states, that is an expected present value. `per` a set from `each`, it is a dictionary
+        by its keys: the total of one calendar year, which is not discounted, or of one state.
+        """
+        weighted = self.by_period(times, "a series") * self.weight * self.by_period(rate)
+        if per is not None and (groups := self._groups(per)).columns:
+            return dict(zip(groups.keys, groups.split(Total(weighted)), strict=True))
+        # Even a sum of numbers must remember how much of it falls in each year and state.
+        whole = Total(weighted) if self.horizon.grouped("year", "state").columns else total(weighted)
+        return whole if per is None else {None: whole}
 
     def receive(self, amount: Any, payer: str = "government") -> None:
         """Be paid an amount over the horizon, outside any market. A tax is a negative amount.
@@ -222,3 +263,15 @@ class _PeriodData:
     def __getattr__(self, field: str) -> Vector | None:
         value = getattr(self._holder, field)
         return None if value is None else self._horizon.spread(value, self._holder.label, field)
+
+
+class _GroupData:
+    def __init__(self, holder: Any, by_period: Any, groups: Grouping) -> None:
+        self._holder, self._by_period, self._groups = holder, by_period, groups
+
+    def __getattr__(self, field: str) -> dict[Any, Any] | None:
+        if (series := getattr(self._by_period, field)) is None:
+            return None
+        if np.ndim(given := getattr(self._holder, field)):
+            self._groups.check_constant(given, self._holder.label, field)
+        return dict(zip(self._groups.keys, np.asarray(series)[self._groups.last].tolist(), strict=True))

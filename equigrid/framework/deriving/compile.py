@@ -129,19 +129,19 @@ class Assembly:
             assert statement.prices is not None
             positions = statement.prices.positions(entry.source.place)
             self.partner[rows] = family.span.start + np.arange(positions.start, positions.stop)
-            self.weight[rows] = 1 if family.periods is None else family.periods.weight
+            self.weight[rows] = statement.prices.weight
 
     def _add_exposure(self, entry: Entry) -> None:
         """Pair an exposure with the condition that it equals ∂(its owner's payoff)/∂price, per hour."""
         held = entry.source
-        statement, prices = self.prices[held.excess.market if isinstance(held, Option) else held.market]
+        statement, _ = self.prices[held.excess.market if isinstance(held, Option) else held.market]
         assert statement.prices is not None
         if isinstance(held, Option):
             unknowns, causes = held.gain, [held.excess.variable]
         else:
             unknowns, causes = held.varying, list(map(statement.prices.at, held.exposure.places))
         self.partner[entry.span] = exposure = self.columns.of(unknowns)
-        self.weight[entry.span] = 1 if prices.periods is None else prices.periods.weight
+        self.weight[entry.span] = statement.prices.weight
         self.decider[exposure] = NOBODY
         for cause in map(self.columns.of, causes):
             self.exposures.append(np.array([np.full(len(cause), self.players[entry.owner]), cause, exposure]))

@@ -10,6 +10,7 @@ import pandas as pd
 
 from equigrid.arrays import Indices, Vector
 from equigrid.framework.schedules.variable import HourlyVar
+from equigrid.framework.statements.grouping import Grouping, grouping_of
 from equigrid.framework.statements.periods import Periods
 
 Labelled: TypeAlias = float | pd.Series | pd.DataFrame
@@ -20,7 +21,8 @@ Labelled: TypeAlias = float | pd.Series | pd.DataFrame
 class Family:
     """Consecutive unknowns from one Pyomo `component`: its elements, or its constraints' multipliers.
 
-    `periods` is given if each key is, or ends with, the position of a period.
+    `periods` is given if each key is, or ends with, the position of a period. Keys may instead end with
+    those of a `grouping`, such as a year.
     """
 
     owner: str
@@ -46,31 +48,39 @@ class Family:
             return np.arange(len(self)) % len(self.periods)
         return np.array(self.keys if self.component.dim() == 1 else [key[-1] for key in self.keys], np.intp)
 
+    @cached_property
+    def grouping(self) -> Grouping | None:
+        return None if self.periods else grouping_of(self.component)
+
     @property
     def weight(self) -> Vector:
-        """The hours that each unknown stands for: 1 if it does not belong to a period."""
+        """What each unknown counts in money: the weight of its period or its group, or else 1."""
+        if self.grouping is not None:
+            return self.grouping.weight[self.grouping.positions(self.keys)]
         return np.ones(len(self)) if self.periods is None else self.periods.weight[self.period]
 
     def label(self, position: int) -> str:
         """One unknown in words, such as `energy market, price[north], period 3`."""
         key = self.keys[position]
         index = [] if key is None else list(key) if isinstance(key, tuple) else [key]
-        when = "" if self.periods is None else f", period {self.periods.labels[index.pop()]}"
+        when = "" if self.periods is None else f", period {self.periods.name(index.pop())}"
         where = f"[{', '.join(map(str, index))}]" if index else ""
         return f"{self.owner}, {self.name}{where}{when}"
 
     def labelled(self, values: Vector) -> Labelled:
         """One value for each unknown, by key and period. A constraint that was skipped counts as 0."""
+        if self.grouping is not None and list(self.keys) == self.grouping.keys:
+            return pd.Series(values, index=self.grouping.labels)
         if self.periods is None:
             return float(values[0]) if self.keys[0] is None else pd.Series(values, index=pd.Index(self.keys))
         if self.component.dim() == 1:
             series = np.zeros(len(self.periods))
             series[self.period] = values
-            return pd.Series(series, index=self.periods.labels, copy=False)
+            return pd.Series(series, index=self.periods.rows, copy=False)
         item, items = self._items
         table = np.zeros((len(items), len(self.periods)))
         table[item, self.period] = values
-        return pd.DataFrame(table.T, index=self.periods.labels, columns=items, copy=False)
+        return pd.DataFrame(table.T, index=self.periods.rows, columns=items, copy=False)
 
     @cached_property
     def _items(self) -> tuple[Indices, pd.Index]:

@@ -12,6 +12,7 @@ from equigrid.arrays import Indices, Vector
 from equigrid.framework.declaring.flexibility import traded_variables
 from equigrid.framework.declaring.market import Market
 from equigrid.framework.declaring.markups import TradeKey, demand_slope, responsive_trades
+from equigrid.framework.declaring.quantities import when
 from equigrid.framework.declaring.world import World
 from equigrid.framework.deriving.problem import Problem
 from equigrid.framework.deriving.reading import Entry, Role
@@ -22,7 +23,7 @@ from equigrid.framework.statements.statement import Position
 class Area:
     """The places of a market whose prices move as one, where some trader has a strategic position.
 
-    Its arrays have a last axis by period, of length 1 in a market with one price for the horizon.
+    Its arrays have a last axis with an item for each of the market's prices at a place.
     """
 
     world: World
@@ -38,7 +39,7 @@ class Area:
 
     @cached_property
     def hours(self) -> Vector:
-        return self.world.horizon.weight if self.market.hourly else np.ones(1)
+        return self.world.registry.prices[self.market.name].weight
 
     @cached_property
     def prices(self) -> Indices:
@@ -80,8 +81,7 @@ class Area:
     def label(self, period: int) -> str:
         """The market, area and period, as the end of a sentence."""
         where = "" if self.name is None or len(self.market.places) == 1 else f" at {self.name}"
-        when = f" in period {self.world.horizon.labels[period]}" if self.market.hourly else ""
-        return f"in the {self.market.label}{where}{when}"
+        return f"in the {self.market.label}{where}{when(self.world, self.market.name, period)}"
 
 
 def strategic_areas(world: World, problem: Problem) -> list[Area]:

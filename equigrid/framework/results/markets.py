@@ -53,7 +53,7 @@ def report_markets(outcome: Outcome, sectors: Mapping[str, str]) -> None:
     """Add each market's figures, its accounts and, if it is by period, its table. `sectors` is by agent."""
     accounts = []
     for market in summarised_markets(outcome.world):
-        prices, weight = report_prices(market, outcome), outcome.world.weight if market.hourly else 1.0
+        prices, weight = report_prices(market, outcome), outcome.world.registry.prices[market.name].weight
         bought: dict[Hashable, Any] = dict.fromkeys(prices, 0.0)
         payments = 0.0
         sales: defaultdict[str, Any] = defaultdict(float)
@@ -117,5 +117,7 @@ def _net_sales(
 
 
 def _mean(market: Market, outcome: Outcome, values: Any) -> Any:
-    """Over the weights, in a market by period."""
-    return outcome.total(values) / outcome.total(1) if market.hourly else values.tolist()[0]
+    """Over the hours in a market by period, and over the calendar years and the states in any other."""
+    if (groups := outcome.world.registry.prices[market.name].groups) is None:
+        return outcome.mean(values)
+    return (groups.repeats * values).sum() / groups.repeats.sum() if groups.columns else values.tolist()[0]

@@ -64,9 +64,15 @@ class Outcome:
         (lower, upper), weight = self._rents, family.weight
         return lower[family.span] / weight, upper[family.span] / weight
 
-    def total(self, rate: Any) -> float:
-        """Σ_t weight_t · rate_t."""
-        return float(np.multiply(self.world.weight, rate).sum())
+    def total(self, rate: Any, *, discounted: bool = True) -> float:
+        """Σ_t weight_t · rate_t, expected over any states. Over years, only money should be `discounted`."""
+        return float(
+            np.multiply(self.world.weight if discounted else self.world.horizon.undiscounted, rate).sum()
+        )
+
+    def mean(self, values: Any) -> float:
+        """The mean of values by period over the hours that they stand for, which are not discounted."""
+        return self.total(values, discounted=False) / self.total(1, discounted=False)
 
     def trades(self, market: str) -> list[tuple[Entry, Vector]]:
         """Each trade in a market, with its sales; purchases are negative."""
@@ -132,7 +138,7 @@ class Outcome:
         self.notes[position : position + 1] = [text.replace("{}", listed(items))]
 
     def tables(self) -> dict[str, pd.DataFrame]:
-        index = self.world.horizon.labels
+        index = self.world.horizon.rows
         return {
             name: pd.DataFrame(
                 np.array(list(columns.values())).reshape(-1, len(index)).T + 0.0,

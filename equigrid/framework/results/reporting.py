@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from equigrid.framework.declaring.chronology import in_order_of
 from equigrid.framework.declaring.world import World
 from equigrid.framework.deriving.family import Labelled
 from equigrid.framework.deriving.kkt import NOBODY
@@ -38,8 +39,10 @@ def make_solution(world: World, problem: Problem, found: Certified, **details: A
             f"Only a local optimum is proved for {listed(certificate.local, 8)}: "
             "the problem is convex here, but may not be so everywhere."
         )
-    for agent in sorted(world.agents.values(), key=lambda agent: world.markets.get(agent.name) is not agent):
-        agent.report(outcome.blocks.get(agent.label, world.declared[agent.label].block), outcome)
+    markets_first = sorted(world.agents.values(), key=lambda each: world.markets.get(each.name) is not each)
+    with in_order_of(world):
+        for agent in markets_first:
+            agent.report(outcome.blocks.get(agent.label, world.declared[agent.label].block), outcome)
     report_markets(outcome, sectors=report_welfare(outcome))
     report_designs(outcome)
     report_markups(outcome)

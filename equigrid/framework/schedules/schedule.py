@@ -1,9 +1,10 @@
 """A schedule: an expression for each period, held as arrays; and its sum over the periods."""
 
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from contextvars import ContextVar
 from functools import cached_property, partial
 from numbers import Real
-from typing import Any, TypeAlias
+from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -22,6 +23,20 @@ _PLAIN = frozenset({float, int, bool, np.float64, np.float32, np.int64, np.int32
 
 _PLAIN_OR_GAP = _PLAIN | {type(None)}
 _ARRAYS = np.ndarray, pd.Series, pd.Index
+
+
+class Chronology(Protocol):
+    """Which period follows which, where that is not simply their order."""
+
+    predecessor: Indices
+    """The position of the period that each one follows, or −1."""
+
+    def around(self, schedule: "Schedule") -> "Schedule":
+        """The value one period earlier, where each cycle begins as it ends."""
+
+
+CHRONOLOGY: ContextVar[Chronology | None] = ContextVar("chronology", default=None)
+"""That of the model which is being declared or reported. Arithmetic has no other way to learn of it."""
 
 
 def _operator(operation: Callable[["Schedule", "Schedule"], Any], reflected: bool = False) -> Any:
@@ -79,10 +94,16 @@ class Arithmetic:
         raise NotImplementedError
 
     def previous(self, first: Any = None) -> "Schedule":
-        """The value one period earlier. Before the first period comes `first`, or else the last period."""
+        """The value one period earlier, within the same block, year and state.
+
+        Before the first period of those comes `first`, which may be a series; or else their last period.
+        """
         count = len(ours := self._schedule)
-        earlier, later = ours.take(np.arange(-1, count - 1)), np.arange(count) > 0
-        return earlier if first is None else earlier.only(later) + (Schedule(count) + first).only(~later)
+        if (chronology := CHRONOLOGY.get()) is None or len(before := chronology.predecessor) != count:
+            chronology, before = None, np.arange(-1, count - 1)
+        if first is None:
+            return chronology.around(ours) if chronology else ours.take(before)
+        return ours.take(before).only(before >= 0) + (Schedule(count) + first).only(before < 0)
 
     __add__, __radd__ = _operator(_add), _operator(_add, reflected=True)
     __sub__, __rsub__ = _operator(_subtract), _operator(_subtract, reflected=True)
@@ -267,21 +288,32 @@ def _is(numbers: Numbers, value: float) -> bool:
     return not isinstance(numbers, np.ndarray) and numbers == value
 
 
-def total(schedule: Schedule) -> Any:
+def total(schedule: Schedule, periods: Indices | None = None) -> Any:
     """Σ_t, as an expression; a number if that is all it is."""
     if any(np.count_nonzero(coefficient) for coefficient, _ in schedule.terms):
-        return Total(schedule)
+        return Total(schedule, periods)
     return float(each(schedule.constant, len(schedule)).sum())
 
 
 class Total(OnDemandSum):
-    """A node in a Pyomo expression that stands for the sum of a schedule, without expanding it."""
+    """A node in a Pyomo expression that stands for the sum of a schedule, without expanding it.
 
-    __slots__ = ("schedule",)
+    The schedule is of all periods, or of those at the positions `part`.
+    """
 
-    def __init__(self, schedule: Schedule) -> None:
+    __slots__ = ("part", "schedule")
+
+    def __init__(self, schedule: Schedule, part: Indices | None = None) -> None:
         super().__init__()
-        self.schedule = schedule
+        self.schedule, self.part = schedule, part
+
+    @property
+    def periods(self) -> Indices:
+        return np.arange(len(self.schedule)) if self.part is None else self.part
+
+    def __float__(self) -> float:
+        number = total(self.schedule)
+        return number if isinstance(number, float) else float(super().__float__())
 
     def terms(self) -> list[Any]:
         return list(self.schedule)

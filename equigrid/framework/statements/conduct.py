@@ -57,10 +57,3 @@ def _one(conduct: Any) -> float | None:
 def numbers_of(conduct: Conduct) -> Any:
     """A number, or an array with one for each period."""
     return np.asarray(conduct) if isinstance(conduct, ConductSeries) else conduct
-
-
-def mean_of(conduct: Conduct, weight: Vector) -> float:
-    """The mean over the periods' weights."""
-    return (
-        float(np.average(conduct.values, weights=weight)) if isinstance(conduct, ConductSeries) else conduct
-    )

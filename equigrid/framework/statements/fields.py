@@ -29,6 +29,7 @@ class Range:
         constant: Whether one value must hold for the whole horizon.
         no_limit: The infinity, if any, by which a limit is lifted. All other values must be finite.
         lifted_to_none: Whether the field becomes None if it is lifted in every period.
+        yearly: Whether it is meant to change only between years. A series that never does becomes a number.
     """
 
     low: float = -math.inf
@@ -37,6 +38,7 @@ class Range:
     constant: bool = False
     no_limit: float | None = None
     lifted_to_none: bool = True
+    yearly: bool = False
 
     def admits(self, values: Vector) -> Any:
         enough = values > self.low if self.above else values >= self.low
@@ -144,7 +146,8 @@ class Checked:
             values = np.array(given, dtype=float)
         except (TypeError, ValueError):
             values = None
-        if allowed.constant and values is not None and values.ndim == 1 and len(np.unique(values)) == 1:
+        steady = allowed.constant or allowed.yearly
+        if steady and values is not None and values.ndim == 1 and len(np.unique(values)) == 1:
             values = np.array(values[0])
         if values is None or given is None:
             yield from self.mistake(field, f"{field} is {given!r:.40}", f"Give {allowed}.")

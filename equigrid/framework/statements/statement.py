@@ -8,14 +8,17 @@ from typing import Any
 import pyomo.core as pyo
 from pyomo.common.collections import ComponentMap
 
+from equigrid.arrays import Vector
+from equigrid.framework.schedules.component import item_of
 from equigrid.framework.statements.conduct import Conduct
+from equigrid.framework.statements.grouping import Grouping
 
 
 @dataclass(frozen=True, eq=False)
 class Trade:
     """Sales (`sign` 1) or purchases (−1) at one place of a market: a quantity for each price there.
 
-    `quantities` is a schedule in an hourly market, and a list of one in any other.
+    `quantities` is a schedule in an hourly market, and a list in any other.
     `offered_in` is the market that the trader went to, which may have passed the trade on.
     `has_conduct` is False if the trader did not say how it expects the price to move.
     """
@@ -131,17 +134,24 @@ class Transfer:
 
 @dataclass(frozen=True, eq=False)
 class Prices:
-    """A market's price variable: for each place in turn, one element, or one for each period if `hourly`."""
+    """A market's price variable: for each place in turn, an element for each period or each of its `groups`.
+
+    `weight` is what a unit that is traded at each of a place's prices counts in money.
+    """
 
     market: str
     variable: Any
     places: dict[Hashable, int]
-    hourly: bool
+    groups: Grouping | None
+    weight: Vector
 
     def at(self, place: Hashable) -> Any:
-        """The prices of a place: a schedule if they are hourly, and a list of one if not."""
+        """The prices of a place: a schedule if they are hourly, and a list if not."""
         key = () if None in self.places and len(self.places) == 1 else (index_key(place),)
-        return self.variable.of(*key) if self.hourly else [self.variable[key[0] if key else None]]
+        if self.groups is None:
+            return self.variable.of(*key)
+        keys = ((*key, *item_of(group)) if self.groups.columns else key for group in self.groups.keys)
+        return [self.variable[each[0] if len(each) == 1 else each or None] for each in keys]
 
     def positions(self, place: Hashable) -> range:
         """Where the prices of a place stand among the variable's elements."""

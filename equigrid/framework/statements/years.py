@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from equigrid.arrays import Vector
 from equigrid.errors import InputError
 from equigrid.framework.statements.periods import HOURS_IN_A_YEAR, Periods
 
@@ -31,12 +32,16 @@ class Years(Periods):
             raise InputError.at("years", "the times do not rise", fix)
         if not 0 < discount_rate < np.inf:
             raise InputError.at("years", f"discount_rate is {discount_rate:g}", "Give a number above 0.")
-        self.discount_rate, self.times, self.steps = float(discount_rate), starts, np.diff(starts)
-        discount = np.exp(-discount_rate * (starts - starts[0]))
-        ending = np.append(-np.expm1(-discount_rate * self.steps), 1.0)
-        lasting = np.append(self.steps, 1 / discount_rate)
-        weight = discount * ending / discount_rate
-        super().__init__(labels, HOURS_IN_A_YEAR * lasting, HOURS_IN_A_YEAR * weight)
+        self.times, self.steps = starts, np.diff(starts)
+        lasting = HOURS_IN_A_YEAR * np.append(self.steps, 1 / discount_rate)
+        super().__init__(labels, lasting, discount_rate=float(discount_rate))
+
+    def _calendar_years(self) -> tuple[Vector, Vector]:
+        """The mean discount factor over each period. With no end, physical totals are discounted too."""
+        rate = self.discount_rate
+        within = np.append(-np.expm1(-rate * self.steps) / (rate * self.steps), 1.0)
+        discount = within * np.exp(-rate * (self.times - self.times[0]))
+        return discount, discount
 
     def __repr__(self) -> str:
         return f"<{len(self)} periods from year {self.times[0]:g} on, discounted at {self.discount_rate:g}>"

@@ -15,7 +15,7 @@ MOST_NAMES = 12
 
 def by_period(solution: Solution, table: str) -> pd.DataFrame:
     """One of the solution's tables, without the columns that have no values. It is empty if there is none."""
-    frame = solution.tables.get(table, pd.DataFrame(index=solution.periods.labels))
+    frame = solution.tables.get(table, pd.DataFrame(index=solution.periods.rows))
     values = frame.to_numpy(float)
     filled = ~np.isnan(values).all(axis=0)
     return pd.DataFrame(values[:, filled], frame.index, _as_text(frame.columns[filled]))

@@ -115,8 +115,8 @@ class SymbolicWorld(World):
             name for h in holders for name, v in vars(h).items() if isinstance(v, np.ndarray)
         }
 
-    def data(self, holder: Any) -> Any:
-        return super().data(holder) if self._uses_numbers else _NamedData(holder, len(self.periods))
+    def _data(self, holder: Any) -> Any:
+        return super()._data(holder) if self._uses_numbers else _NamedData(holder, len(self.periods))
 
     def named(self, name: str, values: Any, at: Hashable = None, own: bool = True) -> Any:
         if self._uses_numbers or not all(isinstance(value, float) for value in np.ravel(values).tolist()):

@@ -38,7 +38,8 @@ def doubt_of_linearity(model: "Equilibrium", spec: LeaderObjective, point: Vecto
     """Why linearity is not proved, or nothing if it is. `point` holds values within the ranges."""
     trace, periods = Trace(list(spec.choose), spec.ranges, point), model.periods
     model = copy(model)
-    model.periods = _Horizon(periods.labels, periods.duration, periods.weight)
+    model.periods = object.__new__(_Horizon)
+    vars(model.periods).update(periods.__getstate__())
     # Code that works on plain numbers may fail on traced ones in any way, and Pyomo would log it.
     with LoggingIntercept(module="pyomo"), np.errstate(all="ignore"), suppress(Exception):
         traced = model.with_changes(trace.parameters())

@@ -162,8 +162,10 @@ class _SymbolicOutcome(Outcome):
         family = self.problem.family_of(constraint)
         return 0.0 if family is None else self.labelled(family)
 
-    def total(self, rate: Any) -> Any:
-        return (self.world.weight * self._by_period(rate)).sum()
+    def total(self, rate: Any, *, discounted: bool = True) -> Any:
+        return (
+            (self.world.weight if discounted else self.world.horizon.undiscounted) * self._by_period(rate)
+        ).sum()
 
     def trades(self, market: str) -> list[tuple[Entry, Any]]:
         return [(entry, self.symbols.levels[entry.span]) for entry, _ in super().trades(market)]
@@ -180,7 +182,7 @@ class _SymbolicOutcome(Outcome):
             self._count += 1
 
     def tables(self) -> dict[str, pd.DataFrame]:
-        index = self.world.horizon.labels
+        index = self.world.horizon.rows
         return {name: _SymbolicFrame(columns, index) for name, columns in self._tables.items()}
 
     def _by_period(self, values: Any) -> Any:

@@ -118,7 +118,7 @@ def _other_tables(results: Results, sizes: set[int]) -> Iterator[ResultTable]:
                     yield results.table(f"{label}, {name}", values, of_prices)
                 part = re.fullmatch(r"\w+\[(.*)\]\.(.*)", name)
                 holder, name = part.groups() if part else (results.agents[label].name, name)
-                if isinstance(values, float) or values.index.equals(sample.periods.labels):
+                if isinstance(values, float) or values.index.equals(sample.periods.rows):
                     by_name[name, type(values)][holder] = values
         for (name, kind), parts in by_name.items():
             if kind is not pd.DataFrame:

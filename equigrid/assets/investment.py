@@ -1,0 +1,150 @@
+"""New capacity, which over years comes in vintages; and the years in which existing capacity stands.
+
+A vintage can be built in each listed year. It stands in the listed years before its year plus its `life`, and
+in each of those it pays the yearly `investment_cost` of the year in which it was built.
+"""
+
+import copy
+import math
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING, Annotated, Any, TypeVar
+
+import numpy as np
+import pyomo.core as pyo
+
+from equigrid.assets.capacity import share_of
+from equigrid.errors import InputError, Mistake
+from equigrid.framework.statements.fields import Range, Series
+from equigrid.framework.statements.periods import HOURS_IN_A_YEAR
+
+if TYPE_CHECKING:
+    from equigrid.framework.declaring.world import World
+    from equigrid.framework.results.outcome import Outcome
+
+YearlyNumber = Annotated[Series, Range(yearly=True)]
+YearlyAmount = Annotated[Series, Range(0, yearly=True)]
+YearlyLimit = Annotated[Series, Range(0, no_limit=math.inf, yearly=True)]
+Life = Annotated[float, Range(0, above=True, constant=True, no_limit=math.inf)]
+Year = Annotated[float, Range(constant=True)]
+
+Asset = TypeVar("Asset")
+
+
+def expansion_mistakes(item: Any) -> Iterator[Mistake]:
+    """Faults in the terms on which a line or a plant is built and retired."""
+    if item.min_new_capacity and item.investment_cost is None:
+        cause = "it has a min_new_capacity, but cannot be built"
+        yield from item.mistake("min_new_capacity", cause, "Give it an investment_cost.")
+    elif item.max_new_capacity is not None:
+        cause, above = (
+            "min_new_capacity is above max_new_capacity",
+            item.min_new_capacity > item.max_new_capacity,
+        )
+        yield from item.mistake("min_new_capacity", cause, "Correct one of them.", above)
+    first, last = getattr(item, "first_year", None), getattr(item, "last_year", None)
+    if first is not None and last is not None:
+        yield from item.mistake("last_year", "last_year is before first_year", "Correct one.", last < first)
+
+
+def require_years(item: Any, world: "World") -> None:
+    """Refuse a life, or years of service, where the periods have no years."""
+    for field in ("life", "first_year", "last_year") if world.horizon.year is None else ():
+        if getattr(item, field, None) is not None:
+            cause, fix = (
+                f"it has a {field}, but the periods have no years",
+                "Give them years, or leave it out.",
+            )
+            raise InputError(Mistake(item.label, cause, fix, field))
+
+
+def in_service(item: Asset, world: "World", existing: str, with_it: str = "") -> Asset:
+    """A copy in which the `existing` fields are 0 outside the years from `first_year` to `last_year`.
+
+    So are the fields `with_it`, unless it can be built anew. Both are names, separated by spaces.
+    """
+    asset: Any = item
+    require_years(asset, world)
+    if asset.first_year is None and asset.last_year is None:
+        return item
+    year, twin = world.horizon.year, copy.copy(item)
+    first, last = (None if end is None else float(end) for end in (asset.first_year, asset.last_year))
+    stands = 1.0 * (
+        (year >= (-np.inf if first is None else first)) & (year <= (np.inf if last is None else last))
+    )
+    for field in f"{existing} {with_it if asset.investment_cost is None else ''}".split():
+        if getattr(asset, field) is not None:
+            object.__setattr__(twin, field, share_of(stands, getattr(world.data(asset), field)))
+    for field in ("first_year", "last_year"):
+        object.__setattr__(twin, field, None)
+    return twin
+
+
+def build(b: Any, world: "World", terms: Any, name: str = "new_capacity") -> Any:
+    """Declare on `b` the new capacity that stands, by year if there are years, and return its cost."""
+    years = world.each("year")
+    b.add_component(name, standing := pyo.Var(years))
+    return construction_cost(b, world, standing, terms)
+
+
+def construction_cost(b: Any, world: "World", standing: Any, terms: Any) -> Any:
+    """The cost over the horizon of the new MW that stand in each year. Its subsidy is claimed too.
+
+    `standing` has a variable for each key of `world.each("year")`, which gets the limits of these `terms`.
+    Over years, `b` gets the `vintages` of which those are made.
+    """
+    require_years(terms, world)
+    years = world.each("year")
+    data = world.data(terms, years)
+    least, most = getattr(terms, "min_new_capacity", 0.0), data.max_new_capacity
+    for year in years:
+        standing[year].bounds = least, None if most is None else most[year]
+    paid_for = (
+        {None: world.years * standing[None]}
+        if world.horizon.year is None
+        else _vintages(b, world, standing, terms)
+    )
+    if np.any(getattr(terms, "investment_subsidy", 0)):
+        world.receive(pyo.quicksum(data.investment_subsidy[year] * paid_for[year] for year in years))
+    return pyo.quicksum(data.investment_cost[year] * paid_for[year] for year in years)
+
+
+def _vintages(b: Any, world: "World", standing: Any, terms: Any) -> dict[Any, Any]:
+    """For each vintage, the discounted MW-years for which it is paid."""
+    groups = world.horizon.grouped("year")
+    years, stands = groups.keys, lifetimes(world, terms)
+    b.vintages = pyo.Var(groups.index, bounds=(0, None))
+    made_of = {y: standing[y] == sum(b.vintages[v] for v in years if y in stands[v]) for y in years}
+    b.standing = pyo.Constraint(groups.index, expr=made_of)
+    lengths = groups.weight * groups.totals(np.ones(len(world.periods))) / HOURS_IN_A_YEAR
+    worth = dict(zip(years, lengths.tolist(), strict=True))
+    return {v: sum(worth[y] for y in stands[v]) * b.vintages[v] for v in years}
+
+
+def lifetimes(world: "World", terms: Any) -> dict[int, list[int]]:
+    """For each vintage, the listed years in which it stands."""
+    years, life = world.horizon.grouped("year").keys, getattr(terms, "life", None)
+    return {v: [y for y in years if v <= y and (life is None or y < v + life)] for v in years}
+
+
+def report_new_capacity(outcome: "Outcome", name: Any, standing: Any, b: Any) -> Any:
+    """Report what is built under this name, and give the mean of the new MW that stand.
+
+    `standing` and `b` are as for `construction_cost`.
+    """
+    horizon = outcome.world.horizon
+    if horizon.year is None:
+        outcome.add("new_capacity", name, amount=(built := outcome.value(standing[None])))
+        return built
+    years = horizon.grouped("year")
+    levels = outcome.value([standing[year] for year in years.keys])
+    vintages: Mapping[int, Any] = dict(
+        zip(
+            years.keys,
+            outcome.value(b.vintages) if hasattr(b, "vintages") else np.diff(levels, prepend=0),
+            strict=True,
+        )
+    )
+    for year, built in vintages.items():
+        outcome.add("new_capacity", name, amount=built)
+        outcome.add("years", year, "new_capacity", name, amount=built)
+    return (years.repeats * levels).sum() / years.repeats.sum()
