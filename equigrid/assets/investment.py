@@ -32,14 +32,12 @@ Asset = TypeVar("Asset")
 
 def expansion_mistakes(item: Any) -> Iterator[Mistake]:
     """Faults in the terms on which a line or a plant is built and retired."""
-    if item.min_new_capacity and item.investment_cost is None:
+    least = getattr(item, "min_new_capacity", 0.0)
+    if least and item.investment_cost is None:
         cause = "it has a min_new_capacity, but cannot be built"
         yield from item.mistake("min_new_capacity", cause, "Give it an investment_cost.")
     elif item.max_new_capacity is not None:
-        cause, above = (
-            "min_new_capacity is above max_new_capacity",
-            item.min_new_capacity > item.max_new_capacity,
-        )
+        cause, above = "min_new_capacity is above max_new_capacity", least > item.max_new_capacity
         yield from item.mistake("min_new_capacity", cause, "Correct one of them.", above)
     first, last = getattr(item, "first_year", None), getattr(item, "last_year", None)
     if first is not None and last is not None:

@@ -12,9 +12,10 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import splu
 
 from equigrid.arrays import Vector
-from equigrid.assets.capacity import Capacity, Limit, OneLimit, share_of
+from equigrid.assets.capacity import Capacity, Limit, share_of
+from equigrid.assets.investment import Life, Year, YearlyAmount, YearlyLimit, expansion_mistakes
 from equigrid.errors import InputError, Mistake, suggest
-from equigrid.framework.statements.fields import Checked, Number, OneAmount
+from equigrid.framework.statements.fields import Checked, Number
 from equigrid.networks.grid import Grid, Line
 
 _ROUNDING = 1e-13
@@ -37,6 +38,9 @@ class Flowgate(Checked):
         base_flow: The flow when nothing is injected, in MW.
         investment_cost: Money per new MW and year. Without it, nothing can be built.
         max_new_capacity: The most new capacity, in MW. None is no limit.
+        life: The years for which new capacity stands. None is for ever.
+        first_year: The first year in which the existing capacity stands.
+        last_year: The last year in which it stands.
     """
 
     name: str
@@ -45,8 +49,11 @@ class Flowgate(Checked):
     reverse_capacity: Capacity | None = None
     _: KW_ONLY
     base_flow: Number = 0.0
-    investment_cost: OneAmount | None = None
-    max_new_capacity: OneLimit | None = None
+    investment_cost: YearlyAmount | None = None
+    max_new_capacity: YearlyLimit | None = None
+    life: Life | None = None
+    first_year: Year | None = None
+    last_year: Year | None = None
 
     def __post_init__(self) -> None:
         if isinstance(self.ptdf, Mapping | pd.Series):
@@ -54,6 +61,7 @@ class Flowgate(Checked):
         super().__post_init__()
 
     def mistakes(self) -> Iterator[Mistake]:
+        yield from expansion_mistakes(self)
         if not isinstance(self.ptdf, dict):
             yield from self.mistake("ptdf", "ptdf is not a mapping", "Give a factor for each node, by name.")
             return

@@ -11,7 +11,7 @@ from scipy.sparse import coo_array, csgraph
 
 from equigrid.assets.capacity import Capacity, Limit, OneLimit, OneLowerBound, OneUpperBound, endless_mistakes
 from equigrid.assets.costs import Steps, nonzero, step_mistakes
-from equigrid.assets.investment import expansion_mistakes
+from equigrid.assets.investment import Life, Year, YearlyAmount, YearlyLimit, expansion_mistakes
 from equigrid.errors import InputError, Mistake
 from equigrid.framework.statements.fields import Checked, Number, OneAmount, OneNumber
 
@@ -55,6 +55,10 @@ class Line(Checked):
     and the target receives efficiency·flow − `constant_loss`, whatever its sign. Its running cost has the
     same terms as a generator's.
 
+    Over years, new capacity can be built in each, and keeps the `investment_cost` of that year for its
+    `life`. Outside the years from `first_year` to `last_year` a line that cannot be built is not there at
+    all. One that can be built is there with no capacity, and its reactance still ties its ends' angles.
+
     Args:
         name: Its name, by which results and changes refer to it.
         source: The node that a positive flow leaves.
@@ -77,6 +81,9 @@ class Line(Checked):
         constant_cost: Money per hour, whatever the flow.
         cubic_cost: The coefficient of flow³ in the cost, in money per hour and MW³.
         cost_steps: Rises in marginal cost, in money per MWh, each above a flow in MW.
+        life: The years for which new capacity stands. None is for ever.
+        first_year: The first year in which the existing capacity stands.
+        last_year: The last year in which it stands.
     """
 
     name: str
@@ -86,8 +93,8 @@ class Line(Checked):
     reverse_capacity: Capacity | None = None
     reactance: OneNumber | None = None
     shift: Number = 0.0
-    investment_cost: OneAmount | None = None
-    max_new_capacity: OneLimit | None = None
+    investment_cost: YearlyAmount | None = None
+    max_new_capacity: YearlyLimit | None = None
     _: KW_ONLY
     min_new_capacity: OneAmount = 0.0
     max_loading: Number = 1.0
@@ -101,6 +108,9 @@ class Line(Checked):
     constant_cost: Number = 0.0
     cubic_cost: Number = 0.0
     cost_steps: Steps = None
+    life: Life | None = None
+    first_year: Year | None = None
+    last_year: Year | None = None
 
     @property
     def lossy(self) -> bool:
