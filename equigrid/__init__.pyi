@@ -16,6 +16,8 @@ from .cases.studies import run_study as run_study
 from .designs.auction.clearing import clear_auction as clear_auction
 from .designs.contract import Contract as Contract
 from .designs.energy import EnergyMarket as EnergyMarket
+from .designs.hedges import CompleteTrading as CompleteTrading
+from .designs.hedges import Hedge as Hedge
 from .designs.price_cap import PriceCap as PriceCap
 from .designs.products.capacity import CapacityMarket as CapacityMarket
 from .designs.products.offer import Offer as Offer

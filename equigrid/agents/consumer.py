@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pyomo.core as pyo
 
+from equigrid.agents.risk import Aversion, Tail, note_unused_aversion
 from equigrid.errors import Mistake, suggest
 from equigrid.fields import Amount, Number
 from equigrid.framework.declaring.agent import Agent
@@ -40,6 +41,8 @@ class Consumer(Agent):
         reference_price: The price at which it buys `load`, in money per MWh.
         elasticity: The price elasticity of demand at that point, a pure number of either sign.
         curve: `linear` or `isoelastic`.
+        risk_aversion: The weight, from 0 to 1, that it puts on its worst payoffs rather than on their mean.
+        risk_tail: The share of the probability that those worst payoffs make up.
     """
 
     name: str
@@ -51,6 +54,8 @@ class Consumer(Agent):
     reference_price: Number | None = None
     elasticity: Number | None = None
     curve: str = "linear"
+    risk_aversion: Aversion = 0.0
+    risk_tail: Tail = 0.1
 
     sector = "consumers"
     vocabulary = ELECTRICITY
@@ -78,6 +83,7 @@ class Consumer(Agent):
 
     def declare(self, b: Any, world: World) -> None:
         data = world.data(self)
+        world.risk_averse(self.risk_aversion, self.risk_tail)
         if self.intercept is not None:
             b.demand = pyo.Var(world.periods, bounds=(0, None))
             benefit = _under_line(world, b.demand, data.intercept, data.slope)
@@ -112,6 +118,10 @@ class Consumer(Agent):
         demand: Any = outcome.value(b.demand) if hasattr(b, "demand") else self.load
         outcome.tabulate("consumption", self.name, demand - outcome.withheld.get(self.label, 0.0), self.kind)
         outcome.record("consumers", self.name, node=self.node)
+        note_unused_aversion(outcome, self)
+        if self.risk_aversion and outcome.world.horizon.probability and not hasattr(b, "benefit"):
+            text = "Fixed load has no surplus to measure, so what these fear is a high bill: {}."
+            outcome.note(text, self.name)
 
 
 def _under_line(world: World, demand: Any, intercept: Any, slope: Any) -> Any:

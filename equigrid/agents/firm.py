@@ -2,7 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ import pyomo.core as pyo
 
 from equigrid.agents.investor import Investor
 from equigrid.agents.plant import Plant, ignored_attributes
+from equigrid.agents.risk import Aversion, Tail, note_unused_aversion, report_risk_premiums
 from equigrid.agents.storage import Storage
 from equigrid.agents.view import PlantView
 from equigrid.errors import InputError, Mistake, suggest
@@ -29,17 +30,25 @@ class Firm(Agent):
     the plants whose technologies are `strategic`, by default all: the firm marks these up on their own net
     sales, and runs the others as a price taker.
 
+    Over states of the world, it maximises (1 − `risk_aversion`) × its mean profit + `risk_aversion` × the
+    mean of the worst share `risk_tail`. Its profit includes its investments.
+
     Args:
         name: Its name, by which results and changes refer to it.
         plants: Its generators, stores and other plants.
         conduct: `"competitive"` (0), `"cournot"` (1) or a number between; or one for each period.
         strategic: The technologies to which its conduct applies. None is all of them.
+        risk_aversion: The weight, from 0 to 1, that it puts on its worst payoffs rather than on their mean.
+        risk_tail: The share of the probability that those worst payoffs make up.
     """
 
     name: str
     plants: Sequence[Plant] = ()
     conduct: str | Series = "competitive"
     strategic: str | Sequence[str] | None = None
+    _: KW_ONLY
+    risk_aversion: Aversion = 0.0
+    risk_tail: Tail = 0.1
 
     sector = "producers"
     vocabulary = ELECTRICITY
@@ -97,6 +106,7 @@ class Firm(Agent):
         costs = [plant.operate(_block(b, plant), world, self._conduct_of(plant)) for plant in self.plants]
         b.cost = pyo.Objective(expr=pyo.quicksum(cost for cost in costs if cost is not None))
         self._oblige(b, world)
+        world.risk_averse(self.risk_aversion, self.risk_tail)
 
     def _oblige(self, b: Any, world: World) -> None:
         stores: defaultdict[Any, list[Storage]] = defaultdict(list)
@@ -125,6 +135,10 @@ class Firm(Agent):
         for technology in sorted(set(self.strategic or ()) - owned):
             outcome.note(f'Firm {self.name} owns no plant of its strategic technology "{technology}".')
         self._note_unused(outcome)
+        note_unused_aversion(outcome, self)
+        agents = outcome.world.agents.values()
+        if outcome.world.horizon.probability and self is next(a for a in agents if isinstance(a, Firm)):
+            report_risk_premiums(outcome)
 
     def _note_unused(self, outcome: Outcome) -> None:
         agents = outcome.world.agents

@@ -42,6 +42,14 @@ class Reader:
     def append(self, function: Sum) -> None:
         self._add(self.rows.new(), function)
 
+    def append_apart(self, function: Sum, group: Indices, count: int) -> None:
+        """1 + `count` rows that add up to the function. What its totals have in a period goes to the row
+        1 + that period's `group`, which may be −1, and all else to the first."""
+        first, totals, function.totals = self.rows.new(1 + count), function.totals, ()
+        self._add(first, function)
+        for factor, total in totals:
+            self._add_schedule(first + 1 + group[total.periods], total.schedule, float(factor))
+
     def append_each(self, expressions: Sequence[Any], factor: float = 1.0) -> None:
         """A row for each of factor × expression."""
         count = len(expressions)

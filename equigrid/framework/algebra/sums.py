@@ -136,12 +136,25 @@ class Sum:
             self.add((right,), factor * first.constant)
         elif not (second := Sum(right)).varies:
             self.add((left,), factor * second.constant)
+        elif bool(first.totals) != bool(second.totals) and _are_placed(first.totals + second.totals):
+            self._distribute(factor, *((first, right) if first.totals else (second, left)))
         elif first.spelt_out().varies and second.spelt_out().varies:
             self._add_term(factor, "*", first, second)
         else:  # one was a total of parameters
             self.add(
                 (left if first.varies else right,), factor * (second if first.varies else first).constant
             )
+
+    def _distribute(self, factor: float, terms: "Sum", other: Any) -> None:
+        """Add factor × terms × other, with the product inside each total, which so keeps its periods."""
+        self.totals += tuple(
+            (factor * f, Total(total.schedule * other, total.part)) for f, total in terms.totals
+        )
+        terms.totals = ()
+        if terms.varies:
+            self._add_term(factor, "*", terms, Sum(other))
+        else:
+            self.add((other,), factor * terms.constant)
 
     def _add_power(self, factor: float, base: Any, exponent: Any) -> None:
         first = Sum(base).spelt_out()
@@ -164,3 +177,8 @@ class Sum:
     def _add_term(self, factor: float, operation: str, *operands: "Sum") -> None:
         if factor:
             self.nonlinear.append((factor, operation, operands))
+
+
+def _are_placed(totals: Sequence[tuple[float, Total]]) -> bool:
+    """Whether it matters in which periods these totals fall, as it does over years and states."""
+    return all(total.part is not None for _, total in totals)

@@ -140,7 +140,7 @@ class Registry:
             self.failed.append(owner)
             raise
         finally:
-            self.open_statements.pop()
+            self.open_statements.pop().forget_components()
 
     def open(self, prices: Prices) -> None:
         """Let agents trade at the prices of the market that is declaring."""

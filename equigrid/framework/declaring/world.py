@@ -10,6 +10,7 @@ import numpy as np
 from equigrid.arrays import Vector
 from equigrid.errors import InputError, suggest
 from equigrid.framework.declaring.agent import Agent
+from equigrid.framework.declaring.attitude import declare_attitude, is_party
 from equigrid.framework.declaring.buyers import Buyer
 from equigrid.framework.declaring.cache import DeclarationCache
 from equigrid.framework.declaring.desk import Desk
@@ -197,7 +198,8 @@ class World:
         if per is not None and (groups := self._groups(per)).columns:
             return dict(zip(groups.keys, groups.split(Total(weighted)), strict=True))
         # Even a sum of numbers must remember how much of it falls in each year and state.
-        whole = Total(weighted) if self.horizon.grouped("year", "state").columns else total(weighted)
+        placed = self.horizon.grouped("year", "state").columns
+        whole = Total(weighted, np.arange(len(weighted))) if placed else total(weighted)
         return whole if per is None else {None: whole}
 
     def receive(self, amount: Any, payer: str = "government") -> None:
@@ -211,6 +213,24 @@ class World:
         if agent:
             with self.registry.acting_for(agent.label) as statement:
                 statement.transfers.append(Transfer(-amount, receiver.owner, True, imposed=True))
+
+    def risk_averse(self, aversion: float, tail: float = 0.1) -> None:
+        """Maximise (1 − `aversion`) × the mean payoff + `aversion` × the mean of its worst share `tail`.
+
+        The payoff is all of the agent's: its objective, trades and transfers, as a present value in each
+        state. Data that differ between states must enter it within `total`. With no states, nothing changes.
+        """
+        declare_attitude(self, aversion, tail)
+
+    @property
+    def attitudes(self) -> dict[str, tuple[float, float]]:
+        """The aversion and the tail of each agent that fears risk, by label, as declared so far."""
+        return {s.owner: (s.attitude.aversion, s.attitude.tail) for s in self.statements if s.attitude}
+
+    def agents_named(self, selector: Selector) -> list[Agent]:
+        """The producers and consumers that fit any of some names or patterns, such as `kind:firm`."""
+        able = [agent for agent in self.agents.values() if is_party(agent)]
+        return select(able, selector, lambda a: {"name": a.name, "kind": a.kind}, "agent", self.declarer)
 
     def share(self, constraint: Any, *, common: bool = True) -> None:
         """Make a constraint bind every agent whose variables it mentions, with one multiplier or one each."""

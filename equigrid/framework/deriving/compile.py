@@ -1,6 +1,7 @@
 """From what the agents have stated to one labelled complementarity problem."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,8 @@ from equigrid.framework.deriving.ownership import Ownership
 from equigrid.framework.deriving.problem import ColumnLookup, Problem
 from equigrid.framework.deriving.reading import Entry, Reading, Role, read
 from equigrid.framework.deriving.refusals import refuse_undefined, refuse_unowned
+from equigrid.framework.deriving.risk import AversePlayer, Uncertainty, with_risk
+from equigrid.framework.deriving.states import sorted_by_state, states_of_functions, states_of_unknowns
 from equigrid.framework.statements.periods import Periods
 from equigrid.framework.statements.statement import Definition, Option, Statement
 
@@ -35,7 +38,8 @@ class Assembly:
         self, statements: Sequence[Statement], periods: Periods | None, literal: bool = False
     ) -> None:
         ownership = Ownership(statements)
-        readings = [read(statement, ownership, literal) for statement in statements]
+        self.states = periods.state_number if periods and periods.probability and not literal else None
+        readings = [read(statement, ownership, literal, self.states) for statement in statements]
         self.readings, self.players, self.periods = readings, ownership.players, periods
         self.reader = Reader(literal)
         self.entries: list[Entry] = []
@@ -59,7 +63,7 @@ class Assembly:
         self.weight = np.ones(len(self.reader))
         self.player = np.full(len(self.reader), NOBODY)
         self.exposures = [np.zeros((3, 0), np.intp)]
-        self.freed = np.zeros(self.size, dtype=bool)
+        self.freed, self.risky = np.zeros((2, self.size), dtype=bool)
 
     def problem(self) -> Problem:
         for reading in self.readings:
@@ -68,18 +72,50 @@ class Assembly:
         for entry in self.entries:
             self._add_entry(entry)
         refuse_undefined(functions, self.entries)
+        averse = self._averse_players()
         self._settle_the_rest(functions)
         limits = self.lower, self.upper
         lower, upper = np.where(self.freed, -np.inf, self.lower), np.where(self.freed, np.inf, self.upper)
         game = Game(
             functions, self.partner, self.weight, self.player, self.decider, np.hstack(self.exposures)
         )
+        uncertainty = None
+        if self.periods and self.states is not None:
+            unknown = states_of_unknowns(self.families, self.periods)
+            game = replace(game, functions=sorted_by_state(functions, self.entries, unknown))
+            states = states_of_functions(game, self.entries, unknown)
+            probability = np.array(list(self.periods.probability.values()))
+            uncertainty = Uncertainty(probability, unknown, states, game, averse)
+            game = with_risk(uncertainty, self.entries, list(self.players)) if averse else game
         mcp, start = conditions(game, lower, upper), np.clip(self.start, *limits)
         statements = [reading.statement for reading in self.readings]
         players = list(self.players)
         return Problem(
-            mcp, game, start, limits, self.families, self.entries, players, statements, self.columns
+            mcp,
+            game,
+            start,
+            limits,
+            self.families,
+            self.entries,
+            players,
+            statements,
+            self.columns,
+            uncertainty,
         )
+
+    def _averse_players(self) -> list[AversePlayer]:
+        """Those who fear risk. The unknowns of their tails are nobody's decisions, and have conditions."""
+        found = []
+        for statement in (reading.statement for reading in self.readings):
+            b, attitude = statement.block, statement.attitude
+            if attitude and hasattr(b, "tail_share") and statement.owner in self.players:
+                *shares, threshold = columns = self.columns.of([*b.tail_share.values(), b.tail_threshold])
+                self.decider[columns], self.risky[columns] = NOBODY, self.states is not None
+                player = self.players[statement.owner]
+                found.append(
+                    AversePlayer(player, attitude.aversion, attitude.tail, np.array(shares), threshold)
+                )
+        return found
 
     def _known_columns(self, ids: Indices) -> Indices:
         if ((columns := self.columns(ids)) < 0).any():
@@ -169,7 +205,7 @@ class Assembly:
         mentioned = functions.mentioned()
         determined = np.zeros(self.size + 1, dtype=bool)
         determined[self.partner] = True
-        determined = determined[:-1]
+        determined = determined[:-1] | self.risky
         loose = mentioned & ~determined & (self.decider == NOBODY) & (self.lower < self.upper)
         equations = np.flatnonzero(self.partner == UNPAIRED)
         if len(equations) or loose.any():

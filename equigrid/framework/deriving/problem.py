@@ -14,6 +14,7 @@ from equigrid.framework.algebra.reader import Reader
 from equigrid.framework.deriving.family import Family
 from equigrid.framework.deriving.kkt import Game
 from equigrid.framework.deriving.reading import Entry, Role
+from equigrid.framework.deriving.risk import Uncertainty
 from equigrid.framework.schedules.variable import ids_of
 from equigrid.framework.statements.statement import Statement
 from equigrid.solvers.mcp.problem import MCP
@@ -49,6 +50,7 @@ class Problem:
 
     `families` names the unknowns: variables and prices first, then multipliers. `entries` names the game's
     functions. A variable that an equation determines is free in `mcp`, and keeps its bounds in `limits`.
+    A horizon with states gives it an `uncertainty`.
     """
 
     mcp: MCP
@@ -60,6 +62,7 @@ class Problem:
     players: Sequence[str]
     statements: Sequence[Statement]
     columns: ColumnLookup
+    uncertainty: Uncertainty | None = None
     memo: dict[str, Any] = field(default_factory=dict, init=False)
     """What was worked out from this problem alone, such as its form without huge limits."""
 

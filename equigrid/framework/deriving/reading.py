@@ -12,6 +12,7 @@ import pyomo.core as pyo
 from pyomo.core import expr as ex
 from pyomo.mpec import Complementarity
 
+from equigrid.arrays import Indices
 from equigrid.errors import InputError
 from equigrid.framework.algebra.reader import Reader
 from equigrid.framework.algebra.sums import Sum, reading
@@ -34,10 +35,14 @@ class Role(Enum):
     TRADE = "trade"
     CONSTRAINT = "constraint"
     CONDITION = "condition"
+    RISK = "risk"
 
 
 PAYOFF = (Role.OBJECTIVE, Role.TRANSFER, Role.TRADE)
 """The roles of the functions that add up to what an agent really gets."""
+
+BY_STATE = (Role.OBJECTIVE, Role.TRANSFER, Role.MARKUP)
+"""The roles of sums over the horizon. With states, each has a row for what is certain and one for each."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,13 +82,14 @@ class Entry:
 
 @dataclass(eq=False)
 class Reading:
-    """The numbers of a statement."""
+    """The numbers of a statement. `states` gives that of each period, if sums are to be read by state."""
 
     statement: Statement
     ownership: InitVar[Ownership]
     reader: Reader = field(default_factory=Reader)
     entries: list[Entry] = field(default_factory=list)
     variables: list[Variables] = field(default_factory=list)
+    states: Indices | None = None
 
     def __post_init__(self, ownership: Ownership) -> None:
         statement = self.statement
@@ -91,13 +97,13 @@ class Reading:
         self.variables += [read_variables(statement, part) for part in statement.components(pyo.Var)]
         for objective in statement.objectives():
             with self._entry(Role.OBJECTIVE, statement.name(objective), objective):
-                self.reader.append(Sum(objective.expr, 1 if objective.sense == pyo.maximize else -1))
+                self._append_sum(Sum(objective.expr, 1 if objective.sense == pyo.maximize else -1))
         for transfer in statement.transfers:
             with self._entry(Role.TRANSFER, f"transfer from {transfer.payer}", transfer):
-                self.reader.append(Sum(transfer.amount))
+                self._append_sum(Sum(transfer.amount))
         for markup in statement.markups:
             with self._entry(Role.MARKUP, "mark-up", markup):
-                self.reader.append(Sum(markup, -1))
+                self._append_sum(Sum(markup, -1))
         for position in statement.positions:
             with self._entry(Role.EXPOSURE, "exposure", position):
                 if position.varying is not None:
@@ -121,6 +127,12 @@ class Reading:
                 self._read_conditions(constraint, self._equation)
         for condition in statement.components(Complementarity):
             self._read_complementarity(condition, partial(ownership.claim, statement.owner))
+
+    def _append_sum(self, function: Sum) -> None:
+        if self.states is None:
+            self.reader.append(function)
+        else:
+            self.reader.append_apart(function, self.states, int(self.states.max()) + 1)
 
     def _refuse_what_has_no_conditions(self) -> None:
         statement = self.statement
@@ -200,11 +212,14 @@ class Reading:
         yield Pair(constraint.body - constraint.upper, equation=True)
 
 
-def read(statement: Statement, ownership: Ownership, literal: bool = False) -> Reading:
+def read(
+    statement: Statement, ownership: Ownership, literal: bool = False, states: Indices | None = None
+) -> Reading:
     """The reading of a statement; an earlier one, where nothing outside the statement bears on it."""
     if literal or statement.shared or statement.components(Complementarity):
-        return Reading(statement, ownership, Reader(literal))
-    return statement.recall(statement.owner in ownership.players, partial(Reading, statement, ownership))
+        return Reading(statement, ownership, Reader(literal), states=states)
+    key = statement.owner in ownership.players, states is None
+    return statement.recall(key, partial(Reading, statement, ownership, states=states))
 
 
 def with_index(name: str, key: Any) -> str:

@@ -74,6 +74,14 @@ class Outcome:
         """The mean of values by period over the hours that they stand for, which are not discounted."""
         return self.total(values, discounted=False) / self.total(1, discounted=False)
 
+    def risk_premium(self, variable: Any) -> Vector:
+        """For each element of a decision before the state: its expected margin less its risk-adjusted one."""
+        game, family = self.problem.game, self.problem.family_of(variable)
+        if family is None:
+            return np.zeros(len(variable))
+        rows = np.array([row for entry in self.problem.entries_of(Role.RISK) for row in entry.rows], np.intp)
+        return np.bincount(game.partner[rows], self.ledger.levels[rows], self.problem.size)[family.span]
+
     def trades(self, market: str) -> list[tuple[Entry, Vector]]:
         """Each trade in a market, with its sales; purchases are negative."""
         return [(entry, self.ledger.levels[entry.span]) for entry in self._trades[market]]

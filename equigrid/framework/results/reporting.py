@@ -15,6 +15,7 @@ from equigrid.framework.proof.diagnosis import diagnose
 from equigrid.framework.results.markets import report_designs, report_markets
 from equigrid.framework.results.outcome import Outcome
 from equigrid.framework.results.solution import Solution
+from equigrid.framework.results.states import report_states
 from equigrid.framework.results.welfare import report_markups, report_welfare
 from equigrid.framework.routes.choice import Certified
 from equigrid.framework.text import and_more, listed
@@ -43,7 +44,8 @@ def make_solution(world: World, problem: Problem, found: Certified, **details: A
     with in_order_of(world):
         for agent in markets_first:
             agent.report(outcome.blocks.get(agent.label, world.declared[agent.label].block), outcome)
-    report_markets(outcome, sectors=report_welfare(outcome))
+    report_markets(outcome, sectors := report_welfare(outcome))
+    report_states(outcome, sectors)
     report_designs(outcome)
     report_markups(outcome)
     values, shadow_prices = _unknowns(outcome)

@@ -61,3 +61,13 @@ def _factors(component: Any) -> list[Any]:
 def _dimension(factor: Any) -> int:
     factor.construct()
     return factor.dimen if isinstance(factor.dimen, int) else 1
+
+
+def position_among(component: Any, index: Any) -> int | None:
+    """Where the elements of a set of single values stand in a component's keys, if it is one of several."""
+    position = 0
+    for factor in _factors(component) if component.is_indexed() and component.dim() != 1 else ():
+        if factor is index:
+            return position
+        position += _dimension(factor)
+    return None

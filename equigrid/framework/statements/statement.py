@@ -159,6 +159,17 @@ class Prices:
         return range(self.places[place] * count, (self.places[place] + 1) * count)
 
 
+@dataclass(frozen=True)
+class Attitude:
+    """The weight `aversion` that an agent puts on the mean of the worst share `tail` of its payoffs.
+
+    Where that matters, its statement's block has the variables `tail_share` and `tail_threshold`.
+    """
+
+    aversion: float
+    tail: float
+
+
 @dataclass(eq=False)
 class Statement:
     """A block with its trades and transfers. Statements with the same `owner` make up one agent's problem.
@@ -188,10 +199,15 @@ class Statement:
     proposers: list[Any] = field(default_factory=list)
     breaks_ties: bool = False
     quotes: dict[tuple[str | None, Hashable], Any] = field(default_factory=dict)
+    attitude: Attitude | None = None
 
     @cached_property
     def _components(self) -> list[Any]:
         return list(self._inside(self.block, {id(block) for block in self.apart}))
+
+    def forget_components(self) -> None:
+        """Look for them again when they are next asked for, as more may have been declared."""
+        vars(self).pop("_components", None)
 
     def recall(self, key: Hashable, work_out: Callable[[], Any]) -> Any:
         """What `work_out` gives, worked out only once if the statement cannot change."""
