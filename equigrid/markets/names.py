@@ -6,8 +6,8 @@ The market that is called `energy` keeps the plain ones.
 from collections.abc import Callable, Hashable
 from typing import Any
 
-from equigrid.framework.declaring.vocabulary import Vocabulary
 from equigrid.framework.declaring.world import World
+from equigrid.framework.statements.vocabulary import Vocabulary
 
 ENERGY = "energy"
 ELECTRICITY = Vocabulary(

@@ -10,7 +10,7 @@ import pytest
 
 import equigrid as eg
 from equigrid import framework
-from equigrid.framework.declaring.vocabulary import Vocabulary
+from equigrid.framework.statements.vocabulary import Vocabulary
 
 ELECTRIC = re.compile(
     r"\b(carbon|co2|congest\w+|consumption|curtail\w*|dispatch|electric\w*|emissions?|energy|flows?|fuels?"

@@ -6,7 +6,7 @@ from functools import cached_property
 from equigrid.errors import InputError
 from equigrid.files.case.cells import Cells, Row
 from equigrid.files.text.encoding import as_text, fold
-from equigrid.framework.declaring.selection import select
+from equigrid.framework.statements.selection import select
 
 Entry = dict[str, str]
 """The cells of a row, labels included, as text."""

@@ -3,8 +3,8 @@
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any, ClassVar
 
-from equigrid.framework.declaring.vocabulary import Vocabulary
 from equigrid.framework.statements.fields import Checked
+from equigrid.framework.statements.vocabulary import Vocabulary
 
 if TYPE_CHECKING:
     from equigrid.framework.declaring.world import World

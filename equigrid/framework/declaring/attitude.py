@@ -40,4 +40,4 @@ def declare_attitude(world: "World", aversion: float, tail: float) -> None:
 def is_party(agent: Agent) -> bool:
     """Whether it is a producer or a consumer in its own right, and no market, design or plant's investor."""
     own = not isinstance(agent, Market | Design) and not hasattr(agent, "lease")
-    return own and agent.sector not in ("government", "congestion")
+    return own and agent.sector in (None, "producers", "consumers")

@@ -8,7 +8,6 @@ from equigrid.errors import InputError, suggest
 from equigrid.framework.declaring.buyers import Buyer, buyers_in
 from equigrid.framework.declaring.excess import declare_excess
 from equigrid.framework.declaring.quantities import as_array, by_group, worth
-from equigrid.framework.declaring.selection import Selector, select
 from equigrid.framework.statements.conduct import (
     FIX,
     Conduct,
@@ -17,6 +16,7 @@ from equigrid.framework.statements.conduct import (
     numbers_of,
 )
 from equigrid.framework.statements.fields import Series
+from equigrid.framework.statements.selection import Selector, select
 from equigrid.framework.statements.statement import Prices, Trade
 
 if TYPE_CHECKING:

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from equigrid.errors import InputError
 from equigrid.framework.declaring.agent import Agent
 from equigrid.framework.declaring.market import Market
-from equigrid.framework.declaring.vocabulary import vocabulary_of
+from equigrid.framework.statements.vocabulary import vocabulary_of
 
 ABROAD = "abroad"
 """The sector that is left out of total welfare. What it is paid is reported as `import_cost`."""

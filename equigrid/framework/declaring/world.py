@@ -17,13 +17,13 @@ from equigrid.framework.declaring.desk import Desk
 from equigrid.framework.declaring.market import Market
 from equigrid.framework.declaring.payers import SECTORS, paying_agent
 from equigrid.framework.declaring.registry import Registry
-from equigrid.framework.declaring.selection import Selector, select
 from equigrid.framework.pyomo_compat import NO_INDEX
 from equigrid.framework.schedules.bounds import Between, bound
 from equigrid.framework.schedules.schedule import Schedule, Total, WrongLength, as_schedule, in_order, total
 from equigrid.framework.statements.fields import Series
 from equigrid.framework.statements.grouping import Grouping, GroupSet, grouping_of
 from equigrid.framework.statements.periods import Periods
+from equigrid.framework.statements.selection import Selector, select
 from equigrid.framework.statements.statement import Statement, Trade, Transfer
 
 if TYPE_CHECKING:

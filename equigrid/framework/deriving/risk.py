@@ -104,7 +104,7 @@ def risk_adjusted(payoff: Vector, probability: Vector, aversion: float, tail: fl
 def with_risk(uncertainty: Uncertainty, entries: list[Entry], players: Sequence[str]) -> Game:
     """The game with the averse players' conditions, for each of whom `entries` gains one."""
     game = uncertainty.game
-    terms = _Terms(game)
+    terms = _RiskFunctions(game)
     for each in uncertainty.averse:
         name, first = players[each.player], len(game.partner) + len(terms.partners)
         pays = np.zeros(len(game.partner), dtype=bool)
@@ -132,7 +132,7 @@ def _refuse_ties(uncertainty: Uncertainty, entries: Sequence[Entry], player: int
         raise InputError.at(f"{entry.owner}, {entry.name}", cause, fix)
 
 
-class _Terms:
+class _RiskFunctions:
     """New functions for a game, each of which is added to the condition of one of `partners`."""
 
     def __init__(self, game: Game) -> None:

@@ -18,13 +18,13 @@ import scipy.sparse as sp
 from equigrid.arrays import Indices, Vector
 from equigrid.framework.algebra.functions import Affine
 from equigrid.framework.declaring.market import Market
-from equigrid.framework.declaring.vocabulary import vocabulary_of
 from equigrid.framework.declaring.world import World
 from equigrid.framework.deriving.problem import Problem
 from equigrid.framework.deriving.reading import Role
 from equigrid.framework.results.reporting import make_solution
 from equigrid.framework.results.solution import Solution
 from equigrid.framework.routes.choice import Certified
+from equigrid.framework.statements.vocabulary import vocabulary_of
 from equigrid.solvers.mcp.problem import Answer
 
 
