@@ -27,10 +27,14 @@ def markdown(headings: list[str], rows: list[list[Any]]) -> str:
 
 
 def shown(default: Any) -> str:
+    if isinstance(default, bool):
+        return "yes" if default else "no"
     return "" if default in (None, "") else f"{default:g}" if isinstance(default, float) else str(default)
 
 
 def takes(column: Column, hint: Any) -> str:
+    if column.flag:
+        return "`yes` or `no`"
     if column.words:
         return ", ".join(f"`{word}`" for word in column.words) + ", a number or a series"
     rules = (rule for option in (hint, *get_args(hint)) for rule in getattr(option, "__metadata__", ()))
@@ -38,7 +42,8 @@ def takes(column: Column, hint: Any) -> str:
         return "number" if column.numeric else "text"
     bounds = str(rule).partition(" that is ")[2]
     none = "" if rule.no_limit is None else f"`{rule.no_limit}` for no limit"
-    return ", ".join(filter(None, ("number" if rule.constant else "number or series", bounds, none)))
+    kind = "number" if rule.constant else "number or series by year" if rule.yearly else "number or series"
+    return ", ".join(filter(None, (kind, bounds, none)))
 
 
 def tables() -> str:
@@ -70,7 +75,8 @@ def setting_keys() -> str:
     rows = []
     for key, field in settings.fields().items():
         words = ", ".join(f"`{word}`" for word in get_args(field.annotation) if isinstance(word, str))
-        rows.append([f"`{key}`", f"{field.description} {words}".strip(), shown(field.default)])
+        default = str(field.default).lower() if field.annotation is bool else shown(field.default)
+        rows.append([f"`{key}`", f"{field.description} {words}".strip(), default])
     return markdown(["Key", "Meaning", "Default"], rows)
 
 

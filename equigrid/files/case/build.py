@@ -16,15 +16,15 @@ from equigrid.files.case.findings import Findings
 from equigrid.files.case.grid import read_flowgates, read_grid
 from equigrid.files.case.horizon import read_periods
 from equigrid.files.case.schema import DESIGNS, PLANTS, TABLES
-from equigrid.files.case.settings import NOT_YET, Settings, read_settings
-from equigrid.files.case.versions import LATER_TABLES, refuse_later_columns
+from equigrid.files.case.settings import Settings, read_settings
 from equigrid.files.case.window import windowed
+from equigrid.files.case.years import check_years, read_carbon
 from equigrid.files.limits import CONDITIONS
 from equigrid.framework.equilibrium import Equilibrium
-from equigrid.markets.carbon import CarbonMarket
 
 # About how many conditions a row adds in each period. Other rows add one.
-_CONDITIONS = {"periods": 0, "firms": 0, "nodes": 2, "lines": 2, "generators": 2, "storage": 5, "stocks": 3}
+_CONDITIONS = {"nodes": 2, "lines": 2, "generators": 2, "storage": 5, "stocks": 3}
+_CONDITIONS |= dict.fromkeys(("periods", "states", "firms", "hedges"), 0)
 
 
 def build(case: Case) -> Equilibrium:
@@ -60,9 +60,9 @@ def check(case: Case, found: Findings) -> tuple[Settings, list[Any], Any]:
     cells = Cells(case, found)
     settings = _settings(cells)
     _check_tables(cells)
-    refuse_later_columns(case, found)
-    periods = read_periods(cells)
     rows = {table: cells.rows(table) for table in TABLES if table != "periods"}
+    periods = read_periods(cells, settings, rows["states"])
+    check_years(cells, rows, periods)
     grid = read_grid(cells, rows)
     flowgates = read_flowgates(cells, rows, grid)
     parts: list[Any] = _firms(cells, rows)
@@ -73,14 +73,14 @@ def check(case: Case, found: Findings) -> tuple[Settings, list[Any], Any]:
         found.add(case.name or "case", "there is nobody to trade", "Add rows of generators and consumers.")
     parts += DesignReader(cells, rows, grid, settings).read()
     markets: list[Any] = []
+    carbon = read_carbon(cells, settings, periods)
     if not found.mistakes:
         with found.collecting():
             terms = settings.market.model_dump(
                 include={"power", "competition", "hub", "industry_pricing", "dedication"}
             )
             markets.append(EnergyMarket(grid, flowgates=flowgates, **terms))
-        with found.collecting():
-            markets.append(CarbonMarket(price=settings.carbon.price, cap=settings.carbon.cap))
+        markets.append(carbon)
     return settings, markets + parts, periods
 
 
@@ -104,9 +104,7 @@ def _settings(cells: Cells) -> Settings:
 
 def _check_tables(cells: Cells) -> None:
     for table in cells.case.tables:
-        if table in LATER_TABLES:
-            cells.found.add(cells.file(table), f"this table {NOT_YET}", "Remove it.")
-        elif table not in cells.schemas:
+        if table not in cells.schemas:
             fix = (
                 "It is one of format 2: set format = 2." if table in TABLES else suggest(table, cells.schemas)
             )

@@ -16,6 +16,7 @@ from equigrid.errors import InputError, NoEquilibrium
 from equigrid.files.case.case import Case
 from equigrid.files.case.cells import Cells
 from equigrid.files.case.findings import Findings
+from equigrid.files.case.schema import structure_of
 from equigrid.files.case.settings import read_settings
 from equigrid.files.case.window import windowed
 
@@ -61,9 +62,11 @@ def with_demand_curves(case: Case) -> Case:
 def standalone(case: Case) -> Case:
     """A case that gives the same answer when it no longer remembers its original."""
     calibrated = case.settings.get("demand", {}).get("elasticity") is not None
-    by_owner = not case.tables.keys() & {"offers", "contracts"}
+    risky = "state" in structure_of(case.settings, case.tables)
+    by_owner = not risky and not case.tables.keys() & {"offers", "contracts"}
     neutral = all(
-        key.startswith(("demand.", "firms.", "market.power")) or (by_owner and key.endswith(".firm"))
+        (key.startswith(("demand.", "firms.", "market.power")) and not risky)
+        or (by_owner and key.endswith(".firm"))
         for key in case.changes
     )
     return with_demand_curves(windowed(case)) if calibrated and not neutral else case

@@ -13,10 +13,12 @@ import pandas as pd
 from equigrid.errors import InputError, Mistake, suggest
 from equigrid.files.case.case import Case
 from equigrid.files.case.findings import Findings
-from equigrid.files.case.schema import tables_of
+from equigrid.files.case.schema import OF_STRUCTURE, structure_of, tables_of
 from equigrid.files.text.encoding import as_text, fold
 
 Made = TypeVar("Made")
+
+FLAGS = dict.fromkeys(("yes", "true", "1", "1.0"), True) | dict.fromkeys(("no", "false", "0", "0.0"), False)
 
 _SUGGESTIONS = 50
 _NEEDED = {
@@ -52,6 +54,7 @@ class Cells:
         self.case = case
         self.found = found
         self.schemas = tables_of(case.settings)
+        self.structure = structure_of(case.settings, case.tables)
         self._periods = case.tables.get("periods", pd.DataFrame(index=range(1)))
         self._series: dict[str, Any] = {}
 
@@ -77,6 +80,10 @@ class Cells:
         place = self.file(table) + (f", row {row}" if row else "") + (f" ({name})" if name else "")
         return f"{place}, column {column}" if column else place
 
+    def setting_place(self, key: str) -> str:
+        """Such as `case.toml, carbon.cap`; or the key alone, if a change set it."""
+        return key if key in self.case.changes else f"{self.file('settings')}, {key}"
+
     def fault(self, row: Row, column: str, cause: str, fix: str) -> None:
         if column not in row.faulty:
             row.faulty.add(column)
@@ -92,13 +99,18 @@ class Cells:
         required = [column for column, rule in schema.columns.items() if rule.required]
         cells, blanks = frame[columns].to_numpy(object).tolist(), frame[columns].isna().to_numpy().tolist()
         numeric = set(filter(schema.holds_numbers, columns))
+        flags = {column for column, rule in schema.columns.items() if rule.flag}
         rows: list[Row] = []
         seen: dict[str, int] = {}
         for position, (line, blank) in enumerate(zip(cells, blanks, strict=True)):
             given = {c: cell for c, cell, b in zip(columns, line, blank, strict=True) if not b and cell != ""}
             rows.append(row := Row(table, position, given, faulty=set(absent)))
             for column, cell in given.items():
-                if column not in numeric:
+                if column in flags:
+                    row.values[column] = FLAGS.get(text := as_text(cell).lower(), False)
+                    if text not in FLAGS:
+                        self.fault(row, column, f'"{cell}" is neither yes nor no', "Write yes or no.")
+                elif column not in numeric:
                     row.values[column] = as_text(cell)
                 else:
                     row.values[column] = self._spelt(row, column, cell) if isinstance(cell, str) else cell
@@ -198,10 +210,10 @@ class Cells:
                 row, column, f'"{cell}" is not a {column}', f"{suggest(cell, words)} A number will do too."
             )
         else:
-            self.fault(row, column, *self._no_number(cell))
+            self.fault(row, column, *self.no_number(cell))
         return math.nan
 
-    def _no_number(self, cell: str) -> tuple[str, str]:
+    def no_number(self, cell: str) -> tuple[str, str]:
         series = [column for column in self._periods.columns.tolist() if column != "period"]
         if not cell[0].isalpha():
             return f'"{cell}" is not a number', "Give a number with no unit, or a blank for the default."
@@ -223,15 +235,28 @@ class Cells:
                 schema.others_numeric and heading in self._nodes()
             )
             if unknown and (column := schema.misspelling(str(heading), present)):
+                if self.tolerates(table, str(heading), column):
+                    continue
                 meant.add(column)
                 fix = f'Did you mean "{column}"? To keep it as a label, give it a name less like that.'
                 if str(heading).endswith((")", "]")):
-                    fix = f'Head it "{column}", and give it in MW, MWh, hours, tonnes or shares of 1.'
+                    units = "years" if column == "life" else "MW, MWh, hours, tonnes or shares of 1"
+                    fix = f'Head it "{column}", and give it in {units}.'
                 self.found.add(f"{self.file(table)}, column {heading}", "there is no such column", fix)
         missing = {column for column, rule in schema.columns.items() if rule.required} - present
         for column in sorted(missing - meant):
             self.found.add(self.file(table), f'there is no column "{column}"', "Add it.")
         return missing | (meant - present)
+
+    def tolerates(self, table: str, heading: str, column: str) -> bool:
+        """Whether a heading that is like a column gets only a note, as `season` does for `seasonal`.
+
+        It does if the column serves blocks, years or states, and the case has none.
+        """
+        if column not in OF_STRUCTURE or self.structure or self.schemas[table].named(heading):
+            return False
+        self.found.notes.append(f'{self.file(table)}: the column "{heading}" is not read as "{column}".')
+        return True
 
     def _nodes(self) -> set[str]:
         return set(self.case.tables.get("nodes", {}).get("name", ()))

@@ -13,10 +13,9 @@ import pandas as pd
 from equigrid.errors import InputError, Mistake, UnknownKey, suggest
 from equigrid.files.case import settings
 from equigrid.files.case.case import Case
-from equigrid.files.case.cells import Cells
+from equigrid.files.case.cells import FLAGS, Cells
 from equigrid.files.case.findings import Findings
-from equigrid.files.case.schema import PLANTS, TABLES, TableSchema, tables_of
-from equigrid.files.case.versions import LATER_TABLES
+from equigrid.files.case.schema import PLANTS, TABLES, TableSchema, structure_of, tables_of
 from equigrid.files.text.encoding import as_text, tidy
 from equigrid.files.text.numerals import number
 from equigrid.framework.results.solution import flatten
@@ -91,7 +90,7 @@ def _set_field(draft: Case, key: str, value: Any, unknown: UnknownKey) -> tuple[
     if isinstance(value, np.ndarray | pd.Series):
         value = value.tolist()
     elif isinstance(value, str) and isinstance(present, bool):
-        value = {"true": True, "false": False}.get(value.lower(), value)
+        value = FLAGS.get(value.lower(), value)
     elif isinstance(value, str) and not isinstance(present, str):
         value = _number_or_text(value)
     if isinstance(value, float) and value.is_integer() and type(present) is int:
@@ -113,8 +112,6 @@ def _set_field(draft: Case, key: str, value: Any, unknown: UnknownKey) -> tuple[
 
 def _set_setting(draft: Case, key: str, value: Any) -> Any:
     known = settings.fields()
-    if settings.later_setting(key) or key.partition(".")[0] in LATER_TABLES:
-        raise UnknownKey.at(key, f"it {settings.NOT_YET}", "Leave it out.")
     if key not in known:
         rest = key.partition(".")[2]
         cells = [f"{name}.{rest}" for name in TABLES] if "." in rest else []
@@ -131,9 +128,13 @@ def _set_setting(draft: Case, key: str, value: Any) -> Any:
         section = section[part]
     if isinstance(value, str) and known[key].annotation == str | None:
         value = None if value.lower() == "none" else value
+    elif isinstance(value, str) and known[key].annotation is bool:
+        value = FLAGS.get(value.lower(), None if value.lower() == "none" else value)
     elif isinstance(value, str) and known[key].annotation is not str:
         value = _number_or_text(value)
-    if value is None:
+    if key in settings.BY_PERIOD and isinstance(value, list | tuple | np.ndarray | pd.Series):
+        section[name] = _add_series(draft, key, "settings", value := _typed(value, True))
+    elif value is None:
         section.pop(name, None)
     else:
         section[name] = value
@@ -165,11 +166,13 @@ def _set_cells(draft: Case, key: str, table: str, rest: str, value: Any) -> Any:
 
 
 def _rows(draft: Case, table: str) -> pd.DataFrame | None:
-    """The table, with the rows that it only implies: firms that plants name, and periods with no label."""
+    """The table, with the rows that it only implies: the firms of plants, states, periods with no label."""
     frame = draft.tables.get(table)
     if table == "periods":
         frame = pd.DataFrame(index=range(1)) if frame is None else frame
         return frame if "period" in frame else frame.assign(period=range(1, len(frame) + 1))
+    if table == "states" and frame is None and "state" in structure_of(draft.settings, draft.tables):
+        frame = pd.DataFrame({"name": draft.tables["periods"]["state"].dropna().map(as_text).unique()})
     if table == "firms":
         implied = []
         for plants in (draft.tables[name] for name in PLANTS if "name" in draft.tables.get(name, ())):
@@ -201,6 +204,8 @@ def _split(key: str, table: str, schema: TableSchema, rest: str, frame: pd.DataF
         if (column := schema.recognise(heading) or heading) in columns:
             return _unquote(row), column
     heading = splits[-1][1]
+    if schema is not TABLES[table] and TABLES[table].recognise(heading) and heading != schema.key:
+        raise UnknownKey.at(key, f"a case of format 1 has no column {heading}", "Set format = 2.")
     raise UnknownKey.at(
         key, f'"{heading}" is not a column of {table} that can change', suggest(heading, columns)
     )

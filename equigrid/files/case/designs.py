@@ -162,9 +162,8 @@ class DesignReader:
             self._cells.found.notes.append("carbon.border_rate has no effect without carbon.nodes.")
 
     def _blame(self, key: str, error: InputError) -> None:
-        place = key if key in self._cells.case.changes else f"{self._cells.file('settings')}, {key}"
         for mistake in error.mistakes:
-            self._cells.found.add(place, mistake.cause, mistake.fix)
+            self._cells.found.add(self._cells.setting_place(key), mistake.cause, mistake.fix)
 
     def _listed(self, row: Row, column: str, roster: Roster) -> dict[str, list[Entry]]:
         """What fits each word of a cell. The cell's value becomes what selects the same in the model."""

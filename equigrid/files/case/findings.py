@@ -9,10 +9,14 @@ from equigrid.errors import InputError, Mistake
 
 @dataclass
 class Findings:
-    """Mistakes, which stop a run, and notes, which are only worth saying."""
+    """Mistakes, which stop a run, and notes, which are only worth saying.
+
+    `doubts` are mistakes only in a case that has states.
+    """
 
     mistakes: list[Mistake] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    doubts: list[Mistake] = field(default_factory=list)
 
     def add(self, place: str, cause: str, fix: str = "") -> None:
         self.mistakes.append(Mistake(place, cause, fix))

@@ -35,13 +35,14 @@ _WITH_UNIT = re.compile(r"(.+?)\s*[(\[]([^()\[\]]*)[)\]]")
 _OUR_UNIT = re.compile(
     r"(([A-Z]{3}|[€$£]|t ?(CO2)?|tonnes) ?(/|per) ?)?MWh?( ?/ ?(a|y|yr|year))?|h|hours|p\.?u\.?|-"
 )
+_YEARS = re.compile(r"a|y|yrs?|years?", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
 class Column:
     """A column of numbers (or names of series), or else of text. `words` may stand in for a number.
 
-    A `constant` one takes only a series that never changes.
+    A `constant` one takes only a series that never changes. A `flag` holds yes or no.
     """
 
     numeric: bool = True
@@ -49,6 +50,7 @@ class Column:
     default: Any = None
     words: tuple[str, ...] = ()
     constant: bool = False
+    flag: bool = False
 
 
 TEXT, NAME, NUMBER = Column(numeric=False), Column(numeric=False, required=True), Column()
@@ -78,7 +80,7 @@ class TableSchema:
             default = None if field.default is dataclasses.MISSING else field.default
             if field.init:
                 columns[HEADINGS.get(field.name, field.name)] = Column(
-                    _holds_float(hints[field.name]), required, default
+                    _holds_float(hints[field.name]), required, default, flag=hints[field.name] is bool
                 )
         return cls(columns | extra, agent)
 
@@ -93,9 +95,14 @@ class TableSchema:
 
     def recognise(self, heading: str) -> str | None:
         """The column that a heading such as `Marginal Cost (EUR/MWh)` stands for."""
-        if (match := _WITH_UNIT.fullmatch(heading)) and _OUR_UNIT.fullmatch(match[2].strip()):
-            heading = match[1]
+        if match := _WITH_UNIT.fullmatch(heading):
+            unit = _YEARS if fold(match[1]) == "life" else _OUR_UNIT
+            heading = match[1] if unit.fullmatch(match[2].strip()) else heading
         return self._folded.get(fold(heading))
+
+    def named(self, heading: str) -> str | None:
+        """The column that a heading names, whatever unit follows."""
+        return self._folded.get(fold(match[1] if (match := _WITH_UNIT.fullmatch(heading)) else heading))
 
     def misspelling(self, heading: str, present: set[str]) -> str | None:
         """The column that an unknown heading was probably meant for. One that is `present` must be closer."""
@@ -123,8 +130,18 @@ _CONDUCT = Column(default="competitive", words=("competitive", "cournot"))
 
 TABLES = {
     "periods": TableSchema(
-        {"period": TEXT, "duration": Column(default=1), "weight": NUMBER}, key="period", others_numeric=True
+        {
+            "period": TEXT,
+            "block": TEXT,
+            "year": NUMBER,
+            "state": TEXT,
+            "duration": Column(default=1),
+            "weight": NUMBER,
+        },
+        key="period",
+        others_numeric=True,
     ),
+    "states": TableSchema({"name": NAME, "probability": NUMBER}),
     "nodes": TableSchema.of(Node),
     "lines": TableSchema.of(Line),
     "flowgates": TableSchema(
@@ -154,10 +171,22 @@ TABLES = {
 
 DESIGNS = ("reserves", "capacity_markets", "offers", "contracts", "borders")
 
-_FORMAT_1 = {name: table for name, table in TABLES.items() if name not in DESIGNS} | {
-    "nodes": TableSchema({c: rule for c, rule in TABLES["nodes"].columns.items() if c != "zone"}, Node),
-    "firms": TableSchema(TABLES["firms"].columns | {"conduct": replace(_CONDUCT, constant=True)}, Firm),
-}
+STRUCTURE = ("block", "year", "state")
+"""The columns of the periods that give time its structure."""
+
+VINTAGE = ("life", "first_year", "last_year")
+OF_STRUCTURE = (*STRUCTURE, *VINTAGE, "seasonal", "risk_aversion", "risk_tail", "states", "hedges")
+"""The columns and tables that only a case with blocks, years or states needs."""
+
+
+def _in_format_1(table: TableSchema) -> TableSchema:
+    columns = {name: rule for name, rule in table.columns.items() if name not in (*OF_STRUCTURE, "zone")}
+    if "conduct" in columns:
+        columns["conduct"] = replace(_CONDUCT, constant=True)
+    return replace(table, columns=columns)
+
+
+_FORMAT_1 = {name: _in_format_1(t) for name, t in TABLES.items() if name not in (*DESIGNS, *OF_STRUCTURE)}
 
 # Tables whose rows belong to firms. A row of any other table of agents is an agent by itself.
 PLANTS = tuple(name for name, table in TABLES.items() if "firm" in table.columns)
@@ -166,3 +195,9 @@ PLANTS = tuple(name for name, table in TABLES.items() if "firm" in table.columns
 def tables_of(settings: Mapping[str, Any]) -> dict[str, TableSchema]:
     """The tables of the format that a case's settings declare."""
     return _FORMAT_1 if format_of(settings) == 1 else TABLES
+
+
+def structure_of(settings: Mapping[str, Any], tables: Mapping[str, pd.DataFrame]) -> list[str]:
+    """Which of `block`, `year` and `state` the periods of a case have. A column of blanks is none."""
+    periods = tables.get("periods", {}) if format_of(settings) > 1 else {}
+    return [column for column in STRUCTURE if column in periods and periods[column].notna().any()]

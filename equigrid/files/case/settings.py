@@ -4,14 +4,14 @@ from collections.abc import Mapping
 from datetime import date
 from typing import Annotated, Any, Literal, get_args
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, WrapValidator
 
 from equigrid.errors import InputError, Mistake, suggest
 
 FORMAT = 2
 
-NOT_YET = "belongs to days, years and states, which are not supported yet"
-_LATER = {"time": ("discount_rate", "end"), "risk": ("trading",), "carbon": ("banking",)}
+BY_PERIOD = ("carbon.price", "carbon.cap")
+"""The settings that may name a series."""
 
 
 def _not_boolean(value: Any) -> Any:
@@ -26,6 +26,16 @@ def _as_label(value: Any) -> Any:
     return value.isoformat() if isinstance(value, date) else value
 
 
+def _or_series(value: Any, as_number: Any) -> Any:
+    """Text that is no number is kept, as the name of a series."""
+    try:
+        return as_number(value)
+    except ValidationError as error:
+        if isinstance(value, str) and value.strip() and error.errors()[0]["type"] == "float_parsing":
+            return value.strip()
+        raise
+
+
 Number = Annotated[float, BeforeValidator(_not_boolean), Field(allow_inf_nan=False)]
 Ceiling = Annotated[Number | None, BeforeValidator(lambda value: None if value == float("inf") else value)]
 
@@ -35,10 +45,15 @@ class Section(BaseModel):
 
 
 class Carbon(Section):
-    price: Number = Field(default=0, description="A tax per tonne. The price of a cap adds to it.")
-    cap: Ceiling = Field(
-        default=None, description="Tonnes over the weighted horizon. Below 0, they must be removed."
+    price: Annotated[Number, WrapValidator(_or_series)] = Field(
+        default=0, description="A tax per tonne, or a series of them. The price of a cap adds to it."
     )
+    cap: Annotated[Ceiling, WrapValidator(_or_series)] = Field(
+        default=None,
+        description="Tonnes over the weighted horizon, or in each calendar year and state. Below 0, they "
+        "must be removed. In a series, a blank is no cap.",
+    )
+    banking: bool = Field(default=False, description="Whether allowances may be kept for later years.")
     nodes: Annotated[str | None, BeforeValidator(_as_words)] = Field(
         default=None, description="The nodes at which the tax and the cap apply, if not all."
     )
@@ -86,6 +101,16 @@ class Demand(Section):
     curve: Literal["linear", "isoelastic"] = Field(default="linear", description="The shape of those curves.")
 
 
+class Time(Section):
+    discount_rate: Number = Field(
+        default=0, description="The yearly rate at which money is discounted to the first year: 0.05 for 5%."
+    )
+    end: Number | None = Field(
+        default=None,
+        description="The first year beyond the horizon. By default the last year plus the last gap.",
+    )
+
+
 class Window(Section):
     first: Annotated[str | None, BeforeValidator(_as_label)] = Field(
         default=None, description="The first period to solve: its label, or a day or a month such as 2020-07."
@@ -110,6 +135,7 @@ class Settings(Section):
     carbon: Carbon = Field(default_factory=Carbon)
     market: MarketSettings = Field(default_factory=MarketSettings)
     demand: Demand = Field(default_factory=Demand)
+    time: Time = Field(default_factory=Time)
     window: Window = Field(default_factory=Window)
     files: Files = Field(default_factory=Files)
     scenarios: dict[str, dict[str, Any]] = Field(default_factory=dict)
@@ -134,12 +160,6 @@ def format_of(given: Mapping[str, Any]) -> int:
         return 1
 
 
-def later_setting(key: str) -> bool:
-    """Whether a key, or a whole section, is one that format 2 keeps for later releases."""
-    section, _, name = key.partition(".")
-    return name in _LATER.get(section, ()) if name else section in _LATER
-
-
 def check_format(given: Mapping[str, Any], place: str) -> None:
     """Refuse a case of a later release, whose other faults would only mislead."""
     if (version := format_of(given)) > FORMAT:
@@ -160,10 +180,7 @@ def _mistake(fault: Any, place: str) -> Mistake:
     key, given = ".".join(map(str, fault["loc"])), fault["input"]
     shown = f'"{given:.40}"' if isinstance(given, str) else f"{given!r:.40}"
     cause, fix = f"{shown} is not allowed", f"{fault['msg'].replace('Input', 'It')}."
-    if fault["type"] == "extra_forbidden" and later_setting(key):
-        names = [f"{key}.{name}" for name in given] if isinstance(given, dict) else []
-        cause, fix = f"{next(filter(later_setting, names), key)} {NOT_YET}", "Remove it."
-    elif fault["type"] == "extra_forbidden":
+    if fault["type"] == "extra_forbidden":
         known = [*Settings.model_fields] if isinstance(given, dict) else [*fields()]
         cause, fix = "there is no such setting", suggest(key, known)
     elif fault["type"] in ("model_type", "dict_type"):
@@ -172,6 +189,6 @@ def _mistake(fault: Any, place: str) -> Mistake:
         fix = suggest(given, options) if isinstance(options[0], str) else fix
     elif fault["type"].startswith("float"):
         cause, fix = f"{shown} is not a number", "Write it like 12.5 or 2e6."
-        if key in ("carbon.price", "carbon.cap") and isinstance(given, str) and given[:1].isalpha():
-            fix += " A series here is not supported yet."
+    elif fault["type"].startswith("bool"):
+        fix = "Write true or false."
     return Mistake(f"{place}, {key}", cause, fix, key)

@@ -8,6 +8,7 @@ import pandas as pd
 
 from equigrid.errors import InputError, suggest
 from equigrid.files.case.case import Case
+from equigrid.files.case.schema import structure_of
 from equigrid.files.case.settings import read_settings
 from equigrid.files.text.encoding import as_text
 
@@ -16,6 +17,7 @@ def windowed(case: Case) -> Case:
     """The case, and the original of its changes, with only the periods in the window and without the setting.
 
     Timestamps are compared as times, and any other labels by the order in which they first appear.
+    Where labels repeat, the window applies to each block, year and state.
     """
     if not (given := case.settings.get("window")):
         return case
@@ -32,6 +34,11 @@ def windowed(case: Case) -> Case:
     if not kept.any():
         fix = f"Give first and last in their order, from {labels[0]} to {labels[-1]}."
         raise InputError.at("window", "no period is in it", fix)
+    for column in (column for column in structure_of(case.settings, case.tables) if column != "block"):
+        within = set(periods[column][kept])
+        for label in (label for label in periods[column].dropna().unique() if label not in within):
+            fix = f"Widen it, or remove that {column} from the case: the others would count for more."
+            raise InputError.at("window", f"it leaves the {column} {as_text(label)} with no period", fix)
     note = (
         f"The window holds {kept.sum():,} of {len(kept):,} periods, from {labels[kept][0]} to "
         f"{labels[kept][-1]}. Initial and final levels, caps and limits on energy apply to it as they stand."

@@ -11,10 +11,16 @@ _MONTH_NAME = re.compile(r"(\w+,? )?(\d\d?[ -][a-z]{3,9}|[a-z]{3,9} \d\d?),?[ -]
 _OFFSET = re.compile(r":\d\d(\.\d+)? ?(Z|UTC|[+-]\d\d(:?\d\d)?)$")
 
 
+def whole_numbers(texts: list[str]) -> list[int] | None:
+    """The labels as numbers, if each is spelt as a whole number is: `007` is text."""
+    whole = all(re.fullmatch(r"0|-?[1-9][0-9]{0,17}", text) for text in texts)
+    return [int(text) for text in texts] if whole else None
+
+
 def period_labels(texts: list[str]) -> tuple[list, str]:
     """The labels, and a note if they look like dates but were kept as text."""
-    if all(re.fullmatch(r"0|-?[1-9][0-9]{0,17}", text) for text in texts):
-        return [int(text) for text in texts], ""
+    if (numbers := whole_numbers(texts)) is not None:
+        return numbers, ""
     if not any(spelling.match(texts[0]) for spelling in (_YEAR_FIRST, _YEAR_LAST, _MONTH_NAME)):
         return texts, ""
     starts = [text.split(" - ")[0] for text in texts]
@@ -22,7 +28,7 @@ def period_labels(texts: list[str]) -> tuple[list, str]:
     if not options:
         return texts, "not every period is a date in the spelling of the first, so all are kept as text"
     if len(options) == 2 and not options[0].equals(options[1]):
-        options = [times for times in options if _runs_on(times)]
+        options = [times for times in options if _runs_on(times.unique())]
         if len(options) != 1:
             return texts, (
                 f'"{texts[0]}" may have the day or the month first, so the periods are kept as text. '

@@ -173,6 +173,11 @@ class Checked:
             yield from self.mistake(next(iter(lengths)), cause, "Give each series one value for each period.")
 
 
+def yearly_fields(cls: Any) -> list[str]:
+    """The fields of a class that may change only between years."""
+    return [field for field, (allowed, _) in _ranges(cls).items() if allowed.yearly]
+
+
 @cache
 def _keywords(cls: Any) -> dict[str, None] | None:
     """The keywords that a class takes, in order, or None if it takes any."""

@@ -185,11 +185,6 @@ REFUSED = [
     (SPLIT | {"borders": "name,from,to\ncut,1,3\n"}, "borders.csv, row 2 (cut), column to", 'zone "3"'),
     (ZONES | {"nodes": "name,zone\nN,all\nS,\n"}, "nodes.csv, row 3 (S), column zone", "every node"),
     (CARBON | {"case": TWO + 'carbon.nodes = ["A", "C"]'}, "case.toml, carbon.nodes", 'no node fits "C"'),
-    (DUOPOLY | {"periods": "Year\n2030\n"}, "periods.csv, column Year", "not supported yet"),
-    (DUOPOLY | {"firms": "name,risk_aversion\na,0.5\n"}, "column risk_aversion", "not supported yet"),
-    (DUOPOLY | {"states": "name\nwet\n"}, "states.csv", "not supported yet"),
-    (DUOPOLY | {"case": TWO + "time.end = 2040"}, "time.end", "not supported yet"),
-    (DUOPOLY | {"case": TWO + "carbon.banking = true"}, "carbon.banking", "not supported yet"),
 ]
 
 
@@ -217,10 +212,6 @@ def test_stored_files_of_format_2_open(name):
     assert summary["markets"]["spin"]["price"] == pytest.approx(2)
     assert summary["markets"]["firmness"]["price"] == pytest.approx(1000 - 1.5 * (150 + 300 / 2))
     assert summary["contracts"]["forward"]["payments"] == pytest.approx(10 * (2 * 10 + 3 * 15))
-
-
-def test_a_later_setting_cannot_be_set():
-    assert "not supported yet" in mistakes("starter", {"time.discount_rate": 0.05})[0]
 
 
 OLD = {

@@ -4,12 +4,12 @@ from dataclasses import replace
 from difflib import get_close_matches
 from typing import Any
 
+from equigrid.errors import Mistake
 from equigrid.files.case.build import check
 from equigrid.files.case.case import Case
 from equigrid.files.case.findings import Findings
-from equigrid.files.case.schema import TABLES, tables_of
-from equigrid.files.case.settings import NOT_YET, format_of
-from equigrid.files.case.versions import LATER_TABLES, notes_on_columns, would_read
+from equigrid.files.case.schema import OF_STRUCTURE, TABLES, structure_of, tables_of
+from equigrid.files.case.versions import notes_on_columns, would_read
 from equigrid.files.formats.sheets.sheet import Sheet
 from equigrid.files.formats.sheets.tabulate import tabulate
 from equigrid.files.text.encoding import fold
@@ -20,6 +20,7 @@ _OTHER_NAMES = {
     **dict.fromkeys(("links", "branches", "interconnectors", "transmission"), "lines"),
     **dict.fromkeys(("batteries", "reservoirs"), "storage"),
     **dict.fromkeys(("capacitymarket", "capacity", "capacitymechanisms"), "capacity_markets"),
+    **dict.fromkeys(("probabilities", "statesoftheworld"), "states"),
     **dict.fromkeys(("cfd", "cfds", "forwards"), "contracts"),
 }
 
@@ -36,13 +37,11 @@ def match_tables(names: dict[str, str], settings: dict[str, Any], found: Finding
             found.add(place, f"{places[table]} holds the {table} too", "Keep one of them.")
     missing = [table for table in tables.values() if table not in places]
     for place, name in ((place, name) for place, name in names.items() if fold(name) not in tables):
-        if (later := fold(name) in LATER_TABLES) or fold(name) in map(fold, TABLES):
-            if format_of(settings) == 1:
-                found.notes.append(would_read(place, later=later))
-            else:
-                found.add(place, f"this table {NOT_YET}", "Move it elsewhere.")
+        if fold(name) in map(fold, TABLES):
+            found.notes.append(would_read(place))
         elif meant := _nearest(fold(name), missing):
-            found.add(place, "there is no such table", f'Name it "{meant}", or move it elsewhere.')
+            mistake = Mistake(place, "there is no such table", f'Name it "{meant}", or move it elsewhere.')
+            (found.doubts if meant in OF_STRUCTURE else found.mistakes).append(mistake)
     return places
 
 
@@ -66,6 +65,8 @@ def assemble(
     """The case. If anything could not be read, the rest is checked too, and all mistakes are raised."""
     decimal = file_option(settings, "decimal")
     tables = tabulate(sheets, tables_of(settings), decimal if decimal in (".", ",") else None, found)
+    if "state" in structure_of(settings, tables):
+        found.mistakes += found.doubts
     case = Case(settings, tables, tuple(found.notes), places)
     case = replace(case, notes=(*case.notes, *notes_on_columns(case)))
     if found.mistakes:

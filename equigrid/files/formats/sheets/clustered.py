@@ -8,7 +8,7 @@ import pandas as pd
 
 from equigrid.errors import InputError, suggest
 from equigrid.files.case.findings import Findings
-from equigrid.files.case.schema import TABLES
+from equigrid.files.case.schema import tables_of
 from equigrid.files.formats.sheets.sheet import read_delimited
 from equigrid.files.formats.sheets.tabulate import TOTALS, tabulate
 from equigrid.files.limits import read_bytes
@@ -66,8 +66,8 @@ def _files(folder: Path, word: str) -> list[Path]:
 def _table(file: Path, columns: tuple[str, ...]) -> pd.DataFrame:
     """These columns, read as those of a case's periods are: any heading, and numbers in any spelling."""
     found = Findings()
-    sheet = read_delimited(decode(read_bytes(file), file.name), file.name, TABLES["periods"])
-    frame = tabulate({"periods": sheet}, TABLES, None, found).get("periods", pd.DataFrame())
+    sheet = read_delimited(decode(read_bytes(file), file.name), file.name, tables_of({})["periods"])
+    frame = tabulate({"periods": sheet}, tables_of({}), None, found).get("periods", pd.DataFrame())
     found.refuse()
     headings = {fold(heading): heading for heading in frame}
     for column in columns:
