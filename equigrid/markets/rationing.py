@@ -162,7 +162,7 @@ def _serve(outcome: Outcome, purchases: Purchases, cuts: Vector, market: str) ->
         own = purchases.buyer == buyer
         cut: Any = np.bincount(purchases.period[own], (cuts * direct)[own], periods)
         outcome.withheld[buyer] = outcome.withheld.get(buyer, 0.0) + cut
-        outcome.losses[buyer] += float(losses[own].sum())
+        outcome.losses[buyer] += np.bincount(purchases.period[own], losses[own], periods)
     for buyer, benefit in outcome.ledger.by_owner(Role.OBJECTIVE).items():
         if not np.isfinite(benefit):
             cause = f"at the ceiling of the {market} it gets nothing in some period, so its loss is infinite"

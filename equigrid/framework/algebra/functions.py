@@ -38,6 +38,10 @@ class Affine:
         """The functions matrix·z."""
         return Affine(sp.csr_array(matrix), np.zeros(matrix.shape[0]))
 
+    def rows(self, positions: Indices) -> "Affine":
+        """The functions at these positions."""
+        return Affine(self.matrix[positions], self.constant[positions])
+
     def combined(self, weights: Any) -> "Affine":
         """The functions weights·(matrix·z + constant)."""
         return Affine(sp.csr_array(weights @ self.matrix), weights @ self.constant)
@@ -78,7 +82,10 @@ class NonlinearTerms:
 
 @dataclass(frozen=True, eq=False)
 class Functions:
-    """g(z) = affine(z) + Σ terms, where each term is a formula of the affine functions u = inputs(z)."""
+    """g(z) = affine(z) + Σ terms, where each term is a formula of the affine functions u = inputs(z).
+
+    No two terms share an input.
+    """
 
     affine: Affine
     inputs: Affine

@@ -12,6 +12,7 @@ from equigrid.arrays import Indices
 from equigrid.errors import InputError
 from equigrid.framework.algebra.functions import Functions
 from equigrid.framework.algebra.reader import Reader
+from equigrid.framework.deriving.crossings import refuse_crossing_states
 from equigrid.framework.deriving.family import Family
 from equigrid.framework.deriving.kkt import EVERYBODY, NOBODY, Game, conditions
 from equigrid.framework.deriving.ownership import Ownership
@@ -28,7 +29,10 @@ UNPAIRED = -1
 
 def compile_problem(statements: Sequence[Statement], periods: Periods | None = None) -> Problem:
     """The conditions of all the statements. What is indexed last by `periods.index` belongs to a period."""
-    return Assembly(statements, periods).problem()
+    problem = Assembly(statements, periods).problem()
+    if periods is not None:
+        refuse_crossing_states(problem, periods)
+    return problem
 
 
 class Assembly:

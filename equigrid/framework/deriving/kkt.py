@@ -11,7 +11,7 @@ objectives are differentiated as matrices; what is left is the nonlinear remaind
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -35,6 +35,7 @@ class Game:
     For each function: its `partner` (an unknown's position, or the number of unknowns for an objective), its
     `weight`, and the `player` that it concerns. For each unknown: the player that is its `decider`.
     Each column of `exposures` holds a player, a price, and the unknown that is that player's exposure to it.
+    A `tilt` is a further loss per unit of each unknown, in one player's problem.
     """
 
     functions: Functions
@@ -43,6 +44,7 @@ class Game:
     player: Indices
     decider: Indices
     exposures: Indices = field(default_factory=lambda: np.zeros((3, 0), np.intp))
+    tilt: Vector | None = None
 
     @cached_property
     def pairing(self) -> sp.csr_array:
@@ -81,7 +83,13 @@ class Game:
         weights = np.append(-self.multipliers(z)[paying], np.ones(len(binding)))
         places = np.append(0 * paying, 1 + np.arange(len(binding))), np.append(paying, binding)
         outer = sp.csr_array((weights, places), shape=(1 + len(binding), len(self.partner)))
-        return composed(outer, self.functions, point)
+        stated = composed(outer, self.functions, point)
+        if self.tilt is None:
+            return stated
+        further = sp.csr_array(np.eye(len(stated), 1)) @ sp.csr_array((self.tilt @ point.matrix)[None])
+        return replace(
+            stated, affine=replace(stated.affine, matrix=sp.csr_array(stated.affine.matrix + further))
+        )
 
     def slope_rows(self, player: Indices, unknown: Indices) -> Indices:
         """The condition that holds the slope in each unknown of a function of the player beside it, or −1."""

@@ -89,6 +89,13 @@ class Problem:
         """Marks the unknowns of one kind: `variable`, `price` or `multiplier`."""
         return np.repeat([family.kind == kind for family in self.families], [len(f) for f in self.families])
 
+    def faced_by(self, player: int, z: Vector) -> tuple[Game, Vector]:
+        """The game by a player's risk weights at z; and for each unknown, the factor on its state's money."""
+        if self.uncertainty is None:
+            return self.game, np.ones(self.size)
+        game, ratios = self.uncertainty.faced_by(self.game, player, z)
+        return game, np.append(ratios, 1.0)[self.uncertainty.unknown]
+
     def entries_of(self, *roles: Role) -> list[Entry]:
         return [entry for entry in self.entries if entry.role in roles]
 

@@ -15,19 +15,20 @@ those first decisions are fixed, so anything that ties them together is refused.
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
 from equigrid.arrays import Indices, Mask, Vector
 from equigrid.errors import InputError
-from equigrid.framework.algebra.formula import arguments, derivative, formula, times
-from equigrid.framework.algebra.functions import Affine, Functions, NonlinearTerms
+from equigrid.framework.algebra.formula import Formula, arguments, derivative, formula, times
+from equigrid.framework.algebra.functions import PRODUCT, Affine, Functions, NonlinearTerms
 from equigrid.framework.deriving.kkt import EVERYBODY, NOBODY, Game, conditions
 from equigrid.framework.deriving.reading import PAYOFF, Entry, Role
 from equigrid.framework.deriving.states import CERTAIN, SEVERAL
 from equigrid.solvers.mcp.problem import MCP
+
+_LEAST_RATIO = 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,20 +72,46 @@ class Uncertainty:
             lower[each.threshold] = upper[each.threshold] = 0
         return conditions(self.game, lower, upper)
 
+    def shares_by_state(self, functions: Indices, size: int) -> sp.csr_array:
+        """The matrix that turns the expected money of `size` functions into what these pay in each state."""
+        state, count = self.function[functions], len(self.probability)
+        own, certain = functions[state >= 0], functions[state < 0]
+        rows = np.append(state[state >= 0], np.repeat(np.arange(count), len(certain)))
+        values = np.append(1 / self.probability[state[state >= 0]], np.ones(count * len(certain)))
+        return sp.csr_array((values, (rows, np.append(own, np.tile(certain, count)))), (count, size))
+
     def by_state(self, money: Vector, functions: Indices) -> Vector:
         """What some functions pay in each state, given the expected `money` of every function."""
-        state, count = self.function[functions], len(self.probability)
-        sums = np.bincount(np.where(state < 0, count, state), money[functions], count + 1)
-        return sums[:-1] / self.probability + sums[-1]
+        return self.shares_by_state(functions, len(money)) @ money
 
-    def weighed(self, ratios: Mapping[int, Vector]) -> Game:
+    def weighed(self, game: Game, ratios: Mapping[int, Vector]) -> Game:
         """The game in which these players count each state by this multiple of its probability."""
-        weight = self.game.weight.copy()
+        weight, state = game.weight.copy(), np.full(len(game.weight), CERTAIN)
+        state[: len(self.function)] = self.function
         for player, ratio in ratios.items():
-            shared = (self.game.player == EVERYBODY) & (len(ratios) == 1)
-            own = ((self.game.player == player) | shared) & (self.function >= 0)
-            weight[own] *= ratio[self.function[own]]
-        return replace(self.game, weight=weight)
+            own = ((game.player == player) | (game.player == EVERYBODY) & (len(ratios) == 1)) & (state >= 0)
+            weight[own] *= ratio[state[own]]
+        return replace(game, weight=weight)
+
+    def faced_by(self, game: Game, player: int, z: Vector) -> tuple[Game, Vector]:
+        """The game with a player's states counted by its risk weights at z, and q_s/p_s for each.
+
+        No choice is worth more to the player than under those weights, and that at z is worth as much. So if
+        it cannot gain there, it cannot gain at all. A state with hardly any weight is given a little, so that
+        a gain within it shows too, and a tilt of the first decisions makes up for that.
+        """
+        each = next((each for each in self.averse if each.player == player), None)
+        if each is None:
+            return game, np.ones(len(self.probability))
+        little = max(0.0, _LEAST_RATIO - (1 - each.aversion))
+        ratios = (1 - little) * each.ratios(z) + little
+        tilt = little * self.premiums(game, z) * (game.decider == player) if little else None
+        return replace(self.weighed(game, {player: ratios}), tilt=tilt), ratios
+
+    def premiums(self, game: Game, z: Vector) -> Vector:
+        """For each decision before the state: its expected margin less that under its player's weights."""
+        added = slice(len(self.function), None)
+        return self.first_stage * np.bincount(game.partner[added], game.functions(z)[added], len(z))
 
 
 def tail_shares(payoff: Vector, probability: Vector, tail: float) -> Vector:
@@ -169,8 +196,9 @@ class _RiskFunctions:
         matrix = sums.matrix + sp.csr_array((np.append(-p, p), places), sums.matrix.shape)
         constant = sums.constant - each.tail * (np.arange(count + 1) == count)
         rows = self._functions([*each.shares.tolist(), each.threshold], Affine(matrix, constant))
-        sold = self._inputs(Affine(affine.matrix[priced], affine.constant[priced]))
-        self._product(rows[state[priced]], game.weight[priced], sold, self._partners(priced))
+        self._add(
+            PRODUCT, rows[state[priced]], game.weight[priced], affine.rows(priced), self._partners(priced)
+        )
         for terms in game.functions.terms:
             own = terms.where(np.isin(terms.row, paying))
             self._times(own, own.formula, rows[state[own.row]], game.weight[own.row], self._partners(own.row))
@@ -182,22 +210,22 @@ class _RiskFunctions:
         own = np.isin(game.player, (each.player, EVERYBODY)) & (state >= 0)
         rows = self._functions(decisions.tolist(), Affine.linear(sp.csr_array((len(decisions), self.size))))
         slopes = self._picked(each.shares).matrix * (each.aversion / each.tail)
-        excess = self._inputs(Affine(slopes, np.full(count, -each.aversion)))
+        excess = Affine(slopes, np.full(count, -each.aversion))
 
         found = game.functions.affine.matrix[:, decisions].tocoo()
         function, decision, slope = (part[own[found.row]] for part in (found.row, found.col, found.data))
         pairs, pair = np.unique(decision.astype(np.intp) * count + state[function], return_inverse=True)
         places = pair, game.partner[function]
         pulls = sp.csr_array((-game.weight[function] * slope, places), (len(pairs), self.size + 1))
-        pull = self._inputs(Affine(pulls[:, :-1], pulls[:, [-1]].toarray().ravel()))
-        self._product(rows[pairs // count], np.ones(len(pairs)), excess[pairs % count], pull)
+        pull = Affine(pulls[:, :-1], pulls[:, [-1]].toarray().ravel())
+        self._add(PRODUCT, rows[pairs // count], np.ones(len(pairs)), excess.rows(pairs % count), pull)
 
         chain = sp.csr_array(game.functions.inputs.matrix[:, decisions])
         for terms in (terms.where(own[terms.row]) for terms in game.functions.terms):
             for k in arguments(terms.formula):
                 links = chain[terms.inputs[:, k]].tocoo()
                 met = terms.where(links.row)
-                factors = self._partners(met.row), excess[state[met.row]]
+                factors = self._partners(met.row), excess.rows(state[met.row])
                 scale = -game.weight[met.row] * links.data
                 self._times(met, derivative(terms.formula, k), rows[links.col], scale, *factors)
 
@@ -207,29 +235,27 @@ class _RiskFunctions:
         self.affine.append(affine)
         return first + np.arange(len(partners))
 
-    def _inputs(self, inputs: Affine) -> Indices:
-        first = sum(len(each.constant) for each in self.inputs)
-        self.inputs.append(inputs)
-        return first + np.arange(len(inputs.constant))
-
     def _picked(self, unknowns: Indices) -> Affine:
         """Each of these unknowns; the position past the last stands for the number 1."""
         real = np.flatnonzero(unknowns < self.size)
         matrix = sp.csr_array((np.ones(len(real)), (real, unknowns[real])), (len(unknowns), self.size))
         return Affine(matrix, 1.0 * (unknowns == self.size))
 
-    def _partners(self, functions: Indices) -> Indices:
-        return self._inputs(self._picked(self.given.partner[functions]))
-
-    def _product(self, rows: Indices, coefficient: Vector, *factors: Indices) -> None:
-        none = NonlinearTerms(times(), rows, np.ones(len(rows)), np.zeros((len(rows), 0), np.intp))
-        self._times(none, none.formula, rows, coefficient, *factors)
+    def _partners(self, functions: Indices) -> Affine:
+        return self._picked(self.given.partner[functions])
 
     def _times(
-        self, terms: NonlinearTerms, shape: Any, rows: Indices, scale: Vector, *factors: Indices
+        self, terms: NonlinearTerms, shape: Formula, rows: Indices, scale: Vector, *factors: Affine
     ) -> None:
-        """Add to `rows` a `shape` of the inputs of some terms, times a scale and further inputs."""
+        """Add to `rows` a `shape` of the inputs of some terms, times a scale and further factors."""
+        inputs = [self.given.functions.inputs.rows(column) for column in terms.inputs.T]
+        more = (formula("argument", len(inputs) + k) for k in range(len(factors)))
+        self._add(times(shape, *more), rows, scale * terms.coefficient, *inputs, *factors)
+
+    def _add(self, shape: Formula, rows: Indices, coefficient: Vector, *inputs: Affine) -> None:
+        """Add a term to each of `rows`. It gets inputs of its own, as derivatives are kept by input."""
         if len(rows):
-            more = (formula("argument", terms.inputs.shape[1] + k) for k in range(len(factors)))
-            inputs = np.column_stack([terms.inputs, *factors])
-            self.terms.append(NonlinearTerms(times(shape, *more), rows, scale * terms.coefficient, inputs))
+            first = sum(len(each.constant) for each in self.inputs)
+            numbers = first + np.arange(len(inputs) * len(rows)).reshape(len(inputs), -1).T
+            self.inputs += inputs
+            self.terms.append(NonlinearTerms(shape, rows, coefficient, numbers))

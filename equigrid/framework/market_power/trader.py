@@ -22,13 +22,16 @@ class StrategicTrader:
     x is the change in its variables, between `lower` and `upper`, and π is the rise in the price at each of
     its slots. A slot is one delivery period of one of its positions, and most arrays have an item for each.
     `sales` is the place in x of a slot's variable, or −1 if the trader cannot move it. ε is the rise in the
-    excess over each of its `strikes`, which follows from π.
+    excess over each of its `strikes`, which follows from π. If it fears risk, its money counts by its
+    risk weights.
     """
 
     def __init__(self, positions: Sequence[tuple[Position, AreaDemand]]) -> None:
         self.positions, demands = positions, [demand for _, demand in positions]
         problem, z = self.problem, self.z = demands[0].area.problem, demands[0].z
-        self.name, game = positions[0][0].trader, problem.game
+        self.name = positions[0][0].trader
+        game, ratio = problem.faced_by(problem.players.index(self.name), z)
+        self.game = game
         lower, upper, simple = implied_bounds(problem, z, [self.name])
         own = (game.decider == problem.players.index(self.name)) & (lower < upper)
         self.columns = np.flatnonzero(own)
@@ -43,7 +46,7 @@ class StrategicTrader:
         self.sales = np.where(own[unknowns], np.searchsorted(self.columns, unknowns), -1)
         self.sign, self.conduct = by_slot([p.sign for p in held]), by_slot([p.conduct for p in held])
         self.slope = self.conduct * by_slot([evaluated(problem, p.slope, z) for p in held])
-        self.hours = by_slot([demand.area.hours for demand in demands])
+        self.hours = by_slot([demand.area.hours * ratio[demand.area.prices[0]] for demand in demands])
         self.price, self.volume = by_slot([d.price for d in demands]), by_slot([d.volume for d in demands])
         self.exposure = by_slot([demand.area.exposure(position, z) for position, demand in positions])
         self._traded = self.sign * z[unknowns] + by_slot([p.exposure.traded for p in held])
@@ -76,13 +79,13 @@ class StrategicTrader:
     @property
     def multipliers(self) -> Vector:
         """The weight of each of `functions` in the Lagrangian."""
-        return np.append(1, -self.problem.game.multipliers(self.z)[self._rows[1]])
+        return np.append(1, -self.game.multipliers(self.z)[self._rows[1]])
 
     @cached_property
     def functions(self) -> Functions:
         """Trades are valued at the old prices, so the loss also has −hours·π·sales at each slot."""
         paying, binding = map(np.flatnonzero, self._rows)
-        stated = self.problem.game.loss_and_slacks(self.z, paying, binding, self._point)
+        stated = self.game.loss_and_slacks(self.z, paying, binding, self._point)
         rises = Affine.linear(sp.eye_array(len(self.sales), self.size, k=len(self.columns)))
         return stated.plus_products(-self.hours, rises, Affine(self.net_sales, self._traded))
 

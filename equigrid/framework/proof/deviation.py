@@ -300,7 +300,7 @@ def _deviation(
     problem: Problem, z: Vector, player: int, columns: Indices, size: Vector, turnover: float
 ) -> Deviation:
     """The player's loss per unit of `turnover` and its constraints, by its steps from z in these sizes."""
-    game, count = problem.game, len(columns)
+    game, count = problem.faced_by(player, z)[0], len(columns)
     constraint, equal = problem.constraints
     concerned = game.functions.incidence()[:, columns].sum(axis=1) > 0
     paying = np.flatnonzero(concerned & ~constraint & (game.player == player))

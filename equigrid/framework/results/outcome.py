@@ -24,15 +24,15 @@ class Outcome:
 
     `world` is the `World` in which the agents declared. Where demand is rationed, the point `z` and the
     `ledger` hold what is served. If a buyer has no variable by period to show that, `withheld` gives under
-    its label the MW by period that it lacks, and `losses` their value. Each agent reports on its own block,
-    unless a market has put another in `blocks`, under its label.
+    its label the MW by period that it lacks, and `losses` their value in money, by period. Each agent
+    reports on its own block, unless a market has put another in `blocks`, under its label.
     """
 
     def __init__(self, world: World, problem: Problem, answer: Answer) -> None:
         self.world, self.problem, self.answer = world, problem, answer
         self.z, self.ledger = answer.z, Ledger(problem, answer.z)
         self.withheld: dict[str, Vector] = {}
-        self.losses: defaultdict[str, float] = defaultdict(float)
+        self.losses: defaultdict[str, Vector] = defaultdict(lambda: np.zeros(len(world.periods)))
         self.lump_sums: defaultdict[str, float] = defaultdict(float)
         self.blocks: dict[str, Any] = {}
         self.figures: dict[str, Any] = {}
@@ -76,11 +76,8 @@ class Outcome:
 
     def risk_premium(self, variable: Any) -> Vector:
         """For each element of a decision before the state: its expected margin less its risk-adjusted one."""
-        game, family = self.problem.game, self.problem.family_of(variable)
-        if family is None:
-            return np.zeros(len(variable))
-        rows = np.array([row for entry in self.problem.entries_of(Role.RISK) for row in entry.rows], np.intp)
-        return np.bincount(game.partner[rows], self.ledger.levels[rows], self.problem.size)[family.span]
+        family = self.problem.family_of(variable)
+        return np.zeros(len(variable)) if family is None else self._premiums[family.span]
 
     def trades(self, market: str) -> list[tuple[Entry, Vector]]:
         """Each trade in a market, with its sales; purchases are negative."""
@@ -163,6 +160,11 @@ class Outcome:
             )
             for name, rows in self._records.items()
         }
+
+    @cached_property
+    def _premiums(self) -> Vector:
+        states, z = self.problem.uncertainty, self.answer.z
+        return 0 * z if states is None else states.premiums(self.problem.game, z)
 
     @cached_property
     def _rents(self) -> tuple[Vector, Vector]:

@@ -7,6 +7,7 @@ import numpy as np
 
 from equigrid.framework.declaring.chronology import in_order_of
 from equigrid.framework.declaring.world import World
+from equigrid.framework.deriving.crossings import FIX, crossings
 from equigrid.framework.deriving.family import Labelled
 from equigrid.framework.deriving.kkt import NOBODY
 from equigrid.framework.deriving.problem import Problem
@@ -40,6 +41,10 @@ def make_solution(world: World, problem: Problem, found: Certified, **details: A
             f"Only a local optimum is proved for {listed(certificate.local, 8)}: "
             "the problem is convex here, but may not be so everywhere."
         )
+    for column in ("block", "year"):
+        for entry, _, _ in crossings(problem, world.horizon, column):
+            text = f"These tie a period to one of another {column}, as if it followed on: {{}}. {FIX}"
+            outcome.note(text, f"{entry.name} of {entry.owner}")
     markets_first = sorted(world.agents.values(), key=lambda each: world.markets.get(each.name) is not each)
     with in_order_of(world):
         for agent in markets_first:

@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 
 from equigrid.arrays import Vector
+from equigrid.framework.declaring.agent import Agent
+from equigrid.framework.declaring.design import Design
 from equigrid.framework.declaring.payers import paying_agent
 from equigrid.framework.deriving.reading import PAYOFF
 from equigrid.framework.deriving.risk import Uncertainty, risk_adjusted
@@ -27,14 +29,24 @@ def report_states(outcome: Outcome, sectors: Mapping[str, str]) -> None:
     producers = {world.agents[label].account for label, sector in sectors.items() if sector == "producers"}
     by_account: defaultdict[str, Vector] = defaultdict(lambda: np.zeros(len(p)))
     weights = {}
-    for label in (label for label, sector in sectors.items() if label in attitudes or sector in SHOWN):
+    for label in (
+        label for label in sectors if label in attitudes or _is_shown(world.agents[label], sectors[label])
+    ):
         account, payoff = world.agents[label].account, payoffs[label]
         account = label if sectors[label] != "producers" and account in producers else account
         by_account[account] += payoff
         attitude = attitudes.get(label)
         worth = risk_adjusted(payoff, p, attitude.aversion, attitude.tail) if attitude else p @ payoff
         outcome.add("risk_adjusted", account, amount=worth)
-        weights |= {account: p * ratios[label]} if label in ratios else {}
+        if label in ratios:
+            weights[account] = p * ratios[label]
+            if label in outcome.withheld and weights[account] @ payoff > worth + 1e-6 * (
+                1 + p @ np.abs(payoff)
+            ):
+                text = (
+                    "These weigh the states as if their demand were met at the ceiling, and not rationed: {}."
+                )
+                outcome.note(text, account)
     for number, state in enumerate(names):
         outcome.add("states", state, "probability", amount=p[number])
         outcome.section("states", state, "profit").update(
@@ -50,8 +62,8 @@ def report_states(outcome: Outcome, sectors: Mapping[str, str]) -> None:
         )
 
 
-SHOWN = ("producers", "consumers")
-"""The sectors whose agents' payoffs are shown by state, even if they do not fear risk."""
+def _is_shown(agent: Agent, sector: str) -> bool:
+    return sector == "producers" or (sector == "consumers" and not isinstance(agent, Design))
 
 
 def _payoffs(outcome: Outcome, uncertainty: Uncertainty) -> defaultdict[str, Vector]:
@@ -67,6 +79,9 @@ def _payoffs(outcome: Outcome, uncertainty: Uncertainty) -> defaultdict[str, Vec
             others = [entry for entry, _ in outcome.trades(market.name) if entry.owner != market.label]
             traded = np.array([row for entry in others for row in entry.rows], np.intp)
             payoffs[issuer.label] = payoffs[issuer.label] - uncertainty.by_state(outcome.ledger.money, traded)
-    for label in {*outcome.lump_sums, *outcome.losses}:
-        payoffs[label] = payoffs[label] + outcome.lump_sums[label] - outcome.losses[label]
+    for label, amount in outcome.lump_sums.items():
+        payoffs[label] = payoffs[label] + amount
+    for label, lost in outcome.losses.items():
+        horizon = outcome.world.horizon
+        payoffs[label] = payoffs[label] - horizon.grouped("state").totals(lost / horizon.weight)
     return payoffs

@@ -33,7 +33,7 @@ def report_welfare(outcome: Outcome, symbols: Any = None) -> dict[str, str]:
         assert prices is not None
         surplus = own[label] + (symbols.issued(market) if symbols else ledger.issued(label, prices.span))
         if issuer := paying_agent(market.issuer, world.agents, label):
-            _refuse_strategic_issuer(outcome, market.name, issuer.label)
+            _refuse_misled_issuer(outcome, market.name, issuer.label)
             own[issuer.label] += surplus
             transfers[issuer.label] += surplus
             unknown.pop(market.issuer, None)
@@ -42,7 +42,8 @@ def report_welfare(outcome: Outcome, symbols: Any = None) -> dict[str, str]:
     sector_of = {}
     for label, agent in world.agents.items():
         if label not in markets and (agent.sector or label in problem.players or label in transfers):
-            surplus = own[label] + receipts[label] + outcome.lump_sums[label] - outcome.losses[label]
+            lost = float(outcome.losses[label].sum()) if label in outcome.losses else 0.0
+            surplus = own[label] + receipts[label] + outcome.lump_sums[label] - lost
             income = receipts[label] if label in problem.players else transfers[label]
             pays = symbols.only_buys(label) if symbols else _pays(agent, income)
             sector = sector_of[label] = check_sector(
@@ -69,7 +70,10 @@ def _pays(agent: Agent, income: float) -> bool:
     return income <= TOLERANCE if isinstance(agent, Design) else income < 0
 
 
-def _refuse_strategic_issuer(outcome: Outcome, market: str, issuer: str) -> None:
+def _refuse_misled_issuer(outcome: Outcome, market: str, issuer: str) -> None:
+    if issuer in outcome.world.attitudes:
+        cause = f"it fears risk, and as the issuer of the {market} market would ignore some"
+        raise InputError.at(issuer, cause, "Let it sell the quota in a trade of its own.")
     if any(trade.conduct and trade.trader == issuer for trade in outcome.world.trades[market]):
         cause = f"it is strategic in the {market} market, and as its issuer would ignore what that earns"
         raise InputError.at(issuer, cause, "Let it sell the quota in a trade of its own.")

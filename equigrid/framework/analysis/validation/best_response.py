@@ -2,6 +2,9 @@
 
 The others' decisions stay as they are, and so do the prices that a player takes. Where it is strategic, the
 demand side is cleared again after its change. A gain is the difference between two payoffs, both feasible.
+
+A player who fears risk is checked twice: in each state on its own, with what it chose beforehand held, and in
+its whole risk-averse problem.
 """
 
 import logging
@@ -15,9 +18,11 @@ import scipy.sparse as sp
 from equigrid.arrays import Indices, Mask, Vector
 from equigrid.framework.algebra.calculus import Calculus, composed
 from equigrid.framework.algebra.functions import Affine, Functions
+from equigrid.framework.analysis.validation.averse import averse_problem
 from equigrid.framework.deriving.kkt import EVERYBODY, NOBODY
 from equigrid.framework.deriving.problem import Problem
 from equigrid.framework.deriving.reading import Role
+from equigrid.framework.deriving.risk import AversePlayer
 from equigrid.framework.market_power.areas import Area
 from equigrid.framework.market_power.bound import MeritOrder
 from equigrid.framework.market_power.clearing import NotCleared
@@ -51,7 +56,7 @@ def best_responses(problem: Problem, z: Vector, seconds: float, areas: Sequence[
     for name, gain, method in _strategic_responses(areas, z, seconds):
         player = problem.players.index(name)
         rows[player] = gain, gain / players.turnover[player], method
-    for group in players.groups(apart=list(rows)):
+    for group in players.groups(apart=(strategic := list(rows))):
         log.info("Finding the best response of %s", problem.players[group[0]])
         deviation, losses = players.deviation(group)
         search = solve_convex if players.is_convex_qp[group[0]] else search_widely
@@ -60,6 +65,11 @@ def best_responses(problem: Problem, z: Vector, seconds: float, areas: Sequence[
         gains = np.full(len(group), np.nan) if step is None else losses(0 * step) - losses(step)
         for player, gain in zip(group.tolist(), np.maximum(gains, 0).tolist(), strict=True):
             rows[player] = gain, gain / players.turnover[player], method
+    for each in problem.uncertainty.averse if problem.uncertainty else ():
+        if each.player not in strategic and (players.early & (problem.game.decider == each.player)).any():
+            gain, method = players.averse_response(each, time.monotonic() + seconds)
+            gain = float(np.maximum(gain, rows.get(each.player, [0.0])[0]))
+            rows[each.player] = gain, gain / players.turnover[each.player], method
     index = pd.Index([problem.players[player] for player in sorted(rows)], name="agent")
     return pd.DataFrame([rows[player] for player in sorted(rows)], index, ["gain", "gap", "method"])
 
@@ -97,6 +107,10 @@ class _Players:
         self.problem, self.z = problem, z
         game, count = problem.game, len(problem.players)
         self.decider = np.where(problem.mcp.lower < problem.mcp.upper, game.decider, NOBODY)
+        self.early = np.zeros(problem.size, dtype=bool)
+        """Marks what those who fear risk choose before the state is known."""
+        if (states := problem.uncertainty) is not None:
+            self.early = states.first_stage & np.isin(self.decider, [each.player for each in states.averse])
         (self.constraint, self.equal), markup = problem.constraints, np.zeros(len(game.partner), dtype=bool)
         for entry in problem.entries_of(Role.MARKUP):
             markup[entry.span] = True
@@ -118,20 +132,41 @@ class _Players:
     def groups(self, apart: list[int]) -> Iterator[Indices]:
         """The players who have a choice, but for those `apart`: alone, or in batches of small and simple
         ones."""
-        sizes = np.bincount(self.decider[self.decider != NOBODY], minlength=len(self.shares))
+        sizes = np.bincount(self.decider[(self.decider != NOBODY) & ~self.early], minlength=len(self.shares))
         sizes[apart] = 0
         simple = self.is_convex_qp & ~self.shares & (sizes < _BATCH / 10)
         yield from np.flatnonzero(~simple & (sizes > 0))[:, None]
         if len(small := np.flatnonzero(simple & (sizes > 0))):
             yield from np.split(small, np.flatnonzero(np.diff(sizes[small].cumsum() // _BATCH)) + 1)
 
-    def deviation(self, group: Indices) -> tuple[Deviation, Functions]:
+    def averse_response(self, each: AversePlayer, deadline: float) -> tuple[float, str]:
+        """What a player gains in risk-adjusted money, with all its decisions free; and the method."""
+        states, group = self.problem.uncertainty, np.array([each.player])
+        assert states is not None
+        columns = np.flatnonzero(self.decider == each.player)
+        paying = np.flatnonzero(self.pays & (self.problem.game.player == each.player))
+        counted = states.shares_by_state(paying, len(self.loss)) @ sp.diags_array(self.loss)
+        by_state = composed(sp.csr_array(counted), self.functions, self._step(columns))
+        neutral, money = self.deviation(group, columns)[0], self.turnover[each.player] / len(columns)
+        deviation, gain = averse_problem(neutral, money, by_state, each, states.probability)
+        with np.errstate(all="ignore"):
+            step, method = (solve_convex if self.is_convex_qp[each.player] else search_widely)(
+                deviation, deadline
+            )
+            return (
+                (np.nan, method) if step is None else (max(gain(step), 0.0), f"{method}, with its mean-CVaR")
+            )
+
+    def _step(self, columns: Indices) -> Affine:
+        places = columns, np.arange(len(columns))
+        return Affine.linear(sp.csr_array((self.unit[columns], places), (self.problem.size, len(columns))))
+
+    def deviation(self, group: Indices, columns: Indices | None = None) -> tuple[Deviation, Functions]:
         """The problem of the group's players side by side, and each one's loss."""
-        player, size = self.problem.game.player, self.problem.size
-        columns = np.flatnonzero(np.isin(self.decider, group))
-        places = np.arange(len(columns))
-        unit = self.unit[columns]
-        step = Affine.linear(sp.csr_array((unit, (columns, places)), (size, len(columns))))
+        player = self.problem.game.player
+        if columns is None:
+            columns = np.flatnonzero(np.isin(self.decider, group) & ~self.early)
+        unit, step = self.unit[columns], self._step(columns)
         own = np.isin(player, group)
         paying = np.flatnonzero(own & self.pays)
         binding = np.flatnonzero(self.constraint & (own | (player == EVERYBODY) & self.shares[group[0]]))
