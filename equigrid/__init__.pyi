@@ -23,6 +23,7 @@ from .designs.products.capacity import CapacityMarket as CapacityMarket
 from .designs.products.offer import Offer as Offer
 from .designs.products.reserve import Reserve as Reserve
 from .designs.regional_carbon import RegionalCarbon as RegionalCarbon
+from .designs.supply_functions.nonlinear import EqualFirms as EqualFirms
 from .designs.zonal.borders import Border as Border
 from .designs.zonal.design import ZonalPricing as ZonalPricing
 from .errors import EquigridError as EquigridError

@@ -4,7 +4,9 @@
 per MWh and `quantity` in MW, and the quantity `awarded` at the `awarded_price`.
 """
 
+from equigrid.cases.supply_functions.fuel import estimate_fuel_costs
 from equigrid.cases.supply_functions.method import (
+    by_operator,
     clean,
     estimate_costs,
     fringe,
@@ -13,15 +15,18 @@ from equigrid.cases.supply_functions.method import (
     strategic_units,
     zonal_prices,
 )
-from equigrid.cases.supply_functions.models import Oligopoly
+from equigrid.cases.supply_functions.models import Oligopoly, prices_with_fuel
 from equigrid.cases.supply_functions.synthetic import synthetic_market
 
 __all__ = [
     "Oligopoly",
+    "by_operator",
     "clean",
     "estimate_costs",
+    "estimate_fuel_costs",
     "fringe",
     "national_price",
+    "prices_with_fuel",
     "regress_demand",
     "strategic_units",
     "synthetic_market",

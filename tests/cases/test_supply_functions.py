@@ -9,7 +9,7 @@ import equigrid as eg
 from equigrid.cases.supply_functions import method
 from equigrid.cases.supply_functions.estimates import last_days, yesterday
 from equigrid.cases.supply_functions.models import MODELS, Oligopoly
-from equigrid.cases.supply_functions.synthetic import SLOPE, synthetic_market
+from equigrid.cases.supply_functions.synthetic import SLOPE, synthetic_market, with_gas
 from tests.helpers.commands import equigrid
 from tests.helpers.gme import step, xml
 from tests.helpers.supply_functions import cournot_price, crossing
@@ -153,3 +153,85 @@ def test_aggregate_curves_give_prices_and_demand_and_say_what_is_missing(tmp_pat
     summary = equigrid("study", "supply-functions", "--data", tmp_path, "--json").json
     assert summary["prices"] == {"PUN": 20, "NORD": 20} and not summary["synthetic"]
     assert summary["demand"] == approx({"slope": 2, "r_squared": 1}) and "each unit's own" in summary["needs"]
+
+
+def test_missing_imports_are_inferred_from_the_awards_and_noted(tmp_path):
+    """Without the wind's offers, its awards reappear as imports, and the prices are as before."""
+    market = synthetic_market(days=1, units=4, noise=0)
+    market.offers[~market.offers["TR01_UNIT_REFERENCE_NO"].str.contains("WIND")].to_csv(tmp_path / "a.csv")
+    solution = eg.read_case(tmp_path).model().solve()
+    assert solution.prices.iloc[:, 0].tolist() == approx(market.price.tolist())
+    assert any("24 of 24 periods" in note and "inferred" in note for note in solution.notes)
+    wind = market.offers.query("TR01_UNIT_REFERENCE_NO == 'SYNTHETIC_WIND'")["TR01_QUANTITY_NO"].to_numpy()
+    inferred, ignored = (
+        eg.run_study("supply-functions", tmp_path, {"infer_imports": on}) for on in (True, False)
+    )
+    fringe = inferred.tables["demand"]["fringe"] - ignored.tables["demand"]["fringe"]
+    assert fringe.to_numpy() == approx(wind)
+    assert [len(study.figures["notes"]) for study in (inferred, ignored)] == [1, 0]
+
+
+def test_operators_compete_with_all_their_units_but_bilateral_contracts_do_not():
+    owners = {"big": "one", "small": "one", "wind": "Bilateralista"}
+    offers = method.by_operator(method.clean(BY_HAND.assign(operator=BY_HAND["unit"].map(owners))))
+    costs = method.estimate_costs(offers, slope=10)
+    assert costs[["intercept", "most"]].to_dict("index") == {"one": {"intercept": 20, "most": 250}}
+    assert method.fringe(offers, method.strategic_units(offers, costs, (40, 70))).tolist() == [150, 0]
+    with pytest.raises(eg.InputError, match="OPERATORE"):
+        method.by_operator(BY_HAND)
+
+
+def test_real_offers_cross_linear_demand_on_a_step_or_between_two():
+    """Supply is 150 MW at 0, 250 at 20 and 300 at 45; then 120 at 50. Demand is load − 2·price."""
+    offers = method.clean(BY_HAND)
+    assert method.price_at_linear_demand(offers, pd.Series({1: 310, 2: 150}), 2).tolist() == [30, 50]
+
+
+def test_costs_follow_the_fuel_that_made_them(tmp_path):
+    market = with_gas(days=3, units=5, seed=1, noise=0, swing=0.3)
+    market.offers.to_csv(tmp_path / "offers.csv", index=False)
+    quotes = market.fuel_prices.assign(coal=[9.0, 14, 8]).tz_localize(None).rename_axis("date")
+    quotes[["coal", "gas"]].to_csv(tmp_path / "fuel.csv", sep=";", decimal=",")
+    first, second, *_ = market.costs.index
+    (tmp_path / "units.csv").write_text(f"Unit,Technology\n{first},CCGT\n{second},CCGT\nUP_ELSE,Hydro\n")
+    files = {"fuel_prices": str(tmp_path / "fuel.csv"), "technologies": str(tmp_path / "units.csv")}
+    study = eg.run_study("supply-functions", tmp_path / "offers.csv", files | {"zone": "all", "held_out": 0})
+    fitted = study.tables["fuel_costs"].loc[market.costs.index]
+    assert set(fitted["fuel"]) == {"gas"}
+    for column in ("heat_rate", "intercept"):
+        assert fitted[column].tolist() == approx(market.costs[column].tolist())
+
+    day = study.tables["model_prices"].iloc[24:48]
+    a = market.costs["intercept"] + market.costs["heat_rate"] * (quotes["gas"].iloc[1] - 30)
+    demand = study.tables["demand"].loc[day.index]
+    for model, formula in (
+        ("supply functions, fuel", lambda *x: crossing(*x)[0]),
+        ("Cournot, fuel", cournot_price),
+    ):
+        expected = [
+            formula(fitted["cost_slope"].to_numpy(), a.to_numpy(), load, SLOPE)
+            for load in demand["load"] - demand["fringe"]
+        ]
+        assert day[model].tolist() == approx(expected)
+
+    lowest = market.costs["intercept"] + market.costs["heat_rate"] * (quotes["gas"].min() - 30)
+    table = study.figures["technologies"]
+    assert list(table) == ["CCGT"] and table["CCGT"]["intercept"] == approx(lowest[:2].mean())
+
+
+@pytest.mark.parametrize(
+    ("key", "text", "message"),
+    [
+        ("fuel_prices", "date,gas\n2030-04-02,30\n2030-04-03,31\n", "on or before 2030-04-01"),
+        ("fuel_prices", "date,gas\n2030-03-01,30\n", "no price in it changes"),
+        ("fuel_prices", "date,gas\n2030-04-01,dear\n", "row 2, column gas"),
+        ("fuel_prices", "gas\n30\n", "first column `date`"),
+        ("technologies", "unit,kind\na,b\n", 'no column "technology"'),
+        ("technologies", "unit,technology\na,b\na,c\n", "appears twice"),
+        ("technologies", "unit,technology\na,b\n", "none of its units"),
+    ],
+)
+def test_mistakes_in_the_users_tables_are_named(file, tmp_path, key, text, message):
+    (tmp_path / "table.csv").write_text(text)
+    with pytest.raises(eg.InputError, match=message):
+        eg.run_study("supply-functions", file, {key: str(tmp_path / "table.csv"), "held_out": 0})

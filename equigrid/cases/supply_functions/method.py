@@ -34,6 +34,21 @@ def clean(offers: pd.DataFrame, void: Collection[str] = ("REP", "REV", "INC")) -
     return offers.assign(price=offers["price"].mask(unpriced), awarded=offers["awarded"].fillna(0))
 
 
+def by_operator(offers: pd.DataFrame, anonymous: Collection[str] = ("Bilateralista",)) -> pd.DataFrame:
+    """The offers with each `operator` as one `unit`, so that firms compete and not plants.
+
+    Steps of a blank or `anonymous` operator get no unit, and so are never strategic. GME gives that name to
+    the schedules of bilateral contracts, whoever holds them.
+    """
+    named = (
+        offers["operator"].astype(object) if "operator" in offers else pd.Series(None, offers.index, object)
+    )
+    named = named.mask(named.isin(["", *anonymous]))
+    if named[offers["side"] == "sell"].isna().all():
+        raise InputError.at("offers", "no sale names its operator", "Include the field OPERATORE.")
+    return offers.assign(unit=named.astype("category"))
+
+
 def zonal_prices(offers: pd.DataFrame) -> pd.DataFrame:
     """The price awarded to each zone's sellers, by period; where none sold, the price that buyers paid."""
     awarded = offers[offers["awarded"] > 0]
@@ -124,6 +139,22 @@ def strategic_units(
     if realised is not None:
         chosen &= costs["intercept"][rising].to_numpy() < realised.reindex(chosen.index).to_numpy()[:, None]
     return chosen
+
+
+def by_technology(costs: pd.DataFrame, technology: pd.Series) -> pd.DataFrame:
+    """Table 4.1: the number of `units` of each technology, and their mean `intercept` and `cost_slope`."""
+    groups = costs.join(technology.rename("technology"), how="inner").groupby("technology")
+    table = groups[["intercept", "cost_slope"]].mean().sort_values("intercept")
+    return table.assign(units=groups.size())
+
+
+def price_at_linear_demand(offers: pd.DataFrame, load: pd.Series, slope: float) -> pd.Series:
+    """Figure A.1: where the real offers of each period cross the demand `load` − `slope`·price."""
+    sales = offers[offers["side"] == "sell"].groupby(["period", "price"], observed=True)["quantity"].sum()
+    sales = sales.reset_index().loc[lambda steps: steps["period"].isin(load.index)]
+    left = load[sales["period"]].to_numpy() - sales.groupby("period")["quantity"].cumsum()
+    crossing = np.maximum(sales["price"], left / slope).groupby(sales["period"]).min()
+    return np.fmin(crossing.reindex(load.index), load / slope)
 
 
 def fringe(offers: pd.DataFrame, strategic: pd.DataFrame) -> pd.Series:

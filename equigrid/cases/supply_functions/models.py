@@ -5,13 +5,14 @@ in all of them (remark 3.2.15). The engine then finds those curves once, and cle
 as an auction. Other periods are solved as they stand, with every unit's conditions.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import isqrt
 
 import numpy as np
 import pandas as pd
 
 import equigrid as eg
+from equigrid.cases.supply_functions.fuel import fuel_shifts
 
 MODELS = {
     "supply functions, affine": ("supply_function", True),
@@ -20,6 +21,9 @@ MODELS = {
     "Cournot, linear": ("quantity", False),
 }
 """The competition of each model, and whether marginal costs have intercepts."""
+
+FUEL_MODELS = {"supply functions, fuel": "supply_function", "Cournot, fuel": "quantity"}
+"""The competition of each model whose affine costs follow the price of a fuel."""
 
 _CONDITIONS_AT_ONCE = 1500
 
@@ -55,7 +59,7 @@ class Oligopoly:
         """The equilibrium in each period. Capacities are more than demand could ever take."""
         capacity = 2 * (load.abs().max() + self.slope * self.units["intercept"].abs().max()) + 1
         firms = []
-        for name, a, c in self.units.itertuples():
+        for name, a, c in self.units[["intercept", "cost_slope"]].itertuples():
             share = 1.0 if present is None else present[name].to_numpy(float)
             plant = eg.Generator(name, None, capacity, a, cost_slope=c, availability=share)
             firms.append(eg.Firm(name, [plant], conduct="cournot"))
@@ -110,6 +114,24 @@ class Oligopoly:
             solutions.append(self.among(present.any()).solve(load.iloc[periods], present))
             prices.iloc[periods] = np.minimum(solutions[-1].prices.iloc[:, 0], prices.iloc[periods])
         return prices, solutions
+
+
+def prices_with_fuel(
+    market: Oligopoly, load: pd.Series, strategic: pd.DataFrame, fuel_prices: pd.DataFrame
+) -> tuple[pd.Series, list[eg.Solution]]:
+    """As `market.prices`, where its units have the columns of `estimate_fuel_costs`.
+
+    Each set of periods with the same fuel prices, such as a day, is a market with intercepts of its own.
+    """
+    shifts = fuel_shifts(market.units, fuel_prices.loc[load.index])
+    prices, solutions = pd.Series(np.nan, load.index), []
+    days = pd.factorize(pd.Index([row.tobytes() for row in shifts.to_numpy()]))[0]
+    for periods in load.groupby(days).indices.values():
+        units = market.units.assign(intercept=market.units["intercept"] + shifts.iloc[periods[0]])
+        found, certified = replace(market, units=units).prices(load.iloc[periods], strategic)
+        prices.iloc[periods] = found.to_numpy()
+        solutions += certified
+    return prices, solutions
 
 
 def _cross(supply: pd.DataFrame, loads: np.ndarray, slope: float) -> tuple[np.ndarray, list[eg.Solution]]:

@@ -15,6 +15,14 @@ TITLE = "Supply functions and Cournot against realised prices"
 PUBLISHED = pd.Series([12.034, 20.121, 24.589, 30.347], list(MODELS))
 """The thesis's errors for October to December 2018, in EUR/MWh."""
 
+_TABLE_4_1 = pd.DataFrame(
+    {
+        "Mean intercept": [25.98, 27.73, 29.10, 35.69, 39.12],
+        "Mean slope": [1.931, 6.455, 3.857, 1.677, 0.1223],
+    },
+    ["CCGT", "Hydro", "Wind", "Photovoltaic", "Coal"],
+)
+
 NEEDS = (
     "Costs, strategic units and the four models need each unit's own offers, which the aggregate curves do "
     "not name. Give GME's public offers (MGPOffertePubbliche, as XML or zip) or a table of TR01_ columns."
@@ -38,9 +46,10 @@ def scores(
     solutions: dict[str, Solution],
     unseen: Estimate | None,
     tag: str,
+    player: str,
 ) -> Page:
     column = errors["held_out" if unseen else "all_days"]
-    best, days = column[list(MODELS)].idxmin(), "held-out days" if unseen else "the days of the estimate"
+    best, days = column.drop(BASELINE).idxmin(), "held-out days" if unseen else "the days of the estimate"
     lead = f'{tag}On {days}, the best model is "{best}", '
     lead += f"with a mean absolute error of {column[best]:,.2f} EUR/MWh."
     if pd.notna(column[BASELINE]):
@@ -57,7 +66,7 @@ def scores(
         {
             "Periods": f"{figures['periods']:,}",
             "Mean realised price": f"{figures['prices']['PUN']:,.2f} EUR/MWh",
-            "Strategic units, on average": number(figures["strategic_units"], 1),
+            f"Strategic {player}s, on average": number(figures["strategic_units"], 1),
         }
     )
     page.section("Errors")
@@ -82,7 +91,7 @@ def scores(
 def model_prices(page: Page, found: Estimate, tag: str) -> None:
     page.section("The models' prices")
     for kind, figure in (("supply functions", "4.6"), ("Cournot", "4.5")):
-        columns = ["realised", *(model for model in MODELS if model.startswith(kind))]
+        columns = ["realised", *(model for model in found.prices if model.startswith(kind))]
         panel = {f"{kind[0].upper()}{kind[1:]} and the realised price": found.prices[columns]}
         page.figure(plots.over_time(panel, [plots.PRICE], tag), f"After figure {figure} of the thesis.")
     page.figure(plots.last_period(found, tag), "The last period with strategic units, after figure 4.4.")
@@ -109,9 +118,23 @@ def prices_and_demand(
         "Load, N": pd.DataFrame({"intercept": demand["load"], "all bids": most}),
     }
     page.figure(plots.over_time(panels, ["MW per EUR/MWh", "MW"], tag), "After figure 4.7.")
+    page.figure(plots.slopes(demand["slope"], tag), "After figures A.2 and A.3.")
 
 
-def costs(page: Page, table: pd.DataFrame, errors: dict[str, float] | None, tag: str) -> None:
+def linear_demand(page: Page, realised: pd.Series, crossed: pd.Series, tag: str) -> None:
+    panel = {
+        "The error of linear demand": pd.DataFrame(
+            {"realised": realised, "real offers, linear demand": crossed}
+        )
+    }
+    caption = (
+        "After figure A.1. With the real offers, linear demand at the mean slope is off by "
+        f"{(crossed - realised).abs().mean():,.2f} EUR/MWh on average."
+    )
+    page.figure(plots.over_time(panel, [plots.PRICE], tag), caption)
+
+
+def costs(page: Page, table: pd.DataFrame, errors: dict[str, float] | None, tag: str, player: str) -> None:
     page.section("Costs")
     if errors:
         page.text(
@@ -131,7 +154,36 @@ def costs(page: Page, table: pd.DataFrame, errors: dict[str, float] | None, tag:
         "true_cost_slope": "True slope",
     }
     largest = table[table["strategic_periods"] > 0].nlargest(8, "most").filter(names).rename(columns=names)
-    page.table(largest, f"{tag}Marginal costs of the largest strategic units: EUR/MWh, and its rise per MW")
+    caption = f"{tag}Marginal costs of the largest strategic {player}s: EUR/MWh, and its rise per MW"
+    page.table(largest.rename_axis(player), caption)
+    if player == "operator":
+        page.text(
+            "Each operator's offers are taken as those of one unit, so its intercept is its lowest offer "
+            "from any plant, and one line stands for all its technologies. Bilateral contracts name no "
+            "operator, and stay in the fringe. Operators with one parent are not joined."
+        )
+
+
+def technologies(page: Page, table: pd.DataFrame, zone: str, tag: str) -> None:
+    names = {"units": "Units", "intercept": "Mean intercept", "cost_slope": "Mean slope"}
+    caption = "EUR/MWh, and its rise per MW"
+    page.table(table[list(names)].rename(columns=names), f"{tag}After table 4.1, for {zone}: {caption}")
+    page.table(_TABLE_4_1.rename_axis("technology"), "The thesis's table 4.1, for NORD in late 2018")
+
+
+def fuel(page: Page, table: pd.DataFrame, prices: pd.DataFrame, tag: str) -> None:
+    page.section("Costs that follow a fuel")
+    strategic = table[table["strategic_periods"] > 0]
+    page.text(
+        'In the "fuel" models, marginal cost moves by a heat rate times the change in the price of a fuel. '
+        "The heat rate is the slope of the lowest offer above 0 against that price. It is above 0 for "
+        f"{(strategic['heat_rate'] > 0).sum():,} of the {len(strategic):,} that are strategic. The thesis "
+        "proposes this, and has no figures for it."
+    )
+    names = {"fuel": "Fuel", "heat_rate": "Heat rate", "intercept": "Intercept", "cost_slope": "Slope"}
+    largest = strategic[strategic["heat_rate"] > 0].nlargest(8, "most").filter(names).rename(columns=names)
+    page.table(largest, f"{tag}The largest of them, with the intercept at the fuel's mean price")
+    page.figure(plots.over_time({"Fuel prices": prices}, ["Per unit of fuel"], tag), "As they are used.")
 
 
 def theory(page: Page) -> None:
@@ -141,3 +193,8 @@ def theory(page: Page) -> None:
     page.figure(plots.duopoly((0, 0), (0.5, 0.2)), "Marginal costs 0.5·q and 0.2·q, after figure 3.3.")
     caption = "Marginal costs 0.1·q and 0.2 + 0.3·q, after figure 3.4. Supply jumps where firm 2 enters."
     page.figure(plots.duopoly((0, 0.2), (0.1, 0.3)), caption)
+    caption = (
+        "The nonlinear equilibria of (3.10), for marginal cost 0.1 + 2·q² and loads up to 1.5. With no "
+        "limit, they end anywhere from marginal cost to Cournot. A capacity of 0.33 leaves one."
+    )
+    page.figure(plots.nonlinear(), caption)

@@ -8,12 +8,13 @@ import pandas as pd
 from matplotlib import dates
 from matplotlib.figure import Figure
 
+from equigrid import EqualFirms
 from equigrid.cases.supply_functions.estimates import Estimate
-from equigrid.cases.supply_functions.models import MODELS, Oligopoly
+from equigrid.cases.supply_functions.models import FUEL_MODELS, MODELS, Oligopoly
 from equigrid.reports.charts.style import COLOURS, GREY, INK, canvas, label
 
 PRICE = "Price, EUR/MWh"
-_COLOURS = dict(zip(MODELS, COLOURS, strict=False)) | {"realised": INK, "PUN": INK}
+_COLOURS = dict(zip([*MODELS, *FUEL_MODELS], COLOURS, strict=False)) | {"realised": INK, "PUN": INK}
 
 
 def _outline(start: Any, quantity: Any, slope: Any, top: float) -> tuple[Any, Any]:
@@ -61,6 +62,40 @@ def duopoly(a: tuple[float, float], c: tuple[float, float]) -> Figure:
         right.plot(rounds[1:], marker="o", markersize=3)
         right.hlines(solution.supply_slopes.iloc[0], 0, 8, colors=GREY, linestyles=":")
         right.set(title="Best responses converge", xlabel="Round", ylabel="Slope")
+    return figure
+
+
+def nonlinear() -> Figure:
+    """The family of one duopoly's equilibria, and the one that a capacity selects."""
+
+    def cost(quantity: Any) -> Any:
+        return 0.1 + 2 * quantity**2
+
+    sales = np.linspace(0, 0.55, 100)
+    with canvas(1, 2, 2.8, sharey=True) as (figure, panels):
+        for axes, title, capacity in zip(panels, ("No capacity", "A capacity"), (None, 0.33), strict=True):
+            family = EqualFirms(2, cost, 1, peak_load=1.5, capacity=capacity).curves(5, 200)
+            for _, curve in family.groupby("peak_price"):
+                axes.plot(curve["quantity"], curve["price"], color=COLOURS[0], label="equilibrium")
+            axes.plot(sales, cost(sales) + sales, "--", color=COLOURS[1], label="Cournot")
+            axes.plot(sales, cost(sales), ":", color=INK, label="marginal cost")
+            axes.plot(sales, 1.5 - 2 * sales, color=GREY, linewidth=1, label="peak demand")
+            axes.set(title=title, xlabel="Quantity of each firm", xlim=(0, 0.55), ylim=(0, 1))
+        panels[0].set_ylabel("Price")
+    return figure
+
+
+def slopes(slope: pd.Series, tag: str) -> Figure:
+    """Figures A.2 and A.3: the slopes of all periods, and their range in each hour of the day."""
+    hours, unit = slope.groupby(slope.index.hour).agg(["min", "median", "max"]), "MW per EUR/MWh"
+    with canvas(1, 2, 2.6) as (figure, (left, right)):
+        counts, edges = np.histogram(slope.round(6), 20)
+        left.stairs(counts, edges, fill=True)
+        left.set(title=f"{tag}Slopes of demand", xlabel=unit, ylabel="Periods")
+        left.locator_params(axis="x", nbins=5)
+        right.fill_between(hours.index, hours["min"], hours["max"], alpha=0.25, label="range")
+        right.plot(hours.index, hours["median"], marker=".", label="median")
+        right.set(title="By hour", xlabel="Hour of the day", ylabel=unit)
     return figure
 
 

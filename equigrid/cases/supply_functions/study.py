@@ -1,44 +1,36 @@
 """The study: four models of an auction's prices, scored on the days of the estimate and on later ones."""
 
 import tempfile
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
-from pydantic import Field
 
-from equigrid.cases.parameters import StudyParameters
-from equigrid.cases.supply_functions import method, pages
+from equigrid.cases.supply_functions import fuel, method, pages
 from equigrid.cases.supply_functions.estimates import Observed, estimate, last_days
-from equigrid.cases.supply_functions.models import Oligopoly
-from equigrid.cases.supply_functions.synthetic import PREFIX, synthetic_market
-from equigrid.errors import InputError
+from equigrid.cases.supply_functions.models import Oligopoly, prices_with_fuel
+from equigrid.cases.supply_functions.parameters import Parameters
+from equigrid.cases.supply_functions.synthetic import PREFIX, with_gas
+from equigrid.errors import InputError, suggest
 from equigrid.files.formats.gme.case import auction_case, in_periods, shortest_periods
+from equigrid.files.formats.gme.companions import read_fuel_prices, read_technologies
+from equigrid.files.formats.gme.flows import with_inferred_imports
 from equigrid.files.formats.gme.tables import FOREIGN, GmeData, read_gme
 from equigrid.reports.pages.study import Study
 
-
-class Parameters(StudyParameters):
-    threshold: float = Field(100, ge=0, description="The least MW that a strategic unit offers in a period.")
-    price_cap: float = Field(3000, description="Bids at this price or above are left out of the regression.")
-    held_out: float = Field(0.25, ge=0, lt=1, description="The share of days, from the end, to score unseen.")
-    realised_entry: bool = Field(
-        False,
-        description="Leave out units whose intercept is above the realised price, as the thesis's code does.",
-    )
-    days: int = Field(21, ge=1, le=200, description="Of the synthetic market.")
-    units: int = Field(24, ge=2, le=500, description="Thermal units of the synthetic market.")
-    seed: int = Field(0, ge=0, description="Of the synthetic market.")
+_WEEKEND = pd.Timedelta(days=3)
 
 
 @dataclass(frozen=True, eq=False)
 class Bids:
-    """GME's tables and where they came from, with the true `costs` if they are known."""
+    """GME's tables and where they came from, with the true `costs` and `fuel_prices` if they are known."""
 
     data: GmeData
     place: str
     costs: pd.DataFrame | None = None
+    fuel_prices: pd.DataFrame | None = None
 
     @property
     def synthetic(self) -> bool:
@@ -55,10 +47,12 @@ def read(path: Path | None) -> Bids | None:
 
 def run(parameters: Parameters, given: Bids | None) -> Study:
     if given is not None:
-        for key in parameters.model_fields_set & {"days", "units", "seed"}:
+        for key in parameters.model_fields_set & {"days", "units", "seed", "gas_swing"}:
             raise InputError.at(
                 f"parameter {key}", "it describes the synthetic market", "Leave it out with --data."
             )
+    if parameters.zone is not None and parameters.technologies is None:
+        raise InputError.at("parameter zone", "it applies to table 4.1 only", "Give technologies too.")
     bids = given or _synthetic(parameters)
     study = _curves_only(parameters, bids) if bids.data.offers.empty else _four_models(parameters, bids)
     study.figures["synthetic"] = bool(bids.synthetic)
@@ -69,10 +63,10 @@ def run(parameters: Parameters, given: Bids | None) -> Study:
 
 def _synthetic(parameters: Parameters) -> Bids:
     """It goes through a file, and so through the same reader as the user's offers."""
-    market = synthetic_market(parameters.days, parameters.units, parameters.seed)
+    market = with_gas(parameters.days, parameters.units, parameters.seed, 0.5, parameters.gas_swing)
     with tempfile.TemporaryDirectory() as folder:
         market.offers.to_csv(path := Path(folder, "synthetic_offers.csv"), index=False)
-        return Bids(read_gme(path), "the synthetic market", market.costs)
+        return Bids(read_gme(path), "the synthetic market", market.costs, market.fuel_prices)
 
 
 def _demand(offers: pd.DataFrame, parameters: Parameters, place: str) -> pd.DataFrame:
@@ -83,6 +77,10 @@ def _demand(offers: pd.DataFrame, parameters: Parameters, place: str) -> pd.Data
 
 
 def _curves_only(parameters: Parameters, bids: Bids) -> Study:
+    for key in parameters.model_fields_set & {"group_by", "technologies", "fuel_prices"}:
+        raise InputError.at(
+            f"parameter {key}", "the aggregate curves name no units", "Give the public offers."
+        )
     solution = auction_case(bids.data, bids.place).model().solve()
     demand = _demand(bids.data.curves, parameters, bids.place)
     prices = pd.concat([solution.national_price, solution.prices], axis=1)
@@ -94,14 +92,63 @@ def _curves_only(parameters: Parameters, bids: Bids) -> Study:
     return Study(figures, {"prices": prices, "demand": demand}, page, {"auction": solution})
 
 
-def _four_models(parameters: Parameters, bids: Bids) -> Study:
+def _observe(
+    parameters: Parameters, bids: Bids, technologies: pd.DataFrame | None, notes: list[str]
+) -> Observed:
     shortest, flows = shortest_periods(bids.data.offers), bids.data.imports
-    offers = method.clean(in_periods(bids.data.offers, shortest))
-    imports = pd.Series() if flows.empty else in_periods(flows, shortest).groupby("period")["quantity"].sum()
+    given = in_periods(bids.data.offers, shortest)
+    flows = flows if flows.empty else in_periods(flows, shortest)
+    if parameters.infer_imports:
+        flows, inference = with_inferred_imports(given, flows)
+        notes += inference
+    imports = pd.Series() if flows.empty else flows.groupby("period")["quantity"].sum()
+    offers = method.clean(given)
     demand = _demand(offers, parameters, bids.place)
     observed = Observed(offers, method.national_price(offers, FOREIGN), demand, imports.astype(float))
     if (periods := observed.periods).empty:
         raise InputError.at(bids.place, "no purchase was awarded in Italy", "Include the accepted bids.")
+    if left_out := offers["period"].nunique() - len(periods):
+        notes.append(f"{left_out:,} periods have no realised price or no slope of demand, and are left out.")
+    path = parameters.fuel_prices
+    if (quotes := read_fuel_prices(Path(path)) if path else bids.fuel_prices) is None:
+        return observed
+    if (age := periods[-1] - quotes.index[-1]) > max(np.diff(quotes.index).tolist(), default=age) + _WEEKEND:
+        notes.append(f"The last fuel prices are of {quotes.index[-1]:%Y-%m-%d}, and are held from then on.")
+    fuels = technologies["fuel"].to_dict() if technologies is not None and "fuel" in technologies else {}
+    if fuels and parameters.group_by == "operator":
+        notes.append("The units' fuels are not used: each operator follows the fuel that fits it best.")
+    return replace(observed, fuel_prices=fuel.by_period(quotes, periods, path or "gas"), fuels=fuels)
+
+
+def _by_technology(
+    observed: Observed, technologies: pd.DataFrame, parameters: Parameters, notes: list[str]
+) -> tuple[str, pd.DataFrame]:
+    """The zone and its table 4.1, which is of units however they compete."""
+    sales = observed.offers[observed.offers["side"] == "sell"]
+    zones = list(map(str, sales["zone"].unique()))
+    zone = (parameters.zone or ("NORD" if "NORD" in zones else "ALL")).upper()
+    if zone not in (*zones, "ALL"):
+        raise InputError.at("parameter zone", f'nobody sells in "{zone}"', suggest(zone, [*zones, "all"]))
+    chosen = sales["period"].isin(observed.periods) & ((sales["zone"] == zone) | (zone == "ALL"))
+    slope = float(observed.demand["slope"][observed.periods].mean())
+    costs, zone = method.estimate_costs(sales[chosen], slope), zone.replace("ALL", "all zones")
+    if (table := method.by_technology(costs, technologies["technology"])).empty:
+        fix = f"Name units as the offers do, such as {sales['unit'].iloc[0]}, or choose another zone."
+        raise InputError.at(str(parameters.technologies), f"none of its units sold anything in {zone}", fix)
+    if unknown := len(costs) - table["units"].sum():
+        notes.append(f"{unknown:,} of the {len(costs):,} units that sold in {zone} have no technology.")
+    return zone, table
+
+
+def _four_models(parameters: Parameters, bids: Bids) -> Study:
+    notes = list(bids.data.notes)
+    technologies = read_technologies(Path(parameters.technologies)) if parameters.technologies else None
+    observed = _observe(parameters, bids, technologies, notes)
+    if technologies is not None:
+        zone, by_technology = _by_technology(observed, technologies, parameters, notes)
+    if parameters.group_by == "operator":
+        observed = replace(observed, offers=method.by_operator(observed.offers))
+    offers, demand, periods = observed.offers, observed.demand, observed.periods
     choices = parameters.threshold, parameters.realised_entry
     whole = estimate(observed, periods, periods, *choices)
     if not whole.strategic.any(axis=None):
@@ -117,11 +164,14 @@ def _four_models(parameters: Parameters, bids: Bids) -> Study:
     figures["strategic_units"] = float(whole.strategic.sum(axis=1).mean())
     solutions = dict(whole.solutions)
     if bids.costs is not None:
-        costs = costs.join(bids.costs.add_prefix("true_"))
+        costs = costs.join(bids.costs[["intercept", "cost_slope"]].add_prefix("true_"))
         figures["cost_estimate"] = _cost_errors(costs.dropna())
-        exact, found = Oligopoly(bids.costs, whole.slope, "supply_function").prices(
-            whole.residual_load, whole.strategic
-        )
+        truth = Oligopoly(bids.costs, whole.slope, "supply_function")
+        if bids.fuel_prices is None:
+            exact, found = truth.prices(whole.residual_load, whole.strategic)
+        else:
+            gas = fuel.by_period(bids.fuel_prices, periods, "gas")
+            exact, found = prices_with_fuel(truth, whole.residual_load, whole.strategic, gas)
         figures["cost_estimate"]["price_error_with_true_costs"] = float(
             (exact - observed.realised).abs().mean()
         )
@@ -131,14 +181,25 @@ def _four_models(parameters: Parameters, bids: Bids) -> Study:
     if unseen:
         tables["held_out_prices"] = unseen.prices.copy()
         solutions |= {f"held out, {name}": solution for name, solution in unseen.solutions.items()}
+    if whole.fuel_costs is not None:
+        tables["fuel_costs"] = whole.fuel_costs.assign(strategic_periods=costs["strategic_periods"])
+    if technologies is not None:
+        tables["technologies"], figures["technologies"] = by_technology, by_technology.to_dict("index")
+    load = demand["load"][periods].sub(observed.imports.reindex(periods, fill_value=0))
+    crossed = method.price_at_linear_demand(offers, load, whole.slope)
+    tables["demand"] = tables["demand"].assign(imports=demand["load"] - load, price_with_real_offers=crossed)
+    figures["notes"] = notes
     tag = "Synthetic data. " if bids.synthetic else ""
-    page = pages.scores(errors, figures, solutions, unseen, tag)
-    page.warning(*bids.data.notes)
-    if left_out := offers["period"].nunique() - len(periods):
-        page.warning(f"{left_out:,} periods have no realised price or no slope of demand, and are left out.")
+    page = pages.scores(errors, figures, solutions, unseen, tag, parameters.group_by)
+    page.warning(*notes)
     pages.model_prices(page, whole, tag)
     pages.prices_and_demand(page, prices, demand, method.demand_curves(offers, parameters.price_cap), tag)
-    pages.costs(page, costs, figures.get("cost_estimate"), tag)
+    pages.linear_demand(page, observed.realised[periods], crossed, tag)
+    pages.costs(page, costs, figures.get("cost_estimate"), tag, parameters.group_by)
+    if technologies is not None:
+        pages.technologies(page, tables["technologies"], zone, tag)
+    if observed.fuel_prices is not None:
+        pages.fuel(page, tables["fuel_costs"], observed.fuel_prices, tag)
     pages.theory(page)
     return Study(figures, tables, page, solutions)
 

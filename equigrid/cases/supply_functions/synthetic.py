@@ -6,25 +6,36 @@ import numpy as np
 import pandas as pd
 
 from equigrid.cases.supply_functions.models import Oligopoly
+from equigrid.files.formats.gme.fields import CLOCK
 
 PREFIX = "SYNTHETIC_"
 ZONES = ("NORD", "CNOR", "CSUD", "SUD")
 SLOPE = 60.0
 """Demand's γ, in MW per EUR/MWh."""
+_START, _GAS = "2030-04-01", 30.0
 
 
 @dataclass(frozen=True, eq=False)
 class Synthetic:
-    """The `offers` as a `TR01_` table, and the truth behind them: `costs`, and `load` and `price` by hour."""
+    """The `offers` as a `TR01_` table, and the truth behind them: `costs`, and `load` and `price` by hour.
+
+    If costs follow gas, its `fuel_prices` are by day.
+    """
 
     offers: pd.DataFrame
     costs: pd.DataFrame
     load: pd.Series
     price: pd.Series
+    fuel_prices: pd.DataFrame | None = None
 
 
 def synthetic_market(days: int = 21, units: int = 24, seed: int = 0, noise: float = 0.5) -> Synthetic:
     """Thermal units, wind and solar at price 0, and linear demand whose steps vary in size by `noise`."""
+    return with_gas(days, units, seed, noise, swing=0)
+
+
+def with_gas(days: int, units: int, seed: int, noise: float, swing: float) -> Synthetic:
+    """The same, where gas wanders up to the share `swing` from its mean, and makes 80% of each intercept."""
     rng, hours = np.random.default_rng(seed), np.arange(24 * days)
     sizes = rng.lognormal(0, 0.7, units)
     columns = {"intercept": rng.uniform(15, 65, units).round(2), "cost_slope": sizes.sum() / sizes / 500}
@@ -35,14 +46,25 @@ def synthetic_market(days: int = 21, units: int = 24, seed: int = 0, noise: floa
     wind = np.interp(hours, 12 * np.arange(2 * days + 1), rng.uniform(500, 4_000, 2 * days + 1))
     renewables = pd.DataFrame({f"{PREFIX}WIND": wind, f"{PREFIX}SOLAR": 2_500 * daylight**2})
     residual = load - renewables.sum(axis=1)
-    market = Oligopoly(costs, SLOPE, "supply_function")
-    price, pieces = market.prices(residual)[0], market.total_supply()[1].records["supply_curves"]
+    walk = np.random.default_rng([seed, 1]).normal(size=days).cumsum()
+    gas = _GAS * (1 + swing * (walk - walk.mean()) / max(np.abs(walk - walk.mean()).max(), 1e-9))
+    heat_rate = 0.8 * costs["intercept"] / _GAS
+    price, sales = pd.Series(np.nan, hours), []
+    for level, left in residual.groupby(gas[hours // 24]):
+        intercept = costs["intercept"] + heat_rate * (level - _GAS)
+        market = Oligopoly(costs.assign(intercept=intercept), SLOPE, "supply_function")
+        price[left.index] = paid = market.prices(left)[0].to_numpy()
+        own = _supply(market.total_supply()[1].records["supply_curves"], paid, left.to_numpy() - SLOPE * paid)
+        sales.append(own.assign(hour=left.index[own["hour"]]))
     free = renewables.rename_axis("hour").reset_index().melt("hour", var_name="unit", value_name="quantity")
-    sales = [_supply(pieces, price.to_numpy(), (residual - SLOPE * price).to_numpy()), free.assign(price=0.0)]
+    sales.append(free.assign(price=0.0))
     steps = pd.concat([*(s.assign(side="OFF") for s in sales), _demand(load, price.to_numpy(), rng, noise)])
-    return Synthetic(
-        _layout(steps[steps["quantity"] > 1e-9], price.to_numpy()), costs, pd.Series(load), price
-    )
+    offers = _layout(steps[steps["quantity"] > 1e-9], price.to_numpy())
+    if not swing:
+        return Synthetic(offers, costs, pd.Series(load), price)
+    costs = costs.assign(fuel="gas", heat_rate=heat_rate, mean_fuel_price=_GAS)
+    quotes = pd.DataFrame({"gas": gas}, pd.date_range(_START, periods=days, tz=CLOCK))
+    return Synthetic(offers, costs, pd.Series(load), price, quotes)
 
 
 def _supply(pieces: pd.DataFrame, price: np.ndarray, sold: np.ndarray) -> pd.DataFrame:
@@ -88,7 +110,7 @@ def _layout(steps: pd.DataFrame, price: np.ndarray) -> pd.DataFrame:
     paid, sells = price[steps["hour"]], steps["side"] == "OFF"
     cheap = (steps["price"] < paid - 1e-8) | ((steps["price"] == paid) & steps.duplicated(["hour", "unit"]))
     accepted = np.where(sells, cheap, (steps["price"] >= paid) | (steps["price"] == 0))
-    start = pd.Timestamp("2030-04-01") + pd.to_timedelta(steps["hour"] // 24, unit="D")
+    start = pd.Timestamp(_START) + pd.to_timedelta(steps["hour"] // 24, unit="D")
     table = {
         "PURPOSE_CD": steps["side"],
         "TYPE_CD": "REG",

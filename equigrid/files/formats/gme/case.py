@@ -12,7 +12,13 @@ from equigrid import __version__
 from equigrid.designs.auction.clearing import Auction
 from equigrid.errors import InputError
 from equigrid.files.case.case import Case
-from equigrid.files.formats.gme.flows import coupling, groups_by_period, transits, zones_of
+from equigrid.files.formats.gme.flows import (
+    coupling,
+    groups_by_period,
+    transits,
+    with_inferred_imports,
+    zones_of,
+)
 from equigrid.files.formats.gme.streams import TABLES
 from equigrid.files.formats.gme.tables import FOREIGN, GmeData, read_gme
 from equigrid.files.limits import CONDITIONS
@@ -91,6 +97,11 @@ def auction_case(data: GmeData, place: str) -> AuctionCase:
         tables["limits"] = in_periods(data.limits, shortest)
     horizon = steps.groupby("period", as_index=False)["minutes"].min()
     flows = data.imports if data.imports.empty else in_periods(data.imports, shortest)
+    if data.curves.empty:
+        flows, inference = with_inferred_imports(in_periods(data.offers, shortest), flows)
+        notes += inference + ["Inferred imports are taken to arrive in NORD."] * bool(
+            inference and "limits" in tables
+        )
     if len(lacking := horizon["period"][~horizon["period"].isin(flows.get("period", []))]):
         notes.append(
             f"{len(lacking):,} of {len(horizon):,} periods have no MarketCoupling flows, from "

@@ -48,8 +48,8 @@ class Fields:
             self._refuse(field, int(bad.argmax()), texts[codes[bad.argmax()]], fix)
         return codes, values
 
-    def text(self, field: str, upper: bool = True) -> pd.Categorical:
-        codes, values = self._each(field, str.upper if upper else str, "Fill it in.")
+    def text(self, field: str, upper: bool = True, optional: bool = False) -> pd.Categorical:
+        codes, values = self._each(field, str.upper if upper else str, "Fill it in.", optional)
         return _categories(codes, values)
 
     def among(self, field: str, codes: Collection[str]) -> Any:

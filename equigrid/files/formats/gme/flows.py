@@ -21,6 +21,9 @@ _LANDINGS = {
 _ON_THE_WAY = {"COUP": "NORD", "GREC": "SUD"}
 """The zones through which coupled flows pass, each with the Italian zone to which they go on."""
 
+_ROUNDING = 1e-6
+"""Awards that balance to this share leave nothing to infer."""
+
 
 def zones_of(group: str) -> list[str]:
     return [zone.strip() for zone in group.split(";") if zone.strip()]
@@ -31,6 +34,28 @@ def groups_by_period(steps: pd.DataFrame) -> Groups:
     for period, group in steps[["period", "zone"]].drop_duplicates().itertuples(index=False):
         groups.setdefault(period, {}).update(dict.fromkeys(zones_of(group), group))
     return groups
+
+
+def with_inferred_imports(offers: pd.DataFrame, flows: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
+    """The coupling `flows`, with net imports for the periods that have none, and a note that says so.
+
+    Those are the purchases that were awarded less the sales, where both were. They arrive in NORD, as most
+    coupled flows do.
+    """
+    awarded = offers.groupby(["period", "side"], observed=True)["awarded"].sum().unstack()
+    awarded = awarded.rename(columns=str).reindex(columns=["buy", "sell"])
+    net = awarded["buy"] - awarded["sell"]
+    missing = (awarded > 0).all(axis=1) & ~awarded.index.isin(flows.get("period", []))
+    net = net[missing & (net.abs() > _ROUNDING * awarded["buy"])]
+    if net.empty:
+        return flows, []
+    note = (
+        f"{len(net):,} of {len(awarded):,} periods have no MarketCoupling flows. Their net imports are "
+        f"inferred, as awarded purchases less awarded sales: {net.mean():,.0f} MW on average. That includes "
+        "any offers that the files lack, and rests on the auction's own outcome."
+    )
+    inferred = net.rename("quantity").reset_index().assign(border="NORD")
+    return inferred if flows.empty else pd.concat([flows, inferred], ignore_index=True), [note]
 
 
 def coupling(flows: pd.DataFrame, groups: Groups, place: str) -> pd.DataFrame:

@@ -32,7 +32,7 @@ class GmeData:
     """What was found. Each table has `period`, its start, and `minutes`; a table that is absent is empty.
 
     `curves`: anonymous steps, with `zone` (several joined by ";"), `side`, `price` and `quantity`.
-    `offers`: steps of each `unit`, which also have `status`, `awarded` and `awarded_price`.
+    `offers`: steps of each `unit`, which also have `status`, `awarded`, `awarded_price` and `operator`.
     `imports`: the net `quantity` that market coupling brings over each `border`.
     `limits`: the `capacity` from each `source` zone to each `target`.
     `transits`: the `quantity` that flowed from each `source` zone to each `target`; negative the other way.
@@ -67,6 +67,7 @@ def _offers(fields: Fields) -> dict[str, Any]:
         "quantity": np.where(adjusted > 0, adjusted, fields.numbers("QUANTITY_NO", least=0)),
         "awarded": fields.numbers("AWARDED_QUANTITY_NO", optional=True, least=0),
         "awarded_price": fields.numbers("AWARDED_PRICE_NO", optional=True),
+        "operator": fields.text("OPERATORE", upper=False, optional=True),
     }
 
 
