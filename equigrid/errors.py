@@ -3,6 +3,7 @@
 import difflib
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass
+from typing import Any
 
 
 class EquigridError(Exception):
@@ -51,7 +52,12 @@ class NotApplicable(EquigridError):
 
 
 class NoEquilibrium(EquigridError):
-    """There is no certified answer. `status` is `infeasible`, `unbounded` or `not_found`."""
+    """There is no certified answer. `status` is `infeasible`, `unbounded` or `not_found`.
+
+    If the best responses of several leaders go round in a circle, `cycle` has their moves.
+    """
+
+    cycle: tuple[dict[str, Any], ...] = ()
 
     def __init__(self, status: str, reason: str) -> None:
         super().__init__(status, reason)

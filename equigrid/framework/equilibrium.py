@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
@@ -33,6 +33,7 @@ from equigrid.solvers.settings import current, solving
 if TYPE_CHECKING:
     from equigrid.framework.analysis.equilibria.distinct import Equilibria
     from equigrid.framework.analysis.leaders.result import LeaderSolution
+    from equigrid.framework.analysis.leaders.several import LeadersSolution
     from equigrid.framework.analysis.validation.verdict import Validation
 
 log = logging.getLogger("equigrid")
@@ -161,27 +162,35 @@ class Equilibrium(Displayed):
 
     def lead(
         self,
-        leader: str | None = None,
+        leader: str | Sequence[str] | None = None,
         *,
-        choose: Mapping[str, tuple[float, float]] | None = None,
-        maximise: Result | None = None,
-        minimise: Result | None = None,
-        subject_to: Callable[[Any], Any] | None = None,
+        choose: Mapping[str, tuple[float, float] | Mapping[str, tuple[float, float]]] | None = None,
+        maximise: Result | Mapping[str, Result] | None = None,
+        minimise: Result | Mapping[str, Result] | None = None,
+        subject_to: Callable[[Any], Any] | Mapping[str, Callable[[Any], Any]] | None = None,
         method: str = "auto",
         time_limit: float | None = None,
-    ) -> "LeaderSolution":
+    ) -> "LeaderSolution | LeadersSolution":
         """The equilibrium that is best for a leader who moves first. Ties go the leader's way.
 
         The `leader` is one of the agents, or whoever may `choose` parameters within ranges, such as
         `lead(choose={"carbon.price": (0, 200)}, maximise=lambda s: s.welfare["government"])`.
         An objective is a function of the solution or a figure's dotted name; an agent's default is its own
         payoff. `subject_to` gives comparisons of the same kind. `method` is `global`, `local` or `auto`.
+
+        Several leaders move at once. List the agents, as in `lead(["a", "b"])`, or give `choose` and the
+        objectives by leader, as in `choose={"a": {key: range}, "b": ...}, maximise={"a": ..., "b": ...}`.
         """
         # Imported here, as it brings in scipy.optimize and pyomo.gdp.
-        from equigrid.framework.analysis.leaders.lead import LeaderObjective, lead
+        from equigrid.framework.analysis.leaders.lead import lead
+        from equigrid.framework.analysis.leaders.objective import LeaderObjective
+        from equigrid.framework.analysis.leaders.several import are_several, lead_several
 
-        spec = LeaderObjective(leader, choose or {}, maximise, minimise, subject_to)
-        return lead(self, spec, method, time_limit)
+        aims: dict[str, Any] = {"maximise": maximise, "minimise": minimise, "subject_to": subject_to}
+        aims["choose"] = choose or {}
+        if are_several(leader, choose):
+            return lead_several(self, leader, aims, method, time_limit)
+        return lead(self, LeaderObjective(cast("str | None", leader), **aims), method, time_limit)
 
     def equilibria(
         self,

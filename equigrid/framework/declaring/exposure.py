@@ -15,12 +15,14 @@ from equigrid.framework.deriving.problem import ColumnLookup
 from equigrid.framework.deriving.reading import Entry, Role, read
 from equigrid.framework.schedules.variable import ids_of
 from equigrid.framework.statements.statement import Exposure, Statement, Trade
+from equigrid.framework.statements.traced import summing_coefficients
 
 if TYPE_CHECKING:
     from equigrid.framework.declaring.market import Market
     from equigrid.framework.declaring.world import World
 
 
+@summing_coefficients()
 def exposures(
     world: "World", market: "Market", trader: str, areas: Collection[Hashable]
 ) -> dict[Hashable, Exposure]:

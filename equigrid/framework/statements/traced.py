@@ -12,7 +12,9 @@ point, the ends included.
 import math
 import operator
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any
@@ -39,6 +41,22 @@ class Trace:
     def parameters(self) -> dict[str, "Traced"]:
         units = zip(self.names, np.eye(len(self.names)), strict=True)
         return {name: Traced(self, 0.0, slopes) for name, slopes in units}
+
+
+_SUMMING = ContextVar("summing", default=False)
+
+
+@contextmanager
+def summing_coefficients() -> Iterator[None]:
+    """Code that reads statements as plain numbers only to add up their coefficients raises no doubt.
+
+    Such sums are linear if the coefficients are, and the statements themselves are traced later.
+    """
+    token = _SUMMING.set(True)
+    try:
+        yield
+    finally:
+        _SUMMING.reset(token)
 
 
 def _arithmetic(operation: Any, reflected: bool = False) -> Any:
@@ -81,7 +99,8 @@ def _conversion(function: Callable[..., Any]) -> Any:
     def method(self: "Traced", *arguments: Any) -> Any:
         if self.trace.reporting and _asked_by("equigrid") and not _asked_by("equigrid.framework"):
             return function(math.nan, *arguments)
-        self._doubt("is used in a way that cannot be shown to be linear")
+        if not _SUMMING.get():
+            self._doubt("is used in a way that cannot be shown to be linear")
         return function(plain(self), *arguments)
 
     return method
