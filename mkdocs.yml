@@ -35,6 +35,7 @@ nav:
       - checking.md
       - pyomo.md
       - leaders.md
+      - several-leaders.md
       - several-equilibria.md
       - no-equilibrium.md
   - Cases and results:

@@ -22,6 +22,7 @@ COMMANDS = (
     "compare",
     "explain",
     "sweep",
+    "lead",
     "study",
     "cases",
     "new",

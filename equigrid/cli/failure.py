@@ -18,6 +18,7 @@ def report_failure(error: BaseException, *, as_json: bool) -> int:
     lines = str(error).split("\n")
     if isinstance(error, NoEquilibrium):
         code, status, heading = 1, error.status, f"No equilibrium ({error.status.replace('_', ' ')})"
+        extra |= {"cycle": list(error.cycle)} if error.cycle else {}
     elif isinstance(error, KeyboardInterrupt):
         code, status, heading = 130, "interrupted", "Interrupted"
         lines = ["The command was stopped before it finished."]

@@ -2,6 +2,8 @@
 
 import logging
 import time
+from pathlib import Path
+from typing import Any
 
 import typer
 
@@ -48,7 +50,7 @@ def run(
     with progress():
         log.info("Reading the case")
         from equigrid.cli.summary import show, warn
-        from equigrid.files.results.folder import stamped_summary, write_summary, write_tables
+        from equigrid.files.results.folder import stamped_summary
         from equigrid.solvers.settings import solving
 
         with solving(deadline, threads):  # reading may solve too, to calibrate demand
@@ -63,16 +65,7 @@ def run(
         summary = stamped_summary(solution) | listed(equilibria)
         summary["seconds"] = {"read": read, **summary["seconds"], "total": time.perf_counter() - start}
         if out is not None:
-            log.info("Writing the results")
-            from equigrid.reports.pages.overview import report
-            from equigrid.reports.pages.study import write_report
-
-            with staged(out) as draft:
-                write_tables(solution, draft)
-                write_report(report(solution), draft)
-                write_others(equilibria, draft)
-                summary["seconds"]["total"] = time.perf_counter() - start
-                write_summary(summary, draft)
+            write_results(solution, summary, out, start, equilibria)
     if as_json:
         print_json(summary)
     else:
@@ -83,3 +76,20 @@ def run(
     warn(solution)
     if solution.status != "solved":
         raise typer.Exit(1)
+
+
+def write_results(
+    solution: Any, summary: dict[str, Any], out: Path, start: float, equilibria: Any = None
+) -> None:
+    """The tables, the report and the summary, whose total time runs from `start`."""
+    log.info("Writing the results")
+    from equigrid.files.results.folder import write_summary, write_tables
+    from equigrid.reports.pages.overview import report
+    from equigrid.reports.pages.study import write_report
+
+    with staged(out) as draft:
+        write_tables(solution, draft)
+        write_report(report(solution), draft)
+        write_others(equilibria, draft)
+        summary["seconds"]["total"] = time.perf_counter() - start
+        write_summary(summary, draft)

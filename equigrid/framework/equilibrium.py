@@ -188,7 +188,7 @@ class Equilibrium(Displayed):
 
         aims: dict[str, Any] = {"maximise": maximise, "minimise": minimise, "subject_to": subject_to}
         aims["choose"] = choose or {}
-        if are_several(leader, choose):
+        if are_several(leader, aims):
             return lead_several(self, leader, aims, method, time_limit)
         return lead(self, LeaderObjective(cast("str | None", leader), **aims), method, time_limit)
 

@@ -20,6 +20,7 @@ from equigrid.framework.deriving.variables import bounds
 from equigrid.framework.schedules.schedule import Schedule
 from equigrid.framework.schedules.variable import are_variables, id_of, ids_of
 from equigrid.framework.statements.statement import Statement, Trade
+from equigrid.framework.statements.traced import summing_coefficients
 
 
 def flexibility(statements: Sequence[Statement], trade: Trade) -> Any:
@@ -59,7 +60,7 @@ def traded_variables(trade: Trade) -> tuple[Sequence[Any], Indices]:
 def _second_derivatives(statements: Sequence[Statement], quantities: Sequence[Any]) -> Any:
     reader, objectives = Reader(), [each for statement in statements for each in statement.objectives()]
     payoff = [(each.expr, 1 if each.sense == pyo.maximize else -1) for each in objectives]
-    payoff += [(transfer.amount, 1) for statement in statements for transfer in statement.transfers]
+    payoff += [(t.amount, 1) for statement in statements for t in statement.transfers if _bends(t.amount)]
     for expression, sign in payoff:
         reader.append(Sum(expression, sign))
     ids = np.union1d(ids_of(quantities), reader.ids())
@@ -73,6 +74,15 @@ def _second_derivatives(statements: Sequence[Statement], quantities: Sequence[An
     met = (variable for expression, _ in payoff for variable in identify_variables(expression))
     variables = {id_of(variable): variable for variable in chain(quantities, met)}
     return objects(bends.expressions([variables[each] for each in ids.tolist()]))[own]
+
+
+@summing_coefficients()
+def _bends(amount: Any) -> bool:
+    """Whether a transfer is not linear. One that is, such as a forward, has no bearing on the slope."""
+    reader = Reader()
+    reader.append(Sum(amount))
+    ids = np.unique(reader.ids())
+    return bool(reader.functions(ColumnLookup(ids), len(ids)).terms)
 
 
 def _as_schedule(functions: Functions, quantities: Any) -> Schedule | None:

@@ -27,8 +27,8 @@ if TYPE_CHECKING:
 GAIN = 1e-7
 """A gain counts if it is above this share of the sum of the terms in the leader's objective."""
 
-_REACHES = (np.inf, 1e-2, 1e-4)
-"""How far a leader looks, as a share of its range. It looks nearer if it finds nothing as good as it has."""
+_NEARER = (1e-2, 1e-4)
+"""The shares of its ranges within which a leader looks again, if it finds nothing as good as it has."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,15 +97,18 @@ class Contest:
                 chosen[family.name] = values if len(values) > 1 else values[0]
         return chosen
 
-    def best_response(self, name: str, profile: Profile, method: str) -> BestResponse:
-        """The leader's best choice, if the others keep theirs. It is never worse than the one that it has."""
+    def best_response(self, name: str, profile: Profile, method: str, most: float) -> BestResponse:
+        """The leader's best choice, if the others keep theirs. It is never worse than the one that it has.
+
+        It moves by at `most` this share of its ranges.
+        """
         spec, parameters = self.specs[name], profile.x[: len(self.keys)]
         model = self._changed(parameters)
         rivals = Rivals(self.agents - {spec.leader}, self._point(profile.x), self.problem.layout)
         spec = self._given(spec, parameters, rivals)
         before, size = self._standing(model, spec, profile)
         failure = NoEquilibrium("not_found", "The search found nothing as good as the choice that it has.")
-        for reach in _REACHES if np.isfinite(before) else _REACHES[:1]:
+        for reach in (most, *_NEARER) if np.isfinite(before) else (most,):
             if (left := self.deadline - time.monotonic()) <= 0:
                 raise OutOfTime("not_found", "The time limit ran out. Raise time_limit.")
             seconds = left if method == "global" else left / 2

@@ -13,7 +13,7 @@ from equigrid.framework.analysis.leaders.contest import Contest
 from equigrid.framework.analysis.leaders.lead import _label
 from equigrid.framework.analysis.leaders.objective import LeaderObjective
 from equigrid.framework.analysis.leaders.optimality import METHODS, TIES, TIME_LIMIT
-from equigrid.framework.analysis.leaders.turns import Cycling, Diagonalisation, Turns
+from equigrid.framework.analysis.leaders.turns import ROUNDS, Diagonalisation, Turns, Unsettled
 from equigrid.framework.results.solution import Solution
 from equigrid.framework.statements.changes import find
 from equigrid.solvers.settings import OutOfTime, require_positive
@@ -49,10 +49,12 @@ class LeadersSolution(Solution):
         return f"<{proof} equilibrium of {len(self.gain)} leaders{chosen}; followers {self.certificate}>"
 
 
-def are_several(leader: Any, choose: Any) -> bool:
-    """Whether the arguments of `lead` list agents, or give the choices by leader."""
-    nested = isinstance(choose, Mapping) and any(isinstance(each, Mapping) for each in choose.values())
-    return nested or isinstance(leader, list | tuple)
+def are_several(leader: Any, arguments: dict[str, Any]) -> bool:
+    """Whether the arguments of `lead` list agents, or give the choices or objectives by leader."""
+    choose = arguments["choose"]
+    inner = [*choose.values()] if isinstance(choose, Mapping) else []
+    inner += [value for name, value in arguments.items() if name != "choose"]
+    return isinstance(leader, list | tuple) or any(isinstance(each, Mapping) for each in inner)
 
 
 def lead_several(
@@ -67,8 +69,10 @@ def lead_several(
     search, built = Diagonalisation(contest, method), time.monotonic()
     try:
         turns = search.equilibrium()
-    except Cycling as cycle:
-        raise _cycled(contest, cycle.rounds) from None
+    except Unsettled as unsettled:
+        cause = f"The leaders' best responses neither settled nor came full circle in {ROUNDS} rounds"
+        wandered = NoEquilibrium("not_found", f"{cause}, so there may be no equilibrium.")
+        raise (_cycled(contest, unsettled.rounds) if unsettled.cycle else wandered) from None
     except OutOfTime:
         cause = f"The time limit ran out in round {search.count} of the leaders' best responses"
         raise OutOfTime("not_found", f"{cause}. Raise time_limit.") from None

@@ -7,6 +7,7 @@ followers.
 """
 
 import logging
+from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import pairwise
 
@@ -18,7 +19,8 @@ from equigrid.solvers.settings import OutOfTime
 
 log = logging.getLogger("equigrid")
 
-ROUNDS, _DAMPED_ROUNDS, _DAMPING = 80, 12, 0.25
+ROUNDS, _FEW_ROUNDS = 80, 15
+_NEARBY, _DAMPING = 0.05, 0.25
 _MEMORY = 6
 _STILL, _FAR = 1e-9, 1e-3
 """Distances: one that is no move at all, and one that a leader does not go without a gain."""
@@ -37,38 +39,43 @@ class Turns:
     failures: list[str] = field(default_factory=list)
 
 
-class Cycling(Exception):
-    """The `rounds` that bring the leaders back to where they were."""
+class Unsettled(Exception):
+    """The last `rounds` of a search. A `cycle` brings the leaders back to where they were."""
 
-    def __init__(self, rounds: list[Turns]) -> None:
-        self.rounds = rounds
+    def __init__(self, rounds: list[Turns], cycle: bool) -> None:
+        self.rounds, self.cycle = rounds, cycle
 
 
 class Diagonalisation:
-    """A leader whose optimum is not proved gets the local method, until a round that may be the last."""
+    """A leader whose optimum is `unproved` gets the local method, until a round that may be the last.
+
+    If that round shows that the search was `misled`, every later one uses the method that was asked for.
+    """
 
     def __init__(self, contest: Contest, method: str) -> None:
         self.contest, self.method = contest, method
         self.unproved: set[str] = set()
         self.misled = False
         self.count = 0
-        self.latest: Turns | None = None
 
     def equilibrium(self) -> Turns:
-        """A round in which nobody moves. Raises `Cycling`, or `NoEquilibrium` for any other failure.
+        """A round in which nobody moves. Raises `Unsettled`, or `NoEquilibrium` for any other failure.
 
-        An equilibrium may repel best responses. So shorter steps are tried from the middle of a cycle.
+        Best responses may jump over an equilibrium, or be driven from it. So where they do not settle, the
+        search starts again among the points that they visit: with responses nearby, and with shorter steps.
         """
         try:
-            return self._search(self.contest.start, ROUNDS, 1.0)
-        except Cycling as cycle:
-            middle = Profile(np.mean([turns.end.x for turns in cycle.rounds], axis=0))
-            try:
-                return self._search(middle, _DAMPED_ROUNDS, _DAMPING)
-            except NoEquilibrium:
-                raise cycle from None
+            return self._search(self.contest.start, ROUNDS)
+        except Unsettled as first:
+            ends = [Profile(turns.end.x) for turns in first.rounds]
+            middle = Profile(np.mean([end.x for end in ends], axis=0))
+            restarts = [(middle, _NEARBY, 1.0), (middle, np.inf, _DAMPING)]
+            for start, reach, share in [*restarts, (ends[0], _NEARBY, 1.0)]:
+                with suppress(NoEquilibrium, Unsettled):
+                    return self._search(start, _FEW_ROUNDS, reach, share)
+            raise first from None
 
-    def _search(self, here: Profile, rounds: int, share: float) -> Turns:
+    def _search(self, here: Profile, rounds: int, reach: float = np.inf, share: float = 1.0) -> Turns:
         """Each round starts a `share` of the way to where the last one ended, or at a guess."""
         contest = self.contest
         trail: list[Turns] = []
@@ -76,10 +83,11 @@ class Diagonalisation:
         fallback: Profile | None = None
         least, quiet, misses, resume = np.inf, 0, 0, 0
         for number in range(rounds):
-            turns = self._round(here, last=False)
+            turns = self._round(here, reach)
             step, memory = contest.distance(here, turns.end), [*memory[1 - _MEMORY :], (here, turns.end)]
             if fallback is not None and (turns.failures or not step < 0.8 * least):
                 here, fallback, misses, resume = fallback, None, misses + 1, number + 2 ** (misses + 1)
+                memory = memory[-2:-1]  # the rest may lie beyond a kink
                 continue
             trail = [*trail, turns] if fallback is None else [turns]
             least, fallback = min(least, step), None
@@ -87,18 +95,19 @@ class Diagonalisation:
             if step <= _STILL or quiet == 3:
                 if not (turns := self._confirmed(turns)).moves:
                     return turns
+                if reach < np.inf:
+                    break
                 here, trail, memory, least, quiet = turns.end, [], [], np.inf, 0
                 continue
             if share == 1 and not quiet and (cycle := self._cycle(trail)):
-                raise Cycling(cycle)
+                raise Unsettled(cycle, cycle=True)
             here = turns.end if share == 1 else Profile(here.x + share * (turns.end.x - here.x))
             guess = self._extrapolated(memory) if len(memory) > 1 and number >= resume else here
             if contest.distance(guess, here) > _STILL:
                 here, fallback = guess, here
-        cause = f"The leaders' best responses neither settled nor came full circle in {rounds} rounds"
-        raise NoEquilibrium("not_found", f"{cause}, so there may be no equilibrium.")
+        raise Unsettled(trail[-_MEMORY:] or [turns], cycle=False)
 
-    def _round(self, here: Profile, last: bool) -> Turns:
+    def _round(self, here: Profile, reach: float = np.inf, last: bool = False) -> Turns:
         """Each leader in turn. In what may be the `last` round, one moves only for a gain that counts."""
         contest, turns = self.contest, Turns(here)
         self.count += 1
@@ -106,26 +115,25 @@ class Diagonalisation:
             log.info("Round %d: the best response of %s", self.count, name)
             quick = name in self.unproved and not (last or self.misled)
             try:
-                best = contest.best_response(name, turns.end, "local" if quick else self.method)
+                best = contest.best_response(name, turns.end, "local" if quick else self.method, reach)
             except OutOfTime:
                 raise
             except NoEquilibrium as failure:
                 turns.failures.append(f"{name} has no best response to the others' choices. {failure}")
                 continue
             turns.responses.append(best)
-            if best.optimality == "local":
+            if best.optimality == "local" and reach == np.inf:
                 self.unproved.add(name)
             distance = contest.distance(turns.end, best.profile)
             content = best.gain <= (GAIN if last else _SLIGHT) * best.size
             if not (content and (last or not _STILL < distance < _FAR)):
                 turns.moves.append(best)
                 turns.end = best.profile
-        self.latest = turns
         return turns
 
     def _confirmed(self, turns: Turns) -> Turns:
         """A round with no moves, by the method that was asked for; or one that leads elsewhere."""
-        if turns.moves or (self.unproved and self.method != "local"):
+        if turns.moves or turns.failures or any(each.optimality == "local" for each in turns.responses):
             for _ in range(3):
                 here, turns = turns.end, self._round(turns.end, last=True)
                 if not turns.moves:

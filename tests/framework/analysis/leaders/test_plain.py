@@ -63,7 +63,8 @@ def test_top_level_constraints_are_the_leaders_and_get_no_dual():
     m = stackelberg()
     m.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
     m.room = pyo.Constraint(expr=m.firm[1].q + m.firm[2].q >= 6)
-    check(m, "auto", "optimal")
+    with pytest.warns(UserWarning, match="leader's own constraints"):
+        check(m, "auto", "optimal")
     assert [m.x.value, m.firm[1].q.value] == pytest.approx([3, 3]) and m.room not in m.dual
     m.room.set_value(m.firm[1].q >= 5)
     assert str(solve(m).termination_condition) == "infeasible"
