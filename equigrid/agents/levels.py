@@ -103,7 +103,7 @@ def _carry(b: Any, world: World, plant: Any, repeats: Any, final: Any) -> Any:
 def _limit_last_time(
     b: Any, world: World, plant: Any, repeats: Any, lowest: Any, highest: Sequence[Any]
 ) -> None:
-    cycles = {}
+    cycles: dict[int, Any] = {}
     for cycle in world.horizon.cycles:
         if repeats[cycle.first] > 1 and cycle.first in cycles:
             cause = f'it is seasonal, but the states part within the block "{cycle.block}", which is repeated'

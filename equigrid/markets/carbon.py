@@ -62,12 +62,9 @@ class CarbonMarket(Market):
     def __post_init__(self) -> None:
         super().__post_init__()
         terms: dict[str, Any] = {"floor": self.price, "ceiling": self.price, "quota": 0.0}
-        if np.ndim(self.cap):
-            capped = np.isfinite(self.cap)  # type: ignore[arg-type]
-            terms |= {
-                "ceiling": np.where(capped, np.inf, self.price),
-                "quota": np.where(capped, self.cap, 0.0),
-            }  # type: ignore[arg-type]
+        if isinstance(self.cap, np.ndarray):
+            capped = np.isfinite(self.cap)
+            terms |= {"ceiling": np.where(capped, np.inf, self.price), "quota": np.where(capped, self.cap, 0)}
         elif self.cap is not None:
             terms |= {"ceiling": None, "quota": self.cap}
         for name, value in terms.items():

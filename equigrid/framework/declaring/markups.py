@@ -158,13 +158,13 @@ def _net_sales(world: "World", b: Any, name: str, trades: Sequence[Trade], price
         return quantities[0], trades[0].sign
     b.add_component(name, variable := pyo.Var(index := index_of(world, prices)))
     sales = as_array(prices, variable)
-    net = sum(q if trade.sign > 0 else -q for trade, q in zip(trades, quantities, strict=True))
+    net: Any = sum(q if trade.sign > 0 else -q for trade, q in zip(trades, quantities, strict=True))
     if prices.groups is None:
         definition = sales == net
     else:
         definition = {
             key: one == other for key, one, other in zip(prices.groups.keys, sales, net, strict=True)
-        }  # type: ignore[call-overload]
+        }
     b.add_component(f"{name}_definition", pyo.Constraint(index, expr=definition))
     return sales, 1
 

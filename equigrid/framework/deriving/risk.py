@@ -111,7 +111,8 @@ class Uncertainty:
     def premiums(self, game: Game, z: Vector) -> Vector:
         """For each decision before the state: its expected margin less that under its player's weights."""
         added = slice(len(self.function), None)
-        return self.first_stage * np.bincount(game.partner[added], game.functions(z)[added], len(z))
+        sums = np.bincount(game.partner[added], game.functions(z)[added], len(z))
+        return np.where(self.first_stage, sums, 0.0)
 
 
 def tail_shares(payoff: Vector, probability: Vector, tail: float) -> Vector:

@@ -36,7 +36,7 @@ def report_states(outcome: Outcome, sectors: Mapping[str, str]) -> None:
         account = label if sectors[label] != "producers" and account in producers else account
         by_account[account] += payoff
         attitude = attitudes.get(label)
-        worth = risk_adjusted(payoff, p, attitude.aversion, attitude.tail) if attitude else p @ payoff
+        worth = risk_adjusted(payoff, p, attitude.aversion, attitude.tail) if attitude else float(p @ payoff)
         outcome.add("risk_adjusted", account, amount=worth)
         if label in ratios:
             weights[account] = p * ratios[label]

@@ -34,7 +34,7 @@ def averse_problem(
     levels = (losses - probability @ losses) / money
     # v and u are counted from the threshold and the excesses at which the player stands.
     worst = np.argsort(-levels)
-    threshold = levels[worst[min(np.searchsorted(probability[worst].cumsum(), player.tail), count - 1)]]
+    threshold = levels[worst[min(int(np.searchsorted(probability[worst].cumsum(), player.tail)), count - 1)]]
     excess = np.maximum(levels - threshold, 0)
 
     scale = sp.csr_array(sp.diags_array(np.append(1 - player.aversion, np.ones(len(neutral.equal)))))

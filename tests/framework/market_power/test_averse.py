@@ -1,0 +1,42 @@
+"""A strategic investor who fears risk, on demand with a kink, against brute force."""
+
+import numpy as np
+import pytest
+
+import equigrid as eg
+
+STATES = 3
+
+
+def seeded(seed):
+    rng = np.random.default_rng(seed)
+    intercepts = np.array([rng.uniform(90, 160, STATES), rng.uniform(30, 70, STATES)])
+    slopes = np.array([rng.uniform(0.8, 1.5), rng.uniform(0.1, 0.6)])
+    return intercepts, slopes, rng.uniform(5, 25), rng.choice([0.4, 0.8, 1.0]), rng.dirichlet([4] * STATES)
+
+
+def worth(payoffs, p, aversion, tail=0.4):
+    """Mean-CVaR along the last axis, by the formula of Rockafellar and Uryasev."""
+    shortfall = np.maximum(payoffs[..., :, None] - payoffs[..., None, :], 0) @ p
+    return (1 - aversion) * payoffs @ p + aversion * (payoffs - shortfall / tail).max(axis=-1)
+
+
+def gain_and_status(seed):
+    intercepts, slopes, cost, aversion, p = seeded(seed)
+    plant = eg.Generator("g", marginal_cost=8, investment_cost=cost * 8760)
+    firm = eg.Firm("f", [plant], "cournot", risk_aversion=aversion, risk_tail=0.4)
+    buyers = [eg.Consumer(f"c{k}", intercept=intercepts[k], slope=slopes[k]) for k in range(2)]
+    periods = eg.Periods([1] * STATES, state=range(STATES), probability=dict(enumerate(p)))
+    solution = eg.Equilibrium([eg.EnergyMarket(), firm, *buyers], periods).solve()
+    sales = np.linspace(0, 400, 8001)[:, None]
+    both = ((intercepts / slopes[:, None]).sum(axis=0) - sales) / (1 / slopes).sum()
+    margin = (np.maximum(intercepts[0] - slopes[0] * sales, both) - 8) * sales
+    best = worth(np.maximum.accumulate(margin) - cost * sales, p, aversion).max()
+    return best - solution.risk_adjusted["f"], solution.status
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_no_other_size_is_better_where_it_is_solved(seed):
+    gain, status = gain_and_status(seed)
+    assert (gain < 1e-3) == (status == "solved")
+    assert gain > -1
