@@ -262,7 +262,8 @@ def _after(now: Round, responses: Sequence[Response]) -> Vector:
 
 def _in_words(response: Response) -> str:
     trader, jump = response.trader, max(response.jumps, key=lambda jump: jump.gain)
-    gains = f"{trader.name} gains {quantity(jump.gain)}"
+    # A gain under an averse trader's present risk weights is only a bound, as its worst states may change.
+    gains = f"{trader.name} {'may gain up to' if trader.fears_risk else 'gains'} {quantity(jump.gain)}"
     if not len(jump.slots):
         return f"{gains} by another choice"
     sales, periods = float(jump.sales[0]), sum(len(each.slots) for each in response.jumps)

@@ -31,7 +31,7 @@ class StrategicTrader:
         problem, z = self.problem, self.z = demands[0].area.problem, demands[0].z
         self.name = positions[0][0].trader
         game, ratio = problem.faced_by(problem.players.index(self.name), z)
-        self.game = game
+        self.game, self.fears_risk = game, game is not problem.game
         lower, upper, simple = implied_bounds(problem, z, [self.name])
         own = (game.decider == problem.players.index(self.name)) & (lower < upper)
         self.columns = np.flatnonzero(own)

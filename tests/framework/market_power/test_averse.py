@@ -35,8 +35,7 @@ def gain_and_status(seed):
     return best - solution.risk_adjusted["f"], solution.status
 
 
-@pytest.mark.parametrize("seed", range(8))
-def test_no_other_size_is_better_where_it_is_solved(seed):
-    gain, status = gain_and_status(seed)
-    assert (gain < 1e-3) == (status == "solved")
-    assert gain > -1
+def test_no_other_size_is_better_where_it_is_solved():
+    gains = [gain for gain, status in map(gain_and_status, range(10)) if status == "solved"]
+    assert len(gains) >= 8
+    assert -1 < min(gains) <= max(gains) < 1e-3
