@@ -43,7 +43,10 @@ class Windfalls:
 
 
 def windfalls(old: Equilibrium, new: Equilibrium) -> Windfalls:
-    """The windfalls from replacing one model by another, which inherits all that was built in the first."""
+    """The windfalls from replacing one model by another, which inherits all that was built in the first.
+
+    Over states of the world they are expected values. Models with years are refused.
+    """
     if not (isinstance(old, Equilibrium) and isinstance(new, Equilibrium)):
         fix = "Give the two models, not their solutions: the second is solved with the first's capacity."
         raise InputError.at("windfalls", "it needs two models", fix)
@@ -51,6 +54,11 @@ def windfalls(old: Equilibrium, new: Equilibrium) -> Windfalls:
         if agent.kind in ("zonal pricing", "regional carbon"):
             cause = f"it values output at nodal prices and one carbon price, which {agent.kind} does not pay"
             raise InputError.at("windfalls", cause, "Compare the `profit` of the two solutions.")
+    if any(model.periods.year is not None for model in (old, new)):
+        cause = "with years, capacity is built in vintages, so there is no one fleet to inherit"
+        raise InputError.at(
+            "windfalls", cause, "Compare the `profit` of the two solutions, or take one year."
+        )
     before = old.solve()
     if "plants" not in before.records:
         raise InputError.at("windfalls", "the first model has no plants", "Give it generators or storage.")
@@ -101,7 +109,7 @@ def _earnings(model: Equilibrium, solution: Solution, inherited: pd.DataFrame) -
             continue
         price = prices.iloc[:, 0] if plant.node is None else prices[plant.node]
         if isinstance(plant, Generator):
-            price = price + plant.subsidy - solution.carbon_price * plant.emission_rate
+            price = price + plant.subsidy - _carbon_price(solution) * plant.emission_rate
         margin = (price * dispatch[name]).to_numpy()
         earned = margin @ weight - np.nan_to_num(records.loc[name].get("running_cost", 0.0))
         capacity = records.capacity[name]
@@ -112,3 +120,11 @@ def _earnings(model: Equilibrium, solution: Solution, inherited: pd.DataFrame) -
             rent[name] += share * contract.premium
             top_up[name] = share * (contract.top_up - contract.premium)
     return rent, top_up
+
+
+def _carbon_price(solution: Solution) -> Any:
+    """The price of a tonne in each period's state, and its expectation before the state is known."""
+    periods, expected = solution.periods, solution.carbon_price
+    if periods.state is None or not expected:
+        return expected
+    return pd.Series(solution.price("carbon")).reindex(periods.state).fillna(expected).to_numpy()

@@ -15,6 +15,7 @@ from equigrid.files.case.designs import DesignReader
 from equigrid.files.case.findings import Findings
 from equigrid.files.case.grid import read_flowgates, read_grid
 from equigrid.files.case.horizon import read_periods
+from equigrid.files.case.risk import read_securities
 from equigrid.files.case.schema import DESIGNS, PLANTS, TABLES
 from equigrid.files.case.settings import Settings, read_settings
 from equigrid.files.case.window import windowed
@@ -72,6 +73,7 @@ def check(case: Case, found: Findings) -> tuple[Settings, list[Any], Any]:
     if not parts and not found.mistakes and case.additions is None:
         found.add(case.name or "case", "there is nobody to trade", "Add rows of generators and consumers.")
     parts += DesignReader(cells, rows, grid, settings).read()
+    parts += read_securities(cells, rows, grid, settings, periods)
     markets: list[Any] = []
     carbon = read_carbon(cells, settings, periods)
     if not found.mistakes:

@@ -14,7 +14,7 @@ from equigrid.designs.zonal.borders import Border
 from equigrid.designs.zonal.design import ZonalPricing
 from equigrid.errors import InputError, suggest
 from equigrid.files.case.cells import Cells, Row
-from equigrid.files.case.lists import Entry, Roster, entries
+from equigrid.files.case.lists import Roster, entries, listed
 from equigrid.files.case.schema import FIELDS, PLANTS, TABLES
 from equigrid.files.case.settings import Settings
 from equigrid.files.text.encoding import fold
@@ -43,7 +43,7 @@ class DesignReader:
                 cause = f'the name "{row.name}" is taken by {taken[row.name]}'
                 self._cells.fault(row, "name", cause, "Give each market its own name.")
             taken.setdefault(row.name, self._cells.place(row.table, row.position))
-            if "nodes" in row.values and (nodes := self._listed(row, "nodes", self._nodes)):
+            if "nodes" in row.values and (nodes := listed(self._cells, row, "nodes", self._nodes)):
                 self._open_at[row.name] = {node["name"] for fits in nodes.values() for node in fits}
             kind: Any = TABLES[row.table].agent
             yield self._cells.make(row, kind, **row.values)
@@ -59,7 +59,9 @@ class DesignReader:
             if (first := seen.setdefault((market, row.values["plant"]), row.position)) != row.position:
                 cause = f"it repeats the market and the plant of {cells.place('offers', first)}"
                 cells.fault(row, "plant", cause, "Keep one of the rows.")
-            plants = [plant for fits in self._listed(row, "plant", self._plants).values() for plant in fits]
+            plants = [
+                plant for fits in listed(self._cells, row, "plant", self._plants).values() for plant in fits
+            ]
             nodes = self._open_at.get(market)
             if nodes and plants and self._closed and not any(plant.get("node") in nodes for plant in plants):
                 cause = f'none of these plants is at the nodes of "{market}"'
@@ -87,7 +89,7 @@ class DesignReader:
                 cells.refer([row], "node", "nodes", [node["name"] for node in self._nodes.entries])
             elif "quantity" in values and "plant" not in values and len(self._grid.nodes) > 1:
                 cells.fault(row, "node", "the cell is blank", "Give the node whose price settles it.")
-            for word, plants in self._listed(row, "plant", self._plants).items():
+            for word, plants in listed(self._cells, row, "plant", self._plants).items():
                 if seller and plants and self._closed and all(f"firm {p['firm']}" != seller for p in plants):
                     cause = (
                         f'"{word}" fits no plant of the seller: {plants[0]["name"]} is {plants[0]["firm"]}\'s'
@@ -165,26 +167,14 @@ class DesignReader:
         for mistake in error.mistakes:
             self._cells.found.add(self._cells.setting_place(key), mistake.cause, mistake.fix)
 
-    def _listed(self, row: Row, column: str, roster: Roster) -> dict[str, list[Entry]]:
-        """What fits each word of a cell. The cell's value becomes what selects the same in the model."""
-        if column not in row.cells:
-            return {}
-        text = row.values[column]
-        try:
-            row.values[column] = roster.selector(text)
-        except InputError as error:
-            self._cells.fault(row, column, error.mistakes[0].cause, error.mistakes[0].fix)
-            return {}
-        return {word: roster.fitting(word) for word in roster.words(text)}
-
     def _complete(self, *tables: str) -> bool:
         return self._closed and not any(map(self._cells.lost, tables))
 
     @cached_property
     def _nodes(self) -> Roster:
-        listed = list(entries(self._cells, "nodes", self._rows["nodes"]))
+        given = list(entries(self._cells, "nodes", self._rows["nodes"]))
         implied = [{"name": str(node.name)} for node in self._grid.nodes]
-        return Roster("node", listed or implied, ("name",), not self._cells.lost("nodes"))
+        return Roster("node", given or implied, ("name",), not self._cells.lost("nodes"))
 
     @cached_property
     def _plants(self) -> Roster:

@@ -1,4 +1,4 @@
-"""Cells and settings that list nodes or plants, by name or pattern."""
+"""Cells and settings that list nodes, plants or agents, by name or pattern."""
 
 from collections.abc import Iterator, Sequence
 from functools import cached_property
@@ -13,7 +13,7 @@ Entry = dict[str, str]
 
 
 class Roster:
-    """The nodes or the plants of a case. Its model knows them by the `known` columns alone.
+    """The nodes, the plants or the agents of a case. Its model knows them by the `known` columns alone.
 
     If the roster is not `complete`, as where parts are added in Python, the model has the last word.
     """
@@ -87,3 +87,16 @@ def entries(cells: Cells, table: str, rows: list[Row]) -> Iterator[Entry]:
         for row, line, filled in lines:
             given = zip(frame.columns, line, filled, strict=True)
             yield {str(column): as_text(cell) for column, cell, has in given if has} | {"name": row.name}
+
+
+def listed(cells: Cells, row: Row, column: str, roster: Roster) -> dict[str, list[Entry]]:
+    """What fits each word of a cell. The cell's value becomes what selects the same in the model."""
+    if column not in row.cells:
+        return {}
+    text = row.values[column]
+    try:
+        row.values[column] = roster.selector(text)
+    except InputError as error:
+        cells.fault(row, column, error.mistakes[0].cause, error.mistakes[0].fix)
+        return {}
+    return {word: roster.fitting(word) for word in roster.words(text)}

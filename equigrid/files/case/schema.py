@@ -18,6 +18,7 @@ from equigrid.agents.industry import Industry
 from equigrid.agents.stock import Stock
 from equigrid.agents.storage import Storage
 from equigrid.designs.contract import Contract
+from equigrid.designs.hedges import Hedge
 from equigrid.designs.products.capacity import CapacityMarket
 from equigrid.designs.products.offer import Offer
 from equigrid.designs.products.reserve import Reserve
@@ -152,6 +153,8 @@ TABLES = {
             "name": NAME,
             "conduct": _CONDUCT,
             "strategic": TEXT,
+            "risk_aversion": Column(default=Firm.risk_aversion),
+            "risk_tail": Column(default=Firm.risk_tail),
         },
         Firm,
     ),
@@ -166,10 +169,11 @@ TABLES = {
     "offers": replace(TableSchema.of(Offer), key="market", second_key="plant"),
     "contracts": TableSchema.of(Contract),
     "borders": TableSchema.of(Border),
+    "hedges": TableSchema.of(Hedge),
 }
 """The tables of the latest format."""
 
-DESIGNS = ("reserves", "capacity_markets", "offers", "contracts", "borders")
+DESIGNS = ("reserves", "capacity_markets", "offers", "contracts", "borders", "hedges")
 
 STRUCTURE = ("block", "year", "state")
 """The columns of the periods that give time its structure."""

@@ -22,6 +22,10 @@ def _as_words(value: Any) -> Any:
     return " ".join(map(str, value)) if isinstance(value, list | tuple) and value else value
 
 
+def _unless_none(value: Any) -> Any:
+    return None if value == "none" else value
+
+
 def _as_label(value: Any) -> Any:
     return value.isoformat() if isinstance(value, date) else value
 
@@ -111,6 +115,12 @@ class Time(Section):
     )
 
 
+class Risk(Section):
+    trading: Annotated[Literal["complete"] | None, BeforeValidator(_unless_none)] = Field(
+        default=None, description="`complete` adds a security for each state, among all who fear risk."
+    )
+
+
 class Window(Section):
     first: Annotated[str | None, BeforeValidator(_as_label)] = Field(
         default=None, description="The first period to solve: its label, or a day or a month such as 2020-07."
@@ -136,6 +146,7 @@ class Settings(Section):
     market: MarketSettings = Field(default_factory=MarketSettings)
     demand: Demand = Field(default_factory=Demand)
     time: Time = Field(default_factory=Time)
+    risk: Risk = Field(default_factory=Risk)
     window: Window = Field(default_factory=Window)
     files: Files = Field(default_factory=Files)
     scenarios: dict[str, dict[str, Any]] = Field(default_factory=dict)

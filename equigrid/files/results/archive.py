@@ -15,6 +15,7 @@ from typing import IO, Any
 import numpy as np
 import pandas as pd
 
+from equigrid.files.case.schema import STRUCTURE
 from equigrid.files.limits import check_archive
 
 _HEADER, _STRUCTURE, _FLOATS = "header.json", "structure.json", "floats.bin"
@@ -113,7 +114,11 @@ class _Packer:
     def _stored(self, index: pd.Index) -> int:
         alike = self._known.setdefault((len(index), tuple(index.names), *index[:1]), [])
         position = next((at for other, at in alike if other.is_(index) or other.equals(index)), None)
-        if position is None:
+        if position is None and isinstance(index, pd.MultiIndex) and set(index.names) & set(STRUCTURE):
+            levels = [self._index(index.get_level_values(level)) for level in range(index.nlevels)]
+            alike.append((index, position := len(self.indexes)))
+            self.indexes.append(["levels", *levels])
+        elif position is None:
             alike.append((index, position := len(self.indexes)))
             zone = getattr(index, "tz", None)
             labels = index.tz_convert("UTC") if zone else index
@@ -129,6 +134,9 @@ class _Unpacker:
         self.indexes: list[pd.Index] = []
 
     def add_index(self, packed: list[Any]) -> None:
+        if packed[0] == "levels":  # each by itself, so that timestamps keep their zone
+            self.indexes.append(pd.MultiIndex.from_arrays(list(map(self.unpack, packed[1:]))))
+            return
         labels, names, zone = map(self.unpack, packed)
         if len(names) > 1:
             self.indexes.append(pd.MultiIndex.from_tuples(labels, names=names))

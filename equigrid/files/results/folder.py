@@ -66,7 +66,13 @@ def write_solution_archive(solution: Solution, path: Path) -> None:
     """Write the one file that `read_solution` opens."""
     fields = {field.name: getattr(solution, field.name) for field in dataclasses.fields(solution)}
     periods = solution.periods
-    fields["periods"] = {"labels": periods.labels, "duration": periods.duration, "weight": periods.weight}
+    given = {"labels": periods.labels, "duration": periods.duration, "weight": periods.given_weight}
+    given |= {column: periods.rows.get_level_values(column) for column in periods.structure}
+    if periods.state is not None:
+        given["probability"] = periods.probability
+    if periods.year is not None:
+        given |= {"discount_rate": periods.discount_rate, "end": periods.end}
+    fields["periods"] = given
     write_archive(path, _stamp(solution), fields)
 
 

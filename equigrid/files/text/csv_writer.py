@@ -27,12 +27,17 @@ def write_csv(frame: pd.DataFrame, path: Path, *, index: bool = False) -> None:
 
 
 def write_by_period(tables: Mapping[Path, pd.DataFrame]) -> None:
-    """Write tables whose index is the column `period`. Labels that they share are spelt once."""
-    labels, spelt = pd.Index([]), list[bytes]()
+    """Write tables whose index is the column `period`, and any others that place a period.
+
+    Labels that they share are spelt once.
+    """
+    rows, spelt = pd.Index([]), list[list[bytes]]([[]])
     for path, table in tables.items():
-        if not table.index.identical(labels):
-            labels, spelt = table.index, _fields(table.index.tolist())
-        _write(path, ["period", *table.columns.tolist()], [spelt, *_parts(table)])
+        if not table.index.identical(rows):
+            rows = table.index
+            spelt = [_fields(rows.get_level_values(level).tolist()) for level in range(rows.nlevels)]
+        headings = [name or "period" for name in table.index.names]
+        _write(path, [*headings, *table.columns.tolist()], [*spelt, *_parts(table)])
 
 
 def _write(path: Path, headings: list[Any], parts: list[list[bytes]]) -> None:

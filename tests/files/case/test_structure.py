@@ -32,7 +32,21 @@ WEATHER = {
     "generators": "name,node,capacity,marginal_cost\ngas,n,1000,cost\n",
     "consumers": "name,node,load\ntown,n,100\n",
 }
+INVESTOR = {
+    "periods": "state,weight,extra\nlow,8760,0\nhigh,8760,20\n",
+    "firms": "name,risk_aversion,risk_tail\nthe builder,0.5,50%\n",
+    "generators": "name,node,capacity,investment_cost,firm\nnew,n,0,262800,the builder\n",
+    "consumers": "name,node,load,intercept,slope,risk_aversion,risk_tail,bloc\n"
+    "town,n,,100,1,0.5,0.5,in\nmill,n,extra,,,0.5,0.5,in\n",
+}
+HEDGED = INVESTOR | {"hedges": "name,traders\nbase,\n"}
+NEUTRAL = {"firms.*.risk_aversion": 0, "consumers.*.risk_aversion": 0}
 KNOWN = {
+    "risk": (INVESTOR, {}, {"new_capacity.new": 75}),
+    "hedge": (HEDGED, {}, {"new_capacity.new": 85}),
+    "named traders": (HEDGED, {"hedges.base.traders": "the builder bloc:in"}, {"new_capacity.new": 85}),
+    "nobody to hedge": (HEDGED, NEUTRAL, {"new_capacity.new": 80}),
+    "complete trading": (INVESTOR, {"risk.trading": "complete"}, {"new_capacity.new": 85}),
     "daily store": (DAYS, {}, {"profit.store": 365 * 10 * 10}),
     "vintages": (BUILT, {}, {"years.2030.new_capacity.new": 100, "years.2035.new_capacity.new": 80}),
     "caps": (CAPPED, {}, {"years.2030.carbon_price": 10, "years.2035.carbon_price": 50, "emissions": 600}),
@@ -97,6 +111,13 @@ REFUSED = [
     (WEATHER | {"states": None, "state": "name\ndry\n"}, {}, "state.csv", '"states"'),
     (WEATHER, {"states.dry.probability": 1}, "states.csv, row 3 (2018)", "blank"),
     (WEATHER, {"window.last": "2030-02-01"}, "window", "the state dry with no period"),
+    (HEDGED | {"hedges": "name,traders\nf,twon mill\n"}, {}, "hedges.csv, row 2 (f), column tr", '"town"?'),
+    (HEDGED | {"hedges": "name,traders\nf,mill\n"}, {}, "hedges.csv, row 2 (f), column tr", "at least two"),
+    (HEDGED | {"hedges": "name,kind\nf,put\n"}, {}, "hedges.csv, row 2 (f), column kind", "call"),
+    (HEDGED | {"hedges": "name,node\nf,m\n"}, {}, "hedges.csv, row 2 (f), column node", '"m"'),
+    (DAYS | {"hedges": "name\nf\n"}, {}, "hedges.csv, row 2 (f)", "no risk to trade"),
+    (INVESTOR, {"firms.*.risk_aversion": 2}, "firms.*.risk_aversion", "at most 1"),
+    (INVESTOR, {"risk.trading": "full"}, "risk.trading", "complete"),
     (DAYS | {"case": ""}, {}, "periods.csv, row 4", "format = 2"),
 ]
 
