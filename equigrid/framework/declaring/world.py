@@ -164,10 +164,13 @@ class World:
     def by_period(self, quantity: Any, what: str = "a quantity") -> Schedule:
         """A schedule, from an indexed component, a series, a function of the period or one value.
 
-        From a component by year or state, each period takes the element of its own.
+        From a component or a dictionary by year or state, each period takes the element of its own.
         """
         if self.horizon.structure and (groups := grouping_of(quantity)) and len(quantity) == len(groups):
             return groups.spread(list(quantity.values()))
+        for by in (["year"], ["state"], ["year", "state"]) if isinstance(quantity, Mapping) else ():
+            if (groups := self.horizon.grouped(*by)).columns and set(quantity) == set(groups.keys):
+                return groups.spread([quantity[key] for key in groups.keys])
         try:
             if (schedule := as_schedule(quantity, len(self.horizon))) is None:
                 schedule = as_schedule(self._listed(quantity, what), len(self.horizon))

@@ -153,3 +153,9 @@ def test_a_cap_holds_in_each_state_with_the_common_periods():
     solution = eg.Equilibrium([eg.EnergyMarket(), eg.CarbonMarket(cap=100), plant, city], periods).solve()
     assert solution.price("carbon").to_dict() == pytest.approx({"low": 10, "high": 90})
     assert solution.figures["emissions"] == pytest.approx(100)
+
+
+def test_a_dictionary_by_year_is_spread_over_its_periods():
+    periods = eg.Periods([1, 2, 1], year=[2030, 2030, 2035])
+    seller = Own("s", lambda b, world: world.energy.sell({2035: 7, 2030: 3}))
+    assert at_prices(20, periods, seller).solve().dispatch["s"].tolist() == [3, 3, 7]
