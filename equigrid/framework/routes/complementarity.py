@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from equigrid.framework.deriving.problem import Problem
+from equigrid.framework.routes import averse
 from equigrid.framework.routes.attempt import Attempt
 from equigrid.framework.routes.sides import on_right_sides
 from equigrid.solvers.mcp.polish import confirm
@@ -21,6 +22,9 @@ def run(problem: Problem, attempt: Attempt) -> Iterator[Answer]:
             yield confirm(problem.mcp, point)
         else:
             yield solve(problem.mcp, point, warm=True)
+    if averse.is_averse(problem):
+        yield from averse.run(problem, attempt)
+        return
     warm = attempt.start is not None
     if not warm and (start := on_right_sides(problem)) is not None:
         solved = problem.mcp.residual(start) <= TOLERANCE

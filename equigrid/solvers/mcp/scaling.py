@@ -80,9 +80,17 @@ class Scaled:
     A negative unit turns a lone upper bound into a lower one. Units are powers of two, so a bound that is
     met in one form is met exactly in the other. A nonlinear problem is measured at `start`. If a linear one
     is `to_be_solved`, its factorisation is prepared on one core while its units are found on the other.
+    A caller who knows better may give the unit of each unknown and of its condition, as `known`.
     """
 
-    def __init__(self, original: MCP, start: Vector, *, to_be_solved: bool = False) -> None:
+    def __init__(
+        self,
+        original: MCP,
+        start: Vector,
+        *,
+        to_be_solved: bool = False,
+        known: tuple[Vector, Vector] | None = None,
+    ) -> None:
         self.original = original
         lower, upper = original.lower, original.upper
         rest, moving, self.idle = _presolve(original, start)
@@ -95,7 +103,11 @@ class Scaled:
         offset = (original.matrix @ np.where(moving, 0.0, rest) + original.offset)[kept]
 
         extent = bound_sizes(lower, upper)
-        if original.remainder is None:
+        money: Vector | float
+        if known is not None:
+            unit, row_unit = (np.exp2(np.round(np.log2(each[kept]))) for each in known)
+            money = unit * row_unit
+        elif original.remainder is None:
             measure = partial(natural_units, matrix, offset, extent)
             unit, money = (
                 side_by_side(partial(prepare, matrix), measure, len(kept))[1] if to_be_solved else measure()

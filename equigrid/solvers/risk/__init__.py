@@ -1,0 +1,1 @@
+"""Complementarity problems of players who weigh the states of the world, each in its own way."""
