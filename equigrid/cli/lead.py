@@ -93,10 +93,11 @@ def lead(
 
         model = choosable(open_case(source, scenario, assignments, dc_model, scripts), ranges)
         read = time.perf_counter() - start
+        given: dict[str, Any] = arguments
         if len(leaders) == 1:
-            arguments = {name: given.get(leaders[0]) for name, given in arguments.items()}
+            given = {name: by_leader.get(leaders[0]) for name, by_leader in arguments.items()}
         leader = agents if len(leaders) > 1 else agents[0] if agents else None
-        best = model.lead(leader, **arguments, method=method, time_limit=time_limit)
+        best = model.lead(leader, **given, method=method, time_limit=time_limit)
         choices = ", ".join(f"{key} = {value:,.6g}" for key, value in best.chosen.items())
         notes = (f"Chosen by moving first: {choices}.",) * bool(choices)
         best = replace(best, origin=model.origin_at(best.chosen))

@@ -99,9 +99,9 @@ def _specs(model: "Equilibrium", agents: Sequence[str], given: dict[str, Any]) -
             raise InputError.at(argument, f'no leader is called "{name}"', suggest(name, names))
     specs, label_of = {}, dict(zip(agents, labels, strict=True))
     for name in names:
-        own = {argument: value[name] for argument, value in given.items() if name in value}
+        own: dict[str, Any] = {"choose": {}} | {key: each[name] for key, each in given.items() if name in each}
         try:
-            specs[name] = LeaderObjective(label_of.get(name), **{"choose": {}} | own)
+            specs[name] = LeaderObjective(label_of.get(name), **own)
         except InputError as error:
             first = error.mistakes[0]
             raise InputError.at(
