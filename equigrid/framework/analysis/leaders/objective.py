@@ -77,6 +77,9 @@ class LeaderObjective:
 
     def goal(self, world: World, symbols: Symbols) -> tuple[Any, list[tuple[Any, bool]]]:
         """The objective to minimise, and the slack of each constraint, with True for an equation."""
+        if self.result is None and self.leader in world.attitudes:
+            cause = f"{self.leader} is averse to risk, and a leader's own payoff is its mean over the states"
+            raise NotApplicable(f"{cause}. Set its aversion to 0, or give it an objective.")
         return self.read(
             symbolic_solution(world, symbols, list(self.choose)) if self.reads_solution else None, symbols
         )

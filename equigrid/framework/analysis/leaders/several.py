@@ -46,7 +46,7 @@ class LeadersSolution(Solution):
     def __repr__(self) -> str:
         chosen = "".join(f", {key} = {value:,.6g}" for key, value in self.chosen.items())
         proof = "Local" if "local" in self.optimality.values() else "Proved"
-        return f"<{proof} equilibrium of {len(self.gain)} leaders{chosen}; followers {self.certificate}>"
+        return f"<{proof} equilibrium of {', '.join(self.gain)}{chosen}; followers {self.certificate}>"
 
 
 def are_several(leader: Any, arguments: dict[str, Any]) -> bool:
@@ -99,7 +99,9 @@ def _specs(model: "Equilibrium", agents: Sequence[str], given: dict[str, Any]) -
             raise InputError.at(argument, f'no leader is called "{name}"', suggest(name, names))
     specs, label_of = {}, dict(zip(agents, labels, strict=True))
     for name in names:
-        own: dict[str, Any] = {"choose": {}} | {key: each[name] for key, each in given.items() if name in each}
+        own: dict[str, Any] = {"choose": {}} | {
+            key: each[name] for key, each in given.items() if name in each
+        }
         try:
             specs[name] = LeaderObjective(label_of.get(name), **own)
         except InputError as error:

@@ -222,6 +222,15 @@ def test_a_leader_with_no_best_response_and_the_time_limit_are_named():
         market(*map(firm, "abc")).lead(["a", "b"], time_limit=1e-6)
 
 
+def test_a_leader_that_is_averse_to_risk_is_refused_where_there_are_states():
+    parts = eg.Firm("a", firm("a").plants, risk_aversion=0.5), firm("b")
+    states = eg.Periods(2, state=["low", "high"], probability={"low": 0.5, "high": 0.5})
+    for leader in ("a", ["a", "b"]):
+        with pytest.raises(eg.NotApplicable, match="firm a is averse to risk"):
+            market(*parts, intercept=[40, 140], periods=states).lead(leader)
+    assert market(*parts).lead("a").output["a"] == approx(45)
+
+
 BOTH = {"a": {"a.subsidy": (0, 1)}, "b": {"b.subsidy": (0, 1)}}
 
 
