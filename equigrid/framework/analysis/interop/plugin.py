@@ -166,10 +166,11 @@ def _with_leader(statements: list[Statement], asked: SolverOptions) -> _PlainAns
 def _left_out(found: _PlainAnswer) -> str:
     """Names the conditions that hold whatever their functions are, as their variables cannot move."""
     problem, names = found.problem, list(found.aside)
-    pinned = problem.mcp.lower == problem.mcp.upper
+    # Beside a leader, a variable's own bounds restrict the leader, and leave the condition as it is.
+    pinned = (problem.mcp.lower == problem.mcp.upper) & (found.leaders is None)
     for entry in problem.entries_of(Role.CONDITION):
         for key, row, pair in zip(entry.keys, entry.rows, entry.pairs, strict=True):
-            if pair.variable is not None and pinned[problem.game.partner[row]]:
+            if pair.variable is not None and (pinned[problem.game.partner[row]] or pair.lower == pair.upper):
                 names.append(entry.source[key].name)
     more = f" and {len(names) - _NAMED:,} more" if len(names) > _NAMED else ""
     return f". Left out, as their variables are fixed: {', '.join(names[:_NAMED])}{more}" if names else ""

@@ -66,9 +66,11 @@ def load(model: Any, found: Columns) -> None:
     """Put the answer in the variables, and in the suffixes of each component's block and those around it."""
     for variable, value in found["value"].items():
         variable.set_value(value, skip_validation=True)
+    solved = {id(block) for block in model.block_data_objects()}
     for suffix in _imports(model):
         if suffix.local_name in SUFFIXES:
-            suffix.clear()
+            if id(suffix.parent_block()) in solved:
+                suffix.clear()
             within = {id(block) for block in suffix.parent_block().block_data_objects()}
             for element, value in found[suffix.local_name].items():
                 if id(element.parent_block()) in within:
@@ -87,7 +89,12 @@ def store(found: Columns, results: SolverResults) -> None:
 
 
 def _imports(model: Any) -> Iterator[Any]:
-    return (suffix for suffix in model.component_objects(pyo.Suffix, active=True) if suffix.import_enabled())
+    """The suffixes to fill, within the model and on the blocks that it is part of."""
+    block = model
+    while block is not None:
+        suffixes = block.component_objects(pyo.Suffix, active=True, descend_into=block is model)
+        yield from (suffix for suffix in suffixes if suffix.import_enabled())
+        block = block.parent_block()
 
 
 def _reduced_costs(problem: Problem, z: Vector) -> Vector:

@@ -148,6 +148,13 @@ def test_each_player_has_reduced_costs_in_its_own_sense_and_on_its_own_block():
     assert (m.rc[m.a.q], m.rc[m.b.q], m.a.rc[m.a.q], len(m.a.rc)) == approx((5, -4, 5, 1))
 
 
+def test_a_block_that_is_solved_alone_fills_the_suffixes_of_its_model():
+    m = importing(pyo.ConcreteModel(), "dual")
+    m.first, m.second = programme(pyo.maximize), programme(pyo.minimize)
+    solve(m.first), solve(m.second)
+    assert (m.dual[m.first.tight], m.dual[m.second.tight]) == approx((4, 4))
+
+
 def test_a_leader_has_slacks_and_its_followers_have_reduced_costs():
     m = importing(pyo.ConcreteModel(), "rc", "slack")
     m.x, m.y = pyo.Var(bounds=(0, 9)), pyo.Var()
@@ -189,6 +196,7 @@ def test_the_function_of_a_held_variable_is_free_even_if_it_is_a_variable():
     m.p, m.x = pyo.Var(bounds=(1, 1)), pyo.Var()
     m.held = Complementarity(expr=(m.x, m.p == 1))
     m.other = Complementarity(expr=(m.x + 3 * m.p == 0, m.x))
+    assert solved(eg.export(m)).agent["the model"].x.value == approx(-3)
     assert (solved(m).x.value, m.rc[m.p]) == approx((-3, -3))
 
 
