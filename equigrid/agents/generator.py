@@ -239,7 +239,7 @@ class Generator(Plant):
             investor = f"{Investor.kind} {self.name}"
             builder = world[investor] if not hasattr(b, "vintages") and investor in world.agents else b
             name = outcome.free_name("dispatch", self.name, self.kind)
-            built = report_new_capacity(outcome, name, b.new_capacity, builder)
+            built = report_new_capacity(outcome, name, b.new_capacity, builder, self)
         cost = outcome.total(hourly_cost(self, output))
         self.report_output(
             outcome, output, firm, capacity=float(np.mean(self.capacity)) + built, running_cost=cost

@@ -175,7 +175,7 @@ def report_level(b: Any, outcome: Outcome, plant: Any) -> Any:
     if plant.investment_cost is None:
         return 0.0
     return report_new_capacity(
-        outcome, outcome.free_name("dispatch", plant.name, plant.kind), b.new_capacity, b
+        outcome, outcome.free_name("dispatch", plant.name, plant.kind), b.new_capacity, b, plant
     )
 
 

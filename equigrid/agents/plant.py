@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from equigrid.assets.capacity import infinite
+from equigrid.assets.investment import report_existing
 from equigrid.errors import InputError, Mistake
 from equigrid.fields import Checked
 from equigrid.framework.declaring.agent import Agent
@@ -109,6 +110,11 @@ class Plant(Checked):
         outcome.add("output", name, amount=outcome.total(output, discounted=False))
         details = {"kind": self.kind, "firm": firm, "node": self.node, "technology": self.technology}
         outcome.record("plants", name, **details, **attributes)
+        if (horizon := outcome.world.horizon).year is not None:
+            report_existing(outcome, name, self, getattr(self, "capacity", getattr(self, "volume", None)))
+            years = horizon.grouped("year")
+            for year, total in zip(years.keys, years.totals(output), strict=True):
+                outcome.add_row("yearly_output", year=year, name=name, **details, output=total)
         return name
 
 

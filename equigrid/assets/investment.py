@@ -29,6 +29,9 @@ Year = Annotated[float, Range(constant=True)]
 
 Asset = TypeVar("Asset")
 
+VINTAGES, EXISTING = "vintages", "existing"
+"""The record of the capacity that stands in each year, and the vintage there of what was never built."""
+
 
 def expansion_mistakes(item: Any) -> Iterator[Mistake]:
     """Faults in the terms on which a line or a plant is built and retired."""
@@ -110,7 +113,7 @@ def _vintages(b: Any, world: "World", standing: Any, terms: Any) -> dict[Any, An
     """For each vintage, the discounted MW-years for which it is paid."""
     groups = world.horizon.grouped("year")
     years, stands = groups.keys, lifetimes(world, terms)
-    b.vintages = pyo.Var(groups.index, bounds=(0, None))
+    b.vintages, b.lifetimes = pyo.Var(groups.index, bounds=(0, None)), stands
     made_of = {y: standing[y] == sum(b.vintages[v] for v in years if y in stands[v]) for y in years}
     b.standing = pyo.Constraint(groups.index, expr=made_of)
     lengths = groups.weight * groups.totals(np.ones(len(world.periods))) / HOURS_IN_A_YEAR
@@ -124,8 +127,8 @@ def lifetimes(world: "World", terms: Any) -> dict[int, list[int]]:
     return {v: [y for y in years if v <= y and (life is None or y < v + life)] for v in years}
 
 
-def report_new_capacity(outcome: "Outcome", name: Any, standing: Any, b: Any) -> Any:
-    """Report what is built under this name, and give the mean of the new MW that stand.
+def report_new_capacity(outcome: "Outcome", name: Any, standing: Any, b: Any, item: Any = None) -> Any:
+    """Report what is built of an `item` under this name, and give the mean of the new MW that stand.
 
     `standing` and `b` are as for `construction_cost`.
     """
@@ -145,4 +148,29 @@ def report_new_capacity(outcome: "Outcome", name: Any, standing: Any, b: Any) ->
     for year, built in vintages.items():
         outcome.add("new_capacity", name, amount=built)
         outcome.add("years", year, "new_capacity", name, amount=built)
+        stands = b.lifetimes[year] if hasattr(b, "lifetimes") else [y for y in years.keys if y >= year]
+        _record_vintage(outcome, name, item, str(year), dict.fromkeys(stands, built))
     return (years.repeats * levels).sum() / years.repeats.sum()
+
+
+def report_existing(outcome: "Outcome", name: Any, item: Any, capacity: Any) -> None:
+    """Over years, record the mean of the existing capacity in each, from a number or a series."""
+    horizon = outcome.world.horizon
+    if horizon.year is None or (given := np.asarray(capacity)).dtype.kind not in "if":
+        return
+    if given.any() and given.shape in ((), (len(horizon),)):
+        years = horizon.grouped("year")
+        means = years.means(given + np.zeros(len(horizon))).tolist()
+        _record_vintage(outcome, name, item, EXISTING, dict(zip(years.keys, means, strict=True)))
+
+
+def _record_vintage(
+    outcome: "Outcome", name: Any, item: Any, vintage: str, standing: Mapping[int, Any]
+) -> None:
+    """A row for each year. What has a volume and no capacity is measured in MWh."""
+    described = {"kind": getattr(item, "kind", "line"), "technology": getattr(item, "technology", None)}
+    unit = "MWh" if hasattr(item, "volume") and not hasattr(item, "capacity") else "MW"
+    for year, size in standing.items():
+        outcome.add_row(
+            VINTAGES, year=year, name=name, **described, vintage=vintage, capacity=size, unit=unit
+        )

@@ -60,7 +60,7 @@ def show_equilibria(equilibria: "Equilibria | None") -> None:
 
 
 def _figures(solution: "Solution") -> dict[str, float]:
-    weight = solution.periods.weight
+    weight = solution.periods.undiscounted
     figures = {"Mean price": float(solution.prices.mean(axis=1) @ weight / weight.sum())}
     if industries := solution.figures["industries"].values():
         figures["Industry, MW"] = sum(industry["demand"] for industry in industries)

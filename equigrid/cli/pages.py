@@ -24,14 +24,15 @@ def finish(result: Study, out: Path | None, as_json: bool) -> None:
         console().print(plain(page.lead))
         for block in page.contents(figures=False):
             say()
-            _show(block)
+            show_block(block)
         say()
         say(f"The tables and report.html are in {out}" if out else "Add --out DIR for the tables and plots.")
     if result.status != "solved":
         raise typer.Exit(1)
 
 
-def _show(block: Block) -> None:
+def show_block(block: Block) -> None:
+    """Print any part of a page but a figure."""
     match block:
         case Heading(text):
             say(text, "bold underline")

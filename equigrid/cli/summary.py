@@ -5,11 +5,20 @@ from collections.abc import Iterable, Sequence
 
 import pandas as pd
 
+from equigrid.cli.pages import show_block
 from equigrid.cli.terminal import console, say, say_notes, table
 from equigrid.framework.results.solution import Solution
+from equigrid.reports.pages.horizon import add_states, add_years
 from equigrid.reports.pages.markets import overview_of_markets
-from equigrid.reports.pages.page import Table
+from equigrid.reports.pages.page import Page, Table
 from equigrid.reports.tables import markets
+from equigrid.reports.tables.horizon import (
+    basis,
+    divisions,
+    money_heading,
+    new_capacity_heading,
+    total_heading,
+)
 from equigrid.reports.tables.numbers import money_unit, number, per, with_unit
 
 _ROWS = 16
@@ -21,12 +30,15 @@ def show(solution: Solution, seconds: float) -> None:
     say(solution.name or "Equilibrium", "bold")
     say(
         f"{'Certified equilibrium' if solution.status == 'solved' else 'Stationary point only'}: "
-        f"{solution.size:,} conditions over {count:,} period{'s' * (count > 1)}, "
+        f"{solution.size:,} conditions over {count:,} period{'s' * (count > 1)}{divisions(solution.periods)}, "
         f"residual {solution.certificate.residual:.1e}, method {solution.method}, {seconds:.1f} s",
         "green" if solution.status == "solved" else "yellow",
     )
+    if words := basis(solution.periods):
+        console().print(words)
     for section in (
         _prices,
+        _years_and_states,
         _zones,
         _markets,
         _output,
@@ -39,14 +51,18 @@ def show(solution: Solution, seconds: float) -> None:
         section(solution)
     say()
     if unserved := solution.figures.get("unserved"):
-        say(f"Unserved demand: {_figures([unserved])[0]} MWh.")
+        say(f"{total_heading('Unserved demand', '', solution.periods)}: {_figures([unserved])[0]} MWh.")
     if (redispatch := solution.figures.get("redispatch_cost")) is not None:
         scale, unit = money_unit(redispatch, solution.currency)
-        say(f"Redispatch cost: {_figures([redispatch / scale])[0]} {unit}".strip() + ".")
+        heading = money_heading("Redispatch cost", "", solution.periods)
+        say(f"{heading}: {_figures([redispatch / scale])[0]} {unit}".strip() + ".")
     emissions, price = (solution.figures.get(key, 0) for key in ("emissions", "carbon_price"))
     if emissions or price:
         unit = per(solution.currency, "t")
-        say(f"Emissions: {_figures([emissions])[0]} t. Carbon price: {price:z,.2f} {unit}.")
+        tonnes = f"{total_heading('Emissions', '', solution.periods)}: {_figures([emissions])[0]} t"
+        say(
+            f"{tonnes}. {'Mean carbon' if basis(solution.periods) else 'Carbon'} price: {price:z,.2f} {unit}."
+        )
 
 
 def warn(solution: Solution) -> None:
@@ -85,6 +101,15 @@ def _prices(solution: Solution) -> None:
     _print(["Node", *columns], rows)
 
 
+def _years_and_states(solution: Solution) -> None:
+    page = Page("")
+    add_years(page, solution, drawn=False)
+    add_states(page, solution, drawn=False)
+    for block in page.blocks:
+        say()
+        show_block(block)
+
+
 def _zones(solution: Solution) -> None:
     rows = [[zone, _fixed(price, 2)] for zone, price in solution.figures.get("zonal_prices", {}).items()]
     _print(["Zone", f"Day-ahead price, {per(solution.currency)}"], _first(rows))
@@ -100,7 +125,9 @@ def _markets(solution: Solution) -> None:
 
 
 def _contracts(solution: Solution) -> None:
-    _ranked("Contract", "Paid to the seller", solution.currency, markets.contracts(solution))
+    _ranked(
+        "Contract", _money("Paid to the seller", solution), solution.currency, markets.contracts(solution)
+    )
 
 
 def _first(rows: list[list[str]]) -> list[list[str]]:
@@ -109,18 +136,20 @@ def _first(rows: list[list[str]]) -> list[list[str]]:
 
 def _output(solution: Solution) -> None:
     output = pd.Series(solution.figures.get("output", {}), dtype=float)
-    plants = [records["technology"] for records in solution.records.values() if "technology" in records]
+    what = total_heading("Output", "", solution.periods)
+    records = (each for each in solution.records.values() if each.index.name == "name")
+    plants = [each["technology"] for each in records if "technology" in each]
     technologies = {str(name): kind for plant in plants for name, kind in plant.dropna().items() if kind}
     if technologies and len(output) > _ROWS / 2:
         by_technology = output.groupby(lambda name: technologies.get(name, "other")).sum()
-        _ranked("Technology", "Output", "MWh", by_technology)
+        _ranked("Technology", what, "MWh", by_technology)
     else:
-        _ranked("Plant", "Output", "MWh", output)
+        _ranked("Plant", what, "MWh", output)
 
 
 def _new_capacity(solution: Solution) -> None:
     built = pd.Series(solution.figures.get("new_capacity", {}), dtype=float)
-    _ranked("Investment", "New capacity", "MW", built[built > 1e-6])
+    _ranked("Investment", new_capacity_heading(solution.periods), "MW", built[built > 1e-6])
 
 
 def _industries(solution: Solution) -> None:
@@ -132,14 +161,19 @@ def _industries(solution: Solution) -> None:
 
 
 def _profit(solution: Solution) -> None:
-    _ranked("Firm", "Profit", solution.currency, pd.Series(solution.figures.get("profit", {}), dtype=float))
+    profit = pd.Series(solution.figures.get("profit", {}), dtype=float)
+    _ranked("Firm", _money("Profit", solution), solution.currency, profit)
 
 
 def _welfare(solution: Solution) -> None:
     welfare = dict(solution.figures.get("welfare", {}))
     if abroad := welfare.pop("import_cost", 0):
         welfare["(paid for imports)"] = abroad
-    _amounts("Welfare", "Surplus", solution.currency, welfare)
+    _amounts("Welfare", _money("Surplus", solution), solution.currency, welfare)
+
+
+def _money(what: str, solution: Solution) -> str:
+    return money_heading(what, "", solution.periods)
 
 
 def _ranked(kind: str, what: str, unit: str, amounts: pd.Series) -> None:

@@ -41,6 +41,7 @@ class Outcome:
         self._tables: dict[str, dict[Hashable, Vector]] = {}
         self._records: defaultdict[str, dict[Hashable, dict[str, Any]]] = defaultdict(dict)
         self._attached: dict[str, pd.DataFrame] = {}
+        self._rows: defaultdict[str, list[dict[str, Any]]] = defaultdict(list)
 
     def value(self, expression: Any) -> Any:
         """A number for a scalar variable or expression; an array for an indexed one, or a list of them."""
@@ -129,6 +130,10 @@ class Outcome:
         """Describe an item, such as a plant by its node and technology."""
         self._records[table].setdefault(item, {}).update(attributes)
 
+    def add_row(self, table: str, **cells: Any) -> None:
+        """Add a row to a record whose rows have no names, such as a plant's output in one year."""
+        self._rows[table].append(cells)
+
     def attach(self, name: str, table: pd.DataFrame) -> None:
         """Add a whole table to the records, where its rows are not periods."""
         self._attached[name] = table
@@ -154,12 +159,14 @@ class Outcome:
         }
 
     def records(self) -> dict[str, pd.DataFrame]:
-        return self._attached | {
+        described = {
             name: pd.DataFrame(
                 list(rows.values()), index=pd.Index(list(rows), name="name", tupleize_cols=False)
             )
             for name, rows in self._records.items()
         }
+        listed = {name: pd.DataFrame(rows) for name, rows in self._rows.items()}
+        return self._attached | described | listed
 
     @cached_property
     def _premiums(self) -> Vector:

@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from equigrid.framework.declaring.chronology import in_order_of
 from equigrid.framework.declaring.world import World
@@ -15,7 +16,7 @@ from equigrid.framework.proof.certificate import certify
 from equigrid.framework.proof.diagnosis import diagnose
 from equigrid.framework.results.markets import report_designs, report_markets
 from equigrid.framework.results.outcome import Outcome
-from equigrid.framework.results.solution import Solution
+from equigrid.framework.results.solution import Solution, flatten
 from equigrid.framework.results.states import report_states
 from equigrid.framework.results.welfare import report_markups, report_welfare
 from equigrid.framework.routes.choice import Certified
@@ -53,6 +54,7 @@ def make_solution(world: World, problem: Problem, found: Certified, **details: A
     report_states(outcome, sectors)
     report_designs(outcome)
     report_markups(outcome)
+    _tabulate_groups(outcome)
     values, shadow_prices = _unknowns(outcome)
     return Solution(
         certificate.status,
@@ -69,6 +71,14 @@ def make_solution(world: World, problem: Problem, found: Certified, **details: A
         point=found.answer.z,
         **details,
     )
+
+
+def _tabulate_groups(outcome: Outcome) -> None:
+    """The figures by year and by state, as the records `years` and `states` with a row for each."""
+    for by in ("year", "state"):
+        if by in outcome.world.horizon.structure and (figures := outcome.figures.get(f"{by}s")):
+            rows = [dict(flatten(each)) for each in figures.values()]
+            outcome.attach(f"{by}s", pd.DataFrame(rows, pd.Index(list(figures), name=by)))
 
 
 def with_ties_broken(world: World, problem: Problem, found: Certified) -> Certified:

@@ -37,7 +37,7 @@ def bar_chart(data: Panels, x: str = "") -> Drawing:
         low, high = ends.min(), ends.max()
         room = 0.15 * len(frames) * (high - low or 1) * (1.5 if low < 0 else 1)
         across = Axis(low - room * (low < 0), high + room, x, ticks={})
-        panels.append(Panel(marks, across, y, "bars", shortened(title, 72 // len(frames)), notes))
+        panels.append(Panel(marks, across, y, "bars", shortened(title, 90 // len(frames)), notes))
     legend = [Fill(np.empty((0, 2)), colour, shortened(name)) for name, colour in colours.items()]
     height = 0.3 + 0.25 * (bool(x) + any(frames)) + len(rows) * (0.09 + 0.16 * group)
     return Drawing(panels, legend, max(height, 0.3 + 0.2 * len(legend)))

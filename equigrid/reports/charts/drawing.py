@@ -5,7 +5,7 @@ Points are arrays of (x, y) rows in the units of the data; sizes are in printer'
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -97,6 +97,36 @@ def spanning(values: Vector, label: str = "", margin: float = 0.05) -> Axis:
         room = 0.1 * abs(high) if abs(high) > 1e-8 else 1
         return Axis(low - room, high + room, label)
     return Axis(low - margin * (high - low), high + margin * (high - low), label)
+
+
+def graph(
+    marks: Sequence[Mark], x: Axis, unit: str, named: Sequence[Mark], from_zero: bool = False
+) -> Drawing:
+    """One panel with room for all the marks, and a legend of those that are `named`."""
+    heights = np.concatenate([mark.points[:, 1] for mark in marks])
+    y = spanning(heights, shortened(unit, 36))
+    if from_zero and np.nanmin(heights) > -1e-9:
+        y = replace(y, start=0.0)
+    return Drawing([Panel(marks, x, y)], list({(mark.name, mark.colour): mark for mark in named}.values()))
+
+
+def stacked(x: Vector, heights: Mapping[object, Vector], colours: Sequence[str]) -> list[Mark]:
+    """Positive heights upwards from 0, and negative ones downwards."""
+    areas: list[Mark] = []
+    above, below = np.zeros_like(x), np.zeros_like(x)
+    for (name, values), colour in zip(heights.items(), colours, strict=False):
+        top, bottom = above + np.maximum(values, 0), below + np.minimum(values, 0)
+        if values.max() > 1e-9 or values.min() > -1e-9:
+            areas.append(Fill(band(x, above, top), colour, shortened(name)))
+        if values.min() <= -1e-9:
+            areas.append(Fill(band(x, below, bottom), colour, shortened(name)))
+        above, below = top, bottom
+    return areas
+
+
+def band(x: Vector, low: Vector, high: Vector) -> Vector:
+    """The polygon between two lines."""
+    return np.column_stack([np.append(x, x[::-1]), np.append(low, high[::-1])])
 
 
 def shortened(text: object, width: int = NAME_WIDTH) -> str:

@@ -11,6 +11,7 @@ COLOURS = (
 )
 INK, GREY, GAIN, LOSS = "#1f2933", "#9aa5b1", COLOURS[0], COLOURS[1]
 FAINT, SLATE = "#e4e7eb", "#52606d"
+RANGE, MIDDLE = "#d9eaf3", "#8cc0dc"
 LOW_TO_HIGH = ("#440154", "#414487", "#2a788e", "#22a884", "#7ad151", "#e6cf1a")
 
 _CUSTOMARY = {

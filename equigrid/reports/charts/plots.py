@@ -1,7 +1,6 @@
 """The plots of a solution, legible for one hour or a year, and for one node or thousands."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -11,12 +10,15 @@ from equigrid.arrays import Vector
 from equigrid.errors import InputError, NotApplicable, suggest
 from equigrid.framework.results.markets import table_of
 from equigrid.framework.results.solution import Solution
+from equigrid.reports.charts import horizon
 from equigrid.reports.charts.bars import bar_chart
-from equigrid.reports.charts.drawing import Axis, Drawing, Fill, Mark, Panel, Stroke, shortened, spanning
+from equigrid.reports.charts.drawing import Axis, Drawing, Fill, Mark, Stroke, band, graph, shortened, stacked
 from equigrid.reports.charts.network import network
-from equigrid.reports.charts.palette import COLOURS, INK, colours_of
+from equigrid.reports.charts.palette import COLOURS, INK, MIDDLE, RANGE, colours_of
 from equigrid.reports.charts.timeline import Timeline
+from equigrid.reports.tables import horizon as grouped
 from equigrid.reports.tables import solution as tables
+from equigrid.reports.tables.horizon import money_heading
 from equigrid.reports.tables.markets import prices_by_period
 from equigrid.reports.tables.numbers import energy_unit, money_unit, number, per, power_unit, with_unit
 from equigrid.reports.tables.solution import MOST_NAMES
@@ -30,7 +32,9 @@ _MOST_BARS = 24
 def plot(solution: Solution, kind: str = "prices") -> "Figure":
     """A matplotlib figure of `prices`, `duration`, `dispatch`, `levels`, `network`, `welfare` or `firms`.
 
-    The name of a market's table, such as `market_reserve`, gives that market's price over time.
+    Over years there are also `yearly_prices`, `yearly_output`, `capacity`, `vintages` and `emissions`, and
+    over states `price_spread` and `profit_spread`. The name of a market's table, such as `market_reserve`,
+    gives that market's price over time.
     """
     from equigrid.reports.charts.figures import to_figure
 
@@ -49,7 +53,13 @@ def plot(solution: Solution, kind: str = "prices") -> "Figure":
 
 def can_plot(solution: Solution, kind: str) -> bool:
     """Whether the solution has what the plot shows."""
-    needed = PLOTS[kind][1]
+    needed, _, by = PLOTS[kind][1].partition(" by ")
+    if by and by not in solution.periods.structure:
+        return False
+    if by and needed in ("capacity", "profit"):
+        return not (grouped.capacity if needed == "capacity" else grouped.payoffs)(solution).empty
+    if needed == "emissions":
+        return bool(np.any(grouped.figures(solution, by).get(needed, 0)))
     if needed in solution.tables:
         return bool(solution.tables[needed].notna().to_numpy().any())
     return bool(solution.figures.get(needed))
@@ -72,19 +82,26 @@ def _prices(solution: Solution, frame: pd.DataFrame, unit: str, places: str = "n
             return bar_chart(frame.iloc[0], unit)
         return _ranked(frame.T, np.ones(frame.shape[1]), places, unit)
     time, zones = Timeline(solution.periods), tables.price_zones(frame)
-    if zones is not None:
-        curves = {zone: np.column_stack([time.x, time.steps(price)]) for zone, price in zones.items()}
+    if time.overlaid:
+        chances = np.array(list(solution.periods.probability.values()))
+        steps, every = time.by_state(frame.mean(axis=1)), f"all {len(chances):,} states"
+        lowest, low, median, high, highest = horizon.quantiles(steps, chances, 0, 0.1, 0.5, 0.9, 1)
+        middle = "median" if frame.shape[1] == 1 else f"median; mean of {frame.shape[1]:,} {places}"
+    elif zones is None:
+        every, middle = f"all {frame.shape[1]:,} {places}", "median"
+        lowest, low, median, high, highest = map(
+            time.steps, frame.quantile([0, 0.1, 0.5, 0.9, 1], axis=1).to_numpy()
+        )
+    else:
+        curves = {zone: time.line(time.steps(price)) for zone, price in zones.items()}
         strokes = _strokes(curves, busy=len(time.starts) * len(curves) > 1500)
-        return _graph(strokes, time.axis(), unit, strokes if frame.shape[1] > 1 else ())
-    lowest, low, median, high, highest = map(
-        time.steps, frame.quantile([0, 0.1, 0.5, 0.9, 1], axis=1).to_numpy()
-    )
+        return time.divided(graph(strokes, time.axis(), unit, strokes if frame.shape[1] > 1 else ()))
     marks: list[Mark] = [
-        Fill(_band(time.x, lowest, highest), "#d9eaf3", f"all {frame.shape[1]:,} {places}"),
-        Fill(_band(time.x, low, high), "#8cc0dc", "the middle 80%"),
-        Stroke(np.column_stack([time.x, median]), COLOURS[0], "median"),
+        Fill(band(time.x, lowest, highest), RANGE, every),
+        Fill(band(time.x, low, high), MIDDLE, "the middle 80%"),
+        Stroke(time.line(median), COLOURS[0], middle),
     ]
-    return _graph(marks, time.axis(), unit, marks)
+    return time.divided(graph(marks, time.axis(), unit, marks))
 
 
 def duration(solution: Solution) -> Drawing:
@@ -93,7 +110,7 @@ def duration(solution: Solution) -> Drawing:
         ranked = tables.mean(solution, frame).sort_values(kind="stable").index
         chosen = {"dearest": ranked[-1], "median": ranked[len(ranked) // 2], "cheapest": ranked[0]}
         zones = pd.DataFrame({f"{rank}: {node}": frame[node] for rank, node in chosen.items()})
-    return _ranked(zones, solution.periods.weight, "hours", f"Price, {per(solution.currency)}")
+    return _ranked(zones, solution.periods.undiscounted, "hours", f"Price, {per(solution.currency)}")
 
 
 def dispatch(solution: Solution) -> Drawing:
@@ -112,9 +129,9 @@ def dispatch(solution: Solution) -> Drawing:
     (scale, unit), time = power_unit(frame.sum(axis=1)), Timeline(solution.periods)
     marks = _stack(time, frame / scale, colours_of(frame.columns))
     if (used := tables.by_period(solution, "consumption")).shape[1]:
-        demand = np.column_stack([time.x, time.steps(used.sum(axis=1)) / scale])
+        demand = time.line(time.steps(used.sum(axis=1)) / scale)
         marks.append(Stroke(demand, INK, "consumption", 1.2 if len(frame) < 100 else 0.6))
-    return _graph(marks, time.axis(), f"Net output, {unit}", marks[::-1], from_zero=True)
+    return _over_time(time, marks, "Net output", unit)
 
 
 def levels(solution: Solution) -> Drawing:
@@ -126,14 +143,14 @@ def levels(solution: Solution) -> Drawing:
     if len(frame) == 1:
         return bar_chart(frame.iloc[0] / scale, f"Stored energy, {unit}")
     marks = _stack(time, frame / scale, COLOURS)
-    return _graph(marks, time.axis(), f"Stored energy, {unit}", marks[::-1], from_zero=True)
+    return _over_time(time, marks, "Stored energy", unit)
 
 
 def welfare(solution: Solution) -> Drawing:
     """Surplus by sector."""
     surplus = tables.welfare(solution)
     scale, unit = money_unit(surplus, solution.currency)
-    return bar_chart(surplus / scale, with_unit("Surplus", unit))
+    return bar_chart(surplus / scale, money_heading("Surplus", unit, solution.periods))
 
 
 def firms(solution: Solution) -> Drawing:
@@ -142,7 +159,7 @@ def firms(solution: Solution) -> Drawing:
     chosen = frame.assign(size=frame["profit"].abs()).nlargest(MOST_NAMES, ["markup", "size"])
     shown = frame[frame.index.isin(chosen.index)]
     scale, unit = money_unit(shown["profit"], solution.currency)
-    panels = {with_unit("Profit", unit): shown["profit"] / scale}
+    panels = {money_heading("Profit", unit, solution.periods): shown["profit"] / scale}
     if shown["markup"].any():
         panels[f"Mean mark-up, {per(solution.currency)}"] = shown["markup"]
     selection = f"The largest gains and losses among {len(frame):,} firms"
@@ -157,6 +174,13 @@ PLOTS: dict[str, tuple[Callable[[Solution], Drawing], str]] = {
     "network": (network, "prices"),
     "welfare": (welfare, "welfare"),
     "firms": (firms, "profit"),
+    "yearly_prices": (horizon.yearly_prices, "prices by year"),
+    "yearly_output": (horizon.yearly_output, "dispatch by year"),
+    "capacity": (horizon.capacity, "capacity by year"),
+    "vintages": (horizon.vintages, "capacity by year"),
+    "emissions": (horizon.emissions, "emissions by year"),
+    "price_spread": (horizon.price_spread, "prices by state"),
+    "profit_spread": (horizon.profit_spread, "profit by state"),
 }
 """Each plot's function, and the table or figure that it needs."""
 
@@ -169,7 +193,7 @@ def _ranked(frame: pd.DataFrame, weight: Vector, of: str, unit: str) -> Drawing:
         edges = np.append(0, np.cumsum(np.bincount(ranks, weight))) * 100 / weight.sum()
         curves[name] = np.column_stack([np.repeat(edges, 2)[1:-1], np.repeat(-values, 2)])
     strokes, across = _strokes(curves), Axis(-0.5, 100.5, f"Share of {of} with this price or more, %")
-    return _graph(strokes, across, unit, strokes if len(strokes) > 1 else ())
+    return graph(strokes, across, unit, strokes if len(strokes) > 1 else ())
 
 
 def _strokes(curves: dict[object, Vector], busy: bool = False) -> list[Stroke]:
@@ -182,29 +206,10 @@ def _strokes(curves: dict[object, Vector], busy: bool = False) -> list[Stroke]:
 
 
 def _stack(time: Timeline, frame: pd.DataFrame, colours: Sequence[str]) -> list[Mark]:
-    """Positive values upwards from 0, and negative ones downwards."""
-    areas: list[Mark] = []
-    above, below = np.zeros_like(time.x), np.zeros_like(time.x)
-    for (name, column), colour in zip(frame.items(), colours, strict=False):
-        values = time.steps(column)
-        top, bottom = above + np.maximum(values, 0), below + np.minimum(values, 0)
-        if values.max() > 1e-9 or values.min() > -1e-9:
-            areas.append(Fill(_band(time.x, above, top), colour, shortened(name)))
-        if values.min() <= -1e-9:
-            areas.append(Fill(_band(time.x, below, bottom), colour, shortened(name)))
-        above, below = top, bottom
-    return areas
+    return stacked(time.x, {name: time.steps(column) for name, column in frame.items()}, colours)
 
 
-def _band(x: Vector, low: Vector, high: Vector) -> Vector:
-    return np.column_stack([np.append(x, x[::-1]), np.append(low, high[::-1])])
-
-
-def _graph(
-    marks: Sequence[Mark], x: Axis, unit: str, named: Sequence[Mark], from_zero: bool = False
-) -> Drawing:
-    heights = np.concatenate([mark.points[:, 1] for mark in marks])
-    y = spanning(heights, shortened(unit, 36))
-    if from_zero and heights.min() > -1e-9:
-        y = replace(y, start=0.0)
-    return Drawing([Panel(marks, x, y)], list({(mark.name, mark.colour): mark for mark in named}.values()))
+def _over_time(time: Timeline, marks: Sequence[Mark], what: str, unit: str) -> Drawing:
+    """Stacked amounts, which are expected values where states are overlaid."""
+    heading = f"Expected {what.lower()}, {unit}" if time.overlaid else f"{what}, {unit}"
+    return time.divided(graph(marks, time.axis(), heading, marks[::-1], from_zero=True))

@@ -1,57 +1,142 @@
-"""The horizontal axis of plots over time. A long horizon is drawn in blocks of periods."""
+"""The horizontal axis of plots over time. A long horizon is drawn in steps of several periods."""
 
+from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from equigrid.arrays import Vector
+from equigrid.arrays import Indices, Vector
 from equigrid.framework.statements.periods import Periods
-from equigrid.reports.charts.drawing import Axis, shortened
+from equigrid.reports.charts.drawing import Axis, Drawing, Note, Stroke, shortened
+from equigrid.reports.charts.palette import GREY, SLATE
 from equigrid.reports.tables.numbers import round_step
 
 _MOST_STEPS = 700
+_MOST_STATES = 4
+_MOST_EDGES = 80
 _SPANS = {"a day": 24, "a week": 168}
 _CLOCK = (1, 2, 3, 6, 12, 24, 48, 96, 168, 336)
 _LABEL_WIDTH = 19
+_LETTERS = 80
+"""About how many fit across a plot."""
 
 
 class Timeline:
-    """Periods side by side, each one unit wide, in at most a few hundred blocks.
+    """Periods side by side, each one unit wide, in at most a few hundred steps.
 
-    A block is a day or a week where the periods are of one length that divides it.
+    A step is a day or a week where the periods are of one length that divides it. None reaches across the
+    edge of a block, a year or a state. Many states that have the same periods are `overlaid`: they share
+    their places, and a step is then an expected value.
     """
 
     def __init__(self, periods: Periods) -> None:
-        self.periods, count = periods, len(periods)
+        self.periods, self.rows = periods, periods.rows.to_frame(index=False)
+        self.place, self.overlaid = np.arange(len(periods)), False
+        if len(periods.probability) > _MOST_STATES:
+            self._overlay()
+        count = len(self.rows)
         least = -(-count // _MOST_STEPS)
         self.size, self.span = least, f"{least} periods"
         if least > 1 and np.ptp(periods.duration) == 0:
             fitting = ((hours / periods.duration[0], name) for name, hours in _SPANS.items())
             spans = ((int(size), name) for size, name in fitting if size % 1 == 0 and size >= least)
             self.size, self.span = next(spans, (self.size, self.span))
-        self.starts = np.arange(0, count, self.size)
+        self.edges = self._edges("block", "year", "state")
+        runs = zip(self.edges[:-1], self.edges[1:], strict=True)
+        self.starts = np.concatenate([np.arange(first, end, self.size) for first, end in runs])
         self.x = np.repeat(np.append(self.starts, count), 2)[1:-1] + 0.5
         """Where `steps` are drawn. Period t, from 1, is centred on t."""
 
+    def _overlay(self) -> None:
+        common, times = self.periods.state_number < 0, self.rows.drop(columns="state")
+        place = (
+            times.assign(common=common).groupby([*times.columns, "common"], sort=False).ngroup().to_numpy()
+        )
+        firsts = np.unique(place, return_index=True)[1]
+        if (np.bincount(place)[~common[firsts]] == len(self.periods.probability)).all():
+            self.place, self.overlaid, self.rows = place, True, times.iloc[firsts]
+
+    def _edges(self, *columns: str) -> Indices:
+        """The places at which any of these labels changes, with both ends."""
+        labels = self.rows.filter(columns).to_numpy(object)
+        changes = np.flatnonzero((labels[1:] != labels[:-1]).any(axis=1)) + 1
+        return np.array([0, *changes, len(labels)])
+
     def steps(self, values: Any) -> Vector:
-        """The weighted mean of each block, at both of its ends."""
-        weight = self.periods.weight
-        sums = np.add.reduceat(np.asarray(values, dtype=float) * weight, self.starts)
-        return np.repeat(sums / np.add.reduceat(weight, self.starts), 2)
+        """The mean over the hours of each step, at both of its ends."""
+        hours = self.periods.undiscounted
+        sums, whole = (
+            np.add.reduceat(np.bincount(self.place, each), self.starts)
+            for each in (np.asarray(values, dtype=float) * hours, hours)
+        )
+        return np.repeat(sums / whole, 2)
+
+    def by_state(self, values: Any) -> Vector:
+        """The steps of each of the overlaid states, in a row of its own."""
+        periods, step = self.periods, np.searchsorted(self.starts, self.place, "right") - 1
+        hours, shape = periods.given_weight, (len(periods.probability) + 1, len(self.starts))
+        sums, whole = np.zeros((2, *shape))
+        np.add.at(sums, (periods.state_number, step), hours * np.asarray(values, dtype=float))
+        np.add.at(whole, (periods.state_number, step), hours)
+        return np.repeat((sums[:-1] + sums[-1]) / (whole[:-1] + whole[-1]), 2, axis=1)
+
+    def line(self, steps: Vector) -> Vector:
+        """The points of a line through steps, broken at each edge."""
+        breaks = 2 * np.searchsorted(self.starts, self.edges[1:-1])
+        return np.insert(np.column_stack([self.x, steps]), breaks, np.nan, axis=0)
 
     def axis(self) -> Axis:
-        """An axis marked with the periods' own names."""
-        labels, count = self.periods.labels, len(self.periods)
+        """An axis marked with the periods' own names, or with those of their blocks if those are many."""
+        labels, count = pd.Index(self.rows["period"]), len(self.rows)
         if isinstance(labels, pd.DatetimeIndex):
             days = abs(labels[-1] - labels[0]).days
             labels = labels.strftime("%Y-%m-%d" if days > 6 else "%d %b %H:%M")
         width = min(max(len(str(label)) for label in labels[:: self.size]), _LABEL_WIDTH)
-        most = min(80 // (width + 3), 12)
+        most = min(_LETTERS // (width + 3), 12)
         step = next((step for step in _CLOCK if step * most >= count), 0) if width > 5 else 0
         step = step or max(int(round_step(count / most)), 1)
         numbered = labels.dtype.kind in "iu" and labels[0] == 1
         places = [1, *range(step, count + 1, step)] if numbered else range(1, count + 1, step)
         ticks = {float(place): shortened(labels[place - 1], _LABEL_WIDTH) for place in places}
-        label = "Period" if self.size == 1 else f"Period (each step is the mean over {self.span})"
+        label = "Period"
+        if "block" in self.rows and self._above != ["block"] and count > len(self.edges) - 1:
+            ticks, label = dict(self._names("block", within=self._above)), "Period, by block"
+        label += f" (each step is the mean over {self.span})" * (self.size > 1)
         return Axis(0.5, count + 0.5, label, ticks)
+
+    @property
+    def _above(self) -> list[str]:
+        """What is named along the top of a plot."""
+        return [by for by in ("state", "year") if by in self.rows] or ["block"] * ("block" in self.rows)
+
+    def _names(self, *columns: str, within: list[str]) -> Iterator[tuple[float, str]]:
+        """The middle and the name of each run, but for those that would overlap the last."""
+        edges, taken, labels = self._edges(*columns, *within), 0.0, self.rows[list(columns)].to_numpy(object)
+        for first, end in zip(edges[:-1].tolist(), edges[1:].tolist(), strict=True):
+            name = shortened(", ".join(str(label) or "all states" for label in labels[first]), 24)
+            middle, half = (first + end) / 2, (len(name) + 1) * len(labels) / _LETTERS / 2
+            if middle - half >= taken and middle + half <= len(labels):
+                taken = middle + half
+                yield middle + 0.5, name
+
+    def divided(self, drawing: Drawing) -> Drawing:
+        """A drawing over time, with a rule at each edge and the names of the runs along its top."""
+        if len(self.edges) == 2:
+            return drawing
+        (panel,) = drawing.panels
+        y = replace(panel.y, end=panel.y.end + 0.07 * (panel.y.end - panel.y.start))
+        outer = self._edges(*self._above)[1:-1]
+        rules = [
+            Stroke(
+                np.array([[x + 0.5, at] for x in edges for at in (y.start, y.end, np.nan)]), colour, "", width
+            )
+            for edges, colour, width in (
+                (np.setdiff1d(self.edges[1:-1], outer), GREY, 0.4),
+                (outer, SLATE, 0.8),
+            )
+            if 0 < len(edges) <= _MOST_EDGES
+        ]
+        notes = [Note(name, (x, y.end), "below", 1) for x, name in self._names(*self._above, within=[])]
+        return replace(drawing, panels=[replace(panel, marks=[*panel.marks, *rules], y=y, notes=notes)])

@@ -18,11 +18,21 @@ from equigrid.framework.statements.changes import find
 from equigrid.reports.pages.comparison_page import comparison_page
 from equigrid.reports.pages.overview import spelt
 from equigrid.reports.pages.study import Study
-from equigrid.reports.tables import markets
+from equigrid.reports.tables import horizon, markets
 from equigrid.reports.tables import solution as tables
 
 Scenario = Solution | Equilibrium | Case | str | os.PathLike[str]
 _AS_GIVEN = "(as given)"
+_NOTHING = pd.Series(dtype=float)
+BY_GROUP = {
+    "year": {
+        "yearly_prices": "mean_price",
+        "yearly_emissions": "emissions",
+        "yearly_carbon_prices": "carbon_price",
+    },
+    "state": {"state_prices": "mean_price", "state_unserved": "unserved"},
+}
+"""The tables of a comparison that have a row for each year or state, with the figure that each holds."""
 
 
 def compare(scenarios: Mapping[Any, Scenario] | Iterable[Scenario], baseline: str | None = None) -> Study:
@@ -31,7 +41,9 @@ def compare(scenarios: Mapping[Any, Scenario] | Iterable[Scenario], baseline: st
     The result's `tables` have a column for each scenario: `changes`, `headline`, `prices`, `output`,
     `new_capacity`, `welfare` and `profit`; and `sector_gains` and `agent_gains`, which are surplus less the
     baseline's. An agent that a scenario lacks has no surplus there. Where any scenario has them, there are
-    also `market_prices`, `market_quantities`, `market_payments`, `contracts`, `designs` and `zonal_prices`.
+    also `market_prices`, `market_quantities`, `market_payments`, `contracts`, `designs` and `zonal_prices`;
+    over years, `yearly_prices`, `yearly_emissions` and `yearly_carbon_prices`; and over states,
+    `state_prices`, `state_unserved`, `risk_adjusted`, `risk_premium` and `hedge_prices`.
     """
     named = _named(
         [scenarios] if isinstance(scenarios, Solution | Equilibrium | Case | str | Path) else scenarios
@@ -78,7 +90,16 @@ def side_by_side(solutions: Mapping[str, Solution]) -> dict[str, pd.DataFrame]:
         "contracts": across(markets.contracts, "contract").fillna(0.0),
         "designs": across(markets.designs, "variable"),
         "zonal_prices": across(lambda s: tables.figure(s, "zonal_prices"), "zone"),
+        "risk_adjusted": across(lambda s: horizon.payoffs(s).get("risk_adjusted", _NOTHING), "agent"),
+        "risk_premium": across(lambda s: tables.figure(s, "risk_premium"), "technology"),
+        "hedge_prices": across(lambda s: horizon.hedges(s)["price"], "hedge"),
     }
+    for by, figures in BY_GROUP.items():
+        found = {key: horizon.figures(solution, by) for key, solution in solutions.items()}
+        for name, figure in figures.items():
+            columns = {key: frame.get(figure, _NOTHING) for key, frame in found.items()}
+            if (table := pd.concat(columns, axis=1, sort=by == "year").rename_axis(by)).any(axis=None):
+                designs[name] = table
     shown = {name for solution in solutions.values() for name in markets.markets(solution).index}
     for name in ("market_prices", "market_quantities", "market_payments"):
         designs[name] = designs[name][designs[name].index.isin(shown)]

@@ -7,7 +7,8 @@ from equigrid.framework.results.solution import Solution
 from equigrid.reports.charts.plots import market_prices
 from equigrid.reports.pages.page import Page
 from equigrid.reports.tables import markets as tables
-from equigrid.reports.tables.numbers import money_unit, number, with_unit
+from equigrid.reports.tables.horizon import money_heading
+from equigrid.reports.tables.numbers import money_unit, number
 from equigrid.reports.tables.solution import largest
 
 _ROWS = 16
@@ -22,7 +23,7 @@ def overview_of_markets(solution: Solution) -> pd.DataFrame:
     columns = {
         "Price": frame["price"].map(number),
         "Quantity": frame["quantity"].map(number),
-        with_unit("Payments", unit): frame["payments"] / scale,
+        money_heading("Payments", unit, solution.periods): frame["payments"] / scale,
     }
     return pd.DataFrame(columns).join(tables.sides(solution)).rename_axis("Market")
 
@@ -32,7 +33,11 @@ def add_markets(page: Page, solution: Solution, in_full: bool = True) -> None:
     frame, paid = overview_of_markets(solution), tables.contracts(solution)
     by_period = [name for name in frame.index if table_of(name) in solution.tables]
     first = f"The first {_ROWS} of {len(frame):,} markets. " * (len(frame) > _ROWS)
-    page.table(frame.head(_ROWS), first + tables.MEANING * (bool(by_period) and len(solution.periods) > 1))
+    meaning = [tables.MEANING] * (bool(by_period) and len(solution.periods) > 1)
+    if len(by_period) < len(frame) and (spans := [by for by in solution.periods.structure if by != "block"]):
+        means = " and ".join({"year": "calendar years", "state": "states"}[by] for by in spans)
+        meaning.append(f"{'Others' if by_period else 'Prices and quantities'} are means over the {means}.")
+    page.table(frame.head(_ROWS), first + " ".join(meaning))
     if in_full:
         for name in [name for name in by_period if _moves(solution, name)][:_MOST_DRAWN]:
             page.figure(market_prices(solution, name), f"The price of {name} over time")
@@ -42,7 +47,7 @@ def add_markets(page: Page, solution: Solution, in_full: bool = True) -> None:
     page.table(chosen.to_frame("Value"), by_row=True)
     scale, unit = money_unit(paid, solution.currency)
     paid = largest(paid, paid, _ROWS).rename_axis("Contract") / scale
-    page.table(paid.to_frame(with_unit("Paid to the seller", unit)))
+    page.table(paid.to_frame(money_heading("Paid to the seller", unit, solution.periods)))
 
 
 def _moves(solution: Solution, market: str) -> bool:
@@ -69,7 +74,7 @@ def _traders(page: Page, solution: Solution, markets: pd.Index) -> None:
     scale, unit = money_unit(frame["receipts"], solution.currency)
     columns = {
         "Net sales": frame["sales"].map(number),
-        with_unit("Net receipts", unit): frame["receipts"] / scale,
+        money_heading("Net receipts", unit, solution.periods): frame["receipts"] / scale,
     }
     some = f": the {_TRADERS} largest in each market" * (len(kept) < len(every))
     page.table(pd.DataFrame(columns), f"Who pays and who is paid{some}")

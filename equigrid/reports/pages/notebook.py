@@ -10,6 +10,7 @@ from equigrid.framework.results.solution import Solution
 from equigrid.reports.pages.markup import fragment
 from equigrid.reports.pages.overview import brief, checks
 from equigrid.reports.pages.page import Page
+from equigrid.reports.tables.horizon import divisions
 from equigrid.reports.tables.numbers import counted
 
 _VERDICTS = {
@@ -40,7 +41,8 @@ def _model(model: Equilibrium) -> Page:
         kind: (len(names), ", ".join(names[:_NAMES]) + ", …" * (len(names) > _NAMES))
         for kind, names in kinds.items()
     }
-    horizon = f"{counted(len(model.periods), 'period')}, standing for {model.periods.weight.sum():,.6g} h"
+    horizon = f"{counted(len(model.periods), 'period')}{divisions(model.periods)}"
+    horizon += f", standing for {model.periods.undiscounted.sum():,.6g} h"
     page = Page(model.name or "Model", f"A model over {horizon}. Its solve() finds the equilibrium.")
     page.table(pd.DataFrame.from_dict(rows, orient="index", columns=["Count", "Names"]).rename_axis("Kind"))
     return page

@@ -7,10 +7,19 @@ import pandas as pd
 from equigrid.errors import InputError
 from equigrid.framework.proof.certificate import Certificate
 from equigrid.framework.results.solution import Solution
+from equigrid.framework.statements.periods import Periods
 from equigrid.reports.charts.plots import PLOTS, can_plot
+from equigrid.reports.pages.horizon import add_states, add_years
 from equigrid.reports.pages.markets import add_markets
 from equigrid.reports.pages.page import Page
 from equigrid.reports.tables import solution as tables
+from equigrid.reports.tables.horizon import (
+    basis,
+    divisions,
+    money_heading,
+    new_capacity_heading,
+    total_heading,
+)
 from equigrid.reports.tables.numbers import (
     counted,
     energy_unit,
@@ -34,10 +43,16 @@ def report(solution: Solution) -> Page:
             page.figure(PLOTS[kind][0](solution), caption)
 
     page, many = _opening(solution), len(solution.periods) > 1
+    over = " and ".join(f"{by}s" for by in solution.periods.structure if by != "block")
+    over = over and f", over the hours of all {over}"
+    page.section("Years")
+    add_years(page, solution)
+    page.section("States and risk")
+    add_states(page, solution)
     page.section("Prices")
     draw("prices", "Prices over time" if many else "Prices by node")
     if many:
-        draw("duration", "Price duration curves")
+        draw("duration", "Price duration curves" + over)
     _prices(page, solution)
     page.section("Other markets and designs")
     add_markets(page, solution)
@@ -45,7 +60,8 @@ def report(solution: Solution) -> Page:
     technologies = tables.record(solution, "plants", "technology")["technology"].dropna()
     draw("dispatch", "Dispatch by technology" if any(technologies) else "Dispatch by plant")
     _output(page, solution)
-    draw("levels", "Reservoir and storage levels")
+    first = ", in the first run of each block" * (solution.periods.block is not None)
+    draw("levels", f"Reservoir and storage levels{first}")
     page.section("Network")
     if len(solution.records.get("lines", ())):
         placed = 2 * len(tables.record(solution, "nodes", "x", "y").dropna()) >= len(
@@ -72,10 +88,14 @@ def brief(solution: Solution) -> Page:
     """The answer in tables alone, as a notebook shows it."""
     page = _opening(solution)
     _prices(page, solution)
+    add_years(page, solution, drawn=False)
+    add_states(page, solution, drawn=False)
     add_markets(page, solution, in_full=False)
     surplus = tables.welfare(solution)
     scale, unit = money_unit(surplus, solution.currency)
-    page.table((surplus / scale).rename_axis("Sector").to_frame(with_unit("Surplus", unit)))
+    page.table(
+        (surplus / scale).rename_axis("Sector").to_frame(money_heading("Surplus", unit, solution.periods))
+    )
     _firms(page, solution)
     _choices(page, solution)
     return page
@@ -99,7 +119,7 @@ def checks(certificate: Certificate) -> pd.DataFrame:
     return pd.DataFrame.from_dict(rows, orient="index", columns=["Found", "Allowed"]).rename_axis("Check")
 
 
-def headline_table(headline: pd.DataFrame, currency: str) -> pd.DataFrame:
+def headline_table(headline: pd.DataFrame, currency: str, *horizons: Periods) -> pd.DataFrame:
     """The rows of `tables.headline` in handy units, under their full names. Rows of zeros are left out."""
     rows = {}
     for key, values in headline.iterrows():
@@ -114,7 +134,13 @@ def headline_table(headline: pd.DataFrame, currency: str) -> pd.DataFrame:
             "welfare": ("Welfare", money_unit(values, currency)),
         }[str(key)]
         if values.any() or key == "mean_price":
-            rows[with_unit(name, unit)] = values / scale
+            is_money = key == "welfare" or str(key).endswith("_cost")
+            if key == "carbon_price" and any({"year", "state"} & set(each.structure) for each in horizons):
+                name = "Mean carbon price"
+            heading = with_unit(name, unit)
+            if not str(key).endswith("_price"):
+                heading = (money_heading if is_money else total_heading)(name, unit, *horizons)
+            rows[heading] = values / scale
     return pd.DataFrame.from_dict(rows, orient="index")
 
 
@@ -123,8 +149,10 @@ def _opening(solution: Solution) -> Page:
         raise InputError.at("report", f"{solution!r:.60} is not a solution", "Solve the model first.")
     page = Page(solution.name or "Equilibrium", _lead(solution))
     page.certificates({"This": solution})
-    facts = headline_table(tables.headline(solution).to_frame(), solution.currency)
+    facts = headline_table(tables.headline(solution).to_frame(), solution.currency, solution.periods)
     page.facts({str(name): number(values.iloc[0]) for name, values in facts.iterrows()})
+    if words := basis(solution.periods):
+        page.text(words)
     notes = list(dict.fromkeys([*solution.notes, *solution.origin.get("notes", ())]))
     for note in notes[:_NOTES]:
         page.warning(note)
@@ -135,9 +163,10 @@ def _opening(solution: Solution) -> Page:
 
 def _lead(solution: Solution) -> str:
     means, count = tables.figure(solution, "prices").dropna(), len(solution.periods)
-    hours = f" that stand for {solution.periods.weight.sum():,.0f} hours"
+    hours = f"{', which' if solution.periods.structure else ' that'} stand for {solution.periods.undiscounted.sum():,.0f} hours"
     scope = f"{counted(solution.size, 'condition')} over {counted(count, 'period')}"
-    scope += hours if solution.periods.weight.sum() != count and count > 1 else ""
+    scope += divisions(solution.periods)
+    scope += hours if solution.periods.undiscounted.sum() != count and count > 1 else ""
     scope = f"The model has {scope}, and was solved by the {solution.method} route."
     if means.empty:
         return scope
@@ -171,9 +200,17 @@ def _output(page: Page, solution: Solution) -> None:
     if len(solution.periods) > 1 and len(output):
         output = tables.largest(output, output, _ROWS)
         scale, unit = energy_unit(output)
-        page.table((output / scale).rename_axis("Technology").to_frame(f"Net output, {unit}"))
+        page.table(
+            (output / scale)
+            .rename_axis("Technology")
+            .to_frame(total_heading("Net output", unit, solution.periods))
+        )
     built = tables.figure(solution, "new_capacity").sort_values(ascending=False, kind="stable")
-    page.table(tables.largest(built, built, _ROWS).rename_axis("Investment").to_frame("New capacity, MW"))
+    page.table(
+        tables.largest(built, built, _ROWS)
+        .rename_axis("Investment")
+        .to_frame(new_capacity_heading(solution.periods) + ", MW")
+    )
 
 
 def _lines(page: Page, solution: Solution) -> None:
@@ -203,7 +240,9 @@ def _explain_welfare(page: Page, solution: Solution) -> None:
         scale, unit = money_unit(abroad, solution.currency)
         amount = f"{number(abs(abroad) / scale)} {unit}".strip()
         what = "Net imports cost" if abroad > 0 else "Net exports earn"
-        page.text(f"The surplus of traders abroad is outside the total. {what} {amount}.")
+        kind = money_heading("", "", solution.periods, expected=False)
+        expected = " on average over the states" * bool(solution.periods.probability)
+        page.text(f"The surplus of traders abroad is outside the total. {what} {amount}{kind}{expected}.")
 
 
 def _firms(page: Page, solution: Solution) -> None:
@@ -211,8 +250,8 @@ def _firms(page: Page, solution: Solution) -> None:
     energy, money = energy_unit(frame["output"]), money_unit(frame["profit"], solution.currency)
     columns = {
         "Conduct": frame["conduct"].map(_conduct, na_action="ignore"),
-        f"Output, {energy[1]}": frame["output"] / energy[0],
-        with_unit("Profit", money[1]): frame["profit"] / money[0],
+        total_heading("Output", energy[1], solution.periods): frame["output"] / energy[0],
+        money_heading("Profit", money[1], solution.periods): frame["profit"] / money[0],
     }
     if frame["markup"].any():
         columns[f"Mean mark-up, {per(solution.currency)}"] = frame["markup"]

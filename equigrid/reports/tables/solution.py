@@ -1,5 +1,6 @@
 """The tables of a solution that reports, plots and comparisons share. Units are MW, MWh and its currency."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -37,12 +38,12 @@ def _as_text(names: pd.Index) -> pd.Index:
 
 
 def total(solution: Solution, frame: pd.DataFrame) -> pd.Series:
-    """Σ_t weight_t · column_t, for each column."""
-    return pd.Series(solution.periods.weight @ frame.to_numpy(float), frame.columns)
+    """Σ_t hours_t · column_t, for each column. It is expected over any states, and never discounted."""
+    return pd.Series(solution.periods.undiscounted @ frame.to_numpy(float), frame.columns)
 
 
 def mean(solution: Solution, frame: pd.DataFrame) -> pd.Series:
-    """The mean of each column over the weights, in the periods in which it has a value."""
+    """The mean of each column over the hours, in the periods in which it has a value."""
     return total(solution, frame.fillna(0)) / total(solution, frame.notna())
 
 
@@ -84,16 +85,18 @@ def price_zones(frame: pd.DataFrame) -> pd.DataFrame | None:
     return None if len(waiting) else pd.DataFrame(zones, frame.index)
 
 
-def dispatch(solution: Solution) -> pd.DataFrame:
-    """Net output by period and technology, and net imports.
-
-    A plant of no technology stands for itself, unless there are too many such to tell apart.
-    """
-    frame = by_period(solution, "dispatch")
+def technologies(solution: Solution, plants: Sequence[str]) -> list[str]:
+    """The technology of each plant. One that has none stands for itself, unless too many such do."""
     kinds = record(solution, "plants", "technology")["technology"].dropna().to_dict()
-    unnamed = sum(not kinds.get(plant) for plant in frame)
+    unnamed = sum(not kinds.get(plant) for plant in set(plants))
     fallback = "other plants" if any(kinds.values()) and unnamed > MOST_NAMES else ""
-    groups = [str(kinds.get(plant) or fallback or plant) for plant in frame]
+    return [str(kinds.get(plant) or fallback or plant) for plant in plants]
+
+
+def dispatch(solution: Solution) -> pd.DataFrame:
+    """Net output by period and technology, and net imports."""
+    frame = by_period(solution, "dispatch")
+    groups = technologies(solution, list(frame.columns))
     grouped = frame.T.groupby(np.array(groups, dtype=object), sort=False).sum().T
     if (imports := by_period(solution, "imports")).shape[1]:
         grouped["net imports"] = imports.sum(axis=1) + grouped.get("net imports", 0)
