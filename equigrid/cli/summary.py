@@ -30,7 +30,8 @@ def show(solution: Solution, seconds: float) -> None:
     say(solution.name or "Equilibrium", "bold")
     say(
         f"{'Certified equilibrium' if solution.status == 'solved' else 'Stationary point only'}: "
-        f"{solution.size:,} conditions over {count:,} period{'s' * (count > 1)}{divisions(solution.periods)}, "
+        f"{solution.size:,} conditions over {count:,} period{'s' * (count > 1)}"
+        f"{divisions(solution.periods)}, "
         f"residual {solution.certificate.residual:.1e}, method {solution.method}, {seconds:.1f} s",
         "green" if solution.status == "solved" else "yellow",
     )

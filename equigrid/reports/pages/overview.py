@@ -163,7 +163,8 @@ def _opening(solution: Solution) -> Page:
 
 def _lead(solution: Solution) -> str:
     means, count = tables.figure(solution, "prices").dropna(), len(solution.periods)
-    hours = f"{', which' if solution.periods.structure else ' that'} stand for {solution.periods.undiscounted.sum():,.0f} hours"
+    which = ", which" if solution.periods.structure else " that"
+    hours = f"{which} stand for {solution.periods.undiscounted.sum():,.0f} hours"
     scope = f"{counted(solution.size, 'condition')} over {counted(count, 'period')}"
     scope += divisions(solution.periods)
     scope += hours if solution.periods.undiscounted.sum() != count and count > 1 else ""

@@ -49,7 +49,7 @@ def basis(periods: Periods) -> str:
     """How totals over years and states are made, in a sentence or two."""
     sentences = []
     if periods.year is not None and periods.end is not None:
-        first = periods.year.min()
+        first = int(periods.year.min())
         sentences.append(
             f"Money is a present value in {first}, at {100 * periods.discount_rate:g}% a year. Energy and "
             f"emissions are plain sums over {first}{f' to {periods.end - 1}' * (periods.end - 1 > first)}."
@@ -123,7 +123,7 @@ def capacity(solution: Solution, unit: str = "MW", lines: bool = False) -> pd.Da
 
 
 def payoffs(solution: Solution) -> pd.DataFrame:
-    """For each firm, and each other agent that fears risk: its expected and risk-adjusted payoff, and ends."""
+    """The expected, risk-adjusted, worst and best payoff of each firm, and of others that fear risk."""
     by_state = solution.records.get("payoffs")
     if by_state is None:
         return pd.DataFrame()
