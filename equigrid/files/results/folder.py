@@ -28,6 +28,8 @@ from equigrid.framework.statements.periods import Periods
 
 FORMAT = 1
 ARCHIVE = "solution.zip"
+_PLAIN_RECORDS = ("supply_curves", "steps", ACCOUNTS, "vintages", "yearly_output")
+_RECORDS_BY_GROUP = ("years", "states", "payoffs", "risk_weights")
 _DEVICES = ("con", "prn", "aux", "nul", *(f"{port}{n}" for port in ("com", "lpt") for n in range(10)))
 
 
@@ -54,10 +56,10 @@ def write_summary(summary: dict[str, Any], draft: Path) -> None:
 
 def write_tables(solution: Solution, draft: Path) -> None:
     """Write the CSV files and the archive into a folder from `staged`."""
-    records = [name for name in ("supply_curves", "steps", ACCOUNTS) if name in solution.records]
+    records = [name for name in (*_PLAIN_RECORDS, *_RECORDS_BY_GROUP) if name in solution.records]
     paths = [draft / name for name in _file_names([*records, *solution.tables])]
     for name, path in zip(records, paths, strict=False):
-        write_csv(solution.records[name], path)
+        write_csv(solution.records[name], path, index=name in _RECORDS_BY_GROUP)
     write_by_period(dict(zip(paths[len(records) :], solution.tables.values(), strict=True)))
     write_solution_archive(solution, draft / ARCHIVE)
 

@@ -132,7 +132,7 @@ def _spread(solution: Solution, frame: pd.DataFrame, unit: str, adjusted: pd.Ser
         ends = np.column_stack([np.repeat(places, 3), (rows[:, None] + [*reach, np.nan]).ravel()])
         return Stroke(ends, colour, name, 2)
 
-    marks = bars(values.min(axis=0), values.max(axis=0), RANGE, f"all {len(frame):,} states")
+    marks = bars(values.min(axis=0), values.max(axis=0), RANGE, f"range of {len(frame):,} states")
     if len(frame) <= _MOST_NAMED:
         colours = [colour for colour in COLOURS if colour != LOSS]
         for state, own, chance, colour in zip(frame.index, values, chances, colours, strict=False):

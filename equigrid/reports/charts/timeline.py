@@ -9,6 +9,7 @@ import pandas as pd
 
 from equigrid.arrays import Indices, Vector
 from equigrid.framework.statements.periods import Periods
+from equigrid.framework.text import listed
 from equigrid.reports.charts.drawing import Axis, Drawing, Note, Stroke, shortened
 from equigrid.reports.charts.palette import GREY, SLATE
 from equigrid.reports.tables.numbers import round_step
@@ -103,6 +104,9 @@ class Timeline:
         label = "Period"
         if "block" in self.rows and self._above != ["block"] and count > len(self.edges) - 1:
             ticks, label = dict(self._names("block", within=self._above)), "Period, by block"
+            if len(ticks) < len(self.edges) - 1:
+                blocks = [shortened(block, 12) for block in self.rows["block"].unique()]
+                ticks, label = {}, f"Period, in the blocks {listed(blocks, 4)}"
         label += f" (each step is the mean over {self.span})" * (self.size > 1)
         return Axis(0.5, count + 0.5, label, ticks)
 

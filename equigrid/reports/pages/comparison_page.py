@@ -1,5 +1,6 @@
 """The page of a comparison."""
 
+from collections import defaultdict
 from collections.abc import Mapping
 
 import numpy as np
@@ -7,6 +8,7 @@ import pandas as pd
 
 from equigrid.framework.results.solution import Solution
 from equigrid.framework.statements.periods import Periods
+from equigrid.framework.text import listed
 from equigrid.reports.charts.bars import bar_chart
 from equigrid.reports.pages.overview import headline_table
 from equigrid.reports.pages.page import Page
@@ -121,13 +123,13 @@ def _warn_of_unlike(page: Page, solutions: Mapping[str, Solution]) -> None:
     if not np.allclose(list(hours.values()), max(hours.values())):
         lengths = ", ".join(f"{name} for {total:,.0f}" for name, total in hours.items())
         page.warning(f"The scenarios stand for different numbers of hours ({lengths}), so totals differ too.")
-    bases = {name: basis(solution.periods) for name, solution in solutions.items()}
-    if len(set(bases.values())) > 1:
-        page.warning("The scenarios add up their totals in different ways.")
-        page.warning(
-            *(f"{name}: {words or 'There are no years or states.'}" for name, words in bases.items())
-        )
-    elif words := next(iter(bases.values())):
+    bases = defaultdict(list)
+    for name, solution in solutions.items():
+        bases[basis(solution.periods)].append(name)
+    if len(bases) > 1:
+        ways = (f"In {listed(names)}: {words or 'No years or states.'}" for words, names in bases.items())
+        page.warning(" ".join(["The scenarios add up their totals in different ways.", *ways]))
+    elif words := next(iter(bases)):
         page.text(words)
 
 

@@ -85,7 +85,7 @@ def add_states(page: Page, solution: Solution, drawn: bool = True) -> None:
     caption += f": the {_ROWS} most exposed of {len(payoffs):,} agents" * (len(payoffs) > _ROWS)
     names = {"expected": "Expected", "risk_adjusted": "Risk-adjusted", "worst": "Worst state"}
     payoffs = (payoffs.head(_ROWS) / scale).rename(columns=names | {"best": "Best state"})
-    page.table(payoffs.rename_axis("Agent"), caption, "alike")
+    page.table(payoffs.rename_axis("Agent"), caption, by_row=True)
 
     hedges = tables.hedges(solution).set_axis(["Price", "Expected payout"], axis=1).rename_axis("Hedge")
     page.table(hedges, money_heading("Hedges", per(currency, "MW"), periods, expected=False), "alike")

@@ -89,6 +89,9 @@ def figures(solution: Solution, by: str) -> pd.DataFrame:
     for name in ("consumption", "unserved", "emissions"):
         if (table := tables.by_period(solution, name)).shape[1]:
             frame[name] = totals(solution, table, by).sum(axis=1)
+    tonnes = solution.figures.get("emissions", 0)
+    if "emissions" in frame and not np.isclose(groups.repeats @ frame["emissions"], tonnes):
+        del frame["emissions"]  # some emitters have no column in that table
     stated = solution.figures.get(f"{by}s", {})
     for name in ("emissions", "carbon_price", "allowance_bank"):
         if all(name in stated.get(key, ()) for key in groups.keys):

@@ -24,6 +24,7 @@ from equigrid.framework.deriving.reading import Role
 from equigrid.framework.results.reporting import make_solution
 from equigrid.framework.results.solution import Solution
 from equigrid.framework.routes.choice import Certified
+from equigrid.framework.statements.periods import Periods
 from equigrid.framework.statements.vocabulary import vocabulary_of
 from equigrid.solvers.mcp.problem import Answer
 
@@ -32,14 +33,15 @@ from equigrid.solvers.mcp.problem import Answer
 class ResultTable:
     """A result with a column for each of `items`, and a row for each of `periods`, or just one.
 
-    `hours` are the rows' weights. `cells` has a function of the unknowns for each cell, item by item.
+    `cells` has a function of the unknowns for each cell, item by item, and `hours` has each one's weight.
+    An item that is by year or state is a tuple of its name and those labels.
     `attributes` describe the items. A table `of_prices` may be read from multipliers. If it has a `bound`,
     `lower` or `upper`, it stands for the shadow prices of that bound on the variables in its cells.
     """
 
     name: str
     items: list[Any]
-    periods: pd.Index | None
+    periods: Periods | None
     hours: Vector
     cells: Affine
     attributes: Mapping[str, Mapping[str, Any]]
@@ -52,8 +54,13 @@ class ResultTable:
 
     def label(self, cell: int) -> str:
         item, period = self.items[cell // self.length], cell % self.length
-        when = "" if self.periods is None else f", period {self.periods[period]}"
-        return self.name + ("" if item is None else f"[{item}]") + when
+        when = "" if self.periods is None else f", period {self.periods.name(period)}"
+        return self.name + ("" if item is None else f"[{in_words(item)}]") + when
+
+
+def in_words(item: Any) -> str:
+    """An item, such as `wind` or `wind 2030`."""
+    return " ".join(map(str, item)) if isinstance(item, tuple) else str(item)
 
 
 class Results:
@@ -69,7 +76,7 @@ class Results:
         self._known = _unknowns_and_trades(problem)
         sizes = np.abs(values := self._known(probe))
         self._order, self._signs = np.argsort(sizes, kind="stable"), np.where(values < 0, -1.0, 1.0)
-        self._sorted = sizes[self._order]
+        self._sorted, self._hours = sizes[self._order], np.append(problem.hours, 1)
 
     def names(self) -> list[str]:
         return list(dict.fromkeys([*self.sample.tables, *self.sample.figures]))
@@ -79,7 +86,9 @@ class Results:
         return [self[name] for name in dict.fromkeys(names) if name in self.names()]
 
     def __getitem__(self, name: str) -> ResultTable:
-        table = self.table(name, (self.sample.figures | self.sample.tables)[name], "price" in name)
+        table = self.table(
+            name, (self.sample.figures | self._by_year | self.sample.tables)[name], "price" in name
+        )
         tables, point = self._solution.tables, self._solution.point
         shortage = tables.get(self.vocabulary.shortage, 0)
         if name not in self.vocabulary.rationed or point is None or not np.any(shortage):
@@ -87,6 +96,17 @@ class Results:
         # These show what is served: the unknowns, less what is rationed in the solution.
         served = tables[name][table.items].to_numpy(float).T.ravel()
         return replace(table, cells=Affine(table.cells.matrix, served - table.cells.matrix @ point))
+
+    @cached_property
+    def _by_year(self) -> dict[str, dict[Any, Any]]:
+        """The figures that are also given for each year. Over the horizon they are mere sums or means."""
+        found: defaultdict[str, dict[Any, Any]] = defaultdict(dict)
+        years = self.sample.figures.get("years", {}) if self.sample.periods.year is not None else {}
+        for year, figures in years.items():
+            for name, figure in figures.items():
+                named = figure.items() if isinstance(figure, Mapping) else ()
+                found[name] |= {(item, year): value for item, value in named} if named else {year: figure}
+        return found
 
     def other_prices(self, tables: Sequence[ResultTable]) -> Iterator[ResultTable]:
         """The prices of each market that is in none of these tables, and that no agent brought along."""
@@ -100,11 +120,11 @@ class Results:
 
     def table(self, name: str, sample: Any, of_prices: bool = False) -> ResultTable:
         """A result of the `sample` solution, with those of its columns that are unknowns or trades."""
-        labels = self.sample.periods.labels
-        if isinstance(sample, pd.Series) and sample.index.equals(labels):
+        horizon = self.sample.periods
+        if isinstance(sample, pd.Series) and sample.index.equals(horizon.rows):
             sample = pd.DataFrame({None: sample})
         if isinstance(sample, pd.DataFrame):
-            items, periods, values = list(sample.columns), labels, sample.to_numpy(float).T
+            items, periods, values = list(sample.columns), horizon, sample.to_numpy(float).T
         else:
             figures = dict(sample) if isinstance(sample, Mapping | pd.Series) else {None: sample}
             figures = {item: figure for item, figure in figures.items() if isinstance(figure, float)}
@@ -115,7 +135,8 @@ class Results:
         signs = self._signs[rows] * np.where(values[complete].ravel() < 0, -1, 1)
         cells = Affine(self._known.matrix[rows], self._known.constant[rows]).combined(sp.diags_array(signs))
         items = [items[i] for i in np.flatnonzero(complete)]
-        hours = np.ones(1) if periods is None else self.sample.periods.weight
+        unknown_hours = self._hours[np.minimum(rows, self._problem.size)]
+        hours = unknown_hours if periods is None else np.tile(horizon.weight, len(items))
         return ResultTable(name, items, periods, hours, cells, self._attributes(items), of_prices)
 
     def _look_up(self, sizes: Any) -> Indices:
@@ -127,17 +148,28 @@ class Results:
 
     def _attributes(self, items: list[Any]) -> dict[str, dict[str, Any]]:
         """From the records that know the most of the items."""
-        names = {str(item) for item in items}
+        names = {str(item[0] if isinstance(item, tuple) else item) for item in items}
+        names |= {str(item) for item in items}
         best = max(
             self._records, key=lambda record: len(names.intersection(record.index)), default=pd.DataFrame()
         )
         kept = best.filter([*self.vocabulary.groups, "source", "target"])[best.index.isin(names)]
-        return {name: row.dropna().to_dict() for name, row in kept.iterrows()}
+        known = {name: row.dropna().to_dict() for name, row in kept.iterrows()}
+        described = {str(item): known[str(item)] for item in items if str(item) in known}
+        for item in (item for item in items if isinstance(item, tuple) and str(item) not in known):
+            own = known.get(str(item[0]), {})
+            groups = {name: value for name, value in own.items() if name in self.vocabulary.groups}
+            described[str(item)] = groups | {f"part {at}": part for at, part in enumerate(item)}
+        return described
 
     @cached_property
     def _records(self) -> list[pd.DataFrame]:
         records = self.sample.records.items()
-        return [record.rename(index=str) for name, record in records if name != self.vocabulary.places]
+        return [
+            record.rename(index=str)
+            for name, record in records
+            if name != self.vocabulary.places and record.index.name == "name"
+        ]
 
 
 def _unknowns_and_trades(problem: Problem) -> Affine:

@@ -171,8 +171,9 @@ def _multipliers(claim: Claim, constraints: list[Any], problem: Problem) -> Iter
         fix = "Give an active constraint of a model with an objective, or the variable of the price."
         raise InputError.at(claim.table.name, "the constraint has no multiplier in your model", fix)
     columns, count = [positions[id(constraint)] for constraint in constraints], len(constraints)
-    hours = claim.table.hours[claim.cells.indices[claim.cells.indptr[:-1]] % claim.table.length]
-    for divisor, how in ((np.ones(count), ""), (hours, ", over the periods' weights")):
+    hours = claim.table.hours[claim.cells.indices[claim.cells.indptr[:-1]]]
+    whose = "their" if claim.table.periods is None else "the periods'"
+    for divisor, how in ((np.ones(count), ""), (hours, f", over {whose} weights")):
         for sign in (1, -1):
             matrix = sp.csr_array((sign / divisor, (np.arange(count), columns)), shape=(count, problem.size))
             yield Affine.linear(matrix), how

@@ -1,6 +1,8 @@
 """A modeller's own indices, matched with the items and periods of a table.
 
-The parts of a key may come in any order. Periods go by their labels, or else in order. An item goes by its
+The parts of a key may come in any order. Periods go by their labels, or else in order. Where they have
+blocks, years or states, a key may have a part for each of those, which is read in the same way. Parts that
+could be read either way round are taken from the outermost: state, year, block, period. An item goes by its
 name; a link also by its ends; and a group, such as an owner, stands for the sum of its items.
 """
 
@@ -8,6 +10,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import product
 from numbers import Real
 from typing import Any
 
@@ -17,12 +20,20 @@ import scipy.sparse as sp
 
 from equigrid.errors import InputError, suggest
 from equigrid.framework.analysis.validation.cells import ResultTable
+from equigrid.framework.statements.periods import COLUMNS, Periods
+from equigrid.framework.statements.structure import COMMON
 
 Key = tuple[Any, ...]
 
 
 def entries(data: Any, key: Key = ()) -> Iterator[tuple[Key, Any]]:
     """Each number or Pyomo element, with its key, from any nesting of tables, mappings and components."""
+    if isinstance(data, pd.DataFrame | pd.Series) and "period" in data.index.names[:-1]:
+        names = list(data.index.names)
+        order = sorted(
+            range(len(names)), key=lambda at: -COLUMNS.index(names[at]) if names[at] in COLUMNS else -9
+        )
+        data = data.reorder_levels(order)
     if isinstance(data, pd.DataFrame | pd.Series | Mapping) or _is_indexed(data):
         parts = data.items()
     elif isinstance(data, list | tuple) or (isinstance(data, np.ndarray) and data.ndim):
@@ -55,11 +66,8 @@ def match(keys: Sequence[Key], table: ResultTable) -> tuple[sp.csr_array, bool]:
     Raises `InputError` with the first key that fits no reading.
     """
     finder, failure = _Finder(table), None
-    for axis in [*range(min(map(len, keys)) - 1, -1, -1), None] if table.periods is not None else [None]:
-        periods = _periods([key[axis] for key in keys], table) if axis is not None else None
-        if periods is None and (axis is not None or table.length > 1):
-            continue
-        heads = keys if axis is None else [key[:axis] + key[axis + 1 :] for key in keys]
+    for axes, periods in _readings(keys, table):
+        heads = [tuple(part for axis, part in enumerate(key) if axis not in axes) for key in keys]
         found = {head: finder.items(head) for head in dict.fromkeys(heads)}
         if (lost := next((head for head, items in found.items() if not items), None)) is not None:
             unknown = ", ".join(map(str, lost))
@@ -76,20 +84,61 @@ def match(keys: Sequence[Key], table: ResultTable) -> tuple[sp.csr_array, bool]:
         cells = sp.csr_array((signs, (rows, columns)), shape=(len(keys), len(table.cells.constant)))
         return cells, all(len(head) == 1 and str(head[0]) in finder.named for head in found)
     fix = f"Index it by the model's {table.length} periods, with their labels or in their order."
+    if table.periods is not None and table.periods.structure:
+        fix = f"Index it by {', '.join(table.periods.rows.names)}, or by all {table.length} periods in order."
     raise failure or InputError.at(table.name, "none of its indices is a period", fix)
 
 
-def _periods(parts: list[Any], table: ResultTable) -> list[int] | None:
-    assert table.periods is not None
+def _readings(keys: Sequence[Key], table: ResultTable) -> Iterator[tuple[Sequence[int], list[int] | None]]:
+    """Each way to read some parts of the keys as periods, the likeliest first: those parts, and the periods."""
+    if (horizon := table.periods) is not None:
+        parts = [[key[axis] for key in keys] for axis in range(min(map(len, keys)))]
+        yield from _by_columns(parts, horizon) if horizon.structure else ()
+        labels = horizon.labels if horizon.labels.is_unique else [None] * len(horizon)
+        for axis in reversed(range(len(parts))):
+            if found := _positions(parts[axis], labels):
+                yield [axis], found[1]
+    if table.length == 1:
+        yield [], None
+
+
+def _by_columns(parts: list[list[Any]], horizon: Periods) -> Iterator[tuple[Sequence[int], list[int]]]:
+    """Readings with a part for each of some columns that tell all periods apart. Labels come before order."""
+    columns, readings = ["period", *horizon.structure][::-1], []
+    coded = {name: pd.factorize(horizon.rows.get_level_values(name)) for name in columns}
+    options = {
+        name: {axis: found for axis, each in enumerate(parts) if (found := _positions(each, coded[name][1]))}
+        for name in columns
+    }
+    for axes in product(*([*options[name], None] for name in columns)):
+        used = {name: axis for name, axis in zip(columns, axes, strict=True) if axis is not None}
+        rows = {
+            code: t for t, code in enumerate(zip(*(coded[name][0].tolist() for name in used), strict=True))
+        }
+        if len(set(used.values())) == len(used) and len(rows) == len(horizon):
+            found = [options[name][axis] for name, axis in used.items()]
+            # A common period may be given once for each state. Those periods come first, and so have code 0.
+            is_common = "state" in used and horizon.state_number[0] < 0
+            codes = zip(*(positions for _, positions in found), strict=True)
+            periods = [rows.get(code, rows.get((0, *code[1:]), -1) if is_common else -1) for code in codes]
+            if -1 not in periods:
+                by_order = sum(not by_label for by_label, _ in found)
+                readings.append((by_order, -len(used), [*used.values()], periods))
+    return ((axes, periods) for *_, axes, periods in sorted(readings))
+
+
+def _positions(parts: list[Any], labels: Any) -> tuple[bool, list[int]] | None:
+    """Whether the parts are some of the labels, and their positions: by those, or else by their order."""
+    parts = [COMMON if part is None or is_gap(part) else part for part in parts]
     distinct = list(dict.fromkeys(parts))
-    position = {str(label): t for t, label in enumerate(table.periods)}
+    position = {str(label): t for t, label in enumerate(labels)}
     if all(str(part) in position and not isinstance(part, ListIndex) for part in distinct):
-        return [position[str(part)] for part in parts]
-    if len(distinct) != table.length:
+        return True, [position[str(part)] for part in parts]
+    if len(distinct) != len(labels):
         return None
     order = sorted(distinct) if all(isinstance(part, Real) for part in distinct) else distinct
     place = {part: t for t, part in enumerate(order)}
-    return [place[part] for part in parts]
+    return False, [place[part] for part in parts]
 
 
 @dataclass(frozen=True, eq=False)

@@ -23,6 +23,7 @@ from equigrid.framework.analysis.validation.claims import Claim, Own, claim_of
 from equigrid.framework.deriving.family import Family
 from equigrid.framework.deriving.kkt import NOBODY
 from equigrid.framework.deriving.problem import Problem
+from equigrid.framework.statements.periods import COLUMNS
 from equigrid.framework.text import listed
 
 _ALIKE, _SAME = 0.5, 1e-5
@@ -59,6 +60,8 @@ def guessed(
                 limit = _SAME if (claim.ours.matrix.data < 0).any() else np.inf if claim.by_name else _ALIKE
             elif table.of_prices and own.problem.game.decider[family.span.start] != NOBODY:
                 limit = _SAME
+            elif not table.of_prices and table.periods is None and isinstance(table.items[0], tuple):
+                limit = _SAME  # what is built in each year is much like what stands then
             telling = namesake or claim.by_name or claim.values.any()
             if (distance := claim.distance(z)) <= limit and (telling or distance <= _SAME):
                 ranked.append(((not namesake, not telling, round(distance, 6), not claim.by_name), claim))
@@ -120,6 +123,9 @@ def _other_tables(results: Results, sizes: set[int]) -> Iterator[ResultTable]:
                 holder, name = part.groups() if part else (results.agents[label].name, name)
                 if isinstance(values, float) or values.index.equals(sample.periods.rows):
                     by_name[name, type(values)][holder] = values
+                elif isinstance(values, pd.Series) and set(values.index.names) <= set(COLUMNS):
+                    keys = (key if isinstance(key, tuple) else (key,) for key in values.index)
+                    by_name[name, dict] |= {(holder, *key): x for key, x in zip(keys, values, strict=True)}
         for (name, kind), parts in by_name.items():
             if kind is not pd.DataFrame:
                 yield results.table(name, pd.DataFrame(parts) if kind is pd.Series else parts, of_prices)

@@ -13,7 +13,7 @@ import pandas as pd
 from equigrid.arrays import Mask, Vector
 from equigrid.errors import NoEquilibrium, NotApplicable, require_known
 from equigrid.framework.analysis.validation.best_response import best_responses
-from equigrid.framework.analysis.validation.cells import Results
+from equigrid.framework.analysis.validation.cells import Results, in_words
 from equigrid.framework.analysis.validation.differences import compare, compile_own
 from equigrid.framework.analysis.validation.verdict import AGREEMENT, Validation
 from equigrid.framework.declaring.world import World
@@ -174,8 +174,9 @@ def _not_unique(problem: Problem, results: Results, loose: Mask) -> Iterator[str
         told[table.cells.matrix.indices] = True
         if (cells := abs(table.cells.matrix) @ loose > 0).any():
             by_item = cells.reshape(len(table.items), -1)
-            names = [str(item) for item, row in zip(table.items, by_item, strict=True) if row.any()]
-            periods = [] if table.periods is None or table.length == 1 else table.periods[by_item.any(axis=0)]
+            names = [in_words(item) for item, row in zip(table.items, by_item, strict=True) if row.any()]
+            loose_in = np.flatnonzero(by_item.any(axis=0)).tolist() * (table.length > 1)
+            periods = [table.periods.name(t) for t in loose_in] if table.periods else []
             when = f", in period{'s' * (len(periods) > 1)} {listed(periods)}" if len(periods) else ""
             yield f"{table.name} of {listed(names)}{when}"
     for family in problem.families:
