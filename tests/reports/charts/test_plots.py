@@ -15,6 +15,9 @@ from equigrid.reports.charts.svg import paint
 from equigrid.reports.charts.timeline import Timeline
 from tests.helpers.reports import HOSTILE, two_nodes
 
+BY_GROUP = [kind for kind, (_, needed) in PLOTS.items() if " by " in needed]
+PLAIN = [kind for kind in PLOTS if kind not in ("levels", *BY_GROUP)]
+
 
 def test_duration_curves_follow_the_weights():
     lines = {line.get_label(): line for line in eg.plot(two_nodes().solve(), "duration").axes[0].lines}
@@ -29,7 +32,7 @@ def test_dispatch_stacks_up_to_consumption():
 
 
 @pytest.mark.filterwarnings("ignore:Glyph")
-@pytest.mark.parametrize("kind", [kind for kind in PLOTS if kind != "levels"])
+@pytest.mark.parametrize("kind", PLAIN)
 def test_names_stay_text_in_figures(kind):
     figure = eg.plot(two_nodes(*HOSTILE, currency="$\\x$").solve(), kind)
     figure.savefig(io.BytesIO(), format="png", dpi=30)
@@ -86,7 +89,7 @@ def test_a_node_without_coordinates_goes_beside_its_neighbour():
     assert 0 < np.linalg.norm(positions[2] - given[1]) < 5
 
 
-@pytest.mark.parametrize("kind", [kind for kind in PLOTS if kind != "levels"])
+@pytest.mark.parametrize("kind", PLAIN)
 def test_the_page_and_the_figure_both_show_every_word_of_the_description(kind):
     solution = two_nodes().solve()
     drawing = PLOTS[kind][0](solution)
@@ -97,3 +100,15 @@ def test_the_page_and_the_figure_both_show_every_word_of_the_description(kind):
     assert words
     for painted in (paint(drawing), to_svg(eg.plot(solution, kind))):
         assert words <= set(ElementTree.fromstring(painted).itertext())
+
+
+def test_names_of_blocks_states_and_vintages_stay_text_in_both():
+    bad, labels = "$\\bad{$", {"year": [2030, 2031] * 2, "state": ["<b>"] * 2 + ["$\\s{$"] * 2}
+    plant = eg.Generator(bad, None, 5, 10, emission_rate=1, investment_cost=8760)
+    parts = [eg.EnergyMarket(), plant, eg.Consumer("town", intercept=[50, 60, 70, 80], slope=1)]
+    solution = eg.Equilibrium(parts, eg.Periods([1] * 4, block=[bad] * 4, **labels)).solve()
+    for kind in ("dispatch", *BY_GROUP):
+        drawing = PLOTS[kind][0](solution)
+        words = {mark.name for mark in drawing.legend} | {note.text for note in drawing.panels[0].notes}
+        for painted in (paint(drawing), to_svg(eg.plot(solution, kind))):
+            assert words <= set(ElementTree.fromstring(painted).itertext())

@@ -87,7 +87,7 @@ class Results:
 
     def __getitem__(self, name: str) -> ResultTable:
         table = self.table(
-            name, (self.sample.figures | self._by_year | self.sample.tables)[name], "price" in name
+            name, (self.sample.figures | self._by_group | self.sample.tables)[name], "price" in name
         )
         tables, point = self._solution.tables, self._solution.point
         shortage = tables.get(self.vocabulary.shortage, 0)
@@ -98,14 +98,17 @@ class Results:
         return replace(table, cells=Affine(table.cells.matrix, served - table.cells.matrix @ point))
 
     @cached_property
-    def _by_year(self) -> dict[str, dict[Any, Any]]:
-        """The figures that are also given for each year. Over the horizon they are mere sums or means."""
-        found: defaultdict[str, dict[Any, Any]] = defaultdict(dict)
+    def _by_group(self) -> dict[str, Any]:
+        """What stands behind the figures that are mere sums or means over years and states."""
+        found: defaultdict[str, Any] = defaultdict(dict)
         years = self.sample.figures.get("years", {}) if self.sample.periods.year is not None else {}
         for year, figures in years.items():
             for name, figure in figures.items():
                 named = figure.items() if isinstance(figure, Mapping) else ()
                 found[name] |= {(item, year): value for item, value in named} if named else {year: figure}
+        for family in self._problem.families:
+            if family.kind == "price" and family.grouping is not None:
+                found[f"{self.agents[family.owner].name}_price"] = self.sample.values[family.owner]["price"]
         return found
 
     def other_prices(self, tables: Sequence[ResultTable]) -> Iterator[ResultTable]:

@@ -90,7 +90,7 @@ def match(keys: Sequence[Key], table: ResultTable) -> tuple[sp.csr_array, bool]:
 
 
 def _readings(keys: Sequence[Key], table: ResultTable) -> Iterator[tuple[Sequence[int], list[int] | None]]:
-    """Each way to read some parts of the keys as periods, the likeliest first: those parts, and the periods."""
+    """Each way to read some parts of the keys as periods, likeliest first: those parts, and the periods."""
     if (horizon := table.periods) is not None:
         parts = [[key[axis] for key in keys] for axis in range(min(map(len, keys)))]
         yield from _by_columns(parts, horizon) if horizon.structure else ()

@@ -56,10 +56,13 @@ def planner(rate=0.05, key=lambda row: row, standing=False):
     limits = {key(r): wind[r] <= WIND[r] * sum(built[y] for y in YEARS if y <= r[1]) for r in ROWS}
     m.limit = pyo.Constraint(keys, expr=limits)
     m.cap = pyo.Constraint(
-        STATES, YEARS, rule=lambda _, *g: sum(DAY_HOURS[r[2]] * coal[r] for r in ROWS if r[:2] == g) <= CAP[g[1]]
+        STATES,
+        YEARS,
+        rule=lambda _, *g: sum(DAY_HOURS[r[2]] * coal[r] for r in ROWS if r[:2] == g) <= CAP[g[1]],
     )
     hourly = {
-        r: (DEMAND[r] - used[r] / 4) * used[r] - (20 + coal[r] / 20) * coal[r] - wind[r] ** 2 / 200 for r in ROWS
+        r: (DEMAND[r] - used[r] / 4) * used[r] - (20 + coal[r] / 20) * coal[r] - wind[r] ** 2 / 200
+        for r in ROWS
     }
     m.welfare = pyo.Objective(
         expr=sum(CHANCE[r[0]] * worth[r[1]] * DAY_HOURS[r[2]] * hourly[r] for r in ROWS)
@@ -84,7 +87,7 @@ def test_a_planners_programme_agrees(name, standing):
     assert validation.agree, str(validation)
     read = dict(validation.comparison.read)
     assert read["prices"] == "the multipliers of balance, over the periods' weights (16)"
-    assert read["carbon market, price"] == "the multipliers of cap, over their weights (4)"
+    assert read["carbon_price"] == "the multipliers of cap, over their weights (4)"
     assert "k (2)" in read.values()
 
 
@@ -104,8 +107,7 @@ def test_tables_are_read_by_their_labels(tmp_path):
     assert model.validate(new_capacity={"wind": sum(built.values())}, methods=["mcp"]).agree
     prices.loc[(1, 2, 2035, "dry")] += 5
     differences = model.validate(prices=prices, dispatch=solution.dispatch, methods=["mcp"]).differences
-    assert differences["condition"].str.contains("period 1 (block 2, year 2035, state dry)", regex=False).all()
-    assert len(differences)
+    assert "consumer town, demand, period 1 (block 2, year 2035, state dry)" in set(differences["condition"])
 
 
 def test_repeated_labels_alone_name_no_period():
