@@ -13,6 +13,7 @@ from .agents.stock import Stock as Stock
 from .agents.storage import Storage as Storage
 from .cases.mean_field.economy import MeanField as MeanField
 from .cases.studies import run_study as run_study
+from .clustering.days import cluster_days as cluster_days
 from .designs.auction.clearing import clear_auction as clear_auction
 from .designs.contract import Contract as Contract
 from .designs.energy import EnergyMarket as EnergyMarket

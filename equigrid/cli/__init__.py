@@ -26,6 +26,7 @@ COMMANDS = (
     "study",
     "cases",
     "new",
+    "cluster",
 )
 
 

@@ -1,0 +1,1 @@
+"""From a case of many days to one of a few representative days."""
