@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 import numpy as np
 import pyomo.core as pyo
 
+from equigrid.arrays import Mask
 from equigrid.assets.capacity import share_of
 from equigrid.errors import InputError, Mistake
 from equigrid.framework.statements.fields import Range, Series
@@ -67,17 +68,40 @@ def in_service(item: Asset, world: "World", existing: str, with_it: str = "") ->
     require_years(asset, world)
     if asset.first_year is None and asset.last_year is None:
         return item
-    year, twin = world.horizon.year, copy.copy(item)
-    first, last = (None if end is None else float(end) for end in (asset.first_year, asset.last_year))
-    stands = 1.0 * (
-        (year >= (-np.inf if first is None else first)) & (year <= (np.inf if last is None else last))
-    )
-    for field in f"{existing} {with_it if asset.investment_cost is None else ''}".split():
-        if getattr(asset, field) is not None:
-            object.__setattr__(twin, field, share_of(stands, getattr(world.data(asset), field)))
+    fields = f"{existing} {with_it if asset.investment_cost is None else ''}"
+    twin = only_in(item, world, years_of_service(item, world), fields)
     for field in ("first_year", "last_year"):
         object.__setattr__(twin, field, None)
     return twin
+
+
+def years_of_service(item: Any, world: "World") -> Mask:
+    """Marks the periods from its `first_year` to its `last_year`."""
+    require_years(item, world)
+    within = np.ones(len(world.horizon), dtype=bool)
+    if item.first_year is not None:
+        within &= world.horizon.year >= float(item.first_year)
+    if item.last_year is not None:
+        within &= world.horizon.year <= float(item.last_year)
+    return within
+
+
+def only_in(item: Asset, world: "World", periods: Mask, fields: str) -> Asset:
+    """A copy in which these fields, separated by spaces, are 0 outside some periods."""
+    twin = copy.copy(item)
+    for field in fields.split():
+        if getattr(item, field) is not None:
+            object.__setattr__(twin, field, share_of(1.0 * periods, getattr(world.data(item), field)))
+    return twin
+
+
+def year_lengths(world: "World") -> dict[Any, Any]:
+    """For each key of `world.each("year")`, its expected hours as a share of 8,760."""
+    if world.horizon.year is None:
+        return {None: world.years}
+    groups = world.horizon.grouped("year")
+    lengths = groups.totals(np.ones(len(world.periods))) / HOURS_IN_A_YEAR
+    return dict(zip(groups.keys, lengths.tolist(), strict=True))
 
 
 def build(b: Any, world: "World", terms: Any, name: str = "new_capacity") -> Any:
@@ -116,8 +140,8 @@ def _vintages(b: Any, world: "World", standing: Any, terms: Any) -> dict[Any, An
     b.vintages, b.lifetimes = pyo.Var(groups.index, bounds=(0, None)), stands
     made_of = {y: standing[y] == sum(b.vintages[v] for v in years if y in stands[v]) for y in years}
     b.standing = pyo.Constraint(groups.index, expr=made_of)
-    lengths = groups.weight * groups.totals(np.ones(len(world.periods))) / HOURS_IN_A_YEAR
-    worth = dict(zip(years, lengths.tolist(), strict=True))
+    lengths = year_lengths(world)
+    worth = {y: weight * lengths[y] for y, weight in zip(years, groups.weight.tolist(), strict=True)}
     return {v: sum(worth[y] for y in stands[v]) * b.vintages[v] for v in years}
 
 

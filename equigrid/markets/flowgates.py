@@ -13,10 +13,18 @@ from equigrid.framework.declaring.world import World
 from equigrid.framework.results.outcome import Outcome
 from equigrid.framework.schedules.schedule import sum_of
 from equigrid.framework.statements.statement import index_key
+from equigrid.markets.expansion import expand, report_expansion
 from equigrid.markets.names import ENERGY, result_names
-from equigrid.markets.operator import SystemOperator, report_expansion, tabulate_limits
-from equigrid.networks.flowgates import Flowgate, as_flowgates, synchronous_areas, without_ac_lines
+from equigrid.markets.operator import SystemOperator, note_empty_line, tabulate_limits
+from equigrid.networks.flowgates import (
+    Flowgate,
+    as_flowgates,
+    over_years,
+    synchronous_areas,
+    without_ac_lines,
+)
 from equigrid.networks.grid import Grid, Line
+from equigrid.networks.service import is_there
 
 
 def operators(
@@ -60,33 +68,18 @@ class FlowgateOperator(SystemOperator):
         }
         b.balance = pyo.Constraint(list(balances), world.periods, expr=balances)
         b.flow = pyo.Var(list(self._gates), world.periods)
-        laws = {}
-        for gate in self.flowgates:
+        laws, gates = {}, over_years(self.flowgates, self.grid, self.hub, world)
+        for gate in gates:
             shares = (factor * injection[node] for node, factor in self._factors(gate, nodes, world).items())
             laws[gate.name] = b.flow.of(gate.name) - sum_of(shares, count) == world.data(gate).base_flow
         b.distribution = pyo.Constraint(list(laws), world.periods, expr=laws)
-        self._limit(b, world)
+        _limit(b, world, gates)
 
     def _factors(self, gate: Flowgate, nodes: list[Hashable], world: World) -> dict[Hashable, Any]:
         """By node and period, measured from the hub if one is named."""
         given = {n: world.horizon.spread(gate.ptdf.get(n, 0.0), gate.label, str(n)) for n in nodes}
         relative = {node: factor - given.get(self.hub, 0.0) for node, factor in given.items()}
         return {node: factor for node, factor in relative.items() if factor.any()}
-
-    def _limit(self, b: Any, world: World) -> None:
-        costs = {g.name: g.investment_cost for g in self.flowgates if g.investment_cost is not None}
-        b.new_capacity = pyo.Var(list(costs), bounds=lambda _, name: (0, self._gates[name].max_new_capacity))
-        if costs:
-            b.cost = pyo.Objective(expr=world.years * sum(c * b.new_capacity[n] for n, c in costs.items()))
-        for side, (name, sign) in enumerate((("forward_limit", 1), ("reverse_limit", -1))):
-            limits = {gate.name: _limits(gate, world)[side] for gate in self.flowgates}
-            rules = {
-                gate: sign * b.flow.of(gate)
-                <= most + world.by_period(b.new_capacity[gate] if gate in costs else 0)
-                for gate, most in limits.items()
-                if most is not None
-            }
-            b.add_component(name, pyo.Constraint(list(limits), world.periods, expr=rules))
 
     @property
     def lines(self) -> Sequence[Line]:
@@ -104,16 +97,18 @@ class FlowgateOperator(SystemOperator):
         forward, reverse = (outcome.shadow_price(limit) for limit in (b.forward_limit, b.reverse_limit))
         flows = outcome.value(b.flow).reshape(len(self.flowgates), -1)
         named = result_names(outcome.world, self.energy)
-        for gate, flow in zip(self.flowgates, flows, strict=True):
+        gates = over_years(self.flowgates, self.grid, self.hub, outcome.world)
+        for gate, flow in zip(gates, flows, strict=True):
             outcome.tabulate("flows", name := named(gate.name), flow)
             outcome.tabulate("flowgate_prices", name, _of(forward, gate) - _of(reverse, gate))
-            built = 0.0 if gate.investment_cost is None else outcome.value(b.new_capacity[gate.name])
-            if gate.investment_cost is not None:
-                report_expansion(outcome, name, built)
+            built, line = report_expansion(b, outcome, gate, name), lines.get(gate.name)
             limits = [None if limit is None else limit + built for limit in _limits(gate, outcome.world)]
+            if line is not None:
+                note_empty_line(outcome, line, built)
+                there = is_there(line, outcome.world)
+                limits = [None if limit is None else np.where(there, limit, 0.0) for limit in limits]
             tabulate_limits(outcome, name, *limits)
             one, other = (np.inf if limit is None else limit.mean() for limit in limits)
-            line = lines.get(gate.name)
             ends = {} if line is None else {"source": named(line.source), "target": named(line.target)}
             table = "flowgates" if line is None else "lines"
             outcome.record(table, name, **ends, capacity=float(one), reverse_capacity=float(other))
@@ -121,6 +116,20 @@ class FlowgateOperator(SystemOperator):
         for hub, price in balance.items() if len(b.balance) else ():
             unnamed = "hub" if self.energy == ENERGY else f"hub ({self.energy})"
             outcome.tabulate("hub_prices", unnamed if self.hub is None else named(hub), price)
+
+
+def _limit(b: Any, world: World, gates: Sequence[Flowgate]) -> None:
+    new, cost = expand(b, world, [gate for gate in gates if gate.investment_cost is not None])
+    if new:
+        b.cost = pyo.Objective(expr=cost)
+    for side, (name, sign) in enumerate((("forward_limit", 1), ("reverse_limit", -1))):
+        limits = {gate.name: _limits(gate, world)[side] for gate in gates}
+        rules = {
+            gate: sign * b.flow.of(gate) <= most + world.by_period(new.get(gate, 0))
+            for gate, most in limits.items()
+            if most is not None
+        }
+        b.add_component(name, pyo.Constraint(list(limits), world.periods, expr=rules))
 
 
 def _limits(gate: Flowgate, world: World) -> tuple[Any, Any]:

@@ -9,12 +9,18 @@ import pyomo.core as pyo
 
 from equigrid.assets.capacity import share_of
 from equigrid.assets.costs import has_running_cost, hourly_cost, nonzero, running_cost
+from equigrid.assets.investment import years_of_service
 from equigrid.framework.declaring.agent import Agent
 from equigrid.framework.declaring.world import World
 from equigrid.framework.results.outcome import Outcome
+from equigrid.markets.expansion import expand, report_expansion
 from equigrid.markets.names import ENERGY, belonging_to, result_names
 from equigrid.networks.angles import add_kirchhoff_laws
 from equigrid.networks.grid import Grid, Line
+from equigrid.networks.service import as_it_stands, is_there
+
+_BUILT = 1e-6
+"""No more MW than this is none."""
 
 
 @dataclass(frozen=True)
@@ -38,7 +44,7 @@ class SystemOperator(Agent):
         return belonging_to(self.energy, super().label)
 
     def declare(self, b: Any, world: World) -> None:
-        lines = {line.name: line for line in self.grid.lines}
+        lines = {line.name: as_it_stands(line, world) for line in self.grid.lines}
         fixed = {
             name: world.between(*_range(line, world.data(line)))
             for name, line in lines.items()
@@ -63,7 +69,7 @@ class SystemOperator(Agent):
     def inflows(self, b: Any, world: World, region: Collection[Hashable]) -> dict[str, Any]:
         """The MW that each line between a group of nodes and the others delivers to the group, by period."""
         return {
-            line.name: _arriving(line, b.flow.of(line.name), world)
+            line.name: _arriving(as_it_stands(line, world), b.flow.of(line.name), world)
             if line.target in region
             else -b.flow.of(line.name)
             for line in self.lines
@@ -77,25 +83,31 @@ class SystemOperator(Agent):
 
     def report(self, b: Any, outcome: Outcome) -> None:
         flows = outcome.value(b.flow).reshape(len(self.grid.lines), -1)
-        expandable = [line.name for line in self.grid.lines if line.investment_cost is not None]
-        new = dict(zip(expandable, outcome.value(b.new_capacity), strict=True)) if expandable else {}
         named = result_names(outcome.world, self.energy)
-        for line, flow in zip(self.grid.lines, flows, strict=True):
+        for given, flow in zip(self.grid.lines, flows, strict=True):
+            line = as_it_stands(given, outcome.world)
             outcome.tabulate("flows", name := named(line.name), flow)
-            if line.name in new:
-                report_expansion(outcome, name, new[line.name])
+            new = report_expansion(b, outcome, line, name)
+            note_empty_line(outcome, given, new)
             if has_running_cost(line):
                 outcome.add("generation_cost", amount=outcome.total(hourly_cost(line, flow)))
-            least, most = _range(line, line, new.get(line.name, 0.0))
+            least, most = _range(line, line, new)
             sizes = {"capacity": _mean(most), "reverse_capacity": _mean(None if least is None else -least)}
             outcome.record("lines", name, source=named(line.source), target=named(line.target), **sizes)
             tabulate_limits(outcome, name, most, None if least is None else -least)
 
 
-def report_expansion(outcome: Outcome, name: str, built: float) -> None:
-    """Report a line's new capacity, apart from that of a plant of the same name."""
-    taken = name in outcome.section("new_capacity")
-    outcome.add("new_capacity", f"{name} (line)" if taken else name, amount=built)
+def note_empty_line(outcome: Outcome, line: Line, new: Any) -> None:
+    """Say so if an AC line that only could have been built holds back the flows on others."""
+    if line.reactance is None or line.investment_cost is None or np.asarray(new).dtype == object:
+        return
+    possible = is_there(line, outcome.world) & ~years_of_service(line, outcome.world)
+    if np.any(possible & (new <= _BUILT)):
+        outcome.note(
+            "In some years these AC lines neither stand nor are built, but still hold their ends at one "
+            "angle, as they could be: {}. A max_new_capacity of 0 in those years takes them out.",
+            line.name,
+        )
 
 
 def tabulate_limits(outcome: Outcome, name: str, forward: Any, reverse: Any) -> None:
@@ -134,17 +146,14 @@ def _mean(limit: Any) -> float:
 
 def _expand(b: Any, world: World, lines: dict[str, Line]) -> Any:
     """Let the flows of these lines use new capacity, and return its cost."""
-    b.new_capacity = pyo.Var(
-        list(lines), bounds=lambda _, name: (lines[name].min_new_capacity, lines[name].max_new_capacity)
-    )
+    new, cost = expand(b, world, list(lines.values()))
     forward, reverse = {}, {}
     for name, line in lines.items():
-        least, most = _range(line, world.data(line), world.by_period(b.new_capacity[name]))
+        least, most = _range(line, world.data(line), new[name])
         if most is not None:
             forward[name] = b.flow.of(name) <= most
         if least is not None:
             reverse[name] = b.flow.of(name) >= least
     b.forward_limit = pyo.Constraint(list(lines), world.periods, expr=forward)
     b.reverse_limit = pyo.Constraint(list(lines), world.periods, expr=reverse)
-    yearly = sum(world.data(lines[name]).investment_cost[0] * b.new_capacity[name] for name in lines)
-    return world.years * yearly
+    return cost

@@ -17,6 +17,7 @@ from equigrid.framework.declaring.market import Market
 from equigrid.framework.declaring.world import World
 from equigrid.framework.deriving.problem import Problem
 from equigrid.framework.results.outcome import Outcome
+from equigrid.framework.results.parts import add_mean
 from equigrid.framework.statements.fields import Number
 from equigrid.framework.statements.statement import Trade
 from equigrid.markets.bilateral import TransmissionMarket, ship, transmission
@@ -26,6 +27,7 @@ from equigrid.markets.names import ELECTRICITY, ENERGY, result_names
 from equigrid.markets.rationing import lost_load_mistakes, place_shortage, ration
 from equigrid.networks.flowgates import Flowgate, Zones
 from equigrid.networks.grid import Grid
+from equigrid.networks.service import splitting_line
 
 POWERS = ("nodal", "system", "bilateral")
 
@@ -113,10 +115,22 @@ class SpotMarket(Market):
 
     def close(self, world: World) -> None:
         if self.power == "bilateral":
+            self._refuse_changing_islands(world, "bilateral deliveries")
             ship(world, self.name, self.grid)
         super().close(world)
         if self._pooled:
             self._refuse_pooling_across_losses(world)
+            for trader in (p.trader for s in world.statements for p in s.positions if p.market == self.name):
+                self._refuse_changing_islands(world, f"the mark-ups of {trader}")
+                break
+
+    def _refuse_changing_islands(self, world: World, what: str) -> None:
+        if split := splitting_line(self.trading_grid, self.trading_grid.lines, world):
+            cause = (
+                f"in {split[1]} it is not there, which splits an island, and {what} need islands that last"
+            )
+            fix = 'Set market.power = "nodal" with quantity competition, or solve those years apart.'
+            raise InputError.at(split[0].label, cause, fix)
 
     def _refuse_pooling_across_losses(self, world: World) -> None:
         """Across a link with losses, prices keep their ratio and not their difference."""
@@ -159,11 +173,7 @@ class SpotMarket(Market):
         for node, price in zip(self.grid.nodes, by_node, strict=True):
             price = price if node.name in traded else np.nan * price
             outcome.tabulate("prices", name := named(node.name), price)
-            outcome.add("prices", name, amount=outcome.mean(price))
-            for by in (by for by in outcome.world.horizon.structure if by != "block"):
-                groups = outcome.world.horizon.grouped(by)
-                for key, mean in zip(groups.keys, groups.means(price), strict=True):
-                    outcome.add(f"{by}s", key, "prices", name, amount=mean)
+            add_mean(outcome, "prices", name, values=price)
             outcome.record("nodes", name, x=node.x, y=node.y)
         if (self.floor is not None or self.ceiling is not None) and np.isfinite(outcome.answer.residual):
             ration(self, outcome)  # only an equilibrium has a shortage; a trial point or symbols have none

@@ -2,17 +2,20 @@
 
 import math
 import operator
+from collections import defaultdict
 from typing import Any
 
 import numpy as np
 import pyomo.core as pyo
 
+from equigrid.arrays import Mask
 from equigrid.assets.costs import nonzero
 from equigrid.framework.declaring.world import World
 from equigrid.framework.schedules.schedule import Schedule, sum_of
 from equigrid.framework.statements.statement import index_key
 from equigrid.networks.grid import Grid, Line
 from equigrid.networks.loops import independent_loops
+from equigrid.networks.service import is_there, shapes
 
 SMALL = 30
 """Up to this many nodes, a grid's laws are stated with angles, as textbooks state them."""
@@ -27,7 +30,8 @@ def add_kirchhoff_laws(b: Any, world: World, grid: Grid, flows: ByLine) -> None:
     singular. Unless limits need them they are then left out: the drops round each loop add up to 0 instead.
 
     Where reactances are small, angles are counted in thousandths or millionths of a radian, so that the
-    certificate's tolerance is as strict on them as on flows.
+    certificate's tolerance is as strict on them as on flows. In a year in which a line is not there, it obeys
+    no law, and closes no loop.
     """
     tied = [line for line in grid.lines if line.reactance is not None or line.limits_angle]
     if not tied:
@@ -36,12 +40,20 @@ def add_kirchhoff_laws(b: Any, world: World, grid: Grid, flows: ByLine) -> None:
     drops = {x.name: _drop(world, x, flows[x.name], scale) for x in tied if x.reactance is not None}
     if len(grid.nodes) <= SMALL or len(drops) < len(tied) or any(n.max_angle is not None for n in grid.nodes):
         differences = _add_angles(b, world, grid, tied, scale)
-        laws = {name: drop == differences[name] for name, drop in drops.items()}
+        laws = {
+            line.name: _while_there(world, line, drops[line.name] == differences[line.name])
+            for line in tied
+            if line.name in drops
+        }
         b.loop_flow = pyo.Constraint(list(drops), world.periods, expr=laws)
     else:
         differences = drops
-        _close_loops(b, world, tied, list(drops.values()))
+        _close_loops(b, world, tied, drops)
     _limit_differences(b, world, tied, differences, scale)
+
+
+def _while_there(world: World, line: Line, law: Any) -> Any:
+    return law if (line.first_year, line.last_year) == (None, None) else law.where(is_there(line, world))
 
 
 def _drop(world: World, line: Line, flow: Schedule, scale: float) -> Schedule:
@@ -54,24 +66,36 @@ def _add_angles(b: Any, world: World, grid: Grid, lines: list[Line], scale: floa
     """Add `angle` by node, and give its drop along each line. With no limits, an island's first is 0."""
     widest: dict[Any, Any] = {node.name: node.max_angle for node in grid.nodes}
     limits: dict[Any, tuple[Any, Any]] = {}
-    for island in grid.islands(lines):
-        if len(island) > 1:
-            for node in island:
-                most = widest[node]
-                limits[index_key(node)] = (None, None) if most is None else (-scale * most, scale * most)
+    origin: defaultdict[Any, Any] = defaultdict(bool)
+    for periods, there in shapes(lines, world):
+        for island in grid.islands(there):
             if all(widest[node] is None for node in island):
-                limits[index_key(island[0])] = (0, 0)
+                origin[island[0]] |= periods
+    for node in (node for island in grid.islands(lines) if len(island) > 1 for node in island):
+        most = widest[node]
+        if node not in origin:
+            limits[index_key(node)] = (None, None) if most is None else (-scale * most, scale * most)
+        elif origin[node].all():
+            limits[index_key(node)] = (0, 0)
+        else:
+            limits[index_key(node)] = world.between(*(np.where(origin[node], 0, s * np.inf) for s in (-1, 1)))
     b.angle = pyo.Var(list(limits), world.periods, bounds=limits)
     angles = {node: b.angle.of(node) for node in limits}
     return {line.name: angles[index_key(line.source)] - angles[index_key(line.target)] for line in lines}
 
 
-def _close_loops(b: Any, world: World, lines: list[Line], drops: list[Schedule]) -> None:
-    """Each loop is named after a line of its own."""
+def _close_loops(b: Any, world: World, lines: list[Line], drops: ByLine) -> None:
+    """Each loop is named after a line of its own. It may take another way in another year."""
+    loops: defaultdict[str, list[tuple[Mask, list[tuple[Schedule, int]]]]] = defaultdict(list)
+    for periods, there in shapes(lines, world):
+        for loop in independent_loops([(line.source, line.target) for line in there]):
+            loops[there[loop[0][0]].name].append((periods, [(drops[there[k].name], way) for k, way in loop]))
     laws, count = {}, len(world.periods)
-    for loop in independent_loops([(line.source, line.target) for line in lines]):
-        along, against = (sum_of((drops[k] for k, way in loop if way == sign), count) for sign in (1, -1))
-        laws[lines[loop[0][0]].name] = along == against
+    for name, ways in loops.items():
+        parts = [(d if when.all() else d.only(when), way) for when, loop in ways for d, way in loop]
+        along, against = (sum_of((drop for drop, way in parts if way == sign), count) for sign in (1, -1))
+        closed = np.any([when for when, _ in ways], axis=0)
+        laws[name] = along == against if closed.all() else (along == against).where(closed)  # type: ignore[attr-defined]
     b.loop_flow = pyo.Constraint(list(laws), world.periods, expr=laws)
 
 
@@ -81,7 +105,9 @@ def _limit_differences(b: Any, world: World, lines: list[Line], differences: ByL
         ("max_angle_difference", 1, operator.le),
     ):
         limits = {
-            line.name: obeys(differences[line.name], scale * getattr(world.data(line), field))
+            line.name: _while_there(
+                world, line, obeys(differences[line.name], scale * getattr(world.data(line), field))
+            )
             for line in lines
             if _can_bind(line, getattr(line, field), sign)
         }

@@ -1,5 +1,6 @@
 """Flowgates, and the power transfer distribution factors (PTDF) of a grid."""
 
+import copy
 from collections import Counter
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, fields, replace
@@ -15,12 +16,15 @@ from equigrid.arrays import Vector
 from equigrid.assets.capacity import Capacity, Limit, share_of
 from equigrid.assets.investment import Life, Year, YearlyAmount, YearlyLimit, expansion_mistakes
 from equigrid.errors import InputError, Mistake, suggest
+from equigrid.framework.declaring.world import World
 from equigrid.framework.statements.fields import Checked, Number
 from equigrid.networks.grid import Grid, Line
+from equigrid.networks.service import as_it_stands, is_there, shapes, splitting_line
 
 _ROUNDING = 1e-13
 _CARRIED_OVER = {"x", "y", "zone", "source", "target", "reactance", "shift"}
 _CARRIED_OVER |= {"name", "capacity", "reverse_capacity", "investment_cost", "max_new_capacity"}
+_CARRIED_OVER |= {"life", "first_year", "last_year"}
 
 
 @dataclass(frozen=True)
@@ -28,7 +32,8 @@ class Flowgate(Checked):
     """A limit on the flow `base_flow` + Σ ptdf[node]·injection[node], in MW. A node left out has factor 0.
 
     The flow is at most `capacity`, and at least −`reverse_capacity`, which is the same unless given. New
-    capacity costs `investment_cost` per MW and year, and serves both ways.
+    capacity costs `investment_cost` per MW and year, and serves both ways. Over years, it is built as a
+    line's is. Outside the years from `first_year` to `last_year`, only new capacity lets anything through.
 
     Args:
         name: Its name, by which results and changes refer to it.
@@ -142,9 +147,42 @@ def as_flowgates(grid: Grid, hub: Hashable) -> tuple[Flowgate, ...]:
             base_flow=base_flow,
             investment_cost=line.investment_cost,
             max_new_capacity=line.max_new_capacity,
+            life=line.life,
+            first_year=line.first_year,
+            last_year=line.last_year,
         )
         for line, factors, base_flow in zip(_ac_lines(grid), *_distribution(grid, hub), strict=True)
     )
+
+
+def over_years(gates: Sequence[Flowgate], grid: Grid, hub: Hashable, world: World) -> list[Flowgate]:
+    """The flowgates of AC lines, with each year's own factors. A line that is not there limits nothing."""
+    lines, count = _ac_lines(grid), len(world.periods)
+    if len((each := shapes(lines, world))[0][1]) == len(lines) and len(each) == 1:
+        return [as_it_stands(gate, world) for gate in gates]
+    if split := splitting_line(grid, lines, world):
+        cause = f"in {split[1]} it is not there, and no AC lines join its ends, so they have no one hub"
+        fix = "Leave out the hub, so that the grid is solved with its angles."
+        raise InputError(Mistake(split[0].label, cause, fix, "hub"))
+    row = {line.name: number for number, line in enumerate(lines)}
+    factors, shape = np.zeros((len(each), len(lines), len(grid.nodes))), np.zeros(count, np.intp)
+    base_flows = np.zeros((len(lines), count))
+    for number, (periods, there) in enumerate(each):
+        rows, shape[periods] = [row[line.name] for line in there], number
+        factors[number, rows], driven = _distribution(replace(grid, lines=tuple(there)), hub)
+        for at, flow in zip(rows, driven, strict=True):
+            base_flows[at, periods] = (flow + np.zeros(count))[periods]
+    changed = []
+    for at, (line, gate) in enumerate(zip(lines, gates, strict=True)):
+        twin, there = copy.copy(as_it_stands(gate, world)), is_there(line, world)
+        given = {n.name: factors[shape, at, k] for k, n in enumerate(grid.nodes) if factors[:, at, k].any()}
+        terms = {"ptdf": given, "base_flow": base_flows[at]}
+        for side in ("capacity", "reverse_capacity"):
+            if getattr(twin, side) is not None and not there.all():
+                terms[side] = np.where(there, getattr(twin, side), np.inf)
+        vars(twin).update(terms)
+        changed.append(twin)
+    return changed
 
 
 def _beyond_flowgates(item: Any) -> str | None:

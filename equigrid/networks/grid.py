@@ -56,8 +56,8 @@ class Line(Checked):
     same terms as a generator's.
 
     Over years, new capacity can be built in each, and keeps the `investment_cost` of that year for its
-    `life`. Outside the years from `first_year` to `last_year` a line that cannot be built is not there at
-    all. One that can be built is there with no capacity, and its reactance still ties its ends' angles.
+    `life`. Outside the years from `first_year` to `last_year` the line is not there at all, unless some may
+    be built in that year. Then it has no existing capacity, but its reactance still ties its ends' angles.
 
     Args:
         name: Its name, by which results and changes refer to it.

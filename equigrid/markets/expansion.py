@@ -1,0 +1,49 @@
+"""The new capacity that an operator builds on its lines or flowgates."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pyomo.core as pyo
+
+from equigrid.assets.investment import construction_cost, report_new_capacity
+from equigrid.framework.declaring.world import World
+from equigrid.framework.results.outcome import Outcome
+
+
+def expand(b: Any, world: World, lines: Sequence[Any]) -> tuple[dict[str, Any], Any]:
+    """Declare `new_capacity` by line, and by any years. Gives each line's by period, and the cost."""
+    years, names = world.horizon.grouped("year"), [line.name for line in lines]
+    b.new_capacity = pyo.Var(names, *[years.index] * bool(years.columns))
+    if years.columns:
+        b.expansion = pyo.Block(names)
+    new, costs = {}, []
+    for line in lines:
+        standing, block = _standing(b, world, line.name)
+        costs.append(construction_cost(block, world, standing, line))
+        new[line.name] = (
+            years.spread([*standing.values()]) if years.columns else world.by_period(standing[None])
+        )
+    return new, pyo.quicksum(costs)
+
+
+def report_expansion(b: Any, outcome: Outcome, line: Any, name: str) -> Any:
+    """Report what is built, apart from a plant of the same name. Gives the new MW, over years by period."""
+    if line.investment_cost is None:
+        if line.life is not None:
+            text = "These have terms for new capacity, but no investment_cost, so they cannot be built: {}."
+            outcome.note(text, name)
+        return 0.0
+    standing, block = _standing(b, outcome.world, line.name)
+    taken = name in outcome.section("new_capacity")
+    built = report_new_capacity(outcome, f"{name} (line)" if taken else name, standing, block)
+    if (year := outcome.world.horizon.year) is None:
+        return built
+    return outcome.value([*standing.values()])[np.searchsorted([*standing], year)]
+
+
+def _standing(b: Any, world: World, name: str) -> tuple[dict[Any, Any], Any]:
+    """A line's new capacity for each key of `world.each("year")`, and the block for its vintages."""
+    if world.horizon.year is None:
+        return {None: b.new_capacity[name]}, None
+    return {year: b.new_capacity[name, year] for year in world.each("year")}, b.expansion[name]
