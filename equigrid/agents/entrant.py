@@ -79,6 +79,9 @@ class Entrant(Agent):
         years, data = world.horizon, world.data(self)
         if not isinstance(years, Years):
             fix = "Give the model periods=Years(50, discount_rate=0.1), or the like."
+            if years.year is not None:
+                cause = "it invests over an endless horizon, but the periods have calendar years"
+                raise InputError.at(self.label, cause, f"Use a Generator with a life. Or: {fix}")
             raise InputError.at(self.label, "it invests over time, but the periods are not years", fix)
         b.capacity = pyo.Var(world.periods, bounds=(0, None), initialize=self.capacity)
         b.investment = pyo.Var(world.periods, bounds=(None if self.reversible else 0, None))

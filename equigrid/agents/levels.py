@@ -112,9 +112,15 @@ def _limit_last_time(
     start = world.by_period([b.start[cycles[t].first] for t in world.periods])
     end = b.level.of().take(np.array([cycles[t].last for t in world.periods]))
     level, repeated = b.level + (repeats - 1) * (end - start), repeats > 1
+    b.last_time = [b.level + np.maximum(repeats - 1, 0) * (end - start)] if repeated.any() else []
     b.last_time_floor = pyo.Constraint(world.periods, expr=(level >= lowest).where(repeated))
     ceilings = {k: (level <= most).where(repeated) for k, most in enumerate(highest)}
     b.last_time_ceiling = pyo.Constraint(list(ceilings), world.periods, expr=ceilings)
+
+
+def levels(b: Any) -> list[Any]:
+    """A store's level by period, and if it is seasonal, that of the last time that each block is lived."""
+    return [b.level, *getattr(b, "last_time", ())]
 
 
 def _depletes(world: World, plant: Any) -> bool:

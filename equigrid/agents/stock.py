@@ -10,6 +10,7 @@ import pyomo.core as pyo
 from equigrid.agents.levels import (
     filling,
     hourly_operating_cost,
+    levels,
     operating_cost,
     pay_for_depletion,
     report_level,
@@ -118,10 +119,9 @@ class Stock(Plant):
         data, series = world.data(self := self._in_service(world)), world.by_period
         new = None if self.investment_cost is None else series(b.new_capacity)
         lowest, highest = (share_of(fill, data.volume, new) for fill in (data.min_fill, data.max_fill))
-        endless, energy, space = np.full(len(world.periods), np.inf), b.level - lowest, highest - b.level
-        return Envelope(
-            series(b.output), endless, None, [series(-endless)], [series(endless)], [energy], [space]
-        )
+        energy, space = [level - lowest for level in levels(b)], [highest - level for level in levels(b)]
+        endless = np.full(len(world.periods), np.inf)
+        return Envelope(series(b.output), endless, None, [series(-endless)], [series(endless)], energy, space)
 
     def report(self, b: Any, outcome: Outcome, firm: str) -> None:
         output, built = (

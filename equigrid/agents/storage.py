@@ -11,6 +11,7 @@ from equigrid.agents.levels import (
     ends,
     filling,
     hourly_operating_cost,
+    levels,
     must_return,
     operating_cost,
     pay_for_depletion,
@@ -238,8 +239,8 @@ class Storage(Plant):
         data, series = world.data(self := self.in_service(world)), world.by_period
         new = None if self.investment_cost is None else series(b.new_capacity)
         most = series(share_of(data.availability, data.capacity, new))
-        energy = (b.level - data.min_level) * data.discharge_efficiency
-        empty = [ceiling - b.level for ceiling in self._ceilings(b, world)]
+        energy = [(level - data.min_level) * data.discharge_efficiency for level in levels(b)]
+        empty = [ceiling - level for ceiling in self._ceilings(b, world) for level in levels(b)]
         if self._charges:
             output = b.discharge - b.charge
             least = -series(share_of(data.charge_availability, data.charge_capacity, new))
@@ -248,7 +249,7 @@ class Storage(Plant):
             output, least = series(b.discharge), series(0.0)
             space = [] if self.max_spill is None else [each * data.discharge_efficiency for each in empty]
         return Envelope(
-            output, data.capacity, getattr(b, "new_capacity", None), [least], [most], [energy], space
+            output, data.capacity, getattr(b, "new_capacity", None), [least], [most], energy, space
         )
 
     def report(self, b: Any, outcome: Outcome, firm: str) -> None:

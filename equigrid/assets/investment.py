@@ -43,6 +43,11 @@ def expansion_mistakes(item: Any) -> Iterator[Mistake]:
     elif item.max_new_capacity is not None:
         cause, above = "min_new_capacity is above max_new_capacity", least > item.max_new_capacity
         yield from item.mistake("min_new_capacity", cause, "Correct one of them.", above)
+    yield from year_mistakes(item)
+
+
+def year_mistakes(item: Any) -> Iterator[Mistake]:
+    """A fault if its years end before they begin."""
     first, last = getattr(item, "first_year", None), getattr(item, "last_year", None)
     if first is not None and last is not None:
         yield from item.mistake("last_year", "last_year is before first_year", "Correct one.", last < first)

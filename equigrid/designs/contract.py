@@ -8,12 +8,14 @@ from typing import Any
 import pyomo.core as pyo
 
 from equigrid.agents.firm import Firm
+from equigrid.assets.investment import Year, year_mistakes, years_of_service
 from equigrid.designs.supply_functions.design import refuse_bidders
 from equigrid.errors import InputError, Mistake, suggest
 from equigrid.fields import Amount, Number
 from equigrid.framework.declaring.design import Design
 from equigrid.framework.declaring.world import World
 from equigrid.framework.results.outcome import Outcome
+from equigrid.framework.results.parts import add_total
 
 KINDS = ("two_way", "floor", "cap")
 
@@ -34,6 +36,8 @@ class Contract(Design):
         node: Whose price settles it. By default each plant's own, or the only one.
         kind: `"two_way"`; `"floor"`, which pays only while the price is below the strike; or `"cap"`,
             under which the seller only pays back, while the price is above it.
+        first_year: The first year in which it runs. By default, the first of the horizon.
+        last_year: The last year in which it runs. By default, the last of the horizon.
     """
 
     name: str
@@ -45,6 +49,8 @@ class Contract(Design):
     plant: str | Sequence[str] | None = None
     node: Hashable = None
     kind: str = "two_way"  # type: ignore[misc]
+    first_year: Year | None = None
+    last_year: Year | None = None
 
     plural = "contracts"
 
@@ -55,6 +61,7 @@ class Contract(Design):
     def mistakes(self) -> Iterator[Mistake]:
         unknown = self.kind not in KINDS
         yield from self.mistake("kind", f'kind is "{self.kind}"', suggest(self.kind, KINDS), unknown)
+        yield from year_mistakes(self)
         if (self.quantity is None) == (self.plant is None):
             cause = (
                 f"it has {'neither a quantity nor' if self.plant is None else 'both a quantity and'} a plant"
@@ -70,11 +77,12 @@ class Contract(Design):
         refuse_bidders(world, self.label, (plant for plant in world.plants() if plant.owner in exposed))
         if self.plant is not None:
             refuse_bidders(world, self.label, self._plants(world, seller), fringe=self.kind != "two_way")
-        volumes = self._volumes(world, seller)
+        volumes, runs = self._volumes(world, seller), years_of_service(self, world)
+        if not runs.all():
+            volumes = {key: world.by_period(volume).only(runs) for key, volume in volumes.items()}
         rates = {node: self._rate(world, node) for node, _ in volumes}
-        b.payments = pyo.Expression(
-            expr=sum(world.total(rates[node] * volume) for (node, _), volume in volumes.items())
-        )
+        b.hourly = [rates[node] * volume for (node, _), volume in volumes.items()]
+        b.payments = pyo.Expression(expr=sum(map(world.total, b.hourly)))
         with world.acting_for(seller):
             world.receive(b.payments.expr, payer=buyer)
         # A strategic firm ignores how the price bears on the plants that it runs as a price taker, and so
@@ -92,7 +100,9 @@ class Contract(Design):
                 own.as_price_taker = pyo.Objective(expr=offset, sense=pyo.maximize)
 
     def report(self, b: Any, outcome: Outcome) -> None:
-        outcome.add("contracts", self.name, "payments", amount=outcome.value(b.payments.expr))
+        add_total(outcome, "contracts", self.name, "payments", rate=sum(map(outcome.value, b.hourly)))
+        if not years_of_service(self, outcome.world).any():
+            outcome.note("These contracts run in none of the listed years: {}.", self.name)
 
     def _rate(self, world: World, node: Hashable) -> Any:
         """What the seller receives per MWh, by period."""

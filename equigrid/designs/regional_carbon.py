@@ -13,6 +13,7 @@ from equigrid.framework.declaring.agent import Agent
 from equigrid.framework.declaring.design import Design
 from equigrid.framework.declaring.world import World
 from equigrid.framework.results.outcome import Outcome
+from equigrid.framework.results.parts import add_total
 from equigrid.markets.carbon import CARBON, CarbonMarket, UnpricedCarbon
 from equigrid.markets.names import ENERGY
 from equigrid.markets.operator import SystemOperator
@@ -40,9 +41,9 @@ class RegionalCarbon(Design):
         if not isinstance(carbon := world.markets[CARBON], CarbonMarket):
             cause = "the carbon market is not a CarbonMarket, so it has no one tax or cap to confine"
             raise InputError.at(self.label, cause, "Use a CarbonMarket.")
-        if not np.any(self.border_rate) or (carbon.cap is None and not carbon.price):
+        if not np.any(self.border_rate) or (carbon.cap is None and not np.any(carbon.price)):
             return
-        if carbon.price < 0:
+        if np.any(np.less(carbon.price, 0)):
             cause = "a border_rate with a negative carbon price would pay for flows without limit"
             raise InputError.at(self.label, cause, "Leave out one of them.")
         rate = world.data(self).border_rate
@@ -56,13 +57,13 @@ class RegionalCarbon(Design):
     def report(self, b: Any, outcome: Outcome) -> None:
         world = outcome.world
         carbon: Any = world.markets[CARBON]
-        if carbon.cap is None and not carbon.price:
+        if carbon.cap is None and not np.any(carbon.price):
             outcome.note("Regional carbon has no effect, as there is no carbon tax and no cap.")
         if not np.any(self.border_rate):
             return
         inflows = [each for group in _inflows(world, b.priced).values() for each in group.values()]
         entering = sum(np.maximum(outcome.value(inflow), 0) for inflow in inflows)
-        outcome.add("border_tonnes", amount=outcome.total(world.data(self).border_rate * entering))
+        add_total(outcome, "border_tonnes", rate=world.data(self).border_rate * entering, discounted=False)
         if not inflows:
             outcome.note(
                 "The border_rate has no effect, as no line leads into the nodes that pay for carbon."

@@ -9,16 +9,20 @@ from equigrid.markets.names import ENERGY
 
 
 class BaseloadBuyer(Agent):
-    """An agent that buys the same load in every period: the variable `demand` on its block, in MW."""
+    """An agent that buys the same load in every period of a year and state: `demand` on its block, in MW."""
 
     node: Any
     intercept: Any
     slope: Any
 
+    def _taken(self, b: Any, world: World) -> Any:
+        """Its MW by period."""
+        return world.by_period(b.demand)
+
     def supplied(self, b: Any, world: World, market: str) -> tuple[Any, Any] | None:
         if market != ENERGY:
             return None
-        return world.energy.places()[0] if self.node is None else self.node, world.by_period(b.demand)
+        return world.energy.places()[0] if self.node is None else self.node, self._taken(b, world)
 
 
 class BaseloadSupplier(Design):

@@ -27,6 +27,7 @@ from equigrid.framework.proof.huge_limits import HUGE
 from equigrid.framework.proof.ledger import Ledger
 from equigrid.framework.proof.ties import tied
 from equigrid.framework.results.outcome import Outcome
+from equigrid.framework.results.parts import add_total
 from equigrid.framework.text import and_more, listed, quantity
 from equigrid.markets.curtailment import Curtailment
 from equigrid.markets.names import ENERGY, result_names
@@ -132,9 +133,9 @@ def ration(market: Market, outcome: Outcome) -> None:
         return
     for place, excess in zip(market.places, by_node, strict=True):
         outcome.tabulate("unserved", named(place), np.maximum(-excess, 0))
-    unserved = outcome.total(np.maximum(-by_node, 0).sum(axis=0), discounted=False)
+    unserved = outcome.total(lacking := np.maximum(-by_node, 0).sum(axis=0), discounted=False)
     alone = market.name == ENERGY or (ENERGY not in world.markets and "unserved" not in outcome.figures)
-    outcome.add(*["unserved"] if alone else ["markets", market.name, "unserved"], amount=unserved)
+    add_total(outcome, *["markets", market.name] * (not alone), "unserved", rate=lacking, discounted=False)
     if not unserved:
         return
     purchases = Purchases(world, problem, outcome.z, market.name, balances.capped)
@@ -147,6 +148,11 @@ def ration(market: Market, outcome: Outcome) -> None:
         + f" These cannot be rationed, and are served first: {listed(purchases.exempt)}."
         * bool(purchases.exempt)
     )
+    for buyer in (buyer for buyer in rationed if buyer in world.attitudes):
+        text = (
+            "These judge their risk by what they ask for at the ceiling, and not by what they are served: {}."
+        )
+        outcome.note(text, buyer)
 
 
 def _serve(outcome: Outcome, purchases: Purchases, cuts: Vector, market: str) -> None:

@@ -154,7 +154,7 @@ def test_capacity_without_a_limit_is_noted():
     [
         (lambda: [eg.CapacityMarket("cm")], "it has no demand"),
         (lambda: [eg.CapacityMarket("cm", 1, slope=1)], "it has requirement and slope"),
-        (lambda: [eg.CapacityMarket("cm", [1, 2, 3])], "too many values"),
+        (lambda: [eg.CapacityMarket("cm", [1, 2, 3])], "requirement changes from 1 to 2"),
         (lambda: [eg.CapacityMarket("cm", 1), eg.Offer("cm", "base", cost=1)], "base in cm: it has a cost"),
         (lambda: [eg.CapacityMarket("cm", 1), eg.Offer("cm", "base", [1, 0, 1])], "share is a series"),
         (lambda: [eg.CapacityMarket("cm", 1), eg.Reserve("cm", 1)], "each bring one of this name"),

@@ -18,6 +18,7 @@ from equigrid.framework.declaring.world import World
 from equigrid.framework.deriving.problem import Problem
 from equigrid.framework.equilibrium import Equilibrium
 from equigrid.framework.results.outcome import Outcome
+from equigrid.framework.results.parts import years_and_states
 from equigrid.framework.results.solution import Solution
 from equigrid.framework.statements.periods import Periods
 from equigrid.markets.names import ELECTRICITY
@@ -152,7 +153,7 @@ class Auction(Market):
             outcome.tabulate(table)
         for zone, price in self._zonal(world, prices, market, period).items():
             outcome.tabulate("prices", zone, price)
-            outcome.add("prices", zone, amount=_mean(price, world.weight))
+            _add_mean(outcome, "prices", zone, values=price)
             outcome.record("nodes", zone, x=None, y=None)
         counted = (steps["side"] == "buy") & steps["national"].astype(bool) & steps["clearing_price"].notna()
         bought, paid = (
@@ -161,7 +162,7 @@ class Auction(Market):
         )
         national = np.divide(paid, bought, out=np.full(len(paid), np.nan), where=bought > 0)
         outcome.tabulate("national_price", "PUN", national)
-        outcome.add("national_price", amount=_mean(national, world.weight))
+        _add_mean(outcome, "national_price", values=national)
         for sector in ("consumers", "producers", "congestion", "government"):
             outcome.add("welfare", sector, amount=0)
 
@@ -182,6 +183,11 @@ class Auction(Market):
         return {zone: np.append(prices, np.nan)[at] for zone, at in traded.items()}
 
 
-def _mean(values: Vector, weight: Vector) -> float:
-    known = ~np.isnan(values)
-    return float(np.average(values[known], weights=weight[known])) if known.any() else np.nan
+def _add_mean(outcome: Outcome, *path: str, values: Vector) -> None:
+    """Over the hours that have a price: those of the horizon, of each year and of each state."""
+    known, filled = 1.0 * ~np.isnan(values), np.nan_to_num(values)
+    with np.errstate(invalid="ignore"):
+        outcome.add(*path, amount=np.divide(outcome.mean(filled), outcome.mean(known)))
+        for section, groups in years_and_states(outcome):
+            for key, mean in zip(groups.keys, groups.means(filled) / groups.means(known), strict=True):
+                outcome.add(section, key, *path, amount=mean)

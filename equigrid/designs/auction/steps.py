@@ -69,6 +69,9 @@ class Bidders(Agent):
 
     def positions(self, world: World) -> Any:
         """The position of each step's period in the horizon."""
+        if (labels := world.horizon.labels).has_duplicates:
+            cause = f"they name their periods by label, but several are {labels[labels.duplicated()][0]}"
+            raise InputError.at("steps", cause, "Give each period of the horizon a label of its own.")
         positions = world.horizon.labels.get_indexer(self.steps["period"])
         if (positions < 0).any():
             cause = f"period {self.steps['period'].iloc[positions.argmin()]} is not in the model"
@@ -99,4 +102,4 @@ class Bidders(Agent):
         traded = np.bincount(self.positions(world), outcome.value(b.accepted), len(world.periods))
         outcome.tabulate("dispatch" if self.sign > 0 else "consumption", self.zone, traded)
         if self.sign > 0:
-            outcome.add("output", self.zone, amount=outcome.total(traded))
+            outcome.add("output", self.zone, amount=outcome.total(traded, discounted=False))

@@ -16,6 +16,7 @@ from pyomo.mpec import Complementarity, complements
 from equigrid.designs.average_cost.pools import BaseloadOffer, Pool, mean, pools
 from equigrid.designs.average_cost.report import report_contracts
 from equigrid.designs.average_cost.surcharge import propose_equilibria
+from equigrid.errors import InputError, Mistake
 from equigrid.framework.declaring.agent import Agent
 from equigrid.framework.declaring.design import Design
 from equigrid.framework.declaring.world import World
@@ -55,6 +56,10 @@ class Contracts(BaseloadSupplier):
         b.pools = pools(world, self.pricing)
         if not b.pools:
             return
+        for column in world.horizon.grouped("year", "state").columns:
+            cause = f"average-cost pricing has one price and one dedication, but the periods have {column}s"
+            fix = f'Solve each {column} apart, or set industry_pricing to "marginal".'
+            raise InputError(Mistake("energy market", cause, fix, "industry_pricing"))
         by_name = {pool.name: pool for pool in b.pools}
         offers = {offer.key: offer for pool in b.pools for offer in pool.offers}
         cap = PRICE_CAP * max(abs(mean(world, m.intercept)) for pool in b.pools for m in pool.members) or 1.0

@@ -1,19 +1,24 @@
 """A payment for capacity, which may come with a reliability option."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 import numpy as np
 import pyomo.core as pyo
 
+from equigrid.assets.investment import YearlyAmount, year_lengths
+from equigrid.designs.products.bills import pass_on
 from equigrid.designs.products.offer import Offer, Procurement
 from equigrid.designs.supply_functions.design import refuse_bidders
 from equigrid.errors import InputError, Mistake
-from equigrid.fields import Number, OneAmount
+from equigrid.fields import Number
 from equigrid.framework.declaring.market import Market
 from equigrid.framework.declaring.world import World
 from equigrid.framework.results.outcome import Outcome
+from equigrid.framework.results.parts import add_total
+from equigrid.framework.schedules.component import item_of
+from equigrid.framework.statements.periods import HOURS_IN_A_YEAR
 
 
 @dataclass(frozen=True)
@@ -23,6 +28,9 @@ class CapacityMarket(Procurement):
     Give a `requirement`, or the demand curve price = intercept − slope × MW. A firm's conduct applies on a
     curve, and all sellers take the price of a requirement as given. An `Offer` says which plants may sell,
     and derates them. What is traded is MW times the years of the horizon, which need not be one.
+
+    Over years, it clears in each, and its demand and the offers' shares may be series that are constant
+    within each. It clears before the state of the world is known, and an option pays back after.
 
     Args:
         name: The name of the market.
@@ -35,10 +43,10 @@ class CapacityMarket(Procurement):
     """
 
     name: str
-    requirement: OneAmount | None = None
+    requirement: YearlyAmount | None = None
     _: KW_ONLY
-    intercept: OneAmount | None = None
-    slope: OneAmount | None = None
+    intercept: YearlyAmount | None = None
+    slope: YearlyAmount | None = None
     nodes: Any = "*"
     strike: Number | None = None
 
@@ -52,66 +60,111 @@ class CapacityMarket(Procurement):
     def market(self) -> Market:
         """A surplus over a requirement goes free, but nobody can write an option that is not bought."""
         free_surplus = self.requirement is not None and self.strike is None
-        return Market(self.name, hourly=False, floor=0 if free_surplus else None)
+        return Market(self.name, hourly=False, per="year", floor=0 if free_surplus else None)
 
     def declare(self, b: Any, world: World) -> None:
-        sellers, data, market = self.sellers(world), world.data(self), world.market(self.name)
+        years, market = world.horizon.grouped("year"), world.market(self.name)
+        sellers, data, lengths = self.sellers(world), world.data(self, years.index), year_lengths(world)
+
+        def traded(mw: Any) -> dict[Any, Any]:
+            return {year: length * mw[year] for year, length in lengths.items()}
+
         if self.requirement is not None:
-            market.buy(world.years * data.requirement[0])
+            market.buy(traded(data.requirement))
         else:
-            b.bought = pyo.Var(bounds=(0, None))
-            benefit = data.intercept[0] * b.bought - data.slope[0] / (2 * world.years) * b.bought**2
-            b.benefit = pyo.Objective(expr=benefit, sense=pyo.maximize)
-            market.buy(b.bought, responsive=True)
+            b.bought = pyo.Var(years.index, bounds=(0, None))
+            benefits = (
+                data.intercept[y] * b.bought[y] - data.slope[y] / (2 * length) * b.bought[y] ** 2
+                for y, length in lengths.items()
+            )
+            b.benefit = pyo.Objective(expr=_present_value(years, benefits), sense=pyo.maximize)
+            market.buy({year: b.bought[year] for year in lengths}, responsive=True)
         b.sold_by = {}
         for plant, offer in sellers.items():
-            _refuse_terms_of_a_reserve(offer)
+            _refuse_terms_of_a_reserve(offer, world)
             with world.acting_for(plant) as own:
-                b.sold_by[plant] = sold = plant.portion(own, "sold", world.data(offer).share[0], hourly=False)
-                market.sell(world.years * sold, conduct=plant.conduct if self.requirement is None else 0)
-
+                share = world.data(offer, years.index).share
+                b.sold_by[plant] = sold = plant.portion(own, "sold", share, hourly=False)
+                market.sell(traded(sold), conduct=plant.conduct if self.requirement is None else 0)
         if self.strike is not None:
             refuse_bidders(world, self.label, sellers)
             self._pay_back(b, world)
 
+    def close(self, world: World) -> None:
+        b = world[self.label]
+
+        def bill() -> Any:
+            sold = sum(world.by_period(each) for each in b.sold_by.values())
+            return world.total(world.market(self.name).price() * sold, 1 / HOURS_IN_A_YEAR)
+
+        pass_on(
+            self, world, bill, None if self.strike is None else lambda: world.total(self._payback(b, world))
+        )
+
     def report(self, b: Any, outcome: Outcome) -> None:
         super().report(b, outcome)
-        bought = (
-            self.requirement
-            if self.requirement is not None
-            else outcome.value(b.bought) / outcome.world.years
-        )
-        outcome.add("markets", self.name, "quantity", amount=bought)
+        world, years = outcome.world, outcome.world.horizon.grouped("year")
+
+        def add(*path: str, mw: Any) -> None:
+            outcome.add("markets", self.name, *path, amount=np.dot(years.repeats / years.repeats.sum(), mw))
+            for year, amount in zip(years.keys, mw, strict=True) if years.columns else ():
+                outcome.add("years", year, "markets", self.name, *path, amount=amount)
+
+        if self.requirement is not None:
+            add("quantity", mw=list(world.data(self, years.index).requirement.values()))
+        else:
+            add("quantity", mw=outcome.value([*b.bought.values()]) / list(year_lengths(world).values()))
         for plant, sold in b.sold_by.items():
-            outcome.add("markets", self.name, "sold", plant.name, amount=outcome.value(sold))
-            if np.all(np.isinf(plant.capacity.constant)) and sold.ub is None:
-                outcome.note(
-                    "These have no limit on their MW, so they could sell any capacity: {}.", plant.name
-                )
+            add("sold", plant.name, mw=outcome.value([*sold.values()]))
+            endless = np.isinf(world.series(plant.capacity.constant))
+            by_year = zip(sold.values(), years.members, strict=True)
+            if any(mw.ub is None and endless[rows].all() for mw, rows in by_year):
+                text = "These have no limit on their MW, so they could sell any capacity: {}."
+                outcome.note(text, plant.name)
         if self.strike is not None:
-            outcome.add("markets", self.name, "payback", amount=outcome.value(sum(b.paid_by.values())))
+            add_total(outcome, "markets", self.name, "payback", rate=outcome.value(self._payback(b, world)))
+
+    def _payback(self, b: Any, world: World) -> Any:
+        """What all sellers pay back per hour, by period."""
+        return sum(world.by_period(sold) * b.excess[plant.node] for plant, sold in b.sold_by.items())
 
     def _pay_back(self, b: Any, world: World) -> None:
-        """A plant that is run as a price taker takes the payback per MW as given, whoever owns it."""
-        strike, nodes = world.data(self).strike, dict.fromkeys(plant.node for plant in b.sold_by)
-        per_mw = {node: world.total(world.energy.excess(strike, at=node)) for node in nodes}
+        """A plant that is run as a price taker takes the payback per MW as given, whoever owns it.
+
+        There is one for each year and state, so that a seller who fears risk sees when it would pay.
+        """
+        strike, groups = world.data(self).strike, world.horizon.grouped("year", "state")
+        nodes = dict.fromkeys(plant.node for plant in b.sold_by)
+        b.excess = {node: world.energy.excess(strike, at=node) for node in nodes}
         given = list(dict.fromkeys(plant.node for plant in b.sold_by if not plant.conduct))
-        b.payback = pyo.Var(range(len(given)))
-        b.settlement = pyo.Constraint(range(len(given)), rule=lambda _, k: b.payback[k] == per_mw[given[k]])
-        b.paid_by = {}
+        index = range(len(given)), *[groups.index] * bool(groups.columns)
+        b.payback, payback, settlements = pyo.Var(*index), {}, {}
+        for number, node in enumerate(given):
+            for key, total in world.total(b.excess[node], per=groups.index).items():
+                at = (number, *item_of(key)) if groups.columns else number
+                payback[node, key], settlements[at] = b.payback[at], b.payback[at] == total
+        b.settlement = pyo.Constraint(*index, expr=settlements)
         for plant, sold in b.sold_by.items():
             if plant.conduct:
-                b.paid_by[plant] = world.total(sold * world.energy.excess(strike, at=plant.node))
+                paid = world.total(world.by_period(sold) * b.excess[plant.node])
             else:
-                b.paid_by[plant] = sold * b.payback[given.index(plant.node)]
+                years = [world.horizon.labels_of(t).get("year") for t in groups.last]
+                each = (sold[y] * payback[plant.node, key] for y, key in zip(years, groups.keys, strict=True))
+                paid = _present_value(groups, each)
             with world.acting_for(plant):
-                world.receive(-b.paid_by[plant], payer="consumers")
+                world.receive(-paid, payer="consumers")
 
 
-def _refuse_terms_of_a_reserve(offer: Offer) -> None:
+def _present_value(groups: Any, amounts: Iterable[Any]) -> Any:
+    """Of an amount for each year, or each year and state."""
+    weighted = zip(groups.weight.tolist(), amounts, strict=True)
+    return pyo.quicksum(amount if weight == 1 else weight * amount for weight, amount in weighted)
+
+
+def _refuse_terms_of_a_reserve(offer: Offer, world: World) -> None:
     cause = "it has a cost, which is per MW and hour of reserve, but this is a capacity market"
     mistakes = [*offer.mistake("cost", cause, "Leave it out.", bool(np.any(offer.cost)))]
-    cause, varies = "share is a series, but capacity is sold for the whole horizon", np.ndim(offer.share) > 0
-    mistakes += offer.mistake("share", cause, "Give one number.", varies and bool(np.ptp(offer.share)))
+    cause, varies = "share is a series, but capacity is sold for the whole horizon", np.ptp(offer.share) > 0
+    mistakes += offer.mistake("share", cause, "Give one number.", varies and world.horizon.year is None)
     if mistakes:
         raise InputError(*mistakes)

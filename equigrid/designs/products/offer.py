@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from equigrid.agents.entrant import Entrant
+from equigrid.designs.products.bills import note_bearers
 from equigrid.errors import InputError, Mistake, suggest
 from equigrid.fields import Amount, Share
 from equigrid.framework.declaring.design import Design
@@ -23,8 +24,8 @@ class Offer(Design):
     Args:
         market: The name of the reserve or capacity market.
         plant: Names or patterns of plants, such as `"dam coal* technology:wind"`.
-        share: The most that each may sell, as a share of its capacity, existing and new. For a reserve it may
-            be a series.
+        share: The most that each may sell, as a share of its capacity, existing and new. It may be a series,
+            which for a capacity market is constant within each year.
         cost: What holding a reserve costs the plant, per MW and hour. It may be a series.
     """
 
@@ -91,6 +92,7 @@ class Procurement(Design):
         yield self.market()
 
     def report(self, b: Any, outcome: Outcome) -> None:
+        note_bearers(self, outcome)
         if not self._offers(outcome.world):
             outcome.note("These markets have no offers, so every plant may sell all it can: {}.", self.name)
 

@@ -7,12 +7,14 @@ from typing import Any
 import numpy as np
 import pyomo.core as pyo
 
+from equigrid.designs.products.bills import pass_on
 from equigrid.designs.products.offer import Offer, Procurement
 from equigrid.errors import Mistake, suggest
 from equigrid.fields import Amount, OneAmount
 from equigrid.framework.declaring.market import Market
 from equigrid.framework.declaring.world import World
 from equigrid.framework.results.outcome import Outcome
+from equigrid.framework.results.parts import add_total
 
 DIRECTIONS = ("up", "down")
 
@@ -32,7 +34,8 @@ class Reserve(Procurement):
         nodes: Names or patterns of the nodes whose plants may supply it.
         shortage_price: What consumers lose per MW and hour that is lacking, which caps the price. Without
             one, the requirement must be met.
-        hours: How long a store must be able to deliver, from its level at the end of the period.
+        hours: How long a store must be able to deliver, from its level at the end of the period. A seasonal
+            store must be so each time that a block is lived.
     """
 
     name: str
@@ -78,6 +81,10 @@ class Reserve(Procurement):
             b.held_by[plant] = spare
             with world.acting_for(plant):
                 world.market(self.name).sell(spare)
+        # What is lacking is worth its price, so this covers the loss from a shortage too.
+        pass_on(
+            self, world, lambda: world.total(world.market(self.name).price(), world.data(self).requirement)
+        )
 
     def _hold(self, world: World, plant: Any, offer: Offer) -> Any:
         """Let a plant choose how much to hold and sell."""
@@ -95,4 +102,5 @@ class Reserve(Procurement):
         for plant, held in b.held_by.items():
             outcome.tabulate("reserves", f"{self.name}: {plant.name}", outcome.value(held), plant.kind)
         if self.shortage_price is not None:
-            outcome.add("markets", self.name, "shortage", amount=outcome.total(outcome.value(b.shortage)))
+            lacking = outcome.value(b.shortage)
+            add_total(outcome, "markets", self.name, "shortage", rate=lacking, discounted=False)

@@ -12,6 +12,7 @@ import pyomo.core as pyo
 
 from equigrid.agents.firm import Firm
 from equigrid.designs.energy import EnergyMarket
+from equigrid.designs.products.bills import fearful_buyers
 from equigrid.designs.products.reserve import Reserve
 from equigrid.designs.zonal.borders import Border
 from equigrid.designs.zonal.market import REDISPATCH, RedispatchMarket, ZonalMarket
@@ -124,8 +125,10 @@ class ZonalPricing(Design):
         agents = outcome.world.agents
         for entry, _ in outcome.trades(REDISPATCH):
             if isinstance(agents[entry.owner], SystemOperator):
-                outcome.pay(entry.owner, self.label, outcome.ledger.amount(entry))
+                outcome.pay(entry.owner, self.label, outcome.ledger.money[entry.span])
         outcome.add("redispatch_cost", amount=-outcome.surplus(self.label))
+        for buyer in fearful_buyers(outcome.world):
+            outcome.note("The cost of redispatch is no part of the risk that these fear: {}.", buyer)
         for label in dict.fromkeys(entry.owner for entry, _ in outcome.trades(ENERGY)):
             if label not in b.second and agents[label].sector in (None, "producers"):
                 outcome.note("Only firms are redispatched. These keep their day-ahead quantities: {}.", label)

@@ -12,6 +12,7 @@ from equigrid.designs.products.reserve import Reserve
 from equigrid.designs.zonal.market import REDISPATCH
 from equigrid.framework.declaring.quantities import as_traded
 from equigrid.framework.declaring.world import World
+from equigrid.framework.statements.grouping import grouping_of
 from equigrid.markets.names import ENERGY
 
 
@@ -19,7 +20,7 @@ from equigrid.markets.names import ENERGY
 class Dispatch:
     """One way to run a firm's plants: its `block`, `trades` and `receipts`, each an amount and its payer.
 
-    `once` holds the variables that are chosen once for the horizon, such as new capacity.
+    `once` holds the variables that are chosen once for the horizon or for each year, such as new capacity.
     """
 
     block: Any
@@ -38,18 +39,27 @@ class Dispatch:
         vars(unbooked).update(
             book=second.trades.append,
             receive=lambda amount, payer="government": second.receipts.append((amount, payer)),
+            risk_averse=lambda *_, **__: None,
         )
         firm.declare(block, unbooked)
         for objective in list(block.component_objects(pyo.Objective)):
             objective.deactivate()
         for chosen, kept in zip(self.once, second.once, strict=True):
-            kept.bounds = None, None
-            kept.parent_block().add_component(f"same_{kept.local_name}", pyo.Constraint(expr=kept == chosen))
+            if kept.local_name == "vintages":  # they add up in the first schedule
+                kept.parent_block().standing.deactivate()
+            for element in kept.values():
+                element.bounds = None, None
+            same = pyo.Constraint(kept.index_set(), expr={key: kept[key] == chosen[key] for key in kept})
+            kept.parent_block().add_component(f"same_{kept.local_name}", same)
         return second
 
     @property
     def once(self) -> list[Any]:
-        return [variable for variable in self.block.component_objects(pyo.Var) if not variable.is_indexed()]
+        return [
+            variable
+            for variable in self.block.component_objects(pyo.Var)
+            if not variable.is_indexed() or getattr(grouping_of(variable), "columns", ()) == ("year",)
+        ]
 
     @property
     def cost(self) -> Any:
@@ -63,7 +73,7 @@ class Dispatch:
 
     def settle(self, world: World, sign: int) -> None:
         """Make its other trades and claim its receipts, or with a `sign` of −1, undo them."""
-        leased = {id(variable) for variable in self.once}
+        leased = {id(element) for variable in self.once for element in variable.values()}
         for trade in self.trades:
             if trade.market != ENERGY and not (
                 type(trade.quantities) is list and id(trade.quantities[0]) in leased

@@ -8,7 +8,6 @@ import numpy as np
 import pyomo.core as pyo
 
 from equigrid.arrays import Mask, Vector
-from equigrid.framework.algebra.functions import objects
 from equigrid.framework.algebra.reader import Reader
 from equigrid.framework.algebra.sums import Sum
 from equigrid.framework.deriving.kkt import Game, conditions
@@ -34,7 +33,12 @@ class Margin:
 
     def at_zero(self) -> Any:
         """The cost of the first unit: numbers, or expressions of the prices."""
-        return self.base + objects(self.prices) @ self.uses if self.uses.any() else self.base
+        if not self.uses.any():
+            return self.base
+        cost = self.base.astype(object)
+        for row, t in np.argwhere(self.uses).tolist():
+            cost[t] += float(self.uses[row, t]) * self.prices[row]
+        return cost
 
     def starts_apart(self, other: "Margin") -> Mask:
         """The periods in which the first units of two margins of one trader may cost different amounts."""
@@ -45,8 +49,8 @@ class Margin:
 def margins(world: "World", trader: str, trades: Sequence[Trade]) -> Iterator[Margin | None]:
     """The margin of each hourly trade of a trader; None where it is not a line in that quantity alone.
 
-    It counts the objective, transfers, and trades in markets with one price for the horizon. A quantity
-    that is traded in another hourly market too has no margin.
+    It counts the objective, transfers, and trades in markets that are not hourly. A quantity that is traded
+    in another hourly market too has no margin.
     """
     statement, reader = world.declared[trader], Reader()
     inputs = [trade for trade in statement.trades if not world.markets[trade.market].hourly]
@@ -56,11 +60,14 @@ def margins(world: "World", trader: str, trades: Sequence[Trade]) -> Iterator[Ma
         payoff.add([objective.expr], 1 if objective.sense == pyo.maximize else -1)
     payoff.add([t.amount for each in world.statements if each.owner == trader for t in each.transfers], 1)
     for trade in inputs:
-        price = world.market(trade.market).price(trade.place)
-        if price.lb is not None and price.lb == price.ub:
-            payoff.add(trade.quantities, trade.sign * price.lb)
-        else:
-            unknown.setdefault(id(price), (price, Sum()))[1].add(trade.quantities, -trade.sign)
+        world.market(trade.market).price(trade.place)  # whoever is declaring now depends on it
+        quoted = world.registry.prices[trade.market]
+        worth = (trade.sign * quoted.weight).tolist()
+        for price, weight, quantity in zip(quoted.at(trade.place), worth, trade.quantities, strict=True):
+            if price.lb is not None and price.lb == price.ub:
+                payoff.add([quantity], weight * price.lb)
+            else:
+                unknown.setdefault(id(price), (price, Sum()))[1].add([quantity], -weight)
     for function in (payoff, *(used for _, used in unknown.values())):
         reader.append(function)
     sold = np.concatenate([np.zeros(0, np.intp), *(ids_of(trade.quantities) for trade in trades)])

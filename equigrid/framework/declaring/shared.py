@@ -1,13 +1,17 @@
 """A constraint that binds several agents together."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
 
 import pyomo.core as pyo
 
+from equigrid.errors import Mistake
 from equigrid.framework.declaring.agent import Agent
 from equigrid.framework.declaring.world import World
+
+if TYPE_CHECKING:
+    from equigrid.framework.results.outcome import Outcome
 
 
 @dataclass(frozen=True)
@@ -21,16 +25,40 @@ class SharedConstraint(Agent):
         common: If True, all agents see one multiplier, in money per unit of the relation, as if the limit had
             a price: the variational equilibrium. If False, each has its own, and there is usually a
             continuum of equilibria.
+        per: `"year"`, `"state"` or both, for a relation in each: `rule(world, key)`, where the key is one of
+            `world.each(...)`. Otherwise it holds once, and `world.total` in it is an expected present value.
     """
 
     name: str
     rule: Callable[..., Any]
     hourly: bool = False
     common: bool = True
+    per: str | Sequence[str] = field(default=(), kw_only=True)
+
+    @property
+    def _per(self) -> Sequence[str]:
+        return self.per.split() if isinstance(self.per, str) else self.per
+
+    def mistakes(self) -> Iterator[Mistake]:
+        unknown = not set(self._per) <= {"year", "state"}
+        yield from self.mistake("per", f"per is {self.per!r:.40}", 'Give "year", "state" or both.', unknown)
+        cause, both = "it is hourly, and so holds in every year and state", self.hourly and bool(self.per)
+        yield from self.mistake("per", cause, "Leave out one of hourly and per.", both)
 
     def declare(self, b: Any, world: World) -> None:
         if self.hourly:
             b.limit = pyo.Constraint(world.periods, rule=lambda _, t: self.rule(world, t))
+        elif self.per:
+            each = world.each(*self._per)
+            b.limit = pyo.Constraint(each, expr={key: self.rule(world, key) for key in each})
         else:
             b.limit = pyo.Constraint(expr=self.rule(world))
         world.share(b.limit, common=self.common)
+
+    def report(self, b: Any, outcome: "Outcome") -> None:
+        if not (self.hourly or self.per) and outcome.world.horizon.grouped("year", "state").columns:
+            outcome.note(
+                "These limits hold once for all years and states, so a world.total in them is an expected "
+                'present value: {}. For a limit in each, give per=("year", "state").',
+                self.name,
+            )

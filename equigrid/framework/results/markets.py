@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Hashable, Iterator, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,8 @@ from equigrid.framework.declaring.market import Market, is_idle
 from equigrid.framework.declaring.payers import paying_agent
 from equigrid.framework.declaring.world import World
 from equigrid.framework.results.outcome import Outcome
+from equigrid.framework.results.parts import years_and_states
+from equigrid.framework.statements.grouping import Grouping
 from equigrid.solvers.mcp.problem import TOLERANCE
 
 ACCOUNTS = "market_accounts"
@@ -71,6 +74,7 @@ def report_markets(outcome: Outcome, sectors: Mapping[str, str]) -> None:
         section.setdefault("quantity", _mean(market, outcome, sum(bought.values())))
         section.setdefault("payments", payments + 0.0)
         section.setdefault("receipts", dict(by_sector))
+        _report_parts(market, outcome, prices, sum(bought.values()))
         if market.hourly:
             for what, columns in (("price", prices), ("quantity", bought)):
                 for place, values in columns.items():
@@ -80,6 +84,35 @@ def report_markets(outcome: Outcome, sectors: Mapping[str, str]) -> None:
                 outcome.tabulate(table_of(market.name), trader, values)
     if accounts:
         outcome.attach(ACCOUNTS, pd.DataFrame(accounts, columns=_COLUMNS))
+
+
+def _report_parts(market: Market, outcome: Outcome, prices: dict[Hashable, Vector], bought: Vector) -> None:
+    """The mean prices in each year and state, and the quantity where the market clears in each."""
+    own = outcome.world.registry.prices[market.name].groups
+    for section, groups in years_and_states(outcome):
+        means = groups.means if own is None else partial(_regrouped, own, groups)
+        by_place, quantities = {place: means(row).tolist() for place, row in prices.items()}, means(bought)
+        for number, key in enumerate(groups.keys):
+            figures = outcome.section(section, key, "markets", market.name)
+            here = {place: row[number] for place, row in by_place.items()}
+            figures.setdefault("price", sum(here.values()) / len(here))
+            if len(market.places) > 1:
+                figures.setdefault("prices", here)
+            if own is None or groups.columns[0] in own.columns:
+                figures.setdefault("quantity", float(quantities[number]))
+
+
+def _regrouped(own: Grouping, groups: Grouping, values: Vector) -> Vector:
+    """For each of some `groups`, the mean over the calendar years and states of a market's `own` in it."""
+    horizon, column = own.horizon, groups.columns[0]
+    if column not in own.columns:
+        return np.full(len(groups), own.repeats @ values / own.repeats.sum())
+    if column == "year":
+        weights = (horizon.year[own.last] == np.array(groups.keys)[:, None]) * own.probability
+    else:
+        within = (own.state_number == groups.state_number[:, None]) | (own.state_number < 0)
+        weights = within * own.repeats / own.probability
+    return weights @ values / weights.sum(axis=1)
 
 
 def report_designs(outcome: Outcome) -> None:
