@@ -148,11 +148,6 @@ def ration(market: Market, outcome: Outcome) -> None:
         + f" These cannot be rationed, and are served first: {listed(purchases.exempt)}."
         * bool(purchases.exempt)
     )
-    for buyer in (buyer for buyer in rationed if buyer in world.attitudes):
-        text = (
-            "These judge their risk by what they ask for at the ceiling, and not by what they are served: {}."
-        )
-        outcome.note(text, buyer)
 
 
 def _serve(outcome: Outcome, purchases: Purchases, cuts: Vector, market: str) -> None:

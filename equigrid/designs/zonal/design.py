@@ -125,7 +125,7 @@ class ZonalPricing(Design):
         agents = outcome.world.agents
         for entry, _ in outcome.trades(REDISPATCH):
             if isinstance(agents[entry.owner], SystemOperator):
-                outcome.pay(entry.owner, self.label, outcome.ledger.money[entry.span])
+                outcome.pay(entry.owner, self.label, outcome.ledger.amount(entry))
         outcome.add("redispatch_cost", amount=-outcome.surplus(self.label))
         for buyer in fearful_buyers(outcome.world):
             outcome.note("The cost of redispatch is no part of the risk that these fear: {}.", buyer)

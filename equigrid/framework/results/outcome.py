@@ -34,7 +34,6 @@ class Outcome:
         self.withheld: dict[str, Vector] = {}
         self.losses: defaultdict[str, Vector] = defaultdict(lambda: np.zeros(len(world.periods)))
         self.lump_sums: defaultdict[str, float] = defaultdict(float)
-        self._dated_sums: defaultdict[str, Any] = defaultdict(float)
         self.blocks: dict[str, Any] = {}
         self.figures: dict[str, Any] = {}
         self.notes: list[str] = []
@@ -85,20 +84,10 @@ class Outcome:
         """Each trade in a market, with its sales; purchases are negative."""
         return [(entry, self.ledger.levels[entry.span]) for entry in self._trades[market]]
 
-    def pay(self, payer: str, payee: str, amount: float | Vector) -> None:
-        """Move a lump sum between two agents, by label. It counts in welfare, but in nobody's choices.
-
-        Given as the weighted money of each period, it falls in the states of those periods.
-        """
-        for label, money in ((payer, -amount), (payee, amount)):
-            if isinstance(money, np.ndarray):
-                self._dated_sums[label] = self._dated_sums[label] + money
-                money = float(money.sum())
-            self.lump_sums[label] += money
-
-    def _lump_sums_by_state(self, label: str) -> Vector:
-        horizon, dated = self.world.horizon, self._dated_sums[label]
-        return horizon.grouped("state").totals(dated / horizon.weight) + self.lump_sums[label] - np.sum(dated)
+    def pay(self, payer: str, payee: str, amount: float) -> None:
+        """Move a lump sum between two agents, by label. It counts in welfare, but in nobody's choices."""
+        self.lump_sums[payer] -= amount
+        self.lump_sums[payee] += amount
 
     def surplus(self, label: str) -> float:
         """An agent's objective, with all that it has received so far."""

@@ -79,8 +79,8 @@ def _payoffs(outcome: Outcome, uncertainty: Uncertainty) -> defaultdict[str, Vec
             others = [entry for entry, _ in outcome.trades(market.name) if entry.owner != market.label]
             traded = np.array([row for entry in others for row in entry.rows], np.intp)
             payoffs[issuer.label] = payoffs[issuer.label] - uncertainty.by_state(outcome.ledger.money, traded)
-    for label in outcome.lump_sums:
-        payoffs[label] = payoffs[label] + outcome._lump_sums_by_state(label)
+    for label, amount in outcome.lump_sums.items():
+        payoffs[label] = payoffs[label] + amount
     for label, lost in outcome.losses.items():
         horizon = outcome.world.horizon
         payoffs[label] = payoffs[label] - horizon.grouped("state").totals(lost / horizon.weight)
