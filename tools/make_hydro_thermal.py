@@ -2,7 +2,7 @@
 
 The market is stylised. Zones have the names and rough sizes of the Nordic bidding zones; the firms, their
 plants and every series are invented. Four weeks, one for each season, stand for the year in steps of three
-hours. Reservoirs are shrunk in the same proportion, so that a week's water stands for a season's.
+hours. Each is a block, and the reservoirs are seasonal: they carry their water from one to the next.
 """
 
 import math
@@ -16,7 +16,7 @@ import equigrid as eg
 
 FOLDER = Path(__file__).parents[1] / "equigrid/cases/hydro_thermal/data"
 STEP, WEEK = 3, 168
-SHRINK = 4 * WEEK / 8760
+REPEATS = 8760 / (4 * WEEK)
 STRATEGIC_FIRM = "elk"
 
 SEASONS = pd.DataFrame(
@@ -102,9 +102,10 @@ def series(rng: np.random.Generator) -> pd.DataFrame:
 
     columns = {
         "period": np.arange(1, len(hours) + 1),
+        "block": season["season"],
         "season": season["season"],
         "duration": STEP,
-        "weight": STEP / SHRINK,
+        "weight": STEP * REPEATS,
         "price": (41 * season["price"] * (1 + 1.2 * rhythm)).round(1),
         "solar": (season["sun"] * np.maximum(np.cos(2 * np.pi * (clock - 12) / 24), 0) * 0.85).round(3),
         "nuclear": season["nuclear"],
@@ -164,12 +165,13 @@ def tables() -> dict[str, pd.DataFrame]:
             "node": zone,
             "technology": "hydro",
             "capacity": capacity,
-            "volume": round(volume * 1e6 * SHRINK, -3),
-            "min_level": round(0.25 * volume * 1e6 * SHRINK, -3),
-            "initial_level": round(0.62 * volume * 1e6 * SHRINK, -3),
+            "volume": volume * 1e6,
+            "min_level": round(0.25 * volume * 1e6),
+            "initial_level": round(0.62 * volume * 1e6),
             "inflow": f"inflow_{firm}_{zone}",
             "charge_capacity": pumps or None,
             "charge_efficiency": 0.75 if pumps else None,
+            "seasonal": "yes",
         }
         for firm, zone, capacity, volume, _, pumps in RESERVOIRS
     ]
@@ -200,6 +202,7 @@ def tables() -> dict[str, pd.DataFrame]:
 
 def main() -> None:
     settings = {
+        "format": 2,
         "name": "Stylised Nordic market",
         "description": "Twelve zones with hydro reservoirs, over four seasonal weeks. Stylised: the firms, "
         "plants and series are invented.",
@@ -218,7 +221,7 @@ def main() -> None:
         | {f"storage.{name}.min_net_output": math.floor(net_output[name] / 1000) * 1000 for name in own},
     }
     notes = (
-        "Written by tools/make_hydro_thermal.py. Reservoirs are shrunk by 672/8760, as the year is.",
+        "Written by tools/make_hydro_thermal.py.",
         f"In cog, {STRATEGIC_FIRM} plays Cournot with its nuclear and wind plants; in cor, with its",
         "reservoirs, which must still give their competitive net output: it may shift water, not waste it.",
     )

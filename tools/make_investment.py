@@ -10,6 +10,7 @@ import equigrid as eg
 
 FOLDER = Path(__file__).parents[1] / "equigrid/cases/investment/data"
 SETTINGS = {
+    "format": 2,
     "name": "Stylised market with entry",
     "description": "One market over 48 typical hours, in which gas, wind and solar can be built. "
     "Stylised: the plants and series are invented.",
@@ -29,6 +30,8 @@ def periods() -> pd.DataFrame:
     return pd.DataFrame(
         {
             "period": np.arange(1, 49),
+            "block": np.array(["winter", "spring", "summer", "autumn"])[season],
+            "duration": 2,
             "weight": 8760 / 48,
             "intercept": (REFERENCE_PRICE * (1 + load / MEAN_LOAD / ELASTICITY)).round(1),
             "wind": (np.array([0.42, 0.33, 0.24, 0.36])[season] * gusts).round(3),

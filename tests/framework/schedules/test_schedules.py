@@ -166,7 +166,8 @@ def test_a_limit_of_infinity_is_no_constraint():
 def test_the_built_in_agents_make_no_pyomo_object_for_each_period():
     case = eg.read_case("hydro-thermal").with_changes({"firms.*.conduct": "cournot"})
     families = [family for family in case.model().compile().families if family.periods]
-    assert families and [family.name for family in families if len(family.component.made) > 1] == []
+    made = {family.name: len(getattr(family.component, "made", family.component)) for family in families}
+    assert made and max(made.values()) <= case.tables["periods"]["block"].nunique()
 
 
 @pytest.mark.parametrize(
