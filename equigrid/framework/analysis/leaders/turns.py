@@ -1,8 +1,8 @@
 """The search for choices from which no leader gains: they take turns at their best responses.
 
 That is diagonalisation, or the Gauss-Seidel method. It closes in only slowly, so the search also tries the
-point to which the latest rounds seem to lead (Anderson, 1965). Whatever way it got there, a profile is the
-answer only after a whole round in which no leader's best response gains, against one equilibrium of the
+point to which the latest rounds seem to lead (Anderson acceleration). However it got there, a profile is
+the answer only after a whole round in which no leader's best response gains, against one equilibrium of the
 followers.
 """
 

@@ -79,7 +79,7 @@ def test_leaders_who_invest():
 
 
 def two_towns(capacity, south=100):
-    """Borenstein, Bushnell and Stoft (2000): a firm in each town, and a line between them."""
+    """A firm in each town, and a line between them."""
     grid = nx.Graph([("n", "s", {"capacity": capacity, "reactance": 1})])
     towns = [eg.Consumer(node, node, intercept=top, slope=1) for node, top in (("n", 100), ("s", south))]
     return eg.Equilibrium([eg.EnergyMarket(grid), *towns, firm("a", node="n"), firm("b", node="s")])
