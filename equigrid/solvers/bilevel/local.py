@@ -1,185 +1,128 @@
-"""A local minimum by relaxation, and the check that it is stationary.
+"""The best stationary point of many searches.
 
-Each pair a·b = 0 is relaxed to a·b ≤ t (Scholtes), or in a large problem smoothed to a·b = t, and t is driven
-down. That shows which side of each pair is zero, and the minimum on that piece is then found exactly.
-Relaxations can stop at points that have a descent direction, so the check looks along every piece that meets
-there.
+A leader with few choices is scanned across them. Otherwise, and besides if the problem is small, the pairs
+are loosened and then tightened by degrees, from several starts. That shows which side of each pair is zero,
+and `descend` goes on from there.
 """
 
 import logging
 import time
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
+from itertools import cycle, islice
 
 import numpy as np
-import scipy.sparse as sp
 
-from equigrid.arrays import Indices, Mask, Vector
-from equigrid.solvers.backends.programme import Programme
-from equigrid.solvers.bilevel.branching import branch
+from equigrid.arrays import Vector
+from equigrid.solvers.backends.programme import Optimum
+from equigrid.solvers.bilevel.descent import descend, is_stationary
+from equigrid.solvers.bilevel.implicit import Choices, Responses
 from equigrid.solvers.bilevel.mpec import FEASIBLE, MPEC
-from equigrid.solvers.bilevel.smooth import SmoothProgramme, minimise, minimise_reduced, respond
+from equigrid.solvers.bilevel.slacks import Form, WithSlacks, has_ipopt
 
 log = logging.getLogger("equigrid")
 
-STATIONARY = 1e-6
-"""The steepest fall that still counts as level, relative to the size of the objective's gradient."""
+_LARGE = 3000
+"""With more columns than this, a response costs much less than a relaxation."""
+_DIPS = 3
+"""How many of a scan's best points are searched from."""
+_FEWEST, _MOST, _COLUMNS = 3, 48, 12_000
+"""The searches by relaxation are limited to about this many columns in all."""
 
-_ACTIVE = 1e-7
-_SMALL, _LARGEST_DENSE = 80, 1500
-_EXACT = 1e-15
-
-
-def local_minimum(mpec: MPEC, start: Vector, deadline: float, costly: bool = False) -> Vector | None:
-    """The best stationary point from `start` and from scattered ones. `costly` rows are called less."""
-    reduce_first = costly or mpec.size > _SMALL
-    best = None
-    for reduced in (reduce_first, not reduce_first):
-        if best is not None or (mpec.size > _LARGEST_DENSE and not reduced):
-            break
-        for number, point in enumerate(_starts(mpec, start, 3 if reduce_first else 6)):
-            if time.monotonic() > deadline:
-                break
-            log.info("Relaxing the followers' conditions, from start %d", number + 1)
-            relaxed = _relax(mpec, point, 1e-1 if number == 0 and not reduced else 1e-4, reduced, deadline)
-            found = descend(mpec, relaxed, deadline)
-            if found is not None and (best is None or mpec.objective(found) < mpec.objective(best) - 1e-10):
-                best = found
-    return best
+_LOOSENINGS: tuple[tuple[Form, float], ...] = (
+    ("relaxed", 1e2),
+    ("penalised", 1e2),
+    ("penalised", 1.0),
+    ("relaxed", 1e-2),
+    ("penalised", 1e4),
+    ("penalised", 1e-2),
+)
+"""Forms, and how loose each is at first. A loose one forgets its start, and a tight one stays near it."""
 
 
-def steepest_descent(mpec: MPEC, x: Vector, deadline: float) -> tuple[float, Vector] | None:
-    """The least slope of the objective over feasible directions in the unit box, and that direction.
+def local_minimum(
+    mpec: MPEC,
+    start: Vector,
+    deadline: float,
+    choices: Choices | None = None,
+    known: Iterable[Vector] = (),
+    sampled: bool = False,
+) -> Vector | None:
+    """The best stationary point that is found, also from the `known` points.
 
-    A slope of zero is B-stationarity. Pairs with both sides at zero may leave by either, so they are
-    branched on. None means that the search did not finish.
+    Rows that are `sampled` are costly to evaluate, and may have kinks or jumps in the choices.
     """
-    values, slopes = mpec.rows.values(x), mpec.rows.jacobian(x)
-    active, gradient = values <= _ACTIVE, slopes[:1].toarray().ravel()
-    active[0] = False
-    both = active[mpec.pairs].all(axis=1)
-    held = mpec.piece(values)
-    held[mpec.pairs[both]] = False
-    directions = Programme(
-        gradient / (1 + np.abs(gradient).sum()),
-        np.where(x - mpec.lower <= _ACTIVE, 0.0, -1.0),
-        np.where(mpec.upper - x <= _ACTIVE, 0.0, 1.0),
-        slopes,
-        np.where(active | held, 0.0, -np.inf),
-        np.where(held, 0.0, np.inf),
-    )
-    found = branch(directions, mpec.pairs[both], deadline, best=np.zeros(mpec.size))
-    if found.x is None:
-        return None
-    slope = directions.objective(found.x)
-    return (slope, found.x) if found.status == "optimal" or slope < -STATIONARY else None
-
-
-def _starts(mpec: MPEC, start: Vector, count: int) -> Iterator[Vector]:
-    """The given point, and then the leader's columns spread over their bounds, or else around it."""
-    yield start
-    rng, width = np.random.default_rng(0), mpec.upper - mpec.lower
-    shares = rng.permuted(np.tile((np.arange(count) + 0.5) / count, (mpec.size, 1)), axis=1)
-    for share in shares.T:
-        around = start + (1 + np.abs(start)) * np.tan(2.6 * (share - 0.5))
-        spread = np.where(np.isfinite(width), mpec.lower + share * width, around)
-        yield np.where(mpec.following, start, np.clip(spread, mpec.lower, mpec.upper))
-
-
-def _relax(mpec: MPEC, x: Vector, loosest: float, reduced: bool, deadline: float) -> Vector:
-    """First let the followers respond to the leader's start, and then tighten t."""
-    extra = np.ones(len(mpec.pairs), dtype=bool)
-    determining = np.append(_marked(mpec, mpec.equations), extra)
-
-    def relaxed(relaxation: float, smoothed: bool) -> SmoothProgramme:
-        zero = np.append(mpec.equal, extra & smoothed)
-        positive = np.append(
-            _inequalities(mpec) & ~(smoothed & _marked(mpec, mpec.pairs)), extra & (not smoothed)
+    found, costly, enough = [descend(mpec, x, deadline) for x in known], sampled or mpec.size > _LARGE, False
+    if choices is not None:
+        responses = Responses(mpec, choices, start)
+        log.info("Scanning the leader's choices")
+        dips = responses.scan(_DIPS, (time.monotonic() + deadline) / 2)
+        settled = [_settle(responses, x, costly, sampled, deadline) for x in dips]
+        found, enough = (
+            found + settled,
+            costly and responses.complete and any(x is not None for x in settled[:1]),
         )
-        return SmoothProgramme(
-            _RelaxedRows(mpec, relaxation, smoothed), mpec.lower, mpec.upper, zero, positive
-        )
+    if not enough:
+        count = 2 if sampled else int(np.clip(_COLUMNS // max(mpec.size, 1), _FEWEST, _MOST))
+        found += _searches(mpec, start, count, deadline)
+    return min((x for x in found if x is not None), key=mpec.objective, default=None)
 
-    x = respond(relaxed(loosest, True), determining, mpec.following, x)
-    for relaxation in loosest * 0.01 ** np.arange(4):
-        if reduced:
-            x = minimise_reduced(
-                relaxed(relaxation, True), determining, mpec.following, x, relaxation / 10, deadline
-            )
-        else:
-            x = minimise(relaxed(relaxation, False), x, relaxation / 1000, deadline)
-        if mpec.violation(x) <= FEASIBLE:
+
+def _settle(responses: Responses, x: Vector, costly: bool, sampled: bool, deadline: float) -> Vector | None:
+    """A stationary point that is no worse than this response."""
+    mpec = responses.mpec
+    if costly and responses.complete and is_stationary(mpec, x := responses.improve(x, deadline), deadline):
+        return x
+    found = descend(mpec, x, deadline)
+    if found is not None and responses.rank(found) <= (responses.rank(x)[0], mpec.objective(x) + FEASIBLE):
+        return found
+    return responses.refine(x, deadline) if sampled else None
+
+
+def _searches(mpec: MPEC, start: Vector, count: int, deadline: float) -> Iterator[Vector]:
+    """Stationary points, until another is unlikely.
+
+    After n searches have reached w different values, w·(n − 1)/(n − w − 2) are expected to exist (Boender and
+    Rinnooy Kan, 1987). Where Ipopt is installed, it makes one search in each round of the forms.
+    """
+    values: list[float] = []
+    best, rng = None, np.random.default_rng(0)
+    for number, (form, loosest) in enumerate(islice(cycle(_LOOSENINGS), count)):
+        kinds = len(values) and 1 + int((np.diff(np.sort(values)) > 1e-7).sum())
+        if time.monotonic() > deadline or kinds * (len(values) - 1) < (kinds + 0.5) * (
+            len(values) - kinds - 2
+        ):
+            return
+        log.info("Relaxing the followers' conditions, from start %d", number + 1)
+        x = start if number < 2 else _scattered(mpec, start if best is None or number % 5 < 2 else best, rng)
+        with_ipopt = number % len(_LOOSENINGS) == 3 and has_ipopt()
+        x = tighten(WithSlacks(mpec, x, form, loosest), x, deadline, with_ipopt)
+        if mpec.violation(x) < 1 and (found := descend(mpec, x, deadline)) is not None:
+            values.append(mpec.objective(found))
+            best = found if values[-1] == min(values) else best
+            yield found
+
+
+def _scattered(mpec: MPEC, x: Vector, rng: np.random.Generator) -> Vector:
+    """The leader's columns anywhere within their bounds, or else around x."""
+    share, width = rng.uniform(size=mpec.size), mpec.upper - mpec.lower
+    around = x + (1 + np.abs(x)) * np.tan(2.6 * (share - 0.5))
+    spread = np.where(np.isfinite(width), mpec.lower + share * width, around)
+    return np.where(mpec.following, x, np.clip(spread, mpec.lower, mpec.upper))
+
+
+def tighten(problem: WithSlacks, x: Vector, deadline: float, with_ipopt: bool = False) -> Vector:
+    """Minimise from x, and again at a tenth of the looseness, until the pairs nearly hold or that fails."""
+    found, first = Optimum("unknown", problem.point(x)), min(problem.looseness, 0.1)
+    while problem.looseness > 1e-10 and time.monotonic() < deadline:
+        last = min(problem.looseness, 1) * (1e-2 if problem.form == "relaxed" else 1e-6)
+        reached = problem.minimise(found, problem.bounds(), (first, last), deadline, with_ipopt)
+        if reached.status == "unbounded":
+            problem.looseness /= 100
+            continue
+        found = reached
+        assert found.x is not None
+        violation = problem.mpec.violation(x := found.x[: len(x)])
+        if violation <= 1e-4 or (found.status != "optimal" and violation > 10 * problem.looseness**0.5):
             break
+        problem.looseness, first = problem.looseness / 10, max(last, min(problem.looseness, 1) * 1e-5)
     return x
-
-
-def descend(mpec: MPEC, x: Vector, deadline: float) -> Vector | None:
-    """From piece to piece until no direction descends; None if that fails."""
-    piece, best = mpec.piece(mpec.rows.values(x)), np.inf
-    for _ in range(30):
-        x = _minimum_on(mpec, piece, x, deadline)
-        if not (mpec.violation(x) <= FEASIBLE and mpec.objective(x) < best):
-            return None
-        if (descent := steepest_descent(mpec, x, deadline)) is None:
-            return None
-        if descent[0] >= -STATIONARY:
-            return x
-        best, values = mpec.objective(x), mpec.rows.values(x)
-        values[values <= _ACTIVE] = 0
-        piece = mpec.piece(values + _ACTIVE / 100 * (mpec.rows.jacobian(x) @ descent[1]))
-        x = x + _step_length(mpec, x, descent[1], piece) * descent[1]
-    return None
-
-
-def _step_length(mpec: MPEC, x: Vector, direction: Vector, piece: Mask) -> float:
-    """A step along the direction that meets no new limit. In a linear problem, all of the way to one."""
-    values, change = mpec.rows.values(x), mpec.rows.jacobian(x) @ direction
-    gaps = np.concatenate([values[1:][~piece[1:]], x - mpec.lower, mpec.upper - x])
-    falls = np.concatenate([-change[1:][~piece[1:]], -direction, direction])
-    closing = (falls > 0) & (gaps > _ACTIVE)
-    straight = mpec.hessian is not None and not direction @ mpec.hessian @ direction > 0
-    return float((gaps[closing] / falls[closing]).min(initial=1.0 if straight else 1e-4))
-
-
-def _minimum_on(mpec: MPEC, piece: Mask, x: Vector, deadline: float) -> Vector:
-    problem = SmoothProgramme(mpec.rows, mpec.lower, mpec.upper, piece, _inequalities(mpec) & ~piece)
-    if mpec.size > _SMALL:
-        determining = _marked(mpec, mpec.equations) | (_marked(mpec, mpec.pairs) & piece)
-        found = minimise_reduced(problem, determining, mpec.following, x, _EXACT, deadline)
-        if mpec.violation(found) <= FEASIBLE or mpec.size > _LARGEST_DENSE:
-            return found
-    return minimise(problem, x, _EXACT, deadline)
-
-
-def _inequalities(mpec: MPEC) -> Mask:
-    return ~mpec.equal & (np.arange(len(mpec.equal)) > 0)
-
-
-def _marked(mpec: MPEC, rows: Indices) -> Mask:
-    return np.isin(np.arange(len(mpec.equal)), rows)
-
-
-@dataclass(frozen=True, eq=False)
-class _RelaxedRows:
-    """The rows, and one more for each pair: t − a·b, or if `smoothed`, a + b − √(a² + b² + 2t)."""
-
-    mpec: MPEC
-    relaxation: float
-    smoothed: bool
-
-    def values(self, x: Vector) -> Vector:
-        values = self.mpec.rows.values(x)
-        a, b = values[self.mpec.pairs].T
-        return np.append(values, a + b - self._radius(a, b) if self.smoothed else self.relaxation - a * b)
-
-    def jacobian(self, x: Vector) -> sp.csr_array:
-        slopes, pairs = self.mpec.rows.jacobian(x), self.mpec.pairs
-        sides = self.mpec.rows.values(x)[pairs]
-        by_side = 1 - sides / self._radius(*sides.T)[:, None] if self.smoothed else -sides[:, ::-1]
-        own = np.arange(slopes.shape[0])
-        ends = np.append(own, len(own) + 2 * np.arange(len(pairs) + 1))
-        chain = np.append(np.ones(len(own)), np.nan_to_num(by_side)), np.append(own, pairs), ends
-        return sp.csr_array(chain, shape=(len(ends) - 1, len(own))) @ slopes
-
-    def _radius(self, a: Vector, b: Vector) -> Vector:
-        return np.sqrt(a**2 + b**2 + 2 * self.relaxation)

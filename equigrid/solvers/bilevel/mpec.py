@@ -25,6 +25,9 @@ class Rows(Protocol):
 
     def jacobian(self, x: Vector) -> sp.csr_array: ...
 
+    def hessian(self, x: Vector, weights: Vector) -> sp.csr_array:
+        """Of the weighted sum of the functions."""
+
 
 @dataclass(frozen=True, eq=False)
 class MPEC:
@@ -33,6 +36,7 @@ class MPEC:
     Of the two rows in each of `pairs`, one must be zero. The pairs and the rows `equations` are as many as
     the columns that are `following`, and determine them; `partners` has a column for each equation.
     `hessian` is the objective's, and is given only if that is at most quadratic and the rest is linear.
+    `single` marks rows that are known to be linear in one column, and so are bounds.
     """
 
     rows: Rows
@@ -44,10 +48,15 @@ class MPEC:
     partners: Indices
     following: Mask
     hessian: sp.csr_array | None = None
+    single: Mask | None = None
 
     @property
     def size(self) -> int:
         return len(self.lower)
+
+    @cached_property
+    def inequalities(self) -> Mask:
+        return ~self.equal & (np.arange(len(self.equal)) > 0)
 
     def objective(self, x: Vector) -> float:
         return float(self.rows.values(x)[0])
@@ -90,15 +99,21 @@ def in_natural_units(mpec: MPEC, start: Vector) -> tuple[MPEC, Vector]:
     slopes = _finite(mpec.rows.jacobian(start), 0)
     constant = values - slopes @ start
     constant[np.abs(constant) <= 1e3 * NOISE * (abs(slopes) @ np.abs(start))] = 0
-    unit, size = _fit(sp.hstack([slopes, constant[:, None]], "csr")[1:], [start, mpec.lower, mpec.upper])
-    nearby = _finite(mpec.rows.jacobian(np.clip(start + unit, mpec.lower, mpec.upper))[:1], 0)
-    money = max((abs(gradient) @ sp.diags_array(unit)).max() for gradient in (slopes[:1], nearby)) or 1.0
+    # A power has almost no slope near zero, so the slopes are measured again a unit further on.
+    for again in (True, False):
+        unit, size = _fit(sp.hstack([slopes, constant[:, None]], "csr")[1:], [start, mpec.lower, mpec.upper])
+        if again:
+            nearby = mpec.rows.jacobian(np.clip(start + unit, mpec.lower, mpec.upper))
+            slopes = abs(slopes).maximum(abs(_finite(nearby, 0)))
+    money = (slopes[:1] @ sp.diags_array(unit)).max() or 1.0
     columns, hessian = sp.diags_array(unit), mpec.hessian
     if hessian is not None:
         hessian = sp.csr_array(columns @ hessian @ columns / money)
         hessian.data[np.abs(hessian.data) < NOISE] = 0
         hessian.eliminate_zeros()
-    rows = _Rescaled(mpec.rows, unit, np.append(money, size), values[0])
+    rows: Rows = _Rescaled(mpec.rows, unit, np.append(money, size), values[0])
+    if hessian is not None:
+        rows = _Quadratic(rows.values(0 * unit), rows.jacobian(0 * unit), hessian)
     return replace(mpec, rows=rows, lower=mpec.lower / unit, upper=mpec.upper / unit, hessian=hessian), unit
 
 
@@ -118,6 +133,35 @@ class _Rescaled:
         slopes = self.rows.jacobian(x * self.unit).copy()
         slopes.data *= self.unit[slopes.indices] / np.repeat(self.size, np.diff(slopes.indptr))
         return _finite(slopes, 1e8)
+
+    def hessian(self, x: Vector, weights: Vector) -> sp.csr_array:
+        bends = self.rows.hessian(x * self.unit, weights / self.size).copy()
+        bends.data *= self.unit[bends.indices] * np.repeat(self.unit, np.diff(bends.indptr))
+        return _finite(bends, 1e8)
+
+
+class _Quadratic:
+    """constant + slopes·x, with ½·xᵀ·curvature·x added to the objective. It is quick to evaluate."""
+
+    def __init__(self, constant: Vector, slopes: sp.csr_array, curvature: sp.csr_array) -> None:
+        self.constant, self.cost, self.curvature = constant, slopes[:1].toarray().ravel(), curvature
+        # The objective keeps a place for each column that it mentions.
+        mentioned = 1.0 * ((self.cost != 0) | (np.diff(curvature.indptr) > 0))
+        self.slopes = sp.csr_array(sp.vstack([sp.csr_array(mentioned[None]), slopes[1:]]))
+        self.slopes.eliminate_zeros()
+
+    def values(self, x: Vector) -> Vector:
+        values = self.slopes @ x
+        values[0] = (self.cost + self.curvature @ x / 2) @ x
+        return values + self.constant
+
+    def jacobian(self, x: Vector) -> sp.csr_array:
+        slopes, first = self.slopes.copy(), slice(self.slopes.indptr[1])
+        slopes.data[first] = (self.cost + self.curvature @ x)[slopes.indices[first]]
+        return slopes
+
+    def hessian(self, x: Vector, weights: Vector) -> sp.csr_array:
+        return self.curvature * weights[0]
 
 
 def _finite(matrix: sp.csr_array, infinity: float) -> sp.csr_array:

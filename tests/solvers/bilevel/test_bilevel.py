@@ -9,7 +9,7 @@ from scipy.optimize import LinearConstraint, minimize
 
 from equigrid.solvers.bilevel.branching import branch
 from equigrid.solvers.bilevel.convexify import convexified
-from equigrid.solvers.bilevel.local import steepest_descent
+from equigrid.solvers.bilevel.descent import steepest_descent
 from equigrid.solvers.bilevel.mpec import MPEC
 
 

@@ -210,6 +210,6 @@ class Layout:
         if all(terms.formula in (SQUARE, PRODUCT) and not terms.row.any() for terms in rows.functions.terms):
             hessian = rows.hessian(np.zeros(self.size), 1.0 * (np.arange(len(flags)) == 0))
         pairs = np.arange(1, paired).reshape(2, -1).T
-        return MPEC(
-            rows, lower, upper, flags, pairs, paired + np.arange(equations), partners, following, hessian
-        )
+        single = (np.diff(rows.functions.affine.matrix.indptr) == 1) & ~rows.functions.nonlinear()
+        numbers = paired + np.arange(equations)
+        return MPEC(rows, lower, upper, flags, pairs, numbers, partners, following, hessian, single)

@@ -15,7 +15,7 @@ from equigrid.framework.analysis.leaders.formulation import Layout, Stage
 from equigrid.framework.analysis.leaders.linearity import doubt_of_linearity
 from equigrid.framework.analysis.leaders.objective import LeaderObjective
 from equigrid.framework.analysis.leaders.optimality import Sampled, optimise
-from equigrid.framework.analysis.leaders.parameters import RebuiltRows, probes, straightened
+from equigrid.framework.analysis.leaders.parameters import RebuiltRows, inside, probes, straightened
 from equigrid.framework.analysis.leaders.result import LeaderSolution, certified, require_same
 from equigrid.framework.declaring.cache import DeclarationCache, keep
 from equigrid.framework.declaring.market import Market
@@ -27,6 +27,7 @@ from equigrid.framework.market_power.search import Round, is_kinked, judge
 from equigrid.framework.results.reporting import make_solution
 from equigrid.framework.routes.choice import solve_problem
 from equigrid.framework.statements.statement import Trade
+from equigrid.solvers.bilevel.implicit import FEW, Choices
 from equigrid.solvers.bilevel.mpec import Rows
 
 if TYPE_CHECKING:
@@ -79,11 +80,18 @@ def _lead(
                 return layout.point(stage.problem, solve_problem(stage.problem, "mcp").answer.z, parameters)
         return start
 
-    def respond(parameters: Vector) -> Vector | None:
-        problem = _stage(_changed(model, spec, parameters), spec)[1].problem
+    columns = np.flatnonzero(~mpec.following)
+    complete = len(columns) <= FEW or not first.leading.any()
+
+    def respond(x: Vector) -> Vector | None:
+        """Just inside the ranges, as a term may vanish at their ends and change the model's shape."""
+        parameters = np.clip(layout.parameters(x), *inside(ranges))
+        stage = _stage(_changed(model, spec, parameters), spec)[1] if spec.choose else first
         with suppress(NoEquilibrium, NotApplicable):
-            _require_one_shape(first.problem, problem, spec)
-            return layout.point(problem, solve_problem(problem, "mcp").answer.z, parameters)
+            _require_one_shape(first.problem, stage.problem, spec)
+            z = layout.unknowns(stage, x)
+            problem = stage.followers(z) if complete else stage.problem
+            return layout.point(stage.problem, solve_problem(problem, "mcp", z).answer.z, parameters)
         return None
 
     def guess(seconds: float) -> Iterator[Vector]:
@@ -96,12 +104,14 @@ def _lead(
         doubt = f"the conditions or the objective are not linear in {' and '.join(spec.choose)}"
         if straight:
             doubt = doubt_of_linearity(model, spec, values[0], partial(_declared, spec=spec))
-        rebuilt = replace(mpec, rows=RebuiltRows(rows_at, ranges), hessian=None)
+        rebuilt = replace(mpec, rows=RebuiltRows(rows_at, ranges), hessian=None, single=None)
         mpec = rebuilt if doubt or not straight else straight
     built = time.perf_counter()
-    optimum = optimise(
-        mpec, start, warm_start, method, time_limit, Sampled(doubt, ranges, respond, guess) if doubt else None
-    )
+    # An agent with many variables takes the price in a scan, which is then over the parameters alone.
+    scanned = columns if complete else layout.parameters(np.arange(layout.size))
+    choices = Choices(scanned, respond) if doubt or 0 < len(scanned) <= FEW else None
+    sampled = Sampled(doubt, guess) if doubt else None
+    optimum = optimise(mpec, start, warm_start, method, time_limit, sampled, choices)
     chosen = _at_ends(layout.parameters(optimum.x), ranges)
     model = _changed(model, spec, chosen)
     world, last = _stage(model, spec)

@@ -2,10 +2,8 @@
 
 import logging
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
-from functools import cache
-from itertools import takewhile
 
 import numpy as np
 
@@ -15,8 +13,10 @@ from equigrid.framework.analysis.leaders import disjunctive
 from equigrid.framework.proof.certificate import Certificate
 from equigrid.solvers.bilevel.branching import branch, solve_piece
 from equigrid.solvers.bilevel.convexify import convexified
-from equigrid.solvers.bilevel.local import descend, local_minimum
-from equigrid.solvers.bilevel.mpec import FEASIBLE, MPEC, NOISE, in_natural_units
+from equigrid.solvers.bilevel.descent import descend
+from equigrid.solvers.bilevel.implicit import Choices
+from equigrid.solvers.bilevel.local import local_minimum
+from equigrid.solvers.bilevel.mpec import FEASIBLE, MPEC, in_natural_units
 from equigrid.solvers.settings import require_positive
 
 log = logging.getLogger("equigrid")
@@ -31,55 +31,15 @@ _FEW_PAIRS = 40
 TIES = "Where the followers have several equilibria, ties go the leader's way."
 
 
-_SCANNED, _FINEST = 17, 1e-9
-
-Loss = Callable[[Vector], float]
-"""The leader's objective to minimise, at a point of its problem; infinite if that is not feasible."""
-
-
 @dataclass(frozen=True)
 class Sampled:
     """A leader's problem that is known only where the model is built, for this `reason`.
 
-    `respond` gives the point of that problem for some parameters, if an equilibrium is found. `guess` gives
-    any other points worth a look, within some seconds.
-
-    The search uses no derivative, and so is not misled by a kink or a jump. It solves the model as it really
-    is across the ranges. From the best point it steps along each parameter, and halves the step whenever no
-    direction gains (compass search).
+    `guess` gives any points that are worth a look, within some seconds.
     """
 
     reason: str
-    ranges: Vector
-    respond: Callable[[Vector], Vector | None]
     guess: Callable[[float], Iterable[Vector]]
-
-    def scan(self, loss: Loss, deadline: float) -> Vector | None:
-        """The best feasible point along each axis and along the diagonal, or among the guesses."""
-        count, steps = len(self.ranges), np.linspace(0, 1, _SCANNED)[:, None]
-        axes = [np.where(np.arange(count) == axis, steps, 0.5) for axis in range(count)]
-        shares = np.unique(np.vstack([steps * np.ones(count), *axes]), axis=0)
-        guesses = self.guess(max(deadline - time.monotonic(), 1e-3) / 2)
-        points = [*guesses, *self._responses(self.ranges[:, 0] + shares * np.ptp(self.ranges, 1), deadline)]
-        best = min(points, key=loss, default=None)
-        return best if best is not None and loss(best) < np.inf else None
-
-    def refine(self, x: Vector, loss: Loss, deadline: float) -> Vector | None:
-        """A point from which no small step in one parameter gains, or None if time runs out."""
-        axes, share, least = np.diag(np.ptp(self.ranges, axis=1)), 0.5 / (_SCANNED - 1), loss(x)
-        while share > _FINEST and time.monotonic() < deadline:
-            around = self._responses(x[-len(axes) :] + share * np.vstack([axes, -axes]), deadline)
-            if (better := next((y for y in around if loss(y) < least - NOISE), None)) is None:
-                share /= 2
-            else:
-                x, least = better, loss(better)
-        return x if share <= _FINEST else None
-
-    def _responses(self, choices: Vector, deadline: float) -> Iterator[Vector]:
-        """Just inside the ranges, as a term may vanish at their ends and change the model's shape."""
-        inside = self.ranges.T + NOISE * np.ptp(self.ranges, axis=1) * [[1], [-1]]
-        in_time = takewhile(lambda _: time.monotonic() < deadline, choices.clip(*inside))
-        return (x for x in map(self.respond, in_time) if x is not None)
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,22 +79,24 @@ def optimise(
     method: str = "auto",
     time_limit: float | None = None,
     sampled: Sampled | None = None,
+    choices: Choices | None = None,
 ) -> Optimised:
-    """`warm_start` gives a point near an equilibrium. It is worked out only for the local method."""
+    """`warm_start` gives a point near an equilibrium. It is worked out only for the local method.
+
+    That method scans the leader's `choices`, if they are given.
+    """
     if method not in METHODS:
         raise InputError.at("method", f'a leader has none called "{method}"', suggest(method, METHODS))
     require_positive(time_limit=time_limit)
     seconds = time_limit or TIME_LIMIT
     deadline = time.monotonic() + seconds
 
-    @cache
     def locally() -> Vector | None:
         point = warm_start()
         scaled, unit = in_natural_units(mpec, point)
-        if sampled is None:
-            found = local_minimum(scaled, point / unit, deadline)
-        else:
-            found = _beyond_kinks(scaled, unit, point, sampled, deadline)
+        points = sampled.guess(seconds / 4) if sampled else ()
+        few = choices and choices.in_units(unit)
+        found = local_minimum(scaled, point / unit, deadline, few, [x / unit for x in points], bool(sampled))
         return None if found is None else found * unit
 
     with np.errstate(all="ignore"):
@@ -145,9 +107,16 @@ def optimise(
                 raise NotApplicable(f'No global method applies: {reason}. Use method="local".') from None
             best, doubt = locally(), str(reason)
         else:
-            known = locally() if proof.method == "branching" and len(mpec.pairs) > _FEW_PAIRS else None
-            share = 1 if method == "global" else _PROOF_SHARE
+            local_first = proof.method == "branching" and len(mpec.pairs) > _FEW_PAIRS
+            known, share = locally() if local_first else None, 1 if method == "global" else _PROOF_SHARE
             best, proved = proof.search(known, min(deadline, time.monotonic() + share * seconds))
+            if not proved and method == "auto":
+                best = None if best is None else proof.stationary(best, deadline)
+                found = [x for x in (best, known if local_first else locally()) if x is not None]
+                if (best := min(found, key=mpec.objective, default=None)) is None:
+                    # There may be no feasible point at all, which only the proof can show.
+                    best, proved = proof.search(None, deadline)
+                    best = best if proved or best is None else proof.stationary(best, deadline)
             if best is not None and proved:
                 return Optimised(best, proof.method)
             doubt = "the search for a proof did not finish"
@@ -155,32 +124,11 @@ def optimise(
                 raise NoEquilibrium(
                     "not_found", f'No optimum: {doubt}. Raise time_limit, or use method="auto".'
                 )
-            best = locally() if best is None else proof.stationary(best, deadline)
     if best is None:
         late = time.monotonic() > deadline
         fix = "Raise time_limit." if late else "Bound the leader's choices, or give other starting values."
         raise NoEquilibrium("not_found", f"No stationary point of the leader's problem was found. {fix}")
     return Optimised(best, "relaxation", doubt)
-
-
-def _beyond_kinks(
-    mpec: MPEC, unit: Vector, start: Vector, sampled: Sampled, deadline: float
-) -> Vector | None:
-    """A local minimum in natural units, no worse than the best of the models that are scanned."""
-
-    def loss(x: Vector) -> float:
-        return mpec.objective(x / unit) if mpec.violation(x / unit) <= 10 * FEASIBLE else np.inf
-
-    found = []
-    if (seen := sampled.scan(loss, (time.monotonic() + deadline) / 2)) is not None:
-        descended = descend(mpec, seen / unit, deadline)
-        if descended is not None and mpec.objective(descended) <= loss(seen) + FEASIBLE:
-            found.append(descended)
-        elif (refined := sampled.refine(seen, loss, deadline)) is not None:
-            found.append(refined / unit)
-    if (relaxed := local_minimum(mpec, start / unit, deadline, costly=True)) is not None:
-        found.append(relaxed)
-    return min(found, key=mpec.objective, default=None)
 
 
 class _Proof:

@@ -6,7 +6,7 @@ polynomials of the parameters. A few compilations then show whether they are str
 Otherwise the model is compiled again at each point, and differenced.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
@@ -32,6 +32,11 @@ def probes(ranges: Vector) -> Vector:
     return ranges[:, 0] + shares * np.ptp(ranges, axis=1)
 
 
+def inside(ranges: Vector) -> Vector:
+    """The lowest values and the highest, moved a hair's breadth inwards."""
+    return ranges.T + NOISE * np.ptp(ranges, axis=1) * [[1], [-1]]
+
+
 def straightened(problems: Sequence[MPEC], ranges: Vector, start: Vector) -> MPEC | None:
     """One problem from those at the `probes`, if their rows lie on straight lines."""
     values, count = probes(ranges), len(ranges)
@@ -47,7 +52,11 @@ def straightened(problems: Sequence[MPEC], ranges: Vector, start: Vector) -> MPE
             actual, size = problem.rows.values(x), abs(problem.rows.jacobian(x)) @ np.abs(x)
             if not (np.abs(straight.values(x) - actual) <= 100 * NOISE * (size + np.abs(actual))).all():
                 return None
-    return replace(base, rows=straight, hessian=_hessian(base, others, straight.steps))
+    single = np.all([each.single for each in problems], axis=0)
+    for point in (0 * start, 1 + 0 * start):
+        with np.errstate(all="ignore"):
+            single &= np.ptp([each.rows.values(point) for each in problems], axis=0) == 0
+    return replace(base, rows=straight, hessian=_hessian(base, others, straight.steps), single=single)
 
 
 def _hessian(base: MPEC, others: Sequence[MPEC], steps: Vector) -> sp.csr_array | None:
@@ -79,6 +88,12 @@ def _with_parameters(slopes: sp.csr_array, through_data: list[Vector]) -> sp.csr
     return sp.csr_array(slopes + sp.hstack([rest, sp.csr_array(np.transpose(through_data))], "csr"))
 
 
+def _crossed(bends: sp.csr_array, through_data: list[Vector]) -> sp.csr_array:
+    """The Hessian, with what each parameter does to the gradient through the model's data added."""
+    cross = _with_parameters(sp.csr_array(bends.shape), through_data)
+    return sp.csr_array(bends + cross + cross.T)
+
+
 @dataclass(frozen=True, eq=False)
 class _Straight:
     """The rows at `centre`, plus each parameter's share of the change that its step makes."""
@@ -100,6 +115,15 @@ class _Straight:
         effects = [(other.values(x) - values) / h for h, other in zip(self.steps, self.others, strict=True)]
         return _with_parameters(sum(changes, slopes), effects)
 
+    def hessian(self, x: Vector, weights: Vector) -> sp.csr_array:
+        bends, gradient = self.base.hessian(x, weights), weights @ self.base.jacobian(x)
+        shares = zip(self._shares(x), self.steps, self.others, strict=True)
+        changes = [
+            (s * (other.hessian(x, weights) - bends), (weights @ other.jacobian(x) - gradient) / h)
+            for s, h, other in shares
+        ]
+        return _crossed(sum((bend for bend, _ in changes), bends), [effect for _, effect in changes])
+
     def _shares(self, x: Vector) -> Vector:
         return (x[-len(self.centre) :] - self.centre) / self.steps
 
@@ -109,19 +133,32 @@ class RebuiltRows:
 
     def __init__(self, build: Callable[[Vector], Rows], ranges: Vector) -> None:
         self.count, self.width = len(ranges), np.ptp(ranges, axis=1)
-        self.inside = ranges.T + NOISE * self.width * [[1], [-1]]
+        self.inside = inside(ranges)
         self._build = lru_cache(2 * self.count + 4)(lambda *parameters: build(np.array(parameters)))
 
     def values(self, x: Vector) -> Vector:
         return self._at(x[-self.count :]).values(x)
 
     def jacobian(self, x: Vector) -> sp.csr_array:
-        parameters, effects = x[-self.count :], []
-        steps = _STEP * np.clip(np.abs(parameters), self.width / 100, self.width)
-        for step in np.diag(steps):
+        effects = [(high.values(x) - low.values(x)) / step for low, high, step in self._around(x)]
+        return _with_parameters(self._at(x[-self.count :]).jacobian(x), effects)
+
+    def hessian(self, x: Vector, weights: Vector) -> sp.csr_array:
+        """It leaves out what two parameters do together through the data, which only slows a search."""
+        here, effects = self._at(x[-self.count :]), []
+        for number, (low, high, step) in enumerate(self._around(x)):
+            effects.append(weights @ (high.jacobian(x) - low.jacobian(x)) / step)
+            if (np.abs(x[-self.count :] - self.inside)[:, number] > step).all():
+                bend = weights @ (high.values(x) - 2 * here.values(x) + low.values(x)) / (step / 2) ** 2
+                effects[-1][number - self.count] += bend / 2
+        return _crossed(here.hessian(x, weights), effects)
+
+    def _around(self, x: Vector) -> Iterator[tuple[Rows, Rows, float]]:
+        """For each parameter, the rows a little below and above it, and the distance between those."""
+        parameters = x[-self.count :]
+        for step in np.diag(_STEP * np.clip(np.abs(parameters), self.width / 100, self.width)):
             low, high = (np.clip(parameters + sign * step, *self.inside) for sign in (-1, 1))
-            effects.append((self._at(high).values(x) - self._at(low).values(x)) / (high - low).sum())
-        return _with_parameters(self._at(parameters).jacobian(x), effects)
+            yield self._at(low), self._at(high), (high - low).sum()
 
     def _at(self, parameters: Vector) -> Rows:
         return self._build(*np.clip(parameters, *self.inside).tolist())

@@ -1,19 +1,23 @@
 """The leader of a plain Pyomo model: its top-level objective, constraints and variables."""
 
+from contextlib import suppress
+
 import numpy as np
 
 from equigrid.arrays import Vector
 from equigrid.framework.algebra.functions import Functions
 from equigrid.framework.analysis.leaders.formulation import Layout, Stage
-from equigrid.framework.analysis.leaders.optimality import Optimised, optimise
+from equigrid.framework.analysis.leaders.optimality import TIME_LIMIT, Optimised, optimise
 from equigrid.framework.analysis.leaders.result import certified, require_same
 from equigrid.framework.deriving.compile import UNPAIRED, Assembly
 from equigrid.framework.deriving.problem import Problem
 from equigrid.framework.deriving.reading import PAYOFF
 from equigrid.framework.routes.choice import Certified
 from equigrid.framework.statements.statement import Statement
+from equigrid.solvers.bilevel.implicit import FEW, Choices
 from equigrid.solvers.mcp.problem import TOLERANCE
 from equigrid.solvers.mcp.solve import solve
+from equigrid.solvers.settings import OutOfTime, solving
 
 
 def lead_plain(
@@ -27,15 +31,22 @@ def lead_plain(
     layout, no_parameters = Layout([stage], np.zeros((0, 2))), np.zeros(0)
     mpec = layout.formulate(stage)
 
-    def warm_start() -> Vector:
-        response = solve(stage.followers(problem.start).mcp, problem.start)
-        return layout.point(
-            problem, response.z if response.residual <= TOLERANCE else problem.start, no_parameters
-        )
+    start, columns = layout.point(problem, problem.start, no_parameters), np.flatnonzero(~mpec.following)
 
-    optimum = optimise(
-        mpec, layout.point(problem, problem.start, no_parameters), warm_start, method, time_limit
-    )
+    def respond(x: Vector) -> Vector | None:
+        """The followers may have no equilibrium there, which can take long to find out."""
+        with suppress(OutOfTime), solving((time_limit or TIME_LIMIT) / 10):
+            response = solve(stage.followers(z := layout.unknowns(stage, x)).mcp, z)
+            return (
+                layout.point(problem, response.z, no_parameters) if response.residual <= TOLERANCE else None
+            )
+        return None
+
+    def warm_start() -> Vector:
+        return start if (response := respond(start)) is None else response
+
+    choices = Choices(columns, respond) if 0 < len(columns) <= FEW else None
+    optimum = optimise(mpec, start, warm_start, method, time_limit, choices=choices)
     z = layout.unknowns(stage, optimum.x)
     found = certified(stage.followers(z), z, optimum.method)
     require_same(mpec, optimum.x, layout.point(problem, found.answer.z, no_parameters))
