@@ -46,6 +46,9 @@ def minimise(
             return Optimum("unbounded", state.x)
         while state.stalled or state.error(barrier) <= 10 * barrier:
             if barrier <= last:
+                # A certificate may ask for more than these units show. One more step ends at rounding.
+                if last < _EXACT / 1e4 and state.values[1:].any():
+                    state.step(barrier)
                 return Optimum("optimal", state.x, state.y)
             barrier, state.filter, state.stalled = max(last, min(barrier / 5, barrier**1.5)), [], False
         if not (state.step(barrier) or state.restore(barrier)):

@@ -4,11 +4,14 @@ A piece holds one side of each pair at zero, which leaves a smooth programme. It
 down on another piece that meets there, so the check looks along all of those.
 """
 
-import numpy as np
+import time
+from dataclasses import replace
 
-from equigrid.arrays import Mask, Vector
+import numpy as np
+import scipy.sparse as sp
+
+from equigrid.arrays import Indices, Mask, Vector
 from equigrid.solvers.backends.programme import Optimum, Programme
-from equigrid.solvers.bilevel.branching import branch
 from equigrid.solvers.bilevel.mpec import FEASIBLE, MPEC
 from equigrid.solvers.bilevel.slacks import WithSlacks, has_ipopt
 
@@ -17,6 +20,8 @@ STATIONARY = 1e-6
 
 _ACTIVE = 1e-7
 _MOST_PIECES = 30
+_TIGHT = {f"{kind}_feasibility_tolerance": 1e-9 for kind in ("primal", "dual", "mip")}
+_ANY_DESCENT = {"mip_rel_gap": 0.5, "mip_abs_gap": STATIONARY / 100}
 
 
 def descend(mpec: MPEC, x: Vector, deadline: float) -> Vector | None:
@@ -45,8 +50,8 @@ def is_stationary(mpec: MPEC, x: Vector, deadline: float) -> bool:
 def steepest_descent(mpec: MPEC, x: Vector, deadline: float) -> tuple[float, Vector] | None:
     """The least slope of the objective over feasible directions in the unit box, and that direction.
 
-    A slope of zero is B-stationarity. Pairs with both sides at zero may leave by either, so they are
-    branched on. None means that the search did not finish.
+    A slope of zero is B-stationarity. Pairs with both sides at zero may leave by either, which a
+    mixed-integer programme chooses, to within a half of the slope. None means that the search did not finish.
     """
     values, slopes = mpec.rows.values(x), mpec.rows.jacobian(x)
     active, gradient = values <= _ACTIVE, slopes[:1].toarray().ravel()
@@ -62,11 +67,25 @@ def steepest_descent(mpec: MPEC, x: Vector, deadline: float) -> tuple[float, Vec
         np.where(active | held, 0.0, -np.inf),
         np.where(held, 0.0, np.inf),
     )
-    found = branch(directions, mpec.pairs[both], deadline, best=np.zeros(mpec.size))
-    if found.x is None:
+    found, pairs = directions.solve(deadline - time.monotonic(), _TIGHT), mpec.pairs[both]
+    falls = found.x is not None and directions.objective(found.x) < -STATIONARY
+    if falls and (slopes @ found.x)[pairs].min(axis=1).max(initial=0) > FEASIBLE / 10:
+        found = _with_switches(directions, pairs).solve(deadline - time.monotonic(), _TIGHT | _ANY_DESCENT)
+    if found.x is None or found.status != "optimal":
         return None
-    slope = directions.objective(found.x)
-    return (slope, found.x) if found.status == "optimal" or slope < -STATIONARY else None
+    return min(directions.objective(direction := found.x[: mpec.size]), 0.0), direction
+
+
+def _with_switches(directions: Programme, pairs: Indices) -> Programme:
+    """A binary for each pair holds one side at zero. The unit box bounds the other: no big-M is guessed."""
+    first, second = (directions.matrix[rows] for rows in pairs.T)
+    most, most_second = (abs(side).sum(axis=1) for side in (first, second))
+    sides = sp.block_array(
+        [[first, sp.diags_array(-most)], [second, sp.diags_array(most_second)]], format="csr"
+    )
+    switched = directions.with_columns(len(pairs), 0.0, 1.0)
+    switched = switched.with_rows(sides, -np.inf, np.append(0 * most, most_second))
+    return replace(switched, integer=np.arange(len(switched.cost)) >= len(directions.cost))
 
 
 def _step_length(mpec: MPEC, x: Vector, direction: Vector, piece: Mask) -> float:

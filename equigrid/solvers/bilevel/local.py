@@ -16,7 +16,7 @@ from equigrid.arrays import Vector
 from equigrid.solvers.backends.programme import Optimum
 from equigrid.solvers.bilevel.descent import descend, is_stationary
 from equigrid.solvers.bilevel.implicit import Choices, Responses
-from equigrid.solvers.bilevel.mpec import FEASIBLE, MPEC
+from equigrid.solvers.bilevel.mpec import FEASIBLE, MPEC, in_natural_units
 from equigrid.solvers.bilevel.slacks import Form, WithSlacks, has_ipopt
 
 log = logging.getLogger("equigrid")
@@ -25,15 +25,16 @@ _LARGE = 3000
 """With more columns than this, a response costs much less than a relaxation."""
 _DIPS = 3
 """How many of a scan's best points are searched from."""
-_FEWEST, _MOST, _COLUMNS = 3, 48, 12_000
+_FEWEST, MOST_SEARCHES, _COLUMNS = 3, 48, 12_000
 """The searches by relaxation are limited to about this many columns in all."""
 
 _LOOSENINGS: tuple[tuple[Form, float], ...] = (
     ("relaxed", 1e2),
     ("penalised", 1e2),
+    ("relaxed", 1.0),
     ("penalised", 1.0),
-    ("relaxed", 1e-2),
     ("penalised", 1e4),
+    ("relaxed", 1e-2),
     ("penalised", 1e-2),
 )
 """Forms, and how loose each is at first. A loose one forgets its start, and a tight one stays near it."""
@@ -46,13 +47,15 @@ def local_minimum(
     choices: Choices | None = None,
     known: Iterable[Vector] = (),
     sampled: bool = False,
+    patience: int = MOST_SEARCHES,
 ) -> Vector | None:
     """The best stationary point that is found, also from the `known` points.
 
-    Rows that are `sampled` are costly to evaluate, and may have kinks or jumps in the choices.
+    Rows that are `sampled` are costly to evaluate, and may have kinks or jumps in the choices. The searches
+    end early if the first `patience` of them all fail.
     """
     found, costly, enough = [descend(mpec, x, deadline) for x in known], sampled or mpec.size > _LARGE, False
-    if choices is not None:
+    if choices is not None and (costly or choices.respond(start) is not None):
         responses = Responses(mpec, choices, start)
         log.info("Scanning the leader's choices")
         dips = responses.scan(_DIPS, (time.monotonic() + deadline) / 2)
@@ -62,8 +65,8 @@ def local_minimum(
             costly and responses.complete and any(x is not None for x in settled[:1]),
         )
     if not enough:
-        count = 2 if sampled else int(np.clip(_COLUMNS // max(mpec.size, 1), _FEWEST, _MOST))
-        found += _searches(mpec, start, count, deadline)
+        count = 2 if sampled else int(np.clip(_COLUMNS // max(mpec.size, 1), _FEWEST, MOST_SEARCHES))
+        found += _searches(mpec, start, count, patience, deadline)
     return min((x for x in found if x is not None), key=mpec.objective, default=None)
 
 
@@ -78,28 +81,39 @@ def _settle(responses: Responses, x: Vector, costly: bool, sampled: bool, deadli
     return responses.refine(x, deadline) if sampled else None
 
 
-def _searches(mpec: MPEC, start: Vector, count: int, deadline: float) -> Iterator[Vector]:
+def _searches(mpec: MPEC, start: Vector, count: int, patience: int, deadline: float) -> Iterator[Vector]:
     """Stationary points, until another is unlikely.
 
-    After n searches have reached w different values, w·(n − 1)/(n − w − 2) are expected to exist (Boender and
-    Rinnooy Kan, 1987). Where Ipopt is installed, it makes one search in each round of the forms.
+    Later searches start from the best point or far from it, and weight the pairs at random. Every other one
+    measures its units at the best point, since a start says little of how large the unknowns will be. Where
+    Ipopt is installed it takes a turn too, and an early one if nothing has been found.
     """
     values: list[float] = []
-    best, rng = None, np.random.default_rng(0)
+    best, rng = start, np.random.default_rng(0)
     for number, (form, loosest) in enumerate(islice(cycle(_LOOSENINGS), count)):
-        kinds = len(values) and 1 + int((np.diff(np.sort(values)) > 1e-7).sum())
-        if time.monotonic() > deadline or kinds * (len(values) - 1) < (kinds + 0.5) * (
-            len(values) - kinds - 2
-        ):
+        if time.monotonic() > deadline or _all_seen(values) or (number >= patience and not values):
             return
         log.info("Relaxing the followers' conditions, from start %d", number + 1)
-        x = start if number < 2 else _scattered(mpec, start if best is None or number % 5 < 2 else best, rng)
-        with_ipopt = number % len(_LOOSENINGS) == 3 and has_ipopt()
-        x = tighten(WithSlacks(mpec, x, form, loosest), x, deadline, with_ipopt)
+        problem, unit = in_natural_units(mpec, best) if values and number % 2 == 0 else (mpec, np.ones(1))
+        x = start if number < 2 else _scattered(mpec, best, rng) if number % 3 == 0 else best
+        weights = np.exp(rng.normal(size=len(mpec.pairs)) * (number > 2))
+        with_ipopt = (number % 6 == 5 or (number % 2 == 1 and not values)) and has_ipopt()
+        x = unit * tighten(
+            WithSlacks(problem, x / unit, form, loosest, weights), x / unit, deadline, with_ipopt
+        )
         if mpec.violation(x) < 1 and (found := descend(mpec, x, deadline)) is not None:
             values.append(mpec.objective(found))
             best = found if values[-1] == min(values) else best
             yield found
+
+
+def _all_seen(values: list[float]) -> bool:
+    """After n searches have reached w different minima, w·(n − 1)/(n − w − 2) are expected to exist.
+
+    That is the rule of Boender and Rinnooy Kan (Mathematical Programming 37, 1987).
+    """
+    count, kinds = len(values), 1 + int((np.diff(np.sort(values)) > 1e-7).sum())
+    return count > kinds + 2 and kinds * (count - 1) / (count - kinds - 2) < kinds + 0.5
 
 
 def _scattered(mpec: MPEC, x: Vector, rng: np.random.Generator) -> Vector:

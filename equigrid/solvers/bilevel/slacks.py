@@ -37,7 +37,14 @@ class WithSlacks:
     - `penalised`: Σ a·b / t is added to the objective.
     """
 
-    def __init__(self, mpec: MPEC, x: Vector, form: Form = "piece", looseness: float = 0.0) -> None:
+    def __init__(
+        self,
+        mpec: MPEC,
+        x: Vector,
+        form: Form = "piece",
+        looseness: float = 0.0,
+        weights: Vector | float = 1.0,
+    ) -> None:
         self.mpec, self.form, self.looseness, count = mpec, form, looseness, len(mpec.equal)
         self.pairs = mpec.pairs[:0] if form == "piece" else mpec.pairs
         values, slopes = mpec.rows.values(x), mpec.rows.jacobian(x)
@@ -54,6 +61,7 @@ class WithSlacks:
         for own in (0.0, mpec.lower[entries.col], mpec.upper[entries.col]):
             zero_at = np.where(abs(zero_at - own) < 1e-11, own, zero_at)
         self.zero_at[bounds] = zero_at
+        self.sizes = self.scale[self.pairs] * np.sqrt(np.reshape(weights, (-1, 1)))
         own = np.arange(len(self.pairs) * (form == "relaxed"))
         self.spare, self.products = mpec.size + len(self.slack) + own, self.kept.sum() + own
         self.shape = int(self.kept.sum()) + len(own), mpec.size + len(self.slack) + len(own)
@@ -74,8 +82,8 @@ class WithSlacks:
 
     def point(self, x: Vector) -> Vector:
         values = np.nan_to_num(self.mpec.rows.values(x), posinf=0, neginf=0)
-        spare = self.looseness - values[self.pairs].clip(0).prod(axis=1)
-        return np.concatenate([x, values[self.slack], spare[: len(self.spare)]])
+        v = np.append(x, values[self.slack])
+        return np.append(v, self.looseness - self._sides(v).clip(0).prod(axis=1)[: len(self.spare)])
 
     def values(self, v: Vector) -> Vector:
         values, products = self.mpec.rows.values(v[: self.mpec.size]), self._sides(v).prod(axis=1)
@@ -89,7 +97,7 @@ class WithSlacks:
         slopes, place = self.mpec.rows.jacobian(v[: self.mpec.size]), np.cumsum(self.kept) - 1
         rows = np.repeat(np.arange(len(place)), np.diff(slopes.indptr))
         kept, (own, factor) = self.kept[rows], self._product_rows()
-        crossed = factor * self._sides(v)[:, ::-1] * self.scale[self.pairs]
+        crossed = factor * self._sides(v)[:, ::-1] * self.sizes
         i = place[rows[kept]], place[self.slack], np.repeat(own, 2), self.products
         j = slopes.indices[kept], self.column[self.slack], self.column[self.pairs].ravel(), self.spare
         entries = slopes.data[kept], -np.ones(len(self.slack)), crossed.ravel(), np.ones(len(self.spare))
@@ -99,7 +107,7 @@ class WithSlacks:
         spread, (own, factor) = np.zeros(len(self.kept)), self._product_rows()
         spread[self.kept] = weights[: self.kept.sum()]
         bends, sides = self.mpec.rows.hessian(v[: self.mpec.size], spread).tocoo(), self.column[self.pairs]
-        crossed = np.repeat(factor * weights[own] * self.scale[self.pairs].prod(axis=1), 2)
+        crossed = np.repeat(factor * weights[own] * self.sizes.prod(axis=1), 2)
         places = np.append(bends.row, sides), np.append(bends.col, sides[:, ::-1])
         return sp.csr_array((np.append(bends.data, crossed), places), shape=(self.shape[1],) * 2)
 
@@ -123,7 +131,7 @@ class WithSlacks:
         return ipopt.minimise(functions, start.x, (bounds[0], bounds[1]), (zero, zero), seconds, options)
 
     def _sides(self, v: Vector) -> Vector:
-        return self.scale[self.pairs] * (v[self.column[self.pairs]] - self.zero_at[self.pairs])
+        return self.sizes * (v[self.column[self.pairs]] - self.zero_at[self.pairs])
 
     def _product_rows(self) -> tuple[Indices, float]:
         """The row that each pair's product is in, and its coefficient there."""

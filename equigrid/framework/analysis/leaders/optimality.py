@@ -15,7 +15,7 @@ from equigrid.solvers.bilevel.branching import branch, solve_piece
 from equigrid.solvers.bilevel.convexify import convexified
 from equigrid.solvers.bilevel.descent import descend
 from equigrid.solvers.bilevel.implicit import Choices
-from equigrid.solvers.bilevel.local import local_minimum
+from equigrid.solvers.bilevel.local import MOST_SEARCHES, local_minimum
 from equigrid.solvers.bilevel.mpec import FEASIBLE, MPEC, in_natural_units
 from equigrid.solvers.settings import require_positive
 
@@ -27,6 +27,8 @@ _MOST_PAIRS, _PROOF_SHARE = 300, 0.1
 """`auto` attempts no proof with more pairs than this, and gives a proof this share of the time limit."""
 _FEW_PAIRS = 40
 """With more than these, branching starts from a local optimum."""
+_IMPATIENT = 2
+"""After this many local searches have all failed, the time is better spent on a proof."""
 
 TIES = "Where the followers have several equilibria, ties go the leader's way."
 
@@ -91,12 +93,12 @@ def optimise(
     seconds = time_limit or TIME_LIMIT
     deadline = time.monotonic() + seconds
 
-    def locally() -> Vector | None:
+    def locally(patience: int = MOST_SEARCHES) -> Vector | None:
         point = warm_start()
         scaled, unit = in_natural_units(mpec, point)
-        points = sampled.guess(seconds / 4) if sampled else ()
+        guesses = [x / unit for x in sampled.guess(seconds / 4)] if sampled else []
         few = choices and choices.in_units(unit)
-        found = local_minimum(scaled, point / unit, deadline, few, [x / unit for x in points], bool(sampled))
+        found = local_minimum(scaled, point / unit, deadline, few, guesses, bool(sampled), patience)
         return None if found is None else found * unit
 
     with np.errstate(all="ignore"):
@@ -111,8 +113,10 @@ def optimise(
             known, share = locally() if local_first else None, 1 if method == "global" else _PROOF_SHARE
             best, proved = proof.search(known, min(deadline, time.monotonic() + share * seconds))
             if not proved and method == "auto":
-                best = None if best is None else proof.stationary(best, deadline)
-                found = [x for x in (best, known if local_first else locally()) if x is not None]
+                stationary = None if best is None else proof.stationary(best, deadline)
+                found = [
+                    x for x in (stationary, known if local_first else locally(_IMPATIENT)) if x is not None
+                ]
                 if (best := min(found, key=mpec.objective, default=None)) is None:
                     # There may be no feasible point at all, which only the proof can show.
                     best, proved = proof.search(None, deadline)

@@ -1,13 +1,11 @@
 """The leader of a plain Pyomo model: its top-level objective, constraints and variables."""
 
-from contextlib import suppress
-
 import numpy as np
 
 from equigrid.arrays import Vector
 from equigrid.framework.algebra.functions import Functions
 from equigrid.framework.analysis.leaders.formulation import Layout, Stage
-from equigrid.framework.analysis.leaders.optimality import TIME_LIMIT, Optimised, optimise
+from equigrid.framework.analysis.leaders.optimality import Optimised, optimise
 from equigrid.framework.analysis.leaders.result import certified, require_same
 from equigrid.framework.deriving.compile import UNPAIRED, Assembly
 from equigrid.framework.deriving.problem import Problem
@@ -15,9 +13,7 @@ from equigrid.framework.deriving.reading import PAYOFF
 from equigrid.framework.routes.choice import Certified
 from equigrid.framework.statements.statement import Statement
 from equigrid.solvers.bilevel.implicit import FEW, Choices
-from equigrid.solvers.mcp.problem import TOLERANCE
-from equigrid.solvers.mcp.solve import solve
-from equigrid.solvers.settings import OutOfTime, solving
+from equigrid.solvers.mcp.solve import SolverState
 
 
 def lead_plain(
@@ -34,13 +30,10 @@ def lead_plain(
     start, columns = layout.point(problem, problem.start, no_parameters), np.flatnonzero(~mpec.following)
 
     def respond(x: Vector) -> Vector | None:
-        """The followers may have no equilibrium there, which can take long to find out."""
-        with suppress(OutOfTime), solving((time_limit or TIME_LIMIT) / 10):
-            response = solve(stage.followers(z := layout.unknowns(stage, x)).mcp, z)
-            return (
-                layout.point(problem, response.z, no_parameters) if response.residual <= TOLERANCE else None
-            )
-        return None
+        """By the quick methods alone, as the followers may well have no equilibrium there."""
+        state = SolverState(stage.followers(z := layout.unknowns(stage, x)).mcp, z)
+        solved = state.local_methods(warm=True) or state.solved or state.cold_start()
+        return layout.point(problem, state.answer().z, no_parameters) if solved else None
 
     def warm_start() -> Vector:
         return start if (response := respond(start)) is None else response
