@@ -13,7 +13,7 @@ import scipy.sparse as sp
 from equigrid.arrays import Indices, Mask, Vector
 from equigrid.solvers.backends.programme import Optimum, Programme
 from equigrid.solvers.bilevel.mpec import FEASIBLE, MPEC
-from equigrid.solvers.bilevel.slacks import WithSlacks, has_ipopt
+from equigrid.solvers.bilevel.slacks import WithSlacks
 
 STATIONARY = 1e-6
 """The steepest fall that still counts as level, relative to the size of the objective's gradient."""
@@ -50,8 +50,9 @@ def is_stationary(mpec: MPEC, x: Vector, deadline: float) -> bool:
 def steepest_descent(mpec: MPEC, x: Vector, deadline: float) -> tuple[float, Vector] | None:
     """The least slope of the objective over feasible directions in the unit box, and that direction.
 
-    A slope of zero is B-stationarity. Pairs with both sides at zero may leave by either, which a
-    mixed-integer programme chooses, to within a half of the slope. None means that the search did not finish.
+    A slope of zero, to within `STATIONARY`, is B-stationarity. Pairs with both sides at zero may leave by
+    either. If that matters, a mixed-integer programme chooses, and stops at any slope near the least. None
+    means that the search did not finish.
     """
     values, slopes = mpec.rows.values(x), mpec.rows.jacobian(x)
     active, gradient = values <= _ACTIVE, slopes[:1].toarray().ravel()
@@ -73,7 +74,8 @@ def steepest_descent(mpec: MPEC, x: Vector, deadline: float) -> tuple[float, Vec
         found = _with_switches(directions, pairs).solve(deadline - time.monotonic(), _TIGHT | _ANY_DESCENT)
     if found.x is None or found.status != "optimal":
         return None
-    return min(directions.objective(direction := found.x[: mpec.size]), 0.0), direction
+    slope = directions.objective(direction := found.x[: mpec.size])
+    return (slope, direction) if slope < -STATIONARY else (0.0, np.zeros(mpec.size))
 
 
 def _with_switches(directions: Programme, pairs: Indices) -> Programme:
@@ -104,22 +106,13 @@ def minimum_on(mpec: MPEC, piece: Mask, x: Vector, deadline: float) -> Vector:
     A barrier stops just short of the bounds, so the columns that it leaves next to one are then fixed there.
     """
     problem = WithSlacks(mpec, x)
-    bounds, start = problem.bounds(piece), Optimum("unknown", problem.point(x))
-    for with_ipopt in (False, True)[: 1 + has_ipopt()]:
-        found = problem.minimise(start, bounds, (1e-5, 1e-13), deadline, with_ipopt)
-        assert found.x is not None
-        x, near = found.x[: mpec.size], np.abs(found.x - bounds) < 3e-6
-        fixed = np.where(near[0], bounds[0], np.where(near[1], bounds[1], bounds))
-        if mpec.violation(x) > 1e-5:
-            continue
-        exact = problem.minimise(found, fixed, (1e-15, 1e-15), deadline).x
-        assert exact is not None
-        if mpec.violation(exact := exact[: mpec.size]) <= FEASIBLE:
-            x = (
-                exact
-                if mpec.violation(x) > FEASIBLE or mpec.objective(exact) <= mpec.objective(x) + 1e-8
-                else x
-            )
-        if mpec.violation(x) <= FEASIBLE:
-            break
-    return x
+    bounds = problem.bounds(piece)
+    found = problem.minimise(Optimum("unknown", problem.point(x)), bounds, (1e-5, 1e-13), deadline)
+    assert found.x is not None
+    x, near = found.x[: mpec.size], np.abs(found.x - bounds) < 3e-6
+    if mpec.violation(x) > 1e-5:
+        return x
+    fixed = np.where(near[0], bounds[0], np.where(near[1], bounds[1], bounds))
+    exact = np.asarray(problem.minimise(found, fixed, (1e-15, 1e-15), deadline).x)[: mpec.size]
+    no_worse = mpec.violation(x) > FEASIBLE or mpec.objective(exact) <= mpec.objective(x) + FEASIBLE
+    return exact if no_worse and mpec.violation(exact) <= FEASIBLE else x

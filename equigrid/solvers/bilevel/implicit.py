@@ -9,11 +9,12 @@ import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from scipy.optimize import Bounds, minimize
 
-from equigrid.arrays import Indices, Vector
+from equigrid.arrays import Indices, Mask, Vector
 from equigrid.solvers.bilevel.mpec import FEASIBLE, MPEC, NOISE
 from equigrid.solvers.bilevel.saddle import Saddle
 
@@ -69,6 +70,14 @@ class Responses:
             return np.inf, np.inf
         return violation * (violation > 10 * FEASIBLE), self.mpec.objective(x)
 
+    def exist(self) -> bool:
+        """Whether the followers respond at the start or at a few other choices.
+
+        Conditions that were not written as anyone's problem often have a solution almost nowhere.
+        """
+        tried = self.start[self.columns], *np.linspace(self.ends[0], self.ends[1], 5)
+        return any(self.at(choice, self.start) is not None for choice in tried)
+
     def scan(self, count: int, deadline: float) -> list[Vector]:
         """The best few points that beat their neighbours, along the diagonal and along each axis."""
         size, shares = len(self.columns), np.linspace(0, 1, self.steps + 1)[:, None]
@@ -100,49 +109,46 @@ class Responses:
 
     def improve(self, x: Vector, deadline: float) -> Vector:
         """The best point that a quasi-Newton search over the choices meets, from x. They must be complete."""
-        origin, best, seen = x[self.columns], x, {}
-        gradient = self.slopes(x)[0] * self.spacing
-        level, money = self.mpec.objective(x), 2 * np.abs(gradient).max() or 1.0
+        origin, best, own = x[self.columns], x, ~self.determining
 
-        def point(move: Vector) -> Vector | None:
+        # SLSQP moves in steps of the scan, and asks for each kind of row in turn at the same move.
+        @lru_cache(2)
+        def point(*move: float) -> Vector | None:
             nonlocal best
-            if (key := move.tobytes()) not in seen:
-                if time.monotonic() > deadline or len(seen) > _MOST_RESPONSES * len(move):
-                    raise _Stop
-                seen[key] = self.at(origin + move * self.spacing, best) if move.any() else x
-                if self.rank(seen[key]) < self.rank(best):
-                    best = seen[key]
-            return seen[key]
+            if time.monotonic() > deadline or point.cache_info().misses > _MOST_RESPONSES * len(move):
+                raise _Stop
+            found = self.at(origin + self.spacing * move, best) if any(move) else x
+            best = found if found is not None and self.rank(found) < self.rank(best) else best
+            return found
+
+        @lru_cache(2)
+        def slopes(*move: float) -> Vector:
+            if (found := point(*move)) is None:
+                raise _Stop
+            return self.slopes(found) * self.spacing
 
         def values(move: Vector) -> Vector:
-            return np.full(len(own), -_UNDEFINED) if (y := point(move)) is None else self.mpec.rows.values(y)
+            if (found := point(*move)) is None:
+                return np.append(_UNDEFINED, np.full(len(own) - 1, -_UNDEFINED))
+            return self.mpec.rows.values(found)
 
-        def slopes(move: Vector) -> Vector:
-            if (y := point(move)) is None:
-                raise _Stop
-            if (key := ("slopes", move.tobytes())) not in known:
-                known.clear()
-                known[key] = self.slopes(y) * self.spacing
-            return known[key]
+        def constraint(kind: str, rows: Mask) -> dict[str, object]:
+            return {
+                "type": kind,
+                "fun": lambda move: values(move)[rows],
+                "jac": lambda move: slopes(*move)[rows],
+            }
 
-        own, known = ~self.determining, {}
         kinds = {"eq": own & self.mpec.equal, "ineq": own & self.mpec.inequalities}
         with warnings.catch_warnings(action="ignore", category=RuntimeWarning), suppress(_Stop):
+            level, money = self.mpec.objective(x), 2 * np.abs(slopes(*0 * origin)[0]).max() or 1.0
             minimize(
-                lambda move: _UNDEFINED if point(move) is None else (values(move)[0] - level) / money,
+                lambda move: (values(move)[0] - level) / money,
                 0 * origin,
-                jac=lambda move: slopes(move)[0] / money,
+                jac=lambda move: slopes(*move)[0] / money,
                 method="SLSQP",
                 bounds=Bounds((self.lower - origin) / self.spacing, (self.upper - origin) / self.spacing),
-                constraints=[
-                    {
-                        "type": kind,
-                        "fun": lambda m, r=rows: values(m)[r],
-                        "jac": lambda m, r=rows: slopes(m)[r],
-                    }
-                    for kind, rows in kinds.items()
-                    if rows.any()
-                ],
+                constraints=[constraint(kind, rows) for kind, rows in kinds.items() if rows.any()],
                 options={"ftol": 1e-13},
             )
         return best

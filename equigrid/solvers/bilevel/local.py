@@ -55,8 +55,7 @@ def local_minimum(
     end early if the first `patience` of them all fail.
     """
     found, costly, enough = [descend(mpec, x, deadline) for x in known], sampled or mpec.size > _LARGE, False
-    if choices is not None and (costly or choices.respond(start) is not None):
-        responses = Responses(mpec, choices, start)
+    if (responses := choices and Responses(mpec, choices, start)) and (costly or responses.exist()):
         log.info("Scanning the leader's choices")
         dips = responses.scan(_DIPS, (time.monotonic() + deadline) / 2)
         settled = [_settle(responses, x, costly, sampled, deadline) for x in dips]
@@ -86,7 +85,7 @@ def _searches(mpec: MPEC, start: Vector, count: int, patience: int, deadline: fl
 
     Later searches start from the best point or far from it, and weight the pairs at random. Every other one
     measures its units at the best point, since a start says little of how large the unknowns will be. Where
-    Ipopt is installed it takes a turn too, and an early one if nothing has been found.
+    Ipopt is installed it takes the tightest relaxation, and the others too while nothing has been found.
     """
     values: list[float] = []
     best, rng = start, np.random.default_rng(0)
@@ -97,7 +96,7 @@ def _searches(mpec: MPEC, start: Vector, count: int, patience: int, deadline: fl
         problem, unit = in_natural_units(mpec, best) if values and number % 2 == 0 else (mpec, np.ones(1))
         x = start if number < 2 else _scattered(mpec, best, rng) if number % 3 == 0 else best
         weights = np.exp(rng.normal(size=len(mpec.pairs)) * (number > 2))
-        with_ipopt = (number % 6 == 5 or (number % 2 == 1 and not values)) and has_ipopt()
+        with_ipopt = form == "relaxed" and (loosest < 1 or (number > 0 and not values)) and has_ipopt()
         x = unit * tighten(
             WithSlacks(problem, x / unit, form, loosest, weights), x / unit, deadline, with_ipopt
         )

@@ -6,7 +6,7 @@ import feral
 import numpy as np
 import scipy.sparse as sp
 
-from equigrid.arrays import Mask, Vector
+from equigrid.arrays import Indices, Mask, Vector
 
 Newton = Callable[[Vector, Vector], tuple[Vector, Vector]]
 """From g and c, the step d that minimises g·d + ½·dᵀ·H·d with J·d + c = 0, and the multipliers of that."""
@@ -67,5 +67,5 @@ class Saddle:
         return (0, 0) if inertia is None else (inertia.n_pos, inertia.n_neg)
 
 
-def _rows(matrix: sp.csr_array) -> Vector:
+def _rows(matrix: sp.csr_array) -> Indices:
     return np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))

@@ -121,11 +121,17 @@ class WithSlacks:
     ) -> Optimum:
         """From an earlier answer, as the barrier's weight falls from the first of `barriers` to the last."""
         assert start.x is not None
-        if not with_ipopt:
+        # Ipopt can crash where the equations leave it no freedom.
+        if not (with_ipopt and (bounds[0] < bounds[1]).sum() >= self.shape[0] > 1):
             floor = _BOTTOMLESS if self.form == "penalised" else -np.inf
             return barrier.minimise(self, start.x, bounds, barriers, deadline, start.duals, floor)
         zero, push = np.zeros(self.shape[0] - 1), min(barriers[0], 1e-2)
-        options = {"mu_init": barriers[0], "bound_push": push, "bound_frac": push, "max_iter": 300}
+        options: dict[str, object] = {
+            "mu_init": barriers[0],
+            "bound_push": push,
+            "bound_frac": push,
+            "max_iter": 300,
+        }
         options |= {"tol": max(10 * barriers[1], 1e-11), "bound_mult_init_method": "mu-based"}
         functions, seconds = _WithPatterns(self, start.x, bounds), deadline - time.monotonic()
         return ipopt.minimise(functions, start.x, (bounds[0], bounds[1]), (zero, zero), seconds, options)
