@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 STUDIES = {
     "hydro-thermal": "Market power in thermal plant and in reservoirs, as carbon prices and renewables rise.",
     "investment": "Entry until profit is zero, by three routes, and a carbon tax against a subsidy.",
-    "carbon-leakage": "Whether average-cost contracts or free allowances keep industry under a carbon cap.",
+    "carbon-leakage": "Whether contracts, free allowances or a border adjustment keep industry under a cap.",
     "supply-functions": "Supply-function and Cournot equilibria, against the prices of an auction.",
     "mean-field": "Entry of renewables over time, and the subsidy that reaches a target.",
     "market-design": "Energy only, capacity markets, reliability options and contracts for difference.",

@@ -63,10 +63,10 @@ def windfalls(old: Equilibrium, new: Equilibrium) -> Windfalls:
     if "plants" not in before.records:
         raise InputError.at("windfalls", "the first model has no plants", "Give it generators or storage.")
     try:
-        frozen = _inheriting(new, before, can_build=False).solve()
+        frozen = inheriting(new, before, can_build=False).solve()
     except NoEquilibrium:
         frozen = None
-    adjusted = _inheriting(new, before, can_build=True).solve()
+    adjusted = inheriting(new, before, can_build=True).solve()
     plants = before.records["plants"][["firm", "node", "technology", "capacity"]].copy()
     value, top_up = _earnings(old, before, plants)
     later_value, later_top_up = _earnings(new, adjusted, plants)
@@ -77,7 +77,7 @@ def windfalls(old: Equilibrium, new: Equilibrium) -> Windfalls:
     return Windfalls(plants, firms, before, frozen, adjusted)
 
 
-def _inheriting(model: Equilibrium, earlier: Solution, can_build: bool) -> Equilibrium:
+def inheriting(model: Equilibrium, earlier: Solution, can_build: bool) -> Equilibrium:
     """The model with the earlier investment as existing capacity."""
     changes: dict[str, Any] = {}
     new_capacity = earlier.figures["new_capacity"]

@@ -49,7 +49,47 @@ def test_a_case_without_industry_is_refused(tmp_path):
 
 def test_a_pool_that_closes_reports_the_cap_as_its_price():
     """Any price above its intercept would do. The cap is twice the largest intercept, which is 140."""
-    cement = eg.run_study("carbon-leakage").figures["scenarios"]["auctioning"]["zonal"]["industries"][
-        "cement"
-    ]
+    cement = eg.run_study("carbon-leakage", changes={"elasticities": ""}).figures["scenarios"]["auctioning"][
+        "zonal"
+    ]["industries"]["cement"]
     assert [cement["demand"], cement["price"]] == approx([0, 280])
+
+
+@pytest.fixture(scope="module")
+def emitting(tmp_path_factory):
+    """The mill emits 1 t/MWh. With no cap it takes 400 MW and the town 1,000, for 1,300 t an hour.
+
+    A cap of 475 t leaves coal + mill = (120 − p)·10 + 2·d − 500 = 475, where p = 20 + λ. The mill takes
+    d = 5·(80 − λ·(2 − s)) if a share s of its tonnes comes back to it.
+    """
+    tables = ONE_NODE | {"industries": "name,node,intercept,slope,emission_rate\nmill,n,100,0.2,1\n"}
+    case = write_folder(tmp_path_factory.mktemp("leakage") / "case", **tables)
+    return eg.run_study("carbon-leakage", case, {"carbon.cap": 475, "elasticities": "0.5"})
+
+
+def test_the_buyers_of_goods_pay_for_the_border_adjustment(emitting):
+    """With s = 1, 1,300 − 20·λ = 475. Buyers pay λ on 400 t, and the government keeps it on the imports."""
+    price, key = 41.25, ("border adjustment", "marginal")
+    demand = 5 * (80 - price)
+    row, welfare = (emitting.tables[name].loc[key] for name in ("overview", "welfare"))
+    assert [row["carbon_price"], row["industrial_demand"]] == approx([price, demand])
+    assert welfare["buyers of goods"] == approx(-price * 400)
+    assert welfare["government"] == approx(price * (475 + 400 - demand))
+    assert welfare["industry"] == approx(0.1 * demand**2) and welfare.drop("total").sum() == approx(
+        welfare["total"]
+    )
+
+
+def test_less_elastic_industry_loses_less(emitting):
+    """Turned about 400 MW at 20, d = 400 − 2.5·2·λ, so 1,300 − 20·λ = 475 again."""
+    row = emitting.tables["elasticity"].loc["marginal", 0.5]
+    assert [row["carbon_price"], row["demand_lost"]] == approx([41.25, 5 * 41.25])
+
+
+def test_the_share_of_free_allowances_that_keeps_a_mill_open(tmp_path):
+    """With the mill closed, the town's 500 − 10·λ t meet the cap at λ = 45. It opens if λ·(2 − s) < 80."""
+    tables = ONE_NODE | {"industries": "name,node,intercept,slope,emission_rate\nmill,n,100,0.2,1\n"}
+    study = eg.run_study(
+        "carbon-leakage", write_folder(tmp_path, **tables), {"carbon.cap": 50, "elasticities": ""}
+    )
+    assert 0 < study.tables["staying_open"].loc[("marginal", "mill"), "free_share"] - (2 - 80 / 45) <= 1 / 256

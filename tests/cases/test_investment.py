@@ -119,3 +119,25 @@ def test_the_negative_price_of_the_500_rows_is_named(shared):
         raw_case(path)
     kept = raw_case(path, low_prices="drop")
     assert len(kept.tables["periods"]) == 499 and "row 449" in kept.notes[0]
+
+
+def test_entry_under_market_power_by_hand():
+    """Price = 100 − d. The old plant runs at 10, and new plant at 20 plus 10 an hour to own.
+
+    Competition: 40 MW of old and 30 new, at 30. Free entry holds that price, and two incumbents withhold
+    nothing, since 30 − 40 / 2 = 10, while one sells 20. Alone, n firms have p − d / n = 30 if they build.
+    """
+    old = {"name": "old", "capacity": 40, "marginal_cost": 10}
+    new = {"name": "new", "capacity": 0, "marginal_cost": 20, "investment_cost": 87_600}
+    tables = {"generators": [old, new], "consumers": [{"name": "town", "intercept": 100, "slope": 1}]}
+    case = eg.Case({}, {name: pd.DataFrame(rows).assign(node="n") for name, rows in tables.items()})
+    table = eg.run_study("investment", case, {"firms": "2,1", "points": 2}).tables["market_power"].loc[0]
+    expected = {
+        ("competition", "free"): [30, 30],
+        ("2 firms", "free"): [30, 30],
+        ("2 firms", "incumbents only"): [160 / 3, 20 / 3],
+        ("monopoly", "free"): [30, 50],
+        ("monopoly", "incumbents only"): [60, 0],
+    }
+    for key, values in expected.items():
+        assert table.loc[key, ["mean_price", "new_capacity.new"]].tolist() == pytest.approx(values, abs=1e-5)

@@ -2,19 +2,22 @@
 
 from collections.abc import Mapping
 
+import numpy as np
 import pandas as pd
 
 import equigrid as eg
 from equigrid.cases.carbon_leakage.scenarios import (
     AUCTIONING,
+    BORDER,
     FREE,
     NO_CAP,
-    POLICIES,
     PRICINGS,
     REFERENCE,
     UNAIDED,
 )
+from equigrid.cases.carbon_leakage.sensitivity import ACCURACY
 from equigrid.reports.charts.bars import bar_chart
+from equigrid.reports.charts.from_tables import lines
 from equigrid.reports.pages.page import Page
 from equigrid.reports.tables.numbers import mass_unit, money_unit, number, per, with_unit
 
@@ -23,11 +26,16 @@ _PARTS = ["fuel", "carbon", "capacity", "transmission"]
 
 
 def write_page(
-    model: eg.Equilibrium, cap: float, tables: Tables, solutions: Mapping[str, eg.Solution]
+    model: eg.Equilibrium,
+    cap: float,
+    tables: Tables,
+    solutions: Mapping[str, eg.Solution],
+    warnings: list[str],
 ) -> Page:
     overview, currency = tables["overview"], model.currency
     page = Page(model.name or "Carbon leakage", _lead(overview))
     page.certificates(solutions)
+    page.warning(*warnings)
     tonnes, unit = mass_unit(overview["emissions"])
     page.facts(
         {
@@ -43,11 +51,20 @@ def write_page(
         "pooled over the region or in its own zone. The model is that of Oggioni and Smeers (2008), whose "
         "paper has no data and no figures to compare with."
     )
+    page.text(
+        "The border adjustment charges imported goods for their emissions, which raises the price that "
+        "industry gets at home. Industry responds as it would to free allowances for as many tonnes. But the "
+        "buyers of the goods pay, and the government keeps its revenue. The paper does not have this remedy."
+    )
     _demand(page, tables)
+    _staying_open(page, tables["staying_open"]["free_share"])
+    if "elasticity" in tables:
+        _elasticity(page, tables["elasticity"], currency)
     _prices(page, tables, currency)
     _emissions(page, tables, currency)
     _windfalls(page, tables, currency)
     _welfare(page, tables["welfare"], currency)
+    _average_cost(page)
     return page
 
 
@@ -61,7 +78,9 @@ def _lead(overview: pd.DataFrame) -> str:
         "zonal contracts": (AUCTIONING, "zonal"),
         "free allowances": (FREE, "marginal"),
         "free allowances with regional contracts": (FREE, "regional"),
+        "a border adjustment": (BORDER, "marginal"),
     }
+    remedies = {name: key for name, key in remedies.items() if key in won_back}
     shares = ", ".join(f"{number(100 * won_back[key], 0)}% by {name}" for name, key in remedies.items())
     headline = f"With allowances auctioned, the cap cuts industrial demand by {lost:.0%}."
     return f"{headline} Won back of that loss: {shares}."
@@ -69,7 +88,7 @@ def _lead(overview: pd.DataFrame) -> str:
 
 def _by_pricing(values: pd.Series) -> pd.DataFrame:
     """Policies down the rows, and pricings across."""
-    return values.unstack("pricing").loc[list(POLICIES), list(PRICINGS)]
+    return values.unstack("pricing").loc[values.index.unique("policy"), list(PRICINGS)]
 
 
 def _by_industry(values: pd.Series) -> pd.DataFrame:
@@ -92,6 +111,55 @@ def _demand(page: Page, tables: Tables) -> None:
         decimals={"Won back, %": 0},
     )
     page.table(_by_industry(demand), "Demand of each industry, MW", decimals="alike")
+
+
+def _staying_open(page: Page, shares: pd.Series) -> None:
+    page.section("The free allowances that keep industry open")
+    if (closed := shares[shares != 0]).empty:
+        page.text("No industry closes under auctioning, with any pricing, so none are needed.")
+        return
+    page.text(
+        "These close under auctioning. Each is open when all industries get this share of their emissions "
+        f"free, and closed with {100 * ACCURACY:.1f} points less. A dash is closed even at 100%. The paper's "
+        "section 8 reports one such case, under zonal contracts, which some free allowances mend. A closure "
+        "is what the search for an open equilibrium found, and is not proved."
+    )
+    page.table((100 * closed).to_frame("Free share, %"), decimals=1)
+
+
+def _elasticity(page: Page, table: pd.DataFrame, currency: str) -> None:
+    page.section("Industry's elasticity")
+    page.text(
+        "Each industry's demand curve turns about its point with no cap, and allowances are auctioned. In "
+        "the paper's section 8, the capacity dedicated to industry moves smoothly with the elasticity, "
+        "while its split between old and new plant may shift. A closure breaks that smoothness."
+    )
+    page.figure(
+        lines(table["demand_lost"].unstack("pricing"), "Multiple of the elasticity", "MW"), "Demand lost"
+    )
+    names = {
+        "demand_lost": "Lost, MW",
+        "closed": "Closed",
+        "carbon_price": f"Carbon, {per(currency, 't')}",
+        "dedicated_existing": "Old plant dedicated, MW",
+        "dedicated_new": "New, MW",
+    }
+    shown = table[list(names)].rename(columns=names).rename(index="{:g}".format, level="elasticity_factor")
+    decimals = dict.fromkeys(shown, 0) | {names["carbon_price"]: 2}
+    page.table(shown.rename_axis(["pricing", "multiple"]), decimals=decimals)
+    if table.isna().any(axis=None):
+        page.warning("A row of dashes is a case for which no equilibrium was certified.")
+
+
+def _average_cost(page: Page) -> None:
+    page.section("Why average cost can close an industry")
+    demand = np.linspace(1, 100, 199)
+    curves = {f"20 + {fixed:,}/d": np.minimum(20 + fixed / demand, 120) for fixed in (700, 1700)}
+    page.figure(
+        lines(pd.DataFrame({"demand": 100 - demand} | curves, demand), "Demand d", "Price"),
+        "After figures 1 and 2 of the paper, with numbers of our own. Average cost meets demand twice, or "
+        "never. With the price capped, here at 120, closure is an equilibrium too.",
+    )
 
 
 def _prices(page: Page, tables: Tables, currency: str) -> None:
@@ -163,5 +231,7 @@ def _welfare(page: Page, welfare: pd.DataFrame, currency: str) -> None:
         with_unit("The change in surplus from marginal pricing with no cap", unit),
         "alike",
     )
-    panels = {policy: change.xs(policy).T / money for policy in (AUCTIONING, FREE)}
+    panels = {
+        policy: change.xs(policy).T / money for policy in change.index.unique("policy") if policy != NO_CAP
+    }
     page.figure(bar_chart(panels, unit), "Who gains and who pays")

@@ -1,14 +1,16 @@
-"""The nine scenarios of the carbon-leakage study, and their tables."""
+"""The scenarios of the carbon-leakage study, and their tables."""
 
 from collections.abc import Mapping
 
+import numpy as np
 import pandas as pd
 
 import equigrid as eg
 from equigrid.sweeps.windfall import Windfalls
 
 PRICINGS = ("marginal", "regional", "zonal")
-NO_CAP, AUCTIONING, FREE = POLICIES = ("no cap", "auctioning", "free allowances")
+NO_CAP, AUCTIONING, FREE, BORDER = POLICIES = ("no cap", "auctioning", "free allowances", "border adjustment")
+GOODS_BUYERS = "buyers of goods"
 REFERENCE, UNAIDED = (NO_CAP, "marginal"), (AUCTIONING, "marginal")
 
 Scenario = tuple[str, str]
@@ -19,10 +21,16 @@ def industries(model: eg.Equilibrium) -> list[eg.Industry]:
     return [agent for agent in model.agents if isinstance(agent, eg.Industry)]
 
 
+def with_free_share(model: eg.Equilibrium, share: float) -> eg.Equilibrium:
+    """The model in which each industry gets free allowances for this share of its own emissions."""
+    rates = {mill.name: share * np.maximum(mill.emission_rate, 0) for mill in industries(model)}
+    return model.with_changes({f"industries.{name}.free_allowances": rate for name, rate in rates.items()})
+
+
 def scenario(model: eg.Equilibrium, policy: str, pricing: str, cap: float | None) -> eg.Equilibrium:
-    """The model under a policy. Its own free allowances count only in the policy that has them."""
+    """The model under a policy. Its own free allowances count only in the policies that have them."""
     changes = {"energy.industry_pricing": pricing, "carbon.cap": None if policy == NO_CAP else cap}
-    if policy != FREE:
+    if policy not in (FREE, BORDER):
         changes |= {f"industries.{industry.name}.free_allowances": 0 for industry in industries(model)}
     return model.with_changes(changes)
 
@@ -94,6 +102,7 @@ def _new_capacity(solution: eg.Solution) -> dict[str, float]:
 
 def _welfare(solution: eg.Solution) -> dict[str, float]:
     agents, welfare = solution.records["agents"], solution.welfare
-    industry = agents["surplus"][agents["kind"] == "industry"].sum()
-    split = {"industry": industry, "other consumers": welfare["consumers"] - industry}
-    return split | welfare[["producers", "congestion", "government", "total"]].to_dict()
+    industry, goods = (agents["surplus"][agents["kind"] == kind].sum() for kind in ("industry", GOODS_BUYERS))
+    split = {"industry": industry, "other consumers": welfare["consumers"] - industry - goods}
+    split |= welfare[["producers", "congestion", "government"]].to_dict()
+    return split | {GOODS_BUYERS: goods, "total": welfare["total"]}

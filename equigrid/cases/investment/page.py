@@ -54,6 +54,8 @@ def write_page(found: InvestmentResults) -> Page:
     _routes(page, found)
     if "tax" in found.solutions:
         _policies(page, found)
+    if "market_power" in found.tables:
+        _market_power(page, found.tables["market_power"], found.currency)
     _published(page, found)
     return page
 
@@ -155,6 +157,37 @@ def _policies(page: Page, found: InvestmentResults) -> None:
         if (visible := size > 1e-6 * (1 + size.max())).any():
             shown = tables.largest(found.tables[name][visible].T, size[visible]).T / scale
             page.figure(bar_chart(shown), with_unit(caption, unit))
+
+
+def _market_power(page: Page, table: pd.DataFrame, currency: str) -> None:
+    page.section("Entry under market power")
+    page.text(
+        "Equal Cournot firms share all the plant that cannot be built. With free entry, price takers own the "
+        "rest, and build until their profit is zero: what the incumbents withhold draws in plant that "
+        "competition would not need. Where only the incumbents may build, they count what each new MW takes "
+        "from the price of all that they sell. The course names market power, and has no figures for it."
+    )
+    built = table.filter(like=_BUILT)
+    panels = {
+        f"Mean price, {per(currency)}": table["mean_price"],
+        "New capacity, MW": built.sum(axis=1),
+    }
+    change = table["surplus"] - table["surplus"].groupby(level="carbon_tax").transform("first")
+    (scale, money), (tonnes, mass) = money_unit(change, currency), mass_unit(table["emissions"])
+    shown = _headed(table[["mean_price", *built]], currency)
+    decimals = dict.fromkeys(shown.columns[1:], 0)
+    shown[f"Emissions, {mass}"] = table["emissions"] / tonnes
+    shown[with_unit("Change in surplus", money)] = change / scale
+    for tax in table.index.unique("carbon_tax"):
+        bars = {
+            title: values.xs(tax).set_axis([", ".join(key) for key in values.xs(tax).index])
+            for title, values in panels.items()
+        }
+        page.figure(bar_chart(bars), f"By owners and entry, at a carbon tax of {tax:g}")
+        caption = "The change is from the first row, and counts sellers abroad and the government."
+        page.table(
+            shown.xs(tax).rename_axis(["Owners", "Entry"]), f"At a carbon tax of {tax:g}. {caption}", decimals
+        )
 
 
 def _published(page: Page, found: InvestmentResults) -> None:

@@ -1,14 +1,14 @@
 """Entry until profit is zero, found three ways, and a carbon tax against a subsidy that abates as much."""
 
 from pathlib import Path
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
 import pandas as pd
 from pydantic import Field
 
 import equigrid as eg
-from equigrid.cases.investment import experiments
+from equigrid.cases.investment import experiments, market_power
 from equigrid.cases.investment.calibration import Calibration, calibrated
 from equigrid.cases.investment.page import InvestmentResults, write_page
 from equigrid.errors import Mistake, suggest
@@ -32,6 +32,9 @@ class Parameters(Calibration):
     points: int = Field(12, ge=2, le=200, description="The number of capacities that are tried.")
     time_limit: float = Field(
         40, gt=0, description="The seconds allowed to the planner and mixed-integer routes."
+    )
+    firms: tuple[Annotated[int, Field(ge=1)], ...] = Field(
+        (4, 1), max_length=8, description="Numbers of equal Cournot firms that own the plant. Blank skips it."
     )
 
 
@@ -92,6 +95,18 @@ def run(parameters: Parameters, case: eg.Case) -> Study:
         for (tax, method), answer in answers.items()
         if isinstance(answer, eg.Solution) and answer is not solved[tax]
     }
+    owned = {
+        (tax, *structure): answer
+        for tax, solution in (solved.items() if parameters.firms else ())
+        for structure, answer in market_power.structures(
+            models[tax], solution, parameters.firms, warnings
+        ).items()
+    }
+    if owned:
+        found["market_power"] = market_power.table(owned)
+    solutions |= {
+        "tax of {:g}, {}, {}".format(*key): s for key, s in owned.items() if s is not solved[key[0]]
+    }
     figures = {
         "equilibria": [
             {"carbon_tax": tax, "mean_price": _row(solution)["mean_price"]} | solution.summary()
@@ -100,6 +115,7 @@ def run(parameters: Parameters, case: eg.Case) -> Study:
         "routes": found["routes"].reset_index().to_dict("records"),
         "subsidy": subsidy,
         "policies": found["policies"].to_dict(),
+        "market_power": found["market_power"].reset_index().to_dict("records") if owned else [],
     }
     findings = InvestmentResults(case, found, solutions, subsidy, parameters.instrument, warnings)
     return Study(figures, found, write_page(findings), solutions)

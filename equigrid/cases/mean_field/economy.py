@@ -22,7 +22,8 @@ class MeanField(Terms):
     """The entry model of Alasseur, Basei, Bertucci and Cecchin.
 
     It is solved by the `engine`, from the agents' own problems, or by the `master` equation. `auto` takes
-    the engine unless a field is a function, or the path is too long for its discounted periods.
+    the engine unless a field is a function, or the path is too long for its discounted periods. The engine
+    takes smooth functions too, other than `price`.
 
     Args:
         discount_rate: r, per year.

@@ -20,6 +20,8 @@ KINDS = {
     "price_subsidy": ("Linked to the price", "EUR/h"),
 }
 PAPER_YEARS, RESERVE_YEARS = 50, 300
+SLOWER = 0.5
+"""The λ that gives the figures of the paper's sections 2.3 and 2.4. It prints 5."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +63,30 @@ class Adaptation(Run):
 
 
 @dataclass(frozen=True, eq=False)
+class Learning(Run):
+    """With a cost that falls with capacity, at the subsidy for the target: by the engine, and `by_master`."""
+
+    by_master: CapacityPath
+
+    @classmethod
+    def at(cls, parameters: Parameters) -> "Learning":
+        economy, years = parameters.learning(), min(parameters.years, 10 / parameters.discount_rate)
+        economy = economy.with_changes(subsidy=economy.subsidy_for(parameters.target))
+        paths = (economy.path(years, method, steps=400) for method in ("engine", "master"))
+        return cls(economy, economy.stationary("engine"), *paths)
+
+    @property
+    def method_gap(self) -> float:
+        return _gap(self.path, self.by_master)
+
+
+def _gap(one: CapacityPath, other: CapacityPath) -> float:
+    """The most by which two paths' capacities differ, as a share of the largest."""
+    ours, theirs = one.table["capacity"], other.table["capacity"]
+    return float((ours - theirs).abs().max() / ours.max())
+
+
+@dataclass(frozen=True, eq=False)
 class EntryResults:
     """`kinds` has a run for each kind of subsidy that can reach the target."""
 
@@ -81,9 +107,7 @@ class EntryResults:
 
     @property
     def method_gap(self) -> float:
-        """The most by which the two methods' capacities differ, as a share of the largest."""
-        ours, theirs = self.main.path.table["capacity"], self.by_master.table["capacity"]
-        return float((ours - theirs).abs().max() / ours.max())
+        return _gap(self.main.path, self.by_master)
 
 
 def investigate(parameters: Parameters) -> EntryResults:
@@ -127,11 +151,10 @@ def _response(economy: eg.MeanField, enough: float) -> pd.DataFrame:
     return pd.DataFrame(capacities, index=pd.Index(levels, name="subsidy"))
 
 
-def beside_ours(found: EntryResults) -> pd.DataFrame:
-    """A row for each figure in the text of Alasseur and others (2023), where this run has the same case."""
-    main, planner = found.main, found.planner
+def _section_2(main: Run, planner: Run, linked: float | None) -> dict[str, tuple[float, float]]:
+    """The figures of sections 2.3 and 2.4, as published and here. `linked` is the price-linked subsidy."""
     rows = {
-        "Yearly cost of a MW, EUR": (282_040, main.economy.yearly_cost),
+        "Yearly cost of a MW, EUR": (282_040.0, main.economy.yearly_cost),
         "Subsidy for the target, EUR/MW/year": (133_400, main.economy.subsidy),
         "Planner's subsidy, EUR/MW/year": (132_500, planner.economy.subsidy),
         "Planner's capacity, MW": (59_200, planner.stationary.capacity),
@@ -141,10 +164,26 @@ def beside_ours(found: EntryResults) -> pd.DataFrame:
         ),
         "Capacity after 3 years, MW": (50_000, main.path.capacity_after(3)),
     }
-    if linked := found.kinds.get("price_subsidy"):
-        subsidy = linked.economy.price_subsidy
-        rows["Price-linked subsidy, EUR/h"] = 5.78e6, subsidy
-        rows["The same, as a percentage of the price"] = 89, 100 * subsidy / main.economy.spending
+    if linked is not None:
+        rows["Price-linked subsidy, EUR/h"] = 5.78e6, linked
+        rows["The same, as a percentage of the price"] = 89, 100 * linked / main.economy.spending
+    return rows
+
+
+def at_slower_response() -> pd.Series:
+    """Our figures for sections 2.3 and 2.4, with the paper's parameters but λ = `SLOWER`."""
+    paper = Parameters.checked({"responsiveness": SLOWER})
+    economy, target = paper.economy(), paper.target
+    planner = economy.with_changes(subsidy=economy.best_subsidy(target, paper.penalty, method="master"))
+    linked = economy.subsidy_for(target, "price_subsidy", "master")
+    rows = _section_2(Run.reaching(target, economy, PAPER_YEARS), Run.of(planner, PAPER_YEARS), linked)
+    return pd.Series({name: ours for name, (_, ours) in rows.items()})
+
+
+def beside_ours(found: EntryResults) -> pd.DataFrame:
+    """A row for each figure in the text of Alasseur and others (2023), where this run has the same case."""
+    linked = found.kinds.get("price_subsidy")
+    rows = _section_2(found.main, found.planner, linked.economy.price_subsidy if linked else None)
     cases = (("1", 1, 150_000, 70_000, RESERVE_YEARS, 194), ("2/3", 2 / 3, 129_900, 90_000, PAPER_YEARS, 28))
     for name, credit, cost, reserve, years, short in cases:
         for case in found.adaptations:

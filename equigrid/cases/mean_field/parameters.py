@@ -43,6 +43,9 @@ class Parameters(StudyParameters):
         max_length=6,
         description="a/b: MW of reserve that a MW of renewables displaces, for each case",
     )
+    cost_halving: float = Field(
+        60_000, gt=0, description="The MW of growth that halve the cost of production, where it falls"
+    )
     years: float = Field(10, gt=0, le=1000, description="Years shown in figures 2 to 4")
     points: int = Field(
         150, ge=10, le=1000, description="Grid points along each stock, where the reserve adapts"
@@ -59,8 +62,14 @@ class Parameters(StudyParameters):
         rule = {"reserve_speed": self.reserve_speed, "firm_capacity": self.firm_capacity}
         return self.economy().with_changes(reserve=self.adapting_reserve, capacity_credit=credit, **rule)
 
+    def learning(self) -> eg.MeanField:
+        """With a fixed reserve, no subsidy, and a cost of production that falls as capacity grows."""
+        return self.economy().with_changes(
+            marginal_cost=lambda k: self.marginal_cost * 0.5 ** ((k - self.capacity) / self.cost_halving)
+        )
+
     @property
     def are_the_papers(self) -> bool:
         """Whether the published figures apply."""
-        shown = {"years", "points", "firms", "spending_factor"}
+        shown = {"years", "points", "firms", "spending_factor", "cost_halving"}
         return self.model_dump(exclude=shown) == Parameters.checked({}).model_dump(exclude=shown)

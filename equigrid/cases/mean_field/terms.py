@@ -153,13 +153,18 @@ class Terms(Checked):
         return self.reserve_speed * shortfall
 
 
-def _call(rule: Rule, state: Any) -> Any:
-    """A user's function of one or two arguments, whether it was written for arrays or for numbers."""
+def arguments_of(rule: Rule, state: Any) -> Any:
+    """Capacity alone, or capacity and reserve, as a user's function takes them."""
     try:
         required = sum(p.default is p.empty for p in inspect.signature(rule).parameters.values())
     except ValueError:
         required = 1
-    arguments = state[: 2 if required > 1 else 1]
+    return state[: 2 if required > 1 else 1]
+
+
+def _call(rule: Rule, state: Any) -> Any:
+    """A user's function of one or two arguments, whether it was written for arrays or for numbers."""
+    arguments = arguments_of(rule, state)
     try:
         return rule(*arguments)
     except (TypeError, ValueError):

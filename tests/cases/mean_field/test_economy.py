@@ -217,3 +217,31 @@ def test_a_failure_of_monotonicity_is_warned_of(changes, words):
 def test_bad_input_is_named(act, words):
     with pytest.raises(eg.InputError, match=words):
         act()
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"marginal_cost": lambda k: 15 * np.exp(-k / 9e4), "installation_cost": lambda k: 1.4e6 + 2 * k},
+        {"marginal_cost": lambda k: 10 + k / 1e4, "conduct": 1 / 3},
+        {
+            "production_subsidy": lambda k, y: 5e5 / (k + y),
+            "reserve_drift": lambda k, y: 1.8e4 - k / 10 - y / 5,
+        },
+    ],
+)
+def test_the_engine_agrees_with_the_master_equation_where_costs_depend_on_capacity(changes):
+    economy = PAPER.with_changes(subsidy=120_000, **changes)
+    assert economy.stationary("engine").capacity == pytest.approx(economy.stationary("master").capacity)
+    engine, master = (economy.path(5, method, steps=100) for method in ("engine", "master"))
+    assert engine.solution.status == "solved"
+    assert engine.capacity_after(1) == pytest.approx(master.capacity_after(1), rel=1e-3)
+    assert engine.subsidy_cost == pytest.approx(master.subsidy_cost, rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    "cost", [lambda k: math.exp(-k), lambda k: 5 if k else 9, lambda k: np.interp(k, [0, 1], [9, 5])]
+)
+def test_the_engine_refuses_a_cost_that_it_cannot_differentiate(cost):
+    with pytest.raises(eg.NotApplicable, match="function marginal_cost"):
+        PAPER.with_changes(marginal_cost=cost).stationary("engine")

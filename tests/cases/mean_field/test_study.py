@@ -4,6 +4,7 @@ import pytest
 from pytest import approx
 
 import equigrid as eg
+from equigrid.cases.mean_field.parameters import Parameters
 from equigrid.cases.mean_field.study import read
 from tests.helpers.mean_field import competitive, monopoly
 
@@ -53,3 +54,21 @@ def test_a_bad_file_is_named(tmp_path, text, words):
     (tmp_path / "mine.toml").write_text(text)
     with pytest.raises(eg.InputError, match=words):
         read(tmp_path / "mine.toml")
+
+
+def test_a_responsiveness_of_a_half_gives_the_published_subsidies(study):
+    table = study.tables["responsiveness"]
+    rounding = {"Subsidy for the target, EUR/MW/year": 50, "Planner's subsidy, EUR/MW/year": 50}
+    for figure, half in (
+        rounding | {"Planner's capacity, MW": 50, "Price-linked subsidy, EUR/h": 5e3}
+    ).items():
+        published, stated, slower = table.loc[figure]
+        assert abs(slower - published) < half < abs(stated - published)
+
+
+def test_a_cost_that_halves_at_the_target_saves_half_of_it():
+    """By (29), only the cost at the stationary capacity counts: 7.5 EUR/MWh less, for 3,000 hours."""
+    economy = (
+        Parameters.checked({"cost_halving": 30_000}).learning().with_changes(subsidy=132_181.55 - 22_500)
+    )
+    assert economy.stationary("engine").capacity == approx(60_000)
