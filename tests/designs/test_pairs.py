@@ -1,6 +1,7 @@
 """Every pair of designs gives a certified answer, or a refusal that the manual lists.
 
-By default each pair meets one of the 16 settings, in turn. EQUIGRID_ALL_PAIRS=1 runs each under all of them.
+By default each pair meets one of the 16 settings, in turn, and a few meet years or states.
+EQUIGRID_ALL_PAIRS=1 runs each under all of them.
 """
 
 import os
@@ -14,12 +15,14 @@ import pytest
 from pytest import approx
 
 import equigrid as eg
-from tests.helpers.design_pairs import DESIGNS, FEATURES, SETTINGS, TAX, generators, market
+from tests.helpers.design_pairs import DESIGNS, FEATURES, OVER_TIME, SETTINGS, TAX, generators, market
 from tests.helpers.design_planner import plan
 
 PAIRS = list(combinations(DESIGNS, 2))
 IN_TURN = [(pair, SETTINGS[7 * number % 16]) for number, pair in enumerate(PAIRS)]
-CASES = list(product(PAIRS, SETTINGS)) if os.environ.get("EQUIGRID_ALL_PAIRS") else IN_TURN
+IN_TURN += [(pair, OVER_TIME[number % 2]) for number, pair in enumerate(PAIRS[4::7])]
+IN_TURN += [(("price cap", "average-cost pricing"), setting) for setting in OVER_TIME]
+CASES = list(product(PAIRS, SETTINGS + OVER_TIME)) if os.environ.get("EQUIGRID_ALL_PAIRS") else IN_TURN
 
 ZONAL = {"redispatch at cost", "redispatch market"}
 WITHOUT_PLANNER = {"average-cost pricing", "supply functions"}
@@ -97,7 +100,7 @@ def check_answer(designs, setting):
         assert validation.routes["status"]["qp"] == "solved"
     assert solution.welfare.drop("total").sum() == approx(solution.welfare["total"])
     assert "Conditions" in model.explain()
-    if "Cournot" not in setting and not WITHOUT_PLANNER.intersection(designs):
+    if "Cournot" not in setting and setting not in OVER_TIME and not WITHOUT_PLANNER.intersection(designs):
         check_against_planner(designs, setting, solution)
 
 
@@ -148,6 +151,21 @@ def test_each_design_binds(design):
     setting = ("storage", "investment", "mesh", *["Cournot"] * (design in ("forward", "cap contract")))
     moved = market([design], setting).solve().prices - without_designs(setting).prices
     assert moved.abs().to_numpy().max() > 0.1
+
+
+@pytest.mark.parametrize("design", [design for design in DESIGNS if design != "average-cost pricing"])
+def test_years_that_nothing_links_are_as_they_would_be_apart(design):
+    setting = (*FEATURES[1:], "years")
+    together = market([design], setting).solve()
+    apart = [market([design], setting, [year]).solve() for year in (2030, 2033)]
+    worth = together.periods.discount[[0, 3]]
+    assert together.consumption.to_numpy() == approx(
+        np.vstack([each.consumption for each in apart]), abs=1e-4
+    )
+    assert together.welfare["total"] == approx(worth @ [each.welfare["total"] for each in apart])
+    assert together.figures["emissions"] == approx(
+        np.dot([3, 7], [each.figures["emissions"] for each in apart])
+    )
 
 
 def test_a_floor_may_leave_a_cournot_firm_no_equilibrium():

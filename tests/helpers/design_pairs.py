@@ -1,5 +1,6 @@
 """A small market in which each design binds, with four features that can be switched on."""
 
+from dataclasses import replace
 from itertools import compress, product
 
 import networkx as nx
@@ -11,6 +12,8 @@ WEIGHT = np.array([4700.0, 3300, 760])
 TAX = 10
 FEATURES = ("Cournot", "storage", "investment", "mesh")
 SETTINGS = [tuple(compress(FEATURES, on)) for on in product((0, 1), repeat=4)]
+OVER_TIME = [(*FEATURES, "years"), (*FEATURES[1:], "states")]
+"""Two years of two blocks, which nothing links; and two states after a common period."""
 
 TOWNS = [
     eg.Consumer("village", "N", intercept=np.array([70.0, 90, 110]), slope=1.0),
@@ -65,7 +68,7 @@ def lines(setting):
     return ring if "mesh" in setting else [("N", "S", 1, 55)]
 
 
-def market(designs, setting):
+def market(designs, setting, years=(2030, 2033)):
     """Only a firm that bids quantities can own the store, so under supply functions it stands alone."""
     grid = nx.DiGraph([(a, b, {"reactance": x, "capacity": most}) for a, b, x, most in lines(setting)])
     bids = "supply functions" in designs
@@ -80,4 +83,27 @@ def market(designs, setting):
     firms = [eg.Firm("north", [coal], conduct), eg.Firm("south", [gas, *stores * (not bids)], conduct)]
     parts = [energy, eg.CarbonMarket(price=TAX), *firms, wind, oil, diesel, *stores * bids, *TOWNS, MILL]
     parts += [part for name in designs for part in DESIGNS[name]]
+    if "states" in setting:
+        rows, state, chances = [0, 1, 2, 1, 2], [None, "a", "a", "b", "b"], {"a": 0.7, "b": 0.3}
+        periods = eg.Periods(rows, 1, WEIGHT[rows], state=state, probability=chances)
+        return eg.Equilibrium([_over(part, rows, [1, 1, 1, 0.9, 1.1]) for part in parts], periods)
+    if "years" in setting:
+        rows, years = np.tile(range(3), len(years)), np.repeat(years, 3)
+        duration = np.array([1, WEIGHT[1] / WEIGHT[2], 1])[rows]
+        dates = {"year": years, "discount_rate": 0.08, "end": 2040} if len(set(years)) > 1 else {}
+        periods = eg.Periods(rows, duration, WEIGHT[rows], block=rows > 0, **dates)
+        life = {"life": 3} if dates else {}
+        growth = np.where(years > 2030, 1.05, 1)
+        return eg.Equilibrium([_over(part, rows, growth, **life) for part in parts], periods)
     return eg.Equilibrium(parts, eg.Periods(3, weight=WEIGHT, duration=1))
+
+
+def _over(part, rows, growth, **life):
+    """A part with its series for these rows of the three periods, and with demand that has grown."""
+    if isinstance(part, eg.Firm):
+        return replace(part, plants=[_over(plant, rows, growth, **life) for plant in part.plants])
+    if isinstance(part, eg.Consumer):
+        return replace(part, intercept=part.intercept[rows] * growth)
+    if isinstance(part, eg.Generator) and part.investment_cost:
+        return replace(part, availability=(part.availability * np.ones(3))[rows], **life)
+    return part

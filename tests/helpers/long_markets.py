@@ -48,17 +48,29 @@ def seeded(seed, *, common=None, carbon="cap"):
         life = random.choice([3, 8, 12, None])
         return {"investment_cost": 8760 * draw(low, high, 3)[step], "max_new_capacity": most, "life": life}
 
-    towns = [dict(name=n, node=n, intercept=hourly(50, 190), slope=draw(0.5, 1.5)) for n in NODES]
-    coal = dict(capacity=draw(60, 120), marginal_cost=draw(10, 20), emission_rate=0.9, last_year=2035)
+    towns = [{"name": n, "node": n, "intercept": hourly(50, 190), "slope": draw(0.5, 1.5)} for n in NODES]
+    coal = {"capacity": draw(60, 120), "marginal_cost": draw(10, 20), "emission_rate": 0.9, "last_year": 2035}
     gas = dict(capacity=20, marginal_cost=hourly(35, 50), emission_rate=0.4, **buildable(5, 20, np.inf))
-    wind = dict(capacity=10, availability=hourly(0.05, 1), first_year=2031)
+    wind = {"capacity": 10, "availability": hourly(0.05, 1), "first_year": 2031}
     plants = [
         dict(name="coal", node="A", cost_slope=0.1, **coal),
         dict(name="gas", node="B", cost_slope=draw(0.1, 0.3), **gas),
         dict(name="wind", node="C", cost_slope=0.01, **wind, **buildable(10, 30, draw(40, 160, 3)[step])),
     ]
-    daily = dict(capacity=10, volume=25, charge_capacity=8, discharge_efficiency=0.95, standing_loss=0.01)
-    dam = dict(capacity=30, volume=draw(60, 200), charge_capacity=10, inflow=hourly(0, 15), seasonal=True)
+    daily = {
+        "capacity": 10,
+        "volume": 25,
+        "charge_capacity": 8,
+        "discharge_efficiency": 0.95,
+        "standing_loss": 0.01,
+    }
+    dam = {
+        "capacity": 30,
+        "volume": draw(60, 200),
+        "charge_capacity": 10,
+        "inflow": hourly(0, 15),
+        "seasonal": True,
+    }
     stores = [
         dict(name="daily", node="A", charge_efficiency=0.9, last_year=2033, **daily),
         dict(name="battery", node="B", charge_efficiency=0.85, volume_per_new_mw=2, **buildable(1, 7, 40)),
@@ -67,7 +79,7 @@ def seeded(seed, *, common=None, carbon="cap"):
     dates = [{"first_year": 2033}, {"last_year": 2033}][seed % 2]
     lines = [
         dict(name="AB", source="A", target="B", reactance=1.0, capacity=draw(15, 40), **buildable(1, 9, 30)),
-        dict(name="BC", source="B", target="C", reactance=draw(1, 2), capacity=draw(20, 50)),
+        {"name": "BC", "source": "B", "target": "C", "reactance": draw(1, 2), "capacity": draw(20, 50)},
         dict(name="AC", source="A", target="C", reactance=draw(1, 2), capacity=draw(20, 50), **dates),
         dict(name="link", source="C", target="A", capacity=5, last_year=2030, **buildable(2, 12, 25)),
     ]
@@ -151,7 +163,7 @@ def at(part, field, t, default=0.0):
 
 
 class Planner:
-    """The most expected present welfare, less the tax. It lives every state and every repeated day in full."""
+    """The most expected present welfare, less the tax. It lives each state and repeated day in full."""
 
     def __init__(self, market):
         self.market, self.lp, self.built = market, Programme(), {}
