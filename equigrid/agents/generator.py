@@ -249,8 +249,15 @@ class Generator(Plant):
 
 
 def _shares(plant: Generator, data: Any) -> tuple[Any, Any]:
-    """The least and the most output, as shares of capacity."""
-    least, most = data.min_output * data.availability, data.availability
+    """The least and the most output, as shares of capacity.
+
+    An availability that is only rounding, such as the cosine of a right angle, is 0. It would otherwise set
+    the scale of that period's output.
+    """
+    available = data.availability
+    if isinstance(available, np.ndarray) and available.dtype == float:
+        available = np.where(available < _ROUNDING, 0.0, available)
+    least, most = data.min_output * available, available
     draws = nonzero(plant.max_intake) or nonzero(plant.min_intake)
     return (least - data.max_intake, most - data.min_intake) if draws else (least, most)
 
