@@ -1,6 +1,7 @@
 """The periods of a case."""
 
 import math
+import unicodedata
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from equigrid.errors import InputError, Mistake, suggest
 from equigrid.files.case.cells import Cells, Row
 from equigrid.files.case.schema import STRUCTURE
 from equigrid.files.case.settings import Settings
+from equigrid.files.case.versions import notes_on_columns
 from equigrid.files.text.encoding import as_text, fold
 from equigrid.files.text.timestamps import whole_numbers
 from equigrid.framework.statements.periods import Periods
@@ -33,6 +35,7 @@ def read_periods(cells: Cells, settings: Settings, states: list[Row]) -> Periods
     if np.isnan(duration).any() or np.isnan(weight).any():
         duration = weight = 1.0
     structure: dict[str, Any] = {column: _labels(frame[column]) for column in cells.structure}
+    _note_labels(cells, structure)
     structure["probability"] = _probabilities(cells, states, structure.get("state", []))
     for key, value in settings.time.model_dump(exclude_defaults=True).items():
         if "year" in structure:
@@ -56,6 +59,20 @@ def _labels(cells: pd.Series) -> list[Any]:
     texts = [as_text(label) for label in labels]
     named = [*((cells.name != "state" and whole_numbers(texts)) or texts), None]
     return [named[code] for code in codes]
+
+
+def _note_labels(cells: Cells, structure: dict[str, list[Any]]) -> None:
+    """Say so if two blocks or states look like one, or if the case's format leaves such a column unread."""
+    cells.found.notes += notes_on_columns(cells.case, only="periods")
+    for column, labels in structure.items():
+        spellings: dict[str, Any] = {}
+        for label in filter(None, dict.fromkeys(labels)):
+            plain = unicodedata.normalize("NFKC", str(label)).casefold().rstrip(".")
+            if (first := spellings.setdefault(plain, label)) != label:
+                cells.found.notes.append(
+                    f'{cells.place("periods", labels.index(label))}: the {column}s "{first}" and "{label}" '
+                    "are separate. If they are one, spell them alike."
+                )
 
 
 def _probabilities(cells: Cells, states: list[Row], by_period: list[Any]) -> dict[str, float] | None:

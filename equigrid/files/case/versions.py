@@ -15,9 +15,11 @@ def would_read(what: str) -> str:
     return f"{_WOULD_READ} {what}, but this case has format 1: to use it, set format = 2."
 
 
-def notes_on_columns(case: Case) -> Iterator[str]:
+def notes_on_columns(case: Case, only: str | None = None) -> Iterator[str]:
+    """A note on each column, of all tables or `only` of one, that the case's format leaves unread."""
     for table, heading in _unread_columns(case):
-        yield would_read(f"the column {heading} of {case.places.get(table, table)}")
+        if only in (None, table):
+            yield would_read(f"the column {heading} of {case.places.get(table, table)}")
 
 
 def upgraded(case: Case) -> Case:

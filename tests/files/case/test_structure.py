@@ -152,3 +152,10 @@ def test_names_that_only_resemble_these_stay_free_in_a_case_without_structure(tm
     files = CAPPED | {"case": TWO, "periods": "years,block\n1,\n", "stats": "a\n"}
     files["generators"] = "name,node,capacity,marginal_cost,line\ncoal,n,1000,10,7b\n"
     assert figures(written(tmp_path, files))["prices.n"] == pytest.approx(10)
+
+
+def test_labels_that_are_probably_misread_get_a_note(tmp_path):
+    case = eg.read_case(written(tmp_path, periods(DAYS, "2,warm", "2,Warm")))
+    assert '"warm" and "Warm" are separate' in case.model().origin["notes"][0]
+    unversioned = eg.Case(tables=case.tables | {"periods": case.tables["periods"].assign(period=range(4))})
+    assert "would read the column block" in unversioned.model().origin["notes"][0]
