@@ -2,6 +2,7 @@
 
 from collections import Counter
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.cluster.hierarchy import fcluster, linkage
@@ -30,7 +31,7 @@ class Representative:
 def extremes(calendar: Calendar, drivers: Drivers) -> dict[int, str]:
     """The days of peak load, of peak residual load and of the lowest mean availability, with their names."""
     duration, found = calendar.horizon.duration, dict[int, list[str]]()
-    scores = {
+    scores: dict[str, Any] = {
         "peak load": [drivers.load[day].max() for day in calendar.days],
         "peak residual load": [drivers.residual[day].max() for day in calendar.days],
         "lowest availability": -calendar.sums(duration * drivers.available) / calendar.sums(duration),

@@ -153,7 +153,7 @@ def _periods(
     own |= {"duration": horizon.duration[rows], "weight": weight}
     others = {column: frame[column].to_numpy() for column in frame if column not in own}
     for name, values in series.series.items() if scale else ():
-        total = horizon.given_weight[whole] @ values[whole]
+        total = float(horizon.given_weight[whole] @ values[whole])
         others[name] = rescaled(values[rows], weight, np.repeat(free, sizes), values[whole], total)
     return pd.DataFrame(own | others)
 

@@ -64,7 +64,9 @@ def _demand(consumer: dict[str, Any]) -> Any:
 
 def _variable_supply(plants: list[dict[str, Any]], peak: float) -> Iterator[Vector]:
     """The MW of each plant whose limit varies. Those that can be built share the `peak` load as new MW."""
-    varying = [p for p in plants if any(np.ndim(p.get(f)) for f in ("capacity", "availability", "max_power"))]
+    varying = [
+        p for p in plants if any(np.ndim(p.get(f, 0)) for f in ("capacity", "availability", "max_power"))
+    ]
     buildable = sum("investment_cost" in plant for plant in varying)
     for plant in varying:
         capacity = plant["capacity"]

@@ -117,7 +117,7 @@ def test_scenarios_of_single_periods_are_left_out():
         (market(), 14, "only 14 days"),
         (market(duration=48), 3, "--hours"),
         (market(year=2018), 3, "column year"),
-        ("carbon-leakage", 1, "form no days"),
+        (market(weight=np.arange(1, 57)), 3, "form no days"),
     ],
 )
 def test_refusals(case, days, words):

@@ -66,12 +66,8 @@ class DesignReader:
             if nodes and plants and self._closed and not any(plant.get("node") in nodes for plant in plants):
                 cause = f'none of these plants is at the nodes of "{market}"'
                 cells.fault(row, "plant", cause, "Correct the plant, or the market's nodes.")
-            if markets.get(market) == "capacity_markets":
-                if np.any(row.values.get("cost", 0)):
-                    cells.fault(row, "cost", "only an offer of reserve has a cost", "Leave it blank.")
-                if np.ptp(row.values.get("share", 1)) > 0:
-                    cause = "capacity is sold for the whole horizon, but the series changes"
-                    cells.fault(row, "share", cause, "Give one number.")
+            if markets.get(market) == "capacity_markets" and np.any(row.values.get("cost", 0)):
+                cells.fault(row, "cost", "only an offer of reserve has a cost", "Leave it blank.")
             if offer := cells.make(row, Offer, **row.values):
                 offers.pop(offer.label, None)  # two labels may fit the same plants, and the last counts
                 offers[offer.label] = offer

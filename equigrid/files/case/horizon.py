@@ -84,7 +84,7 @@ def _probabilities(cells: Cells, states: list[Row], by_period: list[Any]) -> dic
         if row.name not in used:
             fix = suggest(row.name, used) if used else f"Give {cells.file('periods')} a column state."
             cells.fault(row, "name", f'no period has the state "{row.name}"', f"{fix} Or remove this row.")
-        if np.ndim(row.values.get("probability")):
+        if np.ndim(row.values.get("probability", 0)):
             cells.fault(row, "probability", "a probability is no series", "Give a number.")
     if any(row.faulty for row in states):
         return None

@@ -13,7 +13,7 @@ from equigrid.framework.statements.fields import yearly_fields
 from equigrid.framework.statements.periods import Periods
 from equigrid.markets.carbon import CarbonMarket
 
-_BEFORE_THE_STATE = ("lines", *PLANTS)
+_BEFORE_THE_STATE = ("lines", *PLANTS, "capacity_markets", "offers")
 
 
 def check_years(cells: Cells, rows: dict[str, list[Row]], periods: Periods | None) -> None:
@@ -23,13 +23,15 @@ def check_years(cells: Cells, rows: dict[str, list[Row]], periods: Periods | Non
     """
     if periods is None or cells.lost("periods"):
         return
+    capacity_markets = {row.name for row in rows["capacity_markets"]}
     for table, schema in ((table, TABLES[table]) for table in rows if TABLES[table].agent):
         yearly, by = yearly_fields(schema.agent), ("year",) + ("state",) * (table not in _BEFORE_THE_STATE)
         for row in rows[table]:
             for column in (column for column in VINTAGE if column in row.values and periods.year is None):
                 fix = f"Give {cells.file('periods')} a column year, or leave this cell blank."
                 cells.fault(row, column, f"it has a {column}, but the periods have no years", fix)
-            for column in (column for column in yearly if np.ndim(row.values.get(column))):
+            steady = ["share"] if row.values.get("market") in capacity_markets else yearly
+            for column in (column for column in steady if np.ndim(row.values.get(column, 0))):
                 try:
                     periods.grouped(*by).check_constant(row.values[column], row.name, column)
                 except InputError as error:

@@ -39,9 +39,15 @@ INVESTOR = {
     "consumers": "name,node,load,intercept,slope,risk_aversion,risk_tail,bloc\n"
     "town,n,,100,1,0.5,0.5,in\nmill,n,extra,,,0.5,0.5,in\n",
 }
+DERATED = BUILT | {
+    "periods": "year,weight,choke,rent,credit\n2030,8760,130,175200,1\n2035,8760,100,87600,0.5\n",
+    "capacity_markets": "name,requirement\nfirmness,75\n",
+    "offers": "market,plant,share\nfirmness,new,credit\n",
+}
 HEDGED = INVESTOR | {"hedges": "name,traders\nbase,\n"}
 NEUTRAL = {"firms.*.risk_aversion": 0, "consumers.*.risk_aversion": 0}
 KNOWN = {
+    "derating by year": (DERATED, {}, {"years.2035.new_capacity.new": 150}),
     "risk": (INVESTOR, {}, {"new_capacity.new": 75}),
     "hedge": (HEDGED, {}, {"new_capacity.new": 85}),
     "named traders": (HEDGED, {"hedges.base.traders": "the builder bloc:in"}, {"new_capacity.new": 85}),
