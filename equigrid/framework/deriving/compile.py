@@ -78,8 +78,9 @@ class Assembly:
         refuse_undefined(functions, self.entries)
         averse = self._averse_players()
         self._settle_the_rest(functions)
-        limits = self.lower, self.upper
-        lower, upper = np.where(self.freed, -np.inf, self.lower), np.where(self.freed, np.inf, self.upper)
+        limits = lower, upper = self.lower, self.upper
+        if self.freed.any():
+            lower, upper = np.where(self.freed, -np.inf, lower), np.where(self.freed, np.inf, upper)
         game = Game(
             functions, self.partner, self.weight, self.player, self.decider, np.hstack(self.exposures)
         )

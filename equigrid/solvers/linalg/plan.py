@@ -22,6 +22,8 @@ class Pattern:
         self.by_row = sp.csr_array((places, matrix.indices, matrix.indptr), shape=matrix.shape)
         self.by_column = self.by_row.T.tocsr()
         self.symmetric = self.fits(self.by_column)
+        if self.symmetric:  # one copy serves both
+            self.by_column.indices, self.by_column.indptr = self.by_row.indices, self.by_row.indptr
 
     def fits(self, matrix: sp.csr_array) -> bool:
         ours = self.by_row

@@ -28,6 +28,9 @@ STEPS = 200
 PATIENCE = 20
 """The method stops after this many steps that halve neither μ nor the error in F."""
 
+FINISH = 2e-9
+"""From this μ on, a point is worth finishing from."""
+
 LONG = 20_000
 """From this many unknowns, progress is worth reporting."""
 
@@ -50,22 +53,20 @@ class InteriorPoint:
 
     def run(self) -> Iterator[tuple[Vector, tuple[Mask, Mask]]]:
         """Ever better points to finish from, each with a guess at the lower and upper bounds that bind."""
-        history, least, threshold = [], np.inf, 2e-9
+        history, least, threshold = [], np.inf, FINISH
         level = logging.INFO if self.mcp.size >= LONG else logging.DEBUG
         for count in range(1, STEPS + 1):
             checkpoint(1)
-            step = self._step()
-            if step is None:
+            if (shrinking := self._advance()) is None:
                 return
-            before, point = self.point, self._advanced(step)
-            self.point = point
+            point = self.point
             error = max(point.mu, point.infeasibility)
             log.log(level, "Solving: step %d, error %.0e", count, error)
             history.append((point.mu, point.infeasibility))
             if error < least:
                 self.best, least = point.z, error
             if (closeness := max(point.mu, point.infeasibility / 1000)) < threshold:
-                yield point.z, self._binding(before)
+                yield point.z, self._binding(shrinking)
                 threshold = closeness / 30
             if _stalled(history) or threshold < 1e-17 or not error < 1e12 * (1 + least):
                 return
@@ -110,16 +111,21 @@ class InteriorPoint:
             self.infeasible = proves_no_solution(self.mcp, step.z * self.tangent.straight)
         return None if self.infeasible else step
 
-    def _advanced(self, step: Step) -> Point:
-        """The point most of the way to the nearest bound."""
-        length = min(1.0, step.length * (1 - min(max(self.point.mu, 1e-4), 0.01)))
-        z, s, w = self.point.along(step, length)
-        return self._point(z, self.tangent.follow(z), s, w)
+    def _advance(self) -> Mask | None:
+        """Step most of the way to the nearest bound. Marks the gaps that shrank by more than their
+        multipliers, or gives None if there is no step."""
+        if (step := self._step()) is None:
+            return None
+        before = self.point
+        z, s, w = before.along(step, min(1.0, step.length * (1 - min(max(before.mu, 1e-4), 0.01))))
+        del step
+        self.point = self._point(z, self.tangent.follow(z), s, w)
+        return s / before.s < w / before.w if self.point.mu < FINISH else np.zeros(len(s), dtype=bool)
 
-    def _binding(self, before: Point) -> tuple[Mask, Mask]:
+    def _binding(self, shrinking: Mask) -> tuple[Mask, Mask]:
         """A bound binds if its gap is far below its multiplier or, in a close call, is shrinking faster."""
         point, lowers, uppers = self.point, self.bounds.lowers, self.bounds.uppers
-        binds = point.s < point.w * np.where(point.s / before.s < point.w / before.w, 1e3, 1e-3)
+        binds = point.s < point.w * np.where(shrinking, 1e3, 1e-3)
         low, high = np.zeros((2, self.mcp.size), dtype=bool)
         low[:lowers], high[:uppers] = binds[:lowers], binds[lowers:]
         nearer_high = point.s[lowers:] < point.s[:uppers]

@@ -1,13 +1,12 @@
 """The mixed complementarity problem that every solver takes, and the measure of an answer to it."""
 
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import Any, Protocol
 
 import numpy as np
 import scipy.sparse as sp
 
-from equigrid.arrays import Indices, Mask, Vector
+from equigrid.arrays import Mask, Vector
 
 TOLERANCE = 1e-8
 """The largest violation that an answer may have."""
@@ -17,6 +16,9 @@ CANCELLING = 1e3
 
 _ROUNDING = 2e-15 / TOLERANCE
 """This share of a term, times the tolerance, is the error of a few operations on it."""
+
+_BATCH = 2**15
+"""The terms of this many rows are formed at once. All of them would take more memory than the matrix."""
 
 
 class Remainder(Protocol):
@@ -62,8 +64,12 @@ class MCP:
 
     def largest_term(self, z: Vector) -> Vector:
         """The magnitude of the largest term in each row of F(z)."""
-        largest, terms = np.abs(self.offset), self.matrix.data * z[self.matrix.indices]
-        np.maximum.at(largest, self._rows, np.abs(terms, out=terms))
+        matrix, largest = self.matrix, np.abs(self.offset)
+        for first in range(0, self.size, _BATCH):
+            starts, part = matrix.indptr[first : first + _BATCH + 1], largest[first : first + _BATCH]
+            entries = slice(starts[0], starts[-1])
+            terms = np.abs(matrix.data[entries] * z[matrix.indices[entries]])
+            np.maximum.at(part, np.repeat(np.arange(len(part)), np.diff(starts)), terms)
         return largest if self.remainder is None else np.maximum(largest, self.remainder.largest_term(z))
 
     def violation(self, z: Vector) -> Vector:
@@ -97,11 +103,6 @@ class MCP:
     def residual(self, z: Vector) -> float:
         """The largest violation."""
         return float(self.violation(z).max(initial=0.0))
-
-    @cached_property
-    def _rows(self) -> Indices:
-        """The row of each entry of the matrix."""
-        return np.repeat(np.arange(self.size), np.diff(self.matrix.indptr))
 
 
 def saddle(hessian: Any, cost: Vector, box: Any, rows: Any, constant: Vector, multipliers: Any) -> MCP:
