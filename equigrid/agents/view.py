@@ -8,6 +8,7 @@ import numpy as np
 import pyomo.core as pyo
 
 from equigrid.agents.plant import Envelope, Plant
+from equigrid.arrays import Mask
 from equigrid.assets.capacity import infinite, share_of
 from equigrid.errors import InputError
 from equigrid.framework.declaring.agent import Agent
@@ -66,6 +67,13 @@ class PlantView:
     def flexible(self) -> bool:
         """False if the bounds on its output leave it no choice in any period, as for wind that must run."""
         return not are_variables(self.output) or bool(np.less(*bounds(self.output)).any())
+
+    @property
+    def flexible_periods(self) -> Mask:
+        """The same by period: False for solar at night."""
+        if not are_variables(self.output):
+            return np.ones(len(self._world.periods), dtype=bool)
+        return np.less(*bounds(self.output))
 
     def portion(self, b: Any, name: str, share: Any = 1.0, *, hourly: bool = True) -> Any:
         """Declare on `b` a variable in MW, from 0 to a `share` of the plant's capacity, existing and new.

@@ -90,7 +90,8 @@ class Reserve(Procurement):
         """Let a plant choose how much to hold and sell."""
         terms = world.data(offer)
         with world.acting_for(plant) as own:
-            held = plant.portion(own, "held", terms.share)
+            able = plant.flexible_periods  # the solver need not look for reserves where there is no room
+            held = plant.portion(own, "held", terms.share if able.all() else terms.share * able)
             plant.hold(**{self.direction: held}, hours=world.data(self).hours)
             world.market(self.name).sell(held)
             if np.any(offer.cost):
