@@ -128,8 +128,10 @@ def refine(
         length = np.sqrt(dot(image, image))
         if not 1e-7 * error < length < np.inf:
             break
-        directions.append((direction / length, image / length))
-        step = dot(image, residual) / length**2
+        direction /= length
+        image /= length
+        directions.append((direction, image))
+        step = dot(image, residual)
         x += step * direction
         residual = residual - step * image
         error, before = largest(residual), error

@@ -56,6 +56,7 @@ def solve_active_set(
             best, least = z, error
         if patience < 0 or (large and error > 1e-2) or (not changes and error < 100 * NOISE):
             break
+        del reached, f  # the next round is where a solve needs the most memory
         low, high, fewest = now_low, now_high, min(fewest, changes)
     return best
 
@@ -75,13 +76,13 @@ def _newton_step(mcp: MCP, regulariser: Regulariser, z: Vector, free: Mask) -> V
         z = np.where(free, np.clip(z, mcp.lower + NOISE, mcp.upper - NOISE), z)
     system = regulariser.system
     system.update(mcp.jacobian(z))
-    right_side = np.where(free, -mcp.function(z), 0.0)
-    solve, step, residual = regulariser.solve(np.where(free, 0.0, HELD), right_side, NOISE)
+    solve, step, residual = regulariser.solve(
+        np.where(free, 0.0, HELD), np.where(free, -mcp.function(z), 0.0), NOISE
+    )
+    residual *= free
     # Chasing a residual that is only rounding would carry the point far along a set of solutions.
     noise = NOISE / 10 + 1e-15 * largest(z * free)
-    rest, error = refine(
-        lambda x: system.matrix @ x * free, lambda b: solve(b) * free, residual * free, noise, 10
-    )
+    rest, error = refine(lambda x: system.matrix @ x * free, lambda b: solve(b) * free, residual, noise, 10)
     z = z + (step * free + rest)
     if error <= noise and mcp.remainder is None:
         z -= solve(mcp.function(z) * free) * free

@@ -28,9 +28,6 @@ STEPS = 200
 PATIENCE = 20
 """The method stops after this many steps that halve neither μ nor the error in F."""
 
-FINISH = 2e-9
-"""From this μ on, a point is worth finishing from."""
-
 LONG = 20_000
 """From this many unknowns, progress is worth reporting."""
 
@@ -53,7 +50,7 @@ class InteriorPoint:
 
     def run(self) -> Iterator[tuple[Vector, tuple[Mask, Mask]]]:
         """Ever better points to finish from, each with a guess at the lower and upper bounds that bind."""
-        history, least, threshold = [], np.inf, FINISH
+        history, least, threshold = [], np.inf, 2e-9
         level = logging.INFO if self.mcp.size >= LONG else logging.DEBUG
         for count in range(1, STEPS + 1):
             checkpoint(1)
@@ -112,15 +109,13 @@ class InteriorPoint:
         return None if self.infeasible else step
 
     def _advance(self) -> Mask | None:
-        """Step most of the way to the nearest bound. Marks the gaps that shrank by more than their
-        multipliers, or gives None if there is no step."""
+        """Step most of the way to the nearest bound. Gives what `Point.move` does, or None for no step."""
         if (step := self._step()) is None:
             return None
-        before = self.point
-        z, s, w = before.along(step, min(1.0, step.length * (1 - min(max(before.mu, 1e-4), 0.01))))
-        del step
-        self.point = self._point(z, self.tangent.follow(z), s, w)
-        return s / before.s < w / before.w if self.point.mu < FINISH else np.zeros(len(s), dtype=bool)
+        point = self.point
+        shrinking = point.move(step, min(1.0, step.length * (1 - min(max(point.mu, 1e-4), 0.01))))
+        point.measure(self.tangent.follow(point.z), self.tangent.lag)
+        return shrinking
 
     def _binding(self, shrinking: Mask) -> tuple[Mask, Mask]:
         """A bound binds if its gap is far below its multiplier or, in a close call, is shrinking faster."""

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from equigrid.arrays import Vector
+from equigrid.arrays import Mask, Vector
 from equigrid.solvers.linalg.cores import side_by_side
 from equigrid.solvers.linalg.entrywise import each, least, total
 from equigrid.solvers.linalg.systems import largest, refine
@@ -49,7 +49,7 @@ class Bounds:
         self,
         loop: Callable[..., Any],
         by_unknown: Sequence[Vector],
-        by_bound: Sequence[Vector],
+        by_bound: Sequence[Vector | Mask],
         *numbers: float,
     ) -> list[Any]:
         """What loop(sign, *by_unknown, *by_bound, *numbers) returns for each run of bounds.
@@ -103,16 +103,27 @@ class Point:
     """
 
     def __init__(self, bounds: Bounds, z: Vector, f: Vector, s: Vector, w: Vector, lag: float) -> None:
-        self.bounds, self.z, self.f, self.s, self.w = bounds, z, f, s, w
-        self.miss, self.barrier = f.copy(), np.zeros(len(z))
-        self.mu = float(sum(bounds.run(_measure, (self.miss, self.barrier), (s, w)))) / max(len(s), 1)
+        self.bounds, self.z, self.s, self.w = bounds, z, s, w
+        self.miss, self.barrier = np.empty((2, len(z)))
+        self.measure(f, lag)
+
+    def measure(self, f: Vector, lag: float) -> None:
+        """Take F at z."""
+        self.f, self.miss[:], self.barrier[:] = f, f, 0.0
+        products = self.bounds.run(_measure, (self.miss, self.barrier), (self.s, self.w))
+        self.mu = float(sum(products)) / max(len(self.s), 1)
         self.infeasibility = max(largest(self.miss), lag)
 
-    def along(self, step: Step, length: float) -> tuple[Vector, Vector, Vector]:
-        """z, s and w this far along a step. Recomputed from z, small gaps would round to zero."""
-        s, w = np.empty_like(self.s), np.empty_like(self.w)
-        self.bounds.run(_move, (step.z,), (self.s, self.w, step.target, s, w), length)
-        return self.z + length * step.z, s, w
+    def move(self, step: Step, length: float) -> Mask:
+        """Go this far along a step, and mark the gaps that shrink faster than their multipliers.
+
+        Recomputed from z, small gaps would round to zero. They change in place: for millions of unknowns,
+        fresh memory costs more than the arithmetic.
+        """
+        shrinking = np.empty(len(self.s), dtype=bool)
+        self.bounds.run(_move, (step.z,), (self.s, self.w, step.target, shrinking), length)
+        self.z = length * step.z + self.z
+        return shrinking
 
 
 def _measure(sign: float, miss: Vector, barrier: Vector, s: Vector, w: Vector) -> float:
@@ -125,12 +136,14 @@ def _measure(sign: float, miss: Vector, barrier: Vector, s: Vector, w: Vector) -
 
 
 def _move(
-    sign: float, dz: Vector, s: Vector, w: Vector, target: Vector, new_s: Vector, new_w: Vector, length: float
+    sign: float, dz: Vector, s: Vector, w: Vector, target: Vector, shrinking: Mask, length: float
 ) -> None:
     for i in each(s):
         gap = sign * dz[i] / s[i]
-        new_s[i] = s[i] * (1 + length * gap)
-        new_w[i] = w[i] * (1 + length * (target[i] - 1 - gap))
+        multiplier = target[i] - 1 - gap
+        shrinking[i] = gap < multiplier
+        s[i] *= 1 + length * gap
+        w[i] *= 1 + length * multiplier
 
 
 SHORT = 0.6

@@ -42,7 +42,8 @@ class Regulariser:
                 self._raise()
                 continue
             x = solve(right_side)
-            residual = right_side - self.system.times(x, diagonal * x)
+            residual = self.system.times(x, diagonal * x)
+            np.subtract(right_side, residual, out=residual)
             if largest(residual) < tolerance / 10:
                 return solve, x, residual
             bias = delta * x
