@@ -12,6 +12,13 @@ Logs = NDArray[np.float32]
 OUTLIER = 14
 """A number that stays this many powers of two from one is rounding noise, or a stand-in for infinity."""
 
+STRAINED = 6
+"""If an offset stays this many powers of two above one, the fit may have been misled by token offsets."""
+
+TOKEN = 3
+"""An offset this many powers of two below a term of its row, as is a cost of 0.01 beside a price of 50, says
+nothing of its unknown's size. Repeated in every period, it would outvote the one investment cost that does."""
+
 NOISE = 1e-13
 """An offset or extent is rounding noise if it is this small both in itself and beside the largest of them."""
 
@@ -19,8 +26,8 @@ NOISE = 1e-13
 def natural_units(matrix: sp.csr_array, offset: Vector, extent: Vector) -> tuple[Vector, float]:
     """Units d and one unit of money c that bring dᵢMᵢⱼdⱼ/c, dᵢqᵢ/c and extentᵢ/dᵢ closest to one.
 
-    This is least squares on the logarithms (Curtis and Reid, 1972), with outliers dropped and fitted again.
-    The results are powers of two, so scaling rounds nothing.
+    This is least squares on the logarithms (Curtis and Reid, 1972), fitted again without outliers and
+    token offsets. The results are powers of two, so scaling rounds nothing.
     """
     # Outliers are found only where they are few, and a small problem may have more noise than numbers.
     largest = max(np.abs(part).max(initial=0.0, where=np.isfinite(part)) for part in (offset, extent))
@@ -29,17 +36,23 @@ def natural_units(matrix: sp.csr_array, offset: Vector, extent: Vector) -> tuple
     )
     logs, counted = zip(*map(_logarithms, (matrix.data, offset, extent)), strict=True)
     exponent = np.zeros(len(offset) + 1, np.float32)
-    for _ in range(3):
+    for _ in range(4):
         exponent = _fit(matrix, counted, logs, exponent)
         unit, priced = exponent[:-1], exponent[:-1] - exponent[-1]
         shifts = np.repeat(priced, np.diff(matrix.indptr)) + unit[matrix.indices], priced, -unit
         misses = [np.abs(log + shift) * c for log, shift, c in zip(logs, shifts, counted, strict=True)]
         worst = max(miss.max(initial=0.0) for miss in misses)
-        if worst <= OUTLIER:
+        if worst > OUTLIER:
+            counted = tuple(
+                c & (miss <= max(OUTLIER, 0.7 * worst)) for c, miss in zip(counted, misses, strict=True)
+            )
+        elif (logs[1] + priced).max(initial=0.0, where=counted[1]) <= STRAINED:
             break
-        counted = tuple(
-            c & (miss <= max(OUTLIER, 0.7 * worst)) for c, miss in zip(counted, misses, strict=True)
-        )
+        else:
+            terms = np.where(counted[0], logs[0] + unit[matrix.indices], -np.inf)
+            if not (token := counted[1] & (logs[1] < _largest_in_rows(matrix, terms) - TOKEN)).any():
+                break
+            counted = counted[0], counted[1] & ~token, counted[2]
     powers = np.ldexp(1.0, np.round(exponent).astype(np.int32))
     return powers[:-1], float(powers[-1])
 
@@ -47,6 +60,12 @@ def natural_units(matrix: sp.csr_array, offset: Vector, extent: Vector) -> tuple
 def bound_sizes(lower: Vector, upper: Vector) -> Vector:
     """The `extent` of each unknown: the magnitude of its larger finite bound, or 0 if it has none."""
     return np.maximum(*(np.where(np.isfinite(end), np.abs(end), 0.0) for end in (lower, upper)))
+
+
+def _largest_in_rows(matrix: sp.csr_array, entries: Logs) -> Logs:
+    largest, filled = np.full(matrix.shape[0], -np.inf, np.float32), np.diff(matrix.indptr) > 0
+    largest[filled] = np.maximum.reduceat(entries, matrix.indptr[:-1][filled])
+    return largest
 
 
 def _logarithms(numbers: Vector) -> tuple[Logs, Mask]:

@@ -39,12 +39,12 @@ class InteriorPoint:
     """
 
     def __init__(
-        self, mcp: MCP, regulariser: Regulariser, start: Vector, *, warm: bool = False, far: bool = True
+        self, mcp: MCP, regulariser: Regulariser, start: Vector, *, warm: bool = False, far: float = 1
     ) -> None:
         self.mcp, self.regulariser = mcp, regulariser
         self.tangent = Tangent(mcp, regulariser.system, start)
         self.bounds = Bounds(mcp, regulariser.system.compiled)
-        self.point = self._near(start) if warm else self._inside(start, far and mcp.remainder is None)
+        self.point = self._near(start) if warm else self._inside(start, far if mcp.remainder is None else 0)
         self.best = self.point.z
         self.inexact = self.infeasible = False
 
@@ -68,12 +68,13 @@ class InteriorPoint:
             if _stalled(history) or threshold < 1e-17 or not error < 1e12 * (1 + least):
                 return
 
-    def _inside(self, start: Vector, far: bool) -> Point:
+    def _inside(self, start: Vector, far: float) -> Point:
         """Midway between two bounds, or some way from one, with all the products s·w alike.
 
-        A monotone problem does best from `far` out. Any other may have a path only nearer its start.
+        A monotone problem does best from `far` out: beyond its solution, which 1 usually is. Any other may
+        have a path only nearer its start, at 0.
         """
-        margin, mu = (3.0, 100.0) if far else (0.5, 1.0)
+        margin, mu = (3.0 * far, 100.0 * far**2) if far else (0.5, 1.0)
         z, f, s = self._placed(start, np.where(np.isfinite(self.mcp.upper), 1e4, margin))
         return self._point(z, f, s, np.maximum(self.bounds.spread(f), 0) + mu / s)
 

@@ -30,7 +30,7 @@ def solve(mcp: MCP, start: Vector | None = None, *, warm: bool = False) -> Answe
     with np.errstate(all="ignore"):
         state = SolverState(mcp, np.zeros(mcp.size) if start is None else start)
         solved = state.local_methods(warm and start is not None)
-        if solved or state.cold_start() or state.infeasible or state.closer_start():
+        if solved or state.cold_start() or state.infeasible or state.other_start():
             return state.answer()
         if mcp.remainder is not None:
             # Units were measured at the start, and may be quite wrong where the search has ended up.
@@ -83,7 +83,7 @@ class SolverState:
         z, _ = newton(self.mcp, self.system, start)
         return (self.mcp.residual(z) < 1e-3 and self.active_set(z)) or self.keep_if_best(z)
 
-    def interior(self, start: Vector, *, warm: bool = False, far: bool = True) -> bool:
+    def interior(self, start: Vector, *, warm: bool = False, far: float = 1) -> bool:
         self.regulariser = Regulariser(self.system)
         method = InteriorPoint(self.mcp, self.regulariser, start, warm=warm, far=far)
         if any(self.active_set(z, binding) for z, binding in method.run()):
@@ -118,9 +118,12 @@ class SolverState:
         origin = np.clip(0.0, self.mcp.lower, self.mcp.upper)
         return not self.infeasible and self.interior(origin if self.monotone else self.start)
 
-    def closer_start(self) -> bool:
-        """Interior points from less far out, for a linear problem that is not monotone."""
-        return not self.monotone and self.mcp.remainder is None and self.interior(self.start, far=False)
+    def other_start(self) -> bool:
+        """Interior points again, for a linear problem: from less far out if it is not monotone, and from
+        further out if its constants suggest that the solution lies beyond the first start."""
+        if not self.monotone:
+            return self.mcp.remainder is None and self.interior(self.start, far=0)
+        return largest(self.mcp.offset) > 100 and self.interior(self.start, far=100)
 
     def with_pivoting(self) -> bool:
         """Interior points again, with pivoting in case rounding was to blame; then Newton from the best."""
