@@ -45,7 +45,9 @@ def expansion(seed, nodes=4, hours=24):
         ):
             link(f"{store}{k} in", node, f"{store}{k}", *into)
             link(f"{store}{k} out", f"{store}{k}", node, *out)
-            stocks.append({"name": f"{store}{k}", "node": f"{store}{k}", "volume": 0, "investment_cost": volume})
+            stocks.append(
+                {"name": f"{store}{k}", "node": f"{store}{k}", "volume": 0, "investment_cost": volume}
+            )
         ends = {"name": f"line{k}", "from": node, "to": f"n{(k + 1) % nodes}", "reactance": about(5e-5)}
         lines.append(ends | {"capacity": about(size / 3), "investment_cost": rng.choice([np.nan, 0, 4e3])})
     tables = {"periods": periods, "generators": generators, "lines": lines, "stocks": stocks}

@@ -5,6 +5,9 @@ minimises Σ hours·(c·price)² over it, where c is the most of its market's go
 trades, so that the goods' units do not matter. That is strictly convex in the prices, so every route and
 every start lead to the same ones, and none lies far along an open end of its range. Then the same rule picks
 the constraints' multipliers, such as water values, with the prices held.
+
+Last, it picks the decisions for the whole horizon that cost nothing, such as capacity that is free to build.
+Any amount that is enough would do, and the least is reported.
 """
 
 from dataclasses import replace
@@ -34,7 +37,23 @@ def with_least_prices(problem: Problem, answer: Answer, interior: bool) -> Answe
     """
     following = problem.game.decider == NOBODY
     answer = _least(problem, answer, interior, "price", following)
-    return _least(problem, answer, interior, "multiplier", following & ~problem.among("price"))
+    answer = _least(problem, answer, interior, "multiplier", following & ~problem.among("price"))
+    if (
+        answer.undetermined is None
+        or not (free := _costless(problem, answer.undetermined & ~following)).any()
+    ):
+        return answer
+    return _least(problem, answer, interior, "variable", free)
+
+
+def _costless(problem: Problem, among: Mask) -> Mask:
+    """The decisions for the whole horizon that have a lower bound, and no cost of their own."""
+    mcp, free = problem.mcp, among.copy()
+    for family in (family for family in problem.families if family.periods is not None):
+        free[family.span] = False
+    if free.any() and any(family.periods is not None for family in problem.families):
+        return free & np.isfinite(mcp.lower) & (mcp.offset == 0) & (mcp.matrix.diagonal() == 0)
+    return np.zeros_like(free)
 
 
 def _least(problem: Problem, answer: Answer, interior: bool, kind: str, following: Mask) -> Answer:
@@ -53,7 +72,8 @@ def _least(problem: Problem, answer: Answer, interior: bool, kind: str, followin
         return answer
 
     moving = following & ~pressed & ~(low & high) & (marks | (not trusted))
-    moving &= ~((low | high) & problem.among("variable"))  # such as a closed pool's price, at its cap
+    if kind != "variable":
+        moving &= ~((low | high) & problem.among("variable"))  # such as a closed pool's price, at its cap
     equal = moving | ~(low | high)
     slopes = sp.csr_array(mcp.jacobian(z)[:, moving] @ sp.diags_array(unit[moving]))
     slopes = sp.csr_array(sp.diags_array(~(low & high) / row_unit) @ slopes)
@@ -74,7 +94,7 @@ def _least(problem: Problem, answer: Answer, interior: bool, kind: str, followin
         base, constant = z, level - slopes @ (z / unit)[moving]
     rounding = _ROUNDING * (np.minimum(row_unit, 1) + mcp.largest_term(base)) / row_unit
     constant[np.abs(constant) < rounding] = 0.0
-    weight = (_weights(problem, kind) * unit**2)[moving]
+    weight = np.ones(moving.sum()) if kind == "variable" else (_weights(problem, kind) * unit**2)[moving]
     nearest = _nearest(
         weight / weight.max(),
         ((mcp.lower / unit)[moving], (mcp.upper / unit)[moving]),

@@ -17,7 +17,7 @@ STRAINED = 6
 
 TOKEN = 3
 """An offset this many powers of two below a term of its row, as is a cost of 0.01 beside a price of 50, says
-nothing of its unknown's size. Repeated in every period, it would outvote the one investment cost that does."""
+nothing of its unknown's size. Repeated in every period, it would outvote the investment cost."""
 
 NOISE = 1e-13
 """An offset or extent is rounding noise if it is this small both in itself and beside the largest of them."""
