@@ -47,7 +47,7 @@ def representatives(
 ) -> list[Representative]:
     """At most `count` days: those `kept`, and the medoid of each of Ward's clusters of the others.
 
-    They are in the order of their members' mean date.
+    They are in the order of their dates: for `seasonal` stores, of their members' mean date.
     """
     chosen = [Representative(day, np.array([day]), reason) for day, reason in kept.items()]
     others = np.setdiff1d(np.arange(len(calendar.days)), list(kept))
@@ -60,6 +60,8 @@ def representatives(
         centre = np.average(features[members], axis=0, weights=weight[members])
         able = members[whole[members]] if whole[members].any() else members
         chosen.append(Representative(int(able[((features[able] - centre) ** 2).sum(1).argmin()]), members))
+    if not seasonal:
+        return sorted(chosen, key=lambda each: each.day)
     return sorted(chosen, key=lambda each: np.average(each.members, weights=weight[each.members]))
 
 
