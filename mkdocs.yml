@@ -42,6 +42,7 @@ nav:
   - Cases and results:
       - cases.md
       - importing.md
+      - australia.md
       - results.md
       - sweeps.md
   - Published models:
