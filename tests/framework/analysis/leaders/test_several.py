@@ -11,7 +11,7 @@ import pytest
 from pytest import approx
 
 import equigrid as eg
-from equigrid.framework.analysis.leaders import contest
+from equigrid.framework.analysis.leaders import contest, turns
 
 
 def firm(name, cost=10, capacity=1000, node=None):
@@ -90,8 +90,9 @@ def test_a_wide_line_joins_two_towns_and_a_thin_one_stays_full_towards_the_deare
     assert list(proved(two_towns(line, south).lead(["a", "b"])).output) == approx(outputs)
 
 
-def test_a_thin_line_between_equal_towns_leaves_no_equilibrium():
+def test_a_thin_line_between_equal_towns_leaves_no_equilibrium(monkeypatch):
     """Cournot pays 1,800, and letting the line fill pays (90 − k)² / 4, which is more if k < 5.147."""
+    monkeypatch.setattr(turns, "_FEW_ROUNDS", 1)  # the manual runs the restarts in full
     with pytest.raises(eg.NoEquilibrium, match="cycle, so there may be no equilibrium") as caught:
         two_towns(3).lead(["a", "b"])
     cycle = pickle.loads(pickle.dumps(caught.value)).cycle
@@ -180,9 +181,9 @@ def test_an_equilibrium_that_repels_best_responses_is_found_and_objectives_read_
 
 
 def test_without_a_proof_the_result_says_local():
-    found = market(*map(firm, "abcd")).lead(["a", "b"], method="local")
+    found = market(firm("a", 10, 20), firm("b", 10, 30), firm("c")).lead(["a", "b"], method="local")
     assert found.optimality == {"a": "local", "b": "local"} and "For a, b that is local" in found.notes[0]
-    assert list(found.output) == approx([30, 30, 10, 10], rel=1e-4)
+    assert list(found.output) == approx([20, 30, 20], rel=1e-4)
 
 
 def test_a_leader_whose_search_finds_less_than_it_has_looks_nearby(monkeypatch):
