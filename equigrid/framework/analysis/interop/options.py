@@ -35,12 +35,13 @@ class SolverOptions:
 
 def merged(*sources: Mapping[str, Any]) -> SolverOptions:
     """The options in these sources, of which the last prevails. One that is not known gets a warning."""
-    known, given = [field.name for field in fields(SolverOptions)], {}
+    known = [field.name for field in fields(SolverOptions)]
+    given: dict[str, Any] = {}
     for source in sources:
         given |= {_SPELLINGS.get(key, key): value for key, value in source.items() if value is not None}
     for key, value in given.items():
         if key not in known and value is not False and key not in _ALWAYS_SO:
-            no_effect(f'The option "{key}"', f"{suggest(key, known)}")
+            no_effect(f'The option "{key}"', suggest(key, known))
     for key in ("time_limit", "threads", "big_m"):
         if isinstance(given.get(key), str):
             given[key] = _number_or_text(given[key])
