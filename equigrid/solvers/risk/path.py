@@ -79,7 +79,7 @@ class RiskPath:
         joins = bounds.join(risk.border, risk.border)
         weight = np.where(joins, 1 / max(joins.sum(), 1), 1 / max((~joins).sum(), 1))
         self.metric = np.concatenate([weight, weight, [1.0]])
-        self.steps, self.regularisation = 0, 1e-14 if risk.system.pivoting else 1e-8
+        self.steps = 0
 
     def near(self, z: Vector, temperature: float, steps: int = 40) -> PathPoint | None:
         """The point of the path at this temperature, if Newton's method reaches it from z."""
@@ -101,7 +101,9 @@ class RiskPath:
                 return point
         return None
 
-    def follow(self, point: PathPoint, steps: int, cooling: bool = True) -> Iterator[PathPoint]:
+    def follow(
+        self, point: PathPoint, steps: int, cooling: bool = True
+    ) -> Iterator[tuple[PathPoint, PathMove]]:
         """Points along the path, until it ends or is lost, or has taken so many `steps` in all."""
         level = logging.INFO if self.mcp.size >= LONG else logging.DEBUG
         if (moves := self._linearised(point)) is None:
@@ -124,7 +126,7 @@ class RiskPath:
             point, heading = reached[0], turned
             length *= 2.0 if reached[2] <= 2 else 1.3 if reached[2] <= 4 else 0.8
             log.log(level, "Weighing the risks: step %d, temperature %.1e", self.steps, point.temperature)
-            yield point
+            yield point, heading
 
     def _corrected(
         self, point: PathPoint, heading: PathMove, length: float
@@ -171,7 +173,7 @@ class RiskPath:
         diagonal = pull + self._gathered(w / s, 1.0)
         system.update(self.mcp.jacobian(z))
         try:
-            solve = system.factorise(diagonal + self.regularisation)
+            solve = system.factorise(diagonal + self.risk.floor)
         except np.linalg.LinAlgError:
             return None
 

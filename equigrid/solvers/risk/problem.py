@@ -86,6 +86,7 @@ class ScaledRisk:
         self.shares = units.position[problem.shares].astype(np.intp)
         self.positions, self.border = problem.positions[units.kept], border[units.kept]
         self.system = BorderedSystem(self.mcp.matrix, self.border | (self.mcp.size <= SMALL))
+        self.floor = np.where(self.border | self.system.pivoting, 1e-14, 1e-8)
 
     def _pattern(self, z: Vector, unit: Vector) -> sp.csr_array:
         """The magnitudes of the slopes beside z, where none of them vanishes by chance."""

@@ -5,11 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from equigrid.arrays import Mask, Vector
-from equigrid.solvers.mcp.active_set import solve_active_set
 from equigrid.solvers.mcp.problem import TOLERANCE, Answer
 from equigrid.solvers.mcp.properties import undetermined
-from equigrid.solvers.mcp.regularisation import Regulariser
-from equigrid.solvers.risk.path import HOT, ROUNDING, RiskPath, PathPoint
+from equigrid.solvers.risk.finish import finish
+from equigrid.solvers.risk.path import HOT, ROUNDING, PathMove, RiskPath
 from equigrid.solvers.risk.problem import RiskProblem, ScaledRisk
 
 FINISH = 1e-4
@@ -38,18 +37,17 @@ def _ends(path: RiskPath, z: Vector, temperature: float) -> Iterator[Answer]:
     risk, threshold = path.risk, FINISH
     if (before := path.near(z, temperature)) is None:
         return
-    for point in path.follow(before, 1500):
-        if point.temperature < min(threshold, before.temperature):
+    for point, heading in path.follow(before, 1500):
+        if point.temperature < threshold and heading.relative[-1] < -0.3:
             threshold = point.temperature / 8
-            z = solve_active_set(risk.mcp, Regulariser(risk.system), point.z, _binding(path, before, point))
-            if risk.scaled.error(z) <= TOLERANCE:
+            z, error = finish(risk, point.z - heading.z / heading.relative[-1], _binding(path, heading))
+            if error <= TOLERANCE:
                 yield risk.scaled.answer(z, undetermined(risk.mcp, risk.system, z))
-        before = point
 
 
-def _binding(path: RiskPath, before: PathPoint, point: PathPoint) -> tuple[Mask, Mask]:
+def _binding(path: RiskPath, heading: PathMove) -> tuple[Mask, Mask]:
     """A bound binds if its gap is shrinking faster than its multiplier."""
-    binds = point.s / before.s < point.w / before.w
+    binds = np.less(*np.split(heading.relative[:-1], 2))
     low, high = np.zeros((2, path.mcp.size), dtype=bool)
     lowers, uppers = path.bounds.lowers, path.bounds.uppers
     low[:lowers], high[:uppers] = binds[:lowers], binds[lowers:]

@@ -1,7 +1,6 @@
 """A strategic investor who fears risk, on demand with a kink, against brute force."""
 
 import numpy as np
-import pytest
 
 import equigrid as eg
 
