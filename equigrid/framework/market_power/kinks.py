@@ -21,10 +21,10 @@ from equigrid.framework.market_power.areas import Area
 from equigrid.framework.market_power.clearing import substituted
 from equigrid.framework.market_power.curve import NEAR
 from equigrid.framework.market_power.demand import AreaDemand
+from equigrid.framework.routes.averse import solve_variant
 from equigrid.framework.schedules.schedule import each as by_period
 from equigrid.framework.statements.statement import Position
 from equigrid.solvers.mcp.problem import Remainder
-from equigrid.solvers.mcp.solve import solve
 
 _STEEPEST = 1e4
 """A piece on which nobody responds counts as this many times as steep as price over volume."""
@@ -141,9 +141,9 @@ def supporting_slopes(kinks: Sequence[tuple[Area, Kink, float]], start: Vector) 
     )
     z = np.append(start, np.zeros(count))
     aside = np.append(np.zeros(problem.size), [kink.aside for _, kink, _ in kinks])
-    z = solve(replace(mcp, offset=mcp.offset - aside), z, warm=True).z
+    z = solve_variant(problem, replace(mcp, offset=mcp.offset - aside), z, warm=True).z
     if aside.any():  # extrapolate to the kink from two points beside it
-        further = solve(replace(mcp, offset=mcp.offset - 2 * aside), z, warm=True).z
+        further = solve_variant(problem, replace(mcp, offset=mcp.offset - 2 * aside), z, warm=True).z
         z = np.clip(2 * z - further, mcp.lower, mcp.upper)
     return declared + unit * z[problem.size :], z[: problem.size]
 

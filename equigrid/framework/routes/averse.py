@@ -1,51 +1,89 @@
 """The `mcp` route's way with players who fear risk."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
-from equigrid.arrays import Mask
+from equigrid.arrays import Mask, Vector
+from equigrid.errors import NoEquilibrium
 from equigrid.framework.deriving.problem import Problem
-from equigrid.framework.routes.attempt import Attempt
-from equigrid.solvers.mcp.problem import Answer
+from equigrid.framework.proof.diagnosis import infeasibility
+from equigrid.solvers.mcp.problem import MCP, TOLERANCE, Answer
+from equigrid.solvers.mcp.solve import solve
 from equigrid.solvers.risk.problem import RiskProblem
-from equigrid.solvers.risk.solve import answers
+from equigrid.solvers.risk.solve import RiskSolver
 
 
 def is_averse(problem: Problem) -> bool:
+    """Whether some player weighs the states otherwise than by their probabilities."""
     return problem.uncertainty is not None and bool(problem.uncertainty.averse)
 
 
-def run(problem: Problem, attempt: Attempt) -> Iterator[Answer]:
-    yield from answers(risk_problem(problem), problem.start)
+def averse_answers(problem: Problem, start: Vector | None) -> Iterator[Answer]:
+    """Those near `start`, if it is given; then those from risk neutrality; and last the nearest miss."""
+    tails = risk_problem(problem, problem.mcp)
+    if start is not None:
+        yield from RiskSolver(tails, start).answers(warm=True)
+    neutral, found = tails.neutral_answer(problem.start)
+    if not found and (cause := infeasibility(problem)):
+        raise cause
+    solver = RiskSolver(tails, neutral)
+    yield from solver.answers(warm=False)
+    if solver.runaway is not None:
+        raise _runaway(problem, solver.runaway)
+    yield solver.risk.scaled.answer(solver.last)
 
 
-def risk_problem(problem: Problem) -> RiskProblem:
-    """The conditions, with where the players' tails stand in them."""
-    uncertainty = problem.uncertainty
-    assert uncertainty is not None
+def solve_variant(problem: Problem, mcp: MCP, start: Vector, *, warm: bool = False) -> Answer:
+    """`solve`, for the problem's conditions with other bounds, or with more unknowns within the states."""
+    if not is_averse(problem):
+        return solve(mcp, start, warm=warm)
+    tails = risk_problem(problem, mcp)
+    if warm and (answer := next(RiskSolver(tails, start).answers(warm=True), None)):
+        return answer
+    answer = next(RiskSolver(tails, tails.neutral_answer(start)[0]).answers(warm=False), None)
+    return answer or Answer(start, max(mcp.residual(start), 2 * TOLERANCE))
+
+
+def risk_problem(problem: Problem, mcp: MCP) -> RiskProblem:
+    """These conditions, with where the problem's players have their tails."""
+    states, own, more = problem.uncertainty, slice(problem.size), (0, mcp.size - problem.size)
+    assert states is not None
+    neutral = states.neutral(replace(problem.mcp, lower=mcp.lower[own], upper=mcp.upper[own]))
     return RiskProblem(
-        problem.mcp,
-        uncertainty.neutral(problem.mcp),
-        uncertainty.probability,
-        uncertainty.unknown,
-        np.array([each.shares for each in uncertainty.averse]),
-        np.array([each.threshold for each in uncertainty.averse]),
-        [each.tail for each in uncertainty.averse],
-        positions(problem),
+        mcp,
+        replace(neutral, offset=problem.mcp.offset),  # it may be counted from another origin than the game
+        states.probability,
+        np.array([each.shares for each in states.averse]),
+        np.array([each.threshold for each in states.averse]),
+        np.array([each.tail for each in states.averse]),
+        np.pad(states.unknown >= 0, more, constant_values=True),
+        np.pad(positions(problem), more) & (mcp.lower < mcp.upper),
     )
 
 
 def positions(problem: Problem) -> Mask:
     """Marks the holdings of securities.
 
-    They are taken before the state is known and may have either sign. They pay in some state, at a rate that
+    They are taken before the state is known, and may have either sign. They pay in some state, at a rate that
     does not depend on their size, and no constraint mentions them.
     """
-    if (uncertainty := problem.uncertainty) is None:
+    if (states := problem.uncertainty) is None:
         return np.zeros(problem.size, dtype=bool)
-    mcp, mentions = problem.mcp, uncertainty.game.functions.incidence()
-    paying = (uncertainty.function >= 0) @ mentions > 0
+    mcp = problem.mcp
+    held = states.first_stage & (mcp.lower < 0) & (mcp.upper > 0) & (mcp.matrix.diagonal() == 0)
+    if not held.any():
+        return held
+    mentions = states.game.functions.incidence()
     constrained = problem.constraints[0][: mentions.shape[0]] @ mentions > 0
-    either_sign = (mcp.lower < 0) & (mcp.upper > 0)
-    return uncertainty.first_stage & either_sign & paying & ~constrained & (mcp.matrix.diagonal() == 0)
+    return held & ((states.function >= 0) @ mentions > 0) & ~constrained
+
+
+def _runaway(problem: Problem, unknown: int) -> NoEquilibrium:
+    cause, fix = "It may gain without limit, even in its worst states.", "Give it a bound or a rising cost."
+    if positions(problem)[unknown]:
+        cause = "There may be an arbitrage between its traders, or hedges that pay almost alike."
+        fix = "Let it pay all its traders the same, limit the positions, or leave a hedge out."
+    reason = "No equilibrium was found. As the solver closes in, this grows without limit"
+    return NoEquilibrium("not_found", f"{reason}: {problem.label(unknown)}. {cause} {fix}")

@@ -16,11 +16,11 @@ from equigrid.framework.proof.diagnosis import diagnose, infeasibility
 from equigrid.framework.proof.huge_limits import relaxed
 from equigrid.framework.proof.residual import violation
 from equigrid.framework.routes.attempt import Attempt
+from equigrid.framework.routes.averse import solve_variant
 from equigrid.framework.routes.prices import with_least_prices
 from equigrid.framework.routes.proposals import proposed_starts
 from equigrid.solvers.mcp.polish import polish
 from equigrid.solvers.mcp.problem import TOLERANCE, Answer
-from equigrid.solvers.mcp.solve import solve
 from equigrid.solvers.settings import OutOfTime, checkpoint, current, require_positive
 
 log = logging.getLogger("equigrid")
@@ -163,7 +163,7 @@ def _improved(problem: Problem, found: Certified, better: Vector | None) -> Cert
             break
         answer = polish(problem.mcp, better)
         if answer.residual > TOLERANCE:
-            answer = solve(problem.mcp, better, warm=True)
+            answer = solve_variant(problem, problem.mcp, better, warm=True)
         moved, better = judged(found.method, problem, answer)
         if moved.certificate.status == "not_found":
             break

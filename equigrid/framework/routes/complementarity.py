@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from equigrid.framework.deriving.problem import Problem
-from equigrid.framework.routes import averse
 from equigrid.framework.routes.attempt import Attempt
+from equigrid.framework.routes.averse import averse_answers, is_averse, solve_variant
 from equigrid.framework.routes.sides import on_right_sides
 from equigrid.solvers.mcp.polish import confirm
 from equigrid.solvers.mcp.problem import TOLERANCE, Answer
@@ -21,9 +21,9 @@ def run(problem: Problem, attempt: Attempt) -> Iterator[Answer]:
         if problem.mcp.residual(point) <= TOLERANCE:
             yield confirm(problem.mcp, point)
         else:
-            yield solve(problem.mcp, point, warm=True)
-    if averse.is_averse(problem):
-        yield from averse.run(problem, attempt)
+            yield solve_variant(problem, problem.mcp, point, warm=True)
+    if is_averse(problem):
+        yield from averse_answers(problem, attempt.start)
         return
     warm = attempt.start is not None
     if not warm and (start := on_right_sides(problem)) is not None:

@@ -11,6 +11,7 @@ import pyomo.core as pyo
 from equigrid.framework.algebra.functions import PRODUCT, SQUARE, Affine, NonlinearTerms, objects
 from equigrid.framework.deriving.kkt import NOBODY
 from equigrid.framework.deriving.problem import Problem
+from equigrid.framework.text import listed
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,13 @@ class Obstacle:
 
 def nonlinear(problem: Problem) -> Obstacle | None:
     """The first term that makes a condition nonlinear, if there is one."""
+    if problem.uncertainty is not None and (averse := problem.uncertainty.averse):
+        names = listed([problem.players[each.player] for each in averse], 3)
+        reason = (
+            f"{names} {'fears' if len(averse) == 1 else 'fear'} risk. An averse agent weighs the states by "
+            "its own payoffs, which are prices times quantities, so the conditions are nonlinear."
+        )
+        return Obstacle("nonlinear", reason, tuple(each.threshold for each in averse))
     game, inputs = problem.game, problem.game.functions.inputs.matrix
     for terms in game.functions.terms if problem.mcp.remainder is not None else ():
         counts = game.partner[terms.row] < problem.size

@@ -13,7 +13,7 @@ import numpy as np
 from equigrid.arrays import Indices, Vector
 from equigrid.errors import InputError
 from equigrid.framework.deriving.problem import Problem
-from equigrid.solvers.mcp.solve import solve
+from equigrid.framework.routes.averse import solve_variant
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +42,7 @@ class StartingPoints:
         mcp, point, positions = self.problem.mcp, self.point(*held), self.positions(*(v for v, _ in held))
         lower, upper = mcp.lower.copy(), mcp.upper.copy()
         lower[positions] = upper[positions] = point[positions]
-        return solve(replace(mcp, lower=lower, upper=upper), point).z
+        return solve_variant(self.problem, replace(mcp, lower=lower, upper=upper), point).z
 
 
 def proposed_starts(problem: Problem) -> Iterator[Vector]:

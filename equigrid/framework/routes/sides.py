@@ -10,8 +10,8 @@ import numpy as np
 
 from equigrid.arrays import Indices, Vector
 from equigrid.framework.deriving.problem import Problem
+from equigrid.framework.routes.averse import solve_variant
 from equigrid.solvers.mcp.problem import TOLERANCE
-from equigrid.solvers.mcp.solve import solve
 
 _LARGE = 3000
 """With fewer unknowns, the solver's own methods cope."""
@@ -63,5 +63,5 @@ def _shares(problem: Problem) -> Indices:
 def _holding(problem: Problem, shares: Indices, start: Vector, warm: bool) -> Vector | None:
     lower, upper = problem.mcp.lower.copy(), problem.mcp.upper.copy()
     lower[shares] = upper[shares] = start[shares]
-    answer = solve(replace(problem.mcp, lower=lower, upper=upper), start, warm=warm)
+    answer = solve_variant(problem, replace(problem.mcp, lower=lower, upper=upper), start, warm=warm)
     return answer.z if answer.residual <= TOLERANCE else None

@@ -1,8 +1,8 @@
 """From a point near a solution to the solution: hold what is at a bound, and solve for the rest.
 
 These conditions are often singular at the solution and nearly so beside it. A player who builds nothing, for
-one, has the same payoff in every state, and so any risk weights. Plain Newton steps would then fly off, so each
-is damped by the size of the error, which keeps their speed (Fischer, 2002).
+one, has the same payoff in every state, and so any risk weights. Plain Newton steps would then fly off, so
+each is damped by the size of the error, which keeps their speed (Fischer, 2002).
 """
 
 import logging
@@ -20,7 +20,7 @@ log = logging.getLogger("equigrid")
 ROUNDS = 12
 
 DUST = 1e-11
-"""A smaller number stands for zero. In money it need not be small, as the unit of a payoff may be billions."""
+"""A smaller number stands for zero. It need not be small in money, as a payoff's unit may be billions."""
 
 
 def finish(risk: ScaledRisk, z: Vector, binding: tuple[Mask, Mask] | None = None) -> tuple[Vector, float]:
@@ -51,9 +51,10 @@ def finish(risk: ScaledRisk, z: Vector, binding: tuple[Mask, Mask] | None = None
         except np.linalg.LinAlgError:
             break
         free = ~(low | high)
-        for _ in range(3):
+        for repeat in range(3):
             trial = z - solve(f * free) * free
-            if not largest((after := mcp.function(trial)) * free) < largest(f * free) and _:
+            after = mcp.function(trial)
+            if repeat and not largest(after * free) < largest(f * free):
                 break
             z, f = trial, after
         low, high = low | (z < mcp.lower - DUST), high | (z > mcp.upper + DUST)

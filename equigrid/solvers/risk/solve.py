@@ -1,54 +1,111 @@
-"""Solve a problem with tails: follow the path from risk neutrality, and finish on the bounds that bind."""
+"""Solve a problem with tails, by following paths from given risk weights to an equilibrium."""
 
 from collections.abc import Iterator
+from itertools import count, islice
 
 import numpy as np
 
-from equigrid.arrays import Mask, Vector
+from equigrid.arrays import Vector
+from equigrid.solvers.linalg.systems import largest
 from equigrid.solvers.mcp.problem import TOLERANCE, Answer
 from equigrid.solvers.mcp.properties import undetermined
+from equigrid.solvers.mcp.solve import LARGE, SMALL
 from equigrid.solvers.risk.finish import finish
-from equigrid.solvers.risk.path import HOT, ROUNDING, PathMove, RiskPath
+from equigrid.solvers.risk.path import HOT, RiskPath
 from equigrid.solvers.risk.problem import RiskProblem, ScaledRisk
 
-FINISH = 1e-4
-"""Below this temperature, the bounds that bind can be told."""
+FINISH = 1e-5
+"""Below this temperature, the bounds that bind can usually be told."""
+
+RUNAWAY = 3e3
+"""An unknown of this many units that still grows as the temperature falls has no limit."""
 
 
-def answers(problem: RiskProblem, start: Vector) -> Iterator[Answer]:
-    """Solutions as they are met, and last the point nearest to one."""
-    with np.errstate(all="ignore"):
-        z, _ = problem.neutral_answer(start)
-        risk = ScaledRisk(problem, z)
-    centres, last = z[problem.shares], risk.start
-    for rounding in (ROUNDING, 30 * ROUNDING, ROUNDING / 30):
-        path = RiskPath(risk, centres, rounding)
-        ends = _ends(path, risk.start, HOT)
-        while True:
-            with np.errstate(all="ignore"):
-                answer = next(ends, None)
-            if answer is None:
-                break
-            yield answer
-    yield risk.scaled.answer(last)
+class RiskSolver:
+    """The paths of one problem, in the units of the point z. Other points are in those units.
 
+    `last` is the coldest point reached, and `runaway` the unknown that grew without limit on some path.
+    """
 
-def _ends(path: RiskPath, z: Vector, temperature: float) -> Iterator[Answer]:
-    risk, threshold = path.risk, FINISH
-    if (before := path.near(z, temperature)) is None:
-        return
-    for point, heading in path.follow(before, 1500):
-        if point.temperature < threshold and heading.relative[-1] < -0.3:
-            threshold = point.temperature / 8
-            z, error = finish(risk, point.z - heading.z / heading.relative[-1], _binding(path, heading))
-            if error <= TOLERANCE:
-                yield risk.scaled.answer(z, undetermined(risk.mcp, risk.system, z))
+    def __init__(self, problem: RiskProblem, z: Vector) -> None:
+        with np.errstate(all="ignore"):
+            self.problem, self.risk = problem, ScaledRisk(problem, z)
+        self.last, self.coldest = self.risk.start, np.inf
+        self.runaway: int | None = None
 
+    def answers(self, warm: bool) -> Iterator[Answer]:
+        """Solutions as they are met. With `warm`, z solves a problem nearby, and those near it are sought."""
+        for z in self._beside_start() if warm else self._from_afar():
+            if z is not None:
+                with np.errstate(all="ignore"):
+                    marks = undetermined(self.risk.mcp, self.risk.system, z)
+                yield self.risk.scaled.answer(z, marks)
 
-def _binding(path: RiskPath, heading: PathMove) -> tuple[Mask, Mask]:
-    """A bound binds if its gap is shrinking faster than its multiplier."""
-    binds = np.less(*np.split(heading.relative[:-1], 2))
-    low, high = np.zeros((2, path.mcp.size), dtype=bool)
-    lowers, uppers = path.bounds.lowers, path.bounds.uppers
-    low[:lowers], high[:uppers] = binds[:lowers], binds[lowers:]
-    return low, high & ~low
+    def finished(self, z: Vector) -> Vector | None:
+        """The solution next to z, if there is one."""
+        with np.errstate(all="ignore"):
+            z, error = finish(self.risk, z)
+        return z if error <= TOLERANCE else None
+
+    def descent(self, centres: Vector, careful: bool = False) -> Vector | None:
+        """The solution at the end of the path that starts at these tail shares."""
+        z = self.risk.start.copy()
+        z[self.risk.shares] = centres
+        return self._end(RiskPath(self.risk, centres, careful), z, HOT, cooling=True)
+
+    def other_end(self, solution: Vector, centres: Vector) -> Vector | None:
+        """A path that does not lead from a solution to its own start leads to another solution.
+
+        No descent ends at that one, as its determinant has the other sign (Lemke and Howson, 1964).
+        """
+        return self._end(RiskPath(self.risk, centres), solution, 1e-2 * FINISH, cooling=False)
+
+    def corners(self, rng: np.random.Generator) -> Iterator[Vector]:
+        """Tail shares beside the corners of the players' sets of weights, without end.
+
+        A corner fills the tail with states in some order. Every other time, all players take the same order.
+        """
+        problem, p = self.problem, self.problem.probability
+        for number in count():
+            keys = rng.random(problem.shares.shape)
+            order = np.argsort(keys if number % 2 else keys[[0] * len(keys)])
+            worse = np.cumsum(p[order], axis=1) - p[order]
+            filled = np.clip((problem.tails[:, None] - worse) / p[order], 0, 1)
+            yield self._inside(np.take_along_axis(filled, np.argsort(order), axis=1))
+
+    def _inside(self, shares: Vector) -> Vector:
+        return 0.97 * shares + 0.03 * self.problem.neutral_shares
+
+    def _beside_start(self) -> Iterator[Vector | None]:
+        start = self.risk.start
+        yield self.finished(start)
+        for temperature in (1e-3, 1.0):
+            yield self._end(RiskPath(self.risk, self._inside(start[self.risk.shares])), start, temperature)
+
+    def _from_afar(self) -> Iterator[Vector | None]:
+        """The path from neutral weights; and if that is lost, some from corners."""
+        size = self.risk.mcp.size
+        yield self.descent(self.problem.neutral_shares)
+        yield self.descent(self.problem.neutral_shares, careful=True)
+        corners = self.corners(np.random.default_rng(0))
+        yield from map(self.descent, islice(corners, 10 if size <= SMALL else 4 if size <= LARGE else 1))
+
+    def _end(self, path: RiskPath, z: Vector, temperature: float, cooling: bool = True) -> Vector | None:
+        risk, threshold = self.risk, FINISH
+        with np.errstate(all="ignore"):
+            if (first := path.near(z, temperature, 60 if temperature == HOT else 25)) is None:
+                return None
+            for point, heading in path.follow(first, 1500 if len(z) <= LARGE else 500, cooling):
+                if point.temperature < self.coldest:
+                    self.last, self.coldest = point.z, point.temperature
+                if point.temperature > threshold or heading.warming > -0.3:
+                    continue
+                threshold, (end, binding) = point.temperature / 8, path.end(point, heading)
+                if largest(growth := (end - point.z) * risk.border) > max(RUNAWAY, 0.3 * largest(point.z)):
+                    culprits = np.where(self.problem.risky[risk.scaled.units.kept], 0.0, np.abs(growth))
+                    self.runaway = int(risk.scaled.units.kept[culprits.argmax()])
+                    return None
+                z, error = finish(risk, end, binding)
+                if error <= TOLERANCE:
+                    return z
+        return None
