@@ -19,7 +19,7 @@ _PARTIES = ("firms", "consumers", "imports", "industries")
 def read_securities(
     cells: Cells, rows: dict[str, list[Row]], grid: Grid, settings: Settings, periods: Periods | None
 ) -> Iterator[Any]:
-    """The securities that have no mistakes. One that nobody has a reason to trade gets a note instead."""
+    """The securities that have no mistakes."""
     if periods is None or not (rows["hedges"] or settings.risk.trading):
         return
     closed = cells.case.additions is None and not any(map(cells.lost, (*_PARTIES, *PLANTS)))
@@ -38,8 +38,9 @@ def read_securities(
         if closed and len(traders) == 1:
             cells.fault(row, "traders", "its only trader has nobody to trade with", "Name at least two.")
         hedge = cells.make(row, Hedge, **row.values)
-        if idle and "traders" not in row.values:
-            cells.found.notes.append(f"The hedge {row.name} is not traded, as {idle}.")
+        if idle and not certain and "traders" not in row.values:
+            fix = "Give two agents a risk_aversion, name its traders, or remove it."
+            cells.fault(row, "traders", f"nobody can trade it, as {idle}", fix)
         elif hedge:
             yield hedge
     if settings.risk.trading and (certain or idle):
