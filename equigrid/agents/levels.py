@@ -6,7 +6,9 @@ row, so that the next begins at start + r·(end − start). The level of its fir
 Its limits hold for the last time too, and so for all between.
 """
 
-from collections.abc import Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -72,30 +74,26 @@ def _repeats(world: World, plant: Any) -> Any:
     return repeats
 
 
-def _paths(world: World) -> Iterator[list[Any]]:
-    """The blocks of each year, in the order in which each state lives them."""
-    horizon = world.horizon
-    for year in dict.fromkeys(cycle.year for cycle in horizon.cycles):
-        cycles = [cycle for cycle in horizon.cycles if cycle.year == year]
-        for state in dict.fromkeys(cycle.state for cycle in cycles if cycle.state) or [""]:
-            yield [cycle for cycle in cycles if cycle.state in ("", state)]
-
-
 def _carry(b: Any, world: World, plant: Any, repeats: Any, final: Any) -> Any:
     """Declare the level at the `start` of each block, and give it by period."""
     initial, b.start = world.data(plant).initial_level, pyo.Var(world.periods, dense=False)
-    links: dict[tuple[int, int], Any] = {}
-    for path in _paths(world):
+    links: defaultdict[str, dict[int, Any]] = defaultdict(dict)
+    times = world.named("repeats", repeats, own=False).tolist()
+    for path in world.horizon.paths:
         if initial is not None:
             b.start[path[0].first].bounds = initial[path[0].first], initial[path[0].first]
         for cycle, following in zip(path, [*path[1:], path[0]], strict=True):
-            times, start = float(repeats[cycle.first]), b.start[cycle.first]
-            after = start + times * (b.level[cycle.last] - start)
-            if cycle is not path[-1] or initial is None or must_return(world, plant):
-                links[cycle.last, following.first] = b.start[following.first] == after
+            start = b.start[cycle.first]
+            after = start + times[cycle.last] * (b.level[cycle.last] - start)
+            if cycle is not path[-1] and cycle.state != following.state:  # one block leads to several
+                links["carried_on"][following.first] = b.start[following.first] == after
+            elif cycle is not path[-1] or initial is None or must_return(world, plant):
+                links["carried"][cycle.last] = b.start[following.first] == after
             if cycle is path[-1] and final is not None:
-                links[cycle.last, -1] = after >= final[cycle.last]
-    b.carried = pyo.Constraint(range(len(links)), expr=dict(enumerate(links.values())))
+                links["final"][cycle.last] = after >= final[cycle.last]
+    for name, relations in links.items():
+        rule = partial(lambda own, _, t: own.get(t, pyo.Constraint.Skip), relations)
+        b.add_component(name, pyo.Constraint(world.periods, rule=rule))
     firsts = {t: cycle.first for cycle in world.horizon.cycles for t in cycle.periods.tolist()}
     return world.by_period([b.start[firsts[t]] for t in world.periods])
 
@@ -111,7 +109,8 @@ def _limit_last_time(
         cycles |= dict.fromkeys(cycle.periods.tolist(), cycle)
     start = world.by_period([b.start[cycles[t].first] for t in world.periods])
     end = b.level.of().take(np.array([cycles[t].last for t in world.periods]))
-    level, repeated = b.level + (repeats - 1) * (end - start), repeats > 1
+    level = b.level + (end - start) * (world.named("repeats", repeats, own=False) - 1)
+    repeated = repeats > 1
     b.last_time = [b.level + np.maximum(repeats - 1, 0) * (end - start)] if repeated.any() else []
     b.last_time_floor = pyo.Constraint(world.periods, expr=(level >= lowest).where(repeated))
     ceilings = {k: (level <= most).where(repeated) for k, most in enumerate(highest)}

@@ -74,7 +74,7 @@ def in_service(item: Asset, world: "World", existing: str, with_it: str = "") ->
     if asset.first_year is None and asset.last_year is None:
         return item
     fields = f"{existing} {with_it if asset.investment_cost is None else ''}"
-    twin = only_in(item, world, years_of_service(item, world), fields)
+    twin = only_in(item, world, world.named("in_service", years_of_service(item, world), of=item), fields)
     for field in ("first_year", "last_year"):
         object.__setattr__(twin, field, None)
     return twin
@@ -147,7 +147,8 @@ def _vintages(b: Any, world: "World", standing: Any, terms: Any) -> dict[Any, An
     b.standing = pyo.Constraint(groups.index, expr=made_of)
     lengths = year_lengths(world)
     worth = {y: weight * lengths[y] for y, weight in zip(years, groups.weight.tolist(), strict=True)}
-    return {v: sum(worth[y] for y in stands[v]) * b.vintages[v] for v in years}
+    paid = world.named("years_paid", {v: sum(worth[y] for y in stands[v]) for v in years}, of=terms)
+    return {v: paid[v] * b.vintages[v] for v in years}
 
 
 def lifetimes(world: "World", terms: Any) -> dict[int, list[int]]:

@@ -36,7 +36,8 @@ _LATEX = {
         for sign, command in {
             "∀": r"\forall", "⟂": r"\perp", "≤": r"\le", "≥": r"\ge", "−": "-", "×": r"\times", "·": r"\cdot",
             "→": r"\to", "∂": r"\partial", "λ": r"\lambda", "κ": r"\kappa", "½": r"\frac{1}{2}", "ᵀ": "^T",
-            "²": "^2", "₂": "_2", "′": "'", "∞": r"\infty",
+            "²": "^2", "₂": "_2", "′": "'", "∞": r"\infty", "∈": r"\in", "≠": r"\ne", "¬": r"\neg",
+            "σ": r"\sigma", "τ": r"\tau", "Σ": r"\Sigma",
         }.items()
     },
 }  # fmt: skip

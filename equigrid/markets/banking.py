@@ -35,14 +35,15 @@ class AllowanceBank(Agent):
             groups.index, bounds={k: (None, None) if data.cap[k] < np.inf else (0, 0) for k in groups.keys}
         )
         b.held = pyo.Var(groups.index, bounds=(0, None))
-        spans, balances = horizon.repeats[groups.last].tolist(), {}
-        for key, before, span in zip(groups.keys, earlier_groups(groups), spans, strict=True):
+        spans = dict(zip(groups.keys, horizon.repeats[groups.last].tolist(), strict=True))
+        spans, balances = world.named("calendar_years", spans, own=False), {}
+        for key, before in zip(groups.keys, earlier_groups(groups), strict=True):
             carried = 0.0 if before is None else b.held[groups.keys[before]]
-            balances[key] = (b.held[key] - carried) / span + b.released[key] == 0
+            balances[key] = (b.held[key] - carried) / spans[key] + b.released[key] == 0
         b.balance = pyo.Constraint(groups.index, expr=balances)
         world.market(self.name).sell(b.released)
         if np.any(market.floor):
-            weights = zip(groups.keys, groups.weight.tolist(), strict=True)
+            weights = zip(groups.keys, groups.weights, strict=True)
             world.receive(-sum(weight * data.price[key] * b.released[key] for key, weight in weights))
 
 

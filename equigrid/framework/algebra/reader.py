@@ -48,7 +48,12 @@ class Reader:
         first, totals, function.totals = self.rows.new(1 + count), function.totals, ()
         self._add(first, function)
         for factor, total in totals:
-            self._add_schedule(first + 1 + group[total.periods], total.schedule, float(factor))
+            rows = first + 1 + group[total.periods]
+            if self.literal:
+                for row, term in zip(rows.tolist(), total.schedule, strict=True):
+                    self._add(row, Sum(term, factor))
+            else:
+                self._add_schedule(rows, total.schedule, float(factor))
 
     def append_each(self, expressions: Sequence[Any], factor: float = 1.0) -> None:
         """A row for each of factor × expression."""

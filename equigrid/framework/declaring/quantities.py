@@ -68,8 +68,8 @@ def worth(world: "World", prices: Prices, quantities: Any, per_unit: Any) -> Any
     """Σ weight × per_unit × quantity over the prices of a place: money over the horizon."""
     if prices.groups is None:
         return world.total(quantities, per_unit)
-    terms = zip(prices.weight.tolist(), per_unit, quantities, strict=True)
-    return pyo.quicksum((unit if weight == 1 else weight * unit) * each for weight, unit, each in terms)
+    terms = zip(prices.groups.weights, per_unit, quantities, strict=True)
+    return pyo.quicksum((weight * unit if prices.groups.columns else unit) * each for weight, unit, each in terms)
 
 
 def when(world: "World", market: str, position: int) -> str:

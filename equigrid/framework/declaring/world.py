@@ -152,8 +152,11 @@ class World:
             )
         return self.horizon.grouped() if per is NO_INDEX else per.grouping
 
-    def named(self, name: str, values: Any, at: Hashable = None, own: bool = True) -> Any:
-        """The same number or series, which `explain` prints under this name, `at` a place if one is given."""
+    def named(self, name: str, values: Any, at: Hashable = None, own: bool = True, *, of: Any = None) -> Any:
+        """The same number, series, or dictionary by year or state, which `explain` prints under this name.
+
+        It belongs to the agent, or to the part that it is `of`; and it is `at` a place if one is given.
+        """
         return values
 
     def between(self, lower: Any, upper: Any) -> Any:

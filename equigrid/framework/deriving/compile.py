@@ -42,7 +42,8 @@ class Assembly:
         self, statements: Sequence[Statement], periods: Periods | None, literal: bool = False
     ) -> None:
         ownership = Ownership(statements)
-        self.states = periods.state_number if periods and periods.probability and not literal else None
+        apart = not literal or any(statement.attitude for statement in statements)
+        self.states = periods.state_number if periods and periods.probability and apart else None
         readings = [read(statement, ownership, literal, self.states) for statement in statements]
         self.readings, self.players, self.periods = readings, ownership.players, periods
         self.reader = Reader(literal)

@@ -41,20 +41,22 @@ def states_of_unknowns(families: Sequence[Family], periods: Periods) -> Indices:
     return np.concatenate([states(family) for family in families])
 
 
+def rows_by_state(entries: Sequence[Entry], unknown: Indices, rows: Indices, columns: Indices) -> Indices:
+    """The row of each linear term. One that was read as certain goes to the state of its unknown."""
+    return _moved(entries, rows, unknown[columns])
+
+
+def _moved(entries: Sequence[Entry], rows: Indices, state: Indices) -> Indices:
+    certain = np.isin(rows, [entry.rows.start for entry in entries if entry.role in BY_STATE])
+    return np.where(certain & (state >= 0), rows + 1 + state, rows).astype(rows.dtype)
+
+
 def sorted_by_state(functions: Functions, entries: Sequence[Entry], unknown: Indices) -> Functions:
     """The same sums, with each term that was read as certain moved to the state of its unknowns."""
-    certain = np.zeros(len(functions), dtype=bool)
-    certain[[entry.rows.start for entry in entries if entry.role in BY_STATE]] = True
-
-    def moved(rows: Indices, state: Indices) -> Indices:
-        return np.where(certain[rows] & (state >= 0), rows + 1 + state, rows)
-
     old = functions.affine.matrix.tocoo()
-    matrix = sp.csr_array(
-        (old.data, (moved(old.row, unknown[old.col]).astype(old.row.dtype), old.col)), old.shape
-    )
+    matrix = sp.csr_array((old.data, (rows_by_state(entries, unknown, old.row, old.col), old.col)), old.shape)
     inputs = _common_state(functions.inputs.matrix, unknown)
-    terms = tuple(replace(t, row=moved(t.row, _joined(*inputs[t.inputs].T))) for t in functions.terms)
+    terms = tuple(replace(t, row=_moved(entries, t.row, _joined(*inputs[t.inputs].T))) for t in functions.terms)
     return Functions(Affine(matrix, functions.affine.constant), functions.inputs, terms)
 
 

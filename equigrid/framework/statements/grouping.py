@@ -67,6 +67,11 @@ class Grouping:
         return len(self.keys)
 
     @cached_property
+    def weights(self) -> list[float]:
+        """The same as `weight`, for use in an agent's expressions: `explain` gives these their names."""
+        return list(self.weight.tolist())
+
+    @cached_property
     def index(self) -> Any:
         """The keys as a Pyomo set. For the whole horizon it is the set that makes a component a scalar."""
         if not self.columns:
@@ -118,9 +123,9 @@ class Grouping:
         place = np.full(len(self.horizon), -1)
         place[total.periods] = np.arange(len(total.schedule))
         parts: list[Any] = []
-        for members, shares, weight in zip(self.members, self._shares, self.weight, strict=True):
+        for members, shares, weight in zip(self.members, self._shares, self.weights, strict=True):
             within = place[members] >= 0
-            part = total.schedule.take(place[members][within]).scaled(shares[within] / weight)
+            part = total.schedule.take(place[members][within]).scaled(shares[within]) * (1 / weight)
             parts.append(Total(part, members[within]) if within.any() else 0.0)
         return parts
 

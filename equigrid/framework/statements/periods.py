@@ -160,6 +160,16 @@ class Periods:
         return structure.cycles(structure.runs(columns, len(self)), list(self.probability))
 
     @cached_property
+    def paths(self) -> list[list[Cycle]]:
+        """The cycles of each year, in the order in which each state lives them."""
+        paths = []
+        for year in dict.fromkeys(cycle.year for cycle in self.cycles):
+            cycles = [cycle for cycle in self.cycles if cycle.year == year]
+            for state in dict.fromkeys(cycle.state for cycle in cycles if cycle.state) or [COMMON]:
+                paths.append([cycle for cycle in cycles if cycle.state in (COMMON, state)])
+        return paths
+
+    @cached_property
     def state_number(self) -> Indices:
         """The position of each period's state among those of `probability`; −1 if it is common to all."""
         if self.state is None:

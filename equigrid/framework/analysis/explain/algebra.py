@@ -6,6 +6,9 @@ from dataclasses import dataclass
 from enum import IntEnum
 from typing import Any, NamedTuple
 
+OVER_TIME = -2
+"""The `period` of the marker of a sum over periods, years or states."""
+
 
 class Kind(IntEnum):
     """What a factor is. Factors are printed in this order."""
@@ -20,8 +23,9 @@ class Kind(IntEnum):
 
 
 class Symbol(NamedTuple):
-    """A name that belongs to some `items` and a `period`, until those are spelt as `index` and `time`.
+    """A name that belongs to some `items` and a moment, until those are spelt as `index` and `time`.
 
+    The moment is its `period`.
     A symbol of kind `SUM` marks a product as summed over the index that it names. Its `index` holds any
     limits in words, and its `items` those that a limit lists.
     """

@@ -12,6 +12,7 @@ from pyomo.common.numeric_types import RegisterNumericType
 from equigrid.framework.algebra.functions import objects
 from equigrid.framework.analysis.explain.algebra import Kind, Polynomial, Symbol, constant, of
 from equigrid.framework.analysis.explain.items import Items
+from equigrid.framework.analysis.explain.moments import LETTERS, Moments
 from equigrid.framework.analysis.explain.values import Values
 from equigrid.framework.declaring.agent import Agent
 from equigrid.framework.declaring.market import Market
@@ -20,6 +21,7 @@ from equigrid.framework.declaring.world import World
 from equigrid.framework.statements.changes import walk
 from equigrid.framework.statements.conduct import conduct_parameter
 from equigrid.framework.statements.fields import Checked
+from equigrid.framework.statements.grouping import Grouping
 from equigrid.framework.statements.periods import Periods
 
 _MANY = -2
@@ -97,8 +99,11 @@ class SymbolicWorld(World):
     """A world whose hours and whose agents' fields are symbols, but for the agents of the `plain` classes."""
 
     def __init__(self, agents: Sequence[Agent], horizon: Periods, plain: set[type]) -> None:
-        self.items, self.plain = Items(agents), plain
-        self.values = Values(self.items, len(horizon))
+        reserved = [LETTERS[by] for by in horizon.rows.names] if horizon.structure else []
+        self.items, self.plain = Items(agents, "".join(reserved)), plain
+        self.values = Values(self.items, horizon := copy.copy(horizon))
+        for by in (["year"], ["state"], ["year", "state"]):
+            self._name_weights(horizon.grouped(*by))
         holders = [holder for agent in agents for holder in walk(agent)]
         # A field that is 1 for every item, such as an efficiency that nobody has given, is left out.
         self._in_use = {
@@ -118,13 +123,45 @@ class SymbolicWorld(World):
     def _data(self, holder: Any) -> Any:
         return super()._data(holder) if self._uses_numbers else _NamedData(holder, len(self.periods))
 
-    def named(self, name: str, values: Any, at: Hashable = None, own: bool = True) -> Any:
-        if self._uses_numbers or not all(isinstance(value, float) for value in np.ravel(values).tolist()):
+    def data(self, holder: Any, per: Any = None) -> Any:
+        data = super().data(holder, per)
+        return data if per is None else _DataByGroup(data, self._groups(per), self.values.moments)
+
+    def named(
+        self, name: str, values: Any, at: Hashable = None, own: bool = True, *, of: Any = None
+    ) -> Any:
+        numbers = list(values.values()) if isinstance(values, dict) else np.ravel(values).tolist()
+        if self._uses_numbers or not all(isinstance(value, float) for value in numbers):
             return values
-        items = self.items.of_agent(self.declarer) * own + self.items.of_place(at)
+        items = self.items.of_agent(self.declarer) * own if of is None else self.items.of_holder(of)
+        symbol = Symbol(Kind.DATUM, name, items=items + self.items.of_place(at))
         self.series_names |= {name} if np.ndim(values) else set()
         self.values.shared |= set() if own else {name}
-        return self._datum(Symbol(Kind.DATUM, name, items=items), values)
+        if not isinstance(values, dict):
+            return self._datum(symbol, values)
+        for by in (["year"], ["state"], ["year", "state"]):
+            if (groups := self.horizon.grouped(*by)).columns and list(values) == groups.keys:
+                symbol = self.values.enter(symbol, self.values.moments.series(groups, numbers))
+                return dict(zip(values, _by_group(symbol, numbers, groups, self.values.moments), strict=True))
+        return values
+
+    def _name_weights(self, groups: Grouping) -> None:
+        """A group's weight is the discount of its year times the probability of its state."""
+        horizon, weights = groups.horizon, None
+        for column, name, series in (
+            ("year", "discount", horizon.discount),
+            ("state", "probability", horizon.probability_by_period),
+        ):
+            if column in groups.columns:
+                symbol = self.values.enter(Symbol(Kind.HOURS, name), series)
+                homes = self.values.moments.domain(horizon.grouped(column)).home[groups.last].tolist()
+                factors = [
+                    1.0 if home < 0 else Datum(series[t], symbol._replace(period=home))
+                    for t, home in zip(groups.last.tolist(), homes, strict=True)
+                ]
+                weights = factors if weights is None else list(map(operator.mul, weights, factors))
+        if weights is not None:
+            groups.weights = weights
 
     def _datum(self, symbol: Symbol, values: Any) -> Any:
         if np.ndim(values) == 0:
@@ -205,6 +242,25 @@ def _is_numeric(value: Any, field: dataclasses.Field[Any]) -> bool:
     if isinstance(value, np.ndarray | list | tuple):
         return len(value) > 0 and all(isinstance(item, float) for item in np.asarray(value, dtype=object)[:1])
     return isinstance(value, float) or (type(value) is int and "float" in str(field.type))
+
+
+def _by_group(symbol: Symbol, numbers: Sequence[float], groups: Grouping, moments: Moments) -> list[Datum]:
+    own = zip(numbers, moments.domain(groups).moments.tolist(), strict=True)
+    return [Datum(number, symbol._replace(period=moment)) for number, moment in own]
+
+
+class _DataByGroup:
+    """Series that are read once for each group belong to those groups, and not to their last periods."""
+
+    def __init__(self, data: Any, groups: Grouping, moments: Moments) -> None:
+        self._data, self._groups, self._moments = data, groups, moments
+
+    def __getattr__(self, field: str) -> Any:
+        values = getattr(self._data, field)
+        symbol = getattr(next(iter((values or {}).values()), None), "origin", None)
+        if not (self._groups.columns and isinstance(symbol, Symbol) and symbol.period >= 0):
+            return values
+        return dict(zip(values, _by_group(symbol, [*values.values()], self._groups, self._moments), strict=True))
 
 
 class _NamedData:

@@ -10,20 +10,20 @@ import numpy as np
 
 from equigrid.errors import InputError, suggest
 from equigrid.framework.analysis.explain.algebra import Kind, Polynomial, constant, of
+from equigrid.framework.analysis.explain.goals import goals
 from equigrid.framework.analysis.explain.items import names_of
 from equigrid.framework.analysis.explain.lines import Writer, symbol_of
 from equigrid.framework.analysis.explain.merging import ConditionLine
 from equigrid.framework.analysis.explain.programme import objective_of
-from equigrid.framework.analysis.explain.values import Instance
+from equigrid.framework.analysis.explain.risk import NO_QP
 from equigrid.framework.declaring.agent import Agent
 from equigrid.framework.declaring.market import Market
-from equigrid.framework.deriving.reading import Role
+from equigrid.framework.deriving.reading import PAYOFF, Entry, Role
 from equigrid.framework.routes.equivalent import find_qp
 from equigrid.framework.routes.obstacles import Obstacle
 from equigrid.framework.text import listed
 
 _ZERO = constant(0)
-_PAYOFF = (Role.OBJECTIVE, Role.TRANSFER, Role.TRADE, Role.MARKUP)
 
 
 @dataclass(frozen=True)
@@ -58,9 +58,9 @@ class Document:
         members: defaultdict[str, list[int]] = defaultdict(list)
         for number, (_, positions) in enumerate(rows.members):
             members[rows.problem.family_at(positions[0]).owner].append(number)
-        payoffs: defaultdict[str, list[int]] = defaultdict(list)
-        for entry in rows.problem.entries:
-            payoffs[entry.owner] += entry.rows if entry.role in _PAYOFF else ()
+        payoffs: defaultdict[str, list[Entry]] = defaultdict(list)
+        for entry in rows.problem.entries_of(*PAYOFF, Role.MARKUP):
+            payoffs[entry.owner].append(entry)
         groups: defaultdict[tuple[bool, str], list[Agent]] = defaultdict(list)
         for agent in _chosen(list(world.agents.values()), only):
             if isinstance(agent, Market):
@@ -91,24 +91,13 @@ class Document:
         if owners := [owner for author, owner, _ in delegated if author in authors]:
             self.blocks.append(f"Adds to the problem of: {names_of(owners)}.")
 
-    def _problem(self, payoffs: list[tuple[str, list[int]]], families: list[list[ConditionLine]]) -> None:
-        writer, players = self.writer, [(owner, rows) for owner, rows in payoffs if rows]
-        if not players:
+    def _problem(self, payoffs: list[tuple[str, list[Entry]]], families: list[list[ConditionLine]]) -> None:
+        if not (players := [(owner, entries) for owner, entries in payoffs if entries]):
             return
         self.blocks.append(SectionTitle("Problem", 2))
-        own = [
-            ConditionLine(
-                _ZERO,
-                {"body": writer.rows.payoff(rows)},
-                [Instance(i, np.zeros(1, np.intp), writer.letters(owner))],
-            )
-            for i, (owner, rows) in enumerate(players)
-        ]
-        for goal in (goals := writer.general(own, [owner for owner, _ in players])):
-            names = [writer.world.agents[players[i][0]].name for i in goal.members]
-            self.blocks.append(
-                Equation(("maximise", goal.parts["body"]), _for(names, goal, goals) * (len(goals) > 1))
-            )
+        for tokens, when, names, is_commonest in goals(self.writer, players):
+            whom = "for the rest" if is_commonest and len(names) > 5 else f"for {names_of(names)}"
+            self.blocks.append(Equation(tokens, "; ".join(filter(None, (when, whom * bool(names))))))
         for lines in families:
             is_constraint = symbol_of(lines[0]).kind == Kind.MULTIPLIER
             decided = [line for line in lines if line.decided]
@@ -131,12 +120,18 @@ class Document:
 
     def _scope(self, line: ConditionLine, variants: list[ConditionLine], everyone: set[int]) -> str:
         symbol, rows = symbol_of(line), self.writer.rows
-        indices = [*symbol.index, *["t"] * (bool(symbol.time) and not line.when)]
-        scope = [f"∀ {', '.join(indices)}"] * bool(indices) + [f"t = {line.when}"] * bool(line.when)
+        indices = [*symbol.index, *symbol.time.split(",") * (bool(symbol.time) and not line.when)]
+        scope = [f"∀ {', '.join(indices)}"] * bool(indices) + [line.when] * bool(line.when)
         if symbol.time and not line.when:
-            periods = np.concatenate([rows.period[rows.members[member][1]] for member in line.members])
-            if len(lacking := np.setdiff1d(np.arange(rows.timeline.count), periods)):
-                scope.append(f"none in period {names_of(rows.timeline.names(lacking))}")
+            periods = np.unique(np.concatenate([rows.period[rows.members[m][1]] for m in line.members]))
+            time = rows.timeline
+            if len(lacking := np.setdiff1d(time.moments.domain_at(periods[0]).moments, periods)):
+                if time.limits.described(periods, lacking, -1, "t"):
+                    scope.append(f"only where {time.when(periods, lacking)}")
+                elif time.moments.horizon.structure:
+                    scope.append(f"none where {time.when(lacking, periods)}")
+                else:
+                    scope.append(f"none in period {names_of(time.limits.names(lacking))}")
         everyone = everyone | self._namesakes(line.members[0])
         if set(line.members) != everyone:
             names = self._names(line.members, everyone)
@@ -180,6 +175,9 @@ class Document:
 
     def _programme(self) -> None:
         self.blocks.append(SectionTitle("The equivalent QP"))
+        if self.writer.rows.averse:
+            self.blocks.append(NO_QP)
+            return
         if isinstance(qp := find_qp(self.writer.problem), Obstacle):
             self.blocks += str(qp).splitlines()
             return

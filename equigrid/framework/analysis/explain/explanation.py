@@ -7,7 +7,10 @@ from equigrid.framework.analysis.explain.algebra import Kind, Polynomial, symbol
 from equigrid.framework.analysis.explain.data import declare_in_symbols
 from equigrid.framework.analysis.explain.document import Block, Document, Equation, SectionTitle
 from equigrid.framework.analysis.explain.lines import Writer
+from equigrid.framework.analysis.explain.moments import LETTERS
 from equigrid.framework.analysis.explain.notation import Latex, PlainNotation
+from equigrid.framework.analysis.explain.risk import KEY
+from equigrid.framework.analysis.explain.structure import key_of_structure, tidied
 from equigrid.framework.analysis.explain.time import MOST_WRITTEN
 from equigrid.framework.declaring.agent import Agent
 from equigrid.framework.declaring.markups import Regimes
@@ -23,6 +26,8 @@ def explain(
     require_known("format", format, _NOTATIONS)
     writer = Writer(declare_in_symbols(agents, periods, regimes))
     blocks = Document(writer).compose(agent)
+    if periods.structure:
+        blocks = [tidied(block, writer) if isinstance(block, Equation) else block for block in blocks]
     return _NOTATIONS[format].document(title or "Equilibrium conditions", [*blocks, *_key(writer, blocks)])
 
 
@@ -32,6 +37,8 @@ def _key(writer: Writer, blocks: list[Block]) -> list[Block]:
     used = {s for product, _ in terms for s in symbols(product)}
     letters = {index[0] for s in used for index in s.index} | {s.name for s in used if s.kind == Kind.SUM}
     kinds = [f"{letter} {kind}" for kind, letter in writer.world.items.letters.items() if letter in letters]
+    horizon = writer.world.horizon
+    kinds += [f"{LETTERS[by]} {by}" for by in horizon.structure]
     key: list[Block] = [
         SectionTitle("How to read this"),
         f"Indices: {', '.join([*kinds, f't period, from 1 to T = {len(writer.world.periods):,}'])}. "
@@ -42,6 +49,8 @@ def _key(writer: Writer, blocks: list[Block]) -> list[Block]:
         "variable, constraint or datum does not exist, as past either end of the horizon. A sum runs over "
         "all items of its kind within its limits. A part goes with the agent that owns it.",
     ]
+    key += key_of_structure(writer.world.horizon, used)
+    key += [KEY] * any(s.name == "risk_weight" and s.kind == Kind.HOURS for s in used)
     if any(s.name == "conduct" for s in used):
         key.append(
             "The term in conduct is the revenue that a strategic trader expects to lose by moving the price. "

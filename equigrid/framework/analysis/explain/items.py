@@ -56,7 +56,8 @@ class Item:
 class Items:
     """Numbers the items, and gives each kind a letter. The only one of its sort needs no index."""
 
-    def __init__(self, agents: Sequence[Agent]) -> None:
+    def __init__(self, agents: Sequence[Agent], reserved: str = "") -> None:
+        self._reserved = "toT" + reserved
         self.all: list[Item] = []
         self.letters: dict[str, str] = {}
         self._agents = {agent.label: agent for agent in agents}
@@ -72,7 +73,8 @@ class Items:
             market.label: design
             for design in agents
             for market in (design.companions() if isinstance(design, Design) else ())
-            if isinstance(market, Market) and market.name == design.name != design.label
+            if isinstance(market, Market) and design.name != design.label
+            if market.name in (design.name, design.label)
         }
         if len(self._places) > 1:
             self._letter(PLACE)
@@ -108,7 +110,7 @@ class Items:
     def of_family(
         self, family: Family, heads: Sequence[tuple[Any, ...]]
     ) -> tuple[str, list[tuple[int, ...]]]:
-        """A family's name without its indices, and the items of each of its keys, periods aside."""
+        """A family's name without its indices, and the items of each of its keys, moments aside."""
         name, block = family.name.rpartition("].")[2], family.component.parent_block()
         shared = self.of_agent(family.owner)
         around = ""
@@ -199,6 +201,6 @@ class Items:
 
     def _letter(self, kind: str) -> str:
         if kind not in self.letters:
-            free = (c for c in kind.lower() + ascii_letters if c in ascii_letters and c not in "toT")
+            free = (c for c in kind.lower() + ascii_letters if c in ascii_letters and c not in self._reserved)
             self.letters[kind] = next((c for c in free if c not in self.letters.values()), "x")
         return self.letters[kind]

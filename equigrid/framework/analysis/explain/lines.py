@@ -12,8 +12,8 @@ from equigrid.arrays import Mask
 from equigrid.framework.analysis.explain.algebra import Polynomial, Symbol, constant, of
 from equigrid.framework.analysis.explain.data import SymbolicWorld, formula_of
 from equigrid.framework.analysis.explain.indices import with_indices
-from equigrid.framework.analysis.explain.items import names_of
 from equigrid.framework.analysis.explain.merging import ConditionLine, merged
+from equigrid.framework.analysis.explain.risk import Averse
 from equigrid.framework.analysis.explain.rows import SymbolicRows
 from equigrid.framework.analysis.explain.values import Instance
 from equigrid.framework.declaring.market import Market
@@ -35,13 +35,33 @@ class Writer:
         """The lines of these members, family by family: the general ones, then those for some periods."""
         families: defaultdict[Polynomial, list[ConditionLine]] = defaultdict(list)
         for member in members:
-            usual, *others = self.forms(member)
-            dated = (replace(x, when=names_of(self.timeline.names(x.cases[0].periods))) for x in others)
-            families[usual.unknown] += [usual, *dated]
+            forms = self.forms(member)
+            families[forms[0].unknown] += self.dated(forms)
         return [
             self.general(lines, [self.owner(line.members[0]) for line in lines])
             for lines in families.values()
         ]
+
+    def dated(self, forms: Sequence[ConditionLine]) -> list[ConditionLine]:
+        """The commonest of one member's lines, and the others with the moments at which they hold."""
+        own = [line.cases[0].periods for line in forms]
+        every = self.timeline.moments.domain_at(own[0][0]).moments
+        dates = (self.timeline.when(each, np.setdiff1d(every, each)) for each in own[1:])
+        return [forms[0], *(replace(line, when=when) for line, when in zip(forms[1:], dates, strict=True))]
+
+    def payoffs(self, number: int, owner: str, rows: Sequence[int], averse: Averse) -> list[ConditionLine]:
+        """The lines of what some functions pay an averse player in a state. `number` stands for it."""
+        assert self.problem.uncertainty is not None
+        states, of_rows = averse.states.moments, self.problem.uncertainty.function[rows]
+        own = {at: np.array(rows)[of_rows == state].tolist() for state, at in enumerate(states.tolist())}
+        means = [sum(piece.value for piece in self.rows.money(each)) for each in own.values()]
+        case, target = Instance(number, states, self.letters(owner)), np.divide(means, np.array(averse.chances))
+        forms = self.timeline.forms(
+            states,
+            lambda at: ConditionLine(Polynomial(), {"body": self.rows.payoff_in(at, own[at])}, [case]),
+            lambda line: self.values.matches(line.parts["body"], case, target),
+        )
+        return self.dated(forms)
 
     def general(self, lines: Sequence[ConditionLine], owners: Sequence[str]) -> list[ConditionLine]:
         """As few lines with indices as say the same as these."""
@@ -78,7 +98,8 @@ class Writer:
         periods, letters = self.rows.period[positions], self.letters(self.owner(member), symbol.items)
         case, lower, upper = Instance(member, periods, letters), mcp.lower[positions], mcp.upper[positions]
         index, fixed = tuple(letters)[: len(symbol.items)], bool((lower == upper).all())
-        name = of(symbol._replace(items=(), index=index, time="t" * int(periods[0] >= 0)))
+        time = self.timeline.moments.own(self.timeline.moments.domain_at(periods[0])) * int(periods[0] >= 0)
+        name = of(symbol._replace(items=(), index=index, time=time))
         decided, body = self.problem.game.decider[positions] != NOBODY, self.rows.hourly[positions]
         targets = {"fixed": upper} if fixed else {"lower": lower, "upper": upper, "body": body}
 

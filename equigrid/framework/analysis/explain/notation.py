@@ -7,6 +7,7 @@ from collections.abc import Iterable, Sequence
 from itertools import groupby
 
 from equigrid.framework.analysis.explain.algebra import (
+    OVER_TIME,
     Call,
     Factor,
     Kind,
@@ -17,8 +18,10 @@ from equigrid.framework.analysis.explain.algebra import (
     symbols,
 )
 from equigrid.framework.analysis.explain.document import Block, Equation, SectionTitle
-from equigrid.framework.analysis.explain.values import TIME_LETTERS
 from equigrid.framework.text import latex, printable
+
+
+_SHARES = ("discount", "probability")
 
 
 class PlainNotation:
@@ -44,12 +47,12 @@ class PlainNotation:
         common = [
             f
             for f in terms[0][0]
-            if f[0].kind == Kind.HOURS and f[1] > 0 and all(f in product for product, _ in terms)
+            if f[0].kind == Kind.HOURS and (f[1] > 0 or f[0].name in _SHARES) and all(f in product for product, _ in terms)
         ]
         inner = Polynomial(tuple((tuple(f for f in p if f not in common), number) for p, number in terms))
-        return False, f"{prefix} " + self.times.join(
-            [*(self._power(*f) for f in common), f"({self.polynomial(inner)})"]
-        )
+        above = [*(self._power(*f) for f in common if f[1] > 0), f"({self.polynomial(inner)})"]
+        below = (self._power(factor, -exponent) for factor, exponent in common if exponent < 0)
+        return False, f"{prefix} " + "/".join([self.times.join(above), *below])
 
     def _term(self, product: Product, number: float) -> tuple[bool, str]:
         above = [self._power(factor, exponent) for factor, exponent in product if exponent > 0]
@@ -152,7 +155,7 @@ class Latex(PlainNotation):
         return "\n".join([*lines, r"\end{document}", ""])
 
 
-_IN_AN_INDEX = str.maketrans({"′": "'", "−": "-", "τ": r"\tau{}", "σ": r"\sigma{}", "…": r"\dots{}"})
+_IN_AN_INDEX = str.maketrans({"′": "'", "−": "-", "τ": r"\tau{}", "σ": r"\sigma{}", "…": r"\dots{}", "≠": r"\ne{}", "¬": r"\neg{}", "≤": r"\le{}", "≥": r"\ge{}"})
 _TOKENS = {
     "≤": r"\le",
     "≥": r"\ge",
@@ -175,7 +178,7 @@ def _sums(product: Product) -> list[Symbol]:
     """A sum whose limit refers to another index comes after the others over items, and before time."""
     return sorted(
         split_sums(product)[0],
-        key=lambda sum_: (sum_.name in TIME_LETTERS, any(")=" in limit for limit in sum_.index)),
+        key=lambda sum_: (sum_.period == OVER_TIME, any(")=" in limit for limit in sum_.index)),
     )
 
 

@@ -21,6 +21,8 @@ def objective_of(writer: Writer, qp: QP) -> Polynomial:
         {rows.members[m][0] for m in np.unique(rows.member[side]).tolist()}
         for side in (qp.decisions, qp.multipliers)
     )
+    # The multiplier of a constraint between fixed variables is on neither side by rights.
+    decisions -= {symbol for symbol in multipliers if symbol.kind == Kind.MULTIPLIER}
     zeros = {symbol for symbol, at in rows.members if not (qp.weight[at].any() or qp.rest[at].any())}
     unit = np.median(np.abs(qp.weight[qp.decisions])) if len(qp.decisions) else 1
 

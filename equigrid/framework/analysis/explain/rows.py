@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
 from functools import partial, reduce
 from itertools import pairwise
 from operator import add, mul
@@ -15,10 +16,12 @@ from equigrid.framework.algebra.functions import NonlinearTerms
 from equigrid.framework.algebra.rows import ONE, AffineRows
 from equigrid.framework.analysis.explain.algebra import Kind, Polynomial, Symbol, call, constant, of, total
 from equigrid.framework.analysis.explain.data import SymbolicWorld, formula_of, period_of
-from equigrid.framework.analysis.explain.time import PeriodNotation, Piece
+from equigrid.framework.analysis.explain.risk import Averse
+from equigrid.framework.analysis.explain.time import PeriodNotation, Piece, times
 from equigrid.framework.deriving.compile import Assembly
 from equigrid.framework.deriving.kkt import EVERYBODY, NOBODY
 from equigrid.framework.deriving.problem import ColumnLookup
+from equigrid.framework.deriving.states import rows_by_state
 
 _KINDS = {"variable": Kind.VARIABLE, "price": Kind.PRICE, "multiplier": Kind.MULTIPLIER}
 _MANY = 10
@@ -27,13 +30,15 @@ _MANY = 10
 class _NamedCoefficients:
     """Affine rows whose coefficients are still the agents' own numbers, by row and by column."""
 
-    def __init__(self, rows: AffineRows, columns: ColumnLookup) -> None:
+    def __init__(self, rows: AffineRows, columns: ColumnLookup, moved: Callable[[Any, Any], Any] | None = None) -> None:
         row, ids, coefficients = rows.entries()
-        self.constants = [0.0] * rows.count
+        self.constants: defaultdict[int, list[float]] = defaultdict(list)
         for number, value in zip(row[ids == ONE].tolist(), coefficients[ids == ONE].tolist(), strict=True):
-            self.constants[number] = value
-        self.row, self.column = row[ids != ONE], columns(ids[ids != ONE])
-        self.coefficients = coefficients[ids != ONE].tolist()
+            self.constants[number] += [value] if value else []
+        row, column = row[ids != ONE], columns(ids[ids != ONE])
+        order = np.argsort(row := moved(row, column) if moved else row, kind="stable")
+        self.row, self.column = row[order], column[order]
+        self.coefficients = coefficients[ids != ONE][order].tolist()
         self.ends = np.searchsorted(self.row, np.arange(rows.count + 1)).tolist()
         self._order = np.argsort(self.column, kind="stable")
         self._sorted = self.column[self._order]
@@ -67,26 +72,34 @@ class SymbolicRows:
         assembly = Assembly(world.statements, world.horizon, literal=True)
         self.problem, self.timeline = assembly.problem(), PeriodNotation(world.values, world.series_names)
         self._weight, z = world.symbols["weight"], np.random.default_rng(0).uniform(0.5, 1, self.problem.size)
-        self._affine = _NamedCoefficients(assembly.reader.rows, self.problem.columns)
+        self._finest, self._uncertainty = world.values.moments.finest, self.problem.uncertainty
+        self._game = (self._uncertainty or self.problem).game
+        """That of neutral players."""
+        moved = self._uncertainty and partial(rows_by_state, self.problem.entries, self._uncertainty.unknown)
+        self._affine = _NamedCoefficients(assembly.reader.rows, self.problem.columns, moved)
         self._inputs = _NamedCoefficients(assembly.reader.inputs, self.problem.columns)
         self._terms_in_row: defaultdict[int, list[_Term]] = defaultdict(list)
         self._term_of_input: dict[int, _Term] = {}
-        self._by_partner = np.argsort(self.problem.game.partner, kind="stable")
-        self._partners = self.problem.game.partner[self._by_partner]
+        self._by_partner = np.argsort(self._game.partner, kind="stable")
+        self._partners = self._game.partner[self._by_partner]
         self.period = np.full(self.problem.size + 1, -1)
         self.member = np.zeros(self.problem.size, dtype=np.intp)
         self.members: list[tuple[Symbol, Any]] = []
         for family in self.problem.families:
             self._add_family(family, world, z)
         hours = self.problem.hours
-        stated = self.problem.among("variable") & (self.problem.game.decider == NOBODY)
-        self._z, self._multipliers = z.tolist(), np.append(z * hours, 1)[self.problem.game.partner].tolist()
-        stated[self.problem.game.exposures[2]] = False
+        stated = self.problem.among("variable") & (self._game.decider == NOBODY)
+        self._z, self._multipliers = z.tolist(), np.append(z * hours, 1)[self._game.partner].tolist()
+        stated[self._game.exposures[2]] = False
+        averse = self._uncertainty.averse if self._uncertainty else ()
+        self._tails = {unknown: each.player for each in averse for unknown in (*each.shares, each.threshold)}
+        stated[list(self._tails)] = False
         with np.errstate(all="ignore"):
             self.hourly = self.problem.mcp.function(z) / np.where(stated, 1, hours)
-            inputs = self.problem.game.functions.inputs(z)
-            for terms in assembly.reader.terms():
-                self._add_terms(terms, Evaluator(list(inputs[terms.inputs.T])))
+            inputs = self._game.functions.inputs(z)
+            for terms, compiled in zip(assembly.reader.terms(), self._game.functions.terms, strict=True):
+                self._add_terms(replace(terms, row=compiled.row), Evaluator(list(inputs[terms.inputs.T])))
+        self.averse = {each.player: Averse(each, self.problem, world, z, self.hourly) for each in averse}
 
     def _add_terms(self, terms: NonlinearTerms, evaluate: Evaluator) -> None:
         shape, moving = terms.formula, sorted(arguments(terms.formula))
@@ -101,67 +114,87 @@ class SymbolicRows:
     def _add_family(self, family: Any, world: SymbolicWorld, z: Vector) -> None:
         keys = [() if key is None else key if isinstance(key, tuple) else (key,) for key in family.keys]
         heads: dict[tuple[Any, ...], int] = {}
-        which = np.array([heads.setdefault(key[:-1] if family.periods else key, len(heads)) for key in keys])
-        self.period[family.span] = family.period if family.periods else -1
+        groups, moments = family.grouping, world.values.moments
+        width = len(groups.columns) if groups else int(family.periods is not None)
+        which = np.array([heads.setdefault(key[: len(key) - width], len(heads)) for key in keys])
+        domain = moments.domain(groups) if groups else moments.periods
+        if width:
+            self.period[family.span] = domain.moments[groups.positions(family.keys) if groups else family.period]
         self.member[family.span] = len(self.members) + which
         name, items = world.items.of_family(family, list(heads))
         order, ends = np.argsort(which, kind="stable"), np.cumsum([0, *np.bincount(which)])
         for own, (first, last) in zip(items, pairwise(ends), strict=True):
-            positions, series = family.span.start + order[first:last], np.full(self.timeline.count, np.nan)
-            series[self.period[positions]] = z[positions]
-            values = series if family.periods else float(series[-1])
+            positions, series = family.span.start + order[first:last], np.full(len(domain.moments), np.nan)
+            series[self.period[positions] - domain.moments[0]] = z[positions]
+            values = moments.series(groups, series) if groups else series if width else float(series[-1])
             symbol = Symbol(_KINDS[family.kind], name, items=own)
             self.members.append((world.values.enter(symbol, values), positions))
 
     def symbol(self, unknown: int) -> Symbol:
         return self.members[self.member[unknown]][0]._replace(period=int(self.period[unknown]))
 
-    def hours(self, period: int) -> Polynomial:
-        """The weight of a period, or 1 for none."""
-        return constant(1) if period < 0 else formula_of(self._weight[period])
+    def hours(self, moment: int) -> Polynomial:
+        """The weight of a period or a group, or 1 for none."""
+        if (domain := self.timeline.moments.domain_at(moment)).groups:
+            return formula_of(domain.groups.weights[moment - domain.moments[0]])
+        return constant(1) if moment < 0 else formula_of(self._weight[moment])
 
     def condition(self, unknown: int) -> Polynomial:
-        """F, per hour if the unknown belongs to a period and not to a stated condition."""
-        pieces, period = self._pieces(unknown), int(self.period[unknown])
+        """F, over its weight if the unknown belongs to a period or a group, and not to a stated condition."""
+        (levels, slopes), period, time = self._pieces(unknown), int(self.period[unknown]), self.timeline
         if period < 0 and (own := self.own_period(unknown)) >= 0:
-            return self.timeline.spell(total(piece.formula() for piece in pieces), own, "t′")
-        return self.timeline.fold(pieces, period)
+            whole = total(piece.formula() for piece in levels) + -total(piece.formula() for piece in slopes)
+            return time.spell(whole, own, "t′")
+        return time.fold(levels, period) + -time.fold(slopes, period) * self._per_weight(period)
+
+    def _per_weight(self, moment: int) -> Polynomial:
+        return self.timeline.spell(self.hours(moment) ** constant(-1), moment)
 
     def own_period(self, unknown: int) -> int:
         """For one of many timeless unknowns that each concern a period or two, the last of those; or −1."""
         if len(self.problem.family_at(unknown)) < max(self.timeline.count - 1, _MANY):
             return -1
-        periods = {piece.period for piece in self._pieces(unknown)} - {-1}
-        return max(periods) if 0 < len(periods) < min(3, self.timeline.count) else -1
+        periods = {piece.period for pieces in self._pieces(unknown) for piece in pieces} - {-1}
+        few = 0 < len(periods) < min(3, self.timeline.count)
+        return max(periods) if few and max(periods) < self.timeline.count else -1
 
-    def payoff(self, rows: list[int]) -> Polynomial:
-        """Σ y·g over some functions."""
-        pieces = [
-            Piece(max(period, int(self.period[self.problem.game.partner[row]])), value, formula)
+    def payoff(self, rows: Iterable[int], averse: Averse | None = None) -> Polynomial:
+        """Σ y·g over some functions, by the risk weights of an `averse` player."""
+        pieces = (self._weighed(self.money([row]), row, averse) for row in rows)
+        return self.timeline.fold([piece for each in pieces for piece in each], -1)
+
+    def payoff_in(self, state: int, rows: Iterable[int]) -> Polynomial:
+        """The same for the functions of one state, at that moment, given that it comes about."""
+        return self.timeline.fold(self.money(rows), state) * self._per_weight(state)
+
+    def money(self, rows: Iterable[int]) -> list[Piece]:
+        """The pieces of Σ y·g."""
+        return [
+            Piece(self._finest(period, int(self.period[self._game.partner[row]])), value, formula)
             for row in rows
-            for period, value, formula in _times(
+            for period, value, formula in times(
                 self._function(row), self._multipliers[row], partial(self._multiplier, row)
             )
         ]
-        return self.timeline.fold(pieces, -1)
 
-    def _pieces(self, unknown: int) -> list[Piece]:
+    def _weighed(self, pieces: Iterable[Piece], row: int, averse: Averse | None) -> Iterable[Piece]:
+        state = int(self._uncertainty.function[row]) if self._uncertainty else -1
+        return averse.weighed(pieces, state) if averse and state >= 0 else pieces
+
+    def _pieces(self, unknown: int) -> tuple[list[Piece], list[Piece]]:
+        """The functions that are paired with an unknown, and the slopes in it of its player's."""
+        if unknown in self._tails:
+            return self.averse[self._tails[unknown]].tail_pieces(unknown, self.symbol), []
         first, last = np.searchsorted(self._partners, [unknown, unknown + 1])
         pieces = [piece for row in self._by_partner[first:last].tolist() for piece in self._function(row)]
-        game, period = self.problem.game, int(self.period[unknown])
+        game = self._game
         # An exposure's condition holds its player's slopes in the prices, as a decision's does in itself.
-        slopes = game.exposures[:2, game.exposures[2] == unknown].T.tolist()
-        for player, variable in (
-            slopes if game.decider[unknown] == NOBODY else [(game.decider[unknown], unknown)]
-        ):
-            hours = 1 if period < 0 else float(self._weight[period])
-            pieces += _times(
-                self._slopes(variable, player), -1 / hours, lambda: -(self.hours(period) ** constant(-1))
-            )
-        return pieces
+        causes = game.exposures[:2, game.exposures[2] == unknown].T.tolist()
+        causes = causes if game.decider[unknown] == NOBODY else [(game.decider[unknown], unknown)]
+        return pieces, [piece for player, variable in causes for piece in self._slopes(variable, player)]
 
     def _multiplier(self, row: int) -> Polynomial:
-        partner = int(self.problem.game.partner[row])
+        partner = int(self._game.partner[row])
         if partner == self.problem.size:
             return constant(1)
         return of(self.symbol(partner)) * self.hours(self.period[partner])
@@ -175,11 +208,11 @@ class SymbolicRows:
     def _period_of(self, term: _Term) -> int:
         inputs = (list(self._entries(self._inputs, row)) for row in term.inputs)
         periods = (piece.period for pieces in inputs if not self._spans_time(pieces) for piece in pieces)
-        return max(*periods, period_of(term.coefficient), -1)
+        return self._finest(*periods, period_of(term.coefficient))
 
     def _slopes(self, unknown: int, player: int) -> Iterator[Piece]:
         """y·∂g/∂z for each function of the player that mentions the unknown."""
-        game, slopes = self.problem.game, list[tuple[int, Piece]]()
+        game, slopes = self._game, list[tuple[int, Piece]]()
         for k in self._affine.in_column(unknown):
             slopes.append((int(self._affine.row[k]), _constant(self._affine.coefficients[k])))
         for k in self._inputs.in_column(unknown):
@@ -188,22 +221,23 @@ class SymbolicRows:
                 value = float(term.coefficient) * float(number) * term.slopes[argument]
                 formula = partial(self._term, derivative(term.shape, argument), term, number)
                 slopes.append(
-                    (term.row, Piece(max(self._period_of(term), period_of(number)), value, formula))
+                    (term.row, Piece(self._finest(self._period_of(term), period_of(number)), value, formula))
                 )
+        averse = self.averse.get(player) if self._uncertainty and self._uncertainty.first_stage[unknown] else None
         for row, slope in slopes:
             if game.player[row] in (player, EVERYBODY if game.decider[unknown] == player else player):
-                slope = slope._replace(period=max(int(self.period[game.partner[row]]), slope.period))
-                yield from _times([slope], self._multipliers[row], partial(self._multiplier, row))
+                slope = slope._replace(period=self._finest(int(self.period[game.partner[row]]), slope.period))
+                pieces = times([slope], self._multipliers[row], partial(self._multiplier, row))
+                yield from self._weighed(pieces, row, averse)
 
     def _entries(self, matrix: _NamedCoefficients, row: int) -> Iterator[Piece]:
         def entry(k: int) -> Polynomial:
             return formula_of(matrix.coefficients[k]) * of(self.symbol(matrix.column[k]))
 
-        if number := matrix.constants[row]:
-            yield _constant(number)
+        yield from map(_constant, matrix.constants.get(row, ()))
         for k in matrix.in_row(row):
             number, column = matrix.coefficients[k], matrix.column[k]
-            period = max(int(self.period[column]), period_of(number))
+            period = self._finest(int(self.period[column]), period_of(number))
             yield Piece(period, float(number) * self._z[column], partial(entry, k))
 
     def _spans_time(self, pieces: list[Piece]) -> bool:
@@ -238,11 +272,3 @@ class SymbolicRows:
 
 def _constant(number: float) -> Piece:
     return Piece(max(period_of(number), -1), float(number), partial(formula_of, number))
-
-
-def _times(pieces: Iterable[Piece], value: float, factor: Callable[[], Polynomial]) -> Iterator[Piece]:
-    def product(formula: Callable[[], Polynomial]) -> Polynomial:
-        scale = factor()
-        return total(scale * Polynomial((term,)) for term in formula().terms)
-
-    return (Piece(piece.period, value * piece.value, partial(product, piece.formula)) for piece in pieces)

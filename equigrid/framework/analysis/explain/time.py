@@ -1,20 +1,24 @@
-"""From numbered periods to t, t−1 and Σ_t.
+"""From numbered periods to t, t−1 and Σ_t; and from years and states to y(t), y−1 and Σ_s.
 
 Only a few periods are written out. What is written for one is evaluated in all, and a period in which it
 fails is written out in turn.
 """
 
+import re
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
+from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
 
 from equigrid.arrays import Indices, Mask
 from equigrid.framework.analysis.explain.algebra import Kind, Polynomial, Product, Symbol, of, symbols, total
+from equigrid.framework.analysis.explain.items import names_of
 from equigrid.framework.analysis.explain.merging import ConditionLine, merged
-from equigrid.framework.analysis.explain.values import Instance, Values, position
+from equigrid.framework.analysis.explain.values import Instance, Values
 
 _MOST_FORMS, _MOST_TRIES, _NEAR = 4, 8, 8
 MOST_WRITTEN = 200
@@ -22,11 +26,19 @@ MOST_WRITTEN = 200
 
 
 class Piece(NamedTuple):
-    """Part of a row: its period or −1, its value at the random point, and its formula on demand."""
+    """Part of a row: its moment or −1, its value at the random point, and its formula on demand."""
 
     period: int
     value: float
     formula: Callable[[], Polynomial]
+
+
+def times(pieces: Iterable[Piece], value: float, factor: Callable[[], Polynomial]) -> Iterator[Piece]:
+    def product(formula: Callable[[], Polynomial]) -> Polynomial:
+        scale = factor()
+        return total(scale * Polynomial((term,)) for term in formula().terms)
+
+    return (Piece(piece.period, value * piece.value, partial(product, piece.formula)) for piece in pieces)
 
 
 class PeriodNotation:
@@ -34,16 +46,13 @@ class PeriodNotation:
 
     def __init__(self, values: Values, series_names: set[str]) -> None:
         self.values, self.count, self.series_names = values, values.count, series_names
-        self.sampled = False
+        self.moments, self.limits, self.sampled = values.moments, values.limits, False
 
-    def name(self, period: int) -> str:
-        return "T" if period == self.count - 1 > 0 else str(period + 1)
-
-    def names(self, periods: Indices) -> list[str]:
-        """Periods in order, with each run of more than two as its ends: `1`, `3…T`."""
-        runs = np.split(periods, np.flatnonzero(np.diff(periods) > 1) + 1)
-        spans = (span for run in runs for span in ([run[[0, -1]]] if len(run) > 2 else run[:, None]))
-        return ["…".join(map(self.name, span.tolist())) for span in spans]
+    def when(self, within: Indices, without: Indices) -> str:
+        """Some moments in words that leave out some others, such as `t = 1` or `t = first(t)`."""
+        if limits := self.limits.described(within, without, -1, "t"):
+            return ", ".join(re.sub("[=≠∈]", r" \g<0> ", limit, count=1) for limit in limits)
+        return f"{self.moments.domain_at(within[0]).letters()} = {names_of(self.limits.names(within))}"
 
     def forms(
         self, periods: Indices, write: Callable[[int], ConditionLine], fits: Callable[[ConditionLine], Mask]
@@ -57,9 +66,8 @@ class PeriodNotation:
         while left.any() and len(lines) < _MOST_TRIES:
             places = np.flatnonzero(left)
             place = places[(len(places) // 2, -1, 0)[len(lines) % 3]]
-            line = write(int(periods[place]))
-            true = np.arange(len(periods)) == place
-            true |= fits(line) if len(periods) > 1 else True
+            line, true = self._widest(partial(write, int(periods[place])), fits, len(periods))
+            true[place] = True
             covered = [each for each in lines if true[np.searchsorted(periods, each.cases[0].periods)].all()]
             lines = [each for each in lines if not any(each is other for other in covered)]
             taken = np.concatenate([periods[true & left], *(each.cases[0].periods for each in covered)])
@@ -73,9 +81,23 @@ class PeriodNotation:
             lines = [_in(line, np.concatenate([case.periods for case in line.cases])) for line in fewer]
         return sorted(lines, key=self._commonness, reverse=True)
 
+    def _widest(
+        self, write: Callable[[], ConditionLine], fits: Callable[[ConditionLine], Mask], count: int
+    ) -> tuple[ConditionLine, Mask]:
+        """A line, and where it is true. Near the end of a block, t+1 may be better called last(t)."""
+        line, moments = write(), self.moments
+        true = np.array(fits(line) if count > 1 else [True])
+        if moments.horizon.structure and not moments.by_ends and true.sum() < self.count:
+            moments.by_ends = True
+            other, moments.by_ends = write(), False
+            if other.parts != line.parts and (also := fits(other)).sum() + moments.has_long_cycles > true.sum():
+                return other, np.array(also)
+        return line, true
+
     def _commonness(self, line: ConditionLine) -> tuple[int, bool, int]:
         periods = line.cases[0].periods
-        return len(periods), bool(((periods > 0) & (periods < self.count - 1)).any()), int(periods[-1])
+        first, last = self.moments.domain_at(periods[0]).moments[[0, -1]]
+        return len(periods), bool(((periods > first) & (periods < last)).any()), int(periods[-1])
 
     def fold(self, pieces: Sequence[Piece], now: int, letter: str = "t") -> Polynomial:
         """The sum of the pieces, as seen from period `now`, or from outside time if that is −1."""
@@ -86,16 +108,26 @@ class PeriodNotation:
         def at(*periods: int) -> Polynomial:
             return total(piece.formula() for period in periods for piece in by_period[period])
 
-        timed = np.array(sorted(by_period.keys() - {-1}), dtype=np.intp)
-        if not len(timed) or (now >= 0 and len(timed) <= min(_NEAR, max(2, self.count - 1))):
-            return self.spell(at(-1, *timed.tolist()), now, letter)
-        case, target = Instance(0, timed, {}), [sum(p.value for p in by_period[t]) for t in timed.tolist()]
-        forms = self.forms(
-            timed,
-            lambda t: ConditionLine(Polynomial(), {"body": self.spell(at(t), t)}, [case]),
-            lambda line: self.values.matches(line.parts["body"], case, np.array(target)),
-        )
-        return self.spell(at(-1), now, letter) + self.summed(forms, timed, now, "σ" if now >= 0 else letter)
+        def over(timed: Indices) -> Polynomial:
+            if self._is_near(timed, now):
+                return self.spell(at(*timed.tolist()), now, letter)
+            case, target = Instance(0, timed, {}), [sum(p.value for p in by_period[t]) for t in timed.tolist()]
+            forms = self.forms(
+                timed,
+                lambda t: ConditionLine(Polynomial(), {"body": self.spell(at(t), t)}, [case]),
+                lambda line: self.values.matches(line.parts["body"], case, np.array(target)),
+            )
+            return self.summed(forms, timed, now, "σ" if now >= 0 else letter)
+
+        by_domain = groupby(sorted(by_period.keys() - {-1}), self.moments.domain_at)
+        sums = [over(np.array(list(timed), dtype=np.intp)) for _, timed in by_domain]
+        return total([self.spell(at(-1), now, letter), *sums])
+
+    def _is_near(self, timed: Indices, now: int) -> bool:
+        """Whether these moments are better named one by one, as seen from `now`, than summed."""
+        if now < 0 or not self.moments.horizon.structure:
+            return now >= 0 and len(timed) <= min(_NEAR, max(2, self.count - 1))
+        return len(timed) <= 2 and all(self.moments.seen(moment, now) for moment in timed.tolist())
 
     def summed(
         self, forms: Sequence[ConditionLine], periods: Indices, now: int = -1, letter: str = "t"
@@ -110,64 +142,87 @@ class PeriodNotation:
         for term, parts in spans.items():
             usual = term in forms[0].parts["body"].terms
             within = np.sort(np.concatenate([*parts, passed_over] if usual else parts))
-            others, alone = np.setdiff1d(np.arange(self.count), within), Polynomial((term,))
-            always = not len(others) or self.values.vanishes(alone, [Instance(0, others, {})])
-            if len(within) <= (_NEAR if now >= 0 else 2) and not (always and (now < 0 or len(within) > 2)):
-                sums += (self.spell(self._pinned(alone, t), now) for t in within.tolist())
-                continue
-            limits = () if always else (f"{letter}∈{{{','.join(self._span(within, now))}}}",)
-            sums.append(_relettered(alone, letter) * of(Symbol(Kind.SUM, letter, limits)))
+            sums.append(self._sum(Polynomial((term,)), within, now, letter))
         return total(sums)
 
-    def _span(self, periods: Indices, now: int) -> list[str]:
-        if now < 0 or np.ptp(periods) >= len(periods):
-            return self.names(periods)
-        ends = periods[[0, -1]].tolist()
-        return ["…".join(self.name(t) if t in (0, self.count - 1) else _lagged("t", t - now) for t in ends)]
+    def _sum(self, term: Polynomial, within: Indices, now: int, letter: str) -> Polynomial:
+        domain, horizon = self.moments.domain_at(within[0]), self.moments.horizon
+        if horizon.structure and within.tolist() == [now] and not domain.groups:
+            return term
+        others = np.setdiff1d(domain.moments, within)
+        others = others[~self.values.matches(term, Instance(0, others, {}))] if len(others) else others
+        limits: tuple[str, ...] | None = None if len(others) else ()
+        if not horizon.structure:
+            few = len(within) <= (_NEAR if now >= 0 else 2) and not (limits == () and (now < 0 or len(within) > 2))
+        else:
+            if domain.groups and self.limits.is_span(within, now):
+                limits = (self.limits.listed(within, now, letter),)
+            elif limits is None:
+                limits = self.limits.described(within, others, now, letter)
+            few = self._is_near(within, now) or (limits is None and len(within) <= 2)
+            # At a common period, a name by state is that of no one moment.
+            few &= not horizon.probability or (horizon.state_number[self.moments.period[within]] >= 0).all()
+        if few:
+            return total(self.spell(self._pinned(term, t), now) for t in within.tolist())
+        limits = (self.limits.listed(within, now, letter),) if limits is None else limits
+        relettered = term.respelt(lambda s: s._replace(time=self.moments.relettered(s.time, letter)))
+        return relettered * of(self.limits.marker(domain, letter, limits))
 
-    def _pinned(self, polynomial: Polynomial, period: int) -> Polynomial:
-        """The formula with a period in place of t."""
+    def _pinned(self, polynomial: Polynomial, moment: int) -> Polynomial:
+        """The formula with a moment in place of t."""
+        times, period = self.moments.times, self.moments.period[moment]
+
+        def moves(symbol: Symbol) -> bool:
+            return bool(symbol.time) and times[symbol.time].axis == "t"
 
         def pin(symbol: Symbol) -> Symbol:
-            if not symbol.time.startswith("t"):
+            if not moves(symbol):
                 return symbol
-            return symbol._replace(time="", period=period + position(symbol.time, self.count)[1])
+            time = times[symbol.time]
+            return symbol._replace(time="", period=int(time.target.home.take(time.move(period), mode="clip")))
 
         def exists(product: Product) -> bool:
-            timed = (pin(symbol) for symbol in symbols(product) if symbol.time.startswith("t"))
-            return all(0 <= symbol.period < self.count for symbol in timed)
+            return all(0 <= times[s.time].move(period) < self.count for s in symbols(product) if moves(s))
 
         return polynomial.where(exists).respelt(pin)
 
     def spell(self, polynomial: Polynomial, now: int, letter: str = "t") -> Polynomial:
-        """Periods relative to `now`. One end of the horizon, seen from the other, goes by its name."""
+        """Moments as seen from `now`, or else by their names."""
+        moments = self.moments
 
         def spelt(symbol: Symbol) -> Symbol:
             if symbol.period < 0:
                 # A datum that is a series for any item is written as one for all, so that they share a line.
-                varies = now >= 0 and symbol.kind == Kind.DATUM and symbol.name in self.series_names
-                return symbol._replace(time=letter) if varies and not symbol.time else symbol
-            lag = symbol.period - now
-            by_name = now < 0 or abs(lag) == self.count - 1 > 1
-            return symbol._replace(
-                period=-1, time=self.name(symbol.period) if by_name else _lagged(letter, lag)
-            )
+                if now >= 0 and symbol.kind == Kind.DATUM and symbol.name in self.series_names:
+                    return symbol._replace(time=symbol.time or moments.own(moments.domain_at(now), letter))
+                return symbol
+            seen = now >= 0 and moments.seen(symbol.period, now, letter, symbol.kind == Kind.MULTIPLIER)
+            return symbol._replace(period=-1, time=seen or moments.name(symbol.period))
 
-        return polynomial.respelt(spelt)
+        is_common = 0 <= now < self.count and moments.horizon.probability and moments.horizon.state_number[now] < 0
+        return (self._with_expectations(polynomial, now, letter) if is_common else polynomial).respelt(spelt)
 
-
-def _lagged(letter: str, lag: int) -> str:
-    return letter + f"{lag:+d}".replace("-", "−") * bool(lag)
+    def _with_expectations(self, polynomial: Polynomial, now: int, letter: str) -> Polynomial:
+        """At a common period, x[s(t)] takes the place of Σ_s probability[s]·x[s]."""
+        by_state: defaultdict[Product, dict[Product, float]] = defaultdict(dict)
+        for product, number in polynomial.terms:
+            for at, (factor, power) in enumerate(product):
+                if isinstance(factor, Symbol) and factor.kind >= Kind.PRICE and power == 1:
+                    chance, name = self.moments.among_states(factor.period, now, letter)
+                    if name:
+                        whole = (*product[:at], (factor._replace(period=-1, time=name), 1), *product[at + 1 :])
+                        by_state[whole][product] = float(f"{number / chance:.10g}")
+        for whole, parts in by_state.items():
+            if len(parts) == len(self.moments.horizon.probability) and len(set(parts.values())) == 1:
+                rest = Polynomial(tuple(term for term in polynomial.terms if term[0] not in parts))
+                polynomial = rest + Polynomial(((whole, next(iter(parts.values()))),))
+        return polynomial
 
 
 def _looks_both_ways(line: ConditionLine) -> bool:
     """With two periods, x[t−1] beside x[t+1] is true, as one is absent, but it reads as a doubled term."""
     used = {s for part in line.parts.values() for product, _ in part.terms for s in symbols(product)}
     return any(s.time == "t+1" and s._replace(time="t−1") in used for s in used)
-
-
-def _relettered(polynomial: Polynomial, letter: str) -> Polynomial:
-    return polynomial.respelt(lambda symbol: symbol._replace(time=symbol.time.replace("t", letter)))
 
 
 def _in(line: ConditionLine, periods: Indices) -> ConditionLine:

@@ -18,6 +18,7 @@ import numpy as np
 
 from equigrid.arrays import Indices, Mask, Vector
 from equigrid.framework.analysis.explain.algebra import (
+    OVER_TIME,
     Call,
     Kind,
     Polynomial,
@@ -27,9 +28,9 @@ from equigrid.framework.analysis.explain.algebra import (
     symbols,
 )
 from equigrid.framework.analysis.explain.items import MARKET, Items
-
-TIME_LETTERS = ("t", "σ", "τ")
-"""The period of a line, that of a sum within the line, and that of a sum within a bracket."""
+from equigrid.framework.analysis.explain.limits import Limits
+from equigrid.framework.analysis.explain.moments import AXES, Moments
+from equigrid.framework.statements.periods import Periods
 
 _ANY = 0.7183
 """Stands for a number that is not known, and so cannot be counted on to be 0."""
@@ -37,35 +38,29 @@ _LIMIT = re.compile(r"(\w+)\(.′*\)=(.*)", re.DOTALL)
 _CLOSE = 1e-10
 
 Scope = dict[str, Any]
-"""The item of each letter. A time letter has periods, along an axis of its own."""
+"""The item of each letter. Each of the `AXES` has moments, along an axis of its own."""
 
 
 @dataclass(frozen=True, eq=False)
 class Instance:
-    """One `member` of a family, in some `periods`. `letters` gives the item that each index stands for."""
+    """One `member` of a family, at some moments, its `periods`. `letters` gives the item of each index."""
 
     member: int
     periods: Indices
     letters: dict[str, int]
 
 
-def position(time: str, count: int) -> tuple[str, int]:
-    """A spelt period as its letter, if it has one, and a number to add to that."""
-    if time == "T" or time.isdigit():
-        return "", count - 1 if time == "T" else int(time) - 1
-    return time[0], int(time[1:].lstrip("′").replace("−", "-") or 0)
-
-
 def sums_items(product: Product) -> bool:
     """Whether it holds a sum over items, and not only over periods."""
-    return any(s.kind == Kind.SUM and s.name not in TIME_LETTERS for s in symbols(product))
+    return any(s.kind == Kind.SUM and s.period != OVER_TIME for s in symbols(product))
 
 
 class Values:
     """The number or series of each symbol. A series is NaN in the periods in which it does not exist."""
 
-    def __init__(self, items: Items, count: int) -> None:
-        self.items, self.count = items, count
+    def __init__(self, items: Items, horizon: Periods) -> None:
+        self.items, self.count, self.moments = items, len(horizon), Moments(horizon)
+        self.limits = Limits(self.moments)
         self.shared: set[str] = set()
         """The names of data that have a meaning even where nobody stated them, such as a slope of demand."""
         self._table: dict[tuple[bool, str, tuple[int, ...]], tuple[Kind, Any]] = {}
@@ -97,16 +92,21 @@ class Values:
     def _term(self, product: Product, number: float, scope: Scope) -> Any:
         markers, factors = split_sums(product)
         number = number if math.isfinite(number) else _ANY
-        in_time = [marker for marker in markers if marker.name in TIME_LETTERS]
+        in_time = [marker for marker in markers if marker.period == OVER_TIME]
         over_items = sorted(set(markers) - set(in_time), key=self._turn)
         counted: Any = True
+        axes = []
         for marker in in_time:
-            periods = np.arange(self.count).reshape(np.roll([-1, 1, 1], TIME_LETTERS.index(marker.name)))
-            counted = counted & self._within(marker, periods, scope)
-            scope = scope | {marker.name: periods}
+            axis, domain = self.limits.sums[marker.name]
+            axes.append(AXES.index(axis))
+            moments = domain.moments.reshape(np.roll([-1, 1, 1], axes[-1]))
+            counted = counted & np.full(moments.shape, True)
+            for limit in marker.index:
+                counted = counted & self.limits.tests[limit](moments, scope["t"])
+            scope = scope | {axis: moments}
         value = sum((self._product(factors, each) for each in self._scopes(over_items, factors, scope)), 0.0)
-        for marker in in_time:
-            value = np.where(counted, value, 0.0).sum(TIME_LETTERS.index(marker.name), keepdims=True)
+        for position in axes:
+            value = np.where(counted, value, 0.0).sum(position, keepdims=True)
         return number * value
 
     def _turn(self, marker: Symbol) -> tuple[Any, ...]:
@@ -115,17 +115,6 @@ class Values:
         linked = any(limit.partition("(")[0] == "plant" for limit in marker.index)
         is_part = not any(map(self.items.is_agent, sample))
         return linked, bool(marker.index), is_part, len(marker.name), marker.name
-
-    def _within(self, marker: Symbol, periods: Indices, scope: Scope) -> Any:
-        within: Any = np.full(periods.shape, not marker.index)
-        for span in marker.index[0][3:-1].split(",") if marker.index else ():
-            ends = [self._period(end, scope) for end in span.split("…")]
-            within = within | ((periods >= ends[0]) & (periods <= ends[-1]))
-        return within
-
-    def _period(self, time: str, scope: Scope) -> Any:
-        letter, offset = position(time, self.count)
-        return scope[letter] + offset if letter else np.array(offset)
 
     def _scopes(self, markers: list[Symbol], factors: Product, scope: Scope) -> Iterator[Scope]:
         if not markers:
@@ -136,7 +125,7 @@ class Values:
 
     def _range(self, marker: Symbol, factors: Product, scope: Scope) -> Iterable[int]:
         items, letter = self.items, marker.name
-        owners = (item for name, item in scope.items() if name not in TIME_LETTERS and items.is_agent(item))
+        owners = (item for name, item in scope.items() if name not in AXES and items.is_agent(item))
         limits: list[Any] = [own for owner in owners if (own := items.parts_of(owner, letter)) is not None]
         limits += [set(marker.items)] if marker.items else []
         for limit in filter(None, map(_LIMIT.fullmatch, marker.index)):
@@ -195,7 +184,8 @@ class Values:
             return values
         if not symbol.time:
             return None
-        periods = self._period(symbol.time, scope)
+        time = self.moments.times[symbol.time]
+        periods = time.move(time.axis and self.moments.period[scope[time.axis]])
         return np.where((periods >= 0) & (periods < self.count), values.take(periods, mode="clip"), np.nan)
 
 
