@@ -28,7 +28,7 @@ def _terms(text):
     terms, sign, text = [], -1 if text[0] == "−" else 1, text.removeprefix("−")
     while True:
         sums, factors, power = [], [], 1
-        while found := re.match(r"Σ\[(.′*)(?:: ?(.*?))?\] ", text):
+        while found := re.match(r"Σ\[(.′*(?:,.′*)*)(?:: ?(.*?))?\] ", text):
             sums.append((found[1], found[2] or ""))
             text = text[found.end() :]
         while True:
@@ -111,8 +111,8 @@ def formulas(text):
 class _Listening(World):
     """Notes the data that agents give names to."""
 
-    def named(self, name, values, at=None, own=True):
-        if all(isinstance(value, float | int) for value in np.ravel(values).tolist()):
+    def named(self, name, values, at=None, own=True, *, of=None):
+        if of is None and all(isinstance(value, float | int) for value in np.ravel(values).tolist()):
             self.named_data.append((name, self.agents[self.declarer].name if own else None, at, values))
         return values
 
@@ -190,11 +190,14 @@ class Reading:
             name, index = part[1] + part[3], index + (part[2],) * (len(self.places) > 1)
         for position, key in enumerate(family.keys, family.span.start):
             keys = [] if key is None else list(key) if isinstance(key, tuple) else [key]
-            period = keys.pop() if family.periods else None
+            period = self._moment(family, keys)
             keys = tuple(str(k) for k in keys if {k} != self.places)
             self.items["key"] |= set(keys) - self.places - set(self.holders)
             self.unknowns["λ_" * (family.kind == "multiplier") + name, index + keys, period] = position
             self.owners[position] = agent
+
+    def _moment(self, family, keys):
+        return keys.pop() if family.periods else None
 
     def scope_of(self, agent, letters=(), items=(), period=None):
         firm = str(agent.name) if agent.kind == "firm" else None

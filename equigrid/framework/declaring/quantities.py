@@ -69,7 +69,9 @@ def worth(world: "World", prices: Prices, quantities: Any, per_unit: Any) -> Any
     if prices.groups is None:
         return world.total(quantities, per_unit)
     terms = zip(prices.groups.weights, per_unit, quantities, strict=True)
-    return pyo.quicksum((weight * unit if prices.groups.columns else unit) * each for weight, unit, each in terms)
+    return pyo.quicksum(
+        (weight * unit if prices.groups.columns else unit) * each for weight, unit, each in terms
+    )
 
 
 def when(world: "World", market: str, position: int) -> str:

@@ -56,7 +56,9 @@ def sorted_by_state(functions: Functions, entries: Sequence[Entry], unknown: Ind
     old = functions.affine.matrix.tocoo()
     matrix = sp.csr_array((old.data, (rows_by_state(entries, unknown, old.row, old.col), old.col)), old.shape)
     inputs = _common_state(functions.inputs.matrix, unknown)
-    terms = tuple(replace(t, row=_moved(entries, t.row, _joined(*inputs[t.inputs].T))) for t in functions.terms)
+    terms = tuple(
+        replace(t, row=_moved(entries, t.row, _joined(*inputs[t.inputs].T))) for t in functions.terms
+    )
     return Functions(Affine(matrix, functions.affine.constant), functions.inputs, terms)
 
 

@@ -127,9 +127,7 @@ class SymbolicWorld(World):
         data = super().data(holder, per)
         return data if per is None else _DataByGroup(data, self._groups(per), self.values.moments)
 
-    def named(
-        self, name: str, values: Any, at: Hashable = None, own: bool = True, *, of: Any = None
-    ) -> Any:
+    def named(self, name: str, values: Any, at: Hashable = None, own: bool = True, *, of: Any = None) -> Any:
         numbers = list(values.values()) if isinstance(values, dict) else np.ravel(values).tolist()
         if self._uses_numbers or not all(isinstance(value, float) for value in numbers):
             return values
@@ -260,7 +258,9 @@ class _DataByGroup:
         symbol = getattr(next(iter((values or {}).values()), None), "origin", None)
         if not (self._groups.columns and isinstance(symbol, Symbol) and symbol.period >= 0):
             return values
-        return dict(zip(values, _by_group(symbol, [*values.values()], self._groups, self._moments), strict=True))
+        return dict(
+            zip(values, _by_group(symbol, [*values.values()], self._groups, self._moments), strict=True)
+        )
 
 
 class _NamedData:

@@ -37,7 +37,10 @@ def goals(writer: Writer, players: Players) -> Iterator[Goal]:
 
     neutral, certain, by_state = [], [], []
     for i, (owner, entries) in enumerate(players):
-        rows, case = [row for entry in entries for row in entry.rows], Instance(i, np.zeros(1, np.intp), writer.letters(owner))
+        rows, case = (
+            [row for entry in entries for row in entry.rows],
+            Instance(i, np.zeros(1, np.intp), writer.letters(owner)),
+        )
         if owner not in averse:
             neutral.append(ConditionLine(Polynomial(), {"body": writer.rows.payoff(rows)}, [case]))
             continue
@@ -65,7 +68,9 @@ def _uncertain(writer: Writer, entries: list[Entry]) -> list[int]:
     """The rows of a payoff that belong to a state."""
     assert writer.problem.uncertainty is not None
     state = writer.problem.uncertainty.function
-    return [row for entry in entries if entry.role is not Role.MARKUP for row in entry.rows if state[row] >= 0]
+    return [
+        row for entry in entries if entry.role is not Role.MARKUP for row in entry.rows if state[row] >= 0
+    ]
 
 
 def _formulas(writer: Writer, owner: str, averse: Averse) -> tuple[tuple[str, ...], tuple[Polynomial, ...]]:

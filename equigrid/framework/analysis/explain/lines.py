@@ -55,7 +55,10 @@ class Writer:
         states, of_rows = averse.states.moments, self.problem.uncertainty.function[rows]
         own = {at: np.array(rows)[of_rows == state].tolist() for state, at in enumerate(states.tolist())}
         means = [sum(piece.value for piece in self.rows.money(each)) for each in own.values()]
-        case, target = Instance(number, states, self.letters(owner)), np.divide(means, np.array(averse.chances))
+        case, target = (
+            Instance(number, states, self.letters(owner)),
+            np.divide(means, np.array(averse.chances)),
+        )
         forms = self.timeline.forms(
             states,
             lambda at: ConditionLine(Polynomial(), {"body": self.rows.payoff_in(at, own[at])}, [case]),

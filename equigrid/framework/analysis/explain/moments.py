@@ -145,7 +145,11 @@ class Moments:
     def among_states(self, moment: int, now: int, axis: str) -> tuple[float, str]:
         """For a group by state that holds the common period `now`: its probability, and the name of all such."""
         domain = self.domain_at(moment)
-        if domain.groups and domain.home[now] < 0 and now in domain.groups.members[at := moment - domain.moments[0]]:
+        if (
+            domain.groups
+            and domain.home[now] < 0
+            and now in domain.groups.members[at := moment - domain.moments[0]]
+        ):
             return float(domain.groups.probability[at]), self._of_groups(domain, self.periods, 0, axis)
         return 1.0, ""
 
@@ -156,7 +160,9 @@ class Moments:
     def relettered(self, name: str, axis: str) -> str:
         """The same name for another axis, if it is one for that of the line."""
         time = self.times.get(name)
-        return self._entered(time.template, axis, time.move, time.target) if time and time.axis == "t" else name
+        return (
+            self._entered(time.template, axis, time.move, time.target) if time and time.axis == "t" else name
+        )
 
     def _entered(self, template: str, axis: str, move: Callable[[Any], Any], target: Domain) -> str:
         name = template.format(t=axis, prime=_PRIMES.get(axis, ""))
@@ -207,7 +213,10 @@ class Moments:
         pairs += (("last({t})", cycle.periods, cycle.last) for cycle in cycles)
         for path in self.horizon.paths if self.horizon.block is not None else ():
             for cycle, following in pairwise([*path, path[0]]):
-                pairs += [("next({t})", cycle.periods, following.first), ("prior({t})", following.periods, cycle.last)]
+                pairs += [
+                    ("next({t})", cycle.periods, following.first),
+                    ("prior({t})", following.periods, cycle.last),
+                ]
         for lag in (lag for far in range(2, _FURTHEST + 1) for lag in (-far, far)):
             pairs += (("{t}" + signed(lag), c.periods, np.roll(c.periods, -lag)) for c in cycles)
         unset, steps = -2, dict[str, Indices]()

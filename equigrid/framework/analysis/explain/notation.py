@@ -47,7 +47,9 @@ class PlainNotation:
         common = [
             f
             for f in terms[0][0]
-            if f[0].kind == Kind.HOURS and (f[1] > 0 or f[0].name in _SHARES) and all(f in product for product, _ in terms)
+            if f[0].kind == Kind.HOURS
+            and (f[1] > 0 or f[0].name in _SHARES)
+            and all(f in product for product, _ in terms)
         ]
         inner = Polynomial(tuple((tuple(f for f in p if f not in common), number) for p, number in terms))
         above = [*(self._power(*f) for f in common if f[1] > 0), f"({self.polynomial(inner)})"]
@@ -155,7 +157,19 @@ class Latex(PlainNotation):
         return "\n".join([*lines, r"\end{document}", ""])
 
 
-_IN_AN_INDEX = str.maketrans({"′": "'", "−": "-", "τ": r"\tau{}", "σ": r"\sigma{}", "…": r"\dots{}", "≠": r"\ne{}", "¬": r"\neg{}", "≤": r"\le{}", "≥": r"\ge{}"})
+_IN_AN_INDEX = str.maketrans(
+    {
+        "′": "'",
+        "−": "-",
+        "τ": r"\tau{}",
+        "σ": r"\sigma{}",
+        "…": r"\dots{}",
+        "≠": r"\ne{}",
+        "¬": r"\neg{}",
+        "≤": r"\le{}",
+        "≥": r"\ge{}",
+    }
+)
 _TOKENS = {
     "≤": r"\le",
     "≥": r"\ge",

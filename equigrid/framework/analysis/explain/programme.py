@@ -32,7 +32,7 @@ def objective_of(writer: Writer, qp: QP) -> Polynomial:
             mentioned = {s._replace(time="") for s in symbols(product)}
             if not mentioned & (multipliers | zeros):
                 kept.append(Polynomial(((product, number / 2 if mentioned & decisions else number),)))
-        hours = rows.hours(symbol.period if symbol.kind != Kind.VARIABLE or line.decided else -1)
+        hours = rows.hours(unknowns[0] if symbol.kind != Kind.VARIABLE or line.decided else -1)
         weights = np.unique(qp.weight[unknowns][qp.weight[unknowns] != 0] / unit)
         weight = reduce(union, (total([constant(-each)]) for each in weights[[0, -1]].tolist()))
         factor = weight * timeline.spell(of(symbol) * hours, symbol.period)

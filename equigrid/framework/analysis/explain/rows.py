@@ -30,7 +30,9 @@ _MANY = 10
 class _NamedCoefficients:
     """Affine rows whose coefficients are still the agents' own numbers, by row and by column."""
 
-    def __init__(self, rows: AffineRows, columns: ColumnLookup, moved: Callable[[Any, Any], Any] | None = None) -> None:
+    def __init__(
+        self, rows: AffineRows, columns: ColumnLookup, moved: Callable[[Any, Any], Any] | None = None
+    ) -> None:
         row, ids, coefficients = rows.entries()
         self.constants: defaultdict[int, list[float]] = defaultdict(list)
         for number, value in zip(row[ids == ONE].tolist(), coefficients[ids == ONE].tolist(), strict=True):
@@ -82,7 +84,7 @@ class SymbolicRows:
         self._term_of_input: dict[int, _Term] = {}
         self._by_partner = np.argsort(self._game.partner, kind="stable")
         self._partners = self._game.partner[self._by_partner]
-        self.period = np.full(self.problem.size + 1, -1)
+        self.period, self._weighing = np.full((2, self.problem.size + 1), -1)
         self.member = np.zeros(self.problem.size, dtype=np.intp)
         self.members: list[tuple[Symbol, Any]] = []
         for family in self.problem.families:
@@ -114,12 +116,17 @@ class SymbolicRows:
     def _add_family(self, family: Any, world: SymbolicWorld, z: Vector) -> None:
         keys = [() if key is None else key if isinstance(key, tuple) else (key,) for key in family.keys]
         heads: dict[tuple[Any, ...], int] = {}
-        groups, moments = family.grouping, world.values.moments
+        groups, moments, states = family.grouping, world.values.moments, world.horizon.probability
+        if not (groups or family.periods) and all(key and key[-1] in states for key in keys):
+            groups = world.horizon.grouped("state")  # it names states, but is chosen before them
         width = len(groups.columns) if groups else int(family.periods is not None)
         which = np.array([heads.setdefault(key[: len(key) - width], len(heads)) for key in keys])
         domain = moments.domain(groups) if groups else moments.periods
         if width:
-            self.period[family.span] = domain.moments[groups.positions(family.keys) if groups else family.period]
+            self.period[family.span] = domain.moments[
+                groups.positions(family.keys) if groups else family.period
+            ]
+        self._weighing[family.span] = self.period[family.span] if family.grouping or family.periods else -1
         self.member[family.span] = len(self.members) + which
         name, items = world.items.of_family(family, list(heads))
         order, ends = np.argsort(which, kind="stable"), np.cumsum([0, *np.bincount(which)])
@@ -133,8 +140,11 @@ class SymbolicRows:
     def symbol(self, unknown: int) -> Symbol:
         return self.members[self.member[unknown]][0]._replace(period=int(self.period[unknown]))
 
-    def hours(self, moment: int) -> Polynomial:
-        """The weight of a period or a group, or 1 for none."""
+    def hours(self, unknown: int) -> Polynomial:
+        """The weight of an unknown's period or group, or 1 for none."""
+        return self._hours(self._weighing[unknown])
+
+    def _hours(self, moment: int) -> Polynomial:
         if (domain := self.timeline.moments.domain_at(moment)).groups:
             return formula_of(domain.groups.weights[moment - domain.moments[0]])
         return constant(1) if moment < 0 else formula_of(self._weight[moment])
@@ -145,10 +155,12 @@ class SymbolicRows:
         if period < 0 and (own := self.own_period(unknown)) >= 0:
             whole = total(piece.formula() for piece in levels) + -total(piece.formula() for piece in slopes)
             return time.spell(whole, own, "t′")
-        return time.fold(levels, period) + -time.fold(slopes, period) * self._per_weight(period)
+        return time.fold(levels, period) + -time.fold(slopes, period) * self._per_weight(
+            int(self._weighing[unknown])
+        )
 
     def _per_weight(self, moment: int) -> Polynomial:
-        return self.timeline.spell(self.hours(moment) ** constant(-1), moment)
+        return self.timeline.spell(self._hours(moment) ** constant(-1), moment)
 
     def own_period(self, unknown: int) -> int:
         """For one of many timeless unknowns that each concern a period or two, the last of those; or −1."""
@@ -197,7 +209,7 @@ class SymbolicRows:
         partner = int(self._game.partner[row])
         if partner == self.problem.size:
             return constant(1)
-        return of(self.symbol(partner)) * self.hours(self.period[partner])
+        return of(self.symbol(partner)) * self.hours(partner)
 
     def _function(self, row: int) -> Iterator[Piece]:
         yield from self._entries(self._affine, row)
@@ -223,7 +235,9 @@ class SymbolicRows:
                 slopes.append(
                     (term.row, Piece(self._finest(self._period_of(term), period_of(number)), value, formula))
                 )
-        averse = self.averse.get(player) if self._uncertainty and self._uncertainty.first_stage[unknown] else None
+        averse = (
+            self.averse.get(player) if self._uncertainty and self._uncertainty.first_stage[unknown] else None
+        )
         for row, slope in slopes:
             if game.player[row] in (player, EVERYBODY if game.decider[unknown] == player else player):
                 slope = slope._replace(period=self._finest(int(self.period[game.partner[row]]), slope.period))

@@ -1,7 +1,7 @@
 """How lines with blocks, years and states are put for a reader, and what the key says of them."""
 
 import re
-from collections.abc import Iterator, Set
+from collections.abc import Iterator, Sequence, Set
 from dataclasses import replace
 
 from equigrid.framework.analysis.explain.algebra import (
@@ -105,5 +105,5 @@ def key_of_structure(horizon: Periods, used: Set[Symbol]) -> Iterator[str]:
         )
 
 
-def _and(words: "tuple[str, ...] | list[str]") -> str:
+def _and(words: Sequence[str]) -> str:
     return " and ".join(filter(None, (", ".join(words[:-1]), words[-1])))

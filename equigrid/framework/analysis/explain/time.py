@@ -90,7 +90,10 @@ class PeriodNotation:
         if moments.horizon.structure and not moments.by_ends and true.sum() < self.count:
             moments.by_ends = True
             other, moments.by_ends = write(), False
-            if other.parts != line.parts and (also := fits(other)).sum() + moments.has_long_cycles > true.sum():
+            if (
+                other.parts != line.parts
+                and (also := fits(other)).sum() + moments.has_long_cycles > true.sum()
+            ):
                 return other, np.array(also)
         return line, true
 
@@ -111,7 +114,10 @@ class PeriodNotation:
         def over(timed: Indices) -> Polynomial:
             if self._is_near(timed, now):
                 return self.spell(at(*timed.tolist()), now, letter)
-            case, target = Instance(0, timed, {}), [sum(p.value for p in by_period[t]) for t in timed.tolist()]
+            case, target = (
+                Instance(0, timed, {}),
+                [sum(p.value for p in by_period[t]) for t in timed.tolist()],
+            )
             forms = self.forms(
                 timed,
                 lambda t: ConditionLine(Polynomial(), {"body": self.spell(at(t), t)}, [case]),
@@ -153,13 +159,17 @@ class PeriodNotation:
         others = others[~self.values.matches(term, Instance(0, others, {}))] if len(others) else others
         limits: tuple[str, ...] | None = None if len(others) else ()
         if not horizon.structure:
-            few = len(within) <= (_NEAR if now >= 0 else 2) and not (limits == () and (now < 0 or len(within) > 2))
+            few = len(within) <= (_NEAR if now >= 0 else 2) and not (
+                limits == () and (now < 0 or len(within) > 2)
+            )
         else:
             if domain.groups and self.limits.is_span(within, now):
                 limits = (self.limits.listed(within, now, letter),)
             elif limits is None:
                 limits = self.limits.described(within, others, now, letter)
-            few = self._is_near(within, now) or (limits is None and len(within) <= 2)
+            present = within[~self.values.matches(term, Instance(0, within, {}))]
+            few = (len(present) > 0 and self._is_near(present, now)) or (limits is None and len(present) <= 2)
+            within = present if few and len(present) else within
             # At a common period, a name by state is that of no one moment.
             few &= not horizon.probability or (horizon.state_number[self.moments.period[within]] >= 0).all()
         if few:
@@ -199,7 +209,9 @@ class PeriodNotation:
             seen = now >= 0 and moments.seen(symbol.period, now, letter, symbol.kind == Kind.MULTIPLIER)
             return symbol._replace(period=-1, time=seen or moments.name(symbol.period))
 
-        is_common = 0 <= now < self.count and moments.horizon.probability and moments.horizon.state_number[now] < 0
+        is_common = (
+            0 <= now < self.count and moments.horizon.probability and moments.horizon.state_number[now] < 0
+        )
         return (self._with_expectations(polynomial, now, letter) if is_common else polynomial).respelt(spelt)
 
     def _with_expectations(self, polynomial: Polynomial, now: int, letter: str) -> Polynomial:
@@ -210,7 +222,11 @@ class PeriodNotation:
                 if isinstance(factor, Symbol) and factor.kind >= Kind.PRICE and power == 1:
                     chance, name = self.moments.among_states(factor.period, now, letter)
                     if name:
-                        whole = (*product[:at], (factor._replace(period=-1, time=name), 1), *product[at + 1 :])
+                        whole = (
+                            *product[:at],
+                            (factor._replace(period=-1, time=name), 1),
+                            *product[at + 1 :],
+                        )
                         by_state[whole][product] = float(f"{number / chance:.10g}")
         for whole, parts in by_state.items():
             if len(parts) == len(self.moments.horizon.probability) and len(set(parts.values())) == 1:
