@@ -31,6 +31,7 @@ nav:
       - designs/combining.md
       - designs/study.md
       - market-power.md
+      - time.md
       - risk.md
       - explaining.md
       - checking.md

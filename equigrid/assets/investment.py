@@ -74,7 +74,8 @@ def in_service(item: Asset, world: "World", existing: str, with_it: str = "") ->
     if asset.first_year is None and asset.last_year is None:
         return item
     fields = f"{existing} {with_it if asset.investment_cost is None else ''}"
-    twin = only_in(item, world, world.named("in_service", years_of_service(item, world), of=item), fields)
+    stands = world.named("in_service", 1.0 * years_of_service(item, world), own=item)
+    twin = only_in(item, world, stands, fields)
     for field in ("first_year", "last_year"):
         object.__setattr__(twin, field, None)
     return twin
@@ -91,7 +92,7 @@ def years_of_service(item: Any, world: "World") -> Mask:
     return within
 
 
-def only_in(item: Asset, world: "World", periods: Mask, fields: str) -> Asset:
+def only_in(item: Asset, world: "World", periods: Any, fields: str) -> Asset:
     """A copy in which these fields, separated by spaces, are 0 outside some periods."""
     twin = copy.copy(item)
     for field in fields.split():
@@ -147,7 +148,7 @@ def _vintages(b: Any, world: "World", standing: Any, terms: Any) -> dict[Any, An
     b.standing = pyo.Constraint(groups.index, expr=made_of)
     lengths = year_lengths(world)
     worth = {y: weight * lengths[y] for y, weight in zip(years, groups.weight.tolist(), strict=True)}
-    paid = world.named("years_paid", {v: sum(worth[y] for y in stands[v]) for v in years}, of=terms)
+    paid = world.named("years_paid", {v: sum(worth[y] for y in stands[v]) for v in years}, own=terms)
     return {v: paid[v] * b.vintages[v] for v in years}
 
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pyomo.core as pyo
 
-from equigrid.assets.investment import construction_cost, report_new_capacity
+from equigrid.assets.investment import construction_cost, report_existing, report_new_capacity
 from equigrid.framework.declaring.world import World
 from equigrid.framework.results.outcome import Outcome
 
@@ -29,14 +29,15 @@ def expand(b: Any, world: World, lines: Sequence[Any]) -> tuple[dict[str, Any], 
 
 def report_expansion(b: Any, outcome: Outcome, line: Any, name: str) -> Any:
     """Report what is built, apart from a plant of the same name. Gives the new MW, over years by period."""
+    called = f"{name} (line)" if name in outcome.section("new_capacity") else name
+    report_existing(outcome, called, line, line.capacity)
     if line.investment_cost is None:
         if line.life is not None:
             text = "These have terms for new capacity, but no investment_cost, so they cannot be built: {}."
             outcome.note(text, name)
         return 0.0
     standing, block = _standing(b, outcome.world, line.name)
-    taken = name in outcome.section("new_capacity")
-    built = report_new_capacity(outcome, f"{name} (line)" if taken else name, standing, block)
+    built = report_new_capacity(outcome, called, standing, block, line)
     if (year := outcome.world.horizon.year) is None:
         return built
     return outcome.value([*standing.values()])[np.searchsorted([*standing], year)]

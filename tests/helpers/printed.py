@@ -111,8 +111,10 @@ def formulas(text):
 class _Listening(World):
     """Notes the data that agents give names to."""
 
-    def named(self, name, values, at=None, own=True, *, of=None):
-        if of is None and all(isinstance(value, float | int) for value in np.ravel(values).tolist()):
+    def named(self, name, values, at=None, own=True):
+        if isinstance(own, bool) and all(
+            isinstance(value, float | int) for value in np.ravel(values).tolist()
+        ):
             self.named_data.append((name, self.agents[self.declarer].name if own else None, at, values))
         return values
 

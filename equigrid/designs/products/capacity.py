@@ -157,7 +157,7 @@ class CapacityMarket(Procurement):
 
 def _present_value(groups: Any, amounts: Iterable[Any]) -> Any:
     """Of an amount for each year, or each year and state."""
-    weighted = zip(groups.weight.tolist(), amounts, strict=True)
+    weighted = zip(groups.weights, amounts, strict=True)
     return pyo.quicksum(amount if weight == 1 else weight * amount for weight, amount in weighted)
 
 

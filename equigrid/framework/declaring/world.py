@@ -152,10 +152,10 @@ class World:
             )
         return self.horizon.grouped() if per is NO_INDEX else per.grouping
 
-    def named(self, name: str, values: Any, at: Hashable = None, own: bool = True, *, of: Any = None) -> Any:
+    def named(self, name: str, values: Any, at: Hashable = None, own: Any = True) -> Any:
         """The same number, series, or dictionary by year or state, which `explain` prints under this name.
 
-        It belongs to the agent, or to the part that it is `of`; and it is `at` a place if one is given.
+        It is the agent's `own`, or nobody's, or that of a part that is given as `own`; and `at` any place.
         """
         return values
 

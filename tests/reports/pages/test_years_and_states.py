@@ -58,8 +58,10 @@ def test_the_records_are_saved_and_the_saved_solution_has_the_same_report(years,
     assert vintages.groupby("year")["capacity"].sum().tolist() == approx([70, 100, 120])
     assert output.groupby("technology")["output"].first()["coal"] == approx(350_400)
     assert pd.read_csv(tmp_path / "years.csv", index_col="year")["new_capacity.new"][2035] == approx(70)
-    assert eg.report(eg.read_solution(tmp_path)).contents(figures=False)[4].frame.equals(
-        eg.report(years).contents(figures=False)[4].frame
+    assert (
+        eg.report(eg.read_solution(tmp_path))
+        .contents(figures=False)[4]
+        .frame.equals(eg.report(years).contents(figures=False)[4].frame)
     )
 
 

@@ -127,11 +127,13 @@ class SymbolicWorld(World):
         data = super().data(holder, per)
         return data if per is None else _DataByGroup(data, self._groups(per), self.values.moments)
 
-    def named(self, name: str, values: Any, at: Hashable = None, own: bool = True, *, of: Any = None) -> Any:
+    def named(self, name: str, values: Any, at: Hashable = None, own: Any = True) -> Any:
         numbers = list(values.values()) if isinstance(values, dict) else np.ravel(values).tolist()
         if self._uses_numbers or not all(isinstance(value, float) for value in numbers):
             return values
-        items = self.items.of_agent(self.declarer) * own if of is None else self.items.of_holder(of)
+        items = (
+            self.items.of_agent(self.declarer) * own if isinstance(own, bool) else self.items.of_holder(own)
+        )
         symbol = Symbol(Kind.DATUM, name, items=items + self.items.of_place(at))
         self.series_names |= {name} if np.ndim(values) else set()
         self.values.shared |= set() if own else {name}

@@ -121,7 +121,8 @@ class Items:
                 shared += self.of_holder(author)
                 around = f"{kind.replace(' ', '_')}_"  # a design may declare a plant once more, within itself
             else:
-                shared += self._item(kind, key)
+                own = [holders[key] for holders in self._holdings[family.owner].values() if key in holders]
+                shared += self.of_holder(own[-1]) if own else self._item(kind, key)
         if place := re.fullmatch(r"(\w+)\[(.*)\]([^\]]*)", family.component.local_name, re.DOTALL):
             name, shared = place[1] + place[3], shared + self.of_place(place[2])
         if isinstance(agent := self._agents.get(family.owner), Market):

@@ -153,7 +153,7 @@ class PeriodNotation:
 
     def _sum(self, term: Polynomial, within: Indices, now: int, letter: str) -> Polynomial:
         domain, horizon = self.moments.domain_at(within[0]), self.moments.horizon
-        if horizon.structure and within.tolist() == [now] and not domain.groups:
+        if horizon.structure and within.tolist() == [now]:
             return term
         others = np.setdiff1d(domain.moments, within)
         others = others[~self.values.matches(term, Instance(0, others, {}))] if len(others) else others

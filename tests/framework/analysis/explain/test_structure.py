@@ -57,6 +57,7 @@ class StructuredReading(Reading):
         if family.periods:
             del keys[: family.name.endswith("ceiling")]  # the only one of its sort has no index
             return keys.pop()
+        del keys[: family.name.startswith("cycle")]
         columns = family.grouping.columns if family.grouping else ["state"] * (keys[-1:] in self._states)
         return tuple((column[0], keys.pop()) for column in columns[::-1])[::-1] or None
 
@@ -245,12 +246,13 @@ def check(model):
     compiled = problem.mcp.function(z) / np.where(written, 1, problem.hours)
     for (name, items, moment), position in reading.unknowns.items():
         when = {"t": moment} if isinstance(moment, int) else dict(moment or ())
+        owner = reading.owners[position].kind
         kinds = [
-            line
-            for line in by_name[name, len(items) + len(when)]
+            ((indices, body), where)
+            for (indices, body), where in by_name[name, len(items) + len(when)]
+            if not items or (reading.kinds[indices[0]] == "investor") == (owner == "investor")
             if all(
-                item in reading.items[reading.kinds[letter[0]]]
-                for item, letter in zip(items, line[0][0], strict=False)
+                i in reading.items[reading.kinds[letter]] for i, letter in zip(items, indices, strict=False)
             )
         ]
         indices, body = chosen(reading, kinds, "/".join(items), when)
