@@ -140,7 +140,8 @@ def _spread(solution: Solution, frame: pd.DataFrame, unit: str, adjusted: pd.Ser
                 Dots(np.column_stack([own, rows]), colour, f"{shortened(state, 20)} ({chance:.0%})", 7)
             )
     else:
-        marks += bars(*quantiles(values, chances, 0.1, 0.9), MIDDLE, "the middle 80%")
+        low, high = quantiles(values, chances, 0.1, 0.9)
+        marks += bars(low, high, MIDDLE, "the middle 80%")
     marks.append(ticks(chances @ values, (-0.35, 0.35 if adjusted is None else 0.1), INK, "expected"))
     if adjusted is not None:
         marks.append(ticks(adjusted.to_numpy(), (-0.1, 0.35), LOSS, "risk-adjusted"))

@@ -31,7 +31,9 @@ def add_years(page: Page, solution: Solution, drawn: bool = True) -> None:
     lines = tables.capacity(solution, lines=True)
     if not lines.empty:
         sums = lines.groupby(level=0).transform("sum")
-        changes = (sums.nunique(axis=1) > 1) | (lines.index.get_level_values(1) != tables.EXISTING)
+        changes = (sums.max(axis=1) - sums.min(axis=1) > 1e-6) | (
+            lines.index.get_level_values(1) != tables.EXISTING
+        )
         _standing(page, lines[changes.groupby(level=0).transform("any")], "Lines that change, MW", "Line")
     _draw(page, solution, drawn, yearly_output=f"Output by year{expected}")
     output = tables.output(solution)

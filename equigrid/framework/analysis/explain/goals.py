@@ -17,7 +17,7 @@ Players = Sequence[tuple[str, list[Entry]]]
 
 
 class Goal(NamedTuple):
-    """A line that holds `when` for the agents with these `names`, or for all of the kind if there are none."""
+    """A line that holds `when` for the agents with these `names`; with none, for all of their kind."""
 
     tokens: tuple[Polynomial | str, ...]
     when: str

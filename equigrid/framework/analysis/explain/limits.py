@@ -17,7 +17,7 @@ _MOST_LISTED = 4
 
 
 class Limits:
-    """Each limit that is spelt here is entered in `tests`, and each sum in `sums` with its axis and domain."""
+    """Each limit that is spelt is entered in `tests`, and each sum in `sums` with its axis and domain."""
 
     def __init__(self, moments: Moments) -> None:
         self.moments = moments
@@ -57,7 +57,7 @@ class Limits:
         """Whether they are one run of periods or years, as seen from another."""
         domain = self.moments.domain_at(within[0])
         alike = now >= 0 and domain is self.moments.domain_at(now) and domain.columns in ((), ("year",))
-        return alike and np.ptp(within) < len(within)
+        return alike and int(np.ptp(within)) < len(within)
 
     def _end(self, moment: int, now: int) -> tuple[str, Callable[[Any], Any]]:
         domain, lag = self.moments.domain_at(moment), moment - now

@@ -47,7 +47,7 @@ class Domain:
         return ",".join(LETTERS[column] + _PRIMES.get(axis, "") for column in self.columns) or axis
 
 
-class Time(NamedTuple):
+class Meaning(NamedTuple):
     """What a name means: `move` takes the period on its `axis` to one of the `target`, or out of range.
 
     A name with no axis is that of one moment. Any other is its `template`, filled in for an axis.
@@ -65,9 +65,10 @@ class Moments:
         self.period = np.arange(self.count)
         """The period at which each moment is read."""
         self.periods = Domain(self.period, self.period)
-        self.times: dict[str, Time] = {}
+        self.times: dict[str, Meaning] = {}
         self._domains, self._firsts = [self.periods], [0]
         self._shifts: dict[tuple[Domain, int], Indices] = {}
+        self.common = (horizon.state_number < 0) & bool(horizon.probability)
         self.by_ends = False
         """Whether first(t) and last(t) are preferred to t−1 and t+1."""
         self.own(self.periods)
@@ -113,7 +114,7 @@ class Moments:
         if domain.groups:
             labels = self.horizon.labels_of(period)
             name = ",".join(f"‘{labels[column]}’" for column in domain.columns)
-        self.times[name] = Time("", lambda _: np.array(period), domain)
+        self.times[name] = Meaning("", lambda _: np.array(period), domain)
         return name
 
     def own(self, domain: Domain, axis: str = "t") -> str:
@@ -143,7 +144,7 @@ class Moments:
         return self._entered(steps[0], axis, self.steps[steps[0]].__getitem__, target) if steps else None
 
     def among_states(self, moment: int, now: int, axis: str) -> tuple[float, str]:
-        """For a group by state that holds the common period `now`: its probability, and the name of all such."""
+        """For a group by state that holds the common period `now`: its probability, and their one name."""
         domain = self.domain_at(moment)
         if (
             domain.groups
@@ -166,7 +167,7 @@ class Moments:
 
     def _entered(self, template: str, axis: str, move: Callable[[Any], Any], target: Domain) -> str:
         name = template.format(t=axis, prime=_PRIMES.get(axis, ""))
-        self.times[name] = Time(axis[0], move, target, template)
+        self.times[name] = Meaning(axis[0], move, target, template)
         return name
 
     def _lagged(self, lag: int, axis: str) -> str:
@@ -205,7 +206,7 @@ class Moments:
 
     @cached_property
     def steps(self) -> dict[str, Indices]:
-        """The periods that have a name as seen from each, by its template. It is −1 unless there is just one."""
+        """By the template of a name, the period that it means from each; −1 unless there is just one."""
         cycles, pairs = self.horizon.cycles, list[tuple[str, Indices, Any]]()
         for lag in (0, -1, 1):
             pairs += (("{t}" + signed(lag), c.periods, np.roll(c.periods, -lag)) for c in cycles)

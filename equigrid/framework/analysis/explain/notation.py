@@ -20,7 +20,6 @@ from equigrid.framework.analysis.explain.algebra import (
 from equigrid.framework.analysis.explain.document import Block, Equation, SectionTitle
 from equigrid.framework.text import latex, printable
 
-
 _SHARES = ("discount", "probability")
 
 

@@ -70,7 +70,7 @@ class Averse:
         return [*pieces, piece(-1, -each.tail, -of(self.tail))]
 
     def formulas(self, index: tuple[str, ...], share: Symbol) -> tuple[Polynomial, ...]:
-        """For an agent with this index: its valuation of risk, its payoff, its risk weight and that's value."""
+        """With an agent's index: what its risk is worth, its payoff, its risk weight, and that defined."""
         moments, limits = self._world.values.moments, self._world.values.limits
         state, chance = moments.own(self.states), Symbol(Kind.HOURS, "probability")
 

@@ -77,7 +77,8 @@ class SymbolicRows:
         self._finest, self._uncertainty = world.values.moments.finest, self.problem.uncertainty
         self._game = (self._uncertainty or self.problem).game
         """That of neutral players."""
-        moved = self._uncertainty and partial(rows_by_state, self.problem.entries, self._uncertainty.unknown)
+        risk = self._uncertainty
+        moved = partial(rows_by_state, self.problem.entries, risk.unknown) if risk else None
         self._affine = _NamedCoefficients(assembly.reader.rows, self.problem.columns, moved)
         self._inputs = _NamedCoefficients(assembly.reader.inputs, self.problem.columns)
         self._terms_in_row: defaultdict[int, list[_Term]] = defaultdict(list)

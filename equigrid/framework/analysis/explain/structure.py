@@ -26,7 +26,7 @@ def tidied(equation: Equation, writer: Writer) -> Equation:
     names = (symbol.time for product, _ in terms for symbol in symbols(product))
     times = (name for name in names if name and writer.values.moments.times[name].axis == "t")
     taken = {letter for name in times for letter in re.findall(r"\b\w\b", name)}
-    has_common = bool(writer.world.horizon.probability) and (writer.world.horizon.state_number < 0).any()
+    has_common = writer.values.moments.common.any().item()
 
     def plainer(product: Product, number: float) -> Polynomial:
         term = Polynomial(((product, number),))
@@ -82,8 +82,9 @@ def key_of_structure(horizon: Periods, used: Set[Symbol]) -> Iterator[str]:
         factors.append("discount[y(t)]")
         first, rate = horizon.year.min(), horizon.discount_rate
         meanings.append(
-            f"A listed year stands for the calendar_years up to the next, or to {horizon.end}. discount[y] is "
-            f"the sum over those of {1 + rate:g}^−(year − {first}). y−1 is the listed year before y."
+            f"A listed year stands for the calendar_years up to the next, or to {horizon.end}. "
+            f"discount[y] is the sum over those of {1 + rate:g}^−(year − {first}). "
+            "y−1 is the listed year before y."
             + " years_paid[y] is the sum of discount over the years in which the vintage y stands, for years "
             "of 8,760 hours." * ("years_paid" in words)
         )
@@ -96,12 +97,12 @@ def key_of_structure(horizon: Periods, used: Set[Symbol]) -> Iterator[str]:
             f"weight[t] is {' × '.join(factors)}. {' '.join(meanings)} What belongs to {whose} is divided by "
             f"its own share of that weight, and so is in the money of the time."
         )
-    if horizon.probability and (horizon.state_number < 0).any():
+    if horizon.probability and horizon.state_number[0] < 0:
         yield (
-            "A common period comes before the state is known, and meets s(t)=s for every s. There, probability "
-            "and risk_weight are 1, and any other x[s(t)] is the expectation of x. The first period of each state "
-            "follows the last common one, which so has no t+1. A wholly common year has one x[y,s] for all s, "
-            "which a sum counts once."
+            "A common period comes before the state is known, and meets s(t)=s for every s. There, "
+            "probability and risk_weight are 1, and any other x[s(t)] is the expectation of x. The first "
+            "period of each state follows the last common one, which so has no t+1. A wholly common year has "
+            "one x[y,s] for all s, which a sum counts once."
         )
 
 

@@ -171,7 +171,7 @@ class PeriodNotation:
             few = (len(present) > 0 and self._is_near(present, now)) or (limits is None and len(present) <= 2)
             within = present if few and len(present) else within
             # At a common period, a name by state is that of no one moment.
-            few &= not horizon.probability or (horizon.state_number[self.moments.period[within]] >= 0).all()
+            few = few and not self.moments.common[self.moments.period[within]].any()
         if few:
             return total(self.spell(self._pinned(term, t), now) for t in within.tolist())
         limits = (self.limits.listed(within, now, letter),) if limits is None else limits
@@ -209,9 +209,7 @@ class PeriodNotation:
             seen = now >= 0 and moments.seen(symbol.period, now, letter, symbol.kind == Kind.MULTIPLIER)
             return symbol._replace(period=-1, time=seen or moments.name(symbol.period))
 
-        is_common = (
-            0 <= now < self.count and moments.horizon.probability and moments.horizon.state_number[now] < 0
-        )
+        is_common = 0 <= now < self.count and moments.common[now]
         return (self._with_expectations(polynomial, now, letter) if is_common else polynomial).respelt(spelt)
 
     def _with_expectations(self, polynomial: Polynomial, now: int, letter: str) -> Polynomial:

@@ -116,13 +116,13 @@ def _by_columns(parts: list[list[Any]], horizon: Periods) -> Iterator[tuple[Sequ
             code: t for t, code in enumerate(zip(*(coded[name][0].tolist() for name in used), strict=True))
         }
         if len(set(used.values())) == len(used) and len(rows) == len(horizon):
-            found = [options[name][axis] for name, axis in used.items()]
+            read = [options[name][axis] for name, axis in used.items()]
             # A common period may be given once for each state. Those periods come first, and so have code 0.
             is_common = "state" in used and horizon.state_number[0] < 0
-            codes = zip(*(positions for _, positions in found), strict=True)
+            codes = zip(*(positions for _, positions in read), strict=True)
             periods = [rows.get(code, rows.get((0, *code[1:]), -1) if is_common else -1) for code in codes]
             if -1 not in periods:
-                by_order = sum(not by_label for by_label, _ in found)
+                by_order = sum(not by_label for by_label, _ in read)
                 readings.append((by_order, -len(used), [*used.values()], periods))
     return ((axes, periods) for *_, axes, periods in sorted(readings))
 

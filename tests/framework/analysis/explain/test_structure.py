@@ -266,7 +266,7 @@ def check(model):
 
 @dataclass(frozen=True)
 class Works(eg.Agent):
-    """Sizes a plant once, pays a fee on it that differs between periods, and has a quota in each year and state."""
+    """Sizes a plant once, pays a fee on it by period, and has a quota in each year and state."""
 
     name: str
     fee: float
@@ -338,14 +338,14 @@ def market(periods, aversion=0.0, conduct=0, seasonal=False):
 
 YEARS = (2030, 2035, 2045, 2050)
 MODELS = {
-    "blocks": (dict(blocks=3, hours=5), dict(seasonal=True)),
-    "short blocks": (dict(blocks=2, hours=2, years=YEARS[:2]), dict(seasonal=True, conduct=1)),
-    "one period a year": (dict(years=YEARS, hours=1), dict(conduct=1)),
-    "risk": (dict(states=3, hours=2), dict(aversion=0.5, conduct=1)),
-    "common hour": (dict(states=3, common="hour"), dict(aversion=0.5)),
-    "common block": (dict(states=2, blocks=3, hours=2, common="block"), dict(seasonal=True)),
-    "common year": (dict(states=3, years=YEARS[:3], hours=1, common="year"), dict(aversion=0.5)),
-    "all": (dict(states=2, years=YEARS[:2], blocks=2, hours=1), dict(aversion=1)),
+    "blocks": ({"blocks": 3, "hours": 5}, {"seasonal": True}),
+    "short blocks": ({"blocks": 2, "hours": 2, "years": YEARS[:2]}, {"seasonal": True, "conduct": 1}),
+    "one period a year": ({"years": YEARS, "hours": 1}, {"conduct": 1}),
+    "risk": ({"states": 3, "hours": 2}, {"aversion": 0.5, "conduct": 1}),
+    "common hour": ({"states": 3, "common": "hour"}, {"aversion": 0.5}),
+    "common block": ({"states": 2, "blocks": 3, "hours": 2, "common": "block"}, {"seasonal": True}),
+    "common year": ({"states": 3, "years": YEARS[:3], "hours": 1, "common": "year"}, {"aversion": 0.5}),
+    "all": ({"states": 2, "years": YEARS[:2], "blocks": 2, "hours": 1}, {"aversion": 1}),
 }
 
 
