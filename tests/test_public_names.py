@@ -42,7 +42,17 @@ INTERNAL = {
     "Investor": {"lease"},
     "Market": {"accept", "areas", "break_ties", "close", "no_slope_fix", "summarised"},
     "Outcome": {"attach", "bound_prices", "records", "section", "tables"} | {"trades", "undetermined"},
-    "Periods": {"cycles", "grouped", "index", "indexes", "labels_of", "name", "predecessor", "spread"}
+    "Periods": {
+        "cycles",
+        "grouped",
+        "index",
+        "indexes",
+        "labels_of",
+        "name",
+        "paths",
+        "predecessor",
+        "spread",
+    }
     | {"probability_by_period", "state_number"},
     "Storage": {"in_service", "net_output"},
     "Variable": {"as_numeric", "elements_at", "first_id", "fixed_among"},
