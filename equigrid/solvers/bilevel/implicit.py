@@ -110,13 +110,16 @@ class Responses:
     def improve(self, x: Vector, deadline: float) -> Vector:
         """The best point that a quasi-Newton search over the choices meets, from x. They must be complete."""
         origin, best, own = x[self.columns], x, ~self.determining
+        moves: list[tuple[float, ...]] = []
 
         # SLSQP moves in steps of the scan, and asks for each kind of row in turn at the same move.
         @lru_cache(2)
         def point(*move: float) -> Vector | None:
             nonlocal best
-            if time.monotonic() > deadline or point.cache_info().misses > _MOST_RESPONSES * len(move):
+            stalled = moves and np.abs(np.subtract(move, moves[-1])).max() < _FINEST
+            if stalled or time.monotonic() > deadline or len(moves) > _MOST_RESPONSES * len(move):
                 raise _Stop
+            moves.append(move)
             found = self.at(origin + self.spacing * move, best) if any(move) else x
             best = found if found is not None and self.rank(found) < self.rank(best) else best
             return found

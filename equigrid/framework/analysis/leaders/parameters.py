@@ -52,7 +52,7 @@ def straightened(problems: Sequence[MPEC], ranges: Vector, start: Vector) -> MPE
             actual, size = problem.rows.values(x), abs(problem.rows.jacobian(x)) @ np.abs(x)
             if not (np.abs(straight.values(x) - actual) <= 100 * NOISE * (size + np.abs(actual))).all():
                 return None
-    single = np.array([each.single for each in problems]).all(axis=0)
+    single = np.logical_and.reduce(np.array([each.single for each in problems]))
     for point in (0 * start, 1 + 0 * start):
         with np.errstate(all="ignore"):
             single &= np.ptp([each.rows.values(point) for each in problems], axis=0) == 0
