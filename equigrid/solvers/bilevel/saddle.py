@@ -62,7 +62,9 @@ class Saddle:
         """The numbers of positive and negative eigenvalues; none if the factorisation fails."""
         try:
             inertia = self.factors.factor(matrix)[1]
-        except feral.FeralError:
+        except (KeyboardInterrupt, SystemExit):
+            raise
+        except BaseException:  # a panic in Rust is no Exception
             return 0, 0
         return (0, 0) if inertia is None else (inertia.n_pos, inertia.n_neg)
 
