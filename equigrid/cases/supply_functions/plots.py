@@ -142,5 +142,6 @@ def last_period(found: Estimate, tag: str) -> Figure:
             axes.axhline(prices["realised"], color=GREY, linestyle=":", label="realised price")
             axes.set(title=f"{tag}{title}", xlabel="Quantity, MW", xlim=(0, 1.15 * max(load, 1)))
             axes.locator_params(axis="x", nbins=4)
+            axes.set_ylim(min(1.3 * prices[[*MODELS, "realised"]].min(), 0), top)
         panels[0].set_ylabel(PRICE)
     return figure
