@@ -1,11 +1,14 @@
 """The parameters of a study, checked, from Python values or from the text of `--set`."""
 
 from collections.abc import Mapping
-from typing import Any, Self, get_args, get_origin
+from typing import TYPE_CHECKING, Any, Self, get_args, get_origin
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
 from equigrid.errors import InputError, Mistake, suggest
+
+if TYPE_CHECKING:
+    from equigrid.framework.equilibrium import Equilibrium
 
 
 class StudyParameters(BaseModel):
@@ -48,3 +51,13 @@ class StudyParameters(BaseModel):
             return Mistake(place, message)
         fix = f"{message.replace('Input', 'It')}."
         return Mistake(place, f'"{fault["input"]!s:.40}" is not allowed', fix)
+
+
+def refuse_horizons(model: "Equilibrium", why: str, *columns: str) -> None:
+    """Refuse periods that have any of these columns, `year` or `state`, which a study cannot allow for."""
+    for column in columns:
+        if getattr(model.periods, column) is not None:
+            fix = f'Give it one {column}, without that column, or solve the case with "equigrid run".'
+            raise InputError.at(
+                f"periods, column {column}", f"this study cannot use {column}s, as {why}", fix
+            )

@@ -1,5 +1,7 @@
+import pandas as pd
 import pytest
 
+import equigrid as eg
 from equigrid.cases.studies import STUDIES
 from tests.helpers.commands import equigrid
 
@@ -32,3 +34,15 @@ def test_listings():
         equigrid("study", "investment", "--parameters", "--json").json["parameters"]["tax"]["default"] == 50
     )
     assert "wind,solar,pv" in equigrid("study", "hydro-thermal", "--parameters").out
+
+
+@pytest.mark.parametrize("study", ["hydro-thermal", "investment", "carbon-leakage"])
+def test_a_study_of_one_year_refuses_several(study):
+    tables = {
+        "periods": {"period": [1, 2], "year": [2030, 2031], "weight": 8760},
+        "generators": [{"name": "gas", "node": "n", "capacity": 50, "investment_cost": 1000}],
+        "industries": [{"name": "mill", "node": "n", "intercept": 100, "slope": 1}],
+    }
+    case = eg.Case({"format": 2}, {name: pd.DataFrame(rows) for name, rows in tables.items()})
+    with pytest.raises(eg.InputError, match="cannot use years"):
+        eg.run_study(study, case)

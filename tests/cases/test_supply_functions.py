@@ -225,7 +225,7 @@ def test_costs_follow_the_fuel_that_made_them(tmp_path):
         ("fuel_prices", "date,gas\n2030-04-02,30\n2030-04-03,31\n", "on or before 2030-04-01"),
         ("fuel_prices", "date,gas\n2030-03-01,30\n", "no price in it changes"),
         ("fuel_prices", "date,gas\n2030-04-01,dear\n", "row 2, column gas"),
-        ("fuel_prices", "gas\n30\n", "first column `date`"),
+        ("fuel_prices", "gas\n30\n", "column `date`"),
         ("technologies", "unit,kind\na,b\n", 'no column "technology"'),
         ("technologies", "unit,technology\na,b\na,c\n", "appears twice"),
         ("technologies", "unit,technology\na,b\n", "none of its units"),

@@ -26,7 +26,7 @@ from equigrid.cases.carbon_leakage.scenarios import (
     with_free_share,
 )
 from equigrid.cases.journal import stage
-from equigrid.cases.parameters import StudyParameters
+from equigrid.cases.parameters import StudyParameters, refuse_horizons
 from equigrid.reports.pages.study import Study
 from equigrid.sweeps.windfall import inheriting
 
@@ -58,6 +58,7 @@ class Parameters(StudyParameters):
 
 def run(parameters: Parameters, case: eg.Case) -> Study:
     model = _with_free_allowances(case.model(), parameters.free_share)
+    refuse_horizons(model, "each scenario inherits one fleet", "year")
     reference = scenario(model, *REFERENCE, None)
     before = reference.solve()
     cap = _cap(model, before, parameters.reduction)
@@ -111,6 +112,6 @@ def _with_free_allowances(model: eg.Equilibrium, share: float | None) -> eg.Equi
 def _cap(model: eg.Equilibrium, reference: eg.Solution, reduction: float | None) -> float:
     (carbon,) = (agent for agent in model.agents if isinstance(agent, eg.CarbonMarket))
     if reduction is None and carbon.cap is not None:
-        return carbon.cap
+        return float(np.max(carbon.cap))
     emissions = max(reference.figures["emissions"], 0.0)
     return float((1 - (REDUCTION if reduction is None else reduction)) * emissions)

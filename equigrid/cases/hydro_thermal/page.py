@@ -134,8 +134,8 @@ def _welfare(page: Page, context: StudyContext, changes: pd.DataFrame, size: flo
     rises = changes[changes["welfare"] > 1e-7 * size]
     if len(rises):
         page.text(
-            f"Welfare is higher under market power than under PC in {len(rises)} of {len(changes)} cases. "
-            "That is no gain in efficiency, as the table shows."
+            f"Welfare is higher under market power than under PC in {len(rises)} of {len(changes)} cases."
+            + " That is no gain in efficiency, as the table shows." * bool((rises["efficiency"] <= 0).all())
         )
     if (changes["from_abroad"].abs() > 1e-7 * size).any():
         page.text(

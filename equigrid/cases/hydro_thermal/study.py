@@ -11,7 +11,7 @@ from equigrid import Case, Equilibrium, Firm, InputError, NoEquilibrium, Solutio
 from equigrid.cases import journal
 from equigrid.cases.hydro_thermal import measures, paper, scenarios
 from equigrid.cases.hydro_thermal.page import StudyContext, write_page
-from equigrid.cases.parameters import StudyParameters
+from equigrid.cases.parameters import StudyParameters, refuse_horizons
 from equigrid.errors import suggest
 from equigrid.reports.pages.study import Study
 from equigrid.reports.tables import solution as tables
@@ -46,6 +46,7 @@ class Parameters(StudyParameters):
 
 def run(parameters: Parameters, case: Case) -> Study:
     model, warnings = case.model(), list(case.notes)
+    refuse_horizons(model, "it sets one obligation for each reservoir", "year", "state")
     name = _strategic_firm(parameters.firm, case, model, warnings)
     model = model.with_changes(scenarios.competitive(model, scenarios.firms(model)[name]))
     firm = scenarios.firms(model)[name]

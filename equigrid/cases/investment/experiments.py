@@ -24,7 +24,7 @@ def candidates(model: eg.Equilibrium) -> dict[str, eg.Generator]:
 
 
 def carbon_tax(model: eg.Equilibrium) -> float:
-    return next(agent.price for agent in model.agents if isinstance(agent, eg.CarbonMarket))
+    return float(np.max(next(agent.price for agent in model.agents if isinstance(agent, eg.CarbonMarket))))
 
 
 def entry_curve(
@@ -36,7 +36,7 @@ def entry_curve(
     at cost. Other plant adjusts. A capacity at which there is no equilibrium is left out.
     """
     built, years = solution.figures["new_capacity"][plant.name], model.periods.years
-    cost = (plant.investment_cost or 0) - plant.investment_subsidy
+    cost = float(np.max(np.subtract(plant.investment_cost or 0, plant.investment_subsidy)))
     peak = tables.by_period(solution, "consumption").sum(axis=1).max()
     reach = 2 * built if built > 1e-6 * peak else peak / 4
     best, rows = _planners_surplus(model, solution), {}

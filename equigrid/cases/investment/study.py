@@ -11,6 +11,7 @@ import equigrid as eg
 from equigrid.cases.investment import experiments, market_power
 from equigrid.cases.investment.calibration import Calibration, calibrated
 from equigrid.cases.investment.page import InvestmentResults, write_page
+from equigrid.cases.parameters import refuse_horizons
 from equigrid.errors import Mistake, suggest
 from equigrid.files.formats.sheets.clustered import Clustered, is_clustered, read_clustered
 from equigrid.reports.pages.comparison import side_by_side
@@ -57,6 +58,7 @@ def calibrate(parameters: Parameters, data: eg.Case | Clustered) -> eg.Case:
 
 def run(parameters: Parameters, case: eg.Case) -> Study:
     model, warnings = case.model(), list(case.notes)
+    refuse_horizons(model, "it varies one capacity at one yearly cost", "year")
     plants = _candidates(model, parameters)
     untaxed = float(experiments.carbon_tax(model))
     models, solved = {untaxed: model}, {untaxed: model.solve()}
@@ -149,7 +151,7 @@ def _add_subsidy(
         return None
     per_mwh = parameters.instrument == "production"
     keys = [f"generators.{name}.{'subsidy' if per_mwh else 'investment_subsidy'}" for name in names]
-    cost = max(plants[name].investment_cost or 0 for name in names)
+    cost = max(float(np.max(plants[name].investment_cost or 0)) for name in names)
     guess = parameters.tax / 2 if per_mwh or not cost else cost / 5
     target = policies["tax"].figures["emissions"]
     if target > (1 - 1e-6) * policies["base"].figures["emissions"]:

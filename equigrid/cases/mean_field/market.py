@@ -71,13 +71,14 @@ def build(terms: Terms, horizon: eg.Years, *, stationary: bool = False) -> eg.Eq
     )
     shared = ("installation_cost", "responsiveness", "depreciation", "marginal_cost", "conduct", "reversible")
     subsidies = ("subsidy", "installation_subsidy", "production_subsidy")
+    numbers: dict[str, Any] = {field: getattr(terms, field) for field in shared + subsidies}
     renewables = eg.Entrant(
         "renewables",
         capacity=None if stationary else terms.capacity,
         availability=availability,
         must_run=terms.conduct > 0,
         premium=terms.price_subsidy / terms.spending,
-        **{field: 0.0 if field in terms.rules else getattr(terms, field) for field in shared + subsidies},
+        **{field: 0.0 if callable(given) else given for field, given in numbers.items()},
     )
     parts: list[Any] = [eg.EnergyMarket(), consumers, ReserveSupply("reserve", terms, stationary), renewables]
     if set(COSTS) & set(terms.rules):

@@ -222,7 +222,8 @@ class EqualFirms:
 def _descend(change: Callable[[float, Any], list[float]], top: float) -> OdeSolution:
     """The logarithm of sales, from its `top` down. RK45 suits steps in cost, and the others steep costs."""
     for method in (RK45, LSODA, BDF):
-        solver, times, pieces = method(change, 0.0, [top], -100.0, rtol=1e-11, atol=1e-10), [0.0], []
+        solver, times = method(change, 0.0, [top], -100.0, rtol=1e-11, atol=1e-10), [0.0]
+        pieces: list[Any] = []
         while solver.status == "running" and len(pieces) < _MOST_STEPS:
             with warnings.catch_warnings(action="ignore"):
                 solver.step()

@@ -12,7 +12,8 @@ from equigrid.files.formats.gme.fields import CLOCK
 from equigrid.files.formats.sheets.sheet import read_delimited
 from equigrid.files.formats.sheets.tabulate import tabulate
 from equigrid.files.limits import read_bytes
-from equigrid.files.text.encoding import as_text, decode
+from equigrid.files.text.encoding import as_text, decode, fold
+from equigrid.files.text.timestamps import period_labels
 
 _UNITS = TableSchema({"unit": NAME, "technology": NAME, "fuel": TEXT}, key="unit")
 
@@ -34,11 +35,14 @@ def read_technologies(path: Path) -> pd.DataFrame:
 def read_fuel_prices(path: Path) -> pd.DataFrame:
     """A column for each fuel, by the Italian time from which its price holds. A blank repeats the last."""
     table, found = _table(path, "periods", TABLES["periods"]), Findings()
-    dates = table.pop("period") if "period" in table else None
+    heading = next((name for name in table if fold(name) in ("period", "date")), None)
+    dates = None if heading is None else table.pop(heading)
+    if dates is not None and heading != "period" and len(dates):
+        dates = pd.Series(period_labels(list(map(as_text, dates)))[0], dates.index)
     if dates is not None and dates.astype(str).str.fullmatch(r"\d{8}").all():
         dates = pd.to_datetime(dates.astype(str), format="%Y%m%d", errors="coerce")
     if dates is None or table.empty or not all(isinstance(date, pd.Timestamp) for date in dates):
-        fix = "Give a first column `date`, with the year first, and then a column for each fuel."
+        fix = "Give a column `date`, with the year first, and a column for each fuel."
         raise InputError.at(path.name, "it is not a table of prices by date", fix)
     for row in dates.index[dates.duplicated()]:
         found.add(f"{path.name}, row {row}", "its date appears twice", "Keep one row.")
