@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pyomo.core as pyo
 
+from equigrid.agents.risk import report_risk_premiums
 from equigrid.assets.investment import YearlyAmount, year_lengths
 from equigrid.designs.products.bills import pass_on
 from equigrid.designs.products.offer import Offer, Procurement
@@ -123,6 +124,7 @@ class CapacityMarket(Procurement):
                 outcome.note(text, plant.name)
         if self.strike is not None:
             add_total(outcome, "markets", self.name, "payback", rate=outcome.value(self._payback(b, world)))
+            report_risk_premiums(outcome, b.sold_by)
 
     def _payback(self, b: Any, world: World) -> Any:
         """What all sellers pay back per hour, by period."""

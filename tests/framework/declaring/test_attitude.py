@@ -42,6 +42,21 @@ def test_expected_and_risk_adjusted_profit_are_kept_apart():
     assert solution.records["risk_weights"]["f"].tolist() == pytest.approx([0.75, 0.25])
 
 
+@pytest.mark.parametrize(("strike", "premium"), [(None, 5), (20, 2.5), (0, 0)])
+@pytest.mark.parametrize("existing", [0, 30])
+@pytest.mark.parametrize("years", [[], [2030, 2035]])
+def test_an_options_payback_counts_in_the_risk_premium(strike, premium, existing, years):
+    """90 MW keep a price of 10 or 30, as far as the strike. The weights are ¾ and ¼."""
+    count, fear = len(years) or 1, {"risk_aversion": 0.5, "risk_tail": 0.5}
+    plant = eg.Generator("g", capacity=existing, investment_cost=30 * 8760, technology="wind")
+    buyers = eg.Consumer("c", intercept=100, slope=1), eg.Consumer("l", load=[0] * count + [20] * count)
+    dates = {"year": years * 2, "discount_rate": 0.05} if years else {}
+    periods = eg.Periods([1] * 2 * count, state=["slump"] * count + ["boom"] * count, **dates)
+    parts = [eg.EnergyMarket(), eg.Firm("f", [plant], **fear), *buyers]
+    solution = eg.Equilibrium([*parts, eg.CapacityMarket("firm", 90, strike=strike)], periods).solve()
+    assert solution.figures["risk_premium"] == pytest.approx({"wind": premium * 8760}, abs=1e-3)
+
+
 def test_with_no_aversion_the_qp_is_found():
     assert one_investor(0).solve("qp").new_capacity["g"] == pytest.approx(80)
 
