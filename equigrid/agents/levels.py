@@ -93,7 +93,8 @@ def _carry(b: Any, world: World, plant: Any, repeats: Any, final: Any) -> Any:
                 links["final"][cycle.last] = after >= final[cycle.last]
     for name, relations in links.items():
         rule = partial(lambda own, _, t: own.get(t, pyo.Constraint.Skip), relations)
-        b.add_component(name, pyo.Constraint(world.periods, rule=rule))
+        b.add_component(name, constraint := pyo.Constraint(world.periods, rule=rule))
+        constraint.joins_blocks = True
     firsts = {t: cycle.first for cycle in world.horizon.cycles for t in cycle.periods.tolist()}
     return world.by_period([b.start[firsts[t]] for t in world.periods])
 

@@ -22,7 +22,8 @@ def refuse_crossing_states(problem: Problem, periods: Periods) -> None:
 def crossings(problem: Problem, periods: Periods, column: str) -> Iterator[tuple[Entry, int, int]]:
     """Each constraint by period that mentions a decision under another label of this column.
 
-    It comes with the first period in which it does so, and the period that it mentions.
+    It comes with the first period in which it does so, and the period that it mentions. A constraint
+    whose attribute `joins_blocks` is true does so between blocks on purpose.
     """
     if column not in periods.structure:
         return
@@ -37,5 +38,7 @@ def crossings(problem: Problem, periods: Periods, column: str) -> Iterator[tuple
     apart &= (label[here] != label[there]) & (label[there] >= 0)
     rows, here, there = mentions.row[apart], here[apart], there[apart]
     for entry in problem.entries_of(Role.CONSTRAINT) if len(rows) else ():
+        if column == "block" and getattr(entry.source, "joins_blocks", False):
+            continue
         if (first := np.searchsorted(rows, entry.rows.start)) < len(rows) and rows[first] in entry.rows:
             yield entry, int(here[first]), int(there[first])

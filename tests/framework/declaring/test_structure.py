@@ -159,3 +159,10 @@ def test_a_dictionary_by_year_is_spread_over_its_periods():
     periods = eg.Periods([1, 2, 1], year=[2030, 2030, 2035])
     seller = Own("s", lambda b, world: world.energy.sell({2035: 7, 2030: 3}))
     assert at_prices(20, periods, seller).solve().dispatch["s"].tolist() == [3, 3, 7]
+
+
+def test_a_seasonal_store_joins_blocks_without_a_note():
+    store = eg.Storage("s", capacity=10, volume=20, charge_capacity=10, seasonal=True)
+    solution = at_prices([10, 20], eg.Periods([1, 1], block=["a", "b"]), store).solve()
+    assert solution.profit["s"] == pytest.approx(100)
+    assert not solution.notes
