@@ -28,6 +28,7 @@ nav:
       - designs/capacity.md
       - designs/zones.md
       - designs/regional-carbon.md
+      - designs/years.md
       - designs/combining.md
       - designs/study.md
       - market-power.md

@@ -156,9 +156,13 @@ def as_flowgates(grid: Grid, hub: Hashable) -> tuple[Flowgate, ...]:
 
 
 def over_years(gates: Sequence[Flowgate], grid: Grid, hub: Hashable, world: World) -> list[Flowgate]:
-    """The flowgates of AC lines, with each year's own factors. A line that is not there limits nothing."""
+    """The flowgates of AC lines, with each year's own factors. A line that is not there limits nothing.
+
+    Flowgates that are not lines keep their factors.
+    """
     lines, count = _ac_lines(grid), len(world.periods)
-    if len((each := shapes(lines, world))[0][1]) == len(lines) and len(each) == 1:
+    each = shapes(lines, world)
+    if all(len(standing) == len(lines) for _, standing in each):
         return [as_it_stands(gate, world) for gate in gates]
     if split := splitting_line(grid, lines, world):
         cause = f"in {split[1]} it is not there, and no AC lines join its ends, so they have no one hub"
@@ -167,9 +171,9 @@ def over_years(gates: Sequence[Flowgate], grid: Grid, hub: Hashable, world: Worl
     row = {line.name: number for number, line in enumerate(lines)}
     factors, shape = np.zeros((len(each), len(lines), len(grid.nodes))), np.zeros(count, np.intp)
     base_flows = np.zeros((len(lines), count))
-    for number, (periods, there) in enumerate(each):
-        rows, shape[periods] = [row[line.name] for line in there], number
-        factors[number, rows], driven = _distribution(replace(grid, lines=tuple(there)), hub)
+    for number, (periods, standing) in enumerate(each):
+        rows, shape[periods] = [row[line.name] for line in standing], number
+        factors[number, rows], driven = _distribution(replace(grid, lines=tuple(standing)), hub)
         for at, flow in zip(rows, driven, strict=True):
             base_flows[at, periods] = (flow + np.zeros(count))[periods]
     changed = []

@@ -20,8 +20,8 @@ from tests.helpers.design_planner import plan
 
 PAIRS = list(combinations(DESIGNS, 2))
 IN_TURN = [(pair, SETTINGS[7 * number % 16]) for number, pair in enumerate(PAIRS)]
-IN_TURN += [(pair, OVER_TIME[number % 2]) for number, pair in enumerate(PAIRS[4::7])]
-IN_TURN += [(("price cap", "average-cost pricing"), setting) for setting in OVER_TIME]
+# Over years, the search for a Cournot firm's jumps under a floor is slow.
+IN_TURN += [(pair, OVER_TIME[k % 2 or "floor contract" in pair]) for k, pair in enumerate(PAIRS[4::7])]
 CASES = list(product(PAIRS, SETTINGS + OVER_TIME)) if os.environ.get("EQUIGRID_ALL_PAIRS") else IN_TURN
 
 ZONAL = {"redispatch at cost", "redispatch market"}

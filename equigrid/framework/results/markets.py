@@ -86,7 +86,7 @@ def report_markets(outcome: Outcome, sectors: Mapping[str, str]) -> None:
         outcome.attach(ACCOUNTS, pd.DataFrame(accounts, columns=_COLUMNS))
 
 
-def _report_parts(market: Market, outcome: Outcome, prices: dict[Hashable, Vector], bought: Vector) -> None:
+def _report_parts(market: Market, outcome: Outcome, prices: dict[Hashable, Vector], bought: Any) -> None:
     """The mean prices in each year and state, and the quantity where the market clears in each."""
     own = outcome.world.registry.prices[market.name].groups
     for section, groups in years_and_states(outcome):
