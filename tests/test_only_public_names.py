@@ -47,7 +47,7 @@ EXCEPTIONS = {
         {
             "design.py": "outcome.ledger outcome.trades",
             "market.py": "outcome.blocks world.registry world.trades",
-            "schedules.py": "as_traded world.declared world.registry",
+            "schedules.py": "as_traded grouping_of world.declared world.registry",
         },
     ),
 }

@@ -10,8 +10,6 @@ import pyomo.core as pyo
 from equigrid.fields import Amount, Number
 from equigrid.framework.declaring.world import World
 from equigrid.framework.results.outcome import Outcome
-from equigrid.framework.results.parts import add_mean
-from equigrid.framework.text import and_more
 from equigrid.markets.baseload import BaseloadBuyer, contract_price
 from equigrid.markets.carbon import carbon_price, emit
 from equigrid.markets.names import ELECTRICITY
@@ -74,15 +72,15 @@ class Industry(BaseloadBuyer):
         world, demand = outcome.world, outcome.value(b.taken[0])
         price = contract_price(world, self)
         paid = outcome.value(world.energy.price(self.node) if price is None else price)
-        add_mean(outcome, "industries", self.name, "price", values=paid)
+        outcome.add_mean("industries", self.name, "price", values=paid)
         withheld = outcome.withheld.get(self.label, 0.0)
-        add_mean(outcome, "industries", self.name, "demand", values=demand - withheld)
+        outcome.add_mean("industries", self.name, "demand", values=demand - withheld)
         outcome.tabulate("consumption", self.name, demand - withheld, self.kind)
         outcome.tabulate("emissions", self.name, world.data(self).emission_rate * demand, self.kind)
         outcome.record("industries", self.name, node=self.node)
         groups = world.horizon.grouped("year", "state")
         if closed := np.flatnonzero(world.series(demand)[groups.last] <= _CLOSED).tolist():
-            when = f" in {groups.name(closed[0])}{and_more(len(closed) - 1)}" * (len(closed) < len(groups))
+            when = f" in {'; '.join(map(groups.name, closed))}" * (len(closed) < len(groups))
             outcome.note(
                 f"Industry {self.name} closes{when}: it buys nothing at the price that it would pay."
             )

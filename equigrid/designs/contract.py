@@ -15,7 +15,6 @@ from equigrid.fields import Amount, Number
 from equigrid.framework.declaring.design import Design
 from equigrid.framework.declaring.world import World
 from equigrid.framework.results.outcome import Outcome
-from equigrid.framework.results.parts import add_total
 
 KINDS = ("two_way", "floor", "cap")
 
@@ -100,7 +99,7 @@ class Contract(Design):
                 own.as_price_taker = pyo.Objective(expr=offset, sense=pyo.maximize)
 
     def report(self, b: Any, outcome: Outcome) -> None:
-        add_total(outcome, "contracts", self.name, "payments", rate=sum(map(outcome.value, b.hourly)))
+        outcome.add_total("contracts", self.name, "payments", rate=sum(map(outcome.value, b.hourly)))
         if not years_of_service(self, outcome.world).any():
             outcome.note("These contracts run in none of the listed years: {}.", self.name)
 

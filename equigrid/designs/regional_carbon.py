@@ -13,7 +13,6 @@ from equigrid.framework.declaring.agent import Agent
 from equigrid.framework.declaring.design import Design
 from equigrid.framework.declaring.world import World
 from equigrid.framework.results.outcome import Outcome
-from equigrid.framework.results.parts import add_total
 from equigrid.markets.carbon import CARBON, CarbonMarket, UnpricedCarbon
 from equigrid.markets.names import ENERGY
 from equigrid.markets.operator import SystemOperator
@@ -63,7 +62,7 @@ class RegionalCarbon(Design):
             return
         inflows = [each for group in _inflows(world, b.priced).values() for each in group.values()]
         entering = sum(np.maximum(outcome.value(inflow), 0) for inflow in inflows)
-        add_total(outcome, "border_tonnes", rate=world.data(self).border_rate * entering, discounted=False)
+        outcome.add_total("border_tonnes", rate=world.data(self).border_rate * entering, discounted=False)
         if not inflows:
             outcome.note(
                 "The border_rate has no effect, as no line leads into the nodes that pay for carbon."

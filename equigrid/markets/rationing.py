@@ -27,7 +27,6 @@ from equigrid.framework.proof.huge_limits import HUGE
 from equigrid.framework.proof.ledger import Ledger
 from equigrid.framework.proof.ties import tied
 from equigrid.framework.results.outcome import Outcome
-from equigrid.framework.results.parts import add_total
 from equigrid.framework.text import and_more, listed, quantity
 from equigrid.markets.curtailment import Curtailment
 from equigrid.markets.names import ENERGY, result_names
@@ -135,7 +134,7 @@ def ration(market: Market, outcome: Outcome) -> None:
         outcome.tabulate("unserved", named(place), np.maximum(-excess, 0))
     unserved = outcome.total(lacking := np.maximum(-by_node, 0).sum(axis=0), discounted=False)
     alone = market.name == ENERGY or (ENERGY not in world.markets and "unserved" not in outcome.figures)
-    add_total(outcome, *["markets", market.name] * (not alone), "unserved", rate=lacking, discounted=False)
+    outcome.add_total(*["markets", market.name] * (not alone), "unserved", rate=lacking, discounted=False)
     if not unserved:
         return
     purchases = Purchases(world, problem, outcome.z, market.name, balances.capped)

@@ -17,7 +17,6 @@ from equigrid.framework.declaring.market import Market
 from equigrid.framework.declaring.world import World
 from equigrid.framework.deriving.problem import Problem
 from equigrid.framework.results.outcome import Outcome
-from equigrid.framework.results.parts import add_mean
 from equigrid.framework.statements.fields import Number
 from equigrid.framework.statements.statement import Trade
 from equigrid.markets.bilateral import TransmissionMarket, ship, transmission
@@ -173,7 +172,7 @@ class SpotMarket(Market):
         for node, price in zip(self.grid.nodes, by_node, strict=True):
             price = price if node.name in traded else np.nan * price
             outcome.tabulate("prices", name := named(node.name), price)
-            add_mean(outcome, "prices", name, values=price)
+            outcome.add_mean("prices", name, values=price)
             outcome.record("nodes", name, x=node.x, y=node.y)
         if (self.floor is not None or self.ceiling is not None) and np.isfinite(outcome.answer.residual):
             ration(self, outcome)  # only an equilibrium has a shortage; a trial point or symbols have none

@@ -18,7 +18,6 @@ from equigrid.framework.declaring.world import World
 from equigrid.framework.deriving.problem import Problem
 from equigrid.framework.equilibrium import Equilibrium
 from equigrid.framework.results.outcome import Outcome
-from equigrid.framework.results.parts import years_and_states
 from equigrid.framework.results.solution import Solution
 from equigrid.framework.statements.periods import Periods
 from equigrid.markets.names import ELECTRICITY
@@ -188,6 +187,7 @@ def _add_mean(outcome: Outcome, *path: str, values: Vector) -> None:
     known, filled = 1.0 * ~np.isnan(values), np.nan_to_num(values)
     with np.errstate(invalid="ignore"):
         outcome.add(*path, amount=np.divide(outcome.mean(filled), outcome.mean(known)))
-        for section, groups in years_and_states(outcome):
+        for column in outcome.world.horizon.grouped("year", "state").columns:
+            groups = outcome.world.horizon.grouped(column)
             for key, mean in zip(groups.keys, groups.means(filled) / groups.means(known), strict=True):
-                outcome.add(section, key, *path, amount=mean)
+                outcome.add(f"{column}s", key, *path, amount=mean)

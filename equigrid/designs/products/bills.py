@@ -13,7 +13,6 @@ import numpy as np
 from equigrid.framework.declaring.design import Design
 from equigrid.framework.declaring.world import World
 from equigrid.framework.results.outcome import Outcome
-from equigrid.framework.text import listed
 
 
 def pass_on(
@@ -32,13 +31,13 @@ def note_bearers(design: Design, outcome: Outcome) -> None:
     if not (fearful := fearful_buyers(outcome.world)):
         return
     if shares := _shares(outcome.world):
-        each = listed([f"{label} {share:.1%}" for label, share in shares.items()], 8)
+        each = ", ".join(f"{label} {shares.get(label, 0):.1%}" for label in fearful[:8])
         outcome.note(
             f"Buyers bear the payments of these markets in fixed shares ({each}): {{}}.", design.name
         )
     else:
         outcome.note(
-            f"The payments of these markets are no part of the risk of {listed(fearful)}, as a buyer with "
+            "The payments of these markets are no part of the risk that buyers fear, as one with "
             "neither a load nor a sloping line has no size by which to share them: {}.",
             design.name,
         )

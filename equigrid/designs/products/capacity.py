@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pyomo.core as pyo
 
+from equigrid.agents.entrant import HOURS_IN_A_YEAR
 from equigrid.agents.risk import report_risk_premiums
 from equigrid.assets.investment import YearlyAmount, year_lengths
 from equigrid.designs.products.bills import pass_on
@@ -17,9 +18,6 @@ from equigrid.fields import Number
 from equigrid.framework.declaring.market import Market
 from equigrid.framework.declaring.world import World
 from equigrid.framework.results.outcome import Outcome
-from equigrid.framework.results.parts import add_total
-from equigrid.framework.schedules.component import item_of
-from equigrid.framework.statements.periods import HOURS_IN_A_YEAR
 
 
 @dataclass(frozen=True)
@@ -123,7 +121,7 @@ class CapacityMarket(Procurement):
                 text = "These have no limit on their MW, so they could sell any capacity: {}."
                 outcome.note(text, plant.name)
         if self.strike is not None:
-            add_total(outcome, "markets", self.name, "payback", rate=outcome.value(self._payback(b, world)))
+            outcome.add_total("markets", self.name, "payback", rate=outcome.value(self._payback(b, world)))
             report_risk_premiums(outcome, b.sold_by)
 
     def _payback(self, b: Any, world: World) -> Any:
@@ -143,7 +141,7 @@ class CapacityMarket(Procurement):
         b.payback, payback, settlements = pyo.Var(*index), {}, {}
         for number, node in enumerate(given):
             for key, total in world.total(b.excess[node], per=groups.index).items():
-                at = (number, *item_of(key)) if groups.columns else number
+                at = (number, key) if groups.columns else number
                 payback[node, key], settlements[at] = b.payback[at], b.payback[at] == total
         b.settlement = pyo.Constraint(*index, expr=settlements)
         for plant, sold in b.sold_by.items():

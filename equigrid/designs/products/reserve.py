@@ -14,7 +14,6 @@ from equigrid.fields import Amount, OneAmount
 from equigrid.framework.declaring.market import Market
 from equigrid.framework.declaring.world import World
 from equigrid.framework.results.outcome import Outcome
-from equigrid.framework.results.parts import add_total
 
 DIRECTIONS = ("up", "down")
 
@@ -104,4 +103,4 @@ class Reserve(Procurement):
             outcome.tabulate("reserves", f"{self.name}: {plant.name}", outcome.value(held), plant.kind)
         if self.shortage_price is not None:
             lacking = outcome.value(b.shortage)
-            add_total(outcome, "markets", self.name, "shortage", rate=lacking, discounted=False)
+            outcome.add_total("markets", self.name, "shortage", rate=lacking, discounted=False)

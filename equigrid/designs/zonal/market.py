@@ -13,7 +13,6 @@ from equigrid.framework.declaring.agent import Agent
 from equigrid.framework.declaring.market import Market
 from equigrid.framework.declaring.world import World
 from equigrid.framework.results.outcome import Outcome
-from equigrid.framework.results.parts import add_mean
 from equigrid.markets.carbon import CarbonMarket
 from equigrid.markets.flowgates import operators
 from equigrid.networks.grid import Grid
@@ -111,6 +110,6 @@ class ZonalMarket(EnergyMarket):
         by_node = outcome.value(b.price).reshape(len(self.places), -1)
         for zone, price in dict(zip(self.zones.values(), by_node, strict=True)).items():
             outcome.tabulate("zonal_prices", zone, price)
-            add_mean(outcome, "zonal_prices", zone, values=price)
+            outcome.add_mean("zonal_prices", zone, values=price)
         for node, zone in self.zones.items():
             outcome.record("nodes", node, zone=zone)

@@ -1,7 +1,7 @@
 """A constraint that binds several agents together."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass
 from typing import TYPE_CHECKING, Any
 
 import pyomo.core as pyo
@@ -33,7 +33,8 @@ class SharedConstraint(Agent):
     rule: Callable[..., Any]
     hourly: bool = False
     common: bool = True
-    per: str | Sequence[str] = field(default=(), kw_only=True)
+    _: KW_ONLY
+    per: str | Sequence[str] = ()
 
     @property
     def _per(self) -> Sequence[str]:

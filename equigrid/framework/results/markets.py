@@ -16,7 +16,6 @@ from equigrid.framework.declaring.market import Market, is_idle
 from equigrid.framework.declaring.payers import paying_agent
 from equigrid.framework.declaring.world import World
 from equigrid.framework.results.outcome import Outcome
-from equigrid.framework.results.parts import years_and_states
 from equigrid.framework.statements.grouping import Grouping
 from equigrid.solvers.mcp.problem import TOLERANCE
 
@@ -88,17 +87,18 @@ def report_markets(outcome: Outcome, sectors: Mapping[str, str]) -> None:
 
 def _report_parts(market: Market, outcome: Outcome, prices: dict[Hashable, Vector], bought: Any) -> None:
     """The mean prices in each year and state, and the quantity where the market clears in each."""
-    own = outcome.world.registry.prices[market.name].groups
-    for section, groups in years_and_states(outcome):
+    horizon, own = outcome.world.horizon, outcome.world.registry.prices[market.name].groups
+    for column in horizon.grouped("year", "state").columns:
+        groups = horizon.grouped(column)
         means = groups.means if own is None else partial(_regrouped, own, groups)
         by_place, quantities = {place: means(row).tolist() for place, row in prices.items()}, means(bought)
         for number, key in enumerate(groups.keys):
-            figures = outcome.section(section, key, "markets", market.name)
+            figures = outcome.section(f"{column}s", key, "markets", market.name)
             here = {place: row[number] for place, row in by_place.items()}
             figures.setdefault("price", sum(here.values()) / len(here))
             if len(market.places) > 1:
                 figures.setdefault("prices", here)
-            if own is None or groups.columns[0] in own.columns:
+            if own is None or column in own.columns:
                 figures.setdefault("quantity", float(quantities[number]))
 
 

@@ -119,6 +119,24 @@ class Outcome:
         section = self.section(*path[:-1])
         section[path[-1]] = section.get(path[-1], 0.0) + float(amount)
 
+    def add_mean(self, *path: Any, values: Any) -> None:
+        """Add the mean of values by period, and under `years` and `states` that of each year and state."""
+        self.add(*path, amount=self.mean(values))
+        for column in self.world.horizon.grouped("year", "state").columns:
+            groups = self.world.horizon.grouped(column)
+            for key, mean in zip(groups.keys, groups.means(values), strict=True):
+                self.add(f"{column}s", key, *path, amount=mean)
+
+    def add_total(self, *path: Any, rate: Any, discounted: bool = True) -> None:
+        """Add the `total` of a rate, with that of one calendar year under `years`, and each state's."""
+        horizon = self.world.horizon
+        self.add(*path, amount=self.total(rate, discounted=discounted))
+        for column in horizon.grouped("year", "state").columns:
+            groups = horizon.grouped(column)
+            plain = 1.0 if discounted or column == "year" else horizon.undiscounted / horizon.weight
+            for key, total in zip(groups.keys, groups.totals(np.multiply(plain, rate)), strict=True):
+                self.add(f"{column}s", key, *path, amount=total)
+
     def section(self, *path: Any) -> dict[Any, Any]:
         """A section of the summary, made if it is not there."""
         section = self.figures
