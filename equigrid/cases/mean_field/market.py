@@ -72,13 +72,14 @@ def build(terms: Terms, horizon: eg.Years, *, stationary: bool = False) -> eg.Eq
     shared = ("installation_cost", "responsiveness", "depreciation", "marginal_cost", "conduct", "reversible")
     subsidies = ("subsidy", "installation_subsidy", "production_subsidy")
     numbers: dict[str, Any] = {field: getattr(terms, field) for field in shared + subsidies}
+    numbers |= dict.fromkeys(set(COSTS) & set(terms.rules), 0.0)  # `CapacityCosts` states these
     renewables = eg.Entrant(
         "renewables",
         capacity=None if stationary else terms.capacity,
         availability=availability,
         must_run=terms.conduct > 0,
         premium=terms.price_subsidy / terms.spending,
-        **{field: 0.0 if callable(given) else given for field, given in numbers.items()},
+        **numbers,
     )
     parts: list[Any] = [eg.EnergyMarket(), consumers, ReserveSupply("reserve", terms, stationary), renewables]
     if set(COSTS) & set(terms.rules):
