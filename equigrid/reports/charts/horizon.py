@@ -111,9 +111,13 @@ def profit_spread(solution: Solution) -> Drawing:
     """The payoff of the most exposed agents in each state, with its expected and risk-adjusted value."""
     shown = tables.payoffs(solution).head(MOST_NAMES)
     frame = solution.records["payoffs"].rename(columns=str)[shown.index]
+    what, adjusted = "Profit or surplus", shown["risk_adjusted"]
+    if 1e-6 < (shown["best"] - shown["worst"]).max() / (1 + np.ptp(frame.to_numpy())) < 0.25:
+        what = "Profit or surplus less its expectation"  # or their sizes would hide their spread
+        frame, adjusted = frame - shown["expected"], adjusted - shown["expected"]
     scale, unit = money_unit(frame, solution.currency)
-    heading = tables.money_heading("Profit or surplus", unit, solution.periods, expected=False)
-    adjusted = shown["risk_adjusted"] / scale if "risk_weights" in solution.records else None
+    heading = tables.money_heading(what, unit, solution.periods, expected=False)
+    adjusted = adjusted / scale if "risk_weights" in solution.records else None
     return _spread(solution, frame / scale, heading, adjusted)
 
 
