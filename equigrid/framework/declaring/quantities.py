@@ -22,6 +22,9 @@ def by_group(groups: Grouping, quantity: Any, place: str, what: str) -> list[Any
     by = " and ".join(groups.columns)
     if isinstance(quantity, Mapping) and set(quantity) == set(groups.keys):
         return [quantity[key] for key in groups.keys]
+    for at in range(len(groups.columns)) if isinstance(quantity, Mapping) and len(groups.columns) > 1 else ():
+        if set(quantity) == {key[at] for key in groups.keys}:  # by year alone, or by state alone
+            return [quantity[key[at]] for key in groups.keys]
     own = grouping_of(quantity)
     if own is not None and len(quantity) == len(own) and set(own.columns) <= set(groups.columns):
         spread = own.spread(list(quantity.values()))

@@ -10,7 +10,7 @@ from equigrid.framework.results.solution import Solution
 from equigrid.framework.statements.periods import Periods
 from equigrid.framework.text import listed
 from equigrid.reports.charts.bars import bar_chart
-from equigrid.reports.pages.overview import headline_table
+from equigrid.reports.pages.opening import headline_table
 from equigrid.reports.pages.page import Page
 from equigrid.reports.tables.horizon import basis, money_heading, new_capacity_heading, total_heading
 from equigrid.reports.tables.numbers import energy_unit, mass_unit, money_unit, number, per, with_unit

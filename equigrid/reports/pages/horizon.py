@@ -23,6 +23,8 @@ def add_years(page: Page, solution: Solution, drawn: bool = True) -> None:
     bank = ". The bank is what is left after the last calendar year that a row stands for"
     caption = f"By year, not discounted{expected}" + bank * any("bank" in name for name in frame)
     page.table(frame.rename_axis("Year"), caption)
+    others = tables.market_prices(solution).head(_ROWS).rename_axis("Market")
+    page.table(others, f"The prices of other markets{expected}", by_row=True)
     _draw(page, solution, drawn, yearly_prices=f"Mean price by year{expected}")
     _draw(page, solution, drawn, emissions=f"Emissions by year{expected}")
     _draw(page, solution, drawn, capacity="Capacity by technology", vintages="Capacity by vintage")
@@ -114,6 +116,7 @@ def _titled(frame: pd.DataFrame, currency: str, each: str = "") -> pd.DataFrame:
     for key, values in frame.items():
         name, (scale, unit), span = {
             "probability": ("Probability", (0.01, "%"), ""),
+            "security": ("Price of its security", (0.01, "% of its payout"), ""),
             "mean_price": ("Mean price", (1, per(currency)), ""),
             "highest_price": ("Highest", (1, per(currency)), ""),
             "consumption": ("Consumption", energy_unit(values), each),

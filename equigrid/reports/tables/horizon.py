@@ -8,6 +8,7 @@ import pandas as pd
 from equigrid.assets.investment import EXISTING, VINTAGES
 from equigrid.framework.results.solution import Solution
 from equigrid.framework.statements.periods import Periods
+from equigrid.markets.carbon import CARBON
 from equigrid.reports.tables import solution as tables
 from equigrid.reports.tables.numbers import counted, number, with_unit
 
@@ -96,7 +97,18 @@ def figures(solution: Solution, by: str) -> pd.DataFrame:
     for name in ("emissions", "carbon_price", "allowance_bank"):
         if all(name in stated.get(key, ()) for key in groups.keys):
             frame[name] = [stated[key][name] for key in groups.keys]
+    if by == "state" and any("security" in each for each in stated.values()):
+        frame["security"] = [stated[key].get("security", {}).get("price", np.nan) for key in groups.keys]
     return frame
+
+
+def market_prices(solution: Solution) -> pd.DataFrame:
+    """The mean price of each market but energy and carbon, with a column for each year."""
+    columns = {
+        year: {str(name): each.get("price") for name, each in figures.get("markets", {}).items()}
+        for year, figures in solution.figures.get("years", {}).items()
+    }
+    return pd.DataFrame(columns, dtype=float).drop(CARBON, errors="ignore").dropna(how="all")
 
 
 def output(solution: Solution) -> pd.DataFrame:

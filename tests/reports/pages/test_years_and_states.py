@@ -1,7 +1,10 @@
 """Tables, plots and pages over blocks, years and states, against hand solutions."""
 
+from dataclasses import dataclass
+
 import numpy as np
 import pandas as pd
+import pyomo.environ as pyo
 import pytest
 from pytest import approx
 
@@ -112,3 +115,29 @@ def test_every_plot_is_drawn_or_refused(years):
         assert all(eg.plot(solution, kind).axes for kind in PLOTS if can_plot(solution, kind))
         with pytest.raises(eg.NotApplicable, match=r"has no \w+ by (year|state)"):
             eg.plot(solution, lacking)
+
+
+@dataclass(frozen=True)
+class Duty(eg.Agent):
+    """Must buy some certificates in each year, and can make them at a cost of ½·x² in each year and state."""
+
+    name: str
+    amount: float
+
+    def declare(self, b, world):
+        groups = world.each("year", "state")
+        b.made = pyo.Var(groups)
+        b.cost = pyo.Objective(expr=world.total(world.by_period(b.made) ** 2, 0.5))
+        world.market("green").sell(b.made)
+        world.market("green").buy(world.data(self, per=world.each("year")).amount)
+
+
+def test_a_market_of_ones_own_has_its_price_in_each_year():
+    periods = eg.Periods([1] * 4, year=[2030, 2035] * 2, state=[*"aabb"], discount_rate=0.1)
+    solution = eg.Equilibrium([eg.Market("green", hourly=False), Duty("duty", [3, 7] * 2)], periods).solve()
+    assert table(eg.report(solution), "The prices of other").loc["green"].tolist() == approx([3, 7])
+
+
+def test_with_a_neutral_trader_securities_cost_their_probabilities():
+    states = table(eg.report(weather(0.5, eg.CompleteTrading("f town"))), "By state")
+    assert states["Price of its security, % of its payout"].tolist() == approx([25, 75])

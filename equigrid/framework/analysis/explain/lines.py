@@ -10,7 +10,8 @@ import numpy as np
 
 from equigrid.arrays import Mask
 from equigrid.framework.analysis.explain.algebra import Polynomial, Symbol, constant, of
-from equigrid.framework.analysis.explain.data import SymbolicWorld, formula_of
+from equigrid.framework.analysis.explain.data import SymbolicWorld
+from equigrid.framework.analysis.explain.datum import formula_of
 from equigrid.framework.analysis.explain.indices import with_indices
 from equigrid.framework.analysis.explain.merging import ConditionLine, merged
 from equigrid.framework.analysis.explain.risk import Averse

@@ -7,7 +7,8 @@ import numpy as np
 
 from equigrid.arrays import Vector
 from equigrid.framework.analysis.explain.algebra import Kind, Polynomial, Symbol, call, constant, of
-from equigrid.framework.analysis.explain.data import Datum, SymbolicWorld, formula_of
+from equigrid.framework.analysis.explain.data import SymbolicWorld
+from equigrid.framework.analysis.explain.datum import Datum, formula_of
 from equigrid.framework.analysis.explain.time import Piece, times
 from equigrid.framework.deriving.problem import Problem
 from equigrid.framework.deriving.risk import AversePlayer

@@ -1,67 +1,30 @@
 """The compiler's rows as algebra, by the rule of `kkt`, for any one unknown."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import partial, reduce
 from itertools import pairwise
 from operator import add, mul
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from equigrid.arrays import Vector
 from equigrid.framework.algebra.formula import Evaluator, Formula, arguments, derivative
 from equigrid.framework.algebra.functions import NonlinearTerms
-from equigrid.framework.algebra.rows import ONE, AffineRows
 from equigrid.framework.analysis.explain.algebra import Kind, Polynomial, Symbol, call, constant, of, total
-from equigrid.framework.analysis.explain.data import SymbolicWorld, formula_of, period_of
+from equigrid.framework.analysis.explain.coefficients import NamedCoefficients, ShapedTerm
+from equigrid.framework.analysis.explain.data import SymbolicWorld
+from equigrid.framework.analysis.explain.datum import formula_of, period_of
 from equigrid.framework.analysis.explain.risk import Averse
 from equigrid.framework.analysis.explain.time import PeriodNotation, Piece, times
 from equigrid.framework.deriving.compile import Assembly
 from equigrid.framework.deriving.kkt import EVERYBODY, NOBODY
-from equigrid.framework.deriving.problem import ColumnLookup
 from equigrid.framework.deriving.states import rows_by_state
 
 _KINDS = {"variable": Kind.VARIABLE, "price": Kind.PRICE, "multiplier": Kind.MULTIPLIER}
 _MANY = 10
-
-
-class _NamedCoefficients:
-    """Affine rows whose coefficients are still the agents' own numbers, by row and by column."""
-
-    def __init__(
-        self, rows: AffineRows, columns: ColumnLookup, moved: Callable[[Any, Any], Any] | None = None
-    ) -> None:
-        row, ids, coefficients = rows.entries()
-        self.constants: defaultdict[int, list[float]] = defaultdict(list)
-        for number, value in zip(row[ids == ONE].tolist(), coefficients[ids == ONE].tolist(), strict=True):
-            self.constants[number] += [value] if value else []
-        row, column = row[ids != ONE], columns(ids[ids != ONE])
-        order = np.argsort(row := moved(row, column) if moved else row, kind="stable")
-        self.row, self.column = row[order], column[order]
-        self.coefficients = coefficients[ids != ONE][order].tolist()
-        self.ends = np.searchsorted(self.row, np.arange(rows.count + 1)).tolist()
-        self._order = np.argsort(self.column, kind="stable")
-        self._sorted = self.column[self._order]
-
-    def in_row(self, row: int) -> range:
-        return range(self.ends[row], self.ends[row + 1])
-
-    def in_column(self, column: int) -> list[int]:
-        first, last = np.searchsorted(self._sorted, [column, column + 1])
-        return list(self._order[first:last].tolist())
-
-
-class _Term(NamedTuple):
-    """coefficient × shape(inputs) in a row; and at the random point, the shape's value and its slopes."""
-
-    shape: Formula
-    row: int
-    coefficient: float
-    inputs: list[int]
-    value: float
-    slopes: dict[int, float]
 
 
 class SymbolicRows:
@@ -79,10 +42,10 @@ class SymbolicRows:
         """That of neutral players."""
         risk = self._uncertainty
         moved = partial(rows_by_state, self.problem.entries, risk.unknown) if risk else None
-        self._affine = _NamedCoefficients(assembly.reader.rows, self.problem.columns, moved)
-        self._inputs = _NamedCoefficients(assembly.reader.inputs, self.problem.columns)
-        self._terms_in_row: defaultdict[int, list[_Term]] = defaultdict(list)
-        self._term_of_input: dict[int, _Term] = {}
+        self._affine = NamedCoefficients(assembly.reader.rows, self.problem.columns, moved)
+        self._inputs = NamedCoefficients(assembly.reader.inputs, self.problem.columns)
+        self._terms_in_row: defaultdict[int, list[ShapedTerm]] = defaultdict(list)
+        self._term_of_input: dict[int, ShapedTerm] = {}
         self._by_partner = np.argsort(self._game.partner, kind="stable")
         self._partners = self._game.partner[self._by_partner]
         self.period, self._weighing = np.full((2, self.problem.size + 1), -1)
@@ -110,7 +73,7 @@ class SymbolicRows:
         numbers = (np.broadcast_to(evaluate(formula), len(terms.row)).tolist() for formula in formulas)
         columns = terms.row.tolist(), terms.coefficient, terms.inputs.tolist(), *numbers
         for row, coefficient, inputs, value, *slopes in zip(*columns, strict=True):
-            term = _Term(shape, row, coefficient, inputs, value, dict(zip(moving, slopes, strict=True)))
+            term = ShapedTerm(shape, row, coefficient, inputs, value, dict(zip(moving, slopes, strict=True)))
             self._terms_in_row[row].append(term)
             self._term_of_input |= dict.fromkeys(inputs, term)
 
@@ -218,7 +181,7 @@ class SymbolicRows:
             value = float(term.coefficient) * term.value
             yield Piece(self._period_of(term), value, partial(self._term, term.shape, term))
 
-    def _period_of(self, term: _Term) -> int:
+    def _period_of(self, term: ShapedTerm) -> int:
         inputs = (list(self._entries(self._inputs, row)) for row in term.inputs)
         periods = (piece.period for pieces in inputs if not self._spans_time(pieces) for piece in pieces)
         return self._finest(*periods, period_of(term.coefficient))
@@ -245,7 +208,7 @@ class SymbolicRows:
                 pieces = times([slope], self._multipliers[row], partial(self._multiplier, row))
                 yield from self._weighed(pieces, row, averse)
 
-    def _entries(self, matrix: _NamedCoefficients, row: int) -> Iterator[Piece]:
+    def _entries(self, matrix: NamedCoefficients, row: int) -> Iterator[Piece]:
         def entry(k: int) -> Polynomial:
             return formula_of(matrix.coefficients[k]) * of(self.symbol(matrix.column[k]))
 
@@ -267,7 +230,7 @@ class SymbolicRows:
             return call("()", self.timeline.fold(pieces, -1, "τ"))
         return total(piece.formula() for piece in pieces)
 
-    def _term(self, shape: Formula, term: _Term, factor: float = 1) -> Polynomial:
+    def _term(self, shape: Formula, term: ShapedTerm, factor: float = 1) -> Polynomial:
         def spell(f: Formula) -> Polynomial:
             if f.operation in ("argument", "constant"):
                 return self._input(term.inputs[f.operands[0]])
