@@ -13,6 +13,7 @@ from equigrid.framework.declaring.payers import paying_agent
 from equigrid.framework.deriving.reading import PAYOFF
 from equigrid.framework.deriving.risk import Uncertainty, risk_adjusted
 from equigrid.framework.results.outcome import Outcome
+from equigrid.framework.routes.averse import positions
 
 
 def report_states(outcome: Outcome, sectors: Mapping[str, str]) -> None:
@@ -57,9 +58,13 @@ def report_states(outcome: Outcome, sectors: Mapping[str, str]) -> None:
     if weights:
         outcome.attach("risk_weights", pd.DataFrame(weights, index))
         outcome.note(
-            "Agents who fear risk can have several equilibria. This one was reached from that of neutral "
-            "agents, unless a start was given: equilibria() looks for others."
+            "Agents who fear risk can have several equilibria. Unless it is given a start, the solver first "
+            "tries the path from that of neutral agents: equilibria() looks for others."
         )
+    if (marks := outcome.answer.undetermined) is not None:
+        for position in np.flatnonzero(marks & positions(outcome.problem)).tolist():
+            text = "Other positions in hedges would do as well for these, and the smallest are shown: {}."
+            outcome.note(text, outcome.problem.family_at(position).owner)
 
 
 def _is_shown(agent: Agent, sector: str) -> bool:

@@ -8,6 +8,7 @@ import numpy as np
 from equigrid.arrays import Mask, Vector
 from equigrid.errors import NoEquilibrium
 from equigrid.framework.deriving.problem import Problem
+from equigrid.framework.deriving.risk import tail_shares
 from equigrid.framework.proof.diagnosis import infeasibility
 from equigrid.solvers.mcp.problem import MCP, TOLERANCE, Answer
 from equigrid.solvers.mcp.solve import solve
@@ -78,6 +79,28 @@ def positions(problem: Problem) -> Mask:
     mentions = states.game.functions.incidence()
     constrained = problem.constraints[0][: mentions.shape[0]] @ mentions > 0
     return held & ((states.function >= 0) @ mentions > 0) & ~constrained
+
+
+def tail_unknowns(problem: Problem) -> tuple[Mask, Mask]:
+    """Marks the averse players' tail shares, and their thresholds."""
+    shares, thresholds = np.zeros((2, problem.size), dtype=bool)
+    for each in problem.uncertainty.averse if problem.uncertainty else ():
+        shares[each.shares] = thresholds[each.threshold] = True
+    return shares, thresholds
+
+
+def with_tails_sorted(problem: Problem, answer: Answer) -> Answer | None:
+    """After payoffs have changed: the answer with each tail on the worst states, if it still is an answer."""
+    states, mcp, z = problem.uncertainty, problem.mcp, answer.z.copy()
+    assert states is not None
+    p, level = states.probability, mcp.function(z)
+    for each in states.averse:
+        payoff, shares = level[each.shares] / p + z[each.threshold], z[each.shares]
+        worst = tail_shares(payoff, p, each.tail)
+        if (shares - worst) @ (p * payoff) > 1e-12 * np.abs(payoff).max():
+            z[each.shares] = shares = worst
+        z[each.threshold] = payoff[shares > 1e-12].max()
+    return replace(answer, z=z, residual=residual) if (residual := mcp.residual(z)) <= TOLERANCE else None
 
 
 def _runaway(problem: Problem, unknown: int) -> NoEquilibrium:

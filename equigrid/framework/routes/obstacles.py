@@ -31,8 +31,8 @@ def nonlinear(problem: Problem) -> Obstacle | None:
     if problem.uncertainty is not None and (averse := problem.uncertainty.averse):
         names = listed([problem.players[each.player] for each in averse], 3)
         reason = (
-            f"{names} {'fears' if len(averse) == 1 else 'fear'} risk. An averse agent weighs the states by "
-            "its own payoffs, which are prices times quantities, so the conditions are nonlinear."
+            f"an agent that fears risk ({names}) weighs the states by its own payoffs. Those are prices "
+            "times quantities, so the conditions are nonlinear."
         )
         return Obstacle("nonlinear", reason, tuple(each.threshold for each in averse))
     game, inputs = problem.game, problem.game.functions.inputs.matrix

@@ -7,7 +7,10 @@ every start lead to the same ones, and none lies far along an open end of its ra
 the constraints' multipliers, such as water values, with the prices held.
 
 Last, it picks the decisions for the whole horizon that cost nothing, such as capacity that is free to build.
-Any amount that is enough would do, and the least is reported.
+Any amount that is enough would do, and the least is reported. So are the positions in securities with the
+least sum of squares.
+
+Under risk aversion, prices may move only as far as each player's risk weights stay right, or have no effect.
 """
 
 from dataclasses import replace
@@ -19,6 +22,7 @@ from equigrid.arrays import Mask, Vector
 from equigrid.framework.deriving.kkt import NOBODY
 from equigrid.framework.deriving.problem import Problem
 from equigrid.framework.proof.huge_limits import HUGE, relaxed
+from equigrid.framework.routes.averse import positions, tail_unknowns, with_tails_sorted
 from equigrid.solvers.linalg.systems import largest
 from equigrid.solvers.mcp.problem import TOLERANCE, Answer, saddle
 from equigrid.solvers.mcp.properties import ZERO, null_columns
@@ -35,9 +39,15 @@ def with_least_prices(problem: Problem, answer: Answer, interior: bool) -> Answe
     An `interior` answer lies inside the set of equilibria, so it has marked all that can move. From a corner
     of that set the marks may be too few, and the conditions are looked at again.
     """
-    following = problem.game.decider == NOBODY
-    answer = _least(problem, answer, interior, "price", following)
-    answer = _least(problem, answer, interior, "multiplier", following & ~problem.among("price"))
+    following, (shares, thresholds) = problem.game.decider == NOBODY, tail_unknowns(problem)
+    prices, chosen = problem.among("price"), None
+    if shares.any():
+        chosen = _least(problem, answer, interior, "price", following, shares | thresholds)
+        chosen = chosen if chosen is answer else with_tails_sorted(problem, chosen)
+    answer = chosen or _least(problem, answer, interior, "price", following & ~shares)
+    answer = _least(problem, answer, interior, "multiplier", following & ~prices & ~shares)
+    if (held := positions(problem)).any():
+        answer = _least(problem, answer, interior, "position", held | thresholds)
     if (
         answer.undetermined is None
         or not (free := _costless(problem, answer.undetermined & ~following)).any()
@@ -56,9 +66,14 @@ def _costless(problem: Problem, among: Mask) -> Mask:
     return np.zeros_like(free)
 
 
-def _least(problem: Problem, answer: Answer, interior: bool, kind: str, following: Mask) -> Answer:
-    """The answer with the unknowns of one kind nearest to zero, if only those `following` may move."""
-    prices, marks = problem.among(kind), answer.undetermined
+def _least(
+    problem: Problem, answer: Answer, interior: bool, kind: str, following: Mask, aside: Mask | bool = False
+) -> Answer:
+    """The answer with the unknowns of one kind nearest to zero, if only those `following` may move.
+
+    Those set `aside` are held, and their conditions are left out.
+    """
+    prices, marks = positions(problem) if kind == "position" else problem.among(kind), answer.undetermined
     trusted = interior and marks is not None and problem.size > SMALL
     marks = np.zeros(problem.size, dtype=bool) if marks is None else marks
     if not (prices & marks if trusted else prices).any():
@@ -66,13 +81,13 @@ def _least(problem: Problem, answer: Answer, interior: bool, kind: str, followin
     mcp, z, near = problem.mcp, answer.z, relaxed(problem)
     unit, row_unit = (np.where(np.isinf(size), 1.0, size) for size in sizes(near.mcp or mcp, z - near.origin))
     level = mcp.function(z) / row_unit
-    low, high = (z - mcp.lower) / unit <= ZERO, (mcp.upper - z) / unit <= ZERO
+    low, high = ((z - mcp.lower) / unit <= ZERO) | aside, ((mcp.upper - z) / unit <= ZERO) | aside
     pressed = (low | high) & (np.abs(level) > ZERO)
     if interior and not (prices & marks).any() and not ((low != high) & ~pressed).any():
         return answer
 
     moving = following & ~pressed & ~(low & high) & (marks | (not trusted))
-    if kind != "variable":
+    if kind not in ("variable", "position"):
         moving &= ~((low | high) & problem.among("variable"))  # such as a closed pool's price, at its cap
     equal = moving | ~(low | high)
     slopes = sp.csr_array(mcp.jacobian(z)[:, moving] @ sp.diags_array(unit[moving]))
@@ -112,6 +127,8 @@ def _least(problem: Problem, answer: Answer, interior: bool, kind: str, followin
 
 def _weights(problem: Problem, kind: str) -> Vector:
     """hours·c² for each unknown of this kind, and zero for the others."""
+    if kind == "position":
+        return 1.0 * positions(problem)
     decisions = [family for family in problem.families if family.kind == "variable"]
     horizon = max((f.periods.weight.sum() for f in problem.families if f.periods is not None), default=1.0)
     hourly, weights = np.zeros((2, problem.size))

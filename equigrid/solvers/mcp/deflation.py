@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from equigrid.arrays import Vector
+from equigrid.arrays import Mask, Vector
 from equigrid.solvers.linalg.systems import System, largest
 from equigrid.solvers.mcp.active_set import solve_active_set
 from equigrid.solvers.mcp.problem import MCP, TOLERANCE
@@ -29,10 +29,10 @@ def distance(one: Vector, other: Vector) -> float:
 
 
 class DeflatedNewton:
-    """Newton's method on one problem, from any number of points."""
+    """Newton's method on one problem, from any number of points. They differ only in what `matters`."""
 
-    def __init__(self, mcp: MCP) -> None:
-        self.mcp, self.system = mcp, System(mcp.matrix, pivoting=True)
+    def __init__(self, mcp: MCP, matters: Mask | slice = slice(None)) -> None:
+        self.mcp, self.system, self.matters = mcp, System(mcp.matrix, pivoting=True), matters
 
     def solution_from(self, start: Vector, known: Sequence[Vector] = ()) -> Vector | None:
         """The solution that Newton's method reaches, keeping away from the `known` ones."""
@@ -72,11 +72,14 @@ class DeflatedNewton:
 
         At the last level a short step must stay on the path too, which rules out a row of isolated ones.
         """
-        if distance(one, other) <= SAME:
+        if distance(one[self.matters], other[self.matters]) <= SAME:
             return True
         share = 0.5 if depth else 0.01
         between = one + share * (other - one)
         near = between if self.mcp.residual(between) <= TOLERANCE else self._exact(between)
-        if near is None or np.linalg.norm(near - between) > 0.8 * share * np.linalg.norm(other - one):
+        if near is None:
+            return False
+        strayed, apart = (np.linalg.norm(step[self.matters]) for step in (near - between, other - one))
+        if strayed > 0.8 * share * apart:
             return False
         return not depth or (self.joined(one, near, depth - 1) and self.joined(near, other, depth - 1))

@@ -115,7 +115,8 @@ def _across_kinks(rounds: Iterable[Round], starts: int | None, seed: int) -> Ite
 
 def _continuum(problem: Problem, z: Vector, varying: Mask) -> list[str]:
     """A note on what varies, apart from multipliers, idle prices, and what appears only in constraints."""
-    stated = [row for entry in problem.entries if entry.role is not Role.CONSTRAINT for row in entry.rows]
+    entries = (entry for entry in problem.entries if entry.role not in (Role.CONSTRAINT, Role.RISK))
+    stated = [row for entry in entries for row in entry.rows]
     traded = problem.game.partner[np.abs(problem.game.functions(z)) > TOLERANCE]
     matters = problem.among("price") & np.isin(np.arange(problem.size), traded)
     matters[problem.game.functions.incidence()[np.array(stated, dtype=int)].indices] = True

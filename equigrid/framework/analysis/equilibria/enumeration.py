@@ -2,12 +2,14 @@
 
 Linear conditions that are monotone have a convex set of solutions, so one answer is the whole list. Other
 linear ones are enumerated if they are few. For the rest there is no proof: the search takes every start that
-the model proposes, and then seeded ones with deflation.
+the model proposes, and then seeded ones with deflation. Where players fear risk, it follows paths from the
+corners of their sets of risk weights instead.
 """
 
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from itertools import cycle, product
 
 import numpy as np
 import scipy.sparse as sp
@@ -17,6 +19,7 @@ from equigrid.errors import NoEquilibrium
 from equigrid.framework.deriving.problem import Problem
 from equigrid.framework.proof.convexity import negative_pivots, symmetric_part
 from equigrid.framework.proof.diagnosis import MOST_PAIRS
+from equigrid.framework.routes.averse import is_averse, positions, risk_problem, solve_variant, tail_unknowns
 from equigrid.framework.routes.choice import Certified, judged
 from equigrid.framework.routes.equivalent import QP, find_qp
 from equigrid.framework.routes.proposals import proposed_starts
@@ -26,7 +29,7 @@ from equigrid.solvers.mcp.enumeration import connected_solutions
 from equigrid.solvers.mcp.polish import confirm
 from equigrid.solvers.mcp.problem import TOLERANCE
 from equigrid.solvers.mcp.scaling import Scaled
-from equigrid.solvers.mcp.solve import solve
+from equigrid.solvers.risk.solve import RiskSolver
 
 log = logging.getLogger("equigrid")
 
@@ -55,7 +58,8 @@ class Enumeration:
             first, self.failure = None, failure
         with np.errstate(all="ignore"):
             start = into_domain(problem.mcp, problem.start) if first is None else first.answer.z
-            self.scaled = Scaled(problem.mcp, start)
+            self.paths = _paths(problem, start if first else None)
+            self.scaled = self.paths.risk.scaled if self.paths else Scaled(problem.mcp, start)
             self.continua += [] if first is None else [Continuum(first, [self.scaled.start])]
             proof = self._prove()
             self.complete, self.reason = proof is not None, proof or self._explore(starts, seed)
@@ -66,7 +70,7 @@ class Enumeration:
         varying = np.zeros(self.problem.size, dtype=bool) if marks is None else marks.copy()
         spread = np.ptp(continuum.points, axis=0) / (1 + np.abs(continuum.points[0]))
         varying[self.scaled.units.kept] |= spread > 100 * SAME
-        return varying
+        return varying & ~np.logical_or(*tail_unknowns(self.problem)) & ~positions(self.problem)
 
     def _prove(self) -> str | None:
         """Why the list is complete, if that can be shown."""
@@ -95,23 +99,45 @@ class Enumeration:
 
     def _explore(self, starts: int | None, seed: int) -> str:
         mcp, rng = self.scaled.mcp, np.random.default_rng(seed)
-        explorer, proposed = DeflatedNewton(mcp), 0
+        explorer, proposed = _AverseNewton(self.problem, self.paths) if self.paths else DeflatedNewton(mcp), 0
         for point in proposed_starts(self.problem):
             proposed += 1
-            exact = self.problem.mcp.residual(point) <= TOLERANCE
-            self._admit(
-                explorer, self.scaled.units.shrink(point if exact else solve(self.problem.mcp, point).z)
-            )
+            if self.problem.mcp.residual(point) > TOLERANCE:
+                point = solve_variant(self.problem, self.problem.mcp, point).z
+            self._admit(explorer, self.scaled.units.shrink(point))
         count, patience = 0, int(np.clip(3000 // max(mcp.size, 1), *_PATIENCE))
         limit = patience if starts is None else starts
+        trials = self._corners(explorer, self.paths, rng) if self.paths else self._scattered(explorer, rng)
         while mcp.size and count < limit:
             count += 1
             log.info("Searching from start %d: %d found", count, len(self.continua))
-            start = scattered(mcp, self.scaled.start * (count % 2), 10 ** rng.uniform(-2, 1.5), rng)
-            if self._try(explorer, into_domain(mcp, start)) and starts is None:
+            if next(trials) and starts is None:
                 limit = min(count + patience, _MOST_STARTS)
         also = f", and the {proposed} that the model proposed" * bool(proposed)
-        return f"There may be others: the search tried {count} seeded starts with deflation{also}."
+        kind = "at corners of the agents' sets of risk weights" if self.paths else "with deflation"
+        return f"There may be others: the search tried {count} seeded starts {kind}{also}."
+
+    def _scattered(self, explorer: DeflatedNewton, rng: np.random.Generator) -> Iterator[bool]:
+        """For one start after another, whether it leads to a new equilibrium."""
+        mcp = self.scaled.mcp
+        for about_first in cycle((1, 0)):
+            start = scattered(mcp, self.scaled.start * about_first, 10 ** rng.uniform(-2, 1.5), rng)
+            yield self._try(explorer, into_domain(mcp, start))
+
+    def _corners(
+        self, explorer: DeflatedNewton, paths: RiskSolver, rng: np.random.Generator
+    ) -> Iterator[bool]:
+        """The same for corners. Between two equilibria that paths end at, there is usually a third."""
+        fruitful, tried, followed = [paths.problem.neutral_shares], set[bytes](), set[tuple[int, int]]()
+        for centres in paths.corners(rng):
+            new = centres.tobytes() not in tried and self._admit(explorer, paths.descent(centres))
+            tried.add(centres.tobytes())
+            fruitful += [centres] * new
+            for (number, each), continuum in product(enumerate(fruitful), self.continua) if new else ():
+                if (number, id(continuum)) not in followed:
+                    followed.add((number, id(continuum)))
+                    self._admit(explorer, paths.other_end(continuum.points[0], each))
+            yield new
 
     def _try(self, explorer: DeflatedNewton, start: Vector) -> bool:
         """Whether a start leads to a new equilibrium, either directly or once the known ones are deflated."""
@@ -145,6 +171,27 @@ class Enumeration:
         answer = confirm(self.problem.mcp, self.scaled.answer(z).z)
         found = judged("mcp", self.problem, answer)[0]
         return None if found.certificate.status == "not_found" else found
+
+
+class _AverseNewton(DeflatedNewton):
+    """Tells equilibria apart by their prices, and by what is decided first but for positions."""
+
+    def __init__(self, problem: Problem, paths: RiskSolver) -> None:
+        assert problem.uncertainty is not None
+        matters = problem.among("price") | problem.uncertainty.first_stage & ~positions(problem)
+        super().__init__(paths.risk.mcp, matters[paths.risk.scaled.units.kept])
+        self.paths = paths
+
+    def _exact(self, z: Vector) -> Vector | None:
+        return self.paths.finished(z)
+
+
+def _paths(problem: Problem, answer: Vector | None) -> RiskSolver | None:
+    """If some player fears risk, the solver for that, in the units of an answer if one is known."""
+    if not is_averse(problem):
+        return None
+    tails = risk_problem(problem, problem.mcp)
+    return RiskSolver(tails, tails.neutral_answer(problem.start)[0] if answer is None else answer)
 
 
 def _is_monotone(matrix: sp.csr_array) -> bool:
