@@ -14,13 +14,13 @@ from equigrid.solvers.linalg.structure import Structure, analyse
 
 
 class Pattern:
-    """Where a matrix has entries. `by_row` and `by_column` hold the place of each in the matrix's data."""
+    """Where a matrix has entries. `by_row` marks them, and `by_column` holds each one's place in the data."""
 
     def __init__(self, matrix: sp.csr_array) -> None:
         matrix.sum_duplicates()
         places = np.arange(matrix.nnz, dtype=np.uint32)
-        self.by_row = sp.csr_array((places, matrix.indices, matrix.indptr), shape=matrix.shape)
-        self.by_column = self.by_row.T.tocsr()
+        self.by_row = sp.csr_array((np.ones(matrix.nnz, bool), matrix.indices, matrix.indptr), matrix.shape)
+        self.by_column = sp.csr_array((places, matrix.indices, matrix.indptr), matrix.shape).T.tocsr()
         self.symmetric = self.fits(self.by_column)
         if self.symmetric:  # one copy serves both
             self.by_column.indices, self.by_column.indptr = self.by_row.indices, self.by_row.indptr
@@ -34,7 +34,7 @@ class Pattern:
         if not self.symmetric:
             return None
         rows = self.by_row
-        side, queue = np.full((2, rows.shape[0]), -1, np.int32)
+        side, queue = (np.full(rows.shape[0], -1, np.int32) for _ in range(2))
         return (
             side if _take_sides(rows.indptr, rows.indices, data, self.by_column.data, side, queue) else None
         )
@@ -54,9 +54,8 @@ class Triangles:
         self.start = np.zeros(len(parts) * size + 1, np.uint32)
         rows, places = np.empty((2, pattern.by_row.nnz + size), np.uint32)
         for k, part in enumerate(parts):
-            _beyond(
-                part.indptr, part.indices, part.data, order, position, self.start[k * size :], rows, places
-            )
+            data = np.arange(part.nnz, dtype=np.uint32) if k else part.data
+            _beyond(part.indptr, part.indices, data, order, position, self.start[k * size :], rows, places)
         self.rows, self.places = rows[: self.start[-1]], places[: self.start[-1]]
 
 
@@ -138,8 +137,7 @@ def plan_for(matrix: sp.csr_array) -> Plan:
 
 def _graph(pattern: Pattern) -> sp.csr_array:
     """An edge wherever the matrix has an entry in either direction."""
-    edges = np.ones(pattern.by_row.nnz, bool)
-    rows, columns = (
-        sp.csr_array((edges, p.indices, p.indptr), p.shape) for p in (pattern.by_row, pattern.by_column)
-    )
-    return rows if pattern.symmetric else rows + columns
+    rows, columns = pattern.by_row, pattern.by_column
+    if pattern.symmetric:
+        return rows
+    return rows + sp.csr_array((rows.data, columns.indices, columns.indptr), rows.shape)

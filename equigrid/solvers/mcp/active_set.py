@@ -56,7 +56,7 @@ def solve_active_set(
             best, least = z, error
         if patience < 0 or (large and error > 1e-2) or (not changes and error < 100 * NOISE):
             break
-        del reached, f  # the next round is where a solve needs the most memory
+        del reached, f  # to leave their memory to the next round
         low, high, fewest = now_low, now_high, min(fewest, changes)
     return best
 

@@ -63,7 +63,10 @@ class InteriorPoint:
             if error < least:
                 self.best, least = point.z, error
             if (closeness := max(point.mu, point.infeasibility / 1000)) < threshold:
-                yield point.z, self._binding(shrinking)
+                z, f, s, w, binding = point.z, point.f, point.s, point.w, self._binding(shrinking)
+                del point, self.point  # the finish is where a solve needs the most memory
+                yield z, binding
+                self.point = self._point(z, f, s, w)
                 threshold = closeness / 30
             if _stalled(history) or threshold < 1e-17 or not error < 1e12 * (1 + least):
                 return
