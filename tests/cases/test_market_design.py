@@ -34,36 +34,40 @@ SMALL = dict.fromkeys(["nodes", "lines", "firms"]) | {
 
 @pytest.fixture(scope="module")
 def study():
-    return eg.run_study("market-design")
+    return eg.run_study("market-design", changes={"risk": False})
 
 
-def planner(shortage_cost, derating=None, requirement=0, strike=None):
-    """The prices and new capacity that maximise welfare. A `strike` alone decides the wind."""
-    highs, periods = highspy.Highs(), range(len(WEIGHT))
+def planner(shortage_cost, derating=None, requirement=0, strike=None, states=None):
+    """The prices and new capacity that maximise welfare. A `strike` alone decides the wind.
+
+    `states` are the weights, load, availabilities and factors on marginal cost, by period in all states.
+    """
+    weight, load, available, fuel = states or (WEIGHT, PERIODS["load"].to_numpy(), AVAILABLE, 1 + 0 * WEIGHT)
+    highs, periods = highspy.Highs(), range(len(weight))
     highs.silent()
-    demand = [highs.addVariable(obj=-w * INTERCEPT) for w in WEIGHT]
-    supply, new, firm = [1 * highs.addVariable(obj=w * shortage_cost) for w in WEIGHT], {}, 0
+    demand = [highs.addVariable(obj=-w * INTERCEPT) for w in weight]
+    supply, new, firm = [1 * highs.addVariable(obj=w * shortage_cost) for w in weight], {}, 0
     for name, plant in PLANTS.iterrows():
         most = 0 if pd.isna(plant.investment_cost) else np.nan_to_num(plant.max_new_capacity, nan=np.inf)
         least = 0
         if strike and plant.technology == "wind":
-            least = most = most * (strike * WEIGHT @ AVAILABLE[name] > plant.investment_cost)
+            least = most = most * (strike * weight @ available[name] > plant.investment_cost)
         new[name] = highs.addVariable(least, most, np.nan_to_num(plant.investment_cost))
         firm = firm + (derating or {}).get(name, 1) * (new[name] + plant.capacity)
         for t in periods:
-            output = highs.addVariable(obj=WEIGHT[t] * plant.marginal_cost)
-            highs.addConstr(output <= float(AVAILABLE[name][t]) * (new[name] + plant.capacity))
+            output = highs.addVariable(obj=weight[t] * fuel[t] * plant.marginal_cost)
+            highs.addConstr(output <= float(available[name][t]) * (new[name] + plant.capacity))
             supply[t] = supply[t] + output
     highs.addConstr(firm >= requirement)
-    balance = [highs.addConstr(supply[t] - demand[t] == float(PERIODS["load"].iloc[t])) for t in periods]
+    balance = [highs.addConstr(supply[t] - demand[t] == float(load[t])) for t in periods]
     size = highs.numVariables
-    starts = np.minimum(np.arange(size + 1), len(WEIGHT))
-    highs.passHessian(size, len(WEIGHT), 1, starts, np.arange(len(WEIGHT)), SLOPE * WEIGHT)
+    starts = np.minimum(np.arange(size + 1), len(weight))
+    highs.passHessian(size, len(weight), 1, starts, np.arange(len(weight)), SLOPE * weight)
     highs.setOptionValue("qp_regularization_value", 0.0)
     highs.run()
     assert highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
     built = {name: highs.val(new[name]) for name in PLANTS["investment_cost"].dropna().index}
-    return highs.constrDuals(balance) / WEIGHT, built
+    return highs.constrDuals(balance) / weight, built
 
 
 def test_competitive_runs_are_the_planners(study):
@@ -155,7 +159,9 @@ def test_a_users_case_gives_the_answers_worked_by_hand(tmp_path):
 
 
 def test_a_cap_that_never_binds_is_said_to_take_nothing(tmp_path):
-    study = eg.run_study("market-design", write_folder(tmp_path, **SMALL), {"market.price_cap": 2000})
+    study = eg.run_study(
+        "market-design", write_folder(tmp_path, **SMALL), {"market.price_cap": 2000, "risk": False}
+    )
     assert "no money is missing" in study.page.lead and "unserved" not in study.page.lead
     assert study.figures["terms"]["derating"] == {"old": 1, "new": 1, "mill": 1}
 
@@ -176,6 +182,7 @@ def test_a_run_with_no_answer_is_named(tmp_path):
         ({}, {"generators.*.investment_cost": None}, "no plant can be built"),
         ({}, {"contracted": "wind,cole"}, 'Did you mean "coal"'),
         ({"storage": "name,node,capacity,volume\nold,n,1,1\n"}, {}, 'its plants "old" apart'),
+        ({"periods": "year,weight,choke\n2030,8760,100\n2035,8760,100\n"}, {}, "spans several years"),
         ({}, {"contracted": "gas"}, "generators.new.max_new_capacity"),
     ],
 )

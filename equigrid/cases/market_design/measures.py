@@ -22,9 +22,9 @@ def tables(solutions: Mapping[Run, eg.Solution], terms: Regulation) -> dict[str,
     """A run that has no solution has blank rows. Gains are over energy only, under the same conduct."""
     runs = pd.MultiIndex.from_tuples(list(product(DESIGNS, CONDUCTS)), names=["design", "conduct"])
     measures = {
-        "overview": lambda solution: _overview(solution, terms),
+        "overview": lambda solution: overview(solution, terms),
         "new_capacity": new_capacity,
-        "prices": lambda solution: solution.prices.mean(axis=1),
+        "prices": _prices,
         "welfare": views.welfare,
         "profit": lambda solution: views.figure(solution, "profit"),
     }
@@ -44,7 +44,13 @@ def new_capacity(solution: eg.Solution) -> pd.Series:
     return solution.new_capacity.groupby(lambda name: technology.get(name) or name, sort=False).sum()
 
 
-def _overview(solution: eg.Solution, terms: Regulation) -> pd.Series:
+def _prices(solution: eg.Solution) -> pd.Series:
+    """The mean over the nodes. A period's name includes any block or state."""
+    prices, periods = solution.prices.mean(axis=1), solution.periods
+    return prices.set_axis([periods.name(t) for t in range(len(periods))]) if periods.structure else prices
+
+
+def overview(solution: eg.Solution, terms: Regulation) -> pd.Series:
     headline, market = views.headline(solution), solution.figures.get("markets", {}).get(MARKET, {})
     contracts = solution.figures.get("contracts", {})
     values = {

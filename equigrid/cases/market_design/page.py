@@ -37,7 +37,10 @@ def write_page(
     overview, currency = tables["overview"], uncapped.currency
     solved = {name for name, solution in solutions.items() if solution.status == "solved"}
     certified = overview.loc[[", ".join(run) in solved for run in overview.index]].reindex(overview.index)
-    page = Page(case.name or "Market designs", _lead(certified, terms, currency))
+    lead = _lead(certified, terms, currency)
+    if uncapped.periods.probability:
+        lead += " Figures are expected values over the states, unless they say otherwise."
+    page = Page(case.name or "Market designs", lead)
     page.certificates(solutions)
     if local := [name for name, solution in solutions.items() if solution.certificate.local]:
         page.text(f"The runs in which some optimum is proved only locally: {'; '.join(local)}.")
@@ -82,7 +85,7 @@ def _lead(overview: pd.DataFrame, terms: Regulation, currency: str) -> str:
         welfare = overview["welfare"].xs(conduct, level="conduct")
         best = welfare.index[welfare >= welfare.max() - 1e-8 * welfare.abs().max()]
         if welfare.notna().all() and len(best) < len(welfare):
-            sentences.append(f"{words}, welfare is highest with {' or '.join(map(_named, best))}.")
+            sentences.append(f"{words}, welfare is highest with {' or '.join(map(with_article, best))}.")
     if price[ENERGY_ONLY].notna().all():
         low, high = (number(price[ENERGY_ONLY, conduct], 2) for conduct in CONDUCTS)
         sentences.insert(
@@ -91,7 +94,7 @@ def _lead(overview: pd.DataFrame, terms: Regulation, currency: str) -> str:
     return " ".join(sentences)
 
 
-def _named(design: str) -> str:
+def with_article(design: str) -> str:
     return f"a {design}" if design == CAPACITY else design
 
 
@@ -158,14 +161,17 @@ def _gains(page: Page, tables: Tables, uncapped: eg.Solution) -> None:
     shown = [s for s in welfare if s == "total" or (welfare[s].max() - welfare[s].min()) > 1e-6 * scale]
     page.section("Who gains and who pays")
     for conduct, table in _panels(gains / scale).items():
-        verdicts = (verdict(f"With {_named(str(d))}", row, unit) for d, row in table.dropna().iterrows())
+        verdicts = (
+            verdict(f"With {with_article(str(d))}", row, unit) for d, row in table.dropna().iterrows()
+        )
         if text := " ".join(verdicts):
             page.text(f"{conduct.capitalize()}, against energy only. {text}")
-    caption = "The change in surplus from energy only"
+    expected = "expected " * bool(uncapped.periods.probability)
+    caption = f"The change in {expected}surplus from energy only"
     page.figure(bar_chart(_panels(gains[shown] / scale), unit), caption)
     page.table(_titled(gains[shown] / scale), with_unit(caption, unit), "alike")
     firms = tables["firm_gains"] / scale
     firms = firms.loc[:, firms.columns.isin(firms.abs().max().nlargest(_MOST_SHOWN).index)]
-    page.table(_titled(firms), with_unit("The change in profit from energy only", unit), "alike")
-    caption = with_unit("The change in surplus that market power brings", unit)
+    page.table(_titled(firms), with_unit(f"The change in {expected}profit from energy only", unit), "alike")
+    caption = with_unit(f"The change in {expected}surplus that market power brings", unit)
     page.table(power[shown].rename_axis("Design") / scale, caption, "alike")

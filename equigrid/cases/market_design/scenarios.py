@@ -1,5 +1,7 @@
 """The eight runs of the market-design study, and the terms of its designs."""
 
+import logging
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -7,6 +9,9 @@ import numpy as np
 import pandas as pd
 
 import equigrid as eg
+from equigrid.cases.market_design.parameters import Parameters
+
+log = logging.getLogger("equigrid")
 
 ENERGY_ONLY, CAPACITY, OPTIONS, CONTRACTS = DESIGNS = (
     "energy only",
@@ -57,6 +62,50 @@ def plants_of(model: eg.Equilibrium) -> list[Any]:
     """The generators and stores of all firms."""
     plants = (plant for firm in agents_of(model, eg.Firm) for plant in firm.plants)
     return [plant for plant in plants if isinstance(plant, eg.Generator | eg.Storage)]
+
+
+def solve_each(
+    models: Mapping[Run, Callable[[], eg.Equilibrium]],
+) -> tuple[dict[Run, eg.Solution], dict[Run, eg.NoEquilibrium]]:
+    """The runs that have an answer, and why the others have none."""
+    solutions, failures = {}, {}
+    for key, model in models.items():
+        log.info("Solving %s, %s", *key)
+        try:
+            solutions[key] = model().solve()
+        except eg.NoEquilibrium as error:
+            failures[key] = error
+    return solutions, failures
+
+
+def regulation(
+    model: eg.Equilibrium, lifted: eg.Equilibrium, parameters: Parameters, contracted: dict[str, list[str]]
+) -> tuple[eg.Solution, Regulation]:
+    """The solution of a competitive model with its cap `lifted`, and the terms that are taken from it."""
+    log.info("Solving with the cap lifted")
+    try:
+        uncapped = lifted.solve()
+    except eg.NoEquilibrium as error:
+        raise eg.NoEquilibrium(error.status, f"With the cap lifted: {error.reason}") from None
+    cap = agents_of(model, eg.PriceCap)[0]
+    missing = missing_money(uncapped, cap.price)
+    plants = firm_capacity(model, uncapped, missing)
+    defaults = {
+        "requirement": float(plants["delivered"].sum()),
+        "option_strike": 0.6 * float(np.min(cap.price)),
+        "contract_strike": float(np.mean(list(uncapped.figures["prices"].values()))),
+    }
+    return uncapped, Regulation(
+        missing_money=float(missing.sum()),
+        derating={str(plant): share for plant, share in plants["derating"].items()},
+        contracted=contracted,
+        **defaults | parameters.model_dump(include=set(defaults), exclude_none=True),
+    )
+
+
+def cap_lifted(case: eg.Case, model: eg.Equilibrium) -> eg.Case:
+    """The case with its cap at the value of lost load, or with none."""
+    return case.with_changes({"market.price_cap": agents_of(model, eg.PriceCap)[0].value_of_lost_load})
 
 
 def missing_money(uncapped: eg.Solution, cap: Any) -> pd.Series:

@@ -2,73 +2,46 @@
 
 The competitive market with the cap lifted shows how much firm capacity is worth having, and so sets the
 requirement and the derating. Four designs then run under the cap, each with and without market power.
+They run again under uncertain weather and fuel prices, with investors who are neutral, averse or hedged.
 """
 
-import logging
 from collections import Counter
 from dataclasses import asdict
 from itertools import product
 
 import numpy as np
-from pydantic import Field
 
 import equigrid as eg
 from equigrid.cases.market_design.measures import tables
 from equigrid.cases.market_design.page import write_page
+from equigrid.cases.market_design.parameters import SPREADS, Parameters
+from equigrid.cases.market_design.risk import LeftOut, under_risk
+from equigrid.cases.market_design.risk_measures import risk_figures, risk_tables
+from equigrid.cases.market_design.risk_page import add_risk
 from equigrid.cases.market_design.scenarios import (
     COMPETITIVE,
     CONDUCTS,
     DESIGNS,
+    ENERGY_ONLY,
     MARKET_POWER,
     Regulation,
     Run,
     agents_of,
-    firm_capacity,
-    missing_money,
+    cap_lifted,
     plants_of,
+    regulation,
+    solve_each,
 )
-from equigrid.cases.parameters import StudyParameters
 from equigrid.errors import suggest
 from equigrid.framework.statements.conduct import conduct_parameter, numbers_of
 from equigrid.reports.pages.study import Study
 
-log = logging.getLogger("equigrid")
-
-
-class Parameters(StudyParameters):
-    requirement: float | None = Field(
-        None, ge=0, description="Derated MW to be bought. Blank: what competition gives with the cap lifted."
-    )
-    option_strike: float | None = Field(
-        None,
-        ge=0,
-        description="The price above which reliability options pay back. Blank: 60% of the cap.",
-    )
-    contract_strike: float | None = Field(
-        None,
-        ge=0,
-        description="The strike of the contracts for difference. Blank: the mean price with the cap lifted.",
-    )
-    contracted: tuple[str, ...] = Field(
-        ("wind", "solar"), description="The technologies or generators that get contracts for difference."
-    )
-    conduct: float | None = Field(
-        None, gt=0, le=1, description="That of the firms with market power. Blank: the case's, or else 1."
-    )
-
 
 def run(parameters: Parameters, case: eg.Case) -> Study:
     cases, uncapped, terms = prepare(parameters, case)
-    solutions: dict[Run, eg.Solution] = {}
-    failures: dict[Run, eg.NoEquilibrium] = {}
-    for key, each in cases.items():
-        log.info("Solving %s, %s", *key)
-        try:
-            solutions[key] = each.model().solve()
-        except eg.NoEquilibrium as error:
-            if not solutions:
-                raise
-            failures[key] = error
+    solutions, failures = solve_each({key: each.model for key, each in cases.items()})
+    if first := failures.get(next(iter(cases))):
+        raise first
     found = tables(solutions, terms)
     scenarios: dict[str, dict] = {design: {} for design in DESIGNS}
     for design, conduct in cases:
@@ -77,44 +50,39 @@ def run(parameters: Parameters, case: eg.Case) -> Study:
             continue
         headline = found["overview"].loc[[(design, conduct)]].dropna(axis=1).to_dict("records")[0]
         scenarios[design][conduct] = headline | solutions[design, conduct].summary()
-    status = next((failure.status for failure in failures.values()), "solved")
-    figures = {
-        "status": status,
-        "terms": asdict(terms),
-        "uncapped": uncapped.summary(),
-        "scenarios": scenarios,
-    }
+    figures = {"terms": asdict(terms), "uncapped": uncapped.summary(), "scenarios": scenarios}
     named = {", ".join(key): solution for key, solution in solutions.items()} | {"cap lifted": uncapped}
-    return Study(figures, found, write_page(case, terms, found, uncapped, named, failures), named)
+    page = write_page(case, terms, found, uncapped, named, failures)
+    try:
+        risk = under_risk(parameters, case, cases[ENERGY_ONLY, COMPETITIVE], terms.contracted)
+    except LeftOut as reason:
+        figures["risk"] = {"left_out": str(reason)}
+        page.section("Under uncertainty")
+        page.text(f"This part was left out. {reason}")
+    else:
+        found |= risk_tables(risk)
+        figures["risk"] = risk_figures(risk, found)
+        add_risk(page, risk, found)
+        named, failures = named | risk.named, failures | risk.failures
+    status = next((failure.status for failure in failures.values()), "solved")
+    return Study({"status": status} | figures, found, page, named)
 
 
 def prepare(parameters: Parameters, case: eg.Case) -> tuple[dict[Run, eg.Case], eg.Solution, Regulation]:
     """The case of each run, the competitive solution with the cap lifted, and the terms taken from it."""
     model = case.model()
     _refuse_unsuitable(model)
-    cap, contracted = agents_of(model, eg.PriceCap)[0], _contracted(model, parameters)
+    for name in SPREADS if model.periods.probability else ():
+        if name in parameters.model_fields_set:
+            fix = "Leave it out, and change the case's own series instead."
+            raise eg.InputError.at(f"parameter {name}", "the case has states of its own", fix)
+    contracted = _contracted(model, parameters)
     conducts = {
         COMPETITIVE: case.with_changes({f"firms.{firm.name}.conduct": 0 for firm in _strategic(model)}),
         MARKET_POWER: _with_market_power(case, model, parameters.conduct),
     }
-    log.info("Solving with the cap lifted")
-    lifted = conducts[COMPETITIVE].with_changes({"market.price_cap": cap.value_of_lost_load})
-    try:
-        uncapped = lifted.model().solve()
-    except eg.NoEquilibrium as error:
-        raise eg.NoEquilibrium(error.status, f"With the cap lifted: {error.reason}") from None
-    missing = missing_money(uncapped, cap.price)
-    plants = firm_capacity(model, uncapped, missing)
-    defaults = {
-        "requirement": float(plants["delivered"].sum()),
-        "option_strike": 0.6 * float(np.min(cap.price)),
-        "contract_strike": float(np.mean(list(uncapped.figures["prices"].values()))),
-    }
-    terms = Regulation(
-        missing_money=float(missing.sum()),
-        derating={str(plant): share for plant, share in plants["derating"].items()},
-        contracted=contracted,
-        **defaults | parameters.model_dump(include=set(defaults), exclude_none=True),
+    uncapped, terms = regulation(
+        model, cap_lifted(conducts[COMPETITIVE], model).model(), parameters, contracted
     )
     runs = product(DESIGNS, CONDUCTS)
     return {run: conducts[run[1]].with_parts(terms.parts(run[0])) for run in runs}, uncapped, terms
@@ -122,6 +90,10 @@ def prepare(parameters: Parameters, case: eg.Case) -> tuple[dict[Run, eg.Case], 
 
 def _refuse_unsuitable(model: eg.Equilibrium) -> None:
     place = model.name or "the case"
+    if model.periods.year is not None and (model.periods.end or 0) > model.periods.year.min() + 1:
+        cause = "it spans several years, but the study sets one requirement and one derating for a plant"
+        fix = "Keep the periods of one year, with no time.end. Or add the designs to it, and use compare."
+        raise eg.InputError.at(place, cause, fix)
     if markets := agents_of(model, eg.CapacityMarket):
         fix = "Remove it and its offers: the study adds its own."
         raise eg.InputError.at(place, f"it already has the {markets[0].label}", fix)

@@ -104,7 +104,7 @@ def price_spread(solution: Solution) -> Drawing:
     means = tables.prices(solution, "state")
     if (zones := price_zones(means)) is None:
         zones = means[(means.max() - means.min()).nlargest(MOST_NAMES).index]
-    return _spread(solution, zones, f"Mean price, {per(solution.currency)}")
+    return spread_chart(solution, zones, f"Mean price, {per(solution.currency)}")
 
 
 def profit_spread(solution: Solution) -> Drawing:
@@ -118,10 +118,12 @@ def profit_spread(solution: Solution) -> Drawing:
     scale, unit = money_unit(frame, solution.currency)
     heading = tables.money_heading(what, unit, solution.periods, expected=False)
     adjusted = adjusted / scale if "risk_weights" in solution.records else None
-    return _spread(solution, frame / scale, heading, adjusted)
+    return spread_chart(solution, frame / scale, heading, adjusted)
 
 
-def _spread(solution: Solution, frame: pd.DataFrame, unit: str, adjusted: pd.Series | None = None) -> Drawing:
+def spread_chart(
+    solution: Solution, frame: pd.DataFrame, unit: str, adjusted: pd.Series | None = None
+) -> Drawing:
     """A row for each column: its range over the states, and each state or else the middle 80%."""
     chances, values = np.array(list(solution.periods.probability.values())), frame.to_numpy(float)
     rows = np.arange(frame.shape[1], dtype=float)
