@@ -90,3 +90,14 @@ def test_cournot_firms_pass_validation(seed, common, carbon):
     validation = model(market, "cournot").validate(methods=["mcp", "qp"])
     assert validation.agree, validation.verdict()
     check_that_stores_conserve_energy(market, validation.solution)
+
+
+def test_sunshine_that_is_only_rounding_is_none():
+    """After noon the cosine is 6e-17. At noon a MW saves 50, and it costs 10 in each of 4 hours."""
+    sun = eg.Generator(
+        "sun", None, 20, availability=np.cos(np.pi * np.array([0, 0.5, 0.5, 0.5])), investment_cost=87_600
+    )
+    parts = eg.EnergyMarket(), sun, eg.Generator("gas", None, 500, 50), eg.Consumer("c", load=100)
+    solution = eg.Equilibrium(parts, eg.Periods(4, 1, 2190)).solve()
+    assert solution.new_capacity["sun"] == approx(80)
+    assert solution.dispatch["sun"].to_numpy()[1:].tolist() == [0, 0, 0]
