@@ -1,15 +1,18 @@
 """Equigrid beside PyPSA with HiGHS: python benchmarks/pypsa_peer.py [RANDOM NETWORKS]
 
 Times each from the files of scigrid-de to written results, in a process of its own, and checks that they find
-the same cost. Then compares costs and prices on seeded random networks (20 unless told). Needs the pypsa
-extra, and ../shared/data/pypsa.
+the same cost. Then compares costs and prices on seeded random networks (20 unless told), and on
+a quarter as many with each mix of carriers, limits, commitment, investment periods and scenarios. Needs
+the pypsa extra, and ../shared/data/pypsa.
 """
 
 import json
 import logging
+import math
 import sys
 import tempfile
 import warnings
+from itertools import product
 
 from timing import ROOT, equigrid, python
 
@@ -51,6 +54,7 @@ def compare(count: int) -> list[str]:
     import pypsa
 
     import equigrid as eg
+    from tests.helpers.coupled import MIXES, coupled_network, gaps, plan, treatment
     from tests.helpers.networks import disagreement, optimise, random_network
 
     pypsa.options.general.allow_network_requests = False
@@ -60,6 +64,13 @@ def compare(count: int) -> list[str]:
         cost, prices = disagreement(network, eg.read_case(network).model().solve())
         print(f"seed {seed:3}: cost off by {cost:.0e} of itself, unique prices by {prices:.0e}", flush=True)
         misses += [f"seed {seed} disagrees"] * (not (cost < 1e-7 and prices < 1e-4))
+    for seed, features in product(range(-(-count // 4)), MIXES):
+        network = coupled_network(pypsa, seed, features)
+        solution = eg.read_case(network, commitment=treatment(features)).model().solve()
+        cost, prices = gaps(plan(network, features), solution)
+        shown = "are not unique" if math.isnan(prices) else f"off by {prices:.0e}"
+        print(f"seed {seed:3}, {features}: cost off by {cost:.0e} of itself, prices {shown}", flush=True)
+        misses += [f"seed {seed} with {features} disagrees"] * (not cost < 1e-7 or prices > 1e-4)
     return misses
 
 

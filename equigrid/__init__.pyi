@@ -1,6 +1,7 @@
 from . import bids as bids
 from . import fields as fields
 from .agents.consumer import Consumer as Consumer
+from .agents.converter import Converter as Converter
 from .agents.entrant import Entrant as Entrant
 from .agents.firm import Firm as Firm
 from .agents.generator import Generator as Generator
@@ -15,6 +16,9 @@ from .cases.mean_field.economy import MeanField as MeanField
 from .cases.studies import run_study as run_study
 from .clustering.days import cluster_days as cluster_days
 from .designs.auction.clearing import clear_auction as clear_auction
+from .designs.capacity_limit import CapacityLimit as CapacityLimit
+from .designs.commitment import RelaxedCommitment as RelaxedCommitment
+from .designs.common_attitude import CommonAttitude as CommonAttitude
 from .designs.contract import Contract as Contract
 from .designs.energy import EnergyMarket as EnergyMarket
 from .designs.hedges import CompleteTrading as CompleteTrading

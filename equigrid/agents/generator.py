@@ -90,6 +90,7 @@ class Generator(Plant):
         life: The years for which new capacity stands. None is for ever.
         first_year: The first year in which the existing capacity stands.
         last_year: The last year in which it stands.
+        new_capacity_year: The only year in which new capacity can be built. None is any.
     """
 
     name: str
@@ -121,6 +122,7 @@ class Generator(Plant):
     life: Life | None = None
     first_year: Year | None = None
     last_year: Year | None = None
+    new_capacity_year: Year | None = None
 
     def mistakes(self) -> Iterator[Mistake]:
         yield from step_mistakes(self)
@@ -155,6 +157,7 @@ class Generator(Plant):
                 firm,
                 self.min_new_capacity,
                 self.life,
+                self.new_capacity_year,
             )
 
     def operate(self, b: Any, world: World, conduct: float) -> Any:

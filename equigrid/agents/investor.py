@@ -9,6 +9,7 @@ import pyomo.core as pyo
 
 from equigrid.assets.investment import (
     Life,
+    Year,
     YearlyAmount,
     YearlyLimit,
     YearlyNumber,
@@ -45,6 +46,7 @@ class Investor(Agent):
         firm: The firm under which its profit is reported. By default, its own name.
         min_new_capacity: The least new capacity, in MW.
         life: The years for which new capacity stands. None is for ever.
+        new_capacity_year: The only year in which new capacity can be built. None is any.
     """
 
     name: str
@@ -54,6 +56,7 @@ class Investor(Agent):
     firm: str | None = None
     min_new_capacity: OneAmount = 0.0
     life: Life | None = None
+    new_capacity_year: Year | None = None
 
     sector = "producers"
 

@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 import pyomo.core as pyo
 
+from equigrid.agents.between_years import chains, level_before
 from equigrid.assets.costs import nonzero
 from equigrid.assets.investment import report_new_capacity
 from equigrid.errors import InputError, Mistake
@@ -29,11 +30,14 @@ def is_seasonal(world: World, plant: Any) -> bool:
 def must_return(world: World, plant: Any) -> bool:
     """Whether it must end where it began, even if it has an `initial_level`."""
     horizon = world.horizon
-    return horizon.year is not None or (horizon.block is not None and not plant.seasonal)
+    yearly = horizon.year is not None and plant.between_years == "cycle"
+    return yearly or (horizon.block is not None and not plant.seasonal)
 
 
 def ends(world: World, plant: Any) -> list[int]:
     """The periods whose level is the one at which a cycle ends. A seasonal store has none."""
+    if plant.between_years == "carry":
+        return [chain[-1].last for chain in chains(world, plant)]
     return [] if is_seasonal(world, plant) else [cycle.last for cycle in world.horizon.cycles]
 
 
@@ -51,7 +55,10 @@ def filling(b: Any, world: World, plant: Any, lowest: Any, highest: Sequence[Any
     elif first is not None and must_return(world, plant):
         last = np.isin(np.arange(len(first)), ends(world, plant))
         b.cycle = pyo.Constraint(world.periods, expr=(b.level == first).where(last))
-    b.level_before = b.level.previous(first if first is None or world.horizon.structure else first[0])
+    if plant.between_years == "cycle":
+        b.level_before = b.level.previous(first if first is None or world.horizon.structure else first[0])
+    else:
+        b.level_before = level_before(b, world, plant)
     kept = (1 - data.standing_loss) ** world.duration
     return 1 / world.duration * b.level - kept / world.duration * b.level_before
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pyomo.core as pyo
 
+from equigrid.agents.between_years import level_mistakes
 from equigrid.agents.levels import (
     filling,
     hourly_operating_cost,
@@ -62,6 +63,9 @@ class Stock(Plant):
         life: The years for which new capacity stands. None is for ever.
         first_year: The first year in which the existing capacity stands.
         last_year: The last year in which it stands.
+        new_capacity_year: The only year in which new capacity can be built. None is any.
+        between_years: `cycle` ends each year where it began. `reset` begins each at `initial_level`, and may
+            end elsewhere. `carry` begins each where the last listed year ended.
     """
 
     name: str
@@ -84,9 +88,12 @@ class Stock(Plant):
     life: Life | None = None
     first_year: Year | None = None
     last_year: Year | None = None
+    new_capacity_year: Year | None = None
+    between_years: str = "cycle"
 
     def mistakes(self) -> Iterator[Mistake]:
         yield from expansion_mistakes(self)
+        yield from level_mistakes(self)
         crossed = np.greater(self.min_fill, self.max_fill)
         yield from self.mistake("min_fill", "min_fill is above max_fill", "Correct one of them.", crossed)
         yield from endless_mistakes(self, "min_fill", np.greater(self.min_fill, 0), "volume")

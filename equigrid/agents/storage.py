@@ -7,6 +7,7 @@ from typing import Annotated, Any
 import numpy as np
 import pyomo.core as pyo
 
+from equigrid.agents.between_years import level_mistakes
 from equigrid.agents.levels import (
     ends,
     filling,
@@ -91,6 +92,9 @@ class Storage(Plant):
         life: The years for which new capacity stands. None is for ever.
         first_year: The first year in which the existing capacity stands.
         last_year: The last year in which it stands.
+        new_capacity_year: The only year in which new capacity can be built. None is any.
+        between_years: `cycle` ends each year where it began. `reset` begins each at `initial_level`, and may
+            end elsewhere. `carry` begins each where the last listed year ended.
     """
 
     name: str
@@ -125,6 +129,8 @@ class Storage(Plant):
     life: Life | None = None
     first_year: Year | None = None
     last_year: Year | None = None
+    new_capacity_year: Year | None = None
+    between_years: str = "cycle"
 
     plural = "storage"
 
@@ -138,6 +144,7 @@ class Storage(Plant):
 
     def mistakes(self) -> Iterator[Mistake]:
         yield from expansion_mistakes(self)
+        yield from level_mistakes(self)
         if self.max_level is not None:
             least, most = np.broadcast_arrays(np.atleast_1d(self.min_level), self.max_level)
             cause = "max_level is below min_level, or below the level at which the store must end"

@@ -14,7 +14,7 @@ import pyomo.core as pyo
 
 from equigrid.arrays import Mask
 from equigrid.assets.capacity import share_of
-from equigrid.errors import InputError, Mistake
+from equigrid.errors import InputError, Mistake, suggest
 from equigrid.framework.statements.fields import Range, Series
 from equigrid.framework.statements.periods import HOURS_IN_A_YEAR
 
@@ -43,6 +43,9 @@ def expansion_mistakes(item: Any) -> Iterator[Mistake]:
     elif item.max_new_capacity is not None:
         cause, above = "min_new_capacity is above max_new_capacity", least > item.max_new_capacity
         yield from item.mistake("min_new_capacity", cause, "Correct one of them.", above)
+    if getattr(item, "new_capacity_year", None) is not None and item.investment_cost is None:
+        cause = "it has a new_capacity_year, but cannot be built"
+        yield from item.mistake("new_capacity_year", cause, "Give it an investment_cost.")
     yield from year_mistakes(item)
 
 
@@ -55,7 +58,9 @@ def year_mistakes(item: Any) -> Iterator[Mistake]:
 
 def require_years(item: Any, world: "World") -> None:
     """Refuse a life, or years of service, where the periods have no years."""
-    for field in ("life", "first_year", "last_year") if world.horizon.year is None else ():
+    for field in (
+        ("life", "first_year", "last_year", "new_capacity_year") if world.horizon.year is None else ()
+    ):
         if getattr(item, field, None) is not None:
             cause, fix = (
                 f"it has a {field}, but the periods have no years",
@@ -90,6 +95,17 @@ def years_of_service(item: Any, world: "World") -> Mask:
     if item.last_year is not None:
         within &= world.horizon.year <= float(item.last_year)
     return within
+
+
+def years_of_new_capacity(item: Any, world: "World") -> Mask:
+    """Marks the periods in which new capacity could stand, given any `new_capacity_year`."""
+    require_years(item, world)
+    if (built := getattr(item, "new_capacity_year", None)) is None:
+        return np.ones(len(world.horizon), dtype=bool)
+    if built not in (years := lifetimes(world, item)):
+        cause = f"its new_capacity_year is {built:g}, which is not a year of the periods"
+        raise InputError(Mistake(item.label, cause, suggest(f"{built:g}", years), "new_capacity_year"))
+    return np.isin(world.horizon.year, years[built])
 
 
 def only_in(item: Asset, world: "World", periods: Any, fields: str) -> Asset:
@@ -127,8 +143,9 @@ def construction_cost(b: Any, world: "World", standing: Any, terms: Any) -> Any:
     years = world.each("year")
     data = world.data(terms, years)
     least, most = getattr(terms, "min_new_capacity", 0.0), data.max_new_capacity
-    for year in years:
-        standing[year].bounds = least, None if most is None else most[year]
+    possible = years_of_new_capacity(terms, world)[world.horizon.grouped("year").last]
+    for year, stands in zip(years, possible.tolist(), strict=True):
+        standing[year].bounds = least if stands else 0.0, None if most is None else most[year]
     paid_for = (
         {None: world.years * standing[None]}
         if world.horizon.year is None
@@ -144,6 +161,9 @@ def _vintages(b: Any, world: "World", standing: Any, terms: Any) -> dict[Any, An
     groups = world.horizon.grouped("year")
     years, stands = groups.keys, lifetimes(world, terms)
     b.vintages, b.lifetimes = pyo.Var(groups.index, bounds=(0, None)), stands
+    if (only := getattr(terms, "new_capacity_year", None)) is not None:
+        for year in set(years) - {only}:
+            b.vintages[year].setub(0)
     made_of = {y: standing[y] == sum(b.vintages[v] for v in years if y in stands[v]) for y in years}
     b.standing = pyo.Constraint(groups.index, expr=made_of)
     lengths = year_lengths(world)

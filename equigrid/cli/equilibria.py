@@ -60,8 +60,10 @@ def show_equilibria(equilibria: "Equilibria | None") -> None:
 
 
 def _figures(solution: "Solution") -> dict[str, float]:
+    from equigrid.reports.tables.solution import main_carrier
+
     weight = solution.periods.undiscounted
-    figures = {"Mean price": float(solution.prices.mean(axis=1) @ weight / weight.sum())}
+    figures = {"Mean price": float(main_carrier(solution, "prices").mean(axis=1) @ weight / weight.sum())}
     if industries := solution.figures["industries"].values():
         figures["Industry, MW"] = sum(industry["demand"] for industry in industries)
     return figures | {"Carbon price": solution.carbon_price, "Welfare": solution.welfare["total"]}

@@ -90,7 +90,8 @@ def open_case(
     changes = parse_assignments(assignments)
     from equigrid.files.sources import read_case
 
-    case = with_scripts(read_case(source, dc_model=dc_model), scripts)
+    commitment = str(changes.pop("pypsa.commitment", "refuse"))  # it says how to read, so it comes first
+    case = with_scripts(read_case(source, dc_model=dc_model, commitment=commitment), scripts)
     return case.with_changes(changes, scenario=scenario)
 
 

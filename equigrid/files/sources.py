@@ -21,12 +21,13 @@ _KINDS = (
 )
 
 
-def read_case(source: Any, *, dc_model: str = "matpower") -> Case:
+def read_case(source: Any, *, dc_model: str = "matpower", commitment: str = "refuse") -> Case:
     """Read a built-in case by name, or a case from files.
 
     `source` is the name, or the path of a case folder, a workbook, a MATPOWER file, a PyPSA folder or netCDF
     file, or a folder of RTS-GMLC or GME files; or it is a `pypsa.Network`. `dc_model` says how a MATPOWER
-    branch's susceptance is found: `matpower` or `series`.
+    branch's susceptance is found: `matpower` or `series`. `commitment` says whether to `refuse`, `relax` or
+    `drop` the unit commitment of a PyPSA network.
     """
     if dc_model != "matpower" and not _is_matpower(source):
         log.warning('The DC model "%s" has no effect, since this case is not a MATPOWER file.', dc_model)
@@ -36,12 +37,12 @@ def read_case(source: Any, *, dc_model: str = "matpower") -> Case:
     if any(kind.__module__.startswith("pypsa.") and kind.__name__ == "Network" for kind in kinds):
         from equigrid.files.formats.pypsa.tables import read_pypsa
 
-        return read_pypsa(source)
+        return read_pypsa(source, commitment)
     if not isinstance(source, str | os.PathLike):
         raise InputError.at("case", f"a {type(source).__name__} is not a case", f"Give the path of {_KINDS}.")
     try:
         path = locate(source)
-        case = _read(path, dc_model)
+        case = _read(path, dc_model, commitment)
     except OSError as error:
         cause = f"it cannot be read ({error.strerror})"
         fix = "Check the path and its permissions."
@@ -67,11 +68,13 @@ def _is_matpower(source: Any) -> bool:
     return isinstance(source, str | os.PathLike) and Path(source).suffix.lower() == ".m"
 
 
-def _read(path: Path, dc_model: str) -> Case:
+def _read(path: Path, dc_model: str, commitment: str) -> Case:
     if path.suffix.lower() == ".nc" or ((path / "buses.csv").exists() and not (path / "case.toml").exists()):
         from equigrid.files.formats.pypsa.tables import read_pypsa
 
-        return read_pypsa(path)
+        return read_pypsa(path, commitment)
+    if commitment != "refuse":
+        log.warning('The commitment "%s" has no effect, since this case is not a PyPSA network.', commitment)
     if source := rts_source(path):
         return read_rts(source)
     if holds_gme(path):

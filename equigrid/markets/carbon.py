@@ -11,6 +11,7 @@ from equigrid.errors import InputError, Mistake
 from equigrid.framework.declaring.agent import Agent
 from equigrid.framework.declaring.desk import Desk
 from equigrid.framework.declaring.market import Market, is_idle
+from equigrid.framework.declaring.quantities import as_array, worth
 from equigrid.framework.declaring.world import World
 from equigrid.framework.results.outcome import Outcome
 from equigrid.framework.statements.fields import Range, Series
@@ -185,6 +186,25 @@ def carbon_price(world: World, node: Any) -> Any:
     """The price variable of a tonne that is emitted at this node."""
     desk, place = allowances(world, node)
     return desk.price(place)
+
+
+def raises_revenue(world: World) -> bool:
+    """Whether carbon has a tax or a cap, of which the government is the issuer."""
+    market = world.markets.get(CARBON)
+    public = isinstance(market, CarbonMarket) and market.issuer == "government"
+    return public and (market.cap is not None or bool(np.any(market.price)))  # type: ignore[union-attr]
+
+
+def carbon_revenue(world: World) -> Any:
+    """What emitters pay for their tonnes over the horizon, once all have traded."""
+    market: Any = world.markets[CARBON]
+    prices = world.registry.prices[CARBON]
+    price = as_array(prices, prices.at(None))
+    if not np.any(market.price):  # the price is 0 unless the whole cap is sold
+        quota = world.data(market, world.each("year", "state")).quota
+        return worth(world, prices, list(quota.values()), price)
+    trades = [trade for trade in world.trades[CARBON] if trade.trader != market.label]
+    return sum(-trade.sign * worth(world, prices, trade.quantities, price) for trade in trades)
 
 
 def allowances(world: World, node: Any) -> tuple[Desk, Any]:

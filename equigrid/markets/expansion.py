@@ -1,6 +1,6 @@
 """The new capacity that an operator builds on its lines or flowgates."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,7 @@ import pyomo.core as pyo
 from equigrid.assets.investment import construction_cost, report_existing, report_new_capacity
 from equigrid.framework.declaring.world import World
 from equigrid.framework.results.outcome import Outcome
+from equigrid.framework.statements.selection import select
 
 
 def expand(b: Any, world: World, lines: Sequence[Any]) -> tuple[dict[str, Any], Any]:
@@ -41,6 +42,23 @@ def report_expansion(b: Any, outcome: Outcome, line: Any, name: str) -> Any:
     if (year := outcome.world.horizon.year) is None:
         return built
     return outcome.value([*standing.values()])[np.searchsorted([*standing], year)]
+
+
+def lines_built(world: World) -> Iterator[tuple[dict[str, Any], Any]]:
+    """What each line or flowgate that can be built is selected by, and all that is built of it."""
+    for label, operator in world.agents.items():
+        if operator.sector == "congestion" and hasattr(b := world[label], "new_capacity"):
+            for name in dict.fromkeys(key[0] if isinstance(key, tuple) else key for key in b.new_capacity):
+                standing, block = _standing(b, world, name)
+                built = standing if block is None else block.vintages
+                yield {"name": name, "kind": "line"}, sum(built.values())
+
+
+def fitting_assets(assets: Sequence[dict[str, Any]], word: str, place: str) -> list[int]:
+    """The positions of the plants and lines that fit a kind and a name, or else a name or a pattern."""
+    exact = [at for at, about in enumerate(assets) if f"{about['kind']} {about['name']}" == word]
+    what = "plant or line that can be built"
+    return exact or select(range(len(assets)), [word], assets.__getitem__, what, place)
 
 
 def _standing(b: Any, world: World, name: str) -> tuple[dict[Any, Any], Any]:

@@ -19,6 +19,7 @@ from equigrid.framework.deriving.problem import Problem
 from equigrid.framework.results.outcome import Outcome
 from equigrid.framework.statements.fields import Number
 from equigrid.framework.statements.statement import Trade
+from equigrid.framework.text import listed
 from equigrid.markets.bilateral import TransmissionMarket, ship, transmission
 from equigrid.markets.carbon import CarbonMarket
 from equigrid.markets.flowgates import operators
@@ -65,6 +66,9 @@ class SpotMarket(Market):
         if self.power == "bilateral" and (lossy := [line.name for line in self.grid.lines if line.lossy]):
             cause = f"bilateral deliveries must equal generation, but line {lossy[0]} has losses"
             yield from self.mistake("power", cause, 'Use "nodal" or "system".')
+        if self.power == "bilateral" and len(self.grid.pools()) > len(self.grid.islands()):
+            cause = "bilateral deliveries go anywhere in an island, but this grid joins several carriers"
+            yield from self.mistake("power", cause, 'Use "nodal" or "system".')
         cause = "hourly is False, but energy has a price in each period"
         yield from self.mistake("hourly", cause, "Use a Market(name, hourly=False).", not self.hourly)
         stranger = self.hub is not None and self.hub not in self.places
@@ -109,7 +113,7 @@ class SpotMarket(Market):
     def _areas(self) -> Mapping[Hashable, Hashable]:
         if not self._pooled:
             return super().areas()
-        islands = self.trading_grid.islands()
+        islands = self.trading_grid.pools()
         return {node: island[0] if len(islands) > 1 else None for island in islands for node in island}
 
     def close(self, world: World) -> None:
@@ -133,11 +137,13 @@ class SpotMarket(Market):
 
     def _refuse_pooling_across_losses(self, world: World) -> None:
         """Across a link with losses, prices keep their ratio and not their difference."""
-        lossy = [line for line in self.trading_grid.lines if nonzero(line.efficiency - 1)]  # type: ignore[operator]
+        within = [x for x in self.trading_grid.lines if self._areas[x.source] == self._areas[x.target]]
+        lossy = [line for line in within if nonzero(line.efficiency - 1)]  # type: ignore[operator]
         if not lossy:
             return
+        apart, carriers = set(map(id, lossy)), self.grid.carriers
         groups = self.grid.islands(
-            line for line in self.grid.lines if not any(line is each for each in lossy)
+            x for x in self.grid.lines if id(x) not in apart and carriers[x.source] == carriers[x.target]
         )
         group_of = {node: number for number, group in enumerate(groups) for node in group}
         positions = [p for s in world.statements for p in s.positions if p.market == self.name]
@@ -174,6 +180,7 @@ class SpotMarket(Market):
             outcome.tabulate("prices", name := named(node.name), price)
             outcome.add_mean("prices", name, values=price)
             outcome.record("nodes", name, x=node.x, y=node.y)
+        self._report_carriers(outcome, named)
         if (self.floor is not None or self.ceiling is not None) and np.isfinite(outcome.answer.residual):
             ration(self, outcome)  # only an equilibrium has a shortage; a trial point or symbols have none
         for section in ("output", "new_capacity", "profit", "industries"):
@@ -182,6 +189,18 @@ class SpotMarket(Market):
         for sector in ("consumers", "producers", "congestion", "government"):
             outcome.add("welfare", sector, amount=0)
         self._tabulate_silent_traders(outcome)
+
+    def _report_carriers(self, outcome: Outcome, named: Any) -> None:
+        """With several carriers, record each node's, and whether it counts in the headline figures."""
+        carriers, main = self.grid.carriers, dict.fromkeys(self.grid.main_nodes)
+        if len(main) < len(carriers):
+            for node, carrier in carriers.items():
+                outcome.record("nodes", named(node), carrier=carrier, other_carrier=float(node not in main))
+            others = listed(dict.fromkeys(carriers[node] for node in carriers if node not in main))
+            outcome.note(
+                f"A mean price over nodes, and total consumption, are of {carriers[next(iter(main))]} alone, "
+                f"without {others}. All other figures cover all carriers."
+            )
 
     def _tabulate_silent_traders(self, outcome: Outcome) -> None:
         """Agents that do not report for themselves show up under dispatch or consumption."""

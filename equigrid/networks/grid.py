@@ -19,6 +19,9 @@ from equigrid.framework.statements.fields import Checked, Number, OneAmount, One
 _DIRECTED = {"shift", "min_loading", "min_angle_difference", "max_angle_difference"}
 _DIRECTED |= {"efficiency", "constant_loss", "marginal_cost", "cubic_cost", "cost_steps"}
 
+POWER = "electricity"
+_NAMES_OF_POWER = {"", POWER, "power", "ac", "dc", "low voltage"}
+
 
 @dataclass(frozen=True)
 class Node(Checked):
@@ -26,12 +29,16 @@ class Node(Checked):
 
     Under zonal pricing, the nodes of a `zone` have one day-ahead price.
 
+    A node with a `carrier` such as heat is never pooled with those of another: not in the slope that a
+    strategic firm sees, nor in a mean price. `AC`, `DC` and `low voltage` all count as electricity.
+
     Args:
         name: Its name, by which lines and agents refer to it.
         x: Its position on a map, from left to right, in any unit.
         y: Its position on a map, from bottom to top, in the same unit.
         max_angle: The limit on its voltage angle, in ± radians.
         zone: Its bidding zone, under zonal pricing.
+        carrier: What is traded there. By default electricity.
     """
 
     name: Any
@@ -39,6 +46,12 @@ class Node(Checked):
     y: OneNumber | None = None
     max_angle: OneLimit | None = None
     zone: Any = None
+    carrier: str = ""
+
+    @property
+    def commodity(self) -> str:
+        """Its carrier, with all the names of electricity as one."""
+        return POWER if str(self.carrier).lower() in _NAMES_OF_POWER else str(self.carrier)
 
 
 @dataclass(frozen=True)
@@ -84,6 +97,7 @@ class Line(Checked):
         life: The years for which new capacity stands. None is for ever.
         first_year: The first year in which the existing capacity stands.
         last_year: The last year in which it stands.
+        new_capacity_year: The only year in which new capacity can be built. None is any.
     """
 
     name: str
@@ -111,6 +125,7 @@ class Line(Checked):
     life: Life | None = None
     first_year: Year | None = None
     last_year: Year | None = None
+    new_capacity_year: Year | None = None
 
     @property
     def lossy(self) -> bool:
@@ -173,6 +188,27 @@ class Grid(Checked):
             islands.setdefault(island[node.name], []).append(node.name)
         return list(islands.values())
 
+    @property
+    def carriers(self) -> dict[Hashable, str]:
+        """What is traded at each node."""
+        return {node.name: node.commodity for node in self.nodes}
+
+    @property
+    def main_nodes(self) -> list[Hashable]:
+        """Those of electricity; or if there is none, those of the first node's carrier."""
+        carriers = self.carriers
+        main = POWER if POWER in carriers.values() else next(iter(carriers.values()))
+        return [node for node, carrier in carriers.items() if carrier == main]
+
+    def pools(self) -> list[list[Hashable]]:
+        """The islands of each carrier. A line from one carrier to another joins nothing here."""
+        carriers, pools = self.carriers, dict[Any, list[Hashable]]()
+        alike = [line for line in self.lines if carriers.get(line.source) == carriers.get(line.target)]
+        for number, island in enumerate(self.islands(alike)):
+            for node in island:
+                pools.setdefault((number, carriers[node]), []).append(node)
+        return list(pools.values())
+
 
 def island_numbers(nodes: Iterable[Hashable], ends: Iterable[tuple[Hashable, Hashable]]) -> dict[Any, int]:
     """A number for each node, which is the same for those that the pairs of `ends` connect."""
@@ -207,7 +243,9 @@ def _edges(graph: Any, mistakes: list[Mistake]) -> Iterator[dict[str, Any]]:
 def _each(kind: type, rows: Iterable[dict[str, Any]], mistakes: list[Mistake]) -> tuple[Any, ...]:
     """One item for each row of attributes. Other attributes are the user's own, unless they look misspelt."""
     known, items = [field.name for field in dataclasses.fields(kind)], []
-    strict = [name for name in known if name != "zone"]  # graphs have labels of their own, such as "Zone"
+    strict = [
+        name for name in known if name not in ("zone", "carrier")
+    ]  # graphs have labels of their own, such as "Zone"
     for row in rows:
         for key in row.keys() - known:
             if nearest := difflib.get_close_matches(str(key).lower(), strict, n=1, cutoff=0.8):

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from equigrid.arrays import Mask
-from equigrid.assets.investment import in_service, only_in, years_of_service
+from equigrid.assets.investment import in_service, only_in, years_of_new_capacity, years_of_service
 from equigrid.framework.declaring.world import World
 from equigrid.networks.grid import Grid, Line
 
@@ -17,7 +17,8 @@ def is_there(line: Line, world: World) -> Mask:
     stands = years_of_service(line, world)
     if line.investment_cost is None or stands.all():
         return stands
-    return stands | (line.max_new_capacity is None or np.greater(line.max_new_capacity, 0))
+    allowed = line.max_new_capacity is None or np.greater(line.max_new_capacity, 0)
+    return stands | (years_of_new_capacity(line, world) & allowed)
 
 
 def as_it_stands(item: Any, world: World) -> Any:

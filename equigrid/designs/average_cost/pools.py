@@ -72,7 +72,7 @@ class Pool:
 def pools(world: World, pricing: str) -> list[Pool]:
     """A pool for each node with industry if `pricing` is zonal, and for each such island if regional."""
     grid = world.markets["energy"].grid  # type: ignore[attr-defined]
-    areas = grid.islands() if pricing == "regional" else [[node.name] for node in grid.nodes]
+    areas = grid.pools() if pricing == "regional" else [[node.name] for node in grid.nodes]
     whole = pricing == "regional" and len(areas) == 1
     names: dict[Hashable, str] = {n: "region" if whole else str(area[0]) for area in areas for n in area}
     if len(grid.nodes) == 1:

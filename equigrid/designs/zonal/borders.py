@@ -52,6 +52,9 @@ def trading_grid(grid: Grid, zones: Mapping[Hashable, Hashable], borders: Sequen
 
     Without borders, all nodes are linked to the first.
     """
+    if len(carriers := dict.fromkeys(grid.carriers.values())) > 1:
+        cause = f"a zone has one price, but the nodes trade {' and '.join(list(carriers)[:2])}"
+        raise InputError.at("zonal pricing", cause, "Use nodal prices, or a grid of one carrier.")
     first = {zone: node for node, zone in reversed(list(zones.items()))}
     for border in borders:
         for heading, zone in (("from", border.source), ("to", border.target)):

@@ -24,8 +24,8 @@ from equigrid.files.limits import CONDITIONS
 from equigrid.framework.equilibrium import Equilibrium
 
 # About how many conditions a row adds in each period. Other rows add one.
-_CONDITIONS = {"nodes": 2, "lines": 2, "generators": 2, "storage": 5, "stocks": 3}
-_CONDITIONS |= dict.fromkeys(("periods", "states", "firms", "hedges"), 0)
+_CONDITIONS = {"nodes": 2, "lines": 2, "generators": 2, "storage": 5, "stocks": 3, "commitments": 10}
+_CONDITIONS |= dict.fromkeys(("periods", "states", "firms", "hedges", "limits", "limit_terms"), 0)
 
 
 def build(case: Case) -> Equilibrium:

@@ -19,6 +19,7 @@ from equigrid.files.case.findings import Findings
 from equigrid.files.case.schema import structure_of
 from equigrid.files.case.settings import read_settings
 from equigrid.files.case.window import windowed
+from equigrid.networks.grid import Node
 
 log = logging.getLogger("equigrid")
 
@@ -41,21 +42,24 @@ def with_demand_curves(case: Case) -> Case:
         fix = "Remove it, or change the curves with consumers.*.elasticity."
         raise InputError.at(_KEY, "no consumer has a fixed load above 0", fix)
     prices = _competitive_prices(case)
-    mean = float(np.abs(prices[[row.values["node"] for row in loads]].to_numpy()).mean())
-    if mean < 1e-6:
+    means = _mean_prices(cells, prices, [row.values["node"] for row in loads])
+    if not (loads := [row for row in loads if means[row.values["node"]] >= 1e-6]):
         raise InputError.at(
             _KEY, "the competitive prices are 0, where no elasticity gives a slope", "Add costs."
         )
     curves = {}
     for row in loads:
         load, price = row.values["load"], prices[row.values["node"]].to_numpy()
-        curves[row.position] = _curve(load, price, abs(demand.elasticity), demand.curve, mean)
+        curves[row.position] = _curve(
+            load, price, abs(demand.elasticity), demand.curve, means[row.values["node"]]
+        )
     note = (
         f"{len(loads):,} fixed loads became demand curves of elasticity {-abs(demand.elasticity):g}, "
         "through the competitive prices of the case before any scenario or change."
     )
     if len(fixed) > len(loads):
-        note += f" {len(fixed) - len(loads):,} that are negative or 0 stay fixed."
+        free = ", or of a carrier that costs nothing," * (min(means.values()) < 1e-6)
+        note += f" {len(fixed) - len(loads):,} that are negative or 0{free} stay fixed."
     return replace(result, tables=_with_curves(case, curves), notes=(*case.notes, note))
 
 
@@ -70,6 +74,14 @@ def standalone(case: Case) -> Case:
         for key in case.changes
     )
     return with_demand_curves(windowed(case)) if calibrated and not neutral else case
+
+
+def _mean_prices(cells: Cells, prices: pd.DataFrame, nodes: list[str]) -> dict[str, float]:
+    """For each of these nodes, the mean size of the prices at those of them that have its carrier."""
+    stated = {row.name: Node(row.name, carrier=row.values.get("carrier", "")) for row in cells.rows("nodes")}
+    carriers = [stated.get(node, Node(node)).commodity for node in nodes]
+    sizes = pd.Series(np.abs(prices[nodes].to_numpy()).mean(axis=0))
+    return dict(zip(nodes, sizes.groupby(carriers).transform("mean").tolist(), strict=True))
 
 
 def _curve(load: Any, price: np.ndarray, elasticity: float, curve: str, mean: float) -> dict[str, Any]:

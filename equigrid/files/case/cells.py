@@ -251,9 +251,10 @@ class Cells:
     def tolerates(self, table: str, heading: str, column: str) -> bool:
         """Whether a heading that is like a column gets only a note, as `season` does for `seasonal`.
 
-        It does if the column serves blocks, years or states, and the case has none.
+        It does if the column serves blocks, years or states, and the case has none; or if it is `carrier`.
         """
-        if column not in OF_STRUCTURE or self.structure or self.schemas[table].named(heading):
+        idle = column == "carrier" or (column in OF_STRUCTURE and not self.structure)
+        if not idle or self.schemas[table].named(heading):
             return False
         self.found.notes.append(f'{self.file(table)}: the column "{heading}" is not read as "{column}".')
         return True

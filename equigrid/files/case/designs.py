@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from equigrid.designs.capacity_limit import CapacityLimit
+from equigrid.designs.commitment import RelaxedCommitment
 from equigrid.designs.contract import Contract
 from equigrid.designs.price_cap import PriceCap
 from equigrid.designs.products.offer import Offer
@@ -34,7 +36,23 @@ class DesignReader:
     def read(self) -> list[Any]:
         """The designs that have no mistakes."""
         made = (*self._products(), *self._offers(), *self._contracts(), *self._zones(), *self._cap())
-        return [design for design in (*made, *self._carbon()) if design is not None]
+        return [design for design in (*made, *self._carbon(), *self._restrictions()) if design is not None]
+
+    def _restrictions(self) -> Iterator[Any]:
+        """Commitments, and each limit on capacity with its terms."""
+        cells, terms = self._cells, self._rows["limit_terms"]
+        yield from (cells.make(row, RelaxedCommitment, **row.values) for row in self._rows["commitments"])
+        weights: dict[str, dict[str, Any]] = {row.name: {} for row in self._rows["limits"]}
+        cells.refer(terms, "limit", "limits", weights)
+        for row in terms:
+            if np.ndim(weight := row.values.get("weight", 1.0)):
+                cells.fault(row, "weight", "a weight is no series", "Give a number.")
+            weights.get(row.values["limit"], {})[row.values["asset"]] = 1.0 if row.faulty else weight
+        for row in self._rows["limits"]:
+            if weights[row.name]:
+                yield cells.make(row, CapacityLimit, weights=weights[row.name], **row.values)
+            elif not cells.lost("limit_terms"):
+                cells.fault(row, "name", "it limits nothing", f"Give it rows in {cells.file('limit_terms')}.")
 
     def _products(self) -> Iterator[Any]:
         taken = dict.fromkeys(("energy", "carbon"), "a market that every case has")

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 
+from equigrid.agents.converter import ENDS
 from equigrid.errors import suggest
 from equigrid.files.case.cells import Cells, Row
 from equigrid.files.case.schema import DESIGNS, FIELDS, TABLES
@@ -13,6 +14,7 @@ from equigrid.networks.grid import Grid, Line, Node
 def read_grid(cells: Cells, rows: dict[str, list[Row]]) -> Grid:
     """The nodes and lines that have no mistakes. With no table of nodes, any that a row names exists."""
     ends = [(rows["lines"], "from"), (rows["lines"], "to")]
+    ends += [(rows["converters"], f"to{end}") for end in ENDS]
     ends += [(rows[table], "node") for table in rows if table not in DESIGNS]
     if "nodes" in cells.case.tables:
         nodes = [cells.make(row, Node, **row.values) for row in rows["nodes"]]

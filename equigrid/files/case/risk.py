@@ -1,10 +1,11 @@
-"""The securities of a case: its `hedges`, and `risk.trading`."""
+"""The securities of a case: its `hedges`, and the settings under `risk`."""
 
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
+from equigrid.designs.common_attitude import CommonAttitude
 from equigrid.designs.hedges import CompleteTrading, Hedge
 from equigrid.files.case.cells import Cells, Row
 from equigrid.files.case.lists import Roster, entries, listed
@@ -20,11 +21,19 @@ def read_securities(
     cells: Cells, rows: dict[str, list[Row]], grid: Grid, settings: Settings, periods: Periods | None
 ) -> Iterator[Any]:
     """The securities that have no mistakes."""
+    if settings.risk.aversion:
+        yield CommonAttitude(settings.risk.aversion, settings.risk.tail)
+    elif "tail" in settings.risk.model_fields_set:
+        cells.found.notes.append("risk.tail has no effect without risk.aversion.")
     if periods is None or not (rows["hedges"] or settings.risk.trading):
         return
     closed = cells.case.additions is None and not any(map(cells.lost, (*_PARTIES, *PLANTS)))
     averse = sum(bool(np.any(row.values.get("risk_aversion"))) for table in _PARTIES for row in rows[table])
-    idle = "fewer than two agents have a risk_aversion" if closed and averse < 2 else ""
+    idle = (
+        "fewer than two agents have a risk_aversion"
+        if closed and averse < 2 and not settings.risk.aversion
+        else ""
+    )
     certain = "the periods do not have two or more states" if len(periods.probability) < 2 else ""
     parties = _parties(cells, rows, closed)
     for row in rows["hedges"]:

@@ -11,12 +11,15 @@ from typing import Any, get_args, get_type_hints
 import pandas as pd
 
 from equigrid.agents.consumer import Consumer
+from equigrid.agents.converter import Converter
 from equigrid.agents.firm import Firm
 from equigrid.agents.generator import Generator
 from equigrid.agents.importer import Importer
 from equigrid.agents.industry import Industry
 from equigrid.agents.stock import Stock
 from equigrid.agents.storage import Storage
+from equigrid.designs.capacity_limit import CapacityLimit
+from equigrid.designs.commitment import RelaxedCommitment
 from equigrid.designs.contract import Contract
 from equigrid.designs.hedges import Hedge
 from equigrid.designs.products.capacity import CapacityMarket
@@ -161,6 +164,7 @@ TABLES = {
     "generators": TableSchema.of(Generator, "node", "capacity", firm=TEXT),
     "storage": TableSchema.of(Storage, "node", "capacity", "volume", firm=TEXT),
     "stocks": TableSchema.of(Stock, "node", "volume", firm=TEXT),
+    "converters": TableSchema.of(Converter, "node", "capacity", firm=TEXT),
     "consumers": TableSchema.of(Consumer, "node"),
     "imports": TableSchema.of(Importer, "node", "quantity"),
     "industries": TableSchema.of(Industry, "node"),
@@ -170,27 +174,35 @@ TABLES = {
     "contracts": TableSchema.of(Contract),
     "borders": TableSchema.of(Border),
     "hedges": TableSchema.of(Hedge),
+    "commitments": TableSchema.of(RelaxedCommitment),
+    "limits": TableSchema({"name": NAME, "minimum": NUMBER, "maximum": NUMBER}, CapacityLimit),
+    "limit_terms": TableSchema(
+        {"limit": NAME, "asset": NAME, "weight": Column(default=1)}, key="limit", second_key="asset"
+    ),
 }
 """The tables of the latest format."""
 
-DESIGNS = ("reserves", "capacity_markets", "offers", "contracts", "borders", "hedges")
+DESIGNS: tuple[str, ...] = ("reserves", "capacity_markets", "offers", "contracts", "borders", "hedges")
+DESIGNS += ("commitments", "limits", "limit_terms")
 
 STRUCTURE = ("block", "year", "state")
 """The columns of the periods that give time its structure."""
 
-VINTAGE = ("life", "first_year", "last_year")
+VINTAGE = ("life", "first_year", "last_year", "new_capacity_year", "between_years")
 OF_STRUCTURE = (*STRUCTURE, *VINTAGE, "seasonal", "risk_aversion", "risk_tail", "states", "hedges")
 """The columns and tables that only a case with blocks, years or states needs."""
 
 
 def _in_format_1(table: TableSchema) -> TableSchema:
-    columns = {name: rule for name, rule in table.columns.items() if name not in (*OF_STRUCTURE, "zone")}
+    later = (*OF_STRUCTURE, "zone", "carrier")
+    columns = {name: rule for name, rule in table.columns.items() if name not in later}
     if "conduct" in columns:
         columns["conduct"] = replace(_CONDUCT, constant=True)
     return replace(table, columns=columns)
 
 
-_FORMAT_1 = {name: _in_format_1(t) for name, t in TABLES.items() if name not in (*DESIGNS, *OF_STRUCTURE)}
+_LATER = (*DESIGNS, *OF_STRUCTURE, "converters")
+_FORMAT_1 = {name: _in_format_1(table) for name, table in TABLES.items() if name not in _LATER}
 
 # Tables whose rows belong to firms. A row of any other table of agents is an agent by itself.
 PLANTS = tuple(name for name, table in TABLES.items() if "firm" in table.columns)

@@ -119,6 +119,13 @@ class Risk(Section):
     trading: Annotated[Literal["complete"] | None, BeforeValidator(_unless_none)] = Field(
         default=None, description="`complete` adds a security for each state, among all who fear risk."
     )
+    aversion: Number = Field(
+        default=0,
+        ge=0,
+        le=1,
+        description="The `risk_aversion` of all who have none, with the system operator and carbon revenue.",
+    )
+    tail: Number = Field(default=0.1, gt=0, le=1, description="The `risk_tail` that goes with it.")
 
 
 class Window(Section):

@@ -13,13 +13,15 @@ from equigrid.files.text.encoding import as_text, fold
 _ALWAYS = {"name", "node", "capacity", "volume", "technology", "marginal_cost"}
 
 
-def label_columns(table: str, labels: Mapping[str, Sequence[Any]], notes: list[str]) -> dict[str, list[Any]]:
+def label_columns(
+    table: str, labels: Mapping[str, Sequence[Any]], notes: list[str], version: int = 1
+) -> dict[str, list[Any]]:
     """Columns of text for a table of a case, by which its rows can be selected.
 
     A heading that the table would take for one of its own, or for a misspelling, is lengthened, so that no
-    label changes the answer. Only a plant's `firm` keeps its meaning.
+    label changes the answer. Only a plant's `firm` and a node's `zone` keep their meaning.
     """
-    schema, columns = tables_of({})[table], dict[str, list[Any]]()
+    schema, columns = tables_of({"format": version})[table], dict[str, list[Any]]()
     for given, cells in labels.items():
         texts = [
             None if cell is None or cell is pd.NA or cell != cell else as_text(cell) or None for cell in cells
@@ -30,7 +32,7 @@ def label_columns(table: str, labels: Mapping[str, Sequence[Any]], notes: list[s
         while (
             not fold(heading)
             or heading in columns
-            or (heading != "firm" and schema.misspelling(heading, {"name", "node"}))
+            or (heading not in ("firm", "zone") and schema.misspelling(heading, {"name", "node"}))
         ):
             heading = f"{heading} in the original".strip()
         if heading != given:
@@ -52,7 +54,8 @@ def output_shares(least: Any, most: Any) -> dict[str, Any]:
 
 def without_defaults(table: pd.DataFrame, kind: type) -> pd.DataFrame:
     """A table of this kind of thing, without the columns that say nothing."""
-    defaults = {field.name: field.default for field in dataclasses.fields(kind)}
+    fields = dataclasses.fields(kind)
+    defaults = {field.name: field.default for field in fields if field.default is not dataclasses.MISSING}
     silent = [
         column
         for column in table

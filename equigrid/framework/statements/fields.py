@@ -173,6 +173,11 @@ class Checked:
             yield from self.mistake(next(iter(lengths)), cause, "Give each series one value for each period.")
 
 
+def constant_fields(cls: Any) -> list[str]:
+    """The fields of a class that have one value for the whole horizon."""
+    return [field for field, (allowed, _) in _ranges(cls).items() if allowed.constant]
+
+
 def yearly_fields(cls: Any) -> list[str]:
     """The fields of a class that may change only between years."""
     return [field for field, (allowed, _) in _ranges(cls).items() if allowed.yearly]

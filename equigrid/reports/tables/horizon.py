@@ -81,14 +81,15 @@ def figures(solution: Solution, by: str) -> pd.DataFrame:
     """
     if by not in solution.periods.structure:
         return pd.DataFrame()
-    groups, hourly = solution.periods.grouped(by), tables.by_period(solution, "prices")
+    groups, hourly = solution.periods.grouped(by), tables.main_carrier(solution, "prices")
     frame = pd.DataFrame({"probability": groups.probability} if by == "state" else {}, groups.labels)
     if hourly.shape[1]:
         highest = hourly.max(axis=1).to_numpy()
-        frame["mean_price"] = prices(solution, by).mean(axis=1)
+        frame["mean_price"] = prices(solution, by)[hourly.columns].mean(axis=1)
         frame["highest_price"] = [highest[rows].max() for rows in groups.members]
     for name in ("consumption", "unserved", "emissions"):
-        if (table := tables.by_period(solution, name)).shape[1]:
+        read = tables.main_carrier if name == "consumption" else tables.by_period
+        if (table := read(solution, name)).shape[1]:
             frame[name] = totals(solution, table, by).sum(axis=1)
     tonnes = solution.figures.get("emissions", 0)
     if "emissions" in frame and not np.isclose(groups.repeats @ frame["emissions"], tonnes):

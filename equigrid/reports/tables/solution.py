@@ -47,11 +47,26 @@ def mean(solution: Solution, frame: pd.DataFrame) -> pd.Series:
     return total(solution, frame.fillna(0)) / total(solution, frame.notna())
 
 
+def other_carriers(solution: Solution) -> pd.Series:
+    """The carrier of each node that is left out of the headline figures, such as one of heat."""
+    nodes = record(solution, "nodes", "carrier", "other_carrier")
+    return nodes["carrier"][nodes["other_carrier"] == 1]
+
+
+def main_carrier(solution: Solution, table: str) -> pd.DataFrame:
+    """The prices or the consumption by period, without those of other carriers."""
+    frame, others = by_period(solution, table), other_carriers(solution).index
+    if table != "prices" and len(others):
+        nodes = pd.concat([record(solution, kind, "node")["node"] for kind in ("consumers", "industries")])
+        others = nodes.index[nodes.astype(str).isin(others)]
+    return frame.drop(columns=others, errors="ignore")
+
+
 def headline(solution: Solution) -> pd.Series:
     """The mean price over hours and nodes, and totals over the horizon. What the model lacks is left out."""
-    used = total(solution, by_period(solution, "consumption"))
+    used = total(solution, main_carrier(solution, "consumption"))
     values = {
-        "mean_price": figure(solution, "prices").mean(),
+        "mean_price": figure(solution, "prices").drop(other_carriers(solution).index, errors="ignore").mean(),
         "consumption": used.sum(min_count=1),
         **{
             key: solution.figures.get(key)
@@ -94,9 +109,12 @@ def technologies(solution: Solution, plants: Sequence[str]) -> list[str]:
 
 
 def dispatch(solution: Solution) -> pd.DataFrame:
-    """Net output by period and technology, and net imports."""
+    """Net output by period and technology, and net imports. That of another carrier is kept apart."""
     frame = by_period(solution, "dispatch")
     groups = technologies(solution, list(frame.columns))
+    if others := other_carriers(solution).to_dict():
+        nodes = record(solution, "plants", "node")["node"].reindex(frame.columns).astype(str)
+        groups = [f"{g} ({others[n]})" if n in others else g for g, n in zip(groups, nodes, strict=True)]
     grouped = frame.T.groupby(np.array(groups, dtype=object), sort=False).sum().T
     if (imports := by_period(solution, "imports")).shape[1]:
         grouped["net imports"] = imports.sum(axis=1) + grouped.get("net imports", 0)

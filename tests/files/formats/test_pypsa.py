@@ -124,16 +124,13 @@ def test_all_that_cannot_be_represented_is_named_at_once(network):
     n.add("Generator", "reactor", bus="NO", p_nom_extendable=True, p_nom_mod=900)
     n.add("Generator", "warm", bus="NO", p_nom=9, ramp_limit_up=0.1, p_init=3)
     n.add("Generator", "curved", bus="NO", p_nom=9, marginal_cost={0.0: 0.0, 0.5: 10.0, 1.0: 20.0})
-    n.add("Link", "chp", **ends, bus2="NO", efficiency2=0.3)
-    n.add("Link", "ship", **ends, delay=1, ramp_limit_up=pd.Series([np.nan, 0.5]))
-    n.add("Process", "kiln", **ends)
+    n.add("Link", "chp", **ends, bus2="NO", efficiency2=0.3, delay2=1)
+    n.add("Link", "ship", **ends, delay=1)
     n.add("Transformer", "shifter", **ends, x=0.1, s_nom=9, phase_shift_min=-5, phase_shift_max=5)
     n.add("StorageUnit", "booked", bus="NO", p_nom=9, p_dispatch_set=pd.Series([1, np.nan]))
-    n.add("Link", "new", **ends, p_nom_extendable=True, length=1, carrier="DC")
-    volume = {"type": "transmission_volume_expansion_limit", "carrier_attribute": "DC"}
-    n.add("GlobalConstraint", "copper", **volume, sense="<=", constant=9)
+    n.add("Generator", "straw", bus="NO", p_nom=9, carrier="biomass")
+    n.add("GlobalConstraint", "harvest", type="operational_limit", carrier_attribute="biomass", constant=9)
     n.add("GlobalConstraint", "exact", sense="==", constant=9)
-    n.buses["nom_max_wind"] = [5, np.nan]
     with pytest.raises(eg.InputError) as refusal:
         eg.read_case(n)
     for words in (
@@ -141,25 +138,20 @@ def test_all_that_cannot_be_represented_is_named_at_once(network):
         "Generator reactor: building in whole modules (p_nom_mod)",
         "Generator warm: a ramp from before",
         "Generator curved: a piecewise curve (marginal_cost)",
-        "Link chp: a link with more than two ends (bus2)",
+        "Link chp: a delay in transport (delay2)",
         "Link ship: a delay",
-        "Link ship: a ramp limit",
-        "Process kiln",
         "Transformer shifter: choosing the phase shift",
         "StorageUnit booked: a fixed schedule",
-        "copper: a global constraint of type transmission_volume_expansion_limit",
+        "harvest: a global constraint of type operational_limit",
         "exact: a carbon limit of the form == 9",
-        "Bus NO: a limit on capacity by carrier",
     ):
         assert words in str(refusal.value)
-    assert len(refusal.value.mistakes) == 13
+    assert len(refusal.value.mistakes) == 10
 
 
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda n: n.set_investment_periods([2030, 2040]), "investment periods"),
-        (lambda n: n.set_scenarios({"wet": 0.5, "dry": 0.5}), "stochastic scenarios"),
         (
             lambda n: n.snapshot_weightings.update(pd.DataFrame({"objective": [0.0]})),
             "snapshot 0: its weighting",

@@ -121,9 +121,6 @@ def test_unusual_values_together_agree_with_pypsa(n, tmp_path):
     eg.write_case(eg.read_case(n), tmp_path / "case")
     ours = cost(n), cost(tmp_path / "case")
     assert ours == approx((optimise(n).objective,) * 2)
-    n.global_constraints.loc["slack", "constant"] = 89
-    with pytest.raises(eg.InputError, match="slack: a global constraint of type transmission_volume"):
-        eg.read_case(n)
 
 
 def test_one_investment_period_says_what_is_in_service(n):

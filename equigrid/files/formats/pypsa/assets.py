@@ -1,18 +1,27 @@
 """The active components of one kind in a PyPSA network, with their attributes as arrays."""
 
+import copy
 import re
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from equigrid.errors import InputError
 from equigrid.files.case.findings import Findings
+from equigrid.files.formats.pypsa.horizon import Weightings, by_scenario
 from equigrid.files.text.encoding import tidy
 from equigrid.framework.text import listed
 
 ROUNDING = 1e-7
 """By how much limits may cross: PyPSA's solver lets as much pass, and leaves as much in its results."""
 
+Columns = dict[str, Any]
+
+_ONLY_IN_SERVICE = ("inflow", "p_set", "e_set", "state_of_charge_set")
+_IN_EVERY_SCENARIO = re.compile(
+    r"bus\d*|carrier|type|sign|active|committable|build_year|lifetime|.*_extendable|.*cyclic.*|.*_per_period"
+)
 _LABELS = ("type", "carrier", "unit", "location", "build_year")
 _LONGEST_LABEL = 1000
 _NONE_IF_BLANK = re.compile(r"cost|_nom_(min|mod)$")
@@ -20,24 +29,58 @@ _MAY_BE_INFINITE = re.compile(r"_nom$|_nom_m(in|ax)$|^(e_sum|ramp_limit|v_ang|ph
 
 
 class Assets:
-    """`assets["p_max_pu"]` has a column for each component, and one row or one for each snapshot.
+    """`assets["p_max_pu"]` has a column for each component, and one row or one for each of the horizon.
 
     `read` remembers the attributes that were asked for, so that those which were not can be refused.
+    `standing` marks the investment periods in which each is in service. Once they are in a table, `called`
+    gives each one's label in the case, and `scales` the MW or MWh there of a unit of its nominal capacity.
     """
 
-    def __init__(self, network: Any, kind: str, place: str, found: Findings) -> None:
+    def __init__(self, horizon: Weightings, kind: str, place: str, found: Findings) -> None:
+        network, self.horizon = horizon.network, horizon
         self.component, self.kind, self.place, self.found = network.components[kind], kind, place, found
-        self.snapshots, self.defaults = network.snapshots, self.component.defaults["default"]
+        self.defaults = self.component.defaults["default"]
         self._fill_blanks()
-        static = self.component.static
-        active = static["active"].astype(bool) if "active" in static else pd.Series(True, static.index)
+        self.statics = [by_scenario(self.component.static, scenario) for scenario in horizon.scenarios]
+        self.all = static = self.statics[0]
+        self._refuse_unlike_scenarios()
+        active = static["active"].to_numpy(bool) if "active" in static else np.ones(len(static), bool)
+        self.standing = np.ones((max(len(horizon.years), 1), len(static)), bool)
         if network.has_investment_periods and "build_year" in static:
-            year = network.investment_periods[0]
-            active &= (static["build_year"] <= year) & (year < static["build_year"] + static["lifetime"])
-        self.static = static[active]
-        self.names = [tidy(str(name)) for name in self.static.index]
+            built, life = _numbers(static[["build_year", "lifetime"]]).T
+            years = network.investment_periods.to_numpy(float)[:, None]
+            self.standing = (built <= years) & (years < built + life)
+        self.never_standing = static[active & ~self.standing.any(axis=0)]
+        self.committable = self.relaxed = np.zeros((1, len(static)), bool)
+        self._keep(active & self.standing.any(axis=0))
         self.read = {"name"}
+        self.called: dict[str, str] = {}
+        self.scales: dict[str, float] = {}
         self.get("active", 1)
+
+    def _keep(self, which: np.ndarray) -> None:
+        index = self.statics[0].index[which]
+        self.statics = [self.statics[0][which], *(static.reindex(index) for static in self.statics[1:])]
+        self.static, self.names = self.statics[0], [tidy(str(name)) for name in index]
+        self.standing, self.relaxed = self.standing[:, which], self.relaxed[:, which]
+        self.committable = self.committable[:, which]
+
+    def only(self, which: Any) -> "Assets":
+        """Those for which something holds at any time. What is read of them counts as read here too."""
+        part = copy.copy(self)
+        part._keep(np.atleast_2d(which).any(axis=0))
+        return part
+
+    def _refuse_unlike_scenarios(self) -> None:
+        first = self.statics[0]
+        for attribute in filter(_IN_EVERY_SCENARIO.fullmatch, map(str, first)) if self.statics[1:] else ():
+            cells = pd.concat([static[attribute] for static in self.statics], axis=1)
+            if len(unlike := cells.index[cells.nunique(axis=1, dropna=False) > 1]):
+                place, cause = (
+                    f"{self.place}, {self.kind} {listed(unlike)}",
+                    f"{attribute} differs by scenario",
+                )
+                raise InputError.at(place, cause, "Give it one value.")
 
     def _fill_blanks(self) -> None:
         """A live network can hold NaN where a file would give the default.
@@ -79,19 +122,29 @@ class Assets:
         return values
 
     def unchecked(self, attribute: str) -> np.ndarray:
-        """As in PyPSA, a series is matched to the snapshots by its index."""
+        """A series is matched to the snapshots by its index. Out of service, a gap is no fault."""
         self.read.add(attribute)
-        values = _numbers(self.static[[attribute]]).T
-        series = self.component.dynamic.get(attribute)
-        if series is not None and (varying := self.static.index.isin(series.columns)).any():
-            series = series[self.static.index[varying]]
-            values = values.repeat(len(self.snapshots), axis=0)
-            values[:, varying] = _numbers(series.reindex(self.snapshots))
+        horizon, series = self.horizon, self.component.dynamic.get(attribute)
+        values = np.vstack([_numbers(static[[attribute]]).T for static in self.statics])
+        alike = len(values) == 1 or np.array_equal(values, values[[0] * len(values)], equal_nan=True)
+        values = values[:1] if alike else values[horizon.scenario]
+        for number, scenario in enumerate(
+            horizon.scenarios if series is not None and series.shape[1] else ()
+        ):
+            own = by_scenario(series, scenario, axis=1)
+            if (varying := self.static.index.isin(own.columns)).any():
+                values = values.repeat(len(horizon) // len(values), axis=0)
+                given = _numbers(own[self.static.index[varying]].reindex(horizon.snapshots))
+                values[np.ix_(horizon.scenario == number, varying)] = given
+        if series is not None and not self.standing.all():
+            idle = ~self.standing[horizon.year] & (np.isnan(values) | (attribute in _ONLY_IN_SERVICE))
+            values = np.where(idle, self.defaults[attribute], values)
         return values
 
     def _refuse_values(self, faulty: np.ndarray, cause: str, fix: str) -> None:
         if len(faulty) > 1 and not (times := faulty.any(axis=1)).all() and times.any():
-            cause += f" at {listed(self.snapshots.get_level_values(-1)[times], 3)}"
+            labels = self.horizon.snapshots.get_level_values(-1)[self.horizon.snapshot[times]]
+            cause += f" at {listed(labels.unique(), 3)}"
         self.fault(faulty, cause, fix)
 
     def get(self, attribute: str, default: float) -> np.ndarray:
@@ -108,7 +161,11 @@ class Assets:
 
     def labels(self, *without: str) -> dict[str, list[Any]]:
         """The user's own columns, and those of PyPSA's that describe a component and are in use."""
-        own = [name for name in self.static if name not in self.defaults and name != "v_nom"]
+        own = [
+            name
+            for name in self.static
+            if name not in self.defaults and not re.match("v_nom$|nom_m(in|ax)_", str(name))
+        ]
         described = [
             name for name in _LABELS if name in self.static and name not in own and self.differs(name).any()
         ]
@@ -127,7 +184,8 @@ class Assets:
         """Which components have a value other than the default, at any time."""
         default = self.defaults[attribute]
         if isinstance(default, str) or self.component.defaults.at[attribute, "type"] == "string":
-            return np.asarray(self.static[attribute].fillna("") != ("" if pd.isna(default) else default))
+            usual = "" if pd.isna(default) else default
+            return np.any([static[attribute].fillna("") != usual for static in self.statics], axis=0)
         values = self.unchecked(attribute)
         return np.asarray((~np.isnan(values) & (values != default)).any(axis=0))
 
@@ -159,38 +217,6 @@ class Assets:
         """The capacity of what is not extendable."""
         extendable = self.flag(f"{nominal}_extendable")
         return np.where(extendable, 0, self.amount(nominal, ~extendable))
-
-    def capacity(self, nominal: str, years: float, scale: Any = 1.0) -> dict[str, np.ndarray]:
-        """The columns of capacity, in units of `scale`.
-
-        PyPSA chooses the whole capacity of an extendable component, whatever it has now. All of it is new.
-        """
-        extendable, fixed = self.flag(f"{nominal}_extendable"), self.get(f"{nominal}_set", np.nan)
-        self.refuse(extendable & (self[f"{nominal}_mod"] > 0), f"{nominal}_mod", "building in whole modules")
-        least, most = np.fmax(self[f"{nominal}_min"], fixed), np.fmin(self[f"{nominal}_max"], fixed)
-        least = np.maximum(least, 0)
-        crossed = extendable & ((least > most + ROUNDING + 1e-12 * least) | np.isinf(least))
-        cause = f"no capacity meets {nominal}_min, {nominal}_max and any {nominal}_set"
-        self.fault(crossed, cause, "Correct one of them.")
-        most = np.maximum(most, 0)
-        return {
-            "capacity": self.nominal(nominal) * scale,
-            "investment_cost": np.where(extendable, self._capital_cost(extendable) / years / scale, np.nan),
-            "min_new_capacity": np.where(extendable, np.minimum(least, most) * scale, np.nan),
-            "max_new_capacity": np.where(extendable & (most < np.inf), most * scale, np.nan),
-        }
-
-    def _capital_cost(self, extendable: np.ndarray) -> np.ndarray:
-        """Per unit, over the horizon. Asking PyPSA for it imports dask, which is slow."""
-        self.read |= {"capital_cost", "overnight_cost", "discount_rate", "fom_cost"}
-        if "overnight_cost" not in self.static or not extendable.any():
-            return self.needed("capital_cost", extendable)
-        cost = np.asarray(self.component.periodized_cost.to_pandas()[self.static.index], float)[None, :]
-        fix = "Give a capital_cost of 0 or more, or an overnight_cost with a discount_rate and a lifetime."
-        self.fault(
-            extendable & ~(np.isfinite(cost) & (cost >= 0)), "its capital cost is negative or not finite", fix
-        )
-        return cost
 
 
 def _numbers(table: pd.DataFrame) -> np.ndarray:

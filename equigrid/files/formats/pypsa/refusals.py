@@ -1,12 +1,8 @@
 """Refuse, by name, each feature that would change PyPSA's optimum and has no counterpart here."""
 
-from typing import Any
-
-import numpy as np
-
-from equigrid.errors import InputError
 from equigrid.files.case.findings import Findings
 from equigrid.files.formats.pypsa.assets import Assets
+from equigrid.files.formats.pypsa.horizon import Weightings
 from equigrid.framework.text import listed
 
 _LABELS = {"type", "carrier", "unit", "location", "weight", "terrain_factor"}
@@ -28,35 +24,31 @@ _WITH_OTHERS = {"up_time_before", "down_time_before", "p_init", "cyclic_delay", 
 _NO_EFFECT = _LABELS | _POWER_FLOW | _IN_THE_REACTANCE | _WITH_INVESTMENT_PERIODS | _WITH_OTHERS
 
 _FEATURES = {
-    "committable": "unit commitment",
     "maintainable": "scheduling maintenance",
-    "bus": "a link with more than two ends",
     "delay": "a delay in transport",
     "p_": "a fixed schedule for a store",
     "sign": "a store in other units",
 }
 _COMPONENTS = {
-    *("Bus", "Carrier", "Generator", "Load", "Line", "Transformer", "Link", "StorageUnit", "Store"),
+    *(
+        "Bus",
+        "Carrier",
+        "Generator",
+        "Load",
+        "Line",
+        "Transformer",
+        "Link",
+        "Process",
+        "StorageUnit",
+        "Store",
+    ),
     *("GlobalConstraint", "LineType", "TransformerType", "ShuntImpedance", "Shape", "SubNetwork"),
 }
 
 
-def refuse_structure(network: Any, place: str) -> None:
-    """Refuse a network that is more than one year of one scenario, or has nothing in it."""
-    if network.has_scenarios:
-        cause, fix = "stochastic scenarios are not supported", "Give one, from network.get_scenario(name)."
-    elif len(network.investment_periods) > 1:
-        cause, fix = "several investment periods are not supported", "Give the snapshots of one period."
-    elif network.components["Bus"].static.empty:
-        cause, fix = "it has no buses", "Give a network that PyPSA has exported."
-    else:
-        return
-    raise InputError.at(place, cause, fix)
-
-
-def refuse_components(network: Any, place: str, found: Findings) -> None:
-    for kind in sorted(set(network.all_components) - _COMPONENTS):
-        if names := Assets(network, kind, place, found).names:
+def refuse_components(horizon: Weightings, place: str, found: Findings) -> None:
+    for kind in sorted(set(horizon.network.all_components) - _COMPONENTS):
+        if names := Assets(horizon, kind, place, found).names:
             cause = f"a {kind} is not supported"
             found.add(f"{place}, {kind} {listed(names)}", cause, "Use a Link, or remove it.")
 
@@ -73,7 +65,9 @@ def refuse_the_rest(assets: Assets) -> None:
             or attribute.startswith("maintenance_")
             or attribute.endswith("_per_period")
         )
-        further_port = attribute[-1].isdigit() and not attribute.startswith("bus")
+        further_port = attribute[-1].isdigit() and attribute.startswith(
+            ("efficiency", "rate", "cyclic_delay")
+        )
         if attribute in assets.static and not (attribute in assets.read or idle or further_port):
             feature = next(
                 (f for start, f in _FEATURES.items() if attribute.startswith(start)), "an attribute"
@@ -82,8 +76,5 @@ def refuse_the_rest(assets: Assets) -> None:
     for attribute, curves in getattr(assets.component, "piecewise", {}).items():
         if not curves.empty:
             assets.refuse(
-                assets.static.index.isin(curves.columns.get_level_values(0)), attribute, "a piecewise curve"
+                assets.static.index.isin(curves.columns.get_level_values(-2)), attribute, "a piecewise curve"
             )
-    for column in assets.static if assets.kind == "Bus" else ():
-        if str(column).startswith(("nom_min_", "nom_max_")):
-            assets.refuse(np.asarray(assets.static[column].notna()), column, "a limit on capacity by carrier")
