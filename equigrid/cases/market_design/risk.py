@@ -85,6 +85,8 @@ def under_risk(
     models = {(d, a): remade(model, (*parts[a], *terms.parts(d))) for d in DESIGNS for a in ATTITUDES}
     try:
         solutions, failures = solve_each({run: partial(models.__getitem__, run) for run in models})
+    except eg.NoEquilibrium as error:
+        raise LeftOut(f"Over the states, even energy only has no answer. {error.reason}") from None
     except eg.InputError as error:
         raise LeftOut(f"The case does not allow it: {error}") from None
     attitudes = {a.label: (a.risk_aversion, a.risk_tail) for a in parties(averse) if a.risk_aversion}

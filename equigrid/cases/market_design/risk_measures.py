@@ -26,7 +26,7 @@ def risk_tables(risk: UnderRisk) -> dict[str, pd.DataFrame]:
 
     def by_name(measure: Callable[[eg.Solution], pd.DataFrame], name: str) -> pd.DataFrame:
         frames = {run: measure(solution) for run, solution in risk.solutions.items()}
-        return pd.concat(frames, names=[*runs.names, name]) if frames else pd.DataFrame()
+        return pd.concat(frames, names=[*runs.names, name])
 
     states = pd.Series(risk.uncapped.periods.probability, name="probability").rename_axis("state").to_frame()
     tables = {

@@ -32,11 +32,10 @@ def add_risk(page: Page, risk: UnderRisk, tables: Tables) -> None:
     page.certificates(risk.named)
     page.warning(*(f"There is no answer for {', '.join(run)}: {why}" for run, why in risk.failures.items()))
     _setting(page, risk, tables["risk_states"])
-    if risk.solutions:
-        _investment(page, risk, tables)
-        _prices(page, risk, tables)
-        _profits(page, risk, tables)
-        _hedges(page, risk, tables)
+    _investment(page, risk, tables)
+    _prices(page, risk, tables)
+    _profits(page, risk, tables)
+    _hedges(page, risk, tables)
 
 
 def _setting(page: Page, risk: UnderRisk, states: pd.DataFrame) -> None:

@@ -67,13 +67,15 @@ def plants_of(model: eg.Equilibrium) -> list[Any]:
 def solve_each(
     models: Mapping[Run, Callable[[], eg.Equilibrium]],
 ) -> tuple[dict[Run, eg.Solution], dict[Run, eg.NoEquilibrium]]:
-    """The runs that have an answer, and why the others have none."""
+    """The runs that have an answer, and why the others have none. The first must have one."""
     solutions, failures = {}, {}
     for key, model in models.items():
         log.info("Solving %s, %s", *key)
         try:
             solutions[key] = model().solve()
         except eg.NoEquilibrium as error:
+            if not solutions:
+                raise
             failures[key] = error
     return solutions, failures
 

@@ -40,8 +40,6 @@ from equigrid.reports.pages.study import Study
 def run(parameters: Parameters, case: eg.Case) -> Study:
     cases, uncapped, terms = prepare(parameters, case)
     solutions, failures = solve_each({key: each.model for key, each in cases.items()})
-    if first := failures.get(next(iter(cases))):
-        raise first
     found = tables(solutions, terms)
     scenarios: dict[str, dict] = {design: {} for design in DESIGNS}
     for design, conduct in cases:
