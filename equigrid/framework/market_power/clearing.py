@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy.sparse as sp
 
-from equigrid.arrays import Mask, Vector
+from equigrid.arrays import Indices, Mask, Vector
 from equigrid.framework.algebra.functions import Affine
 from equigrid.framework.market_power.curve import NEAR, Curve
 from equigrid.framework.market_power.demand import AreaDemand
@@ -45,6 +45,8 @@ class Clearing:
         responders = np.unique(problem.game.decider[traded])
         own = np.isin(problem.game.decider, responders)
         own[problem.game.partner[problem.constraints[0] & np.isin(problem.game.player, responders)]] = True
+        if problem.uncertainty is not None:
+            own = _bearing_on(traded, own, problem.mcp, z)
         self.count = int(own.sum())
         decisions, shifts = sp.eye_array(problem.size, format="csc")[:, own], price_shifts(demands)
         hours = np.concatenate([demand.area.hours for demand in demands])
@@ -138,6 +140,20 @@ class Clearing:
         shares = [share, 0.99 * share, 0.01 + 0.99 * share] if (inside & doubtful).any() else [share]
         first, last = q0 - rate * p0, q1 - rate * p1
         return [(np.where(doubtful, first + each * (last - first), 0), rate) for each in shares]
+
+
+def _bearing_on(traded: Indices, own: Mask, mcp: MCP, z: Vector) -> Mask:
+    """Marks those of the `own` unknowns on which the `traded` ones depend, however indirectly.
+
+    That leaves out a hedge's position, which would have no best size once the prices that settle it move.
+    The slopes are also read at an odd point nearby, as some may happen to be 0 at z.
+    """
+    nearby = z + 1e-3 * (1 + np.abs(z)) * np.random.default_rng(0).uniform(0.5, 1, len(z))
+    depends = sp.csr_array((mcp.jacobian(z) != 0) + (mcp.jacobian(nearby) != 0), dtype=float).T
+    reached = np.isin(np.arange(len(z)), traded)
+    while (new := own & ~reached & (depends @ reached > 0)).any():
+        reached |= new
+    return reached
 
 
 def price_shifts(demands: Sequence[AreaDemand]) -> sp.csr_array:

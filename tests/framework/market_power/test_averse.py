@@ -38,3 +38,20 @@ def test_no_other_size_is_better_where_it_is_solved():
     gains = [gain for gain, status in map(gain_and_status, range(10)) if status == "solved"]
     assert len(gains) >= 8
     assert -1 < min(gains) <= max(gains) < 1e-3
+
+
+def test_jumps_are_found_where_a_buyer_holds_a_hedge():
+    """A buyer's position has no best size once prices move, which must not stop the search.
+
+    The monopolist earns a²/4 from the first buyer alone, and only (a + 140)²/24 from both.
+    """
+    firm = eg.Firm("f", [eg.Generator("g", capacity=1000)], "cournot")
+    fear = {"risk_aversion": 0.5, "risk_tail": 0.5}
+    buyers = [
+        eg.Consumer("first", intercept=[100, 120], slope=1, **fear),
+        eg.Consumer("second", intercept=28, slope=0.2),
+    ]
+    hedge, periods = eg.Hedge("forward", traders="first second"), eg.Periods([1, 1], state=["low", "high"])
+    solution = eg.Equilibrium([eg.EnergyMarket(), firm, *buyers, hedge], periods).solve(deadline=60)
+    assert solution.status == "solved" and not solution.certificate.local
+    assert np.allclose(solution.prices.to_numpy().ravel(), [50, 60])
