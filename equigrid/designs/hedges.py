@@ -15,6 +15,7 @@ from equigrid.framework.declaring.design import Design
 from equigrid.framework.declaring.market import Market
 from equigrid.framework.declaring.world import World
 from equigrid.framework.results.outcome import Outcome
+from equigrid.markets.names import ENERGY
 
 KINDS = ("forward", "call")
 
@@ -59,8 +60,8 @@ class Hedge(Security):
     """One MW pays its buyer Σ weight × profile × (price − strike), or for a call the positive parts of that.
 
     Over years, the payout is a present value. It is traded once, before the state is known, at the price per
-    MW at which the positions add up to zero. A strategic firm takes that price as given, and counts its
-    position in its mark-up.
+    MW at which the positions add up to zero. A strategic firm takes that price and the payout as given
+    when it trades, and then counts its position in its mark-up.
 
     Args:
         name: Its name in the results, under `hedges`.
@@ -121,6 +122,13 @@ class Hedge(Security):
         outcome.add("hedges", self.name, "expected_payout", amount=payout)
         for name, position in _by_name(outcome.world, b.held_by):
             outcome.add("hedges", self.name, "positions", name, amount=outcome.value(position))
+        strategic = {trade.trader for trade in outcome.world.trades[ENERGY] if trade.conduct}
+        for label in (label for label in b.held_by if label in strategic):
+            outcome.note(
+                "These strategic firms trade hedges as price takers, and so ignore that selling forward "
+                "gives up market power: {}. They might earn more with other positions.",
+                label,
+            )
 
 
 Hedge.kind = "hedge"  # what the class is called in messages; each hedge has a `kind` of its own

@@ -13,6 +13,7 @@ from equigrid.framework.market_power.areas import evaluated
 from equigrid.framework.market_power.clearing import price_shifts
 from equigrid.framework.market_power.demand import AreaDemand, implied_bounds
 from equigrid.framework.market_power.strikes import Strikes
+from equigrid.framework.routes.averse import positions as securities
 from equigrid.framework.statements.statement import Position
 
 
@@ -24,6 +25,9 @@ class StrategicTrader:
     `sales` is the place in x of a slot's variable, or −1 if the trader cannot move it. ε is the rise in the
     excess over each of its `strikes`, which follows from π. If it fears risk, its money counts by its
     risk weights.
+
+    Its holdings of securities are not in x, as it chooses those at given prices and payouts. If it could buy
+    a forward at a given price and then raise the price that settles it, it would gain without limit.
     """
 
     def __init__(self, positions: Sequence[tuple[Position, AreaDemand]]) -> None:
@@ -33,7 +37,7 @@ class StrategicTrader:
         game, ratio = problem.faced_by(problem.players.index(self.name), z)
         self.game, self.fears_risk = game, game is not problem.game
         lower, upper, simple = implied_bounds(problem, z, [self.name])
-        own = (game.decider == problem.players.index(self.name)) & (lower < upper)
+        own = (game.decider == problem.players.index(self.name)) & (lower < upper) & ~securities(problem)
         self.columns = np.flatnonzero(own)
         self.lower, self.upper = np.minimum(lower - z, 0)[own], np.maximum(upper - z, 0)[own]
 

@@ -1,6 +1,7 @@
 """A strategic investor who fears risk, on demand with a kink, against brute force."""
 
 import numpy as np
+import pytest
 
 import equigrid as eg
 
@@ -55,3 +56,22 @@ def test_jumps_are_found_where_a_buyer_holds_a_hedge():
     solution = eg.Equilibrium([eg.EnergyMarket(), firm, *buyers, hedge], periods).solve(deadline=60)
     assert solution.status == "solved" and not solution.certificate.local
     assert np.allclose(solution.prices.to_numpy().ravel(), [50, 60])
+
+
+@pytest.mark.parametrize("buyer", ["town", "bank"])
+def test_a_monopolist_is_checked_with_its_hedge_held(buyer):
+    """It sells all its output forward to a neutral buyer, and so has no mark-up: 110 − 80 covers the cost."""
+    plant = eg.Generator("g", investment_cost=30 * 8760)
+    parts = [
+        eg.EnergyMarket(),
+        eg.Firm("f", [plant], "cournot", risk_aversion=0.5, risk_tail=0.5),
+        eg.Firm("bank", [eg.Generator("idle")]),
+        eg.Consumer("town", intercept=[100, 120], slope=1),
+        eg.Hedge("forward", traders=["f", buyer]),
+    ]
+    model = eg.Equilibrium(parts, eg.Periods([1, 1], state=["slump", "boom"]))
+    solution = model.solve()
+    assert (solution.status, solution.certificate.local) == ("solved", ())
+    assert solution.new_capacity["g"] == pytest.approx(80)
+    assert any("gives up market power: firm f" in note for note in solution.notes)
+    assert model.validate(methods=["mcp"]).agree
