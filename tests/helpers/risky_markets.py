@@ -52,7 +52,7 @@ class RiskyMarket:
             "call": {"kind": "call", "strike": rng.uniform(70, 120)},
             "profile": {"profile": weather["wind"].ravel()},
         }
-        self.hedges = {"no hedge": {}, "three hedges": three}.get(kind, forward)
+        self.hedges = {"a forward": forward, "lambda = 1": forward, "three hedges": three}.get(kind, {})
 
     def periods(self):
         count = len(self.hours)

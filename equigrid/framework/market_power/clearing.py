@@ -14,6 +14,7 @@ from equigrid.arrays import Indices, Mask, Vector
 from equigrid.framework.algebra.functions import Affine
 from equigrid.framework.market_power.curve import NEAR, Curve
 from equigrid.framework.market_power.demand import AreaDemand
+from equigrid.framework.routes.averse import positions
 from equigrid.solvers.mcp.problem import MCP, TOLERANCE, Remainder
 from equigrid.solvers.mcp.solve import solve
 
@@ -43,7 +44,7 @@ class Clearing:
         self.ceiling = np.where(np.isinf(ceiling), _OUT_OF_REACH * self.price, ceiling)
         traded = np.concatenate([demand.area.responsive[2][demand.responders.moves] for demand in demands])
         responders = np.unique(problem.game.decider[traded])
-        own = np.isin(problem.game.decider, responders)
+        own = np.isin(problem.game.decider, responders) & ~positions(problem)  # hedges stay as they are
         own[problem.game.partner[problem.constraints[0] & np.isin(problem.game.player, responders)]] = True
         if problem.uncertainty is not None:
             own = _bearing_on(traded, own, problem.mcp, z)
@@ -51,8 +52,11 @@ class Clearing:
         decisions, shifts = sp.eye_array(problem.size, format="csc")[:, own], price_shifts(demands)
         hours = np.concatenate([demand.area.hours for demand in demands])
         self.start = np.append(z[own], 0 * hours)
+        states = problem.uncertainty
+        # Within a state the conditions are those of neutral players, which are quicker to solve.
+        within_states = states is not None and states.averse and not (own & states.first_stage).any()
         self.mcp = substituted(
-            problem.mcp,
+            states.neutral(problem.mcp) if states and within_states else problem.mcp,
             sp.csr_array(sp.vstack([decisions.T, sp.diags_array(1 / hours) @ shifts.T])),
             Affine(sp.csr_array(sp.hstack([decisions, shifts])), np.where(own, 0.0, z)),
             np.append(problem.mcp.lower[own], self.floor),

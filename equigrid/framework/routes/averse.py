@@ -106,7 +106,7 @@ def with_tails_sorted(problem: Problem, answer: Answer) -> Answer | None:
 def _runaway(problem: Problem, unknown: int) -> NoEquilibrium:
     cause, fix = "It may gain without limit, even in its worst states.", "Give it a bound or a rising cost."
     if positions(problem)[unknown]:
-        cause = "There may be an arbitrage between its traders, or hedges that pay almost alike."
+        cause = "There may be an arbitrage between its traders, or hedges that together pay almost nothing."
         fix = "Let it pay all its traders the same, limit the positions, or leave a hedge out."
     reason = "No equilibrium was found. As the solver closes in, this grows without limit"
     return NoEquilibrium("not_found", f"{reason}: {problem.label(unknown)}. {cause} {fix}")

@@ -31,9 +31,8 @@ log = logging.getLogger("equigrid")
 HOT, COLD = 30.0, 1e-13
 """The temperatures between which the path is followed, in units of each player's spread of payoffs."""
 
-ROUNDING, THAW = (3e-5, 3e-3), 0.05
-"""The product that rounds the markets' corners, in small problems and in large ones, which have more corners
-to pass; and the temperature below which it falls in step."""
+THAW = 0.05
+"""Below this temperature, the rounding falls in step with it."""
 
 POSITION_PULL = 1e-2
 
@@ -73,13 +72,12 @@ class PathMove:
 class RiskPath:
     """The path on which the tail shares start at `centres`. `steps` counts its factorisations.
 
-    A `careful` one rounds the corners more, and takes no step past a bound.
+    `rounding` is the product that rounds the markets' corners. A `careful` one takes no step past a bound.
     """
 
-    def __init__(self, risk: ScaledRisk, centres: Vector, careful: bool = False) -> None:
+    def __init__(self, risk: ScaledRisk, centres: Vector, rounding: float, careful: bool = False) -> None:
         self.risk, self.mcp, self.steps = risk, risk.mcp, 0
-        self.rounding = 10 * ROUNDING[1] if careful else float(np.clip(1e-7 * risk.mcp.size, *ROUNDING))
-        self.overshoot = 0.9 if careful else OVERSHOOT
+        self.rounding, self.overshoot = rounding, 0.9 if careful else OVERSHOOT
         self.bounds = bounds = Bounds(risk.mcp, compiled=False)
         centre = np.zeros(self.mcp.size)
         centre[risk.shares] = centres

@@ -17,7 +17,11 @@ from equigrid.solvers.risk.problem import RiskProblem, ScaledRisk
 FINISH = 1e-5
 """Below this temperature, the bounds that bind can usually be told."""
 
-RUNAWAY = 3e3
+FINE, ROUGH = 3e-5, 3e-2
+"""Roundings of the markets' corners. A fine one keeps to the markets as they are, and so leaves the choice
+of equilibrium to them, but takes several steps for each corner. It is tried only in a small problem."""
+
+RUNAWAY = 1e3
 """An unknown of this many units that still grows as the temperature falls has no limit."""
 
 
@@ -47,18 +51,18 @@ class RiskSolver:
             z, error = finish(self.risk, z)
         return z if error <= TOLERANCE else None
 
-    def descent(self, centres: Vector, careful: bool = False) -> Vector | None:
+    def descent(self, centres: Vector) -> Vector | None:
         """The solution at the end of the path that starts at these tail shares."""
-        z = self.risk.start.copy()
-        z[self.risk.shares] = centres
-        return self._end(RiskPath(self.risk, centres, careful), z, HOT, cooling=True)
+        z = self._descent(centres, FINE) if self.risk.mcp.size <= SMALL else None
+        return self._descent(centres, ROUGH) if z is None else z
 
     def other_end(self, solution: Vector, centres: Vector) -> Vector | None:
         """A path that does not lead from a solution to its own start leads to another solution.
 
         No descent ends at that one, as its determinant has the other sign (Lemke and Howson, 1964).
         """
-        return self._end(RiskPath(self.risk, centres), solution, 1e-2 * FINISH, cooling=False)
+        rounding = FINE if self.risk.mcp.size <= SMALL else ROUGH
+        return self._end(RiskPath(self.risk, centres, rounding), solution, 1e-2 * FINISH, cooling=False)
 
     def corners(self, rng: np.random.Generator) -> Iterator[Vector]:
         """Tail shares beside the corners of the players' sets of weights, without end.
@@ -73,29 +77,36 @@ class RiskSolver:
             filled = np.clip((problem.tails[:, None] - worse) / p[order], 0, 1)
             yield self._inside(np.take_along_axis(filled, np.argsort(order), axis=1))
 
+    def _descent(self, centres: Vector, rounding: float, careful: bool = False) -> Vector | None:
+        z = self.risk.start.copy()
+        z[self.risk.shares] = centres
+        return self._end(RiskPath(self.risk, centres, rounding, careful), z, HOT)
+
     def _inside(self, shares: Vector) -> Vector:
         return 0.97 * shares + 0.03 * self.problem.neutral_shares
 
     def _beside_start(self) -> Iterator[Vector | None]:
         start = self.risk.start
         yield self.finished(start)
-        for temperature in (1e-3, 1.0):
-            yield self._end(RiskPath(self.risk, self._inside(start[self.risk.shares])), start, temperature)
+        centres = self._inside(start[self.risk.shares])
+        for temperature, rounding in ((1e-3, ROUGH / 10), (1.0, ROUGH)):
+            yield self._end(RiskPath(self.risk, centres, rounding), start, temperature)
 
     def _from_afar(self) -> Iterator[Vector | None]:
         """The path from neutral weights; and if that is lost, some from corners."""
         size = self.risk.mcp.size
         yield self.descent(self.problem.neutral_shares)
-        yield self.descent(self.problem.neutral_shares, careful=True)
+        yield self._descent(self.problem.neutral_shares, 10 * ROUGH, careful=True)
         corners = self.corners(np.random.default_rng(0))
-        yield from map(self.descent, islice(corners, 10 if size <= SMALL else 4 if size <= LARGE else 1))
+        for centres in islice(corners, 6 if size <= SMALL else 3 if size <= LARGE else 0):
+            yield self._descent(centres, ROUGH)
 
     def _end(self, path: RiskPath, z: Vector, temperature: float, cooling: bool = True) -> Vector | None:
         risk, threshold = self.risk, FINISH
         with np.errstate(all="ignore"):
             if (first := path.near(z, temperature, 60 if temperature == HOT else 25)) is None:
                 return None
-            for point, heading in path.follow(first, 1500 if len(z) <= LARGE else 500, cooling):
+            for point, heading in path.follow(first, 300 if path.rounding == FINE else 3000, cooling):
                 if point.temperature < self.coldest:
                     self.last, self.coldest = point.z, point.temperature
                 if point.temperature > threshold or heading.warming > -0.3:
