@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Sequence
 
+import numpy as np
 import pandas as pd
 
 from equigrid.cli.pages import show_block
@@ -20,6 +21,7 @@ from equigrid.reports.tables.horizon import (
     total_heading,
 )
 from equigrid.reports.tables.numbers import money_unit, number, per, with_unit
+from equigrid.reports.tables.solution import with_carriers
 
 _ROWS = 16
 
@@ -142,7 +144,8 @@ def _output(solution: Solution) -> None:
     plants = [each["technology"] for each in records if "technology" in each]
     technologies = {str(name): kind for plant in plants for name, kind in plant.dropna().items() if kind}
     if technologies and len(output) > _ROWS / 2:
-        by_technology = output.groupby(lambda name: technologies.get(name, "other")).sum()
+        kinds = [technologies.get(name, "other") for name in output.index]
+        by_technology = output.groupby(np.array(with_carriers(solution, output.index, kinds))).sum()
         _ranked("Technology", what, "MWh", by_technology)
     else:
         _ranked("Plant", what, "MWh", output)

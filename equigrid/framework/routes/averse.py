@@ -10,6 +10,7 @@ from equigrid.errors import NoEquilibrium
 from equigrid.framework.deriving.problem import Problem
 from equigrid.framework.deriving.risk import tail_shares
 from equigrid.framework.proof.diagnosis import infeasibility
+from equigrid.framework.routes.pooled import pooled_start
 from equigrid.solvers.mcp.problem import MCP, TOLERANCE, Answer
 from equigrid.solvers.mcp.solve import solve
 from equigrid.solvers.risk.problem import RiskProblem
@@ -29,6 +30,8 @@ def averse_answers(problem: Problem, start: Vector | None) -> Iterator[Answer]:
     neutral, found = tails.neutral_answer(problem.start)
     if not found and (cause := infeasibility(problem)):
         raise cause
+    if found and (pooled := pooled_start(problem, tails, neutral)) is not None:
+        yield from RiskSolver(tails, pooled).answers(warm=True)
     solver = RiskSolver(tails, neutral)
     yield from solver.answers(warm=False)
     if solver.runaway is not None:

@@ -105,16 +105,23 @@ def technologies(solution: Solution, plants: Sequence[str]) -> list[str]:
     kinds = record(solution, "plants", "technology")["technology"].dropna().to_dict()
     unnamed = sum(not kinds.get(plant) for plant in set(plants))
     fallback = "other plants" if any(kinds.values()) and unnamed > MOST_NAMES else ""
-    return [str(kinds.get(plant) or fallback or plant) for plant in plants]
+    return with_carriers(solution, plants, [str(kinds.get(plant) or fallback or plant) for plant in plants])
+
+
+def with_carriers(solution: Solution, plants: Any, groups: list[str]) -> list[str]:
+    """The group of each plant, followed by the carrier of its node if that is another, as in `CHP (heat)`."""
+    if not (others := other_carriers(solution).to_dict()):
+        return groups
+    nodes = record(solution, "plants", "node")["node"].reindex(plants).astype(str)
+    return [
+        f"{group} ({others[n]})" if n in others else group for group, n in zip(groups, nodes, strict=True)
+    ]
 
 
 def dispatch(solution: Solution) -> pd.DataFrame:
     """Net output by period and technology, and net imports. That of another carrier is kept apart."""
     frame = by_period(solution, "dispatch")
     groups = technologies(solution, list(frame.columns))
-    if others := other_carriers(solution).to_dict():
-        nodes = record(solution, "plants", "node")["node"].reindex(frame.columns).astype(str)
-        groups = [f"{g} ({others[n]})" if n in others else g for g, n in zip(groups, nodes, strict=True)]
     grouped = frame.T.groupby(np.array(groups, dtype=object), sort=False).sum().T
     if (imports := by_period(solution, "imports")).shape[1]:
         grouped["net imports"] = imports.sum(axis=1) + grouped.get("net imports", 0)

@@ -54,6 +54,12 @@ class RiskProblem:
         """The uncertain part of each averse player's payoff, in each state."""
         return self.mcp.function(z)[self.shares] / self.probability + z[self.thresholds, None]
 
+    def quoted(self, z: Vector) -> Vector:
+        """The point with each security at the price at which its traders value it, on average."""
+        costs, z = self.mcp.matrix[self.positions][:, self.quotes], z.copy()
+        z[self.quotes] -= self.mcp.function(z)[self.positions] @ costs / (costs.power(2).sum(axis=0) + 1e-300)
+        return z
+
     def neutral_answer(self, start: Vector) -> tuple[Vector, bool]:
         """The equilibrium of neutral players who hold no positions, and True; or else `start`, and False."""
         neutral, own, z = self.neutral, slice(self.neutral.size), start.copy()
@@ -61,8 +67,7 @@ class RiskProblem:
         answer = solve(replace(neutral, lower=lower, upper=upper), start[own])
         found = answer.residual <= TOLERANCE
         z[own] = answer.z if found else into_domain(neutral, np.clip(start[own], lower, upper))
-        costs = self.mcp.matrix[self.positions][:, self.quotes]
-        z[self.quotes] -= self.mcp.function(z)[self.positions] @ costs / (costs.power(2).sum(axis=0) + 1e-300)
+        z = self.quoted(z)
         z[self.thresholds] = self.payoffs(z) @ self.probability
         return np.clip(z, self.mcp.lower, self.mcp.upper), found
 

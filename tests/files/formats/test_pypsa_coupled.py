@@ -30,9 +30,7 @@ def n(pypsa):
     return n
 
 
-@pytest.mark.parametrize(
-    ("seed", "features"), [(1, "ends limits periods"), (0, "relax"), (0, "ends limits cvar")]
-)
+@pytest.mark.parametrize(("seed", "features"), [(1, "ends limits periods"), (0, "relax")])
 def test_seeded_networks_give_the_cost_and_prices_of_pypsa(pypsa, seed, features, tmp_path):
     n = coupled_network(pypsa, seed, features)
     eg.write_case(eg.read_case(n, commitment=treatment(features)), tmp_path / "case")
@@ -40,6 +38,16 @@ def test_seeded_networks_give_the_cost_and_prices_of_pypsa(pypsa, seed, features
     cost, prices = gaps(plan(n, features), solution)
     assert cost < 1e-8
     assert not prices > 1e-5
+
+
+def test_the_cvar_plan_of_a_published_network(pypsa, shared):
+    """Many of its firms build nothing, and so have no risk of their own."""
+    n = pypsa.Network(shared / "data/pypsa/storage-hvdc")
+    n.set_scenarios({"a": 0.3, "b": 0.3, "c": 0.4})
+    n.loads_t.p_set *= np.random.default_rng(0).uniform(0.7, 1.3, n.loads_t.p_set.shape)
+    n.set_risk_preference(alpha=0.7, omega=0.5)
+    solution = eg.read_case(n).model().solve("mcp")
+    assert gaps(plan(n, "cvar"), solution)[0] < 1e-8
 
 
 def test_commitment_is_refused_relaxed_or_dropped(n, tmp_path):
