@@ -91,16 +91,19 @@ def test_a_grid_a_store_and_a_cournot_firm():
     assert RiskyMarket(2, KINDS[4]).model().solve("mcp").status == "solved"
 
 
-def test_a_warm_start_needs_no_path(caplog):
+def test_a_warm_start_joins_the_path_near_its_end(caplog):
+    def hottest():
+        return max((each.args[1] for each in caplog.records if "temperature" in each.msg), default=0)
+
     market = RiskyMarket(4, "a forward")
     caplog.set_level("DEBUG", "equigrid")
     cold = market.model().solve()
-    assert "Weighing the risks" in caplog.text
+    assert hottest() > 1
     caplog.clear()
     market.investment["wind"] *= 1.01
     warm = market.model().solve(start=cold)
     assert_equilibrium(market, warm)
-    assert "Weighing the risks" not in caplog.text
+    assert hottest() < 0.01
 
 
 def test_a_deadline_stops_the_path():
