@@ -58,7 +58,7 @@ class Assets:
         self.scales: dict[str, float] = {}
         self.get("active", 1)
 
-    def _keep(self, which: np.ndarray) -> None:
+    def _keep(self, which: Any) -> None:
         index = self.statics[0].index[which]
         self.statics = [self.statics[0][which], *(static.reindex(index) for static in self.statics[1:])]
         self.static, self.names = self.statics[0], [tidy(str(name)) for name in index]

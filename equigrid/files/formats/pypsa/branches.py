@@ -71,7 +71,11 @@ def converters(assets: Assets) -> Columns:
         ends.append((nodes, assets.needed(share, np.array(nodes, bool))))
     if assets.kind == "Process" and (extra := assets["rate0"] + 1).any():
         ends.append((np.where(extra.any(axis=0), assets.text("bus0"), "").tolist(), extra))
-    columns = {"name": assets.names, "node": assets.text("bus0"), "technology": assets.text("carrier")}
+    columns: Columns = {
+        "name": assets.names,
+        "node": assets.text("bus0"),
+        "technology": assets.text("carrier"),
+    }
     for number, (nodes, efficiency) in enumerate(ends):
         if number < len(ENDS):
             given = np.where(np.array(nodes, bool), efficiency, np.nan)

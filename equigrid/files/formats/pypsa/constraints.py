@@ -197,10 +197,11 @@ class Constraints:
         """What first stands in a period is at most `max_growth`, plus a share of what did in the last."""
         carriers = self.network.components["Carrier"].static[["max_growth", "max_relative_growth"]]
         for carrier, (most, share) in carriers.groupby(level=-1).min().iterrows():
-            if not self.horizon.years or not most < np.inf:
-                continue
+            if most < np.inf and not self.network.has_investment_periods:
+                cause = "max_growth has no effect without investment periods, as in PyPSA"
+                self.found.notes.append(f"Carrier {carrier}: {cause}.")
             before: Terms = {}
-            for year in self.horizon.years:
+            for year in self.horizon.years if most < np.inf else ():
                 here = f"Carrier {carrier}, max_growth in {year}"
                 new = self._terms(here, _NOMINAL, [carrier], year, first=True)
                 if new or most < 0:
