@@ -181,6 +181,12 @@ def report_level(b: Any, outcome: Outcome, plant: Any) -> Any:
         outcome.tabulate("emissions", plant.name, tonnes / hours, plant.kind)
     if world.horizon.block is None and level.dtype != object:  # a leader reads reports of symbols
         _note_energy_from_weights(b, outcome, plant, level)
+    if is_seasonal(world, plant) and nonzero(plant.standing_loss) and (_repeats(world, plant) != 1).any():
+        outcome.note(
+            "These seasonal stores lose as much each time that a block is lived as they do the first time, "
+            "though their level moves: {}. More blocks, each lived less often, make that error smaller.",
+            plant.name,
+        )
     if plant.seasonal and world.horizon.block is None:
         outcome.note(
             "These stores are seasonal, which changes nothing, as there are no blocks: {}.", plant.name

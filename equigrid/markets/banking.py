@@ -23,6 +23,7 @@ class AllowanceBank(Agent):
     name: str
 
     sector = "government"
+    stands_in_for_issuer = True
 
     def declare(self, b: Any, world: World) -> None:
         market, horizon = world.markets[self.name], world.horizon
@@ -44,7 +45,8 @@ class AllowanceBank(Agent):
         world.market(self.name).sell(b.released)
         if np.any(market.floor):
             weights = zip(groups.keys, groups.weights, strict=True)
-            world.receive(-sum(weight * data.price[key] * b.released[key] for key, weight in weights))
+            tax = sum(weight * data.price[key] * b.released[key] for key, weight in weights)
+            world.receive(-tax, payer=market.issuer)
 
 
 def earlier_groups(groups: Any) -> list[int | None]:

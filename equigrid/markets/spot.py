@@ -185,6 +185,11 @@ class SpotMarket(Market):
             ration(self, outcome)  # only an equilibrium has a shortage; a trial point or symbols have none
         for section in ("output", "new_capacity", "profit", "industries"):
             outcome.section(section)
+        horizon = outcome.world.horizon
+        for year in horizon.grouped("year").keys if horizon.year is not None else ():
+            outcome.section("years", year, "new_capacity")
+        for state in horizon.probability:
+            outcome.add("states", state, "unserved", amount=0)
         outcome.add("generation_cost", amount=0)
         for sector in ("consumers", "producers", "congestion", "government"):
             outcome.add("welfare", sector, amount=0)

@@ -106,3 +106,16 @@ def test_a_market_in_which_nobody_trades_is_noted():
         "Nobody trades in these markets, so their prices mean nothing: reserve, capacity.",
     )
     assert coal_town().solve().notes == ()
+
+
+@pytest.mark.parametrize("issuer", ["government", "consumers"])
+def test_banked_allowances_are_paid_for_once_and_to_their_issuer(issuer):
+    # The price above the tax of 5 rises by half, and 120 tonnes are emitted: 65 at 25, and 55 at 35.
+    coal = eg.Generator("coal", capacity=500, marginal_cost=10, emission_rate=1)
+    carbon = eg.CarbonMarket(price=5, cap=[80, 40], banking=True, issuer=issuer)
+    parts = [eg.EnergyMarket(), carbon, coal, eg.Consumer("town", **DEMAND)]
+    solution = eg.Equilibrium(parts, eg.Periods([1, 1], year=[2030, 2031], discount_rate=0.5)).solve()
+    paid = 65 * 25 + 55 * 35 / 1.5
+    assert solution.figures["markets"]["carbon"]["payments"] == approx(paid)
+    assert solution.figures["years"][2030]["markets"]["carbon"]["quantity"] == approx(65)
+    assert solution.welfare["government"] == approx(paid * (issuer == "government"), abs=1e-6)

@@ -130,13 +130,15 @@ def _net_sales(
     """Sales less purchases, by trader and place.
 
     The issuer takes up what the others leave: it sells the quota, meets a shortage at the ceiling, and buys a
-    surplus at the floor. A surplus that goes free is bought by nobody.
+    surplus at the floor. A surplus that goes free is bought by nobody. An agent that `stands_in_for_issuer`
+    only moves the quota to other times, so its trades count as the issuer's.
     """
     sales: defaultdict[tuple[str, Hashable], Any] = defaultdict(float)
     excess: dict[Hashable, Any] = dict.fromkeys(prices, 0.0)
     volume: dict[Hashable, Any] = dict.fromkeys(prices, 1.0)
     for entry, sold in outcome.trades(market.name):
-        if entry.owner != market.label:
+        stands_in = getattr(outcome.world.agents[entry.owner], "stands_in_for_issuer", False)
+        if entry.owner != market.label and not stands_in:
             place = entry.source.place
             sales[entry.owner, place] = sales[entry.owner, place] + sold
             excess[place], volume[place] = excess[place] + sold, volume[place] + np.abs(sold)

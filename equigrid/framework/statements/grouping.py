@@ -151,6 +151,9 @@ class Grouping:
                 span = f"each {' and '.join(self.columns)}" if self.columns else "the whole horizon"
                 cause = f"{field} changes from {values[first]:g} to {values[t]:g}, but it holds for {span}"
                 fix = f"Give one number, or a series that is constant within {span}."
+                state = self.horizon.state_number
+                if "state" in self.columns and state[first] < 0 <= state[t]:
+                    fix += " Periods with no state count in every state of their year."
                 raise InputError(Mistake(f"{place}, period {self.horizon.name(t)}", cause, fix, field, t))
 
     @cached_property

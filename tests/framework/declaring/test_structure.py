@@ -166,3 +166,24 @@ def test_a_seasonal_store_joins_blocks_without_a_note():
     solution = at_prices([10, 20], eg.Periods([1, 1], block=["a", "b"]), store).solve()
     assert solution.profit["s"] == pytest.approx(100)
     assert not solution.notes
+
+
+def test_years_and_states_have_their_figures_though_nothing_is_built_or_rationed():
+    periods = eg.Periods([1, 1], year=[2030, 2030], state=["dry", "wet"])
+    summary = at_prices([50, 60], periods).solve().summary()
+    assert summary["years"]["2030"]["new_capacity"] == {}
+    assert summary["states"]["dry"]["unserved"] == 0
+
+
+def test_a_plant_between_the_listed_years_and_a_leaking_seasonal_store_are_noted():
+    periods = eg.Periods([1, 1], 1, 100, block=["a", "a"], year=[2030, 2040])
+    plant = eg.Generator("brief", capacity=5, first_year=2032, last_year=2038)
+    store = eg.Storage("cavern", capacity=1, volume=9, standing_loss=0.01, seasonal=True)
+    notes = " ".join(at_prices(50, periods, plant, store).solve().notes)
+    assert "no listed year: brief" in notes and "level moves: cavern" in notes
+
+
+def test_a_tax_that_differs_by_state_is_told_that_common_periods_count_in_each():
+    periods = eg.Periods([1, 2, 2], state=[None, "low", "high"])
+    with pytest.raises(eg.InputError, match="no state count in every state"):
+        at_prices(50, periods, eg.CarbonMarket(price=[10, 0, 20])).solve()
