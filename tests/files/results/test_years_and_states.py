@@ -57,9 +57,9 @@ def test_saved_results_of_a_risky_case_can_be_compared(tmp_path):
         "state": ["low", "high"],
         "n": pytest.approx([15, 35]),
     }
-    neutral = eg.read_case(source).with_changes({"consumers.*.risk_aversion": 0})
+    neutral = eg.read_case(source).with_changes({"consumers.*.risk_aversion": 0, "hedges.base.traders": "*"})
     table = eg.compare({"saved": tmp_path / "out", "neutral": neutral}).tables["new_capacity"]
-    assert table.loc["new"].tolist() == pytest.approx([85, 75])
+    assert table.loc["new"].tolist() == pytest.approx([85, 80])  # neutral buyers take all the risk
 
 
 def test_a_sweep_tabulates_each_year_and_resumes(tmp_path):
