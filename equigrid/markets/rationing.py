@@ -31,6 +31,7 @@ from equigrid.framework.text import and_more, listed, quantity
 from equigrid.markets.curtailment import Curtailment
 from equigrid.markets.names import ENERGY, result_names
 from equigrid.markets.purchases import Purchases
+from equigrid.solvers.backends.programme import Programme
 from equigrid.solvers.mcp.problem import TOLERANCE
 
 
@@ -81,6 +82,7 @@ def place_shortage(market: Market, world: World, problem: Problem, z: Vector) ->
         return z
     purchases = Purchases(world, problem, z, market.name, balances.capped)
     moving, ties = tied(problem, z, np.zeros(problem.size, dtype=bool))
+    ties = _payoffs_in_megawatts(problem, z, ties, purchases.wished.sum())
     weight = np.broadcast_to(balances.prices.weight, len(balances.prices))
     hours = weight[balances.capped - balances.prices.span.start]
     # In MW, each capped balance must hold exactly once the cuts are made. Other conditions stay as they are.
@@ -104,6 +106,27 @@ def place_shortage(market: Market, world: World, problem: Problem, z: Vector) ->
     placed = z.copy()
     placed[moving] += plan.moves()
     return placed
+
+
+def _payoffs_in_megawatts(problem: Problem, z: Vector, ties: Programme, volume: float) -> Programme:
+    """The ties, with the rows that keep averse agents' worst states in place scaled from money to MW.
+
+    Such a row is dropped if a move of the whole `volume` would change the payoff by mere rounding.
+    """
+    if problem.uncertainty is None or not problem.uncertainty.averse or not ties.matrix.nnz:
+        return ties
+    rows = np.concatenate([each.shares for each in problem.uncertainty.averse])
+    size, rounding = abs(ties.matrix[rows]).max(axis=1).toarray().ravel(), 1e-12 * problem.mcp.largest_term(z)
+    real, scale = size * volume > rounding[rows], np.ones(problem.size)
+    scale[rows[real]] = 1 / size[real]
+    least, most = (
+        np.where(np.isin(np.arange(problem.size), rows) & (np.abs(limit) < rounding), 0.0, limit * scale)
+        for limit in (ties.row_lower, ties.row_upper)
+    )
+    scale[rows[~real]] = 0
+    matrix = sp.csr_array(sp.diags_array(scale) @ ties.matrix)
+    matrix.eliminate_zeros()
+    return replace(ties, matrix=matrix, row_lower=least, row_upper=most)
 
 
 def _refusal(market: Market, world: World, balances: _Balances, lacking: Vector) -> NoEquilibrium:

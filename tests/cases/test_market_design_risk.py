@@ -7,7 +7,15 @@ from pytest import approx
 from scipy.optimize import linprog
 
 import equigrid as eg
-from equigrid.cases.market_design.scenarios import CAPACITY, CONTRACTS, DESIGNS, ENERGY_ONLY, OPTIONS
+from equigrid.cases.market_design.scenarios import (
+    CAPACITY,
+    CONTRACTS,
+    DESIGNS,
+    ENERGY_ONLY,
+    OPTIONS,
+    Regulation,
+)
+from equigrid.cases.market_design.states import factors, with_states
 from tests.cases.test_market_design import CAP, LOST_LOAD, PERIODS, PLANTS, SMALL, WEIGHT, planner
 from tests.helpers.commands import equigrid
 from tests.helpers.folders import write_folder
@@ -110,6 +118,20 @@ def test_contracts_lower_the_premium_of_wind_and_positions_clear(study):
         [0] * 4, abs=1e-6
     )
     assert "stylised, and our own" in study.page.html() and study.figures["risk"]["source"] == "stylised"
+
+
+def test_a_shortage_is_rationed_where_an_investors_worst_states_tie(study):
+    """Calls leave the entrants two equally bad states. What is unserved is all that is asked and not made."""
+    fear = {"firms.*.conduct": 0, "firms.*.risk_aversion": 0.5, "firms.*.risk_tail": 0.25}
+    fear |= {"consumers.*.risk_aversion": 0.5, "consumers.*.risk_tail": 0.25}
+    model = with_states(eg.read_case("market-design").with_changes(fear).model(), factors(0.1, 0.04, 0.5))
+    added = [
+        eg.Hedge("call", "call", strike=180),
+        *Regulation(**study.figures["risk"]["terms"]).parts(CAPACITY),
+    ]
+    solution = eg.Equilibrium([*model.parts, *added], model.periods).solve()
+    short = LOAD.ravel() + (350 - solution.prices["system"]) / 0.07 - solution.dispatch.sum(axis=1)
+    assert solution.status == "solved" and solution.figures["unserved"] == approx(HOURS.ravel() @ short / 4)
 
 
 def test_a_case_with_states_gives_the_answers_worked_by_hand(tmp_path):

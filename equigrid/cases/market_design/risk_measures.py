@@ -21,7 +21,9 @@ def risk_tables(risk: UnderRisk) -> dict[str, pd.DataFrame]:
     runs = pd.MultiIndex.from_tuples(list(risk.models), names=["design", "attitude"])
 
     def by_run(measure: Callable[[eg.Solution], pd.Series]) -> pd.DataFrame:
-        rows = [measure(risk.solutions[run]) if run in risk.solutions else {} for run in risk.models]
+        rows: list[Any] = [
+            measure(risk.solutions[run]) if run in risk.solutions else {} for run in risk.models
+        ]
         return pd.DataFrame([dict(row) for row in rows], runs, dtype=float)
 
     def by_name(measure: Callable[[eg.Solution], pd.DataFrame], name: str) -> pd.DataFrame:
