@@ -128,7 +128,7 @@ def _least(
 def _weights(problem: Problem, kind: str) -> Vector:
     """hours·c² for each unknown of this kind, and zero for the others."""
     if kind == "position":
-        return 1.0 * positions(problem)
+        return positions(problem).astype(float)
     decisions = [family for family in problem.families if family.kind == "variable"]
     horizon = max((f.periods.weight.sum() for f in problem.families if f.periods is not None), default=1.0)
     hourly, weights = np.zeros((2, problem.size))

@@ -83,7 +83,7 @@ class RiskPath:
         centre[risk.shares] = centres
         self.of_shares, self.centre = bounds.join(centre, centre) > 0, bounds.join(centre, 1 - centre)
         self.stiffness = np.where(risk.border, 1e-2, 1.0) * (centre == 0) / (1 + risk.start**2)
-        joins = bounds.join(risk.border, risk.border)
+        joins = bounds.join(*[np.where(risk.border, 1.0, 0.0)] * 2) > 0
         weight = np.where(joins, 1 / joins.sum(), 1 / max((~joins).sum(), 1))
         self.metric = np.concatenate([weight, weight, [1.0]])
 

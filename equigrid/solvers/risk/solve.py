@@ -64,12 +64,12 @@ class RiskSolver:
         rounding = FINE if self.risk.mcp.size <= SMALL else ROUGH
         return self._end(RiskPath(self.risk, centres, rounding), solution, 1e-2 * FINISH, cooling=False)
 
-    def corners(self, rng: np.random.Generator) -> Iterator[Vector]:
+    def corners(self, seed: int) -> Iterator[Vector]:
         """Tail shares beside the corners of the players' sets of weights, without end.
 
         A corner fills the tail with states in some order. Every other time, all players take the same order.
         """
-        problem, p = self.problem, self.problem.probability
+        problem, p, rng = self.problem, self.problem.probability, np.random.default_rng(seed)
         for number in count():
             keys = rng.random(problem.shares.shape)
             order = np.argsort(keys if number % 2 else keys[[0] * len(keys)])
@@ -97,8 +97,7 @@ class RiskSolver:
         size = self.risk.mcp.size
         yield self.descent(self.problem.neutral_shares)
         yield self._descent(self.problem.neutral_shares, 10 * ROUGH, careful=True)
-        corners = self.corners(np.random.default_rng(0))
-        for centres in islice(corners, 6 if size <= SMALL else 3 if size <= LARGE else 0):
+        for centres in islice(self.corners(0), 6 if size <= SMALL else 3 if size <= LARGE else 0):
             yield self._descent(centres, ROUGH)
 
     def _end(self, path: RiskPath, z: Vector, temperature: float, cooling: bool = True) -> Vector | None:

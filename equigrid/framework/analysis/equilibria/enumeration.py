@@ -98,7 +98,7 @@ class Enumeration:
         return proof if all(answers) else None
 
     def _explore(self, starts: int | None, seed: int) -> str:
-        mcp, rng = self.scaled.mcp, np.random.default_rng(seed)
+        mcp = self.scaled.mcp
         explorer, proposed = _AverseNewton(self.problem, self.paths) if self.paths else DeflatedNewton(mcp), 0
         for point in proposed_starts(self.problem):
             proposed += 1
@@ -107,7 +107,7 @@ class Enumeration:
             self._admit(explorer, self.scaled.units.shrink(point))
         count, patience = 0, int(np.clip(3000 // max(mcp.size, 1), *_PATIENCE))
         limit = patience if starts is None else starts
-        trials = self._corners(explorer, self.paths, rng) if self.paths else self._scattered(explorer, rng)
+        trials = self._corners(explorer, self.paths, seed) if self.paths else self._scattered(explorer, seed)
         while mcp.size and count < limit:
             count += 1
             log.info("Searching from start %d: %d found", count, len(self.continua))
@@ -117,19 +117,17 @@ class Enumeration:
         kind = "at corners of the agents' sets of risk weights" if self.paths else "with deflation"
         return f"There may be others: the search tried {count} seeded starts {kind}{also}."
 
-    def _scattered(self, explorer: DeflatedNewton, rng: np.random.Generator) -> Iterator[bool]:
+    def _scattered(self, explorer: DeflatedNewton, seed: int) -> Iterator[bool]:
         """For one start after another, whether it leads to a new equilibrium."""
-        mcp = self.scaled.mcp
+        mcp, rng = self.scaled.mcp, np.random.default_rng(seed)
         for about_first in cycle((1, 0)):
             start = scattered(mcp, self.scaled.start * about_first, 10 ** rng.uniform(-2, 1.5), rng)
             yield self._try(explorer, into_domain(mcp, start))
 
-    def _corners(
-        self, explorer: DeflatedNewton, paths: RiskSolver, rng: np.random.Generator
-    ) -> Iterator[bool]:
+    def _corners(self, explorer: DeflatedNewton, paths: RiskSolver, seed: int) -> Iterator[bool]:
         """The same for corners. Between two equilibria that paths end at, there is usually a third."""
         fruitful, tried, followed = [paths.problem.neutral_shares], set[bytes](), set[tuple[int, int]]()
-        for centres in paths.corners(rng):
+        for centres in paths.corners(seed):
             new = centres.tobytes() not in tried and self._admit(explorer, paths.descent(centres))
             tried.add(centres.tobytes())
             fruitful += [centres] * new
