@@ -22,7 +22,7 @@ from equigrid.networks.grid import Grid, Line
 from equigrid.networks.service import as_it_stands, is_there, shapes, splitting_line
 
 _ROUNDING = 1e-13
-_CARRIED_OVER = {"x", "y", "zone", "source", "target", "reactance", "shift"}
+_CARRIED_OVER = {"x", "y", "zone", "carrier", "source", "target", "reactance", "shift"}
 _CARRIED_OVER |= {"name", "capacity", "reverse_capacity", "investment_cost", "max_new_capacity"}
 _CARRIED_OVER |= {"life", "first_year", "last_year"}
 

@@ -79,6 +79,12 @@ def test_a_converter_with_a_stray_efficiency_or_a_reserve_is_refused():
         eg.Equilibrium(cogeneration(capacity=9) + reserve).solve()
 
 
+def test_a_converter_bids_no_supply_function():
+    market, *others = cogeneration(capacity=9)
+    with pytest.raises(eg.InputError, match="converter chp: its marginal cost follows"):
+        eg.Equilibrium([eg.EnergyMarket(market.grid, competition="supply_function"), *others]).solve()
+
+
 def test_each_carrier_is_calibrated_at_its_own_mean_price():
     """Heat at 0.2 is below a hundredth of the mean over both carriers, but it is heat's own mean."""
     tables = {

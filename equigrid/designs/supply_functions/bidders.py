@@ -10,6 +10,7 @@ import pyomo.core as pyo
 from pyomo.core.base.var import VarData
 from pyomo.core.expr import identify_variables
 
+from equigrid.agents.converter import Converter
 from equigrid.arrays import Mask, Vector
 from equigrid.errors import InputError
 from equigrid.framework.declaring.margins import Margin, margins
@@ -41,6 +42,9 @@ class Bidder:
 
 def find_bidders(world: World, market: Market) -> list[Bidder]:
     """The bidders of a market. If no firm is marked as strategic, all with rising marginal costs are."""
+    for plant in (plant for plant in world.plants() if isinstance(plant.data, Converter)):
+        cause = "its marginal cost follows the prices at its other ends, so it has no supply function"
+        raise InputError.at(plant.data.label, cause, 'Set market.competition = "quantity".')
     everyone = not any(trade.conduct for trade in world.trades[market.name])
     sales: defaultdict[str, list[Trade]] = defaultdict(list)
     for trade in world.trades[market.name]:

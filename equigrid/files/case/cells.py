@@ -24,6 +24,7 @@ _SUGGESTIONS = 50
 _NEEDED = {
     ("lines", "from"): "node at which the line starts",
     ("lines", "to"): "node at which the line ends",
+    ("converters", "to"): "node at which it delivers",
     ("borders", "from"): "zone on one side",
     ("borders", "to"): "zone on the other side",
 }
