@@ -15,7 +15,7 @@ from equigrid.agents.risk import Aversion, Tail, note_unused_aversion, report_ri
 from equigrid.agents.stock import Stock
 from equigrid.agents.storage import Storage
 from equigrid.agents.view import PlantView
-from equigrid.assets.investment import years_of_service
+from equigrid.assets.investment import note_idle_years
 from equigrid.errors import InputError, Mistake, suggest
 from equigrid.fields import Series, conduct_parameter
 from equigrid.framework.declaring.agent import Agent
@@ -144,7 +144,7 @@ class Firm(Agent):
             report_risk_premiums(outcome)
 
     def _note_unused(self, outcome: Outcome) -> None:
-        world, agents = outcome.world, outcome.world.agents
+        agents = outcome.world.agents
         if self.strategic is not None and not len(self.strategic) and self._conduct:
             outcome.note("These firms have no `strategic` technology, and so take prices: {}.", self.name)
         for plant in (plant for plant in self.plants if getattr(plant, "investment_cost", 0) is None):
@@ -155,9 +155,8 @@ class Firm(Agent):
                     "These have terms for new capacity, but no investment_cost, so they cannot be built: {}."
                 )
                 outcome.note(text, plant.name)
-        for plant in self.plants:
-            if isinstance(plant, Generator | Storage | Stock) and not years_of_service(plant, world).any():
-                outcome.note("The existing capacity of these stands in no listed year: {}.", plant.name)
+        for plant in (plant for plant in self.plants if isinstance(plant, Generator | Storage | Stock)):
+            note_idle_years(outcome, plant)
         for investor in agents[self.label].companions():
             if isinstance(investor, Investor) and _terms(agents[investor.label]) != _terms(investor):
                 text = "The model's own investor builds these plants, on its terms and not on theirs: {}."

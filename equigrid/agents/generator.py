@@ -181,7 +181,7 @@ class Generator(Plant):
         return pyo.quicksum([cost, running_cost(b, world, self, b.output)])
 
     def _in_service(self, world: World) -> "Generator":
-        return in_service(self, world, "capacity", "constant_cost min_power min_energy")
+        return in_service(self, world, "capacity", "constant_cost min_power max_power min_energy max_energy")
 
     def _bounds(self, world: World, lower: Any, upper: Any) -> Any:
         if self.min_power is not None or self.max_power is not None:

@@ -108,6 +108,21 @@ def years_of_new_capacity(item: Any, world: "World") -> Mask:
     return np.isin(world.horizon.year, years[built])
 
 
+def note_idle_years(outcome: "Outcome", plant: Any) -> None:
+    """Say so if a plant's `first_year` and `last_year` do not do what was probably meant."""
+    if (stands := years_of_service(plant, outcome.world)).all():
+        return
+    exists = any(np.any(getattr(plant, field, 0)) for field in ("capacity", "volume", "charge_capacity"))
+    if not exists and plant.investment_cost is not None:
+        outcome.note(
+            "first_year and last_year are those of existing capacity, and these have none: {}. To say when "
+            "they can be built, give max_new_capacity as a series that is 0 in the years before.",
+            plant.name,
+        )
+    elif not stands.any():
+        outcome.note("The existing capacity of these stands in no listed year: {}.", plant.name)
+
+
 def only_in(item: Asset, world: "World", periods: Any, fields: str) -> Asset:
     """A copy in which these fields, separated by spaces, are 0 outside some periods."""
     twin = copy.copy(item)

@@ -187,3 +187,12 @@ def test_a_tax_that_differs_by_state_is_told_that_common_periods_count_in_each()
     periods = eg.Periods([1, 2, 2], state=[None, "low", "high"])
     with pytest.raises(eg.InputError, match="no state count in every state"):
         at_prices(50, periods, eg.CarbonMarket(price=[10, 0, 20])).solve()
+
+
+def test_years_of_service_end_a_duty_to_draw_and_do_not_limit_building():
+    pump = eg.Generator("pump", capacity=10, max_intake=1, max_power=-3, last_year=2030)
+    wind = eg.Generator("wind", investment_cost=8760, max_new_capacity=5, first_year=2040)
+    solution = at_prices(50, eg.Periods([1, 1], year=[2030, 2040]), pump, wind).solve()
+    assert solution.dispatch["pump"].tolist() == pytest.approx([-3, 0])
+    assert solution.dispatch["wind"].tolist() == pytest.approx([5, 5])
+    assert any("these have none: wind" in note for note in solution.notes)
