@@ -92,7 +92,7 @@ def _carry(b: Any, world: World, plant: Any, repeats: Any, final: Any) -> Any:
         for cycle, following in zip(path, [*path[1:], path[0]], strict=True):
             start = b.start[cycle.first]
             after = start + times[cycle.last] * (b.level[cycle.last] - start)
-            if cycle is not path[-1] and cycle.state != following.state:  # one block leads to several
+            if cycle is not path[-1] and following.state and not cycle.state:  # one block leads to several
                 links["carried_on"][following.first] = b.start[following.first] == after
             elif cycle is not path[-1] or initial is None or must_return(world, plant):
                 links["carried"][cycle.last] = b.start[following.first] == after

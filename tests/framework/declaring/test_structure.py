@@ -196,3 +196,12 @@ def test_years_of_service_end_a_duty_to_draw_and_do_not_limit_building():
     assert solution.dispatch["pump"].tolist() == pytest.approx([-3, 0])
     assert solution.dispatch["wind"].tolist() == pytest.approx([5, 5])
     assert any("these have none: wind" in note for note in solution.notes)
+
+
+@pytest.mark.parametrize("states", ["xy", "yx"])
+def test_a_seasonal_store_goes_on_from_every_state_into_a_common_block(states):
+    """It buys 10 MWh at 1 to sell them at 90 in block b, so it cannot also sell them at 50 in block a."""
+    periods = eg.Periods([1, 1, 2, 2], block=list("abaa"), state=[None, None, *states])
+    store = eg.Storage("store", None, 10, 10, charge_capacity=10, seasonal=True)
+    solution = at_prices([1, 90, 50, 50], periods, store).solve()
+    assert solution.dispatch["store"].tolist() == pytest.approx([-10, 10, 0, 0], abs=1e-6)
