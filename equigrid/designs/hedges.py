@@ -15,7 +15,6 @@ from equigrid.framework.declaring.design import Design
 from equigrid.framework.declaring.market import Market
 from equigrid.framework.declaring.world import World
 from equigrid.framework.results.outcome import Outcome
-from equigrid.markets.names import ENERGY
 
 KINDS = ("forward", "call")
 
@@ -122,7 +121,7 @@ class Hedge(Security):
         outcome.add("hedges", self.name, "expected_payout", amount=payout)
         for name, position in _by_name(outcome.world, b.held_by):
             outcome.add("hedges", self.name, "positions", name, amount=outcome.value(position))
-        strategic = {trade.trader for trade in outcome.world.trades[ENERGY] if trade.conduct}
+        strategic = {plant.owner for plant in outcome.world.plants() if plant.conduct}
         for label in (label for label in b.held_by if label in strategic):
             outcome.note(
                 "These strategic firms trade hedges as price takers, and so ignore that selling forward "
