@@ -70,7 +70,7 @@ def compare(count: int) -> list[str]:
         cost, prices = gaps(plan(network, features), solution)
         shown = "are not unique" if math.isnan(prices) else f"off by {prices:.0e}"
         print(f"seed {seed:3}, {features}: cost off by {cost:.0e} of itself, prices {shown}", flush=True)
-        misses += [f"seed {seed} with {features} disagrees"] * (not cost < 1e-7 or prices > 1e-4)
+        misses += [f"seed {seed} with {features} disagrees"] * bool(not cost < 1e-7 or prices > 1e-4)
     return misses
 
 
