@@ -52,7 +52,8 @@ class RiskyMarket:
             "call": {"kind": "call", "strike": rng.uniform(70, 120)},
             "profile": {"profile": weather["wind"].ravel()},
         }
-        self.hedges = {"a forward": forward, "lambda = 1": forward, "three hedges": three}.get(kind, {})
+        hedges = {"a forward": forward, "lambda = 1": forward, "three hedges": three}
+        self.hedges = hedges.get(kind, forward if "Cournot" in kind and seed % 4 > 1 else {})
 
     def periods(self):
         count = len(self.hours)
@@ -80,7 +81,9 @@ class RiskyMarket:
                 availability=self.availability[name].ravel(),
                 investment_cost=self.investment[name],
             )
-            store = [eg.Storage("store", "c", 3e3, 6e3, charge_efficiency=0.85)] * (meshed and name == "wind")
+            store = [eg.Storage("store", "c", 3e3, 6e3, charge_capacity=3e3, charge_efficiency=0.85)] * (
+                meshed and name == "wind"
+            )
             conduct = "cournot" if meshed and name == "ccgt" else "competitive"
             parts.append(eg.Firm(name, [plant, *store], conduct, **self.fears(name)))
         place = {"node": "c"} if meshed else {}
