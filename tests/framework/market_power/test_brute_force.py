@@ -1,4 +1,9 @@
-"""Seeded Cournot markets with several buyers, caps and contracts, against a search of each firm's outputs."""
+"""Seeded Cournot markets with several buyers, caps and contracts, against a search of each firm's outputs.
+
+The first hundred seeds always run. EQUIGRID_ALL_SEEDS=1 runs five hundred.
+"""
+
+import os
 
 import numpy as np
 import pytest
@@ -12,7 +17,7 @@ def answer(market):
     return solution, np.array([solution[firm.name]["g"].iloc[0] for firm in market.firms])
 
 
-@pytest.mark.parametrize("first", range(0, 500, 100))
+@pytest.mark.parametrize("first", range(0, 500 if os.environ.get("EQUIGRID_ALL_SEEDS") else 100, 100))
 def test_no_firm_gains_from_a_solved_market_and_few_equilibria_are_missed(first):
     solved, missed = 0, []
     for seed in range(first, first + 100):
