@@ -1,5 +1,7 @@
 """Results with blocks, years and states: on disk, side by side, and in sweeps."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -93,3 +95,13 @@ def test_windfalls_charge_each_state_its_own_carbon_price():
     assert eg.windfalls(model(None), model(40)).plants.after_adjustment["coal"] == pytest.approx(-1000)
     with pytest.raises(eg.InputError, match="with years"):
         eg.windfalls(everything(), everything())
+
+
+@pytest.mark.parametrize("name", ["case", "result"])
+def test_stored_files_with_years_and_states_open(name):
+    """Each vintage lives for one listed year, and is that of one investor with a forward: 85 MW."""
+    stored = Path(__file__).parents[1] / "format-2" / "risk" / name
+    solution = eg.read_solution(stored) if name == "result" else eg.read_case(stored).model().solve()
+    assert solution.prices.xs("boom", level="state")["node"].tolist() == pytest.approx([35, 35])
+    assert solution.figures["years"][2035]["new_capacity"] == pytest.approx({"plant": 85})
+    assert solution.periods.probability == {"slump": 0.5, "boom": 0.5}
