@@ -83,7 +83,8 @@ class Consumer(Agent):
 
     def declare(self, b: Any, world: World) -> None:
         data = world.data(self)
-        world.risk_averse(self.risk_aversion, self.risk_tail)
+        if world.horizon.probability:
+            world.risk_averse(self.risk_aversion, self.risk_tail)
         if self.intercept is not None:
             b.demand = pyo.Var(world.periods, bounds=(0, None))
             benefit = _under_line(world, b.demand, data.intercept, data.slope)

@@ -109,7 +109,8 @@ class Firm(Agent):
         costs = [plant.operate(_block(b, plant), world, self._conduct_of(plant)) for plant in self.plants]
         b.cost = pyo.Objective(expr=pyo.quicksum(cost for cost in costs if cost is not None))
         self._oblige(b, world)
-        world.risk_averse(self.risk_aversion, self.risk_tail)
+        if world.horizon.probability:
+            world.risk_averse(self.risk_aversion, self.risk_tail)
 
     def _oblige(self, b: Any, world: World) -> None:
         stores: defaultdict[Any, list[Storage]] = defaultdict(list)

@@ -156,8 +156,8 @@ class Generator(Plant):
                 self.investment_subsidy,
                 firm,
                 self.min_new_capacity,
-                self.life,
-                self.new_capacity_year,
+                life=self.life,
+                new_capacity_year=self.new_capacity_year,
             )
 
     def operate(self, b: Any, world: World, conduct: float) -> Any:

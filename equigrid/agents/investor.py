@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 import pyomo.core as pyo
@@ -14,6 +14,7 @@ from equigrid.assets.investment import (
     YearlyLimit,
     YearlyNumber,
     build,
+    require_years,
 )
 from equigrid.errors import InputError
 from equigrid.fields import OneAmount
@@ -55,6 +56,7 @@ class Investor(Agent):
     investment_subsidy: YearlyNumber = 0.0
     firm: str | None = None
     min_new_capacity: OneAmount = 0.0
+    _: KW_ONLY
     life: Life | None = None
     new_capacity_year: Year | None = None
 
@@ -73,6 +75,8 @@ class Investor(Agent):
         yield LeaseMarket(self.lease(self.name), hourly=False, per="year")
 
     def declare(self, b: Any, world: World) -> None:
+        if self.firm is None:  # one that comes with a firm's plant has the terms of that plant
+            require_years(self, world)
         b.cost = pyo.Objective(expr=build(b, world, self, "built"))
         world.market(self.lease(self.name)).sell(b.built)
 

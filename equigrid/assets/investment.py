@@ -57,16 +57,20 @@ def year_mistakes(item: Any) -> Iterator[Mistake]:
 
 
 def require_years(item: Any, world: "World") -> None:
-    """Refuse a life, or years of service, where the periods have no years."""
-    for field in (
-        ("life", "first_year", "last_year", "new_capacity_year") if world.horizon.year is None else ()
-    ):
-        if getattr(item, field, None) is not None:
-            cause, fix = (
-                f"it has a {field}, but the periods have no years",
-                "Give them years, or leave it out.",
-            )
-            raise InputError(Mistake(item.label, cause, fix, field))
+    """Refuse a life, or years of service, where the periods have no years.
+
+    A subclass may have a field of such a name for a purpose of its own, as to work out an annuity.
+    """
+    if world.horizon.year is not None:
+        return
+    for field in ("life", "first_year", "last_year", "new_capacity_year"):
+        if getattr(item, field, None) is not None and not _is_redefined(item, field):
+            cause = f"it has a {field}, but the periods have no years"
+            raise InputError(Mistake(item.label, cause, "Give them years, or leave it out.", field))
+
+
+def _is_redefined(item: Any, field: str) -> bool:
+    return any(field in vars(c) and not c.__module__.startswith("equigrid.") for c in type(item).__mro__)
 
 
 def in_service(item: Asset, world: "World", existing: str, with_it: str = "") -> Asset:
@@ -76,7 +80,7 @@ def in_service(item: Asset, world: "World", existing: str, with_it: str = "") ->
     """
     asset: Any = item
     require_years(asset, world)
-    if asset.first_year is None and asset.last_year is None:
+    if world.horizon.year is None or (asset.first_year is None and asset.last_year is None):
         return item
     fields = f"{existing} {with_it if asset.investment_cost is None else ''}"
     stands = world.named("in_service", 1.0 * years_of_service(item, world), own=item)
@@ -99,8 +103,7 @@ def years_of_service(item: Any, world: "World") -> Mask:
 
 def years_of_new_capacity(item: Any, world: "World") -> Mask:
     """Marks the periods in which new capacity could stand, given any `new_capacity_year`."""
-    require_years(item, world)
-    if (built := getattr(item, "new_capacity_year", None)) is None:
+    if world.horizon.year is None or (built := getattr(item, "new_capacity_year", None)) is None:
         return np.ones(len(world.horizon), dtype=bool)
     if built not in (years := lifetimes(world, item)):
         cause = f"its new_capacity_year is {built:g}, which is not a year of the periods"
@@ -154,7 +157,6 @@ def construction_cost(b: Any, world: "World", standing: Any, terms: Any) -> Any:
     `standing` has a variable for each key of `world.each("year")`, which gets the limits of these `terms`.
     Over years, `b` gets the `vintages` of which those are made.
     """
-    require_years(terms, world)
     years = world.each("year")
     data = world.data(terms, years)
     least, most = getattr(terms, "min_new_capacity", 0.0), data.max_new_capacity

@@ -40,6 +40,7 @@ def shapes(lines: Sequence[Line], world: World) -> list[tuple[Mask, list[Line]]]
     if not dated:
         return [(np.ones(len(world.periods), dtype=bool), list(lines))]
     _, firsts, shape = np.unique(np.array([*dated.values()]), axis=1, return_index=True, return_inverse=True)
+    shape = shape.ravel()  # NumPy 2.0.0 gives it two axes
     return [
         (shape == shape[t], [line for line in lines if line.name not in dated or dated[line.name][t]])
         for t in sorted(firsts.tolist())

@@ -205,3 +205,16 @@ def test_a_seasonal_store_goes_on_from_every_state_into_a_common_block(states):
     store = eg.Storage("store", None, 10, 10, charge_capacity=10, seasonal=True)
     solution = at_prices([1, 90, 50, 50], periods, store).solve()
     assert solution.dispatch["store"].tolist() == pytest.approx([-10, 10, 0, 0], abs=1e-6)
+
+
+def test_a_subclass_may_have_its_own_life_or_aversion_where_there_are_no_years_or_states():
+    @dataclass(frozen=True)
+    class Financed(eg.Generator):
+        life: float = 25
+
+    @dataclass(frozen=True)
+    class Wary(eg.Firm):
+        risk_aversion: float = 3
+
+    firm = Wary("firm", [Financed("new", investment_cost=8760, max_new_capacity=5)])
+    assert at_prices(20, 1, firm).solve().new_capacity["new"] == pytest.approx(5)
