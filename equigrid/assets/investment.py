@@ -94,6 +94,8 @@ def years_of_service(item: Any, world: "World") -> Mask:
     """Marks the periods from its `first_year` to its `last_year`."""
     require_years(item, world)
     within = np.ones(len(world.horizon), dtype=bool)
+    if world.horizon.year is None:
+        return within
     if item.first_year is not None:
         within &= world.horizon.year >= float(item.first_year)
     if item.last_year is not None:
