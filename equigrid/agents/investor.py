@@ -75,10 +75,16 @@ class Investor(Agent):
         yield LeaseMarket(self.lease(self.name), hourly=False, per="year")
 
     def declare(self, b: Any, world: World) -> None:
-        if self.firm is None:  # one that comes with a firm's plant has the terms of that plant
-            require_years(self, world)
+        if world.horizon.year is None and (self.life, self.new_capacity_year) != (None, None):
+            plants = (plant.data for plant in world.plants() if plant.name == self.name)
+            if not any(_dates(plant) == _dates(self) for plant in plants):  # a plant answers for its own
+                require_years(self, world)
         b.cost = pyo.Objective(expr=build(b, world, self, "built"))
         world.market(self.lease(self.name)).sell(b.built)
+
+
+def _dates(terms: Any) -> list[Any]:
+    return [getattr(terms, field, None) for field in ("life", "new_capacity_year")]
 
 
 def annuity(overnight_cost: float, rate: float, life: float) -> float:

@@ -218,3 +218,9 @@ def test_a_subclass_may_have_its_own_life_or_aversion_where_there_are_no_years_o
 
     firm = Wary("firm", [Financed("new", investment_cost=8760, max_new_capacity=5)])
     assert at_prices(20, 1, firm).solve().new_capacity["new"] == pytest.approx(5)
+
+
+def test_an_investors_own_life_needs_years():
+    parts = eg.Generator("new", investment_cost=1), eg.Investor("new", 1, firm="new", life=20)
+    with pytest.raises(eg.InputError, match="investor new: it has a life, but the periods have no years"):
+        at_prices(20, 1, *parts).solve()
