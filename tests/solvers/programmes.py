@@ -4,6 +4,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.optimize import linprog
 
+from equigrid.solvers.linalg.panel import TIMELESS, PanelIndex
 from equigrid.solvers.mcp.problem import MCP
 
 
@@ -11,11 +12,12 @@ class Builder:
     """Adds blocks of unknowns, and constraints that pair a multiplier with decisions."""
 
     def __init__(self):
-        self.blocks, self.entries, self.size = [], [], 0
+        self.blocks, self.entries, self.size, self.period = [], [], 0, []
 
     def unknowns(self, count, lower=-np.inf, upper=np.inf, offset=0.0):
         self.blocks.append(np.broadcast_arrays(offset, lower, upper, np.zeros(count))[:3])
         self.size += count
+        self.period.append(np.arange(count) if count > 1 else [TIMELESS])
         return np.arange(self.size - count, self.size)
 
     def add(self, rows, columns, values):
@@ -28,7 +30,8 @@ class Builder:
     def mcp(self):
         rows, columns, values = (np.concatenate(part) for part in zip(*self.entries, strict=True))
         matrix = sp.csr_array((values.astype(float), (rows, columns)), shape=(self.size, self.size))
-        return MCP(matrix, *(np.concatenate(part).astype(float) for part in zip(*self.blocks, strict=True)))
+        vectors = (np.concatenate(part).astype(float) for part in zip(*self.blocks, strict=True))
+        return MCP(matrix, *vectors, panel=PanelIndex.of(np.concatenate(self.period, dtype=np.int32), 1))
 
 
 def merit_order(costs, capacities, load, weights=1.0):

@@ -14,7 +14,7 @@ from equigrid.framework.algebra.gathered import Gathered
 from equigrid.framework.algebra.reader import Reader
 from equigrid.framework.deriving.crossings import refuse_crossing_states
 from equigrid.framework.deriving.equations import pair_equations
-from equigrid.framework.deriving.family import Family
+from equigrid.framework.deriving.family import Family, panel_of
 from equigrid.framework.deriving.kkt import EVERYBODY, NOBODY, Game, conditions
 from equigrid.framework.deriving.members import MemberEntry, MemberFamily, read_member
 from equigrid.framework.deriving.ownership import Ownership
@@ -105,6 +105,8 @@ class Assembly:
             uncertainty = Uncertainty(probability, unknown, states, game, averse)
             game = with_risk(uncertainty, self.entries, list(self.players)) if averse else game
         mcp, start = conditions(game, lower, upper), np.clip(self.start, *limits, out=self.start)
+        if self.periods and len(self.periods) > 1:
+            mcp = replace(mcp, panel=panel_of(self.families, self.periods))
         players = list(self.players)
         return Problem(
             mcp,

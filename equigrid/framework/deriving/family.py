@@ -13,6 +13,7 @@ from equigrid.framework.schedules.comparison import HourlyKeys
 from equigrid.framework.schedules.variable import HourlyVar
 from equigrid.framework.statements.grouping import Grouping, grouping_of
 from equigrid.framework.statements.periods import Periods
+from equigrid.solvers.linalg.panel import TIMELESS, PanelIndex
 
 Labelled: TypeAlias = float | pd.Series | pd.DataFrame
 """Values by period, by key, or by both, with periods down the rows."""
@@ -125,6 +126,15 @@ class Family:
         items: dict[Any, int] = {}
         places = [items.setdefault(key[0] if len(key) == 2 else key[:-1], len(items)) for key in self.keys]
         return np.array(places, np.intp), pd.Index(list(items))
+
+
+def panel_of(families: Sequence[Family], periods: Periods) -> PanelIndex:
+    """The series and the period of each of their unknowns."""
+    period = np.full(families[-1].span.stop, TIMELESS, np.int32)
+    for family in families:
+        if family.periods is not None:
+            period[family.span] = family.period
+    return PanelIndex.of(period, int(np.gcd.reduce(np.flatnonzero(periods.starts), initial=len(periods))))
 
 
 def each_labelled(numbers: Sequence[tuple[Family, Vector]], periods: Periods) -> Iterator[Labelled]:

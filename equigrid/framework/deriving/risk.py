@@ -70,7 +70,7 @@ class Uncertainty:
         for each in self.averse:
             lower[each.shares] = upper[each.shares] = each.tail
             lower[each.threshold] = upper[each.threshold] = 0
-        return conditions(self.game, lower, upper)
+        return replace(conditions(self.game, lower, upper), panel=mcp.panel)
 
     def shares_by_state(self, functions: Indices, size: int) -> sp.csr_array:
         """The matrix that turns the expected money of `size` functions into what these pay in each state."""

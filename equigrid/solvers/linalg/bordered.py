@@ -9,6 +9,7 @@ import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
 from equigrid.arrays import Indices, Mask, Vector
+from equigrid.solvers.linalg.panel import PanelIndex
 from equigrid.solvers.linalg.superlu import lu
 from equigrid.solvers.linalg.systems import Solve, System
 
@@ -16,8 +17,8 @@ from equigrid.solvers.linalg.systems import Solve, System
 class BorderedSystem(System):
     """`sign` is that of the determinant at the last factorisation, if the inner block's is positive."""
 
-    def __init__(self, matrix: sp.csr_array, border: Mask) -> None:
-        super().__init__(matrix, pivoting=bool(border.all()))
+    def __init__(self, matrix: sp.csr_array, panel: PanelIndex | None, border: Mask) -> None:
+        super().__init__(matrix, panel, pivoting=bool(border.all()))
         self.inner, self.outer = np.flatnonzero(~border), np.flatnonzero(border)
         self.core: System | None = None
         self._stale = True
@@ -59,7 +60,7 @@ class BorderedSystem(System):
         top, bottom = self.matrix[self.inner], self.matrix[self.outer]
         block, beside = sp.csr_array(top[:, self.inner]), top[:, self.outer]
         block.sum_duplicates()
-        self.core = self.core or System(block)
+        self.core = self.core or System(block, self.panel and self.panel.among(self.inner))
         self.core.update(block)
         self._columns = np.unique(beside.indices)
         self._beside = beside[:, self._columns].T.toarray()

@@ -7,7 +7,7 @@ import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextvars import copy_context
-from functools import cache
+from functools import cache, partial
 from itertools import pairwise
 from typing import Any
 
@@ -15,6 +15,8 @@ from equigrid.solvers.settings import thread_count
 
 WORTHWHILE = 50_000
 """With fewer unknowns than this, waking a second thread costs more than it saves."""
+
+BATCH = 2**15
 
 
 def in_parallel(tasks: Sequence[Callable[[], Any]], size: int = WORTHWHILE) -> list[Any]:
@@ -37,6 +39,19 @@ def in_parallel(tasks: Sequence[Callable[[], Any]], size: int = WORTHWHILE) -> l
         if not other.cancel():  # one that has yet to wake would find nothing left
             other.result()
     return results
+
+
+def in_batches(work: Callable[[slice], Any], size: int) -> list[Any]:
+    """What `work` returns for one run of a vector's entries after another, on several threads.
+
+    Long vectors do not fit in the processor's cache, and each pass over them waits for memory. A batch fits,
+    so several operations on it cost little more than one.
+    """
+    if size < WORTHWHILE:
+        return [work(slice(0, size))]
+    number = 2 * -(-size // (2 * BATCH))
+    ends = pairwise(size * k // number for k in range(number + 1))
+    return in_parallel([partial(work, slice(*pair)) for pair in ends])
 
 
 def shares(size: int) -> list[slice]:

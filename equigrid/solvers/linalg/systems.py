@@ -12,6 +12,7 @@ from scipy.sparse.csgraph import connected_components
 
 from equigrid.arrays import Indices, Vector
 from equigrid.solvers.linalg.condensed import Condensed
+from equigrid.solvers.linalg.panel import PanelIndex
 from equigrid.solvers.linalg.superlu import SuperLU
 
 log = logging.getLogger("equigrid")
@@ -43,20 +44,20 @@ def _has_numba() -> bool:
     return True
 
 
-def prepare(matrix: sp.csr_array) -> None:
+def prepare(matrix: sp.csr_array, panel: PanelIndex | None) -> None:
     """Order a large matrix for the system that will have it. Only the places of its entries are read."""
     if matrix.shape[0] >= COMPILED and _has_numba():
         log.info(PREPARING)
-        from equigrid.solvers.linalg.plan import plan_for
+        from equigrid.solvers.linalg.compiled.plan import plan_for
 
-        plan_for(matrix)
+        plan_for(matrix, panel)
 
 
 def components(matrix: sp.csr_array) -> np.ndarray:
     """A number for each unknown, which it shares with all those that the matrix's entries tie it to."""
     if matrix.shape[0] < COMPILED or not _has_numba():
         return connected_components(matrix, directed=False)[1]
-    from equigrid.solvers.linalg.graph import Graph
+    from equigrid.solvers.linalg.compiled.graph import Graph
 
     return Graph.of(matrix).components()
 
@@ -72,8 +73,10 @@ class Factoriser(Protocol):
 class System:
     """Without `pivoting`, sparse factors follow a fixed order, which is safe only if J is monotone."""
 
-    def __init__(self, matrix: sp.csr_array, *, pivoting: bool = False) -> None:
-        self.matrix = matrix
+    def __init__(
+        self, matrix: sp.csr_array, panel: PanelIndex | None = None, *, pivoting: bool = False
+    ) -> None:
+        self.matrix, self.panel = matrix, panel
         self.pivoting = pivoting or matrix.shape[0] <= DENSE
         self._stale = False
 
@@ -89,9 +92,9 @@ class System:
             return _Dense(self.matrix)
         if self.compiled:
             log.info(PREPARING)
-            from equigrid.solvers.linalg.factors import Factors
+            from equigrid.solvers.linalg.compiled.factors import Factors
 
-            return Factors(self.matrix)
+            return Factors(self.matrix, self.panel)
         if self.pivoting or self.matrix.shape[0] <= CONDENSED:
             return SuperLU(self.matrix, self.pivoting)
         return Condensed(self.matrix)
@@ -107,13 +110,14 @@ class System:
             matrix.data[~np.isfinite(matrix.data)] = 0.0
             self.matrix, self._stale = matrix, True
 
-    def times(self, x: Vector, plus: Vector) -> Vector:
-        """J·x + plus."""
+    def times(self, x: Vector, plus: Vector | None = None, factor: float = 1.0) -> Vector:
+        """plus + factor·J·x."""
+        plus = np.zeros(len(x)) if plus is None else plus
         if not self.compiled:
-            return self.matrix @ x + plus
-        from equigrid.solvers.linalg.factors import product
+            return plus + factor * (self.matrix @ x)
+        from equigrid.solvers.linalg.compiled.factors import product
 
-        return product(self.matrix, x, plus)
+        return product(self.matrix, x, plus, factor)
 
     def factorise(self, diagonal: Vector) -> Solve:
         factoriser = self._factoriser

@@ -76,13 +76,13 @@ def _newton_step(mcp: MCP, regulariser: Regulariser, z: Vector, free: Mask) -> V
         z = np.where(free, np.clip(z, mcp.lower + NOISE, mcp.upper - NOISE), z)
     system = regulariser.system
     system.update(mcp.jacobian(z))
-    solve, step, residual = regulariser.solve(
+    solve, step, residual, _ = regulariser.solve(
         np.where(free, 0.0, HELD), np.where(free, -mcp.function(z), 0.0), NOISE
     )
     residual *= free
     # Chasing a residual that is only rounding would carry the point far along a set of solutions.
     noise = NOISE / 10 + 1e-15 * largest(z * free)
-    rest, error = refine(lambda x: system.matrix @ x * free, lambda b: solve(b) * free, residual, noise, 10)
+    rest, error = refine(lambda x: system.times(x) * free, lambda b: solve(b) * free, residual, noise, 10)
     z = z + (step * free + rest)
     if error <= noise and mcp.remainder is None:
         z -= solve(mcp.function(z) * free) * free

@@ -49,7 +49,8 @@ def solve_apart(
             return 0
         with solving(threads=threads):
             vectors = mcp.offset[group], mcp.lower[group], mcp.upper[group]
-            answer = solve(MCP(mcp.matrix[group][:, group], *vectors), group)
+            panel = mcp.panel and mcp.panel.among(group)
+            answer = solve(MCP(mcp.matrix[group][:, group], *vectors, panel=panel), group)
             if answer.residual <= TOLERANCE and answer.undetermined is not None:
                 z[group], undetermined[group] = answer.z, answer.undetermined
             else:

@@ -9,21 +9,17 @@ In the loops below, `gap` is Δs/s and `multiplier` is Δw/w.
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import partial
-from itertools import pairwise
+from itertools import chain
 from typing import Any
 
 import numpy as np
 
 from equigrid.arrays import Mask, Vector
-from equigrid.solvers.linalg.cores import in_parallel, shares
+from equigrid.solvers.linalg.cores import in_batches
 from equigrid.solvers.linalg.entrywise import each, least, total
 from equigrid.solvers.linalg.systems import largest, refine
 from equigrid.solvers.mcp.problem import MCP
 from equigrid.solvers.mcp.regularisation import Regulariser
-
-Run = tuple[float, slice, slice]
-"""Bounds of one kind: +1 for lower or −1 for upper, the unknowns that have them, and their own places."""
 
 
 class Bounds:
@@ -37,9 +33,6 @@ class Bounds:
         self.size, self.compiled = mcp.size, compiled
         self.lowers, self.uppers = (int(np.isfinite(end).sum()) for end in (mcp.lower, mcp.upper))
         self.count = self.lowers + self.uppers
-        # A thread's share has about as many bounds as another's, and all those of its own unknowns.
-        ends = [max(share.start // 2, share.start - self.uppers) for share in shares(self.count)]
-        self._shares = [self._runs(*pair) for pair in pairwise([*(ends if compiled else [0]), self.lowers])]
 
     def join(self, for_lower: Vector, for_upper: Vector) -> Vector:
         return np.concatenate([for_lower[: self.lowers], for_upper[: self.uppers]])
@@ -51,37 +44,26 @@ class Bounds:
     def run(
         self,
         loop: Callable[..., Any],
+        batch: slice,
         by_unknown: Sequence[Vector],
         by_bound: Sequence[Vector | Mask],
         *numbers: float,
     ) -> list[Any]:
-        """What loop(sign, *by_unknown, *by_bound, *numbers) returns for each run of bounds.
+        """loop(sign, *by_unknown, *by_bound, *numbers) on a batch of unknowns: first on their lower bounds,
+        with a sign of +1, and then on their upper bounds.
 
         The loop is written as `entrywise` describes. It sees each bound's entries beside its unknown's.
         """
         if self.compiled:
-            from equigrid.solvers.linalg.compiled import compiled
+            from equigrid.solvers.linalg.compiled.jit import compiled
 
             loop = compiled(loop)
-
-        def over(runs: list[Run]) -> list[Any]:
-            return [
-                loop(sign, *[v[unknowns] for v in by_unknown], *[v[bounds] for v in by_bound], *numbers)
-                for sign, unknowns, bounds in runs
-            ]
-
-        return [
-            result
-            for results in in_parallel([partial(over, runs) for runs in self._shares])
-            for result in results
-        ]
-
-    def _runs(self, first: int, last: int) -> list[Run]:
-        """The bounds of the unknowns first:last."""
-        kinds = (1.0, last, 0), (-1.0, min(last, self.uppers), self.lowers)
-        return [
-            (sign, slice(first, end), slice(at + first, at + end)) for sign, end, at in kinds if first < end
-        ]
+        results, first = [], batch.start
+        for sign, count, at in (1.0, self.lowers, 0), (-1.0, self.uppers, self.lowers):
+            if first < (end := min(batch.stop, count)):
+                own = [v[first:end] for v in by_unknown] + [v[at + first : at + end] for v in by_bound]
+                results.append(loop(sign, *own, *numbers))
+        return results
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,30 +84,44 @@ class Point:
     """z and F(z); the gaps s and multipliers w of the bounds; and how far these are from a solution.
 
     `mu` is the mean of s·w, and `miss` is F − w_lower + w_upper. The `infeasibility` is the largest miss, or
-    the `lag` of the tangent that gave F. `barrier` is the sum of w/s over each unknown's bounds.
+    the `lag` of the tangent that gave F. `barrier` is the sum of w/s over each unknown's bounds, and `pull`
+    is −F.
     """
 
     def __init__(self, bounds: Bounds, z: Vector, f: Vector, s: Vector, w: Vector, lag: float) -> None:
         self.bounds, self.z, self.s, self.w = bounds, z, s, w
-        self.miss, self.barrier = np.empty((2, len(z)))
+        self.miss, self.barrier = np.empty(len(z)), np.empty(len(z))
         self.measure(f, lag)
 
     def measure(self, f: Vector, lag: float) -> None:
-        """Take F at z."""
-        self.f, self.miss[:], self.barrier[:] = f, f, 0.0
-        products = self.bounds.run(_measure, (self.miss, self.barrier), (self.s, self.w))
-        self.mu = float(sum(products)) / max(len(self.s), 1)
-        self.infeasibility = max(largest(self.miss), lag)
+        """Take F at z. The vector is used up."""
+
+        def measure(batch: slice) -> tuple[float, float]:
+            self.miss[batch], self.barrier[batch] = f[batch], 0.0
+            f[batch] *= -1
+            products = self.bounds.run(_measure, batch, (self.miss, self.barrier), (self.s, self.w))
+            return sum(products), largest(self.miss[batch])
+
+        products, misses = np.transpose(in_batches(measure, len(f)))
+        self.pull, self.mu = f, float(products.sum()) / max(len(self.s), 1)
+        self.infeasibility = max(float(misses.max()), lag)
 
     def move(self, step: Step, length: float) -> Mask:
         """Go this far along a step, and mark the gaps that shrink faster than their multipliers.
 
-        Recomputed from z, small gaps would round to zero. They change in place: for millions of unknowns,
-        fresh memory costs more than the arithmetic.
+        Recomputed from z, small gaps would round to zero. They change in place, and the step's vector becomes
+        the new z: for millions of unknowns, fresh memory costs more than the arithmetic.
         """
         shrinking = np.empty(len(self.s), dtype=bool)
-        self.bounds.run(_move, (step.z,), (self.s, self.w, step.target, shrinking), length)
-        self.z = length * step.z + self.z
+
+        def move(batch: slice) -> None:
+            self.bounds.run(_move, batch, (step.z,), (self.s, self.w, step.target, shrinking), length)
+            z = step.z[batch]
+            z *= length
+            z += self.z[batch]
+
+        in_batches(move, len(step.z))
+        self.z = step.z
         return shrinking
 
 
@@ -159,36 +155,46 @@ class Directions:
     def __init__(self, point: Point, regulariser: Regulariser) -> None:
         self.point, self.bounds, self.system = point, point.bounds, regulariser.system
         self.tolerance = max(point.infeasibility, min(point.mu, 1.0), 1e-12) / 20
-        self.solve, self.predictor, residual = regulariser.solve(point.barrier, -point.f, self.tolerance)
-        self.rough = not largest(residual) < self.tolerance
+        self.solve, self.predictor, _, error = regulariser.solve(point.barrier, point.pull, self.tolerance)
+        self.rough = not error < self.tolerance
         self.inexact = False
 
     def best(self) -> Step:
         point, count = self.point, self.bounds.count
-        step = self._step(self.predictor, np.zeros(count))
+        step = self._step(self.predictor, target := np.zeros(count))
         if not point.mu > 0:
             return step
         length = min(step.length, 1.0)
         reached = 1 - length + length**2 * step.curvature / (point.mu * count)
-        centring = min(max(reached, 0.01), 1.0) ** 3
         # Were the conditions met sooner than μ falls, multipliers that have no upper limit would run away.
-        right_side = centring * point.miss - point.f
+        centring = kept = min(max(reached, 0.01), 1.0) ** 3
         # Were they met much later, the point would close in on the wrong bounds.
         if point.mu < 1e-4:
             centring = max(centring, min(1e-3 * point.infeasibility / point.mu, 0.9))
-        centre, target, trust = centring * point.mu, np.empty(count), 1.0 if length > 0.1 else length
-        self.bounds.run(_mehrotra, (step.z, right_side), (point.s, point.w, target), centre, trust)
+        centre, trust = centring * point.mu, 1.0 if length > 0.1 else length
+        right_side = np.empty_like(step.z)
+
+        def correct(batch: slice) -> None:
+            np.add(kept * point.miss[batch], point.pull[batch], out=right_side[batch])
+            self.bounds.run(_mehrotra, batch, (step.z, right_side), (point.s, point.w, target), centre, trust)
+
+        in_batches(correct, len(right_side))
         step = self._towards(target, right_side)
         for _ in range(2):
-            if step.length > SHORT:
+            if (
+                step.length > SHORT
+                or not (better := self._centred(step, right_side, centre)).length > 1.01 * step.length
+            ):
                 break
-            target, longer = step.target.copy(), min(1.3 * step.length + 0.2, 1.0)
-            self.bounds.run(_gondzio, (step.z, right_side), (point.s, point.w, target), centre, longer)
-            corrected = self._towards(target, right_side)
-            if not corrected.length > 1.01 * step.length:
-                break
-            step = corrected
+            step = better
         return step
+
+    def _centred(self, step: Step, right_side: Vector, centre: float) -> Step:
+        """The step with one of Gondzio's correctors, which is added to `right_side`."""
+        point, target, longer = self.point, np.empty_like(step.target), min(1.3 * step.length + 0.2, 1.0)
+        vectors = (step.z, right_side), (point.s, point.w, step.target, target)
+        in_batches(lambda batch: self.bounds.run(_gondzio, batch, *vectors, centre, longer), len(right_side))
+        return self._towards(target, right_side)
 
     def _towards(self, target: Vector, right_side: Vector) -> Step:
         z = self.solve(right_side)
@@ -202,7 +208,8 @@ class Directions:
         return self.system.times(z, self.point.barrier * z)
 
     def _step(self, z: Vector, target: Vector) -> Step:
-        runs = self.bounds.run(_reach, (z,), (self.point.s, self.point.w, target))
+        vectors = (z,), (self.point.s, self.point.w, target)
+        runs = list(chain(*in_batches(lambda batch: self.bounds.run(_reach, batch, *vectors), len(z))))
         steepest = min((fall for fall, _ in runs), default=-0.5)
         return Step(z, target, -1 / steepest, sum(curvature for _, curvature in runs))
 
@@ -241,6 +248,7 @@ def _gondzio(
     right_side: Vector,
     s: Vector,
     w: Vector,
+    before: Vector,
     target: Vector,
     centre: float,
     length: float,
@@ -248,9 +256,9 @@ def _gondzio(
     """Add what keeps the products within a factor of ten of the centre at this length (Gondzio, 1996)."""
     for i in each(s):
         gap, desired = sign * dz[i] / s[i], centre / (s[i] * w[i])
-        reached = (1 + length * gap) * (1 + length * (target[i] - 1 - gap))
+        reached = (1 + length * gap) * (1 + length * (before[i] - 1 - gap))
         correction = np.maximum(
             np.minimum(np.maximum(reached, 0.1 * desired), 10 * desired) - reached, -10 * desired
         )
-        target[i] += correction
+        target[i] = before[i] + correction
         right_side[i] += sign * correction * w[i]

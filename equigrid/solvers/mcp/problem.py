@@ -1,5 +1,6 @@
 """The mixed complementarity problem that every solver takes, and the measure of an answer to it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
@@ -7,6 +8,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from equigrid.arrays import Mask, Vector
+from equigrid.solvers.linalg.cores import in_batches
+from equigrid.solvers.linalg.panel import PanelIndex
 
 TOLERANCE = 1e-8
 """The largest violation that an answer may have."""
@@ -16,9 +19,6 @@ CANCELLING = 1e3
 
 _ROUNDING = 2e-15 / TOLERANCE
 """This share of a term, times the tolerance, is the error of a few operations on it."""
-
-_BATCH = 2**15
-"""The terms of this many rows are formed at once. All of them would take more memory than the matrix."""
 
 
 class Remainder(Protocol):
@@ -46,6 +46,7 @@ class MCP:
     lower: Vector
     upper: Vector
     remainder: Remainder | None = None
+    panel: PanelIndex | None = None
     memo: dict[str, Any] = field(default_factory=dict, init=False, repr=False)
     """What was worked out from this problem alone, such as the natural units of a linear one."""
 
@@ -64,12 +65,18 @@ class MCP:
 
     def largest_term(self, z: Vector) -> Vector:
         """The magnitude of the largest term in each row of F(z)."""
-        matrix, largest = self.matrix, np.abs(self.offset)
-        for first in range(0, self.size, _BATCH):
-            starts, part = matrix.indptr[first : first + _BATCH + 1], largest[first : first + _BATCH]
+        matrix, largest = self.matrix, np.empty(self.size)
+
+        def fill(rows: slice) -> None:
+            starts, part = (
+                matrix.indptr[rows.start : rows.stop + 1],
+                np.abs(self.offset[rows], out=largest[rows]),
+            )
             entries = slice(starts[0], starts[-1])
-            terms = np.abs(matrix.data[entries] * z[matrix.indices[entries]])
+            terms = np.abs(matrix.data[entries] * z.take(matrix.indices[entries]))
             np.maximum.at(part, np.repeat(np.arange(len(part)), np.diff(starts)), terms)
+
+        in_batches(fill, self.size)
         return largest if self.remainder is None else np.maximum(largest, self.remainder.largest_term(z))
 
     def violation(self, z: Vector) -> Vector:
@@ -78,11 +85,7 @@ class MCP:
         This is |mid(z − upper, F, z − lower)|, with F relative to 1 + its largest term and the distances
         relative to 1 + |z|, so that neither side of a pair can hide behind the other's units.
         """
-        with np.errstate(invalid="ignore", over="ignore"):
-            function = self.function(z) / (1 + self.largest_term(z))
-            scale = 1 + np.abs(z)
-            violation = np.abs(np.clip(function, (z - self.upper) / scale, (z - self.lower) / scale))
-        return np.where(np.isfinite(violation), violation, np.inf)
+        return self._violation(z, lambda rows, term, size: (1 + term, 1 + size))
 
     def strict_violation(
         self, z: Vector, unit: Vector, row_unit: Vector, most: Vector | None = None
@@ -93,12 +96,30 @@ class MCP:
         Either size is capped at `CANCELLING` units, and a row's also at `most`, so that huge terms which
         cancel hide no error.
         """
+
+        def scales(rows: slice, term: Vector, size: Vector) -> tuple[Vector, Vector]:
+            cap = CANCELLING * row_unit[rows]
+            cap = cap if most is None else np.minimum(most[rows], cap)
+            return _size(term, row_unit[rows], cap), _size(size, unit[rows], CANCELLING * unit[rows])
+
+        return self._violation(z, scales)
+
+    def _violation(
+        self, z: Vector, scales: Callable[[slice, Vector, Vector], tuple[Vector, Vector]]
+    ) -> Vector:
+        """`scales` gives what F and the distances are relative to, from the largest terms and |z|."""
+
+        def measure(rows: slice) -> None:
+            own = z[rows]
+            row_scale, scale = scales(rows, term[rows], np.abs(own))
+            ends = (own - self.upper[rows]) / scale, (own - self.lower[rows]) / scale
+            found = np.abs(np.clip(function[rows] / row_scale, *ends))
+            function[rows] = np.where(np.isfinite(found), found, np.inf)
+
         with np.errstate(invalid="ignore", over="ignore"):
-            most = CANCELLING * row_unit if most is None else np.minimum(most, CANCELLING * row_unit)
-            function = self.function(z) / _size(self.largest_term(z), row_unit, most)
-            scale = _size(np.abs(z), unit, CANCELLING * unit)
-            violation = np.abs(np.clip(function, (z - self.upper) / scale, (z - self.lower) / scale))
-        return np.where(np.isfinite(violation), violation, np.inf)
+            function, term = self.function(z), self.largest_term(z)
+            in_batches(measure, self.size)
+        return function
 
     def residual(self, z: Vector) -> float:
         """The largest violation."""

@@ -74,7 +74,7 @@ def _null_space(system: System, free: Mask) -> Mask:
     except np.linalg.LinAlgError:
         return np.zeros_like(free)
     for step in range(12):
-        change = solve(system.matrix @ x * free) * free
+        change = solve(system.times(x) * free) * free
         x -= change
         moving = np.abs(x) > 1e-7
         steady = np.abs(change) < 1e-4 * np.abs(x)

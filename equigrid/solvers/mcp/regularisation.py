@@ -6,19 +6,30 @@ below that side's δ. Only the product of the two is limited, so δ is scaled by
 with the larger bias, and up on the other.
 """
 
-from functools import cached_property
+from functools import cached_property, partial, reduce
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
 from equigrid.arrays import Indices, Vector
+from equigrid.solvers.linalg.cores import in_batches
 from equigrid.solvers.linalg.systems import Solve, System, largest
 
 SAFE = 1e-7
 """Its square is well above the rounding error of one operation."""
 
 STEEPEST_TILT = 1e3
+
+
+class Solved(NamedTuple):
+    """A factorisation's `solve` and its x, with the `residual` without δ and its largest entry."""
+
+    solve: Solve
+    x: Vector
+    residual: Vector
+    error: float
 
 
 class Regulariser:
@@ -30,41 +41,63 @@ class Regulariser:
         self.least = 1e-14
         self.tilt: Vector | None = None  # by side
 
-    def solve(self, diagonal: Vector, right_side: Vector, tolerance: float) -> tuple[Solve, Vector, Vector]:
-        """The factors of J + diag(diagonal + δ), their x for `right_side`, and its residual without δ."""
+    def solve(self, diagonal: Vector, right_side: Vector, tolerance: float) -> Solved:
+        """The factors of J + diag(diagonal + δ), and their x for `right_side`."""
         while True:
-            delta = self.level if self.tilt is None else (self.level * self.tilt).take(self._sides[0])
             last_try = self.level > 100 * SAFE
             try:
-                solve = self.system.factorise(diagonal + delta)
+                solve = self.system.factorise(self._shifted(diagonal))
             except np.linalg.LinAlgError:
                 if last_try:
                     raise
                 self._raise()
                 continue
             x = solve(right_side)
-            residual = self.system.times(x, diagonal * x)
-            np.subtract(right_side, residual, out=residual)
-            if largest(residual) < tolerance / 10:
-                return solve, x, residual
-            bias = delta * x
-            rounding = largest(residual - bias)
-            if last_try or rounding < max(largest(bias) / 2, tolerance, 1e-14 * largest(right_side)):
-                self._ease(bias, rounding)
-                return solve, x, residual
+            residual = self.system.times(x, right_side, -1.0)
+            check = partial(self._check, diagonal, x, residual)
+            error, bias, rounding = np.max(in_batches(check, len(x)), axis=0)
+            if error < tolerance / 10:
+                return Solved(solve, x, residual, error)
+            if last_try or rounding < max(bias / 2, tolerance) or rounding < 1e-14 * largest(right_side):
+                self._ease(x, bias, rounding)
+                return Solved(solve, x, residual, error)
             self._raise()
+
+    def _delta(self, batch: slice) -> Vector | float:
+        return self.level if self.tilt is None else (self.level * self.tilt).take(self._sides[0][batch])
+
+    def _shifted(self, diagonal: Vector) -> Vector:
+        shifted = np.empty_like(diagonal)
+        in_batches(
+            lambda batch: np.add(diagonal[batch], self._delta(batch), out=shifted[batch]), len(shifted)
+        )
+        return shifted
+
+    def _check(
+        self, diagonal: Vector, x: Vector, residual: Vector, batch: slice
+    ) -> tuple[float, float, float]:
+        """Take the diagonal's part from the residual. Gives its largest entry, bias δ·x and rounding."""
+        own, bias = residual[batch], self._delta(batch) * x[batch]
+        own -= diagonal[batch] * x[batch]
+        return largest(own), largest(bias), largest(own - bias)
 
     def _raise(self) -> None:
         self.level *= 10
         self.least = min(self.level, SAFE)
 
-    def _ease(self, bias: Vector, rounding: float) -> None:
-        if (most := largest(bias)) > 100 * rounding:
+    def _ease(self, x: Vector, bias: float, rounding: float) -> None:
+        level = self.level
+        if bias > 100 * rounding:
             self.level = max(self.level / 3, self.least)
-        if most > rounding and not self.system.pivoting:
+        if bias > rounding and not self.system.pivoting:
             side, opposite = self._sides
-            worst = np.full(len(opposite), 1e-300)
-            np.maximum.at(worst, side, np.abs(bias))
+
+            def largest_by_side(batch: slice) -> Vector:
+                np.maximum.at(found := np.zeros(len(opposite)), side[batch], np.abs(x[batch]))
+                return found
+
+            worst = reduce(np.maximum, in_batches(largest_by_side, len(x)))
+            worst = np.maximum(worst * level * (1.0 if self.tilt is None else self.tilt), 1e-300)
             change = np.clip(np.sqrt(worst[opposite] / worst), 1 / 30, 30)
             self.tilt = np.clip(
                 change * (1.0 if self.tilt is None else self.tilt), 1 / STEEPEST_TILT, STEEPEST_TILT

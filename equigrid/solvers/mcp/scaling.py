@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from equigrid.arrays import Indices, Mask, Vector
 from equigrid.solvers.linalg.cores import in_parallel
 from equigrid.solvers.linalg.equilibration import bound_sizes, natural_units
+from equigrid.solvers.linalg.panel import PanelIndex
 from equigrid.solvers.linalg.systems import largest, prepare
 from equigrid.solvers.mcp.independent import independent_groups
 from equigrid.solvers.mcp.problem import MCP, TOLERANCE, Answer, Remainder
@@ -106,7 +107,7 @@ class Scaled:
         kept = np.argsort(kind, kind="stable")[: np.count_nonzero(moving)]
         lower, upper = lower[kept], upper[kept]
         sign = np.where(np.isinf(lower) & np.isfinite(upper), -1.0, 1.0)
-        matrix = _block(original.matrix, kept)
+        matrix, panel = _block(original.matrix, kept), original.panel and original.panel.among(kept)
         offset = (original.matrix @ np.where(moving, 0.0, rest) + original.offset)[kept]
 
         extent = bound_sizes(lower, upper)
@@ -117,7 +118,9 @@ class Scaled:
         elif original.remainder is None:
             measure = partial(natural_units, matrix, offset, extent)
             if to_be_solved:
-                self.groups, (unit, money) = in_parallel([partial(_prepare, matrix), measure], len(kept))
+                self.groups, (unit, money) = in_parallel(
+                    [partial(_prepare, matrix, panel), measure], len(kept)
+                )
             else:
                 unit, money = measure()
         else:
@@ -128,7 +131,7 @@ class Scaled:
         units.rescale(matrix)
         ends = lower / units.unit, upper / units.unit
         remainder = None if original.remainder is None else _ScaledRemainder(original.remainder, units)
-        self.mcp = MCP(matrix, offset * units.weight, np.minimum(*ends), np.maximum(*ends), remainder)
+        self.mcp = MCP(matrix, offset * units.weight, np.minimum(*ends), np.maximum(*ends), remainder, panel)
         self.start = units.shrink(rest)
         if original.remainder is None:
             original.memo["units"] = units
@@ -172,9 +175,9 @@ def sizes(mcp: MCP, z: Vector) -> tuple[Vector, Vector]:
     return unit, row_unit
 
 
-def _prepare(matrix: sp.csr_array) -> list[Indices]:
+def _prepare(matrix: sp.csr_array, panel: PanelIndex | None) -> list[Indices]:
     if not (groups := independent_groups(matrix)):
-        prepare(matrix)
+        prepare(matrix, panel)
     return groups
 
 

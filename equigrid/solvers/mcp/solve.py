@@ -44,7 +44,9 @@ class SolverState:
         self.scaled = Scaled(original, into_domain(original, start), to_be_solved=True, known=units)
         self.mcp, self.start = self.scaled.mcp, self.scaled.start
         self.monotone = self.mcp.remainder is None and looks_monotone(self.mcp.matrix)
-        self.system = System(self.mcp.matrix, pivoting=self.mcp.size <= SMALL and not self.monotone)
+        self.system = System(
+            self.mcp.matrix, self.mcp.panel, pivoting=self.mcp.size <= SMALL and not self.monotone
+        )
         self.regulariser = Regulariser(self.system)
         self.best, self.error = self.start, np.inf if self.mcp.size else 0.0
         self.furthest = self.start

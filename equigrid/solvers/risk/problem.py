@@ -112,7 +112,7 @@ class ScaledRisk:
         self.mcp, self.start, kept = self.scaled.mcp, self.scaled.start, self.scaled.units.kept
         self.shares = self.scaled.units.position[problem.shares].astype(np.intp)
         self.positions, self.border = positions[kept], border[kept]
-        self.system = BorderedSystem(self.mcp.matrix, self.border | (self.mcp.size <= SMALL))
+        self.system = BorderedSystem(self.mcp.matrix, self.mcp.panel, self.border | (self.mcp.size <= SMALL))
         self.floor = np.where(self.border | self.system.pivoting, 1e-14, 1e-8)
 
 

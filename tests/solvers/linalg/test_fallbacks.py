@@ -59,7 +59,7 @@ def test_a_system_is_solved_though_feral(fault, monkeypatch):
 
 def test_the_compiled_factors_do_without_feral(monkeypatch):
     pytest.importorskip("numba")
-    from equigrid.solvers.linalg import factors, structure
+    from equigrid.solvers.linalg.compiled import factors, structure
 
     monkeypatch.setitem(sys.modules, "feral", None)
     monkeypatch.setattr(structure, "CHEAP", 0)
@@ -82,7 +82,7 @@ def double(x):
 def run(tmp_path, monkeypatch):
     """Calls `double` as a new process would, and says whether its code came from the cache."""
     numba = pytest.importorskip("numba")
-    from equigrid.solvers.linalg.compiled import compiled
+    from equigrid.solvers.linalg.compiled.jit import compiled
 
     monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
 

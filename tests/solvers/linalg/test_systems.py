@@ -36,7 +36,7 @@ def random_monotone(size, seed):
 @pytest.fixture
 def factors():
     pytest.importorskip("numba")
-    from equigrid.solvers.linalg.factors import Factors
+    from equigrid.solvers.linalg.compiled.factors import Factors
 
     return Factors
 
@@ -70,7 +70,7 @@ def test_a_programme_is_factorised_as_symmetric(factors, hours, cap):
 
 def test_the_factors_grow_in_step_with_the_horizon(factors):
     short, long = (factors(tidy(chained_market(hours, cap=150)[0].matrix)) for hours in (300, 3000))
-    assert long.values.size < 11 * short.values.size
+    assert long.core.values.size < 11 * short.core.values.size
 
 
 def mesh(side, skew=0.0):
@@ -93,7 +93,7 @@ def test_dense_blocks_give_the_same_bits_on_any_number_of_threads(factors, skew)
 
 @pytest.mark.parametrize("shape", ["chain", "islands", "star"])
 def test_parts_that_run_at_once_do_not_touch(factors, shape, monkeypatch):
-    monkeypatch.setattr("equigrid.solvers.linalg.division.DIVISIBLE", 1e3)
+    monkeypatch.setattr("equigrid.solvers.linalg.compiled.division.DIVISIBLE", 1e3)
     day = chained_market(4)[0].matrix
     matrix = chained_market(510, cap=150)[0].matrix if shape == "chain" else sp.block_diag([day] * 200)
     if shape == "star":
@@ -110,8 +110,8 @@ def test_parts_that_run_at_once_do_not_touch(factors, shape, monkeypatch):
 
 def test_investments_of_unlike_reach_do_not_hide_the_chain(factors):
     """A solar plant has no output at night, so its capacity has half as many neighbours as a line's."""
-    from equigrid.solvers.linalg.dissection import longest_chain
-    from equigrid.solvers.linalg.graph import Graph
+    from equigrid.solvers.linalg.compiled.dissection import longest_chain
+    from equigrid.solvers.linalg.compiled.graph import Graph
 
     hours, rng = sp.diags_array([1.0, 1.0], offsets=[-1, 1], shape=(4000, 4000)), np.random.default_rng(0)
     reach = sp.csr_array(rng.random((140, 4000)) < np.repeat([0.1, 0.04], [120, 20])[:, None])
@@ -128,7 +128,7 @@ def test_refinement_mends_a_few_poor_directions():
 
 @pytest.mark.parametrize("seed", range(5))
 def test_compiled_components_are_scipys(factors, seed):
-    from equigrid.solvers.linalg.graph import Graph
+    from equigrid.solvers.linalg.compiled.graph import Graph
 
     matrix = sp.random_array(
         (600, 600), density=0.001, random_state=np.random.default_rng(seed), format="csr"

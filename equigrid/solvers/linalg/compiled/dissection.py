@@ -10,10 +10,10 @@ from functools import partial
 import numpy as np
 
 from equigrid.arrays import Mask
-from equigrid.solvers.linalg.compiled import Integers, compiled
+from equigrid.solvers.linalg.compiled.graph import Graph
+from equigrid.solvers.linalg.compiled.jit import Integers, compiled
+from equigrid.solvers.linalg.compiled.minimum_degree import minimum_degree
 from equigrid.solvers.linalg.cores import in_parallel, shares
-from equigrid.solvers.linalg.graph import Graph
-from equigrid.solvers.linalg.minimum_degree import minimum_degree
 
 SPACING = 32
 """Levels between cuts. A period takes about two."""

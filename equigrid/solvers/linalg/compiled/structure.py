@@ -7,12 +7,12 @@ import numpy as np
 import scipy.sparse as sp
 
 from equigrid.arrays import Indices, Mask
-from equigrid.solvers.linalg.compiled import Integers, compiled, unsigned
-from equigrid.solvers.linalg.dissection import chain_order, longest_chain
-from equigrid.solvers.linalg.division import Division, Subtree
-from equigrid.solvers.linalg.graph import Graph
+from equigrid.solvers.linalg.compiled.dissection import chain_order, longest_chain
+from equigrid.solvers.linalg.compiled.division import Division, Subtree
+from equigrid.solvers.linalg.compiled.graph import Graph
+from equigrid.solvers.linalg.compiled.jit import Integers, compiled, unsigned
+from equigrid.solvers.linalg.compiled.tree import EliminationTree, positions
 from equigrid.solvers.linalg.ordering import nested_dissection
-from equigrid.solvers.linalg.tree import EliminationTree, positions
 
 CHEAP = 1500
 """Multiplications per edge of the graph, below which a better order would not repay the search for it."""
@@ -67,10 +67,10 @@ def analyse(edges: sp.csr_array) -> Structure:
     del trees
     root = Division(widths, heights, first).root()
     taken = np.concatenate([subtree.own for subtree, _ in root.in_postorder()])
-    order = order[_runs(_starts(widths)[taken], widths[taken])]
+    order = order[_runs(starts_of(widths)[taken], widths[taken])]
     widths, heights = widths[taken].astype(np.uint8), heights[taken]
     del first, taken
-    rows, first_touch = _rows(graph, order, widths, heights)
+    rows, first_touch = rows_of(graph, order, widths, heights)
     slot = np.empty(len(order), np.uint16)
     front = _assign_slots(widths, heights, rows, first_touch, slot, np.zeros(MOST_SLOTS + 1, bool))
     if front == MOST_SLOTS:
@@ -90,7 +90,7 @@ def _orders(graph: Graph, edges: sp.csr_array) -> Iterator[Integers]:
         yield np.append(nodes[order], hubs)
 
 
-def _starts(lengths: Integers) -> Indices:
+def starts_of(lengths: Integers) -> Indices:
     """Where each of these runs begins, and where the last ends."""
     starts = np.zeros(len(lengths) + 1, np.intp)
     np.cumsum(lengths, out=starts[1:])
@@ -99,14 +99,14 @@ def _starts(lengths: Integers) -> Indices:
 
 def _runs(starts: Indices, lengths: Integers) -> Indices:
     """The places in one run after another."""
-    places = np.repeat(starts - _starts(lengths)[:-1], lengths)
+    places = np.repeat(starts - starts_of(lengths)[:-1], lengths)
     places += np.arange(len(places))
     return places
 
 
-def _rows(graph: Graph, order: Integers, widths: Integers, heights: Integers) -> tuple[Integers, Integers]:
+def rows_of(graph: Graph, order: Integers, widths: Integers, heights: Integers) -> tuple[Integers, Integers]:
     """The rows of one supernode after another, and the first supernode that has each row."""
-    starts, supernode = _starts(heights), np.repeat(np.arange(len(widths), dtype=np.uint32), widths)
+    starts, supernode = starts_of(heights), np.repeat(np.arange(len(widths), dtype=np.uint32), widths)
     rows, first_touch = np.empty(starts[-1], np.uint32), supernode.copy()
     parent, mark = np.full((2, len(widths)), len(order), np.uint32)
     _fill_rows(*graph, order, positions(order), supernode, parent, mark, starts, rows, first_touch)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from equigrid.solvers.linalg.compiled import Integers, compiled, unsigned
+from equigrid.solvers.linalg.compiled.jit import Integers, compiled, unsigned
 
 
 class Graph(NamedTuple):

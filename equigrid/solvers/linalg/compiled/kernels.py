@@ -11,13 +11,12 @@ quicker than an unrolled `for`.
 import numpy as np
 
 from equigrid.arrays import Vector
-from equigrid.solvers.linalg.compiled import Integers, compiled, dgemm, helper, unsigned
+from equigrid.solvers.linalg.compiled.intrinsics import NEGLIGIBLE, dgemm
+from equigrid.solvers.linalg.compiled.jit import Integers, compiled, helper, unsigned
 from equigrid.solvers.linalg.condensed import SMALLEST_PIVOT
 
 ZERO, ONE, TWO, THREE, FOUR = (unsigned(k) for k in range(5))
 PLAIN, TURNED = ord("N"), ord("T")
-NEGLIGIBLE = 1e-100
-"""Smaller entries are dropped before they become subnormal numbers, on which some processors crawl."""
 
 WIDEST = 48
 """The most columns in a supernode."""
@@ -40,6 +39,7 @@ def factorise(
     signs: Integers,
     lengths: Integers,
     entry_slots: Integers,
+    sources: Integers,
     entries: Vector,
     diagonal: Vector,
     front: Vector,
@@ -50,9 +50,10 @@ def factorise(
     """Eliminate these supernodes from the `front`, and leave their update of the rest in it.
 
     Each unknown in turn brings its row of the matrix from the diagonal on. If there are two `triangles`, as
-    the matrix is not symmetric, it then brings its column. These have `lengths` of the `entries`, which lie
-    in `entry_slots`. For each supernode, `values` gets its rows of D·U and then likewise its columns of L·D,
-    with 1/D on the diagonal. The front's rows are `stride` long. `y`, `scaled` and `tile` are room to work.
+    the matrix is not symmetric, it then brings its column. These have `lengths` of the `sources`, which point
+    into `entries`, and lie in `entry_slots`. For each supernode, `values` gets its rows of D·U and then
+    likewise its columns of L·D, with 1/D on the diagonal. The front's rows are `stride` long. `y`, `scaled`
+    and `tile` are room to work.
     """
     stride, both = unsigned(stride), unsigned(triangles) - ONE
     for place in range(len(order)):
@@ -65,7 +66,7 @@ def factorise(
             own, row, column = unsigned(slots[at + c]), upper + c * height, lower + c * height
             end = k + lengths[j << both]
             while k < end:
-                front[own * stride + entry_slots[k]] += entries[k]
+                front[own * stride + entry_slots[k]] += entries[sources[k]]
                 k += ONE
             i = c
             while i < height:
@@ -75,7 +76,7 @@ def factorise(
             if both:
                 end = k + lengths[(j << both) + ONE]
                 while k < end:
-                    front[entry_slots[k] * stride + own] += entries[k]
+                    front[entry_slots[k] * stride + own] += entries[sources[k]]
                     k += ONE
                 for i in range(c + ONE, height):
                     cell = slots[at + i] * stride + own
@@ -248,13 +249,19 @@ def backward(
 
 @compiled
 def multiply(
-    columns: Integers, entries: Vector, x: Vector, start: Integers, plus: Vector, result: Vector
+    columns: Integers,
+    entries: Vector,
+    x: Vector,
+    factor: float,
+    start: Integers,
+    plus: Vector,
+    result: Vector,
 ) -> None:
-    """result = A·x + plus, for the rows of A that begin at `start`."""
+    """result = plus + factor·A·x, for the rows of A that begin at `start`."""
     k = unsigned(start[0])
     for row in range(unsigned(len(result))):
         value = 0.0
         while k < unsigned(start[row + ONE]):
             value += entries[k] * x[columns[k]]
             k += ONE
-        result[row] = value + plus[row]
+        result[row] = plus[row] + factor * value

@@ -6,9 +6,9 @@ columns stand together as supernodes, and each subtree is eliminated in one go.
 
 import numpy as np
 
-from equigrid.solvers.linalg.compiled import Integers, compiled, unsigned
-from equigrid.solvers.linalg.graph import Graph
-from equigrid.solvers.linalg.kernels import WIDEST
+from equigrid.solvers.linalg.compiled.graph import Graph
+from equigrid.solvers.linalg.compiled.jit import Integers, compiled, unsigned
+from equigrid.solvers.linalg.compiled.kernels import WIDEST
 
 SHORTEST = 12
 """A column with fewer entries is quickest on its own."""

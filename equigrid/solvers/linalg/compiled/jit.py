@@ -1,4 +1,4 @@
-"""How loops are compiled, and every use of Numba's internals."""
+"""How loops are compiled, and kept on disk."""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -7,10 +7,7 @@ from typing import Any
 
 import numba
 import numpy as np
-from llvmlite import ir
-from llvmlite.binding import add_symbol
-from numba.core import cgutils
-from numba.extending import get_cython_function_address, intrinsic, overload, register_jitable
+from numba.extending import overload, register_jitable
 from numpy.typing import NDArray
 
 from equigrid.solvers.linalg import entrywise
@@ -81,33 +78,6 @@ def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
 
 helper = register_jitable(**OPTIONS)
 """Marks a helper of compiled loops, in their own file. Numba's cache sees no change to any other."""
-
-add_symbol("equigrid_dgemm", get_cython_function_address("scipy.linalg.cython_blas", "dgemm"))
-
-
-def _dgemm(_: Any, arguments: Any) -> Any:
-    """Call SciPy's BLAS with a tuple of the routine's 13 arguments. A matrix is given by its first entry on.
-
-    Fortran takes each by its address, so letters and numbers are first put on the stack. The routine is
-    linked by name, which lets the calling code be kept on disk.
-    """
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        address, addresses = ir.IntType(8).as_pointer(), []
-        for kind, value in zip(arguments, cgutils.unpack_tuple(builder, values[0]), strict=True):
-            if isinstance(kind, numba.types.Array):
-                place = context.make_array(kind)(context, builder, value).data
-            else:
-                place = cgutils.alloca_once_value(builder, value)
-            addresses.append(builder.bitcast(place, address))
-        routine = ir.FunctionType(ir.VoidType(), [address] * 13)
-        builder.call(cgutils.get_or_insert_function(builder.module, routine, "equigrid_dgemm"), addresses)
-
-    return numba.void(arguments), generate
-
-
-dgemm: Any = intrinsic(_dgemm)
-
 
 # In compiled code, the helpers of `entrywise` take one entry at a time.
 overload(entrywise.each, strict=False)(lambda vector: lambda vector: range(len(vector)))

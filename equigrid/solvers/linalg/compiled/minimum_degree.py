@@ -9,8 +9,8 @@ import math
 
 import numpy as np
 
-from equigrid.solvers.linalg.compiled import Integers, compiled
-from equigrid.solvers.linalg.graph import Graph
+from equigrid.solvers.linalg.compiled.graph import Graph
+from equigrid.solvers.linalg.compiled.jit import Integers, compiled
 
 WAITING, CLIQUE, ABSORBED = 0, 1, 2
 

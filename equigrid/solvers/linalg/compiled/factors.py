@@ -1,0 +1,110 @@
+"""A + diag(d) = L·D·U in a fixed order, with no pivoting.
+
+Such factors exist in any order when A is monotone and d is positive. If changing the signs of some rows makes
+A symmetric, as it does for a quadratic programme, then U = Lᵀ and half the work is saved.
+
+What repeats from period to period is eliminated first, in `stretches`. The core that is left is a general
+matrix, for the `frontal` method.
+"""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+import scipy.sparse as sp
+
+from equigrid.arrays import Vector
+from equigrid.solvers.linalg.compiled import kernels
+from equigrid.solvers.linalg.compiled.frontal import Frontal
+from equigrid.solvers.linalg.compiled.graph import Graph
+from equigrid.solvers.linalg.compiled.intrinsics import LANES
+from equigrid.solvers.linalg.compiled.jit import Integers, compiled
+from equigrid.solvers.linalg.compiled.plan import plan_for
+from equigrid.solvers.linalg.compiled.stretches import StretchFactors, aligned
+from equigrid.solvers.linalg.cores import in_batches
+from equigrid.solvers.linalg.panel import PanelIndex
+
+
+class Factors:
+    """Factorises one matrix with one diagonal after another. Each factorisation overwrites the last.
+
+    If negating some rows makes the matrix symmetric, `sides` holds 2·component + whether negated for each.
+    """
+
+    def __init__(self, matrix: sp.csr_array, panel: PanelIndex | None = None) -> None:
+        self.plan = plan_for(matrix, panel)
+        self.update(matrix)
+
+    def update(self, matrix: sp.csr_array) -> None:
+        self.plan = plan = self.plan.including(matrix)
+        self.size = size = matrix.shape[0]
+        side, queue = (np.full(size, -1, np.int32) for _ in range(2))
+        self.sides = side if _take_sides(*Graph.of(matrix), matrix.data, side, queue) else None
+        signs = np.ones(size, np.int8) if self.sides is None else 1 - 2 * (side & 1).astype(np.int8)
+        triangles, stretches = 2 if self.sides is None else 1, plan.stretches
+
+        core = slice(None) if stretches is None else stretches.core
+        own = (matrix if stretches is None else matrix[core][:, core]).tocoo()
+        listed = (own.row <= own.col) | (self.sides is None)
+        rows, columns = own.row[listed], own.col[listed]
+        room = 0 if stretches is None else stretches.batches * triangles * stretches.template.cells * LANES
+        self._numbers = aligned(room + len(rows))
+        self._numbers[room:] = own.data[listed] * signs[core][rows]
+        entries: list[Integers] = [rows, columns, room + np.arange(len(rows))]
+        self.first = self.core = None
+        if stretches is not None:
+            by_rows = [matrix] if triangles == 1 else [matrix, matrix.T.tocsr()]
+            given = [stretches.entries(each, signs) for each in by_rows]
+            self.first = StretchFactors(stretches, given, signs, self._numbers[:room])
+            entries = list(map(np.append, entries, stretches.update_of_core(triangles)))
+        if plan.structure is not None:
+            self.core = Frontal(plan.structure, entries, signs[core], triangles)
+
+    def factorise(self, diagonal: Vector) -> Callable[[Vector], Vector]:
+        if self.first is not None:
+            self.first.factorise(diagonal)
+            diagonal = diagonal[self.first.stretches.core]
+        if self.core is not None:
+            self.core.factorise(self._numbers, diagonal)
+        return self._solve
+
+    def _solve(self, right_side: Vector) -> Vector:
+        x = right_side if self.first is None else self.first.forward(right_side)
+        x = x if self.core is None else self.core.solve(x)
+        return x if self.first is None else self.first.backward(x, self.size)
+
+
+def product(matrix: sp.csr_array, x: Vector, plus: Vector, factor: float) -> Vector:
+    """plus + factor·matrix·x."""
+    (start, columns), result = Graph.of(matrix), np.empty_like(plus)
+    multiply = partial(kernels.multiply, columns, matrix.data, x, factor)
+    in_batches(lambda rows: multiply(start[rows.start :], plus[rows], result[rows]), len(plus))
+    return result
+
+
+@compiled
+def _take_sides(start: Integers, columns: Integers, entries: Vector, side: Integers, queue: Integers) -> bool:
+    """Put i and j on one side where aᵢⱼ = aⱼᵢ and on opposite sides where aᵢⱼ = −aⱼᵢ, if that is possible."""
+    head = found = components = 0
+    for seed in range(len(side)):
+        if side[seed] < 0:
+            side[seed], queue[found] = 2 * components, seed
+            found, components = found + 1, components + 1
+        while head < found:
+            i = queue[head]
+            head += 1
+            for k in range(start[i], start[i + 1]):
+                j, entry = columns[k], entries[k]
+                low, high = np.int64(start[j]), np.int64(start[j + 1])
+                while high - low > 1:  # row j is sorted, so bisection finds the mirror
+                    middle = (low + high) >> 1
+                    low, high = (middle, high) if columns[middle] <= i else (low, middle)
+                if low == high or columns[low] != i:
+                    return False
+                mirrored = entries[low]
+                if side[j] < 0:
+                    side[j], queue[found] = side[i] if entry * mirrored > 0 else side[i] ^ 1, j
+                    found += 1
+                if abs(entry - (mirrored if side[i] == side[j] else -mirrored)) > 1e-14 * abs(entry):
+                    return False
+    return True

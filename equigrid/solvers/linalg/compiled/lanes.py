@@ -1,0 +1,85 @@
+"""The compiled loops for one batch of stretches. `StretchTemplate` describes their arguments.
+
+Each cell of `values` and each node of `y` is a row of LANES numbers, one for each stretch of the batch. An
+operation such as subtract_product(t, i, a, j, b, k) takes the whole rows t[i], a[j] and b[k] at once.
+"""
+
+from equigrid.arrays import Vector
+from equigrid.solvers.linalg.compiled.intrinsics import (
+    clear_row,
+    copy_row,
+    set_inverse,
+    set_product,
+    subtract_product,
+)
+from equigrid.solvers.linalg.compiled.jit import Integers, compiled, unsigned
+
+
+@compiled
+def gather(unknowns: Integers, signs: Integers, vector: Vector, y: Vector) -> None:
+    """y = signs·vector[unknowns]. An unknown beyond the vector's end has the sign 0."""
+    last = unsigned(len(vector) - 1)
+    for k in range(len(unknowns)):
+        y[k] = signs[k] * vector[min(unknowns[k], last)]
+
+
+@compiled
+def scatter(unknowns: Integers, y: Vector, vector: Vector) -> None:
+    for k in range(len(unknowns)):
+        vector[unknowns[k]] = y[k]
+
+
+@compiled
+def assemble(given: Integers, entries: Vector, values: Vector) -> None:
+    """Fill the `given` cells with the entries, and the others with zeros."""
+    k = unsigned(0)
+    for cell in range(len(values)):
+        if k < len(given) and given[k] == cell:
+            copy_row(values, cell, entries, k, entries, k)
+            k += unsigned(1)
+        else:
+            clear_row(values, cell, values, cell, values, cell)
+
+
+@compiled
+def eliminate(
+    starts: Integers, rows: Integers, lower: int, values: Vector, y: Vector, targets: Integers
+) -> None:
+    """Turn a batch's entries, with y added to the diagonal, into its factors, with 1/D on the diagonal.
+
+    L·D begins at the cell `lower`. The last row of y is room to work.
+    """
+    spare, pair = len(y) - 1, unsigned(0)
+    for column in range(len(starts) - 1):
+        first, end = starts[column], starts[column + 1]
+        set_inverse(values, first, values, first, y, column)
+        for p in range(first + 1, end):
+            if lower:
+                set_product(y, spare, values, p, values, first)
+                for q in range(p + 1, end):
+                    subtract_product(
+                        values, lower + targets[pair + unsigned(q - p)], y, spare, values, lower + q
+                    )
+            set_product(y, spare, values, lower + p, values, first)
+            for q in range(p, end):
+                subtract_product(values, targets[pair], y, spare, values, q)
+                pair += unsigned(1)
+
+
+@compiled
+def forward(starts: Integers, rows: Integers, lower: int, values: Vector, y: Vector) -> None:
+    """Turn a batch's y into L⁻¹·y. The ports gather what the core must add to its own."""
+    spare = len(y) - 1
+    for column in range(len(starts) - 1):
+        set_product(y, spare, y, column, values, starts[column])
+        for cell in range(starts[column] + 1, starts[column + 1]):
+            subtract_product(y, rows[unsigned(cell)], y, spare, values, lower + cell)
+
+
+@compiled
+def backward(starts: Integers, rows: Integers, values: Vector, y: Vector) -> None:
+    """Turn a batch's y into (D·U)⁻¹·y. The ports come with the core's values."""
+    for column in range(len(starts) - 2, -1, -1):
+        for cell in range(starts[column + 1] - 1, starts[column], -1):
+            subtract_product(y, column, values, cell, y, rows[unsigned(cell)])
+        set_product(y, column, y, column, values, starts[column])
