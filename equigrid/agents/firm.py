@@ -65,7 +65,7 @@ class Firm(Agent):
             object.__setattr__(
                 self, "strategic", (self.strategic,) if whole else tuple(self.strategic.split()) or None
             )
-        if np.ndim(conduct := self._conduct):
+        if not isinstance(conduct := self._conduct, float | None):
             object.__setattr__(self, "conduct", series := np.asarray(conduct))
             series.flags.writeable = False
         super().__post_init__()
@@ -88,7 +88,7 @@ class Firm(Agent):
             if isinstance(plant.technology, list | set | dict):
                 cause = f"technology is {plant.technology!r:.40}"
                 yield from plant.mistake("technology", cause, 'Give one label, such as "gas".')
-        for label, count in Counter(plant.label for plant in self.plants).items():
+        for label, count in Counter(plant.label for plant in self.plants).items() if self.plants[1:] else ():
             yield from self.mistake("plants", f"{label} appears twice", "Give each its own name.", count > 1)
 
     @property

@@ -91,5 +91,7 @@ def hourly_cost(holder: Any, q: Vector) -> Vector:
     """The cost per hour at given quantities."""
     per_unit = holder.marginal_cost + q * (holder.cost_slope / 2 + q * holder.cubic_cost)
     cost = holder.constant_cost + q * per_unit
+    if holder.cost_steps is None:
+        return cost
     steps = read_steps(holder.cost_steps)
     return cost + sum(rise * np.maximum(q - threshold, 0) for threshold, rise in steps)

@@ -13,7 +13,7 @@ import typer
 
 from equigrid import __version__
 from equigrid.cli.failure import report_failure
-from equigrid.cli.startup import economise
+from equigrid.cli.startup import economise, quick_exit
 from equigrid.cli.terminal import prepare_streams
 
 COMMANDS = (
@@ -66,8 +66,13 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     is_the_process = arguments is None
     arguments = list(sys.argv[1:] if arguments is None else arguments) or ["--help"]
     prepare_streams()
-    if is_the_process and not {"--help", "-h", "--version"}.intersection(arguments):
-        economise(one_model=arguments[0] == "run")
+    with quick_exit(arguments):
+        if is_the_process and not {"--help", "-h", "--version"}.intersection(arguments):
+            economise(one_model=arguments[0] == "run")
+        sys.exit(_status_of(arguments))
+
+
+def _status_of(arguments: list[str]) -> int:
     command = typer.main.get_command(application(arguments[:1] if arguments[0] in COMMANDS else COMMANDS))
     try:
         status = command.main(arguments, prog_name="equigrid", standalone_mode=False)
@@ -75,4 +80,4 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
         status = report_failure(error, as_json="--json" in arguments)
     if status == _INTERRUPTED:
         report_failure(KeyboardInterrupt(), as_json="--json" in arguments)
-    sys.exit(status or 0)
+    return status or 0

@@ -88,8 +88,7 @@ def write_results(
     from equigrid.reports.pages.study import write_report
 
     with staged(out) as draft:
-        write_tables(solution, draft)
-        write_report(report(solution), draft)
+        write_tables(solution, draft, meanwhile=lambda: write_report(report(solution), draft))
         write_others(equilibria, draft)
         summary["seconds"]["total"] = time.perf_counter() - start
         write_summary(summary, draft)

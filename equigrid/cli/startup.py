@@ -7,8 +7,11 @@ import atexit
 import ctypes
 import gc
 import importlib.util
+import os
 import sys
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
 from typing import Any
 
 from equigrid.errors import NotApplicable
@@ -28,12 +31,40 @@ def economise(*, one_model: bool) -> None:
     sys.setswitchinterval(2e-4)  # else a thread that is importing holds up another's every call to NumPy
     if one_model:
         _reuse_memory()
-    _postpone("numpy", "f2py")  # SciPy and Pyomo import these, and do not use them
-    _postpone("numpy", "testing")
+        os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")  # else it reads every package's metadata
+        os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "20")  # its idle threads spin for 2²⁰ cycles at most
+    for unused in ("f2py", "testing", "polynomial", "fft", "ctypeslib"):  # SciPy and Pyomo import them all
+        _postpone("numpy", unused)
     with suppress(NotApplicable):  # a command that needs Pyomo will say so
         from equigrid.framework.pyomo_compat import postpone_scipy_stats
 
         postpone_scipy_stats()
+
+
+@contextmanager
+def quick_exit(arguments: Sequence[str]) -> Iterator[None]:
+    """If a `run` succeeds, end the process without freeing its objects one by one.
+
+    Threads finish and exit handlers run as usual. It is only for a process that was started for this command
+    and runs no code of a user's, who may have left a file open.
+    """
+    program = sys.orig_argv[1 : -len(arguments)]
+    ours = program == ["-m", "equigrid"] or [Path(file).name for file in program] == ["equigrid"]
+    if ours and arguments[0] == "run" and not any(word.startswith("--with") for word in arguments):
+        atexit.register(_leave)  # before those of the libraries, so that it runs after them
+    try:
+        yield
+    except BaseException as ending:
+        if not isinstance(ending, SystemExit) or ending.code:
+            atexit.unregister(_leave)
+        raise
+
+
+def _leave() -> None:
+    with suppress(OSError, AttributeError):  # a stream that is broken or missing is left to Python
+        sys.stdout.flush()
+        sys.stderr.flush()
+        os._exit(0)
 
 
 def _postpone(package: str, name: str) -> None:

@@ -83,7 +83,7 @@ def warn(solution: Solution) -> None:
 
 
 def _prices(solution: Solution) -> None:
-    if not (means := pd.Series(solution.figures.get("prices", {}), dtype=float)).size:
+    if not (means := _figure(solution, "prices")).size:
         return
     columns = {f"Price, {per(solution.currency, 'MWh')}": means}
     if len(solution.periods) > 1:
@@ -93,10 +93,10 @@ def _prices(solution: Solution) -> None:
             "Lowest": prices.min(),
             "Highest": prices.max(),
         }
-    frame = pd.DataFrame(columns).reindex(means.index)
-    if len(frame) > _ROWS:
-        frame = frame.loc[means.sort_values(ascending=False).index]
-        frame = pd.concat([frame.head(6), frame.tail(6)])
+    shown = means.index
+    if len(shown) > _ROWS:
+        shown = means.sort_values(ascending=False).index[[*range(6), *range(-6, 0)]]
+    frame = pd.DataFrame(columns).reindex(shown)
     decimals = 2 if means.abs().max() >= 1 or not means.any() else 5
     rows = [[str(node), *(_fixed(v, decimals) for v in values)] for node, *values in frame.itertuples()]
     if len(frame) < len(means):
@@ -138,11 +138,12 @@ def _first(rows: list[list[str]]) -> list[list[str]]:
 
 
 def _output(solution: Solution) -> None:
-    output = pd.Series(solution.figures.get("output", {}), dtype=float)
+    output = _figure(solution, "output")
     what = total_heading("Output", "", solution.periods)
     records = (each for each in solution.records.values() if each.index.name == "name")
-    plants = [each["technology"] for each in records if "technology" in each]
-    technologies = {str(name): kind for plant in plants for name, kind in plant.dropna().items() if kind}
+    plants = [each["technology"].dropna() for each in records if "technology" in each]
+    pairs = (pair for plant in plants for pair in zip(plant.index.tolist(), plant.tolist(), strict=True))
+    technologies = {str(name): kind for name, kind in pairs if kind}
     if technologies and len(output) > _ROWS / 2:
         kinds = [technologies.get(name, "other") for name in output.index]
         by_technology = output.groupby(np.array(with_carriers(solution, output.index, kinds))).sum()
@@ -152,7 +153,7 @@ def _output(solution: Solution) -> None:
 
 
 def _new_capacity(solution: Solution) -> None:
-    built = pd.Series(solution.figures.get("new_capacity", {}), dtype=float)
+    built = _figure(solution, "new_capacity")
     _ranked("Investment", new_capacity_heading(solution.periods), "MW", built[built > 1e-6])
 
 
@@ -165,8 +166,7 @@ def _industries(solution: Solution) -> None:
 
 
 def _profit(solution: Solution) -> None:
-    profit = pd.Series(solution.figures.get("profit", {}), dtype=float)
-    _ranked("Firm", _money("Profit", solution), solution.currency, profit)
+    _ranked("Firm", _money("Profit", solution), solution.currency, _figure(solution, "profit"))
 
 
 def _welfare(solution: Solution) -> None:
@@ -176,6 +176,10 @@ def _welfare(solution: Solution) -> None:
     _amounts("Welfare", _money("Surplus", solution), solution.currency, welfare)
 
 
+def _figure(solution: Solution, name: str) -> pd.Series:
+    return pd.Series(solution.figures.get(name, {}), dtype=float)
+
+
 def _money(what: str, solution: Solution) -> str:
     return money_heading(what, "", solution.periods)
 
@@ -183,10 +187,11 @@ def _money(what: str, solution: Solution) -> str:
 def _ranked(kind: str, what: str, unit: str, amounts: pd.Series) -> None:
     """The largest amounts first, and the sum of the others."""
     ranked = amounts.sort_values(ascending=False, kind="stable")
-    shown = ranked.to_dict()
-    if len(ranked) > _ROWS:
-        shown = ranked.head(10).to_dict() | {f"{len(ranked) - 10:,} more, together": ranked.iloc[10:].sum()}
-    _amounts(kind, what, unit, shown)
+    if len(ranked) <= _ROWS:
+        _amounts(kind, what, unit, ranked.to_dict())
+        return
+    others = {f"{len(ranked) - 10:,} more, together": ranked.iloc[10:].sum()}
+    _amounts(kind, what, unit, ranked.head(10).to_dict() | others)
 
 
 def _amounts(kind: str, what: str, unit: str, amounts: dict[str, float]) -> None:

@@ -17,11 +17,11 @@ from equigrid.files.case.build import check
 from equigrid.files.case.calibration import standalone
 from equigrid.files.case.case import Case
 from equigrid.files.case.cells import Cells
-from equigrid.files.case.findings import Findings
 from equigrid.files.case.schema import TABLES
 from equigrid.files.case.settings import FORMAT, format_of
 from equigrid.files.case.versions import upgraded
 from equigrid.files.case.window import windowed
+from equigrid.files.findings import Findings
 from equigrid.files.sources import read_case
 from equigrid.framework.results.solution import flatten
 from equigrid.framework.text import listed

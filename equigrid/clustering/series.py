@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 
 from equigrid.arrays import Vector
-from equigrid.files.case.cells import Cells, Row
-from equigrid.files.case.findings import Findings
+from equigrid.files.case.cells import Cells
+from equigrid.files.case.rows import TableRows
 from equigrid.files.case.schema import TABLES
+from equigrid.files.findings import Findings
 from equigrid.framework.results.solution import flatten
 
 
@@ -28,7 +29,7 @@ class Drivers:
     residual: Vector
 
 
-def drivers(cells: Cells, rows: dict[str, list[Row]]) -> Drivers:
+def drivers(cells: Cells, rows: dict[str, TableRows]) -> Drivers:
     zero = np.zeros(len(cells.case.tables["periods"]))
     kinds: dict[str, Any] = {}
     for text, kind in _uses(cells, rows):
@@ -42,7 +43,7 @@ def drivers(cells: Cells, rows: dict[str, list[Row]]) -> Drivers:
     return Drivers(series, kinds, load, available, load - available - imports)
 
 
-def _uses(cells: Cells, rows: dict[str, list[Row]]) -> Iterator[tuple[str, Any]]:
+def _uses(cells: Cells, rows: dict[str, TableRows]) -> Iterator[tuple[str, Any]]:
     """Each text that may name a series, with its kind of use, such as the availability of wind plants."""
     for table, own in rows.items():
         for row in own:

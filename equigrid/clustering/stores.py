@@ -5,12 +5,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from equigrid.files.case.cells import Cells, Row
+from equigrid.files.case.cells import Cells
+from equigrid.files.case.rows import Row, TableRows
 from equigrid.framework.text import listed
 
 
 def stores_over_blocks(
-    cells: Cells, rows: dict[str, list[Row]], hours: float
+    cells: Cells, rows: dict[str, TableRows], hours: float
 ) -> tuple[dict[str, pd.DataFrame], bool, list[str]]:
     """The tables of stores, whether any store is seasonal, and notes on what changed.
 

@@ -4,9 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
-from equigrid.designs.average_cost.contracts import Contracts
 from equigrid.designs.average_cost.pools import DEDICATIONS, PRICINGS
-from equigrid.designs.supply_functions.design import SupplyFunctions
 from equigrid.errors import Mistake, suggest
 from equigrid.framework.declaring.agent import Agent
 from equigrid.framework.results.outcome import Outcome
@@ -81,8 +79,12 @@ class EnergyMarket(SpotMarket):
     def companions(self) -> Iterator[Agent]:
         yield from super().companions()
         if self.industry_pricing != "marginal":
+            from equigrid.designs.average_cost.contracts import Contracts  # slow to import, as is the next
+
             yield Contracts(self.industry_pricing, self.dedication)
         if self.competition == "supply_function":
+            from equigrid.designs.supply_functions.design import SupplyFunctions
+
             yield SupplyFunctions(self.name, curves=self.curves)
 
     def report(self, b: Any, outcome: Outcome) -> None:

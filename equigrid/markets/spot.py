@@ -199,6 +199,8 @@ class SpotMarket(Market):
 
     def _report_carriers(self, outcome: Outcome, named: Any) -> None:
         """With several carriers, record each node's, and whether it counts in the headline figures."""
+        if all(node.carrier == "" for node in self.grid.nodes):
+            return
         carriers, main = self.grid.carriers, dict.fromkeys(self.grid.main_nodes)
         if len(main) < len(carriers):
             for node, carrier in carriers.items():

@@ -148,9 +148,9 @@ class Line(Checked):
             yield from self.mistake("to", "it ends where it starts", "Join two different nodes.")
         yield from step_mistakes(self)
         yield from expansion_mistakes(self)
-        reverse = "capacity" if self.reverse_capacity is None else "reverse_capacity"
         yield from endless_mistakes(self, "max_loading", self.max_loading < 0)  # type: ignore[operator]
         if self.min_loading is not None:
+            reverse = "capacity" if self.reverse_capacity is None else "reverse_capacity"
             yield from endless_mistakes(self, "min_loading", np.greater(self.min_loading, 0), reverse)
         least, most = self.min_angle_difference, self.max_angle_difference
         if least is not None and most is not None and least > most:

@@ -10,17 +10,18 @@ from equigrid.designs.energy import EnergyMarket
 from equigrid.errors import InputError, suggest
 from equigrid.files.case.calibration import with_demand_curves
 from equigrid.files.case.case import Case
-from equigrid.files.case.cells import Cells, Row
+from equigrid.files.case.cells import Cells
 from equigrid.files.case.designs import DesignReader
-from equigrid.files.case.findings import Findings
 from equigrid.files.case.grid import read_flowgates, read_grid
 from equigrid.files.case.horizon import read_periods
 from equigrid.files.case.lookalikes import notes_on_lookalikes
 from equigrid.files.case.risk import read_securities
+from equigrid.files.case.rows import Row, TableRows
 from equigrid.files.case.schema import DESIGNS, PLANTS, TABLES
 from equigrid.files.case.settings import Settings, read_settings
 from equigrid.files.case.window import windowed
 from equigrid.files.case.years import check_years, read_carbon
+from equigrid.files.findings import Findings
 from equigrid.files.limits import CONDITIONS
 from equigrid.framework.equilibrium import Equilibrium
 
@@ -69,9 +70,9 @@ def check(case: Case, found: Findings) -> tuple[Settings, list[Any], Any]:
     flowgates = read_flowgates(cells, rows, grid)
     parts: list[Any] = _firms(cells, rows)
     found.notes += notes_on_lookalikes(cells, rows)
-    for table, schema in TABLES.items():
-        if schema.agent and table not in ("nodes", "lines", "firms", *PLANTS, *DESIGNS):
-            parts += cells.make_each(rows[table], schema.agent)
+    for table in TABLES:
+        if table not in ("nodes", "lines", "firms", *PLANTS, *DESIGNS) and (kind := TABLES[table].agent):
+            parts += cells.make_each(rows[table], kind)
     if not parts and not found.mistakes and case.additions is None:
         found.add(case.name or "case", "there is nobody to trade", "Add rows of generators and consumers.")
     parts += DesignReader(cells, rows, grid, settings).read()
@@ -115,7 +116,7 @@ def _check_tables(cells: Cells) -> None:
             cells.found.add(cells.file(table), "there is no such table", fix)
 
 
-def _firms(cells: Cells, rows: dict[str, list[Row]]) -> list[Any]:
+def _firms(cells: Cells, rows: dict[str, TableRows]) -> list[Any]:
     """Each firm with its plants. A plant that names none belongs to the firm of its own name."""
     listed = {row.name: row for row in rows["firms"]}
     plants: dict[str, list[Any]] = defaultdict(list, {name: [] for name in listed})
@@ -123,8 +124,8 @@ def _firms(cells: Cells, rows: dict[str, list[Row]]) -> list[Any]:
         if "firms" in cells.case.tables:
             cells.refer(rows[table], "firm", "firms", listed)
         kind: Any = TABLES[table].agent
-        fields = [{column: x for column, x in row.values.items() if column != "firm"} for row in rows[table]]
-        for row, plant in zip(rows[table], cells.make_each(rows[table], kind, fields), strict=True):
+        made = list(cells.make_each(rows[table], kind, {"firm": None}))
+        for row, plant in zip(rows[table], made, strict=True):
             if plant is not None and "name" not in row.faulty:
                 plants[row.values.get("firm", row.name)].append(plant)
     technologies = {row.values.get("technology", "") for table in PLANTS for row in rows[table]} - {""}

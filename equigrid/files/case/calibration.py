@@ -15,10 +15,10 @@ import pandas as pd
 from equigrid.errors import InputError, NoEquilibrium
 from equigrid.files.case.case import Case
 from equigrid.files.case.cells import Cells
-from equigrid.files.case.findings import Findings
 from equigrid.files.case.schema import structure_of
 from equigrid.files.case.settings import read_settings
 from equigrid.files.case.window import windowed
+from equigrid.files.findings import Findings
 from equigrid.networks.grid import Node
 
 log = logging.getLogger("equigrid")

@@ -2,8 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from functools import cached_property
 from typing import Any, TypeVar
 
@@ -12,9 +11,10 @@ import pandas as pd
 
 from equigrid.errors import InputError, Mistake, suggest
 from equigrid.files.case.case import Case
-from equigrid.files.case.findings import Findings
 from equigrid.files.case.headings import check_headings
+from equigrid.files.case.rows import Row, TableRows
 from equigrid.files.case.schema import TableSchema, structure_of, tables_of
+from equigrid.files.findings import Findings
 from equigrid.files.text.encoding import as_text, fold
 from equigrid.framework.statements.columns import sound_items
 
@@ -30,21 +30,6 @@ _NEEDED = {
     ("borders", "from"): "zone on one side",
     ("borders", "to"): "zone on the other side",
 }
-
-
-@dataclass(slots=True)
-class Row:
-    """The cells of a row that are not blank, and their `values`: text, numbers and series.
-
-    A column is `faulty` once a mistake in it is reported.
-    """
-
-    table: str
-    position: int
-    name: str
-    cells: dict[str, Any]
-    values: dict[str, Any]
-    faulty: set[str]
 
 
 class Cells:
@@ -89,28 +74,25 @@ class Cells:
             row.faulty.add(column)
             self.found.add(self.place(row.table, row.position, column), cause, fix)
 
-    def rows(self, table: str) -> list[Row]:
+    def rows(self, table: str) -> TableRows:
         """The rows of a table, with numbers read and series looked up. Labels are left out."""
-        frame, schema = self.case.tables.get(table), self.schemas.get(table)
-        if frame is None or schema is None or frame.empty:
-            return []
-        absent = check_headings(self, table, frame)
+        frame = self.case.tables.get(table)
+        if frame is None or frame.empty or table not in self.schemas:
+            return TableRows(table, [], {}, set())
+        schema, absent = self.schemas[table], check_headings(self, table, frame)
         columns = {c: _cells(frame[c]) for c in frame if c in schema.columns or schema.others_numeric}
         required = [column for column, rule in schema.columns.items() if rule.required]
+        lacking = [column for column in required if None in columns.get(column, [None])]
         unread = [column for column, cells in columns.items() if not _are_values(cells, column, schema)]
         names = columns.get("name", [None] * len(frame))
         if "name" in unread or None in names:
             names = ["" if name is None else as_text(name) for name in names]
-        rows = [
-            Row(table, position, name, cells, cells.copy(), set(absent))
-            for position, (name, cells) in enumerate(zip(names, _by_row(columns, len(frame)), strict=True))
-        ]
-        seen: dict[str, int] = {}
-        for row in rows:
+        rows, seen = TableRows(table, names, columns, absent), dict[str, int]()
+        for row in rows if unread or lacking or len(set(names)) < len(names) else ():
             for column in unread:
                 if column in row.cells:
                     row.values[column] = self._value(row, column)
-            for column in required:
+            for column in lacking:
                 if column not in row.cells:
                     self.fault(
                         row, column, "the cell is blank", f"Give the {_NEEDED.get((table, column), column)}."
@@ -133,6 +115,8 @@ class Cells:
 
     def refer(self, rows: Iterable[Row], column: str, table: str, known: Collection[str]) -> None:
         """Check that a column names rows of another table."""
+        if isinstance(rows, TableRows) and not set(rows.column(column)).difference(known, [None]):
+            return
         for row in rows:
             if (name := row.values.get(column)) is not None and name not in known and not self.lost(table):
                 cause = f'{table.removesuffix("s")} "{name}" is not in {self.file(table)}'
@@ -149,12 +133,16 @@ class Cells:
             return None
 
     def make_each(
-        self, rows: Sequence[Row], kind: Callable[..., Made], fields: Sequence[dict[str, Any]] | None = None
+        self, rows: TableRows, kind: Callable[..., Made], fields: Mapping[str, str | None] | None = None
     ) -> Iterator[Made | None]:
-        """What `make` gives for each row, from its values or else from these `fields`."""
-        fields = [row.values for row in rows] if fields is None else fields
-        for row, values, item in zip(rows, fields, sound_items(kind, fields), strict=True):
-            yield self.make(row, kind, **values) if item is None else item
+        """What `make` gives for each row. `fields` renames some columns, or drops them with None."""
+        named = ((fields.get(c, c) if fields else c, values) for c, values in rows.columns().items())
+        columns = {field: values for field, values in named if field is not None}
+        for at, item in enumerate(sound_items(kind, columns, len(rows)) if rows else ()):
+            if item is None:
+                given = {field: values[at] for field, values in columns.items() if values[at] is not None}
+                item = self.make(rows[at], kind, **given)
+            yield item
 
     def trace(self, row: Row, mistake: Mistake) -> None:
         column = mistake.field if mistake.field in self.schemas[row.table].columns else None
@@ -249,16 +237,6 @@ def _cells(column: pd.Series) -> list[Any]:
     cells[pd.isna(cells)] = None
     cells[cells == ""] = None
     return cells.tolist()
-
-
-def _by_row(columns: dict[str, list[Any]], count: int) -> list[dict[str, Any]]:
-    """The cells of each row that are not blank."""
-    rows: list[dict[str, Any]] = [{} for _ in range(count)]
-    for column, cells in columns.items():
-        for row, cell in zip(rows, cells, strict=True):
-            if cell is not None:
-                row[column] = cell
-    return rows
 
 
 def _are_values(cells: list[Any], column: str, schema: TableSchema) -> bool:

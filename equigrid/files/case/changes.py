@@ -13,9 +13,9 @@ from equigrid.errors import InputError, Mistake, UnknownKey, suggest
 from equigrid.files.case import settings
 from equigrid.files.case.case import Case
 from equigrid.files.case.cells import FLAGS, Cells
-from equigrid.files.case.findings import Findings
 from equigrid.files.case.keys import implied_table, row_and_column, selected_rows, unquoted, with_firms
 from equigrid.files.case.schema import TABLES, tables_of
+from equigrid.files.findings import Findings
 from equigrid.files.text.encoding import as_text, tidy
 from equigrid.files.text.numerals import number
 from equigrid.framework.results.solution import flatten

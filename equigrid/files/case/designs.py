@@ -6,17 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from equigrid.designs.capacity_limit import CapacityLimit
-from equigrid.designs.commitment import RelaxedCommitment
-from equigrid.designs.contract import Contract
 from equigrid.designs.price_cap import PriceCap
-from equigrid.designs.products.offer import Offer
 from equigrid.designs.regional_carbon import RegionalCarbon
-from equigrid.designs.zonal.borders import Border
-from equigrid.designs.zonal.design import ZonalPricing
 from equigrid.errors import InputError, suggest
-from equigrid.files.case.cells import Cells, Row
+from equigrid.files.case.cells import Cells
 from equigrid.files.case.lists import Roster, entries, listed
+from equigrid.files.case.rows import Row, TableRows
 from equigrid.files.case.schema import FIELDS, PLANTS, TABLES
 from equigrid.files.case.settings import Settings
 from equigrid.files.text.encoding import fold
@@ -28,7 +23,7 @@ _PRODUCTS = ("reserves", "capacity_markets")
 class DesignReader:
     """Makes the designs, and checks each name that they use while its row is still known."""
 
-    def __init__(self, cells: Cells, rows: dict[str, list[Row]], grid: Grid, settings: Settings) -> None:
+    def __init__(self, cells: Cells, rows: dict[str, TableRows], grid: Grid, settings: Settings) -> None:
         self._cells, self._rows, self._grid, self._settings = cells, rows, grid, settings
         self._closed = cells.case.additions is None  # added parts may hold what a row names
         self._open_at: dict[str, set[str]] = {}
@@ -41,7 +36,7 @@ class DesignReader:
     def _restrictions(self) -> Iterator[Any]:
         """Commitments, and each limit on capacity with its terms."""
         cells, terms = self._cells, self._rows["limit_terms"]
-        yield from (cells.make(row, RelaxedCommitment, **row.values) for row in self._rows["commitments"])
+        yield from (self._make(row, **row.values) for row in self._rows["commitments"])
         weights: dict[str, dict[str, Any]] = {row.name: {} for row in self._rows["limits"]}
         cells.refer(terms, "limit", "limits", weights)
         for row in terms:
@@ -50,7 +45,7 @@ class DesignReader:
             weights.get(row.values["limit"], {})[row.values["asset"]] = 1.0 if row.faulty else weight
         for row in self._rows["limits"]:
             if weights[row.name]:
-                yield cells.make(row, CapacityLimit, weights=weights[row.name], **row.values)
+                yield self._make(row, weights=weights[row.name], **row.values)
             elif not cells.lost("limit_terms"):
                 cells.fault(row, "name", "it limits nothing", f"Give it rows in {cells.file('limit_terms')}.")
 
@@ -63,11 +58,10 @@ class DesignReader:
             taken.setdefault(row.name, self._cells.place(row.table, row.position))
             if "nodes" in row.values and (nodes := listed(self._cells, row, "nodes", self._nodes)):
                 self._open_at[row.name] = {node["name"] for fits in nodes.values() for node in fits}
-            kind: Any = TABLES[row.table].agent
-            yield self._cells.make(row, kind, **row.values)
+            yield self._make(row, **row.values)
 
-    def _offers(self) -> list[Offer]:
-        cells, offers, seen = self._cells, dict[str, Offer](), dict[tuple[str, str], int]()
+    def _offers(self) -> list[Any]:
+        cells, offers, seen = self._cells, dict[str, Any](), dict[tuple[str, str], int]()
         markets = {row.name: table for table in _PRODUCTS for row in self._rows[table]}
         for row in self._rows["offers"]:
             market = row.values["market"]
@@ -86,12 +80,12 @@ class DesignReader:
                 cells.fault(row, "plant", cause, "Correct the plant, or the market's nodes.")
             if markets.get(market) == "capacity_markets" and np.any(row.values.get("cost", 0)):
                 cells.fault(row, "cost", "only an offer of reserve has a cost", "Leave it blank.")
-            if offer := cells.make(row, Offer, **row.values):
+            if offer := self._make(row, **row.values):
                 offers.pop(offer.label, None)  # two labels may fit the same plants, and the last counts
                 offers[offer.label] = offer
         return list(offers.values())
 
-    def _contracts(self) -> Iterator[Contract | None]:
+    def _contracts(self) -> Iterator[Any]:
         cells = self._cells
         for row in self._rows["contracts"]:
             values = row.values
@@ -109,7 +103,7 @@ class DesignReader:
                         f'"{word}" fits no plant of the seller: {plants[0]["name"]} is {plants[0]["firm"]}\'s'
                     )
                     cells.fault(row, "plant", cause, "Correct the seller or the plant.")
-            yield cells.make(row, Contract, **values)
+            yield self._make(row, **values)
 
     def _party(self, row: Row, column: str) -> str | None:
         """The label of the agent that a cell names, if it names one of the case."""
@@ -130,15 +124,15 @@ class DesignReader:
             )
         return labels[0] if len(labels) == 1 else None
 
-    def _zones(self) -> Iterator[ZonalPricing]:
+    def _zones(self) -> Iterator[Any]:
         cells, market, borders = self._cells, self._settings.market, []
-        zones = dict.fromkeys(row.values["zone"] for row in self._rows["nodes"] if "zone" in row.values)
+        zones = dict.fromkeys(zone for zone in self._rows["nodes"].column("zone") if zone is not None)
         for row in self._rows["borders"]:
             for column in ("from", "to"):
                 if (zone := row.values[column]) not in zones and not cells.lost("nodes"):
                     fix = suggest(zone, zones) if zones else "Give the nodes a column zone."
                     cells.fault(row, column, f'no node is in the zone "{zone}"', fix)
-            borders.append(cells.make(row, Border, **{FIELDS.get(c, c): v for c, v in row.values.items()}))
+            borders.append(self._make(row, **{FIELDS.get(c, c): v for c, v in row.values.items()}))
         if market.design != "zonal":
             for what, given in (
                 (cells.file("borders"), borders),
@@ -157,6 +151,8 @@ class DesignReader:
                 "All nodes have one day-ahead price, as only format 2 reads their zones."
             )
         if not cells.found.mistakes:
+            from equigrid.designs.zonal.design import ZonalPricing  # slow to import
+
             yield ZonalPricing(borders=[each for each in borders if each], redispatch=market.redispatch)
 
     def _cap(self) -> Iterator[PriceCap]:
@@ -180,6 +176,11 @@ class DesignReader:
                 self._blame("carbon.nodes", error)
         elif carbon.border_rate:
             self._cells.found.notes.append("carbon.border_rate has no effect without carbon.nodes.")
+
+    def _make(self, row: Row, /, **values: Any) -> Any:
+        """The design of the row's table, or None if it has mistakes."""
+        kind: Any = TABLES[row.table].agent
+        return self._cells.make(row, kind, **values)
 
     def _blame(self, key: str, error: InputError) -> None:
         for mistake in error.mistakes:

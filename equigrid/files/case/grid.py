@@ -4,30 +4,30 @@ from collections.abc import Iterable, Iterator
 
 from equigrid.agents.converter import ENDS
 from equigrid.errors import suggest
-from equigrid.files.case.cells import Cells, Row
+from equigrid.files.case.cells import Cells
+from equigrid.files.case.rows import TableRows
 from equigrid.files.case.schema import DESIGNS, FIELDS, TABLES
 from equigrid.files.text.encoding import fold
 from equigrid.networks.flowgates import Flowgate
 from equigrid.networks.grid import Grid, Line, Node
 
 
-def read_grid(cells: Cells, rows: dict[str, list[Row]]) -> Grid:
+def read_grid(cells: Cells, rows: dict[str, TableRows]) -> Grid:
     """The nodes and lines that have no mistakes. With no table of nodes, any that a row names exists."""
     ends = [(rows["lines"], "from"), (rows["lines"], "to")]
     ends += [(rows["converters"], f"to{end}") for end in ENDS]
     ends += [(rows[table], "node") for table in rows if table not in DESIGNS]
     if "nodes" in cells.case.tables:
         nodes = list(cells.make_each(rows["nodes"], Node))
-        known = dict.fromkeys(row.name for row in rows["nodes"])
+        known = dict.fromkeys(rows["nodes"].names)
         for table, column in ends:
             cells.refer(table, column, "nodes", known)
     else:
-        named = (row.values[column] for table, column in ends for row in table if column in row.values)
+        named = (node for table, column in ends for node in table.column(column) if node is not None)
         known = dict.fromkeys(named)
         nodes = [Node(name) for name in known]
         cells.found.notes += _lookalikes(known)
-    fields = [{FIELDS.get(column, column): x for column, x in row.values.items()} for row in rows["lines"]]
-    lines = cells.make_each(rows["lines"], Line, fields)
+    lines = cells.make_each(rows["lines"], Line, FIELDS)
     return Grid(tuple(filter(None, nodes)), tuple(filter(None, lines)))
 
 
@@ -43,7 +43,7 @@ def _lookalikes(names: Iterable[str]) -> Iterator[str]:
             return
 
 
-def read_flowgates(cells: Cells, rows: dict[str, list[Row]], grid: Grid) -> list[Flowgate]:
+def read_flowgates(cells: Cells, rows: dict[str, TableRows], grid: Grid) -> list[Flowgate]:
     """The flowgates that have no mistakes. Each of their other columns holds a node's factors."""
     if not rows["flowgates"]:
         return []

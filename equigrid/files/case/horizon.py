@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from equigrid.errors import InputError, Mistake, suggest
-from equigrid.files.case.cells import Cells, Row
+from equigrid.files.case.cells import Cells
 from equigrid.files.case.headings import tolerates
+from equigrid.files.case.rows import TableRows
 from equigrid.files.case.schema import STRUCTURE
 from equigrid.files.case.settings import Settings
 from equigrid.files.case.versions import notes_on_columns
@@ -18,7 +19,7 @@ from equigrid.files.text.timestamps import whole_numbers
 from equigrid.framework.statements.periods import Periods
 
 
-def read_periods(cells: Cells, settings: Settings, states: list[Row]) -> Periods | None:
+def read_periods(cells: Cells, settings: Settings, states: TableRows) -> Periods | None:
     """The horizon, or None if it has mistakes. With no table, it is one hour."""
     frame = cells.case.tables.get("periods", pd.DataFrame(index=range(1)))
     if not len(frame):
@@ -76,7 +77,7 @@ def _note_labels(cells: Cells, structure: dict[str, list[Any]]) -> None:
                 )
 
 
-def _probabilities(cells: Cells, states: list[Row], by_period: list[Any]) -> dict[str, float] | None:
+def _probabilities(cells: Cells, states: TableRows, by_period: list[Any]) -> dict[str, float] | None:
     """The probability of each state in the table. Blank ones share equally what the others leave."""
     if not states or cells.lost("periods"):
         return None
@@ -98,7 +99,7 @@ def _probabilities(cells: Cells, states: list[Row], by_period: list[Any]) -> dic
     return given | {row.name: left / len(blank) for row in blank}
 
 
-def _trace(cells: Cells, mistake: Mistake, states: list[Row]) -> None:
+def _trace(cells: Cells, mistake: Mistake, states: TableRows) -> None:
     """Report a mistake of the horizon at the cell or the setting that it comes from."""
     fix = mistake.fix
     if mistake.field in ("discount_rate", "end"):

@@ -5,7 +5,8 @@ from difflib import get_close_matches
 from functools import cached_property
 
 from equigrid.errors import InputError
-from equigrid.files.case.cells import Cells, Row
+from equigrid.files.case.cells import Cells
+from equigrid.files.case.rows import Row, TableRows
 from equigrid.files.text.encoding import as_text, fold
 from equigrid.framework.statements.selection import select
 
@@ -89,7 +90,7 @@ class Roster:
         return labelled | named
 
 
-def entries(cells: Cells, table: str, rows: list[Row]) -> Iterator[Entry]:
+def entries(cells: Cells, table: str, rows: TableRows) -> Iterator[Entry]:
     """An entry for each row of a table."""
     if rows:
         frame = cells.case.tables[table]

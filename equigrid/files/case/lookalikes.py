@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator
 
-from equigrid.files.case.cells import Cells, Row
+from equigrid.files.case.cells import Cells
+from equigrid.files.case.rows import TableRows
 from equigrid.files.case.schema import PLANTS
 from equigrid.files.text.encoding import fold
 
@@ -19,7 +20,7 @@ def column_meant(table: str, heading: str) -> str | None:
     return _OTHER_HEADINGS.get(table, {}).get(fold(heading))
 
 
-def notes_on_lookalikes(cells: Cells, rows: dict[str, list[Row]]) -> Iterator[str]:
+def notes_on_lookalikes(cells: Cells, rows: dict[str, TableRows]) -> Iterator[str]:
     """A note for each label in place of a missing column, and for the first two firms that are alike."""
     for table in _OTHER_HEADINGS:
         headings = list(map(str, cells.case.tables.get(table, ())))

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from typing import Any
 
 from equigrid.designs.common_attitude import CommonAttitude
-from equigrid.designs.hedges import CompleteTrading, Hedge
-from equigrid.files.case.cells import Cells, Row
+from equigrid.files.case.cells import Cells
 from equigrid.files.case.lists import Roster, entries, listed
+from equigrid.files.case.rows import TableRows
 from equigrid.files.case.schema import PLANTS, TABLES
 from equigrid.files.case.settings import Settings
 from equigrid.framework.statements.periods import Periods
@@ -16,7 +16,7 @@ _PARTIES = ("firms", "consumers", "imports", "industries")
 
 
 def read_securities(
-    cells: Cells, rows: dict[str, list[Row]], grid: Grid, settings: Settings, periods: Periods | None
+    cells: Cells, rows: dict[str, TableRows], grid: Grid, settings: Settings, periods: Periods | None
 ) -> Iterator[Any]:
     """The securities that have no mistakes."""
     if settings.risk.aversion:
@@ -25,6 +25,8 @@ def read_securities(
         cells.found.notes.append("risk.tail has no effect without risk.aversion.")
     if periods is None or not (rows["hedges"] or settings.risk.trading):
         return
+    from equigrid.designs.hedges import CompleteTrading, Hedge  # slow to import
+
     closed = cells.case.additions is None and not any(map(cells.lost, (*_PARTIES, *PLANTS)))
     certain = "the periods do not have two or more states" if len(periods.probability) < 2 else ""
     parties = _parties(cells, rows, closed)
@@ -46,7 +48,7 @@ def read_securities(
         yield CompleteTrading()
 
 
-def _parties(cells: Cells, rows: dict[str, list[Row]], complete: bool) -> Roster:
+def _parties(cells: Cells, rows: dict[str, TableRows], complete: bool) -> Roster:
     """All who could trade: the firms, those that only plants name among them, and the other agents."""
     parties = [
         entry | {"kind": getattr(TABLES[table].agent, "kind", "")}

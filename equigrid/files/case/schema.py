@@ -2,10 +2,10 @@
 
 import dataclasses
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from difflib import SequenceMatcher
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any, get_args, get_type_hints
 
 import pandas as pd
@@ -18,14 +18,6 @@ from equigrid.agents.importer import Importer
 from equigrid.agents.industry import Industry
 from equigrid.agents.stock import Stock
 from equigrid.agents.storage import Storage
-from equigrid.designs.capacity_limit import CapacityLimit
-from equigrid.designs.commitment import RelaxedCommitment
-from equigrid.designs.contract import Contract
-from equigrid.designs.hedges import Hedge
-from equigrid.designs.products.capacity import CapacityMarket
-from equigrid.designs.products.offer import Offer
-from equigrid.designs.products.reserve import Reserve
-from equigrid.designs.zonal.borders import Border
 from equigrid.files.case.settings import format_of
 from equigrid.files.text.encoding import as_text, fold
 from equigrid.networks.grid import Line, Node
@@ -135,7 +127,7 @@ def _holds_float(hint: Any) -> bool:
 
 _CONDUCT = Column(default="competitive", words=("competitive", "cournot"))
 
-TABLES = {
+_MARKET = {
     "periods": TableSchema(
         {
             "period": TEXT,
@@ -171,22 +163,53 @@ TABLES = {
     "consumers": TableSchema.of(Consumer, "node"),
     "imports": TableSchema.of(Importer, "node", "quantity"),
     "industries": TableSchema.of(Industry, "node"),
-    "reserves": TableSchema.of(Reserve),
-    "capacity_markets": TableSchema.of(CapacityMarket),
-    "offers": replace(TableSchema.of(Offer), key="market", second_key="plant"),
-    "contracts": TableSchema.of(Contract),
-    "borders": TableSchema.of(Border),
-    "hedges": TableSchema.of(Hedge),
-    "commitments": TableSchema.of(RelaxedCommitment),
-    "limits": TableSchema({"name": NAME, "minimum": NUMBER, "maximum": NUMBER}, CapacityLimit),
-    "limit_terms": TableSchema(
-        {"limit": NAME, "asset": NAME, "weight": Column(default=1)}, key="limit", second_key="asset"
-    ),
 }
-"""The tables of the latest format."""
 
 DESIGNS: tuple[str, ...] = ("reserves", "capacity_markets", "offers", "contracts", "borders", "hedges")
 DESIGNS += ("commitments", "limits", "limit_terms")
+
+
+@cache
+def _designs() -> dict[str, TableSchema]:
+    from equigrid.designs.capacity_limit import CapacityLimit
+    from equigrid.designs.commitment import RelaxedCommitment
+    from equigrid.designs.contract import Contract
+    from equigrid.designs.hedges import Hedge
+    from equigrid.designs.products.capacity import CapacityMarket
+    from equigrid.designs.products.offer import Offer
+    from equigrid.designs.products.reserve import Reserve
+    from equigrid.designs.zonal.borders import Border
+
+    return {
+        "reserves": TableSchema.of(Reserve),
+        "capacity_markets": TableSchema.of(CapacityMarket),
+        "offers": replace(TableSchema.of(Offer), key="market", second_key="plant"),
+        "contracts": TableSchema.of(Contract),
+        "borders": TableSchema.of(Border),
+        "hedges": TableSchema.of(Hedge),
+        "commitments": TableSchema.of(RelaxedCommitment),
+        "limits": TableSchema({"name": NAME, "minimum": NUMBER, "maximum": NUMBER}, CapacityLimit),
+        "limit_terms": TableSchema(
+            {"limit": NAME, "asset": NAME, "weight": Column(default=1)}, key="limit", second_key="asset"
+        ),
+    }
+
+
+class _Tables(Mapping[str, TableSchema]):
+    """The designs are slow to import, so that waits until one of their tables is looked up."""
+
+    def __getitem__(self, table: str) -> TableSchema:
+        return (_designs() if table in DESIGNS else _MARKET)[table]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter((*_MARKET, *DESIGNS))
+
+    def __len__(self) -> int:
+        return len(_MARKET) + len(DESIGNS)
+
+
+TABLES = _Tables()
+"""The tables of the latest format."""
 
 STRUCTURE = ("block", "year", "state")
 """The columns of the periods that give time its structure."""
@@ -204,14 +227,14 @@ def _in_format_1(table: TableSchema) -> TableSchema:
     return replace(table, columns=columns)
 
 
-_LATER = (*DESIGNS, *OF_STRUCTURE, "converters")
-_FORMAT_1 = {name: _in_format_1(table) for name, table in TABLES.items() if name not in _LATER}
+_LATER = (*OF_STRUCTURE, "converters")
+_FORMAT_1 = {name: _in_format_1(table) for name, table in _MARKET.items() if name not in _LATER}
 
 # Tables whose rows belong to firms. A row of any other table of agents is an agent by itself.
-PLANTS = tuple(name for name, table in TABLES.items() if "firm" in table.columns)
+PLANTS = tuple(name for name, table in _MARKET.items() if "firm" in table.columns)
 
 
-def tables_of(settings: Mapping[str, Any]) -> dict[str, TableSchema]:
+def tables_of(settings: Mapping[str, Any]) -> Mapping[str, TableSchema]:
     """The tables of the format that a case's settings declare."""
     return _FORMAT_1 if format_of(settings) == 1 else TABLES
 

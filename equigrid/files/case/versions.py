@@ -39,8 +39,8 @@ def upgraded(case: Case) -> Case:
 
 def _unread_columns(case: Case) -> Iterator[tuple[str, str]]:
     """The table and heading of each column that holds anything, and that only a later format knows."""
-    for table, schema in tables_of(case.settings).items():
+    for table in (schemas := tables_of(case.settings)):
         for heading, cells in case.tables.get(table, {}).items():
             column = TABLES[table].named(str(heading))
-            if column is not None and column not in schema.columns and cells.notna().any():
+            if column is not None and column not in schemas[table].columns and cells.notna().any():
                 yield table, str(heading)

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from equigrid.errors import InputError
-from equigrid.files.case.cells import Cells, Row
+from equigrid.files.case.cells import Cells
+from equigrid.files.case.rows import TableRows
 from equigrid.files.case.schema import PLANTS, TABLES, VINTAGE
 from equigrid.files.case.settings import Settings
 from equigrid.framework.statements.fields import yearly_fields
@@ -16,7 +17,7 @@ from equigrid.markets.carbon import CarbonMarket
 _BEFORE_THE_STATE = ("lines", *PLANTS, "capacity_markets", "offers")
 
 
-def check_years(cells: Cells, rows: dict[str, list[Row]], periods: Periods | None) -> None:
+def check_years(cells: Cells, rows: dict[str, TableRows], periods: Periods | None) -> None:
     """Refuse a life where there are no years, and a yearly series that changes within a year.
 
     The model would refuse them too, but it knows no files and rows.
@@ -24,7 +25,7 @@ def check_years(cells: Cells, rows: dict[str, list[Row]], periods: Periods | Non
     if periods is None or cells.lost("periods"):
         return
     capacity_markets = {row.name for row in rows["capacity_markets"]}
-    for table, schema in ((table, TABLES[table]) for table in rows if TABLES[table].agent):
+    for table, schema in ((table, TABLES[table]) for table in rows if rows[table] and TABLES[table].agent):
         yearly, by = yearly_fields(schema.agent), ("year",) + ("state",) * (table not in _BEFORE_THE_STATE)
         present = list(cells.case.tables.get(table, ()))
         dated = [column for column in VINTAGE if column in present and periods.year is None]

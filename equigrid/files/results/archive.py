@@ -8,7 +8,8 @@ import datetime
 import json
 import zipfile
 from collections import deque
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from itertools import chain
 from pathlib import Path
 from typing import IO, Any
@@ -23,17 +24,27 @@ _HEADER, _STRUCTURE, _FLOATS = "header.json", "structure.json", "floats.bin"
 _AS_IN_JSON = {str, float, int, bool, type(None)}
 
 
-def write_archive(path: Path, header: dict[str, Any], content: Any) -> None:
-    """Save `content` under a header that can be read by itself."""
+def write_archive(
+    path: Path, header: dict[str, Any], content: Any, meanwhile: Callable[[], object] = lambda: None
+) -> None:
+    """Save `content` under a header that can be read by itself.
+
+    Compressing and writing do not hold the GIL, so a second thread does them while this one does `meanwhile`.
+    """
     packer = _Packer()
     structure = {"content": packer.pack(content), "indexes": packer.indexes}
+    text = json.dumps(structure, separators=(",", ":"), check_circular=False)
+    with ThreadPoolExecutor(1) as aside:
+        written = aside.submit(_write, path, json.dumps(header, default=str), text, list(packer.floats))
+        meanwhile()
+    written.result()
+
+
+def _write(path: Path, header: str, structure: str, floats: list[bytes]) -> None:
     with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
-        archive.writestr(_HEADER, json.dumps(header, default=str))
-        archive.writestr(_STRUCTURE, json.dumps(structure, separators=(",", ":"), check_circular=False))
-        stored = zipfile.ZipInfo(_FLOATS, archive.getinfo(_HEADER).date_time)
-        stored.file_size = 8 * packer.count
-        with archive.open(stored, "w") as file:
-            file.writelines(packer.floats)
+        archive.writestr(_HEADER, header)
+        archive.writestr(_STRUCTURE, structure)
+        archive.writestr(_FLOATS, b"".join(floats), zipfile.ZIP_STORED)
 
 
 def read_header(source: IO[bytes], place: str) -> Any:
@@ -66,7 +77,7 @@ class _Packer:
         if type(value) in _AS_IN_JSON:
             return value
         if isinstance(value, pd.Series):
-            return ["series", self._array(value.to_numpy()), self._index(value.index), self.pack(value.name)]
+            return ["series", self._array(_values(value)), self._index(value.index), self.pack(value.name)]
         if isinstance(value, (dict, Mapping)):
             if _AS_IN_JSON.issuperset(map(type, chain(value, value.values()))):
                 return ["dict", list(value.items())]
@@ -131,6 +142,12 @@ class _Packer:
                 [self.pack(labels.tolist()), self.pack(list(index.names)), zone and str(zone)]
             )
         return position
+
+
+def _values(series: pd.Series) -> np.ndarray:
+    """`to_numpy`, which is slow beside the few numbers of a short horizon."""
+    values = series.values
+    return values if isinstance(values, np.ndarray) and values.dtype.kind == "f" else series.to_numpy()
 
 
 class _Unpacker:

@@ -7,7 +7,7 @@ import re
 import unicodedata
 import zipfile
 import zlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from itertools import chain, count
 from pathlib import Path
@@ -54,18 +54,28 @@ def write_summary(summary: dict[str, Any], draft: Path) -> None:
     (draft / "summary.json").write_text(to_json(summary) + "\n", "utf-8")
 
 
-def write_tables(solution: Solution, draft: Path) -> None:
-    """Write the CSV files and the archive into a folder from `staged`."""
+def write_tables(solution: Solution, draft: Path, meanwhile: Callable[[], object] = lambda: None) -> None:
+    """Write the archive and the CSV files into a folder from `staged`. `meanwhile` may write other files."""
+
+    def write_the_rest() -> None:
+        _write_csv_files(solution, draft)
+        meanwhile()
+
+    write_solution_archive(solution, draft / ARCHIVE, write_the_rest)
+
+
+def _write_csv_files(solution: Solution, draft: Path) -> None:
     records = [name for name in (*_PLAIN_RECORDS, *_RECORDS_BY_GROUP) if name in solution.records]
     paths = [draft / name for name in _file_names([*records, *solution.tables])]
     for name, path in zip(records, paths, strict=False):
         write_csv(solution.records[name], path, index=name in _RECORDS_BY_GROUP)
     write_by_period(dict(zip(paths[len(records) :], solution.tables.values(), strict=True)))
-    write_solution_archive(solution, draft / ARCHIVE)
 
 
-def write_solution_archive(solution: Solution, path: Path) -> None:
-    """Write the one file that `read_solution` opens."""
+def write_solution_archive(
+    solution: Solution, path: Path, meanwhile: Callable[[], object] = lambda: None
+) -> None:
+    """Write the one file that `read_solution` opens. `meanwhile` is done while it goes to the disk."""
     fields = {field.name: getattr(solution, field.name) for field in dataclasses.fields(solution)}
     periods = solution.periods
     given = {"labels": periods.labels, "duration": periods.duration, "weight": periods.given_weight}
@@ -75,7 +85,7 @@ def write_solution_archive(solution: Solution, path: Path) -> None:
     if periods.year is not None:
         given |= {"discount_rate": periods.discount_rate, "end": periods.end}
     fields["periods"] = given
-    write_archive(path, _stamp(solution), fields)
+    write_archive(path, _stamp(solution), fields, meanwhile)
 
 
 def _file_names(tables: Iterable[str]) -> Iterator[str]:

@@ -42,37 +42,40 @@ def write_by_period(tables: Mapping[Path, pd.DataFrame]) -> None:
 
 
 def _write(path: Path, headings: list[Any], parts: list[list[bytes]]) -> None:
-    with path.open("wb", buffering=1 << 20) as file:
-        file.write(b",".join(_fields(headings)) + b"\n")
-        file.writelines((b",".join(row) or b'""') + b"\n" for row in zip(*parts, strict=True))
+    rows = [row or b'""' for row in parts[0]] if len(parts) == 1 else map(b",".join, zip(*parts, strict=True))
+    path.write_bytes(b"\n".join([b",".join(_fields(headings)), *rows, b""]))
 
 
 def _parts(frame: pd.DataFrame) -> Iterator[list[bytes]]:
     """The text of each row, for each run of columns of floats, and for each other column."""
-    floats = [isinstance(kind, np.dtype) and kind.kind == "f" for kind in frame.dtypes.tolist()]
-    for are_floats, run in groupby(range(len(floats)), floats.__getitem__):
-        positions = list(run)
-        columns = frame.iloc[:, positions[0] : positions[-1] + 1]
-        if are_floats and len(frame):
-            yield _numbers(np.add(columns.to_numpy(float), 0.0, order="C"))  # adding 0 turns −0 into 0
+    end = 0
+    for kind, run in groupby(frame.dtypes.tolist()):
+        columns = frame.iloc[:, end : (end := end + len(list(run)))]
+        if isinstance(kind, np.dtype) and kind.kind == "f" and len(frame):
+            yield _numbers(columns.to_numpy(float))
         else:
             yield from (_fields(cells.tolist()) for _, cells in columns.items())
 
 
 def _numbers(values: np.ndarray) -> list[bytes]:
     """Each row, with the fewest digits that read back exactly. orjson is far quicker than repr."""
-    text = orjson.dumps(values, option=orjson.OPT_SERIALIZE_NUMPY).replace(b".0,", b",")
+    padded = np.zeros((len(values), values.shape[1] + 1))  # so that a comma follows each number
+    np.add(values, 0.0, out=padded[:, :-1])  # adding 0 turns −0 into 0
+    text = orjson.dumps(padded, option=orjson.OPT_SERIALIZE_NUMPY).replace(b".0,", b",")
     if np.isnan(values).any():
         text = text.replace(b"null", b"")
-    rows = [row.removesuffix(b".0") for row in text[2:-2].split(b"],[")]
+    rows = text.split(b",0.0],[")
+    rows[0] = rows[0].removeprefix(b"[[")
+    rows[-1] = rows[-1].removesuffix(b",0.0]]")
     for position in np.flatnonzero(np.isinf(values).any(axis=1)):  # JSON has no infinity
-        rows[position] = b",".join(_fields(values[position].tolist()))
+        rows[position] = b",".join(_fields(padded[position, :-1].tolist()))
     return rows
 
 
 def _fields(cells: list[Any]) -> list[bytes]:
-    if set(map(type, cells)) == {str} and all(map(_HARMLESS.fullmatch, cells)):
-        return list(map(str.encode, cells))
+    kinds = set(map(type, cells))
+    if kinds == {int} or (kinds == {str} and all(map(_HARMLESS.fullmatch, cells))):
+        return "\n".join(map(str, cells)).encode().split(b"\n")
     return [_field(cell).encode() for cell in cells]
 
 

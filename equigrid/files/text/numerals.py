@@ -3,6 +3,8 @@
 import re
 import unicodedata
 from collections.abc import Iterable, Sequence
+from functools import lru_cache
+from typing import Any
 
 
 def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
@@ -29,17 +31,20 @@ def readings(text: str) -> dict[str, float]:
     return {mark: value for mark in ".," if (value := number(text, mark)) is not None}
 
 
+@lru_cache(4096)  # the search for a header asks several times about each cell
 def is_number(text: str) -> bool:
     """Whether `text` is a number under either decimal mark."""
     return number(text, ".") is not None or number(text, ",") is not None
 
 
-def decimal_marks(columns: Iterable[Sequence[object]]) -> set[str]:
+def decimal_marks(columns: Iterable[Sequence[Any]]) -> set[str]:
     """The marks that some cell proves to be decimal: `0,5` proves a comma, and `1,500` nothing."""
     proven: set[str] = set()
     for cells in columns:
-        texts = [cell for cell in cells if isinstance(cell, str)]
-        whole = "".join(texts)
+        try:
+            whole = "".join(texts := cells)
+        except TypeError:  # a workbook has numbers among its texts
+            whole = "".join(texts := [cell for cell in cells if isinstance(cell, str)])
         for mark in {".", ","} - proven:
             if mark in whole and any(
                 mark in text and readings(text.strip()).keys() == {mark} for text in texts

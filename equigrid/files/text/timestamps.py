@@ -5,6 +5,7 @@ import warnings
 
 import pandas as pd
 
+_WHOLE = re.compile(r"0|-?[1-9][0-9]{0,17}")
 _YEAR_LAST = re.compile(r"(\d\d?)([./-])(\d\d?)\2(\d{4}|\d\d)(?!\d)")
 _YEAR_FIRST = re.compile(r"\d{4}[./-]\d\d?[./-]\d\d?|\d{8}T\d\d")
 _MONTH_NAME = re.compile(r"(\w+,? )?(\d\d?[ -][a-z]{3,9}|[a-z]{3,9} \d\d?),?[ -]\d{4}", re.IGNORECASE)
@@ -13,8 +14,7 @@ _OFFSET = re.compile(r":\d\d(\.\d+)? ?(Z|UTC|[+-]\d\d(:?\d\d)?)$")
 
 def whole_numbers(texts: list[str]) -> list[int] | None:
     """The labels as numbers, if each is spelt as a whole number is: `007` is text."""
-    whole = all(re.fullmatch(r"0|-?[1-9][0-9]{0,17}", text) for text in texts)
-    return [int(text) for text in texts] if whole else None
+    return list(map(int, texts)) if all(map(_WHOLE.fullmatch, texts)) else None
 
 
 def period_labels(texts: list[str]) -> tuple[list, str]:

@@ -19,7 +19,7 @@ from equigrid.framework.deriving.kkt import EVERYBODY, NOBODY, Game, conditions
 from equigrid.framework.deriving.members import MemberEntry, MemberFamily, read_member
 from equigrid.framework.deriving.ownership import Ownership
 from equigrid.framework.deriving.problem import ColumnLookup, Problem
-from equigrid.framework.deriving.reading import Entry, Role, read
+from equigrid.framework.deriving.reading import Entry, Role, read, with_roles
 from equigrid.framework.deriving.refusals import refuse_undefined, refuse_unowned
 from equigrid.framework.deriving.risk import AversePlayer, Uncertainty, with_risk
 from equigrid.framework.deriving.states import sorted_by_state, states_of_functions, states_of_unknowns
@@ -61,7 +61,7 @@ class Assembly:
             self._variables += [(statement, each) for each in variables if len(each.ids)]
         gathered.read()
         self.columns = ColumnLookup(*(each.ids for _, each in self._variables))
-        multipliers = sum(len(entry.rows) for entry in self.entries if entry.role is Role.CONSTRAINT)
+        multipliers = sum(len(entry.rows) for entry in with_roles(self.entries, Role.CONSTRAINT))
         self.size = sum(len(each.ids) for _, each in self._variables) + multipliers
         if not self.size:
             raise InputError.at("the model", "it has no variables", "Add a market and agents.")
@@ -73,8 +73,7 @@ class Assembly:
         self.decider: Any = np.full(self.size, NOBODY, np.int32)
         self.partner = np.full(len(self.reader), self.size)
         self.weight = np.ones(len(self.reader))
-        players = np.array([self._player_of(entry) for entry in self.entries], np.int32)
-        self.player: Any = np.repeat(players, [len(entry.rows) for entry in self.entries] or 0)
+        self.player: Any = self._players_of_rows()
         self.exposures = [np.zeros((3, 0), np.intp)]
         self.freed, self.risky = np.zeros((2, self.size), dtype=bool)
 
@@ -162,21 +161,24 @@ class Assembly:
         else:
             self.decider[family.span] = self.players.get(statement.owner, NOBODY)
 
-    def _player_of(self, entry: Entry) -> int:
-        if entry.role is Role.CONDITION or entry.role is Role.EXPOSURE:
-            return NOBODY
-        return EVERYBODY if entry.common else self.players.get(entry.owner, NOBODY)
+    def _players_of_rows(self) -> Indices:
+        impartial, number = (Role.CONDITION, Role.EXPOSURE), self.players.get
+        players = [
+            NOBODY if entry.role in impartial else EVERYBODY if entry.common else number(entry.owner, NOBODY)
+            for entry in self.entries
+        ]
+        return np.repeat(np.array(players, np.int32), [len(entry.rows) for entry in self.entries] or 0)
 
     def _add_entries(self) -> None:
         trades: defaultdict[str, list[Entry]] = defaultdict(list)
-        for entry in self.entries:
-            if entry.role is Role.TRADE:
-                trades[entry.source.market].append(entry)
-            elif entry.role is Role.CONSTRAINT:
+        for entry in with_roles(self.entries, Role.TRADE):
+            trades[entry.source.market].append(entry)
+        for entry in with_roles(self.entries, Role.CONSTRAINT, Role.CONDITION, Role.EXPOSURE):
+            if entry.role is Role.CONSTRAINT:
                 self._add_constraint(entry)
             elif entry.role is Role.CONDITION:
                 self._add_conditions(entry)
-            elif entry.role is Role.EXPOSURE:
+            else:
                 self._add_exposure(entry)
         for market, entries in trades.items():
             self._add_trades(market, entries)

@@ -13,7 +13,7 @@ from equigrid.framework.algebra.functions import Functions
 from equigrid.framework.algebra.reader import Reader
 from equigrid.framework.deriving.family import Family
 from equigrid.framework.deriving.kkt import Game
-from equigrid.framework.deriving.reading import Entry, Role
+from equigrid.framework.deriving.reading import Entry, Role, with_roles
 from equigrid.framework.deriving.risk import Uncertainty
 from equigrid.framework.schedules.variable import ids_of
 from equigrid.framework.statements.statement import Statement
@@ -109,7 +109,7 @@ class Problem:
         return game, np.append(ratios, 1.0)[self.uncertainty.unknown]
 
     def entries_of(self, *roles: Role) -> list[Entry]:
-        return [entry for entry in self.entries if entry.role in roles]
+        return with_roles(self.entries, *roles)
 
     @cached_property
     def constraints(self) -> tuple[Mask, Mask]:

@@ -275,6 +275,11 @@ def read(
     return found
 
 
+def with_roles(entries: Sequence[Entry], *roles: Role) -> list[Entry]:
+    """Those of the entries that have any of these roles."""
+    return [entry for entry in entries if entry.role in roles]
+
+
 def _kind_of_trade(trade: Trade) -> tuple[str, int, int | None]:
     """Its market, its sign, and the id of the whole if its quantities are an excerpt."""
     sold = trade.quantities

@@ -27,11 +27,10 @@ class Ledger:
 
     def by_owner(self, *roles: Role) -> defaultdict[str, float]:
         """What the entries of these roles bring each agent."""
-        totals: defaultdict[str, float] = defaultdict(float)
-        for entry, amount in zip(self.problem.entries, self._amounts, strict=True):
-            if entry.role in roles:
-                totals[entry.owner] += amount
-        return totals
+        owners, owner, role, amount, _ = self._entries
+        chosen = np.logical_or.reduce([role == each for each in roles])
+        totals, paid = np.bincount(owner[chosen], amount[chosen]), np.unique(owner[chosen])
+        return defaultdict(float, zip(owners[paid].tolist(), totals[paid].tolist(), strict=True))
 
     def issued(self, market: str, prices: slice) -> float:
         """What the issuer of a market with these prices receives in trades.
@@ -39,8 +38,8 @@ class Ledger:
         Where a price is at a limit, it takes up any excess, and so receives what the others pay. That is
         counted directly: as the difference of a huge quota and what is left of it, rounding would hide it.
         """
-        entries = self.problem.entries
-        own = np.repeat([entry.owner == market for entry in entries], [len(entry.rows) for entry in entries])
+        owners, owner, _, _, rows = self._entries
+        own = np.repeat((owners == market)[owner], rows)
         limited = np.zeros(self.problem.size + 1, dtype=bool)
         limited[prices] = self._at_limit[prices]
         settled = limited[self.problem.game.partner]
@@ -59,10 +58,17 @@ class Ledger:
         return (self.z <= mcp.lower + margin) | (self.z >= mcp.upper - margin)
 
     @cached_property
-    def _amounts(self) -> list[float]:
-        """The amount of each entry. Their rows follow one another, and none is empty."""
-        starts = np.array([entry.rows.start for entry in self.problem.entries], np.intp)
-        return np.add.reduceat(self.money, starts).tolist()
+    def _entries(self) -> tuple[np.ndarray, ...]:
+        """The owners; and for each entry its owner's number, its role, its amount and its count of rows.
+
+        Their rows follow one another, and none is empty.
+        """
+        entries, numbers = self.problem.entries, dict[str, int]()
+        owner = np.array([numbers.setdefault(entry.owner, len(numbers)) for entry in entries], np.intp)
+        role = np.fromiter([entry.role for entry in entries], object)
+        starts = np.array([entry.rows.start for entry in entries], np.intp)
+        rows = np.diff(starts, append=len(self.money))
+        return np.fromiter(numbers, object), owner, role, np.add.reduceat(self.money, starts), rows
 
     @cached_property
     def _traded(self) -> Mask:

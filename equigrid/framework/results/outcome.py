@@ -196,12 +196,7 @@ class Outcome:
         }
 
     def records(self) -> dict[str, pd.DataFrame]:
-        described = {
-            name: pd.DataFrame(
-                list(rows.values()), index=pd.Index(list(rows), name="name", tupleize_cols=False)
-            )
-            for name, rows in self._records.items()
-        }
+        described = {name: _frame_of(rows) for name, rows in self._records.items()}
         listed = {name: pd.DataFrame(rows) for name, rows in self._rows.items()}
         return self._attached | described | listed
 
@@ -234,3 +229,11 @@ class Outcome:
         for entry in self.problem.entries_of(Role.TRADE):
             trades[entry.source.market].append(entry)
         return trades
+
+
+def _frame_of(rows: dict[Hashable, dict[str, Any]]) -> pd.DataFrame:
+    """A record as a table. Where all rows have the same attributes, pandas need not match them up."""
+    index = pd.Index(list(rows), name="name", tupleize_cols=False)
+    if len(headings := set(map(tuple, rows.values()))) == 1 and (columns := list(headings.pop())):
+        return pd.DataFrame(list(map(tuple, map(dict.values, rows.values()))), index, columns)
+    return pd.DataFrame(list(rows.values()), index)

@@ -54,8 +54,8 @@ def report_welfare(outcome: Outcome, symbols: Any = None) -> dict[str, str]:
             if sector == "producers":
                 outcome.add("profit", agent.account, amount=surplus)
             import_cost += receipts[label] if sector == ABROAD else 0.0
-    for entry in problem.entries:
-        if entry.role is Role.TRANSFER and not entry.source.between_agents:
+    for entry in problem.entries_of(Role.TRANSFER):
+        if not entry.source.between_agents:
             outcome.add("welfare", entry.source.payer, amount=-ledger.amount(entry))
             unknown.setdefault(entry.source.payer, entry.owner)
     _note_near_misses(outcome, unknown)

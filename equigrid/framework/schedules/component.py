@@ -1,7 +1,7 @@
 """What variables and constraints by period share: their keys."""
 
 from collections.abc import Callable, Container, Iterable, Iterator, Sequence
-from itertools import product
+from itertools import count, product
 from typing import Any
 
 from equigrid.framework.pyomo_compat import OrderedSet
@@ -37,7 +37,7 @@ def names_in(key: Any) -> Sequence[Any]:
 
 def items_in(key: Item) -> Iterator[Item]:
     """The one item, or the `Several`."""
-    return map(item_of, key[0].names) if is_several(key) else iter([key])
+    return _each_item(key[0].names) if is_several(key) else iter([key])
 
 
 def is_several(key: Item) -> bool:
@@ -64,6 +64,12 @@ def item_of(key: Any) -> Item:
     return key if isinstance(key, tuple) else (key,)
 
 
+def _each_item(keys: Sequence[Any]) -> Iterator[Item]:
+    """`item_of` each key."""
+    plain = not any(issubclass(kind, tuple) for kind in set(map(type, keys)))
+    return zip(keys) if plain else map(item_of, keys)
+
+
 def by_item(component: Any, rule: Any) -> dict[Item, Any] | None:
     """The values of a Pyomo rule that was given as a dictionary whose keys lack the period."""
     if rule is None or not rule.contains_indices() or isinstance(component.index_set(), PeriodSet):
@@ -80,8 +86,8 @@ def axes(component: Any) -> tuple[dict[Item, int], int]:
     component.construct_index()
     *leading, periods = _factors(component)
     combined = (sum(map(item_of, keys), ()) for keys in product(*leading))
-    items = map(item_of, leading[0]) if len(leading) == 1 else combined
-    return {item: number for number, item in enumerate(items)}, len(periods)
+    items = _each_item(list(leading[0])) if len(leading) == 1 else combined
+    return dict(zip(items, count())), len(periods)
 
 
 def _factors(component: Any) -> list[Any]:

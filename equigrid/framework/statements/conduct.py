@@ -34,6 +34,8 @@ def conduct_parameter(conduct: Any) -> Conduct | None:
 
     Several words or numbers give a series that `np.asarray` reads, and that is true if it is ever above 0.
     """
+    if conduct.__class__ is str and conduct in WORDS:  # by far the commonest
+        return float(WORDS[conduct])
     if isinstance(conduct, ConductSeries):
         return conduct
     if (

@@ -16,6 +16,7 @@ import copy
 from collections import defaultdict
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import fields
+from itertools import chain
 from operator import attrgetter
 from typing import Any
 
@@ -54,7 +55,8 @@ def typical(item: Any) -> Any:
 def _sets_of(kind: Any, items: Sequence[Any], count: int, smallest: int) -> Iterator[tuple[list[int], Any]]:
     """The same for items of one class. They are alike if `_form` and the marks of all their fields agree."""
     defaults, numeric = {field.name: field.default for field in fields(kind)}, numeric_fields(kind)
-    columns = dict(zip(defaults, zip(*map(attrgetter(*defaults), items), strict=True), strict=True))
+    cells = tuple(chain.from_iterable(map(attrgetter(*defaults), items)))
+    columns = {name: cells[at :: len(defaults)] for at, name in enumerate(defaults)}
     varying = [name for name in columns if name not in kind._labels and not _is_constant(columns[name])]
     marks = [_marks(columns[name], defaults[name] if name in numeric else ..., count) for name in varying]
     sets = defaultdict(list)

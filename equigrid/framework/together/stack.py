@@ -3,6 +3,7 @@
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
+from itertools import repeat
 from types import SimpleNamespace
 from typing import Any
 
@@ -73,10 +74,12 @@ class Stack(World):
 
     def book(self, trade: Trade) -> None:
         """Book each item's part of a trade, whose place is a list."""
-        accept, count = self.registry.markets[trade.market].accept, len(self.real.periods)
-        trader, market, places, sign, whole, *terms = vars(trade).values()
-        for number, place in enumerate(places):  # type: ignore[var-annotated]
-            self.real.book(accept(Trade(trader, market, place, sign, Excerpt(whole, number, count), *terms)))
+        market, count = self.registry.markets[trade.market], len(self.real.periods)
+        fields: dict[str, Any] = {name: repeat(value) for name, value in vars(trade).items()}
+        parts = map(Excerpt, repeat(trade.quantities), range(self.items), repeat(count))
+        fields.update(place=trade.place, quantities=parts)
+        for each in map(market.accept, map(Trade, *fields.values())):
+            self.real.book(each)
 
 
 class AgentStack(Stack):

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from equigrid.errors import InputError
-from equigrid.files.case.findings import Findings
 from equigrid.files.case.schema import NAME, TABLES, TEXT, TableSchema
+from equigrid.files.findings import Findings
 from equigrid.files.formats.gme.fields import CLOCK
 from equigrid.files.formats.sheets.sheet import read_delimited
 from equigrid.files.formats.sheets.tabulate import tabulate

@@ -1,7 +1,5 @@
 """MATPOWER's branches and DC lines, as lines."""
 
-from collections import Counter
-
 import numpy as np
 import pandas as pd
 
@@ -88,8 +86,9 @@ def reference_ties(bus: Matrix, branch: Matrix, notes: list[str]) -> pd.DataFram
 def _ends(matrix: Matrix, prefix: str) -> pd.DataFrame:
     """Lines named by their ends, such as `4-7`, and `4-7 (2)` for a second circuit."""
     matrix.refuse(matrix["fbus"] == matrix["tbus"], "it ends where it starts", "Join two different buses.")
-    rows, seen = [], Counter[str]()
-    for source, target in zip(matrix.buses("fbus"), matrix.buses("tbus"), strict=True):
-        seen[name := f"{prefix}{source}-{target}"] += 1
-        rows.append((name if seen[name] == 1 else f"{name} ({seen[name]})", source, target))
-    return pd.DataFrame(rows, columns=["name", "from", "to"], dtype=object)
+    sources, targets, names, seen = matrix.buses("fbus"), matrix.buses("tbus"), [], dict[str, int]()
+    for source, target in zip(sources, targets, strict=True):
+        name = f"{prefix}{source}-{target}"
+        circuit = seen[name] = seen.get(name, 0) + 1
+        names.append(name if circuit == 1 else f"{name} ({circuit})")
+    return pd.DataFrame({"name": names, "from": sources, "to": targets}, dtype=object)

@@ -15,7 +15,8 @@ _TEXT = r"'(?:[^'\n]|'')*+'" + r'|"(?:[^"\n]|"")*+"'
 # Each token starts with a fixed character, which lets a search skip the numbers between them quickly.
 _OPENED = "|".join(rf"{mark}(?<![\w\])}}.]{mark})(?:[^{mark}\n]|{mark}{mark})*+{mark}" for mark in "'\"")
 _INNER_TOKEN = re.compile(rf"{_OPENED}|%.*|#.*|\.\.\..*\n?|\[|\]|\{{|\}}|\(|\)")
-_TOKEN = re.compile(rf"{_INNER_TOKEN.pattern}|;|,|\n")
+# A line end takes along the lines of comment that follow it, of which there may be thousands.
+_TOKEN = re.compile(rf"{_INNER_TOKEN.pattern}|;|,|\n(?:%.*\n)*+")
 _BLOCK_COMMENT = re.compile(r"^[ \t]*[%#]([{}])[ \t]*$", re.MULTILINE)
 _HEADER = re.compile(r"function\b\s*+(?:\[?\s*+(\w++)\s*+\]?\s*+=)?")
 _ASSIGNMENT = re.compile(r"([A-Za-z]\w*+(?:\.\w++)*+)\s*+=(?!=)\s*+(.*)", re.DOTALL)
@@ -47,14 +48,15 @@ class Assignment:
         """The numbers in it, and the line of each row. If it may be `ragged`, NaN pads the short rows."""
         body = self.text[1:-1] if self.text.startswith("[") else self.text
         texts, lines, line = [], [], self.line
-        for text in body.split("\n"):
+        for text in body.replace(";\n", "\n").split("\n"):
             for row in text.split(";"):
                 if "," in row:
                     row = self._without_commas(row, line)
                 if row.strip():
                     texts.append(row)
                     lines.append(line)
-                line += row.count(_CONTINUED)
+                if _CONTINUED in row:
+                    line += row.count(_CONTINUED)
             line += 1
         try:
             values = np.loadtxt(texts, comments=None, ndmin=2) if texts else np.zeros((0, 0))
@@ -157,11 +159,11 @@ def _statements(text: str, file: str) -> Iterator[tuple[int, str]]:
         token = match[0]
         parts.append(text[position : match.start()])
         position = match.end()
-        if token in (";", ",", "\n"):
+        if token[0] in ";,\n":
             whole = "".join(parts)
             if statement := whole.strip():
                 yield line, statement
-            line += whole.count("\n") + whole.count(_CONTINUED) + (token == "\n")
+            line += whole.count("\n") + whole.count(_CONTINUED) + token.count("\n")
             parts = []
         elif token[0] not in "%#":
             parts.append(_CONTINUED if token.startswith("...") else token)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from equigrid.errors import InputError
-from equigrid.files.case.findings import Findings
+from equigrid.files.findings import Findings
 from equigrid.files.formats.pypsa.horizon import Weightings, by_scenario
 from equigrid.files.text.encoding import tidy
 from equigrid.framework.text import listed

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from equigrid.files.case.findings import Findings
+from equigrid.files.findings import Findings
 from equigrid.files.formats.pypsa.assets import Assets
 from equigrid.files.formats.pypsa.horizon import Weightings, by_scenario
 

@@ -1,6 +1,6 @@
 """Refuse, by name, each feature that would change PyPSA's optimum and has no counterpart here."""
 
-from equigrid.files.case.findings import Findings
+from equigrid.files.findings import Findings
 from equigrid.files.formats.pypsa.assets import Assets
 from equigrid.files.formats.pypsa.horizon import Weightings
 from equigrid.framework.text import listed

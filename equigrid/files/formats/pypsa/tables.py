@@ -10,8 +10,8 @@ import pandas as pd
 
 from equigrid.errors import InputError, require_known, suggest
 from equigrid.files.case.case import Case
-from equigrid.files.case.findings import Findings
 from equigrid.files.case.schema import TABLES
+from equigrid.files.findings import Findings
 from equigrid.files.formats.imported import label_columns, without_defaults
 from equigrid.files.formats.pypsa.assets import Assets, Columns
 from equigrid.files.formats.pypsa.branches import (

@@ -9,8 +9,8 @@ import pandas as pd
 
 from equigrid.arrays import Mask, Vector
 from equigrid.errors import InputError, suggest
-from equigrid.files.case.findings import Findings
 from equigrid.files.case.schema import NUMBER, TableSchema
+from equigrid.files.findings import Findings
 from equigrid.files.formats.sheets.sheet import read_delimited
 from equigrid.files.formats.sheets.tabulate import TOTALS, tabulate
 from equigrid.files.limits import read_bytes

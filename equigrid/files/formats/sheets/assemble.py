@@ -7,9 +7,9 @@ from typing import Any
 from equigrid.errors import Mistake
 from equigrid.files.case.build import check
 from equigrid.files.case.case import Case
-from equigrid.files.case.findings import Findings
 from equigrid.files.case.schema import OF_STRUCTURE, TABLES, structure_of, tables_of
 from equigrid.files.case.versions import notes_on_columns, would_read
+from equigrid.files.findings import Findings
 from equigrid.files.formats.sheets.sheet import Sheet
 from equigrid.files.formats.sheets.tabulate import tabulate
 from equigrid.files.text.encoding import fold

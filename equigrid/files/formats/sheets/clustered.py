@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from equigrid.errors import InputError, suggest
-from equigrid.files.case.findings import Findings
 from equigrid.files.case.schema import tables_of
+from equigrid.files.findings import Findings
 from equigrid.files.formats.sheets.sheet import read_delimited
 from equigrid.files.formats.sheets.tabulate import TOTALS, tabulate
 from equigrid.files.limits import read_bytes

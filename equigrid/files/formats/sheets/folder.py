@@ -9,9 +9,9 @@ from typing import Any
 
 from equigrid.errors import InputError
 from equigrid.files.case.case import Case
-from equigrid.files.case.findings import Findings
 from equigrid.files.case.schema import tables_of
 from equigrid.files.case.settings import check_format
+from equigrid.files.findings import Findings
 from equigrid.files.formats.sheets.assemble import assemble, file_option, match_tables
 from equigrid.files.formats.sheets.sheet import read_delimited
 from equigrid.files.limits import read_bytes

@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import chain, repeat, zip_longest
 from typing import Any
@@ -9,8 +10,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from equigrid.files.case.findings import Findings
 from equigrid.files.case.schema import DESIGNS, TableSchema
+from equigrid.files.findings import Findings
 from equigrid.files.formats.sheets.sheet import Rows, Sheet, header_position
 from equigrid.files.text.encoding import as_text, fold, tidy, unescape
 from equigrid.files.text.numerals import decimal_marks, readings
@@ -37,7 +38,7 @@ class _Columns:
 
 
 def tabulate(
-    sheets: dict[str, Sheet], schemas: dict[str, TableSchema], decimal: str | None, found: Findings
+    sheets: dict[str, Sheet], schemas: Mapping[str, TableSchema], decimal: str | None, found: Findings
 ) -> dict[str, pd.DataFrame]:
     """A table for each sheet, indexed by row number. A cell that is no number stays text, to be judged later.
 
@@ -78,7 +79,7 @@ def _split(table: str, schema: TableSchema, sheet: Sheet, found: Findings) -> _C
         if count > 1:
             found.add(f"{sheet.place}, row {line}", f'{count} columns are headed "{heading}"', "Keep one.")
     body = _body(sheet, sheet.rows[start + 1 :], headings, found)
-    columns = zip_longest(*(cells[: len(headings)] for _, cells in body), fillvalue="")
+    columns = zip_longest(*(cells for _, cells in body), fillvalue="")
     padded = chain(columns, repeat(("",) * len(body)))
     cells = {name: column for name, column in zip(headings, padded, strict=False) if name}
     return _Columns(table, schema, sheet, [row for row, _ in body], cells)
@@ -102,11 +103,10 @@ def _body(sheet: Sheet, rows: Rows, headings: list[str], found: Findings) -> Row
     for row, cells in rows:
         if _is_comment(cells, len(headings)):
             continue
-        spare = [
-            *(cells[position] for position in unheaded if position < len(cells)),
-            *cells[len(headings) :],
-        ]
-        if stray := next(filter(None, map(_text, spare)), None):
+        spare = cells[len(headings) :]
+        if unheaded:
+            spare = [cells[position] for position in unheaded if position < len(cells)] + spare
+        if spare and (stray := next(filter(None, map(_text, spare)), None)):
             fix = "Give the column a heading."
             if sheet.separator == ",":
                 fix += " If a name or a number holds a comma, put it in quotation marks."

@@ -15,8 +15,8 @@ from openpyxl.utils import get_column_letter
 
 from equigrid.errors import InputError
 from equigrid.files.case.case import Case
-from equigrid.files.case.findings import Findings
 from equigrid.files.case.settings import check_format
+from equigrid.files.findings import Findings
 from equigrid.files.formats.sheets.assemble import assemble, match_tables
 from equigrid.files.formats.sheets.sheet import Rows, Sheet
 from equigrid.files.limits import CELLS, check_archive, check_file
