@@ -5,7 +5,6 @@ import logging
 import time
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
@@ -113,7 +112,8 @@ class Equilibrium(Displayed):
             answer = next(self._search(Round(world, problem, found), method, time_limit, big_m))
             world, problem, found = answer.world, answer.problem, answer.found
             seconds = {"build": built - began, "solve": time.perf_counter() - built}
-            solution = replace(self._solution(world, problem, found), seconds=seconds)
+            solution = self._solution(world, problem, found)
+            solution.seconds.update(seconds)
         keep(world.registry.cache, problem, solution, start)
         return solution
 

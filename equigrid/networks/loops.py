@@ -15,16 +15,14 @@ def independent_loops(edges: Sequence[tuple[Hashable, Hashable]]) -> list[Loop]:
     """
     numbers: dict[Hashable, int] = {}
     ends = [(numbers.setdefault(a, len(numbers)), numbers.setdefault(b, len(numbers))) for a, b in edges]
-    added: list[dict[int, int]] = [{} for _ in numbers]
+    added: list[dict[int, tuple[int, int]]] = [{} for _ in numbers]
     loops = []
     for position in _outwards(ends, len(numbers)):
         start, end = ends[position]
         if added[start] and added[end]:
-            loop = [(position, 1)]
-            for here, there in pairwise(_shortest_way(added, end, start)):
-                loop.append((back := added[here][there], 1 if ends[back][0] == here else -1))
-            loops.append(loop)
-        added[start][end] = added[end][start] = position
+            way = pairwise(_shortest_way(added, end, start))
+            loops.append([(position, 1)] + [added[here][there] for here, there in way])
+        added[end][start], added[start][end] = (position, -1), (position, 1)
     return loops
 
 

@@ -15,12 +15,15 @@ from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
+import orjson
 import pandas as pd
 
 from equigrid.files.case.schema import STRUCTURE
 from equigrid.files.limits import check_archive
+from equigrid.framework.deriving.family import PlainSeries
 
 _HEADER, _STRUCTURE, _FLOATS = "header.json", "structure.json", "floats.bin"
+_SCALARS = str | int | float
 _AS_IN_JSON = {str, float, int, bool, type(None)}
 
 
@@ -32,15 +35,14 @@ def write_archive(
     Compressing and writing do not hold the GIL, so a second thread does them while this one does `meanwhile`.
     """
     packer = _Packer()
-    structure = {"content": packer.pack(content), "indexes": packer.indexes}
-    text = json.dumps(structure, separators=(",", ":"), check_circular=False)
+    structure = orjson.dumps({"content": packer.pack(content), "indexes": packer.indexes})
     with ThreadPoolExecutor(1) as aside:
-        written = aside.submit(_write, path, json.dumps(header, default=str), text, list(packer.floats))
+        written = aside.submit(_write, path, json.dumps(header, default=str), structure, list(packer.floats))
         meanwhile()
     written.result()
 
 
-def _write(path: Path, header: str, structure: str, floats: list[bytes]) -> None:
+def _write(path: Path, header: str, structure: bytes, floats: list[bytes]) -> None:
     with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
         archive.writestr(_HEADER, header)
         archive.writestr(_STRUCTURE, structure)
@@ -74,20 +76,20 @@ class _Packer:
         self._known: dict[Any, list[tuple[pd.Index, int]]] = {}
 
     def pack(self, value: Any) -> Any:
-        if type(value) in _AS_IN_JSON:
-            return value
+        if isinstance(value, PlainSeries):
+            return ["series", self._array(value.values), self._index(value.index), None]
+        if value is None or isinstance(value, _SCALARS):
+            return _as_json(value)
         if isinstance(value, pd.Series):
-            return ["series", self._array(_values(value)), self._index(value.index), self.pack(value.name)]
+            return ["series", self._array(value.to_numpy()), self._index(value.index), self.pack(value.name)]
         if isinstance(value, (dict, Mapping)):
             if _AS_IN_JSON.issuperset(map(type, chain(value, value.values()))):
-                return ["dict", list(value.items())]
+                return ["dict", _as_json(list(value.items())) if value else []]
             return ["dict", [(self.pack(key), self.pack(item)) for key, item in value.items()]]
         if isinstance(value, datetime.datetime):
             return ["time", value.isoformat()]
-        if isinstance(value, str | int | float):
-            return value
         if isinstance(value, np.number | np.bool_):
-            return value.item()
+            return _as_json(value.item())
         if isinstance(value, list | tuple):
             return ["list" if isinstance(value, list) else "tuple", self._items(value)]
         if isinstance(value, np.ndarray):
@@ -103,11 +105,11 @@ class _Packer:
             ]
         if dataclasses.is_dataclass(value):
             return self.pack({field.name: getattr(value, field.name) for field in dataclasses.fields(value)})
-        return None if value is pd.NA else str(value)
+        return None if value is pd.NA else _as_json(str(value))
 
-    def _items(self, items: Sequence[Any]) -> Sequence[Any]:
+    def _items(self, items: Sequence[Any]) -> Any:
         if _AS_IN_JSON.issuperset(map(type, items)):
-            return items
+            return _as_json(items)
         return list(map(self.pack, items))
 
     def _array(self, array: np.ndarray) -> list[Any]:
@@ -144,10 +146,14 @@ class _Packer:
         return position
 
 
-def _values(series: pd.Series) -> np.ndarray:
-    """`to_numpy`, which is slow beside the few numbers of a short horizon."""
-    values = series.values
-    return values if isinstance(values, np.ndarray) and values.dtype.kind == "f" else series.to_numpy()
+def _as_json(plain: Any) -> orjson.Fragment:
+    """orjson is far quicker than json, but spells NaN and infinity as null, and refuses some values."""
+    try:
+        if b"null" not in (text := orjson.dumps(plain)):
+            return orjson.Fragment(text)
+    except orjson.JSONEncodeError:
+        pass
+    return orjson.Fragment(json.dumps(plain, separators=(",", ":")))
 
 
 class _Unpacker:

@@ -23,7 +23,7 @@ from equigrid.files.writing.drafts import reading_lock
 from equigrid.files.writing.staging import staged
 from equigrid.framework.proof.certificate import Certificate
 from equigrid.framework.results.markets import ACCOUNTS
-from equigrid.framework.results.solution import Solution
+from equigrid.framework.results.solution import Solution, as_held
 from equigrid.framework.statements.periods import Periods
 
 FORMAT = 1
@@ -76,7 +76,7 @@ def write_solution_archive(
     solution: Solution, path: Path, meanwhile: Callable[[], object] = lambda: None
 ) -> None:
     """Write the one file that `read_solution` opens. `meanwhile` is done while it goes to the disk."""
-    fields = {field.name: getattr(solution, field.name) for field in dataclasses.fields(solution)}
+    fields = {field.name: as_held(solution, field.name) for field in dataclasses.fields(solution)}
     periods = solution.periods
     given = {"labels": periods.labels, "duration": periods.duration, "weight": periods.given_weight}
     given |= {column: periods.rows.get_level_values(column) for column in periods.structure}

@@ -7,7 +7,7 @@ read a global, a file or the clock, so it always runs again.
 
 import threading
 from collections import deque
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
 from functools import cache, cached_property
 from itertools import chain
@@ -123,18 +123,28 @@ def is_ours(kind: type) -> bool:
     return _version(kind) is not None
 
 
+def cells_of(items: Sequence[Any]) -> tuple[Any, ...]:
+    """The fields of each item in turn. All are of one dataclass, which has several fields."""
+    for known, cells in tuple(_recent):
+        if known is items and cells is not None:
+            return cells
+    return tuple(chain.from_iterable(map(attrgetter(*items[0].__dataclass_fields__), items)))
+
+
 def _cells(items: Any) -> tuple[Any, ...] | None:
     """All the fields of many items of one class, such as a grid's lines, if those are plain values."""
     if len(items) < _MANY or len(set(map(type, items))) > 1:
         return None
-    if not (names := getattr(items[0], "__dataclass_fields__", None)) or len(names) < 2:
+    if len(getattr(items[0], "__dataclass_fields__", ())) < 2:
         return None
     for known, cells in tuple(_recent):
-        if known is items and isinstance(items, tuple):
+        if known is items:
             return cells
-    cells = tuple(chain.from_iterable(map(attrgetter(*names), items)))
-    _recent.append((items, cells := cells if _PLAIN.issuperset(map(type, cells)) else None))
-    return cells
+    cells = cells_of(items)
+    plain = cells if _PLAIN.issuperset(map(type, cells)) else None
+    if isinstance(items, tuple):  # a list may change
+        _recent.append((items, plain))
+    return plain
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,6 +1,6 @@
 """Names for the unknowns of a problem."""
 
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Literal, TypeAlias
@@ -113,6 +113,12 @@ class Family:
         table[item, self.period] = values
         return pd.DataFrame(table.T, index=self.periods.rows, columns=items, copy=False)
 
+    def labelled_later(self, values: Vector) -> "Labelled | PlainSeries":
+        """The same, but a series by period is left plain, and keeps these very values."""
+        if self.periods is not None and self._is_series:
+            return PlainSeries(values, self.periods.rows)
+        return self.labelled(values)
+
     @cached_property
     def _items(self) -> tuple[Indices, pd.Index]:
         """The keys without their periods: the position of each among the distinct ones, and those."""
@@ -137,10 +143,9 @@ def panel_of(families: Sequence[Family], periods: Periods) -> PanelIndex:
     return PanelIndex.of(period, int(np.gcd.reduce(np.flatnonzero(periods.starts), initial=len(periods))))
 
 
-def each_labelled(numbers: Sequence[tuple[Family, Vector]], periods: Periods) -> Iterator[Labelled]:
-    """`labelled` for many families. The series are cut from one table, which takes half the time."""
-    rows = np.array([values for family, values in numbers if family._is_series]).reshape(-1, len(periods))
-    unnamed = pd.Index([None] * len(rows), dtype=object)
-    series = iter(pd.DataFrame(rows.T, periods.rows, unnamed, copy=False).items())
-    for family, values in numbers:
-        yield next(series)[1] if family._is_series else family.labelled(values)
+@dataclass(eq=False, slots=True)
+class PlainSeries:
+    """What will be a pandas Series by period. Those are slow to make, and a large grid has thousands."""
+
+    values: Vector
+    index: pd.Index

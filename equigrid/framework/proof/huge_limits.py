@@ -16,6 +16,7 @@ from equigrid.framework.deriving.kkt import NOBODY
 from equigrid.framework.deriving.problem import Problem
 from equigrid.framework.deriving.remainder import TermConditions
 from equigrid.solvers.backends.programme import Programme
+from equigrid.solvers.linalg.cores import in_parallel
 from equigrid.solvers.mcp.problem import MCP
 from equigrid.solvers.mcp.scaling import INFINITE
 
@@ -67,16 +68,19 @@ def _relax(problem: Problem) -> Relaxed:
     curved = np.zeros(problem.size, dtype=bool)
     if isinstance(mcp.remainder, TermConditions):
         curved[mcp.remainder.involved] = True
-    breadth = abs(mcp.matrix) @ decided
+    weights = sp.csr_array((np.abs(mcp.matrix.data), mcp.matrix.indices, mcp.matrix.indptr), mcp.matrix.shape)
+    tasks = [lambda: _shortfall(mcp), lambda: weights @ decided, mcp.matrix.diagonal]
+    shortfall, breadth, slope = in_parallel(tasks, problem.size)
     balances = (problem.among("price") | problem.among("multiplier")) & (breadth > 0) & ~curved
-    demand = _largest_demand(problem, balances, breadth)
+    markets, short = balances & problem.among("price"), shortfall / breadth
+    demand = _largest_demand(problem, markets, (markets @ weights > 0) & decided, short, slope)
     sizes = np.where(balances & (demand > 0), demand * breadth, np.inf)
     far = HUGE * (demand or _small_limit(mcp, decided, np.abs(mcp.offset / breadth)[balances]))
     most = np.where(balances, far * breadth, np.inf)
 
     origin: Vector | float = 0.0
     least = np.abs(np.clip(0.0, mcp.lower, mcp.upper))[decided & ~curved]
-    forced = np.append((_shortfall(mcp) / breadth)[balances], least)
+    forced = np.append(short[balances], least)
     if (forced > far).any():
         origin = _origin(mcp, decided & ~curved, balances, far, most, forced[forced > far].min())
         offset = _rounded(mcp.matrix @ origin + mcp.offset, mcp.largest_term(origin))
@@ -111,14 +115,16 @@ def _reach(problem: Problem, demand: float, far: float) -> Vector:
     return np.minimum(reach, INFINITE)
 
 
-def _largest_demand(problem: Problem, balances: Mask, breadth: Vector) -> float:
-    """The largest fixed trade, demand at a price of zero, or starting value of a decision; or else 0."""
-    mcp, markets = problem.mcp, balances & problem.among("price")
-    entries = np.diff(mcp.matrix.indptr)
+def _largest_demand(problem: Problem, markets: Mask, trading: Mask, short: Vector, slope: Vector) -> float:
+    """The largest fixed trade, demand at a price of zero, or starting value of a decision; or else 0.
+
+    `short` is each condition's shortfall for each of its decisions, and `slope` that in its own unknown.
+    """
+    mcp, entries = problem.mcp, np.diff(problem.mcp.matrix.indptr)
     hourly = np.repeat([f.periods is not None for f in problem.families], [len(f) for f in problem.families])
-    fixed = (_shortfall(mcp) / breadth * np.where(hourly, entries, 1))[markets]
-    slope, trading = mcp.matrix.diagonal(), (markets @ abs(mcp.matrix) > 0) & (problem.game.decider != NOBODY)
-    wanted = np.minimum(-mcp.offset / slope, mcp.upper)[trading & (slope > 0) & (mcp.offset < 0)]
+    fixed = short[markets] * np.where(hourly[markets], entries[markets], 1)
+    buying = trading & (slope > 0) & (mcp.offset < 0)
+    wanted = np.minimum(-mcp.offset[buying] / slope[buying], mcp.upper[buying])
     usual = np.abs(problem.start[(problem.game.decider != NOBODY) & (mcp.lower < problem.start)])
     demand = max(part.max(initial=0.0) for part in (fixed, wanted, usual))
     return float(demand) if demand > _ROUNDING else 0.0

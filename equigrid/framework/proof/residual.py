@@ -7,7 +7,7 @@ it is judged beside what the market has to deliver instead.
 
 import numpy as np
 
-from equigrid.arrays import Vector
+from equigrid.arrays import Indices, Vector
 from equigrid.framework.deriving.problem import Problem
 from equigrid.framework.proof.huge_limits import relaxed
 from equigrid.solvers.mcp.domain import into_domain
@@ -40,8 +40,13 @@ def violation(problem: Problem, z: Vector) -> Vector:
 def _units(mcp: MCP, z: Vector) -> tuple[Vector, Vector]:
     """The natural units. A condition in which nothing can move has none, and its terms stand in for one."""
     unit, row_unit = sizes(mcp, z)
-    constant = np.isinf(row_unit)
-    if constant.any():
-        terms = mcp.largest_term(z)
-        row_unit = np.where(constant & (terms > 1e-12), terms, row_unit)
+    if len(constant := np.flatnonzero(np.isinf(row_unit))):
+        terms, row_unit = largest_terms(mcp, z, constant), row_unit.copy()
+        row_unit[constant] = np.where(terms > 1e-12, terms, np.inf)
     return unit, row_unit
+
+
+def largest_terms(mcp: MCP, z: Vector, rows: Indices) -> Vector:
+    """The magnitude of the largest term in each of these rows of F(z)."""
+    linear = MCP(mcp.matrix[rows], mcp.offset[rows], mcp.lower[rows], mcp.upper[rows]).largest_term(z)
+    return linear if mcp.remainder is None else np.maximum(linear, mcp.remainder.largest_term(z)[rows])

@@ -10,20 +10,17 @@ import pandas as pd
 from equigrid.framework.declaring.chronology import in_order_of
 from equigrid.framework.declaring.world import World
 from equigrid.framework.deriving.crossings import FIX, crossings
-from equigrid.framework.deriving.family import Labelled, each_labelled
 from equigrid.framework.deriving.kkt import NOBODY
 from equigrid.framework.deriving.problem import Problem
 from equigrid.framework.proof.certificate import certify
 from equigrid.framework.proof.diagnosis import diagnose
 from equigrid.framework.results.markets import report_designs, report_markets
 from equigrid.framework.results.outcome import Outcome
-from equigrid.framework.results.solution import Solution, flatten
+from equigrid.framework.results.solution import Solution, Unlabelled, flatten
 from equigrid.framework.results.states import report_states
 from equigrid.framework.results.welfare import report_markups, report_welfare
 from equigrid.framework.routes.choice import Certified
 from equigrid.framework.text import and_more, listed
-
-ByAgent = dict[str, dict[str, Labelled]]
 
 
 def make_solution(world: World, problem: Problem, found: Certified, **details: Any) -> Solution:
@@ -96,25 +93,19 @@ def with_ties_broken(world: World, problem: Problem, found: Certified) -> Certif
     return Certified(found.method, replace(found.answer, z=z, residual=certificate.residual), certificate)
 
 
-def _unknowns(outcome: Outcome) -> tuple[ByAgent, ByAgent]:
+def _unknowns(outcome: Outcome) -> tuple[Unlabelled, Unlabelled]:
     """The values and the shadow prices. Only the finite bounds of a player's decisions have prices."""
     problem, z = outcome.problem, outcome.answer.z + 0.0
-    values: ByAgent = {label: {} for label in outcome.world.agents}
-    shadow_prices: ByAgent = {label: {} for label in outcome.world.agents}
+    values, shadow_prices = (Unlabelled({label: {} for label in outcome.world.agents}) for _ in range(2))
     firsts = np.array([family.span.start for family in problem.families], np.intp)
     decided = problem.game.decider[firsts] != NOBODY
     bounded = [(decided & np.logical_or.reduceat(np.isfinite(x), firsts)).tolist() for x in problem.limits]
-    places, numbers = [], []
     for family, *sides in zip(problem.families, *bounded, strict=True):
         holder = shadow_prices if family.kind == "multiplier" else values
-        places.append((holder[family.owner], family.name))
-        numbers.append((family, z[family.span]))
+        holder[family.owner][family.name] = family.labelled_later(z[family.span])
         if any(sides):
             for side, price in compress(
                 zip(("lower", "upper"), outcome.bound_prices(family), strict=True), sides
             ):
-                places.append((shadow_prices[family.owner], f"{family.name}.{side}"))
-                numbers.append((family, price))
-    for (own, name), labelled in zip(places, each_labelled(numbers, outcome.world.horizon), strict=True):
-        own[name] = labelled
+                shadow_prices[family.owner][f"{family.name}.{side}"] = family.labelled_later(price)
     return values, shadow_prices

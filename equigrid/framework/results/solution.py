@@ -5,11 +5,12 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from equigrid.arrays import Vector
 from equigrid.errors import suggest
-from equigrid.framework.deriving.family import Labelled
+from equigrid.framework.deriving.family import Labelled, PlainSeries
 from equigrid.framework.display import Displayed
 from equigrid.framework.proof.certificate import Certificate
 from equigrid.framework.statements.periods import Periods
@@ -103,6 +104,46 @@ class Solution(Displayed):
 
     def __repr__(self) -> str:
         return f"<Solution of {self.size:,} conditions by {self.method}, {self.certificate}>"
+
+
+class Unlabelled(dict[str, dict[str, Any]]):
+    """Values by agent and name, among which each series by period is still a `PlainSeries`."""
+
+    def labelled(self, periods: Periods) -> dict[str, dict[str, Labelled]]:
+        """The series are cut from one table, which takes half the time."""
+        agents = {agent: dict(own) for agent, own in self.items()}
+        plain = [(own, name) for own in agents.values() for name in own if isinstance(own[name], PlainSeries)]
+        rows = np.array([own[name].values for own, name in plain]).reshape(-1, len(periods))
+        table = pd.DataFrame(rows.T, periods.rows, pd.Index([None] * len(rows), dtype=object), copy=False)
+        for (own, name), (_, series) in zip(plain, table.items(), strict=True):
+            own[name] = series
+        return agents
+
+
+class _LabelledOnRequest:
+    """A field of a solution that may be given `Unlabelled`, and is labelled when it is first read."""
+
+    def __init__(self, name: str) -> None:
+        self.name = name
+
+    def __set__(self, solution: Solution, given: Any) -> None:
+        vars(solution)[self.name] = given
+
+    def __get__(self, solution: Solution | None, kind: type) -> Any:
+        if solution is None:
+            raise AttributeError(self.name)
+        if isinstance(given := vars(solution)[self.name], Unlabelled):
+            vars(solution)[self.name] = given = given.labelled(solution.periods)
+        return given
+
+
+for _field in ("values", "shadow_prices"):
+    setattr(Solution, _field, _LabelledOnRequest(_field))
+
+
+def as_held(solution: Solution, field: str) -> Any:
+    """A field, without the wait for labels: it may be `Unlabelled`."""
+    return vars(solution)[field] if field in vars(solution) else getattr(solution, field)
 
 
 def label_of(agent: str, solution: Solution) -> str:

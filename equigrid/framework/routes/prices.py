@@ -22,6 +22,7 @@ from equigrid.arrays import Mask, Vector
 from equigrid.framework.deriving.kkt import NOBODY
 from equigrid.framework.deriving.problem import Problem
 from equigrid.framework.proof.huge_limits import HUGE, relaxed
+from equigrid.framework.proof.residual import largest_terms
 from equigrid.framework.routes.averse import positions, tail_unknowns, with_tails_sorted
 from equigrid.solvers.linalg.systems import largest
 from equigrid.solvers.mcp.problem import TOLERANCE, Answer, saddle
@@ -90,9 +91,12 @@ def _least(
     if kind not in ("variable", "position"):
         moving &= ~((low | high) & problem.among("variable"))  # such as a closed pool's price, at its cap
     equal = moving | ~(low | high)
-    slopes = sp.csr_array(mcp.jacobian(z)[:, moving] @ sp.diags_array(unit[moving]))
-    slopes = sp.csr_array(sp.diags_array(~(low & high) / row_unit) @ slopes)
+    slopes = sp.csr_array(mcp.jacobian(z)[:, moving])
+    with np.errstate(invalid="ignore", over="ignore"):
+        slopes.data *= unit[moving][slopes.indices]
+        slopes.data *= np.repeat(~(low & high) / row_unit, np.diff(slopes.indptr))
     slopes.data[~np.isfinite(slopes.data)] = 0.0
+    slopes.eliminate_zeros()
     if not trusted:
         open_ = null_columns(slopes[equal])
         moving[moving], slopes = open_, slopes[:, open_]
@@ -100,48 +104,50 @@ def _least(
         return answer
 
     # Each condition holds as an equation, or else keeps its sign. Rows are turned to make that positive.
-    rows = np.flatnonzero(abs(slopes).sum(axis=1) > 0)
-    sign = np.where(high & ~equal, -1.0, 1.0)[rows]
+    rows = np.flatnonzero(np.diff(slopes.indptr))
+    slopes, equal, row_unit = slopes[rows], equal[rows], row_unit[rows]
+    sign = np.where(high[rows] & ~equal, -1.0, 1.0)
     if mcp.remainder is None:
         base = np.where(moving, 0.0, z)
-        constant = mcp.function(base) / row_unit
+        constant = (mcp.matrix[rows] @ base + mcp.offset[rows]) / row_unit
     else:
-        base, constant = z, level - slopes @ (z / unit)[moving]
-    rounding = _ROUNDING * (np.minimum(row_unit, 1) + mcp.largest_term(base)) / row_unit
+        base, constant = z, level[rows] - slopes @ (z / unit)[moving]
+    rounding = _ROUNDING * (np.minimum(row_unit, 1) + largest_terms(mcp, base, rows)) / row_unit
     constant[np.abs(constant) < rounding] = 0.0
-    weight = np.ones(moving.sum()) if kind == "variable" else (_weights(problem, kind) * unit**2)[moving]
+    step = unit[moving]
+    weight = np.ones(len(step)) if kind == "variable" else _weights(problem, kind, moving) * step**2
     nearest = _nearest(
         weight / weight.max(),
-        ((mcp.lower / unit)[moving], (mcp.upper / unit)[moving]),
-        sp.csr_array(sp.diags_array(sign) @ slopes[rows]),
-        sign * constant[rows],
-        equal[rows],
+        (mcp.lower[moving] / step, mcp.upper[moving] / step),
+        sp.csr_array(sp.diags_array(sign) @ slopes),
+        sign * constant,
+        equal,
     )
     if nearest is None:
         return answer
     chosen = z.copy()
-    chosen[moving] = np.clip(nearest * unit[moving], mcp.lower[moving], mcp.upper[moving]) + 0.0
+    chosen[moving] = np.clip(nearest * step, mcp.lower[moving], mcp.upper[moving]) + 0.0
     marks = marks | (prices & (np.abs(chosen - z) > 1e-7 * unit))
     return replace(answer, z=chosen, undetermined=marks)
 
 
-def _weights(problem: Problem, kind: str) -> Vector:
-    """hours·c² for each unknown of this kind, and zero for the others."""
+def _weights(problem: Problem, kind: str, moving: Mask) -> Vector:
+    """For each unknown that is `moving`: hours·c² if it is of this kind, and otherwise zero."""
     if kind == "position":
-        return positions(problem).astype(float)
+        return positions(problem)[moving].astype(float)
     decisions = [family for family in problem.families if family.kind == "variable"]
     horizon = max((f.periods.weight.sum() for f in problem.families if f.periods is not None), default=1.0)
     hourly, weights = np.zeros((2, problem.size))
     for family in decisions:
         hourly[family.span] = 1 / (horizon if family.periods is None else family.weight)
-    for family in (family for family in problem.families if family.kind == kind):
+    for family in (f for f in problem.families if f.kind == kind and moving[f.span].any()):
         trades = sp.coo_array(problem.mcp.matrix[family.span])
         if family.periods is None:
             rates, hours = trades.data * hourly[trades.col], horizon
         else:
             rates, hours = trades.data / family.weight[trades.row], family.weight
         weights[family.span] = hours * (np.abs(rates).max(initial=0.0) or 1.0) ** 2
-    return weights
+    return weights[moving]
 
 
 def _nearest(

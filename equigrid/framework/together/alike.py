@@ -16,13 +16,11 @@ import copy
 from collections import defaultdict
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import fields
-from itertools import chain
-from operator import attrgetter
 from typing import Any
 
 import numpy as np
 
-from equigrid.framework.declaring.cache import is_ours
+from equigrid.framework.declaring.cache import cells_of, is_ours
 from equigrid.framework.schedules.component import Several
 from equigrid.framework.statements.fields import numeric_fields
 
@@ -43,7 +41,8 @@ def alike(items: Sequence[Any], count: int, smallest: int) -> Iterator[tuple[lis
         by_class[item.__class__].append(position)
     for kind, positions in by_class.items():
         if len(positions) >= FEWEST and "_form" in vars(kind) and is_ours(kind):
-            for numbers, twin in _sets_of(kind, [items[position] for position in positions], count, smallest):
+            own = items if len(by_class) == 1 else [items[position] for position in positions]
+            for numbers, twin in _sets_of(kind, own, count, smallest):
                 yield [positions[number] for number in numbers], twin
 
 
@@ -55,8 +54,8 @@ def typical(item: Any) -> Any:
 def _sets_of(kind: Any, items: Sequence[Any], count: int, smallest: int) -> Iterator[tuple[list[int], Any]]:
     """The same for items of one class. They are alike if `_form` and the marks of all their fields agree."""
     defaults, numeric = {field.name: field.default for field in fields(kind)}, numeric_fields(kind)
-    cells = tuple(chain.from_iterable(map(attrgetter(*defaults), items)))
-    columns = {name: cells[at :: len(defaults)] for at, name in enumerate(defaults)}
+    cells, names = cells_of(items), list(kind.__dataclass_fields__)
+    columns = {name: cells[names.index(name) :: len(names)] for name in defaults}
     varying = [name for name in columns if name not in kind._labels and not _is_constant(columns[name])]
     marks = [_marks(columns[name], defaults[name] if name in numeric else ..., count) for name in varying]
     sets = defaultdict(list)

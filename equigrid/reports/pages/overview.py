@@ -5,7 +5,7 @@ import json
 import pandas as pd
 
 from equigrid.framework.proof.certificate import Certificate
-from equigrid.framework.results.solution import Solution
+from equigrid.framework.results.solution import Solution, as_held
 from equigrid.reports.charts.plots import PLOTS, can_plot
 from equigrid.reports.pages.horizon import add_states, add_years
 from equigrid.reports.pages.markets import add_markets
@@ -168,8 +168,8 @@ def _lines(page: Page, solution: Solution) -> None:
 
 
 def _explain_welfare(page: Page, solution: Solution) -> None:
-    agents = tables.record(solution, "agents", "sector")
-    if any(not solution.values.get(agent) for agent in agents.index[agents["sector"] == "consumers"]):
+    agents, values = tables.record(solution, "agents", "sector"), as_held(solution, "values")
+    if any(not values.get(agent) for agent in agents.index[agents["sector"] == "consumers"]):
         page.text("Fixed load has no surplus to measure, so it counts as minus its payments.")
     if abroad := solution.figures.get("import_cost"):
         scale, unit = money_unit(abroad, solution.currency)

@@ -140,3 +140,22 @@ def test_names_stay_text(tmp_path):
     assert eg.read_case(tmp_path / "copy").fingerprint() == eg.read_case(folder).fingerprint()
     refused = equigrid("run", folder, "--set", "firms.[/b]\x1b[2J.conduct=1")
     assert (refused.code, "\x1b" in refused.err, "[/b]" in refused.err) == (2, False, True)
+
+
+def test_what_json_alone_can_spell_survives(tmp_path):
+    odd = [np.nan, -np.inf, None, 10**30, "\ud800", "null", "Växjö", np.float64(0.1), 1e-5]
+    content = {"list": odd, "by name": dict(enumerate(odd)), "beside others": [*odd, (1,)]}
+    write_archive(tmp_path / "a.zip", {}, content)
+    assert repr(read_content(tmp_path / "a.zip")) == repr(content).replace("np.float64(0.1)", "0.1")
+
+
+def test_series_are_saved_alike_before_and_after_they_are_labelled(tmp_path):
+    solution = eg.read_case("starter").model().solve()
+    eg.write_solution(solution, tmp_path / "before")
+    assert type(solution.values) is type(solution.shadow_prices) is dict
+    assert solution.values is solution.values
+    eg.write_solution(solution, tmp_path / "after")
+    for when in ("before", "after"):
+        opened = eg.read_solution(tmp_path / when)
+        assert_same(opened.values, solution.values)
+        assert_same(opened.shadow_prices, solution.shadow_prices)
