@@ -33,8 +33,8 @@ def economise(*, one_model: bool) -> None:
         _reuse_memory()
         os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")  # else it reads every package's metadata
         os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "20")  # its idle threads spin for 2²⁰ cycles at most
-    for unused in ("f2py", "testing", "polynomial", "fft", "ctypeslib"):  # SciPy and Pyomo import them all
-        _postpone("numpy", unused)
+    _postpone("numpy", "f2py")  # SciPy and Pyomo import these, and do not use them
+    _postpone("numpy", "testing")
     with suppress(NotApplicable):  # a command that needs Pyomo will say so
         from equigrid.framework.pyomo_compat import postpone_scipy_stats
 
