@@ -22,8 +22,6 @@ nothing of its unknown's size. Repeated in every period, it would outvote the in
 NOISE = 1e-13
 """An offset or extent is rounding noise if it is this small both in itself and beside the largest of them."""
 
-_BATCH = 2**15
-
 
 def natural_units(matrix: sp.csr_array, offset: Vector, extent: Vector) -> tuple[Vector, float]:
     """Units d and one unit of money c that bring dᵢMᵢⱼdⱼ/c, dᵢqᵢ/c and extentᵢ/dᵢ closest to one.
@@ -76,11 +74,10 @@ def _largest_in_rows(matrix: sp.csr_array, entries: Logs) -> Logs:
 
 def _logarithms(numbers: Vector) -> tuple[Logs, Mask]:
     """log₂ of each magnitude, and which have one. The others get zero."""
-    counted = np.isfinite(numbers) & (numbers != 0)
-    logs = np.empty(len(numbers), np.float32)
-    for batch in (slice(first, first + _BATCH) for first in range(0, len(numbers), _BATCH)):
-        fraction, power = np.frexp(np.where(counted[batch], numbers[batch], 1.0))
-        logs[batch] = np.log2(np.abs(fraction, dtype=np.float32)) + power.astype(np.float32)
+    with np.errstate(divide="ignore"):
+        logs = np.log2(np.abs(numbers), out=np.empty(len(numbers), np.float32), casting="same_kind")
+    counted = np.isfinite(logs)
+    logs[~counted] = 0.0
     return logs, counted
 
 
