@@ -14,8 +14,8 @@ from equigrid.arrays import Indices, Mask, Vector
 from equigrid.solvers.linalg.ordering import nested_dissection, simplest, undirected
 from equigrid.solvers.linalg.superlu import lu, reordered
 
-SMALLEST_PIVOT = 1e-13
-"""A smaller pivot is rounding error. It is replaced, and the solver's refinement makes up for that."""
+SMALLEST_PIVOT, SPARE_PIVOT = 1e-13, 1e-7
+"""A smaller pivot is rounding error. The spare replaces it, and the solver's refinement makes up for that."""
 
 
 class Condensed:
@@ -90,7 +90,7 @@ class _Condensation:
     def eliminate(self, entries: Vector) -> tuple[Vector, Vector, sp.csc_array, sp.csr_array]:
         """The entries of the Schur complement; and the factors D⁻¹, L and D·U."""
         pivots, pattern = entries[self.pivots], (self.beside.indices, self.beside.indptr)
-        inverse = 1 / np.where(np.abs(pivots) > SMALLEST_PIVOT, pivots, 1e-7)
+        inverse = 1 / np.where(np.abs(pivots) > SMALLEST_PIVOT, pivots, SPARE_PIVOT)
         lower, upper = entries[self.lower] * inverse[self.pivot_of], entries[self.upper]
         rest = np.zeros(self.rest.nnz)
         rest[self.kept_to] = entries[self.kept_from]

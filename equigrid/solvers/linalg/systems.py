@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Callable
 from functools import cache, cached_property
+from importlib.util import find_spec
 from typing import Protocol
 
 import numpy as np
@@ -36,12 +37,14 @@ PREPARING = "Preparing the factorisation, which takes longer the first time afte
 
 @cache
 def _has_numba() -> bool:
-    """Whether Numba is there and works. It refuses a NumPy that is newer than itself."""
+    """Whether loops can be compiled. Numba may be missing, and refuses a NumPy that is newer than itself."""
     try:
-        import numba  # noqa: F401
+        from equigrid.solvers.linalg.compiled.graph import Graph
+
+        Graph.of(sp.csr_array((1, 1))).components()
     except (ImportError, OSError):
         return False
-    return True
+    return find_spec("numba") is not None
 
 
 def prepare(matrix: sp.csr_array, panel: PanelIndex | None) -> None:

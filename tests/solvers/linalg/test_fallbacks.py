@@ -1,6 +1,8 @@
-"""A failure of feral-solver, of Numba or of its cache costs time, and never the answer."""
+"""A failure of feral-solver or of Numba costs time, and never the answer."""
 
+import subprocess
 import sys
+from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
@@ -9,6 +11,8 @@ import scipy.sparse as sp
 
 from equigrid.solvers.linalg import systems as linear
 from equigrid.solvers.linalg.ordering import nested_dissection
+
+ROOT = Path(__file__).parents[3]
 
 
 class Panic(BaseException):
@@ -66,71 +70,20 @@ def test_the_compiled_factors_do_without_feral(monkeypatch):
     assert_solves(factors.Factors(lattice(21)), lattice(21))
 
 
-def test_a_numba_that_cannot_be_imported_is_done_without(monkeypatch):
-    monkeypatch.setitem(sys.modules, "numba", None)
-    monkeypatch.setattr(linear, "_has_numba", linear._has_numba.__wrapped__)
-    system = linear.System(matrix := lattice(224))
-    assert_solves(system, matrix)
-    assert not system.compiled
-
-
-def double(x):
-    return 2 * x
-
-
-@pytest.fixture
-def run(tmp_path, monkeypatch):
-    """Calls `double` as a new process would, and says whether its code came from the cache."""
-    numba = pytest.importorskip("numba")
-    from equigrid.solvers.linalg.compiled.jit import compiled
-
-    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
-
-    def run(x=1.5):
-        loop = compiled.__wrapped__(double)
-        assert loop(x) == 2 * x
-        return bool(loop.stats.cache_hits)
-
-    return run
-
-
-def test_the_cache_is_read_without_readying_the_compiler(run, monkeypatch):
-    assert not run()
-    monkeypatch.setattr("numba.core.caching.Cache.load_overload", lambda *_: None)
-    assert run()
-
-
-@pytest.mark.parametrize("pattern", ["*.nbi", "*.nbc"])
-@pytest.mark.parametrize("kept", [0, 40])
-def test_a_damaged_cache_is_mended(run, tmp_path, pattern, kept):
-    run()
-    (path,) = tmp_path.rglob(pattern)
-    path.write_bytes(path.read_bytes()[:kept])
-    assert [run(), run()] == [False, True]
-
-
-def test_code_that_is_filed_under_other_types_is_not_run(run, tmp_path):
-    run(1.5), run(1)
-    for_floats, for_integers = sorted(tmp_path.rglob("*.nbc"))
-    for_floats.write_bytes(for_integers.read_bytes())
-    assert [run(1.5), run(1.5)] == [False, True]
-
-
-def test_a_cache_that_cannot_be_written_is_done_without(run, monkeypatch):
-    def full(*_):
-        raise OSError("No space left on device")
-
-    monkeypatch.setattr("os.replace", full)
-    assert [run(), run()] == [False, False]
-
-
-def test_the_public_cache_serves_if_numba_renames_an_internal(run, monkeypatch):
-    from numba.core.caching import Cache
-
-    def load_overload(cache, types, context, load=Cache._load_overload):
-        context.refresh()
-        return load(cache, types, context)
-
-    monkeypatch.delattr(Cache, "_load_overload")
-    monkeypatch.setattr(Cache, "load_overload", load_overload)
-    assert [run(), run()] == [False, True]
+@pytest.mark.parametrize("fault", ["missing", "broken"])
+def test_a_numba_that_cannot_be_imported_is_done_without(fault, tmp_path):
+    (tmp_path / "numba.py").write_text("raise ImportError('Numba needs an older NumPy')")
+    script = """
+from equigrid.solvers.linalg.systems import System
+from tests.solvers.linalg.test_fallbacks import assert_solves, lattice
+system = System(matrix := lattice(224))
+assert_solves(system, matrix)
+print(system.compiled)
+"""
+    faults = {
+        "missing": "sys.modules['numba'] = None",  # while its loops may still be on disk
+        "broken": f"sys.path.insert(0, folder := {str(tmp_path)!r}); os.environ['NUMBA_CACHE_DIR'] = folder",
+    }
+    script = f"import os, sys; {faults[fault]}{script}"
+    run = subprocess.run([sys.executable, "-c", script], cwd=ROOT, capture_output=True, text=True, check=True)
+    assert run.stdout.split() == ["False"]

@@ -17,8 +17,8 @@ from equigrid.arrays import Vector
 from equigrid.solvers.linalg.compiled import kernels
 from equigrid.solvers.linalg.compiled.frontal import Frontal
 from equigrid.solvers.linalg.compiled.graph import Graph
-from equigrid.solvers.linalg.compiled.intrinsics import LANES
 from equigrid.solvers.linalg.compiled.jit import Integers, compiled
+from equigrid.solvers.linalg.compiled.operations import LANES
 from equigrid.solvers.linalg.compiled.plan import plan_for
 from equigrid.solvers.linalg.compiled.stretches import StretchFactors, aligned
 from equigrid.solvers.linalg.cores import in_batches

@@ -1,85 +1,117 @@
-"""How loops are compiled, and kept on disk."""
+"""Loops that run as machine code, which is made at their first call and kept on disk.
 
+Numba's own cache would do, but importing Numba and reading that cache take as long as solving a month of a
+grid. So Numba only translates a loop. Its code is then plain C's, which LLVM alone can load.
+"""
+
+import ctypes
 from collections.abc import Callable
-from contextlib import suppress
 from functools import cache
-from typing import Any
+from struct import Struct
+from threading import Lock
+from typing import Any, NamedTuple, TypeVar
 
-import numba
+import llvmlite.binding as llvm
 import numpy as np
-from numba.extending import overload, register_jitable
+from numpy import ndarray
 from numpy.typing import NDArray
+from scipy.linalg import cython_blas
 
-from equigrid.solvers.linalg import entrywise
+from equigrid.solvers.linalg.compiled.code_cache import kept_or_made
 
 Integers = NDArray[np.integer[Any]]
+Function = TypeVar("Function", bound=Callable[..., Any])
 
 unsigned: Any = np.uint64
 """Numba checks a signed index for wrapping around, which keeps a loop from using vector instructions."""
 
-OPTIONS: dict[str, Any] = {
-    "nogil": True,
-    "error_model": "numpy",
-    "fastmath": {"contract", "reassoc"},
-    "no_cfunc_wrapper": True,
-}
+_Results = ctypes.c_double * 2
+_Entry = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_char_p, _Results)
+_helpers: list[Callable[..., Any]] = []
+_linking = Lock()
 
 
-class _Cache:
-    """Numba's cache on disk, made quicker to read, and unable to stop a solve.
+class _Linked(NamedTuple):
+    """Code that is ready to run, for as long as its `engine` is kept."""
 
-    What cannot be read is compiled again, and what cannot be written is not kept.
+    entry: Callable[..., int]
+    words: Struct
+    engine: Any
+
+
+class Loop:
+    """A function of arrays and numbers, which allocates nothing and runs without the GIL.
+
+    Its code takes a word for each argument: a number, or an array's address. It stores up to two results as
+    floats, and returns their count, or −1 if it has failed.
     """
 
-    def __init__(self, numbas: Any) -> None:
-        self.numbas = numbas
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self.function = function
+        self._variants: dict[tuple[Any, ...], _Linked] = {}
 
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self.numbas, name)
+    def __call__(self, *arguments: Any) -> Any:
+        kinds = [
+            (a.dtype, a.ndim, a.flags.c_contiguous) if isinstance(a, ndarray) else type(a) for a in arguments
+        ]
+        entry, words, _ = self._variants.get(tuple(kinds)) or self._link(tuple(kinds))
+        count = entry(
+            words.pack(*[id(a) if isinstance(a, ndarray) else a for a in arguments]), results := _Results()
+        )
+        if count < 0:
+            raise RuntimeError(f"The compiled loop {self.function.__name__} has failed.")
+        return tuple(results) if count > 1 else results[0] if count else None
 
-    def load_overload(self, *request: Any, **options: Any) -> Any:
-        for load in (self._load_quickly, self.numbas.load_overload):
-            with suppress(Exception):
-                return load(*request, **options)
-        with suppress(Exception):
-            self.numbas.flush()  # a damaged index would keep the new code from being saved
-        return None
+    def _link(self, kinds: tuple[Any, ...]) -> _Linked:
+        plain = tuple(k if isinstance(k, tuple) else float if issubclass(k, float) else int for k in kinds)
 
-    def save_overload(self, *code: Any, **options: Any) -> None:
-        with suppress(Exception):
-            self.numbas.save_overload(*code, **options)
+        def make() -> bytes:
+            from equigrid.solvers.linalg.compiled.compiler import translate
 
-    def _load_quickly(self, types: Any, context: Any) -> Any:
-        """Numba's own way first readies the compiler, which takes as long as a solve."""
-        from numba.core.runtime import rtsys
+            return _machine().emit_object(translate(self.function, _helpers, plain))
 
-        rtsys.initialize(context)
-        code = self.numbas._load_overload(types, context)
-        # Two processes that save at once can file one's code under the other's types.
-        return code if code is not None and code.signature.args == tuple(types) else None
+        with _linking:
+            if kinds not in self._variants:
+                code = kept_or_made(self.function, (plain, _processor()), make)
+                engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _machine())
+                engine.add_object_file(llvm.ObjectFileRef.from_data(code))
+                engine.finalize_object()
+                words = Struct("".join("d" if kind is float else "q" for kind in plain))
+                self._variants[kinds] = _Linked(_Entry(engine.get_function_address("entry")), words, engine)
+        return self._variants[kinds]
+
+
+compiled = cache(Loop)
+
+
+def helper(function: Function) -> Function:
+    """Marks a function that compiled loops call."""
+    _helpers.append(function)
+    return function
 
 
 @cache
-def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Machine code for `function`, made at its first call and kept on disk if there is anywhere to write.
-
-    If Numba's internals are not as `_Cache` expects, its public cache is left to work alone.
-    """
+def _processor() -> tuple[str, str, str]:
+    """Its kind, its name and its features. This also readies LLVM, and tells it where BLAS is."""
+    llvm.initialize_native_target()
+    llvm.initialize_native_asmprinter()
+    capsule, api = cython_blas.__pyx_capi__["dgemm"], ctypes.pythonapi
+    name = ctypes.PYFUNCTYPE(ctypes.c_char_p, ctypes.py_object)(("PyCapsule_GetName", api))(capsule)
+    pointer = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
+        ("PyCapsule_GetPointer", api)
+    )
+    llvm.add_symbol("equigrid_dgemm", pointer(capsule, name))
     try:
-        dispatcher = numba.njit(cache=True, **OPTIONS)(function)
-    except (RuntimeError, OSError):
-        return numba.njit(**OPTIONS)(function)
-    with suppress(AttributeError):
-        numbas = dispatcher._cache
-        if all(map(callable, (numbas.load_overload, numbas.save_overload, numbas.flush))):
-            dispatcher._cache = _Cache(numbas)
-    return dispatcher
+        features = llvm.get_host_cpu_features().flatten()
+    except RuntimeError:
+        features = ""
+    return llvm.get_process_triple(), llvm.get_host_cpu_name(), features
 
 
-helper = register_jitable(**OPTIONS)
-"""Marks a helper of compiled loops, in their own file. Numba's cache sees no change to any other."""
-
-# In compiled code, the helpers of `entrywise` take one entry at a time.
-overload(entrywise.each, strict=False)(lambda vector: lambda vector: range(len(vector)))
-overload(entrywise.total, strict=False)(lambda entries: lambda entries: entries)
-overload(entrywise.least, strict=False)(lambda entries: lambda entries: entries)
+def _machine() -> Any:
+    triple, name, features = _processor()
+    target = llvm.Target.from_triple(triple)
+    reloc = (
+        "static" if target.name.startswith("x86") else "pic" if target.name.startswith("ppc") else "default"
+    )
+    return target.create_target_machine(name, features, opt=3, reloc=reloc, codemodel="jitdefault", jit=True)

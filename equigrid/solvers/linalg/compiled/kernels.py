@@ -11,12 +11,11 @@ quicker than an unrolled `for`.
 import numpy as np
 
 from equigrid.arrays import Vector
-from equigrid.solvers.linalg.compiled.intrinsics import NEGLIGIBLE, dgemm
 from equigrid.solvers.linalg.compiled.jit import Integers, compiled, helper, unsigned
-from equigrid.solvers.linalg.condensed import SMALLEST_PIVOT
+from equigrid.solvers.linalg.compiled.operations import NEGLIGIBLE, multiply_out
+from equigrid.solvers.linalg.condensed import SMALLEST_PIVOT, SPARE_PIVOT
 
 ZERO, ONE, TWO, THREE, FOUR = (unsigned(k) for k in range(5))
-PLAIN, TURNED = ord("N"), ord("T")
 
 WIDEST = 48
 """The most columns in a supernode."""
@@ -87,7 +86,7 @@ def factorise(
                     _update_line(values, lower, upper, upper, height, c, c + ONE, scaled)
             shift = y[j]
             pivot = values[row + c] + shift
-            values[row + c] = 1 / (pivot if abs(pivot) > SMALLEST_PIVOT else np.copysign(1e-7, shift))
+            values[row + c] = 1 / (pivot if abs(pivot) > SMALLEST_PIVOT else np.copysign(SPARE_PIVOT, shift))
             c, j = c + ONE, j + ONE
 
         if width == ONE:
@@ -149,7 +148,7 @@ def _update_front(
                 scaled[c * tall + i] = _flushed(values[column + i] * inverse)
         for left in range(top if symmetric else width, height, LONG):
             long, block = min(LONG, height - left), values[upper + left :]
-            dgemm((PLAIN, TURNED, long, tall, width, 1.0, block, height, scaled, tall, 0.0, tile, long))
+            multiply_out(tile, tall, long, width, scaled, block, height)
             for i in range(tall):
                 row, m = slots[top + i] * stride, i if symmetric and left == top else ZERO
                 while m < long:

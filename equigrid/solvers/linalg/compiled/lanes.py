@@ -5,14 +5,14 @@ operation such as subtract_product(t, i, a, j, b, k) takes the whole rows t[i], 
 """
 
 from equigrid.arrays import Vector
-from equigrid.solvers.linalg.compiled.intrinsics import (
+from equigrid.solvers.linalg.compiled.jit import Integers, compiled, unsigned
+from equigrid.solvers.linalg.compiled.operations import (
     clear_row,
     copy_row,
-    set_inverse,
+    invert_pivot,
     set_product,
     subtract_product,
 )
-from equigrid.solvers.linalg.compiled.jit import Integers, compiled, unsigned
 
 
 @compiled
@@ -35,10 +35,10 @@ def assemble(given: Integers, entries: Vector, values: Vector) -> None:
     k = unsigned(0)
     for cell in range(len(values)):
         if k < len(given) and given[k] == cell:
-            copy_row(values, cell, entries, k, entries, k)
+            copy_row(values, cell, entries, k)
             k += unsigned(1)
         else:
-            clear_row(values, cell, values, cell, values, cell)
+            clear_row(values, cell)
 
 
 @compiled
@@ -52,7 +52,7 @@ def eliminate(
     spare, pair = len(y) - 1, unsigned(0)
     for column in range(len(starts) - 1):
         first, end = starts[column], starts[column + 1]
-        set_inverse(values, first, values, first, y, column)
+        invert_pivot(values, first, y, column)
         for p in range(first + 1, end):
             if lower:
                 set_product(y, spare, values, p, values, first)

@@ -24,7 +24,7 @@ def minimum_degree(graph: Graph, stage: Integers, nodes: Integers, later: Intege
     part = graph.among(np.append(nodes, later))
     order, *work = np.zeros((7, part.size), np.uint32)
     rings = np.tile(np.arange(2 * part.size + 1, dtype=np.uint32), (2, 1))
-    _eliminate(*part, ends, order, *work, *rings)
+    _eliminate(*part, ends, order, *work, *rings, np.empty(2 * (len(part.neighbours) + part.size), np.uint32))
     return nodes[order[: len(nodes)]]
 
 
@@ -42,10 +42,13 @@ def _eliminate(
     first_member: Integers,
     after: Integers,
     before: Integers,
+    members: Integers,
 ) -> None:
-    """Nodes of one rank form a ring of `after` and `before`, through a head numbered size + rank."""
-    size = len(start) - 1
-    members, used = np.empty(len(lists) + size, np.uint32), 0
+    """Nodes of one rank form a ring of `after` and `before`, through a head numbered size + rank.
+
+    The cliques that are not yet absorbed never have more `members` than the graph has edges.
+    """
+    size, used = len(start) - 1, 0
     for node in range(size):
         for k in range(start[node], start[node + 1]):
             if lists[k] != node:
@@ -69,10 +72,12 @@ def _eliminate(
             done += 1
 
             if used + size > len(members):
-                grown = np.empty(2 * len(members), np.uint32)
-                for k in range(used):
-                    grown[k] = members[k]
-                members = grown
+                used = 0
+                for clique in order[: done - 1]:
+                    if state[clique] == CLIQUE:
+                        for m in range(length[clique]):
+                            members[used + m] = members[first_member[clique] + m]
+                        first_member[clique], used = used, used + length[clique]
             first = first_member[pivot] = used
             mark[pivot] = done
             for k in range(start[pivot], start[pivot] + length[pivot]):

@@ -11,8 +11,8 @@ import scipy.sparse as sp
 
 from equigrid.arrays import Mask, Vector
 from equigrid.solvers.linalg.compiled.graph import Graph
-from equigrid.solvers.linalg.compiled.intrinsics import LANES
 from equigrid.solvers.linalg.compiled.jit import Integers, compiled, helper
+from equigrid.solvers.linalg.compiled.operations import LANES
 from equigrid.solvers.linalg.panel import TIMELESS, PanelIndex
 
 ABSENT = -1

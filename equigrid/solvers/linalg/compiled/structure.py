@@ -72,7 +72,7 @@ def analyse(edges: sp.csr_array) -> Structure:
     del first, taken
     rows, first_touch = rows_of(graph, order, widths, heights)
     slot = np.empty(len(order), np.uint16)
-    front = _assign_slots(widths, heights, rows, first_touch, slot, np.zeros(MOST_SLOTS + 1, bool))
+    front = int(_assign_slots(widths, heights, rows, first_touch, slot, np.zeros(MOST_SLOTS + 1, bool)))
     if front == MOST_SLOTS:
         raise MemoryError("The factorisation would need a dense block of over 30 GB.")
     levels = _parts(root, order, widths, heights, rows, slot)
