@@ -33,7 +33,7 @@ def translate(function: Callable[..., Any], helpers: list[Callable[..., Any]], k
         _registered.add(register_jitable(**OPTIONS)(each))
     arguments = tuple(map(_type_of, kinds))
     loop = numba.njit(arguments, **OPTIONS, **_UNWRAPPED)(function)
-    made = loop.overloads[arguments]
+    made: Any = loop.overloads[arguments]
     context, returned = made.target_context, made.signature.return_type
 
     module = context.create_module("entry")
