@@ -83,15 +83,21 @@ class SystemOperator(Agent):
         return self.grid.lines
 
     def report(self, b: Any, outcome: Outcome) -> None:
-        flows = outcome.value(b.flow).reshape(len(self.grid.lines), -1)
+        flows = outcome.value(b.flow).reshape(len(lines := self.grid.lines), -1)
         named, steady = result_names(outcome.world, self.energy), _steady_sizes(self.grid, outcome.world)
-        outcome._tabulate_each("flows", names := [named(line.name) for line in self.grid.lines], flows)
-        for position, (line, name) in enumerate(zip(self.grid.lines, names, strict=True)):
-            forward, reverse = steady.get(line.name) or _report_line(b, outcome, line, name, flows[position])
-            source, target = named(line.source), named(line.target)
-            outcome.record(
-                "lines", name, source=source, target=target, capacity=forward, reverse_capacity=reverse
-            )
+        outcome._tabulate_each("flows", names := [named(line.name) for line in lines], flows)
+        sizes = [
+            steady.get(line.name) or _report_line(b, outcome, line, names[position], flows[position])
+            for position, line in enumerate(lines)
+        ]
+        outcome._record_each(
+            "lines",
+            names,
+            source=[named(line.source) for line in lines],
+            target=[named(line.target) for line in lines],
+            capacity=[forward for forward, _ in sizes],
+            reverse_capacity=[reverse for _, reverse in sizes],
+        )
 
 
 def _steady_sizes(grid: Grid, world: World) -> dict[Any, tuple[float, float]]:

@@ -180,8 +180,8 @@ class SpotMarket(Market):
             by_node[idle] = np.nan * by_node[idle]
         outcome._tabulate_each("prices", names, by_node)
         outcome._add_means("prices", names, by_node)
-        for node, name in zip(self.grid.nodes, names, strict=True):
-            outcome.record("nodes", name, x=node.x, y=node.y)
+        nodes = self.grid.nodes
+        outcome._record_each("nodes", names, x=[node.x for node in nodes], y=[node.y for node in nodes])
         self._report_carriers(outcome, named)
         if (self.floor is not None or self.ceiling is not None) and np.isfinite(outcome.answer.residual):
             ration(self, outcome)  # only an equilibrium has a shortage; a trial point or symbols have none

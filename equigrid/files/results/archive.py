@@ -76,6 +76,8 @@ class _Packer:
         self._known: dict[Any, list[tuple[pd.Index, int]]] = {}
 
     def pack(self, value: Any) -> Any:
+        if value.__class__ is str and value.isascii():
+            return value
         if isinstance(value, PlainSeries):
             return ["series", self._array(value.values), self._index(value.index), None]
         if value is None or isinstance(value, _SCALARS):
@@ -150,7 +152,7 @@ def _as_json(plain: Any) -> orjson.Fragment:
     """orjson is far quicker than json, but spells NaN and infinity as null, and refuses some values."""
     try:
         if b"null" not in (text := orjson.dumps(plain)):
-            return orjson.Fragment(text)
+            return orjson.Fragment(text.decode())  # its own bytes keep several kB, however short
     except orjson.JSONEncodeError:
         pass
     return orjson.Fragment(json.dumps(plain, separators=(",", ":")))

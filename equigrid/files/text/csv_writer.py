@@ -14,7 +14,7 @@ from equigrid.files.text.encoding import escape
 
 # Spreadsheets in many countries split at semicolons and tabs, which would lay bare a formula after one.
 _NEEDS_QUOTES = re.compile('[,;\t"\n\r]')
-_HARMLESS = re.compile(r"\w[\w ()-]*")
+_HARMLESS_LINES = re.compile(r"\w[\w ()-]*+(?:\n\w[\w ()-]*+)*+")
 
 
 def write_csv(frame: pd.DataFrame, path: Path, *, index: bool = False) -> None:
@@ -73,9 +73,10 @@ def _numbers(values: np.ndarray) -> list[bytes]:
 
 
 def _fields(cells: list[Any]) -> list[bytes]:
-    kinds = set(map(type, cells))
-    if kinds == {int} or (kinds == {str} and all(map(_HARMLESS.fullmatch, cells))):
-        return "\n".join(map(str, cells)).encode().split(b"\n")
+    if set(map(type, cells)) in ({int}, {str}):
+        text = "\n".join(map(str, cells))
+        if text.count("\n") < len(cells) and _HARMLESS_LINES.fullmatch(text):
+            return text.encode().split(b"\n")
     return [_field(cell).encode() for cell in cells]
 
 

@@ -15,6 +15,7 @@ from equigrid.framework.deriving.family import Family, Labelled
 from equigrid.framework.deriving.problem import Problem
 from equigrid.framework.deriving.reading import Entry, Role
 from equigrid.framework.proof.ledger import Ledger
+from equigrid.framework.results.record import Record
 from equigrid.framework.statements.grouping import Grouping
 from equigrid.framework.text import listed
 from equigrid.solvers.mcp.problem import Answer
@@ -41,7 +42,7 @@ class Outcome:
         self.notes: list[str] = []
         self._listing: dict[str, tuple[int, list[str]]] = {}
         self._tables: dict[str, dict[Hashable, Vector]] = {}
-        self._records: defaultdict[str, dict[Hashable, dict[str, Any]]] = defaultdict(dict)
+        self._records: defaultdict[str, Record] = defaultdict(Record)
         self._attached: dict[str, pd.DataFrame] = {}
         self._rows: defaultdict[str, list[dict[str, Any]]] = defaultdict(list)
 
@@ -163,8 +164,12 @@ class Outcome:
 
     def record(self, table: str, item: Hashable, **attributes: Any) -> None:
         """Describe an item, such as a plant by its node and technology."""
-        if (known := self._records[table].setdefault(item, attributes)) is not attributes:
-            known.update(attributes)
+        self._records[table].add(item, attributes)
+
+    def _record_each(self, table: str, items: Sequence[Hashable], **columns: Sequence[Any]) -> None:
+        """`record` for many items, with a list for each attribute."""
+        if items:
+            self._records[table].add_each(items, columns)
 
     def add_row(self, table: str, **cells: Any) -> None:
         """Add a row to a record whose rows have no names, such as a plant's output in one year."""
@@ -187,7 +192,7 @@ class Outcome:
         index = self.world.horizon.rows
         return {
             name: pd.DataFrame(
-                np.array(list(columns.values())).reshape(-1, len(index)).T + 0.0,
+                np.concatenate([[], *columns.values()]).reshape(-1, len(index)).T + 0.0,
                 index=index,
                 columns=pd.Index(list(columns), tupleize_cols=False),
                 copy=False,
@@ -196,7 +201,7 @@ class Outcome:
         }
 
     def records(self) -> dict[str, pd.DataFrame]:
-        described = {name: _frame_of(rows) for name, rows in self._records.items()}
+        described = {name: record.frame() for name, record in self._records.items()}
         listed = {name: pd.DataFrame(rows) for name, rows in self._rows.items()}
         return self._attached | described | listed
 
@@ -229,11 +234,3 @@ class Outcome:
         for entry in self.problem.entries_of(Role.TRADE):
             trades[entry.source.market].append(entry)
         return trades
-
-
-def _frame_of(rows: dict[Hashable, dict[str, Any]]) -> pd.DataFrame:
-    """A record as a table. Where all rows have the same attributes, pandas need not match them up."""
-    index = pd.Index(list(rows), name="name", tupleize_cols=False)
-    if len(headings := set(map(tuple, rows.values()))) == 1 and (columns := list(headings.pop())):
-        return pd.DataFrame(list(map(tuple, map(dict.values, rows.values()))), index, columns)
-    return pd.DataFrame(list(rows.values()), index)
