@@ -38,13 +38,17 @@ PREPARING = "Preparing the factorisation, which takes longer the first time afte
 @cache
 def _has_numba() -> bool:
     """Whether loops can be compiled. Numba may be missing, and refuses a NumPy that is newer than itself."""
+    if find_spec("numba") is None:
+        return False
     try:
+        from equigrid.solvers.linalg.compiled.ahead import compile_ahead
         from equigrid.solvers.linalg.compiled.graph import Graph
 
+        compile_ahead()
         Graph.of(sp.csr_array((1, 1))).components()
     except (ImportError, OSError):
         return False
-    return find_spec("numba") is not None
+    return True
 
 
 def prepare(matrix: sp.csr_array, panel: PanelIndex | None) -> None:

@@ -7,10 +7,19 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from equigrid.solvers.linalg import systems
+from equigrid.solvers.mcp.solve import solve
+from equigrid.solvers.settings import solving
+from tests.solvers.linalg.test_systems import mesh
+from tests.solvers.programmes import chained_market
+
 pytest.importorskip("numba")
-from equigrid.solvers.linalg.compiled import code_cache, compiler, lanes, operations
+from equigrid.solvers.linalg.compiled import ahead, code_cache, compiler, lanes, operations
+from equigrid.solvers.linalg.compiled.graph import Graph
 from equigrid.solvers.linalg.compiled.jit import Loop, compiled
+from equigrid.solvers.linalg.compiled.kinds import declared
 from equigrid.solvers.linalg.compiled.minimum_degree import minimum_degree
+from equigrid.solvers.linalg.compiled.tree import EliminationTree
 
 
 def scale(vector, factor):
@@ -121,12 +130,34 @@ def test_blas_does_what_its_python_does():
 
 def test_minimum_degree_has_room_for_a_graph_that_fills():
     """Its cliques outgrow the graph several times over, and are packed again."""
-    from equigrid.solvers.linalg.compiled.graph import Graph
-    from equigrid.solvers.linalg.compiled.tree import EliminationTree
-    from tests.solvers.linalg.test_systems import mesh
-
     graph, nodes = Graph.of(mesh(12)), np.arange(12**3, dtype=np.uint32)
     order = minimum_degree(graph, np.zeros(12**3, np.int32), nodes, nodes[:0])
     fill, banded = (EliminationTree(graph, each).count.sum() for each in (order, nodes))
     assert np.array_equal(np.sort(order), nodes)
     assert 4 * len(graph.neighbours) < fill < banded / 2
+
+
+def test_every_loop_is_called_as_it_is_declared(monkeypatch):
+    """Else its code would be made ahead in vain."""
+    monkeypatch.setattr(systems, "COMPILED", 1000)
+    for loop in ahead.LOOPS:
+        monkeypatch.setattr(loop, "_variants", {})
+    solve(chained_market(300, cap=150)[0])
+    systems.components(mesh(12))
+    assert all(list(loop._variants) == [declared(loop.function)] for loop in ahead.LOOPS)
+
+
+def test_another_process_compiles_what_is_needed_last(tmp_path, monkeypatch):
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
+    started, popen, last = [], subprocess.Popen, ahead.LOOPS[-1]
+
+    def only_the_last(command, **options):
+        started.append(popen([*command[:-1], str(len(ahead.LOOPS))], **options))
+        return started[-1]
+
+    monkeypatch.setattr(subprocess, "Popen", only_the_last)
+    for threads in (1, 2):
+        with solving(threads=threads):
+            ahead.compile_ahead()
+    assert [process.wait() for process in started] == [0]
+    assert last.file(declared(last.function)).read() is not None

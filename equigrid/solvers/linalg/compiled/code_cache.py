@@ -17,22 +17,27 @@ import llvmlite
 import numpy as np
 
 
-def kept_or_made(function: Callable[..., Any], variant: object, make: Callable[[], bytes]) -> bytes:
-    """The function's code for one `variant` of arguments and processor, which is known by its repr."""
-    name = f"{function.__name__}.{_digest(repr((function.__module__, variant)).encode()).hex()[:16]}.loop"
-    origin = _sources(inspect.getfile(function)) + name.encode()
-    for folder in _folders():
-        with suppress(OSError):
-            kept = (folder / name).read_bytes()
-            if kept[:32] == _digest(origin + kept[32:]):
-                return kept[32:]
-    code = make()
-    for folder in _folders():
-        with suppress(OSError):
-            folder.mkdir(parents=True, exist_ok=True)
-            (folder / name).write_bytes(_digest(origin + code) + code)
-            break
-    return code
+class CodeFile:
+    """The place of a function's code for one `variant` of arguments and processor."""
+
+    def __init__(self, function: Callable[..., Any], variant: str) -> None:
+        self.name = f"{function.__name__}.{_digest((function.__module__ + variant).encode()).hex()[:16]}.loop"
+        self.origin = _sources(inspect.getfile(function)) + self.name.encode()
+
+    def read(self) -> bytes | None:
+        for folder in _folders():
+            with suppress(OSError):
+                kept = (folder / self.name).read_bytes()
+                if kept[:32] == _digest(self.origin + kept[32:]):
+                    return kept[32:]
+        return None
+
+    def write(self, code: bytes) -> None:
+        for folder in _folders():
+            with suppress(OSError):
+                folder.mkdir(parents=True, exist_ok=True)
+                (folder / self.name).write_bytes(_digest(self.origin + code) + code)
+                return
 
 
 def _folders() -> list[Path]:

@@ -13,6 +13,7 @@ from numba.extending import lower_builtin, overload, register_jitable, type_call
 
 from equigrid.solvers.linalg import entrywise
 from equigrid.solvers.linalg.compiled import operations
+from equigrid.solvers.linalg.compiled.kinds import Kind
 from equigrid.solvers.linalg.compiled.operations import LANES, NEGLIGIBLE
 from equigrid.solvers.linalg.condensed import SMALLEST_PIVOT, SPARE_PIVOT
 
@@ -27,7 +28,9 @@ ROW = ir.VectorType(NUMBER, LANES)
 _registered: set[Callable[..., Any]] = set()
 
 
-def translate(function: Callable[..., Any], helpers: list[Callable[..., Any]], kinds: tuple[Any, ...]) -> Any:
+def translate(
+    function: Callable[..., Any], helpers: list[Callable[..., Any]], kinds: tuple[Kind, ...]
+) -> Any:
     """An LLVM module with the C function count = entry(words, results), which `jit.Loop` describes."""
     for each in set(helpers) - _registered:
         _registered.add(register_jitable(**OPTIONS)(each))
@@ -59,7 +62,7 @@ def translate(function: Callable[..., Any], helpers: list[Callable[..., Any]], k
     return linked
 
 
-def _type_of(kind: Any) -> Any:
+def _type_of(kind: Kind) -> Any:
     if isinstance(kind, tuple):
         return types.Array(numba.from_dtype(kind[0]), kind[1], "C" if kind[2] else "A")
     return types.float64 if kind is float else types.int64

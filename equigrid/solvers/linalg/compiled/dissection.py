@@ -6,12 +6,14 @@ keeps the factors as sparse as nested dissection does, and takes one pass over t
 """
 
 from functools import partial
+from typing import Annotated
 
 import numpy as np
 
-from equigrid.arrays import Mask
+from equigrid.arrays import Indices, Mask
 from equigrid.solvers.linalg.compiled.graph import Graph
-from equigrid.solvers.linalg.compiled.jit import Integers, compiled
+from equigrid.solvers.linalg.compiled.jit import compiled
+from equigrid.solvers.linalg.compiled.kinds import Int32, Integers, UInt32
 from equigrid.solvers.linalg.compiled.minimum_degree import minimum_degree
 from equigrid.solvers.linalg.cores import in_parallel, shares
 
@@ -81,7 +83,7 @@ def pieces(chain: Graph, level: Integers) -> tuple[Integers, Mask]:
 
 
 @compiled
-def _breadth_first(start: Integers, neighbours: Integers, level: Integers, order: Integers) -> None:
+def _breadth_first(start: UInt32, neighbours: UInt32, level: Int32, order: UInt32) -> None:
     """Breadth-first levels from a far end of each component."""
     done = base = 0
     for seed in range(len(level)):
@@ -106,16 +108,16 @@ def _breadth_first(start: Integers, neighbours: Integers, level: Integers, order
 
 @compiled
 def _minimum_cuts(
-    start: Integers,
-    neighbours: Integers,
+    start: UInt32,
+    neighbours: UInt32,
     entered: Mask,
     left: Mask,
-    before: Integers,
-    came_from: Integers,
-    through: Integers,
-    stack: Integers,
-    seen: Integers,
-    marks: Integers,
+    before: Int32,
+    came_from: Int32,
+    through: Int32,
+    stack: Int32,
+    seen: Int32,
+    marks: Annotated[Indices, 2],
 ) -> None:
     """The smallest cut between each stretch's nodes first:near and those from `far` on (Menger's theorem).
 

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from equigrid.arrays import Indices, Vector
-from equigrid.solvers.linalg.compiled.jit import Integers
+from equigrid.solvers.linalg.compiled.kinds import Integers
 
 DIVISIBLE = 3e6
 """Nanoseconds of elimination below which two threads are no quicker than one."""

@@ -17,7 +17,8 @@ from equigrid.arrays import Vector
 from equigrid.solvers.linalg.compiled import kernels
 from equigrid.solvers.linalg.compiled.frontal import Frontal
 from equigrid.solvers.linalg.compiled.graph import Graph
-from equigrid.solvers.linalg.compiled.jit import Integers, compiled
+from equigrid.solvers.linalg.compiled.jit import compiled
+from equigrid.solvers.linalg.compiled.kinds import Int32, Integers, UInt32
 from equigrid.solvers.linalg.compiled.operations import LANES
 from equigrid.solvers.linalg.compiled.plan import plan_for
 from equigrid.solvers.linalg.compiled.stretches import StretchFactors, aligned
@@ -83,7 +84,7 @@ def product(matrix: sp.csr_array, x: Vector, plus: Vector, factor: float) -> Vec
 
 
 @compiled
-def _take_sides(start: Integers, columns: Integers, entries: Vector, side: Integers, queue: Integers) -> bool:
+def _take_sides(start: UInt32, columns: UInt32, entries: Vector, side: Int32, queue: Int32) -> bool:
     """Put i and j on one side where aᵢⱼ = aⱼᵢ and on opposite sides where aᵢⱼ = −aⱼᵢ, if that is possible."""
     head = found = components = 0
     for seed in range(len(side)):

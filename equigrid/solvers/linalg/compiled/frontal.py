@@ -9,7 +9,8 @@ import numpy as np
 
 from equigrid.arrays import Vector
 from equigrid.solvers.linalg.compiled import kernels
-from equigrid.solvers.linalg.compiled.jit import Integers, compiled
+from equigrid.solvers.linalg.compiled.jit import compiled
+from equigrid.solvers.linalg.compiled.kinds import Integers, UInt16, UInt32
 from equigrid.solvers.linalg.compiled.structure import Part, Structure
 from equigrid.solvers.linalg.compiled.tree import positions
 from equigrid.solvers.linalg.cores import in_parallel
@@ -108,15 +109,15 @@ def _on_each(run: Callable[[Part], None], levels: Iterable[list[Part]]) -> None:
 
 @compiled
 def _by_pivot(
-    rows: Integers,
-    columns: Integers,
-    places: Integers,
-    position: Integers,
-    slot_of: Integers,
+    rows: UInt32,
+    columns: UInt32,
+    places: UInt32,
+    position: UInt32,
+    slot_of: UInt16,
     triangles: int,
-    starts: Integers,
-    slots: Integers,
-    sources: Integers,
+    starts: UInt32,
+    slots: UInt16,
+    sources: UInt32,
 ) -> None:
     """Sort the entries by the first of their two unknowns to be eliminated: its row, and then its column."""
     for filling in range(2):

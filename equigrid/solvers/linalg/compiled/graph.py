@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from equigrid.solvers.linalg.compiled.jit import Integers, compiled, unsigned
+from equigrid.solvers.linalg.compiled.jit import compiled, unsigned
+from equigrid.solvers.linalg.compiled.kinds import Int32, Integers, UInt32
 
 
 class Graph(NamedTuple):
@@ -40,7 +41,7 @@ class Graph(NamedTuple):
 
 
 @compiled
-def _join(start: Integers, neighbours: Integers, parent: Integers) -> None:
+def _join(start: UInt32, neighbours: UInt32, parent: UInt32) -> None:
     """Union and find, with each path halved as it is walked (Tarjan and van Leeuwen, 1984)."""
     for node in range(len(parent)):
         root = parent[node]
@@ -59,12 +60,12 @@ def _join(start: Integers, neighbours: Integers, parent: Integers) -> None:
 
 @compiled
 def _renumber(
-    start: Integers,
-    neighbours: Integers,
-    nodes: Integers,
-    position: Integers,
-    new_start: Integers,
-    new: Integers,
+    start: UInt32,
+    neighbours: UInt32,
+    nodes: UInt32,
+    position: Int32,
+    new_start: UInt32,
+    new: UInt32,
 ) -> None:
     filled = unsigned(0)
     for i in range(len(nodes)):

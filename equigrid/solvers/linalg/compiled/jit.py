@@ -14,12 +14,11 @@ from typing import Any, NamedTuple, TypeVar
 import llvmlite.binding as llvm
 import numpy as np
 from numpy import ndarray
-from numpy.typing import NDArray
 from scipy.linalg import cython_blas
 
-from equigrid.solvers.linalg.compiled.code_cache import kept_or_made
+from equigrid.solvers.linalg.compiled.code_cache import CodeFile
+from equigrid.solvers.linalg.compiled.kinds import Kind
 
-Integers = NDArray[np.integer[Any]]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 unsigned: Any = np.uint64
@@ -35,7 +34,7 @@ class _Linked(NamedTuple):
     """Code that is ready to run, for as long as its `engine` is kept."""
 
     entry: Callable[..., int]
-    words: Struct
+    layout: Struct
     engine: Any
 
 
@@ -48,36 +47,45 @@ class Loop:
 
     def __init__(self, function: Callable[..., Any]) -> None:
         self.function = function
-        self._variants: dict[tuple[Any, ...], _Linked] = {}
+        self._variants: dict[tuple[Kind, ...], _Linked] = {}
 
     def __call__(self, *arguments: Any) -> Any:
-        kinds = [
-            (a.dtype, a.ndim, a.flags.c_contiguous) if isinstance(a, ndarray) else type(a) for a in arguments
-        ]
-        entry, words, _ = self._variants.get(tuple(kinds)) or self._link(tuple(kinds))
-        count = entry(
-            words.pack(*[id(a) if isinstance(a, ndarray) else a for a in arguments]), results := _Results()
+        kinds = tuple(
+            [
+                (a.dtype, a.ndim, a.flags.c_contiguous)
+                if isinstance(a, ndarray)
+                else float
+                if isinstance(a, float)
+                else int
+                for a in arguments
+            ]
         )
-        if count < 0:
+        entry, layout, _ = self._variants.get(kinds) or self._link(kinds)
+        words, results = [id(a) if isinstance(a, ndarray) else a for a in arguments], _Results()
+        if (count := entry(layout.pack(*words), results)) < 0:
             raise RuntimeError(f"The compiled loop {self.function.__name__} has failed.")
         return tuple(results) if count > 1 else results[0] if count else None
 
-    def _link(self, kinds: tuple[Any, ...]) -> _Linked:
-        plain = tuple(k if isinstance(k, tuple) else float if issubclass(k, float) else int for k in kinds)
+    def file(self, kinds: tuple[Kind, ...]) -> CodeFile:
+        return CodeFile(self.function, repr((kinds, _processor())))
 
-        def make() -> bytes:
+    def code(self, kinds: tuple[Kind, ...]) -> bytes:
+        """The object file for these kinds of argument, from the disk if it is there."""
+        if (code := self.file(kinds).read()) is None:
             from equigrid.solvers.linalg.compiled.compiler import translate
 
-            return _machine().emit_object(translate(self.function, _helpers, plain))
+            code = _machine().emit_object(translate(self.function, _helpers, kinds))
+            self.file(kinds).write(code)
+        return code
 
+    def _link(self, kinds: tuple[Kind, ...]) -> _Linked:
         with _linking:
             if kinds not in self._variants:
-                code = kept_or_made(self.function, (plain, _processor()), make)
                 engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _machine())
-                engine.add_object_file(llvm.ObjectFileRef.from_data(code))
+                engine.add_object_file(llvm.ObjectFileRef.from_data(self.code(kinds)))
                 engine.finalize_object()
-                words = Struct("".join("d" if kind is float else "q" for kind in plain))
-                self._variants[kinds] = _Linked(_Entry(engine.get_function_address("entry")), words, engine)
+                layout = Struct("".join("d" if kind is float else "q" for kind in kinds))
+                self._variants[kinds] = _Linked(_Entry(engine.get_function_address("entry")), layout, engine)
         return self._variants[kinds]
 
 

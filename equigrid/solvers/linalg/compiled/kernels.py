@@ -11,7 +11,8 @@ quicker than an unrolled `for`.
 import numpy as np
 
 from equigrid.arrays import Vector
-from equigrid.solvers.linalg.compiled.jit import Integers, compiled, helper, unsigned
+from equigrid.solvers.linalg.compiled.jit import compiled, helper, unsigned
+from equigrid.solvers.linalg.compiled.kinds import Int8, Integers, Rows, UInt8, UInt16, UInt32
 from equigrid.solvers.linalg.compiled.operations import NEGLIGIBLE, multiply_out
 from equigrid.solvers.linalg.condensed import SMALLEST_PIVOT, SPARE_PIVOT
 
@@ -28,17 +29,17 @@ TILE = int(TALL * LONG)
 
 @compiled
 def factorise(
-    widths: Integers,
-    heights: Integers,
-    slots: Integers,
-    order: Integers,
+    widths: UInt8,
+    heights: UInt16,
+    slots: UInt16,
+    order: UInt32,
     values: Vector,
     y: Vector,
     triangles: int,
-    signs: Integers,
-    lengths: Integers,
-    entry_slots: Integers,
-    sources: Integers,
+    signs: Int8,
+    lengths: UInt32,
+    entry_slots: UInt16,
+    sources: UInt32,
     entries: Vector,
     diagonal: Vector,
     front: Vector,
@@ -157,7 +158,7 @@ def _update_front(
 
 
 @compiled
-def exchange(front: Vector, slots: Integers, block: Vector, outwards: bool) -> None:
+def exchange(front: Rows, slots: UInt16, block: Rows, outwards: bool) -> None:
     """Add a block to these rows and columns of the front, or move them `outwards` into it."""
     for i in range(len(slots)):
         for j in range(len(slots)):
@@ -169,14 +170,14 @@ def exchange(front: Vector, slots: Integers, block: Vector, outwards: bool) -> N
 
 @compiled
 def forward(
-    widths: Integers,
-    heights: Integers,
-    slots: Integers,
-    order: Integers,
+    widths: UInt8,
+    heights: UInt16,
+    slots: UInt16,
+    order: UInt32,
     values: Vector,
     y: Vector,
     triangles: int,
-    signs: Integers,
+    signs: Int8,
     right_side: Vector,
     front: Vector,
     dense: Vector,
@@ -210,10 +211,10 @@ def forward(
 
 @compiled
 def backward(
-    widths: Integers,
-    heights: Integers,
-    slots: Integers,
-    order: Integers,
+    widths: UInt8,
+    heights: UInt16,
+    slots: UInt16,
+    order: UInt32,
     values: Vector,
     y: Vector,
     triangles: int,
@@ -248,11 +249,11 @@ def backward(
 
 @compiled
 def multiply(
-    columns: Integers,
+    columns: UInt32,
     entries: Vector,
     x: Vector,
     factor: float,
-    start: Integers,
+    start: UInt32,
     plus: Vector,
     result: Vector,
 ) -> None:

@@ -4,8 +4,9 @@ Each cell of `values` and each node of `y` is a row of LANES numbers, one for ea
 operation such as subtract_product(t, i, a, j, b, k) takes the whole rows t[i], a[j] and b[k] at once.
 """
 
-from equigrid.arrays import Vector
-from equigrid.solvers.linalg.compiled.jit import Integers, compiled, unsigned
+from equigrid.arrays import Indices, Vector
+from equigrid.solvers.linalg.compiled.jit import compiled, unsigned
+from equigrid.solvers.linalg.compiled.kinds import Int8, Rows, UInt32
 from equigrid.solvers.linalg.compiled.operations import (
     clear_row,
     copy_row,
@@ -16,7 +17,7 @@ from equigrid.solvers.linalg.compiled.operations import (
 
 
 @compiled
-def gather(unknowns: Integers, signs: Integers, vector: Vector, y: Vector) -> None:
+def gather(unknowns: UInt32, signs: Int8, vector: Vector, y: Vector) -> None:
     """y = signs·vector[unknowns]. An unknown beyond the vector's end has the sign 0."""
     last = unsigned(len(vector) - 1)
     for k in range(len(unknowns)):
@@ -24,13 +25,13 @@ def gather(unknowns: Integers, signs: Integers, vector: Vector, y: Vector) -> No
 
 
 @compiled
-def scatter(unknowns: Integers, y: Vector, vector: Vector) -> None:
+def scatter(unknowns: UInt32, y: Vector, vector: Vector) -> None:
     for k in range(len(unknowns)):
         vector[unknowns[k]] = y[k]
 
 
 @compiled
-def assemble(given: Integers, entries: Vector, values: Vector) -> None:
+def assemble(given: Indices, entries: Rows, values: Rows) -> None:
     """Fill the `given` cells with the entries, and the others with zeros."""
     k = unsigned(0)
     for cell in range(len(values)):
@@ -42,9 +43,7 @@ def assemble(given: Integers, entries: Vector, values: Vector) -> None:
 
 
 @compiled
-def eliminate(
-    starts: Integers, rows: Integers, lower: int, values: Vector, y: Vector, targets: Integers
-) -> None:
+def eliminate(starts: Indices, rows: UInt32, lower: int, values: Rows, y: Rows, targets: UInt32) -> None:
     """Turn a batch's entries, with y added to the diagonal, into its factors, with 1/D on the diagonal.
 
     L·D begins at the cell `lower`. The last row of y is room to work.
@@ -67,7 +66,7 @@ def eliminate(
 
 
 @compiled
-def forward(starts: Integers, rows: Integers, lower: int, values: Vector, y: Vector) -> None:
+def forward(starts: Indices, rows: UInt32, lower: int, values: Rows, y: Rows) -> None:
     """Turn a batch's y into L⁻¹·y. The ports gather what the core must add to its own."""
     spare = len(y) - 1
     for column in range(len(starts) - 1):
@@ -77,7 +76,7 @@ def forward(starts: Integers, rows: Integers, lower: int, values: Vector, y: Vec
 
 
 @compiled
-def backward(starts: Integers, rows: Integers, values: Vector, y: Vector) -> None:
+def backward(starts: Indices, rows: UInt32, values: Rows, y: Rows) -> None:
     """Turn a batch's y into (D·U)⁻¹·y. The ports come with the core's values."""
     for column in range(len(starts) - 2, -1, -1):
         for cell in range(starts[column + 1] - 1, starts[column], -1):

@@ -9,8 +9,10 @@ import math
 
 import numpy as np
 
+from equigrid.arrays import Indices
 from equigrid.solvers.linalg.compiled.graph import Graph
-from equigrid.solvers.linalg.compiled.jit import Integers, compiled
+from equigrid.solvers.linalg.compiled.jit import compiled
+from equigrid.solvers.linalg.compiled.kinds import Integers, UInt32
 
 WAITING, CLIQUE, ABSORBED = 0, 1, 2
 
@@ -30,19 +32,19 @@ def minimum_degree(graph: Graph, stage: Integers, nodes: Integers, later: Intege
 
 @compiled
 def _eliminate(
-    start: Integers,
-    lists: Integers,
-    ends: Integers,
-    order: Integers,
-    state: Integers,
-    length: Integers,
-    degree: Integers,
-    mark: Integers,
-    outside: Integers,
-    first_member: Integers,
-    after: Integers,
-    before: Integers,
-    members: Integers,
+    start: UInt32,
+    lists: UInt32,
+    ends: Indices,
+    order: UInt32,
+    state: UInt32,
+    length: UInt32,
+    degree: UInt32,
+    mark: UInt32,
+    outside: UInt32,
+    first_member: UInt32,
+    after: UInt32,
+    before: UInt32,
+    members: UInt32,
 ) -> None:
     """Nodes of one rank form a ring of `after` and `before`, through a head numbered size + rank.
 

@@ -5,13 +5,15 @@ its own roles, then those of the next stretch, then those of the one before, and
 """
 
 from dataclasses import dataclass
+from typing import Annotated
 
 import numpy as np
 import scipy.sparse as sp
 
-from equigrid.arrays import Mask, Vector
+from equigrid.arrays import Indices, Mask, Vector
 from equigrid.solvers.linalg.compiled.graph import Graph
-from equigrid.solvers.linalg.compiled.jit import Integers, compiled, helper
+from equigrid.solvers.linalg.compiled.jit import compiled, helper
+from equigrid.solvers.linalg.compiled.kinds import Int8, Int32, Integers, UInt32
 from equigrid.solvers.linalg.compiled.operations import LANES
 from equigrid.solvers.linalg.panel import TIMELESS, PanelIndex
 
@@ -111,16 +113,16 @@ def _node(role: int, stretch: int, seen_from: int, count: int, stretches: int) -
 
 @compiled
 def _unite(
-    start: Integers,
-    neighbours: Integers,
-    role: Integers,
-    stretch: Integers,
-    unknown: Integers,
-    mark: Integers,
-    new_start: Integers,
-    nodes: Integers,
+    start: UInt32,
+    neighbours: UInt32,
+    role: Int32,
+    stretch: Int32,
+    unknown: Annotated[Int32, 2],
+    mark: Indices,
+    new_start: Int32,
+    nodes: Int32,
     inner: Mask,
-    touched: Mask,
+    touched: Annotated[Mask, 2],
 ) -> None:
     """List each role's neighbours in any stretch. One with a neighbour too far away is not `inner`."""
     (count, stretches), filled = unknown.shape, 0
@@ -142,19 +144,19 @@ def _unite(
 
 @compiled
 def load(
-    start: Integers,
-    neighbours: Integers,
+    start: UInt32,
+    neighbours: UInt32,
     data: Vector,
-    signs: Integers,
-    role: Integers,
-    stretch: Integers,
+    signs: Int8,
+    role: Int32,
+    stretch: Int32,
     count: int,
     stretches: int,
-    unknowns: Integers,
-    given_starts: Integers,
-    given_nodes: Integers,
-    mark: Integers,
-    entries: Vector,
+    unknowns: Annotated[Int32, 2],
+    given_starts: Indices,
+    given_nodes: Indices,
+    mark: Indices,
+    entries: Annotated[Vector, 3],
 ) -> None:
     """Put the rows of these `unknowns`, times their signs, into entries[batch, given cell, lane].
 

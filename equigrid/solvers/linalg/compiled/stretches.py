@@ -12,7 +12,7 @@ import scipy.sparse as sp
 from equigrid.arrays import Vector
 from equigrid.solvers.linalg.compiled import lanes
 from equigrid.solvers.linalg.compiled.graph import Graph
-from equigrid.solvers.linalg.compiled.jit import Integers
+from equigrid.solvers.linalg.compiled.kinds import Integers
 from equigrid.solvers.linalg.compiled.operations import LANES
 from equigrid.solvers.linalg.compiled.roles import ABSENT, load
 from equigrid.solvers.linalg.compiled.template import StretchTemplate

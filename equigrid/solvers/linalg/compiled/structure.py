@@ -10,7 +10,8 @@ from equigrid.arrays import Indices, Mask
 from equigrid.solvers.linalg.compiled.dissection import chain_order, longest_chain
 from equigrid.solvers.linalg.compiled.division import Division, Subtree
 from equigrid.solvers.linalg.compiled.graph import Graph
-from equigrid.solvers.linalg.compiled.jit import Integers, compiled, unsigned
+from equigrid.solvers.linalg.compiled.jit import compiled, unsigned
+from equigrid.solvers.linalg.compiled.kinds import Integers, UInt8, UInt16, UInt32
 from equigrid.solvers.linalg.compiled.tree import EliminationTree, positions
 from equigrid.solvers.linalg.ordering import nested_dissection
 
@@ -138,16 +139,16 @@ def _after(span: slice, length: int) -> slice:
 
 @compiled
 def _fill_rows(
-    start: Integers,
-    neighbours: Integers,
-    order: Integers,
-    position: Integers,
-    supernode: Integers,
-    parent: Integers,
-    mark: Integers,
-    filled: Integers,
-    rows: Integers,
-    first_touch: Integers,
+    start: UInt32,
+    neighbours: UInt32,
+    order: UInt32,
+    position: UInt32,
+    supernode: UInt32,
+    parent: UInt32,
+    mark: UInt32,
+    filled: Indices,
+    rows: UInt32,
+    first_touch: UInt32,
 ) -> None:
     """Add each row to its own supernode, and to those on the paths up to it from its earlier neighbours."""
     for row in range(len(order)):
@@ -165,7 +166,7 @@ def _fill_rows(
 
 @compiled
 def _assign_slots(
-    widths: Integers, heights: Integers, rows: Integers, first_touch: Integers, slot: Integers, taken: Mask
+    widths: UInt8, heights: UInt32, rows: UInt32, first_touch: UInt32, slot: UInt16, taken: Mask
 ) -> int:
     """Going backwards, give each unknown the lowest free slot, which it keeps until its first touch.
 

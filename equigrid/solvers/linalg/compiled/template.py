@@ -6,12 +6,15 @@ make up the core, which is factorised as a general matrix. A stretch meets the c
 """
 
 from dataclasses import dataclass
+from typing import Annotated
 
 import numpy as np
 import scipy.sparse as sp
 
+from equigrid.arrays import Indices
 from equigrid.solvers.linalg.compiled.graph import Graph
-from equigrid.solvers.linalg.compiled.jit import Integers, compiled
+from equigrid.solvers.linalg.compiled.jit import compiled
+from equigrid.solvers.linalg.compiled.kinds import Integers, UInt32
 from equigrid.solvers.linalg.compiled.minimum_degree import minimum_degree
 from equigrid.solvers.linalg.compiled.roles import ABSENT, Roles
 from equigrid.solvers.linalg.compiled.structure import rows_of, starts_of
@@ -84,7 +87,7 @@ def template_for(edges: sp.csr_array, panel: PanelIndex) -> StretchTemplate | No
 
 
 @compiled
-def _find_targets(starts: Integers, rows: Integers, cell_of: Integers, targets: Integers) -> None:
+def _find_targets(starts: Indices, rows: UInt32, cell_of: Annotated[UInt32, 2], targets: UInt32) -> None:
     """The cell for each pair of rows of each column. Two ports get the next free one when first met."""
     count, filled, free = len(starts) - 1, 0, len(rows)
     for column in range(count):

@@ -7,8 +7,9 @@ columns stand together as supernodes, and each subtree is eliminated in one go.
 import numpy as np
 
 from equigrid.solvers.linalg.compiled.graph import Graph
-from equigrid.solvers.linalg.compiled.jit import Integers, compiled, unsigned
+from equigrid.solvers.linalg.compiled.jit import compiled, unsigned
 from equigrid.solvers.linalg.compiled.kernels import WIDEST
+from equigrid.solvers.linalg.compiled.kinds import Integers, UInt32
 
 SHORTEST = 12
 """A column with fewer entries is quickest on its own."""
@@ -48,13 +49,13 @@ def positions(order: Integers) -> Integers:
 
 @compiled
 def _column_counts(
-    start: Integers,
-    neighbours: Integers,
-    order: Integers,
-    position: Integers,
-    parent: Integers,
-    count: Integers,
-    mark: Integers,
+    start: UInt32,
+    neighbours: UInt32,
+    order: UInt32,
+    position: UInt32,
+    parent: UInt32,
+    count: UInt32,
+    mark: UInt32,
 ) -> None:
     """Row i of L holds the columns on the paths from i's earlier neighbours up the tree to i (Liu, 1990)."""
     size = len(order)
@@ -71,16 +72,16 @@ def _column_counts(
 
 @compiled
 def _postorder(
-    parent: Integers,
-    count: Integers,
-    last: Integers,
-    width: Integers,
-    extent: Integers,
-    heaviest: Integers,
-    begins: Integers,
-    free: Integers,
-    place: Integers,
-    order: Integers,
+    parent: UInt32,
+    count: UInt32,
+    last: UInt32,
+    width: UInt32,
+    extent: UInt32,
+    heaviest: UInt32,
+    begins: UInt32,
+    free: UInt32,
+    place: UInt32,
+    order: UInt32,
 ) -> None:
     """A supernode is known by its `last` column, and its subtree has `extent` columns.
 
