@@ -19,6 +19,7 @@ from equigrid.framework.deriving.problem import Problem
 from equigrid.framework.results.outcome import Outcome
 from equigrid.framework.statements.fields import Number
 from equigrid.framework.statements.statement import Trade
+from equigrid.framework.statements.trade_sets import places_of
 from equigrid.framework.text import listed
 from equigrid.markets.bilateral import TransmissionMarket, ship, transmission
 from equigrid.markets.carbon import CarbonMarket
@@ -170,7 +171,7 @@ class SpotMarket(Market):
         super().report(b, outcome)
         for table in ("prices", "dispatch", "flows", "levels", "consumption", "emissions"):
             outcome.tabulate(table)
-        traded = {trade.place for trade in outcome.world.trades[self.nodal_market]}
+        traded = set(places_of(outcome.world.trades.in_sets(self.nodal_market)))
         nodal = outcome.world.declared[outcome.world.markets[self.nodal_market].label].block
         by_node = outcome.value(nodal.price).reshape(len(self.places), -1)
         named = result_names(outcome.world, self.name)

@@ -1,7 +1,6 @@
 """Many short stretches of a few long schedules, each of which is read once."""
 
 from collections import defaultdict
-from itertools import chain, repeat
 
 import numpy as np
 
@@ -21,12 +20,6 @@ class Gathered:
         first = self.reader.rows.new(count)
         self._stretches[whole, factor, False] += first, start, count
         return range(first, first + count)
-
-    def append_stretches(self, whole: Schedule, starts: list[int], count: int, factor: float) -> None:
-        """`append_each` from each of these starts."""
-        first = self.reader.rows.new(count * len(starts))
-        firsts = range(first, first + count * len(starts), count)
-        self._stretches[whole, factor, False] += chain.from_iterable(zip(firsts, starts, repeat(count)))
 
     def add_sum(self, row: int, whole: Schedule, start: int, count: int, factor: float = 1.0) -> None:
         """Add the sum over `count` periods from `start` to a row."""

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 from equigrid.errors import InputError
 from equigrid.framework.declaring.design import Design
 from equigrid.framework.declaring.quantities import as_array, as_traded
+from equigrid.framework.statements.trade_sets import one_by_one
 
 if TYPE_CHECKING:
     from equigrid.framework.declaring.market import Market
@@ -42,7 +43,7 @@ def buyers_in(market: "Market", world: "World") -> Iterator[Buyer]:
         if (statement := registry.statement_of(agent)) in registry.open_statements:
             cause = f"it asks what {agent.label} buys, which is waiting for it in turn"
             raise InputError.at(world.declarer, cause, "Ask for the buyers in a design's method `close`.")
-        trades = [trade for trade in statement.trades if trade.offered_in == market.name]
+        trades = [trade for trade in one_by_one(statement.trades) if trade.offered_in == market.name]
         if trades and (agent.sector or all(trade.sign < 0 for trade in trades)):
             prices = registry.prices[market.name]
             first, *others = (-trade.sign * as_array(prices, trade.quantities) for trade in trades)

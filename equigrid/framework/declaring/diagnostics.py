@@ -23,6 +23,7 @@ from equigrid.framework.schedules.comparison import Comparison
 from equigrid.framework.schedules.parts import Repeated
 from equigrid.framework.schedules.schedule import Excerpt, Schedule, Total
 from equigrid.framework.statements.statement import Statement, Trade
+from equigrid.framework.statements.trade_sets import TradeSet
 
 if TYPE_CHECKING:
     from equigrid.framework.declaring.world import World
@@ -143,8 +144,8 @@ def _refuse_what_would_be_misread(agent: Agent, statement: Statement, block: Any
         fix = f"Write b.{name} = pyo.Objective(expr=..., sense=...), or pyo.Expression if it is no objective."
         raise InputError.at(f"{agent.label}, {name}", "a bare expression would be ignored", fix)
     for trade in statement.trades:
-        if trade.quantities.__class__ is Excerpt:  # only built-in agents make these
-            continue
+        if isinstance(trade, TradeSet) or trade.quantities.__class__ is Excerpt:
+            continue  # only built-in agents make these
         if _is_a_total_in_each_period(trade, world):
             cause = f"it trades a total over the horizon in each period of the {trade.market} market"
             raise InputError.at(agent.label, cause, "Trade the rate itself, or give the market hourly=False.")

@@ -16,6 +16,7 @@ from equigrid.framework.deriving.reading import Entry, Role, read
 from equigrid.framework.schedules.variable import ids_of
 from equigrid.framework.statements.statement import Exposure, Statement, Trade
 from equigrid.framework.statements.traced import summing_coefficients
+from equigrid.framework.statements.trade_sets import one_by_one
 
 if TYPE_CHECKING:
     from equigrid.framework.declaring.market import Market
@@ -30,7 +31,8 @@ def exposures(
     registry, area_of = world.registry, market.areas()
     own = [statement for statement in registry.statements if statement.owner == trader]
     hours = registry.prices[market.name].weight
-    hedges = [t for s in own for t in s.trades if t.market == market.name and not t.has_conduct]
+    trades = one_by_one(trade for statement in own for trade in statement.trades)
+    hedges = [t for t in trades if t.market == market.name and not t.has_conduct]
     # Asking for a price makes a statement uncacheable, so no other can mention one.
     dependent = [statement for statement in own if statement.memo is None]
     payoff = _Payoff(dependent, Ownership(registry.statements)) if dependent else None

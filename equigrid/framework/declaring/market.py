@@ -130,4 +130,4 @@ class Market(Agent):
 
 def is_idle(market: Market, world: "World") -> bool:
     """Whether nobody trades in a market, but for its issuer."""
-    return all(trade.trader == market.label for trade in world.trades[market.name])
+    return all(trade.trader == market.label for trade in world.trades.in_sets(market.name))

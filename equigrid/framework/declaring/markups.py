@@ -67,7 +67,7 @@ def add_markups(
     strategic: defaultdict[str, defaultdict[tuple[Hashable, Conduct], list[Trade]]] = defaultdict(
         lambda: defaultdict(list)
     )
-    for trade in bids or world.trades[market.name]:
+    for trade in bids or world.trades.in_sets(market.name):
         if trade.conduct:
             strategic[trade.trader][areas[trade.place], trade.conduct].append(trade)
     for trader, groups in strategic.items():

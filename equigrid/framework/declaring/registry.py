@@ -1,6 +1,5 @@
 """The record of what the agents have stated, which reuses unchanged statements of an earlier solve."""
 
-from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
@@ -18,6 +17,7 @@ from equigrid.framework.declaring.market import Market
 from equigrid.framework.declaring.markups import Regimes
 from equigrid.framework.schedules.block import AgentBlock
 from equigrid.framework.statements.statement import Excess, Prices, Statement, Trade
+from equigrid.framework.statements.trade_sets import TradeBook, one_by_one
 from equigrid.solvers.settings import checkpoint
 
 if TYPE_CHECKING:
@@ -46,7 +46,7 @@ class Registry:
         self.statements: list[Statement] = []
         self.declared: dict[str, Statement] = {}
         self.prices: dict[str, Prices] = {}
-        self.trades: defaultdict[str, list[Trade]] = defaultdict(list)
+        self.trades = TradeBook()
         self.responses: dict[tuple[str, Hashable], Any] = {}
         self.regimes: Regimes = {}
         self.excesses: list[Excess] = []
@@ -109,7 +109,7 @@ class Registry:
         if (
             statement is not None
             and statement.memo is not None
-            and all(map(self._is_booked_alike, statement.trades))
+            and all(map(self._is_booked_alike, one_by_one(statement.trades)))
         ):
             self._reuse(statement)
         else:
@@ -166,7 +166,7 @@ class Registry:
     def book(self, trade: Trade) -> None:
         """Record a trade of the agent that is declaring."""
         self.open_statements[-1].trades.append(trade)
-        self.trades[trade.market].append(trade)
+        self.trades.add(trade)
 
     def mark_uncacheable(self) -> None:
         """Note that whoever is declaring depends on more than its own fields, and so cannot be reused."""
@@ -193,7 +193,7 @@ class Registry:
         if statement.prices:
             self.prices[statement.prices.market] = statement.prices
         for trade in statement.trades:
-            self.trades[trade.market].append(trade)
+            self.trades.add(trade)
 
     def _is_booked_alike(self, trade: Trade) -> bool:
         """Whether this solve's markets would book an earlier trade as it was."""

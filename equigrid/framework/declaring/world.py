@@ -1,6 +1,5 @@
 """What an agent can see and do while it declares its problem."""
 
-from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from contextlib import AbstractContextManager
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
@@ -25,6 +24,7 @@ from equigrid.framework.statements.grouping import Grouping, GroupSet, grouping_
 from equigrid.framework.statements.periods import Periods
 from equigrid.framework.statements.selection import Selector, select
 from equigrid.framework.statements.statement import Statement, Trade, Transfer
+from equigrid.framework.statements.trade_sets import TradeBook
 
 if TYPE_CHECKING:
     from equigrid.framework.routes.proposals import StartingPoints
@@ -68,7 +68,7 @@ class World:
     agents = _Uncacheable[dict[str, Agent]]()
     markets = _Uncacheable[dict[str, Market]]()
     statements = _Uncacheable[list[Statement]]()
-    trades = _Uncacheable[defaultdict[str, list[Trade]]]()
+    trades = _Uncacheable[TradeBook]()
     declared = _Uncacheable[dict[str, Statement]]()
 
     @property

@@ -27,6 +27,7 @@ from equigrid.framework.deriving.variables import Variables
 from equigrid.framework.statements.members import StackMember
 from equigrid.framework.statements.periods import Periods
 from equigrid.framework.statements.statement import Definition, Option, Statement
+from equigrid.framework.statements.trade_sets import one_by_one, places_of
 
 UNPAIRED = -1
 
@@ -97,6 +98,7 @@ class Assembly:
         )
         uncertainty = None
         if self.periods and self.states is not None:
+            self.entries = one_by_one(self.entries)
             unknown = states_of_unknowns(self.families, self.periods)
             game = replace(game, functions=sorted_by_state(functions, self.entries, unknown))
             states = states_of_functions(game, self.entries, unknown)
@@ -196,8 +198,8 @@ class Assembly:
         prices = statement.prices
         assert prices is not None
         each = np.arange(len(family) // len(prices.places))
-        rows = np.array([entry.rows.start for entry in entries])[:, None] + each
-        places = np.array([prices.places[entry.source.place] for entry in entries])
+        rows = np.array([first for entry in entries for first in entry.rows[:: len(each)]])[:, None] + each
+        places = np.array([prices.places[place] for place in places_of(entry.source for entry in entries)])
         self.partner[rows] = (family.span.start + len(each) * places)[:, None] + each
         self.weight[rows] = prices.weight
 

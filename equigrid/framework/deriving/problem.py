@@ -17,6 +17,7 @@ from equigrid.framework.deriving.reading import Entry, Role, with_roles
 from equigrid.framework.deriving.risk import Uncertainty
 from equigrid.framework.schedules.variable import ids_of
 from equigrid.framework.statements.statement import Statement
+from equigrid.framework.statements.trade_sets import one_by_one
 from equigrid.solvers.mcp.problem import MCP
 
 Spans = dict[tuple[str, str, int], slice]
@@ -60,7 +61,8 @@ class Problem:
     """lower ≤ z ≤ upper ⟂ F(z), as `mcp`, derived from the functions and players of `game`.
 
     `families` names the unknowns: variables and prices first, then multipliers. `entries` names the game's
-    functions. A variable that an equation determines is free in `mcp`, and keeps its bounds in `limits`.
+    functions; `entries_in_sets` does so with one entry for the trades of like items.
+    A variable that an equation determines is free in `mcp`, and keeps its bounds in `limits`.
     A horizon with states gives it an `uncertainty`.
     """
 
@@ -69,7 +71,7 @@ class Problem:
     start: Vector
     limits: tuple[Vector, Vector]
     families: Sequence[Family]
-    entries: Sequence[Entry]
+    entries_in_sets: Sequence[Entry]
     players: Sequence[str]
     statements: Sequence[Statement]
     columns: ColumnLookup
@@ -108,8 +110,12 @@ class Problem:
         game, ratios = self.uncertainty.faced_by(self.game, player, z)
         return game, np.append(ratios, 1.0)[self.uncertainty.unknown]
 
+    @cached_property
+    def entries(self) -> list[Entry]:
+        return one_by_one(self.entries_in_sets)
+
     def entries_of(self, *roles: Role) -> list[Entry]:
-        return with_roles(self.entries, *roles)
+        return one_by_one(with_roles(self.entries_in_sets, *roles))
 
     @cached_property
     def constraints(self) -> tuple[Mask, Mask]:

@@ -5,8 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import InitVar, dataclass, field
 from enum import Enum
-from functools import partial
-from itertools import groupby
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -16,15 +15,14 @@ from pyomo.mpec import Complementarity
 
 from equigrid.arrays import Indices
 from equigrid.errors import InputError
-from equigrid.framework.algebra.gathered import Gathered
 from equigrid.framework.algebra.reader import Reader
 from equigrid.framework.algebra.sums import Sum, reading
 from equigrid.framework.deriving.conditions import Pair, pairs, sides_of_range
 from equigrid.framework.deriving.ownership import Ownership
 from equigrid.framework.deriving.variables import Variables, read_variables
 from equigrid.framework.schedules.comparison import HourlyConstraint, HourlyKeys
-from equigrid.framework.schedules.schedule import Excerpt
-from equigrid.framework.statements.statement import Position, Statement, Trade
+from equigrid.framework.statements.statement import Position, Statement
+from equigrid.framework.statements.trade_sets import TradeSet
 
 _UNSUPPORTED = {"Disjunct", "Disjunction", "SOSConstraint", "LogicalConstraint"}
 _LONG = 1000
@@ -85,7 +83,17 @@ class Entry:
         """The same entry, below `by` other rows."""
         rows = range(self.rows.start + by, self.rows.stop + by)
         details = self.source, self.keys, self.equal, self.pairs, self.lower_side, self.common
-        return Entry(self.owner, self.role, self.name, rows, *details)
+        return type(self)(self.owner, self.role, self.name, rows, *details)
+
+
+class EntrySet(Entry):
+    """The rows of a `TradeSet`."""
+
+    @cached_property
+    def each(self) -> list[Entry]:
+        edges = range(self.rows.start, self.rows.stop + 1, len(self.rows) // len(self.source.each))
+        rows = map(range, edges, edges[1:])
+        return list(map(partial(Entry, self.owner, self.role, self.name), rows, self.source.each))
 
 
 @dataclass(eq=False)
@@ -126,7 +134,9 @@ class Reading:
         for definition in statement.definitions:
             with self._entry(Role.CONDITION, statement.name(definition.variable), definition):
                 self.reader.append_each(definition.functions)
-        self._read_trades()
+        for trade in statement.trades:
+            with self._entry(Role.TRADE, f"trade in {trade.market}", trade):
+                self.reader.append_each(trade.quantities, trade.sign)
         for constraint in statement.components(pyo.Constraint):
             if statement.shared.get(constraint) is False:
                 for player in ownership.players_in(constraint):
@@ -143,24 +153,6 @@ class Reading:
         return (
             self.entries if first == self.first else [each.moved(first - self.first) for each in self.entries]
         )
-
-    def _read_trades(self) -> None:
-        owner, gathered = self.statement.owner, Gathered(self.reader)
-        for (market, sign, whole), run in groupby(self.statement.trades, _kind_of_trade):
-            name, trades = f"trade in {market}", list(run)
-            if whole is None or self.reader.literal:
-                for trade in trades:
-                    with self._entry(Role.TRADE, name, trade):
-                        self.reader.append_each(trade.quantities, sign)
-                continue
-            sold, first = trades[0].quantities, self.first + len(self.reader)
-            gathered.append_stretches(
-                sold.whole, [trade.quantities.start for trade in trades], len(sold), sign
-            )
-            edges = range(first, self.first + len(self.reader) + 1, len(sold))
-            rows = map(range, edges, edges[1:])
-            self.entries += map(partial(Entry, owner, Role.TRADE, name), rows, trades)
-        gathered.read()
 
     def _read_whole(self, constraint: HourlyConstraint, **whose: Any) -> None:
         """Read a constraint by period as arrays. Its rows follow the order of its index."""
@@ -201,7 +193,8 @@ class Reading:
             yield
         if len(self.reader) > first:
             rows = range(self.first + first, self.first + len(self.reader))
-            self.entries.append(Entry(owner, role, name, rows, source, **details))
+            kind = EntrySet if isinstance(source, TradeSet) else Entry
+            self.entries.append(kind(owner, role, name, rows, source, **details))
 
     def _read_constraint(self, constraint: Any, **whose: Any) -> None:
         name = self.statement.name(constraint)
@@ -278,12 +271,6 @@ def read(
 def with_roles(entries: Sequence[Entry], *roles: Role) -> list[Entry]:
     """Those of the entries that have any of these roles."""
     return [entry for entry in entries if entry.role in roles]
-
-
-def _kind_of_trade(trade: Trade) -> tuple[str, int, int | None]:
-    """Its market, its sign, and the id of the whole if its quantities are an excerpt."""
-    sold = trade.quantities
-    return trade.market, trade.sign, id(sold.whole) if sold.__class__ is Excerpt else None
 
 
 def with_index(name: str, key: Any) -> str:

@@ -63,7 +63,7 @@ class Ledger:
 
         Their rows follow one another, and none is empty.
         """
-        entries, numbers = self.problem.entries, dict[str, int]()
+        entries, numbers = self.problem.entries_in_sets, dict[str, int]()
         owner = np.array([numbers.setdefault(entry.owner, len(numbers)) for entry in entries], np.intp)
         role = np.fromiter([entry.role for entry in entries], object)
         starts = np.array([entry.rows.start for entry in entries], np.intp)

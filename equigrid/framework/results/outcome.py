@@ -13,10 +13,11 @@ from equigrid.arrays import Vector
 from equigrid.framework.declaring.world import World
 from equigrid.framework.deriving.family import Family, Labelled
 from equigrid.framework.deriving.problem import Problem
-from equigrid.framework.deriving.reading import Entry, Role
+from equigrid.framework.deriving.reading import Entry, Role, with_roles
 from equigrid.framework.proof.ledger import Ledger
 from equigrid.framework.results.record import Record
 from equigrid.framework.statements.grouping import Grouping
+from equigrid.framework.statements.trade_sets import one_by_one
 from equigrid.framework.text import listed
 from equigrid.solvers.mcp.problem import Answer
 
@@ -85,7 +86,7 @@ class Outcome:
 
     def trades(self, market: str) -> list[tuple[Entry, Vector]]:
         """Each trade in a market, with its sales; purchases are negative."""
-        return [(entry, self.ledger.levels[entry.span]) for entry in self._trades[market]]
+        return [(entry, self.ledger.levels[entry.span]) for entry in one_by_one(self._trades[market])]
 
     def pay(self, payer: str, payee: str, amount: float) -> None:
         """Move a lump sum between two agents, by label. It counts in welfare, but in nobody's choices."""
@@ -231,6 +232,6 @@ class Outcome:
     @cached_property
     def _trades(self) -> defaultdict[str, list[Entry]]:
         trades = defaultdict(list)
-        for entry in self.problem.entries_of(Role.TRADE):
+        for entry in with_roles(self.problem.entries_in_sets, Role.TRADE):
             trades[entry.source.market].append(entry)
         return trades

@@ -114,7 +114,7 @@ def report_markups(outcome: Outcome) -> None:
             markups[entry.owner] += (1 + (id(entry.source) in squares)) * outcome.ledger.amount(entry)
     trades = [
         entry
-        for entry in outcome.problem.entries_of(Role.TRADE)
+        for entry in (outcome.problem.entries_of(Role.TRADE) if markups else ())
         if entry.owner in markups and (entry.owner not in hourly or markets[entry.source.market].hourly)
     ]
     marked = {entry.owner for entry in trades if entry.source.conduct}  # a market may make others strategic

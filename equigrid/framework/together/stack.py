@@ -3,7 +3,6 @@
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
-from itertools import repeat
 from types import SimpleNamespace
 from typing import Any
 
@@ -13,9 +12,10 @@ from equigrid.arrays import Indices, Mask, Vector
 from equigrid.framework.declaring.desk import Desk
 from equigrid.framework.declaring.world import World
 from equigrid.framework.schedules.component import PeriodSet, Several
-from equigrid.framework.schedules.schedule import Excerpt, Total
+from equigrid.framework.schedules.schedule import Total
 from equigrid.framework.statements.periods import Periods
 from equigrid.framework.statements.statement import Trade, Transfer
+from equigrid.framework.statements.trade_sets import TradeSet
 from equigrid.framework.together.alike import alike, typical
 
 
@@ -27,7 +27,7 @@ def in_sets(items: Sequence[Any], world: World) -> list[tuple[Any, World]]:
     """Some of the declaring agent's items, each with the world, but those that are alike as one twin.
 
     A twin comes with a world of its own, and its name and places are `Several`, which are keys to bounds,
-    constraints and `of`. Its trades are booked item by item. The sets are in the order of their first items.
+    constraints and `of`. Its trades are booked as sets. The sets are in the order of their first items.
     """
     known = world.registry.sets
     if id(items) not in known:
@@ -73,12 +73,10 @@ class Stack(World):
         return _StackDesk(self, *list(vars(self.real.market(name)).values())[1:])
 
     def book(self, trade: Trade) -> None:
-        """Book each item's part of a trade, whose place is a list."""
-        market, count = self.registry.markets[trade.market], len(self.real.periods)
-        fields: dict[str, Any] = {name: repeat(value) for name, value in vars(trade).items()}
-        parts = map(Excerpt, repeat(trade.quantities), range(self.items), repeat(count))
-        fields.update(place=trade.place, quantities=parts)
-        for each in map(market.accept, map(Trade, *fields.values())):
+        """Book a trade whose place is a list. A user's market may accept each item's part in its own way."""
+        market, whole = self.registry.markets[trade.market], TradeSet(**vars(trade))
+        is_ours = type(market).accept.__module__.startswith("equigrid.")
+        for each in [whole] if is_ours and market.accept(whole) is whole else map(market.accept, whole.each):
             self.real.book(each)
 
 

@@ -9,6 +9,9 @@ import pyomo.environ as pyo
 import pytest
 
 import equigrid as eg
+from equigrid.framework.deriving.reading import Role
+from equigrid.framework.routes.choice import solve_problem
+from equigrid.framework.statements.trade_sets import TradeSet
 from equigrid.framework.together import alike
 
 
@@ -125,6 +128,22 @@ def assert_same_problem(model):
 def test_the_problem_is_the_same(seed, horizon, side):
     problem = assert_same_problem(market(seed, horizon, side=side))
     assert (len(members(problem)) > 15) == (horizon not in ("years", "states"))
+
+
+def test_a_set_of_trades_gives_each_line_s_own_only_on_request():
+    def trades(world, problem):
+        z = np.random.default_rng(0).normal(size=problem.size)
+        levels, entries = problem.game.functions(z), problem.entries_of(Role.TRADE)
+        energy = [entry for entry in entries if entry.source.market == "energy"]
+        assert [entry.source for entry in energy] == world.trades["energy"]
+        return sorted((e.owner, e.source.place, *levels[e.span].round(9)) for e in energy)
+
+    model = market(3, side=6)
+    world, problem = model._build(together=True)
+    model._solution(world, problem, solve_problem(problem))
+    sets = [trade for trade in world.trades.in_sets("energy") if isinstance(trade, TradeSet)]
+    assert sets and not any("each" in vars(trade) for trade in sets)
+    assert trades(world, problem) == trades(*model._build())
 
 
 def test_so_it_is_where_loops_stand_for_angles():
