@@ -58,6 +58,17 @@ def test_entries_in_new_places_are_not_lost():
         checked(ours, changed)
 
 
+def test_new_numbers_may_change_the_symmetry():
+    matrix, panel = repeating(0, 100, 100, 0)
+    ours, rng = Factors(tidy(matrix + sp.eye_array(matrix.shape[0])), panel), np.random.default_rng(0)
+    for spread, mirrored in [(0, 1), (0.01, 1), (0, 1), (0, -1), (0, 1)]:
+        changed = tidy((matrix if mirrored > 0 else abs(matrix)) + 40 * sp.eye_array(matrix.shape[0]))
+        changed.data *= rng.uniform(1, 2) + spread * rng.random(changed.nnz)
+        ours.update(changed)
+        assert (ours.sides is None) == bool(spread)
+        checked(ours, changed)
+
+
 @pytest.mark.parametrize("seed", range(4))
 def test_a_misleading_panel_costs_no_accuracy(seed):
     matrix, panel = repeating(seed, 120, 120, 0.4 * (seed % 2))

@@ -20,7 +20,7 @@ from equigrid.solvers.linalg.compiled.graph import Graph
 from equigrid.solvers.linalg.compiled.jit import compiled
 from equigrid.solvers.linalg.compiled.kinds import Int32, Integers, UInt32
 from equigrid.solvers.linalg.compiled.operations import LANES
-from equigrid.solvers.linalg.compiled.plan import plan_for
+from equigrid.solvers.linalg.compiled.plan import Plan, plan_for
 from equigrid.solvers.linalg.compiled.stretches import StretchFactors, aligned
 from equigrid.solvers.linalg.cores import in_batches
 from equigrid.solvers.linalg.panel import PanelIndex
@@ -33,33 +33,46 @@ class Factors:
     """
 
     def __init__(self, matrix: sp.csr_array, panel: PanelIndex | None = None) -> None:
-        self.plan = plan_for(matrix, panel)
-        self.update(matrix)
+        self.size = matrix.shape[0]
+        self._lay_out(matrix, plan_for(matrix, panel), _sides(matrix))
+        self._fill(matrix)
 
     def update(self, matrix: sp.csr_array) -> None:
-        self.plan = plan = self.plan.including(matrix)
-        self.size = size = matrix.shape[0]
-        side, queue = (np.full(size, -1, np.int32) for _ in range(2))
-        self.sides = side if _take_sides(*Graph.of(matrix), matrix.data, side, queue) else None
-        signs = np.ones(size, np.int8) if self.sides is None else 1 - 2 * (side & 1).astype(np.int8)
-        triangles, stretches = 2 if self.sides is None else 1, plan.stretches
+        """Take another matrix. Usually only its numbers differ."""
+        plan, sides = self.plan.including(matrix), _sides(matrix)
+        if plan is not self.plan or not np.array_equal(sides, self.sides):  # type: ignore[arg-type]
+            self._lay_out(matrix, plan, sides)
+        self._fill(matrix)
 
-        core = slice(None) if stretches is None else stretches.core
-        own = (matrix if stretches is None else matrix[core][:, core]).tocoo()
-        listed = (own.row <= own.col) | (self.sides is None)
+    def _lay_out(self, matrix: sp.csr_array, plan: Plan, sides: Int32 | None) -> None:
+        """One vector of `_numbers` holds the stretches' factors, and then the core's own entries."""
+        self.plan, self.sides, stretches = plan, sides, plan.stretches
+        self.first: StretchFactors | None = None
+        self.core: Frontal | None = None
+        signs = np.ones(self.size, np.int8) if sides is None else 1 - 2 * (sides & 1).astype(np.int8)
+        triangles, core = 2 if sides is None else 1, slice(None) if stretches is None else stretches.core
+
+        numbered = sp.csr_array(
+            (np.arange(matrix.nnz, dtype=np.int32), matrix.indices, matrix.indptr), matrix.shape
+        )
+        own = (numbered if stretches is None else numbered[core][:, core]).tocoo()
+        listed = (own.row <= own.col) | (sides is None)
         rows, columns = own.row[listed], own.col[listed]
+        self._own = own.data[listed], signs[core][rows]
         room = 0 if stretches is None else stretches.batches * triangles * stretches.template.cells * LANES
         self._numbers = aligned(room + len(rows))
-        self._numbers[room:] = own.data[listed] * signs[core][rows]
         entries: list[Integers] = [rows, columns, room + np.arange(len(rows))]
-        self.first = self.core = None
         if stretches is not None:
-            by_rows = [matrix] if triangles == 1 else [matrix, matrix.T.tocsr()]
-            given = [stretches.entries(each, signs) for each in by_rows]
-            self.first = StretchFactors(stretches, given, signs, self._numbers[:room])
+            self.first = StretchFactors(stretches, numbered, signs, triangles, self._numbers[:room])
             entries = list(map(np.append, entries, stretches.update_of_core(triangles)))
         if plan.structure is not None:
             self.core = Frontal(plan.structure, entries, signs[core], triangles)
+
+    def _fill(self, matrix: sp.csr_array) -> None:
+        places, signs = self._own
+        self._numbers[len(self._numbers) - len(places) :] = matrix.data[places] * signs
+        if self.first is not None:
+            self.first.take(matrix.data)
 
     def factorise(self, diagonal: Vector) -> Callable[[Vector], Vector]:
         if self.first is not None:
@@ -81,6 +94,11 @@ def product(matrix: sp.csr_array, x: Vector, plus: Vector, factor: float) -> Vec
     multiply = partial(kernels.multiply, columns, matrix.data, x, factor)
     in_batches(lambda rows: multiply(start[rows.start :], plus[rows], result[rows]), len(plus))
     return result
+
+
+def _sides(matrix: sp.csr_array) -> Int32 | None:
+    side, queue = (np.full(matrix.shape[0], -1, np.int32) for _ in range(2))
+    return side if _take_sides(*Graph.of(matrix), matrix.data, side, queue) else None
 
 
 @compiled

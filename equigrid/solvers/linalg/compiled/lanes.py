@@ -19,9 +19,8 @@ from equigrid.solvers.linalg.compiled.operations import (
 @compiled
 def gather(unknowns: UInt32, signs: Int8, vector: Vector, y: Vector) -> None:
     """y = signs·vector[unknowns]. An unknown beyond the vector's end has the sign 0."""
-    last = unsigned(len(vector) - 1)
     for k in range(len(unknowns)):
-        y[k] = signs[k] * vector[min(unknowns[k], last)]
+        y[k] = signs[k] * vector[unknowns[k]] if signs[k] else 0.0
 
 
 @compiled

@@ -42,11 +42,9 @@ class Plan:
         if alike(self.pattern, pattern := pattern_of(matrix)):
             return self
         graph = self.graph + undirected(pattern)
-        return (
-            Plan.of(pattern, graph, self.panel)
-            if graph.nnz > self.graph.nnz
-            else replace(self, pattern=pattern)
-        )
+        if graph.nnz > self.graph.nnz:
+            return Plan.of(pattern, graph, self.panel)
+        return replace(self, pattern=pattern)
 
 
 _last: list[Plan] = []

@@ -10,10 +10,10 @@ from typing import Annotated
 import numpy as np
 import scipy.sparse as sp
 
-from equigrid.arrays import Indices, Mask, Vector
+from equigrid.arrays import Indices, Mask
 from equigrid.solvers.linalg.compiled.graph import Graph
 from equigrid.solvers.linalg.compiled.jit import compiled, helper
-from equigrid.solvers.linalg.compiled.kinds import Int8, Int32, Integers, UInt32
+from equigrid.solvers.linalg.compiled.kinds import Int32, Integers, UInt32
 from equigrid.solvers.linalg.compiled.operations import LANES
 from equigrid.solvers.linalg.panel import TIMELESS, PanelIndex
 
@@ -143,35 +143,32 @@ def _unite(
 
 
 @compiled
-def load(
+def locate(
     start: UInt32,
     neighbours: UInt32,
-    data: Vector,
-    signs: Int8,
+    numbers: Int32,
     role: Int32,
     stretch: Int32,
     count: int,
-    stretches: int,
     unknowns: Annotated[Int32, 2],
     given_starts: Indices,
     given_nodes: Indices,
     mark: Indices,
-    entries: Annotated[Vector, 3],
+    places: Annotated[Int32, 3],
 ) -> None:
-    """Put the rows of these `unknowns`, times their signs, into entries[batch, given cell, lane].
+    """Put the `numbers` of the entries in the rows of these `unknowns` into places[batch, given cell, lane].
 
     Each role has cells for a run of the `given_nodes`, itself first, and leaves out its other entries.
     """
+    stretches = unknowns.shape[1]
     for column in range(len(given_starts) - 1):
         first = given_starts[column]
         for cell in range(first, given_starts[column + 1]):
             mark[given_nodes[cell]] = cell
-        for s in range(unknowns.shape[1]):
+        for s in range(stretches):
             i = unknowns[column, s]
-            if i == ABSENT:
-                entries[s // LANES, first, s % LANES] = 1
-                continue
-            for k in range(start[i], start[i + 1]):
-                cell = mark[_node(role[neighbours[k]], stretch[neighbours[k]], s, count, stretches)]
-                if cell >= first:
-                    entries[s // LANES, cell, s % LANES] = signs[i] * data[k]
+            if i != ABSENT:
+                for k in range(start[i], start[i + 1]):
+                    cell = mark[_node(role[neighbours[k]], stretch[neighbours[k]], s, count, stretches)]
+                    if cell >= first:
+                        places[s // LANES, cell, s % LANES] = numbers[k]

@@ -12,9 +12,9 @@ import scipy.sparse as sp
 from equigrid.arrays import Vector
 from equigrid.solvers.linalg.compiled import lanes
 from equigrid.solvers.linalg.compiled.graph import Graph
-from equigrid.solvers.linalg.compiled.kinds import Integers
+from equigrid.solvers.linalg.compiled.kinds import Int32, Integers
 from equigrid.solvers.linalg.compiled.operations import LANES
-from equigrid.solvers.linalg.compiled.roles import ABSENT, load
+from equigrid.solvers.linalg.compiled.roles import ABSENT, locate
 from equigrid.solvers.linalg.compiled.template import StretchTemplate
 from equigrid.solvers.linalg.cores import in_parallel
 
@@ -35,22 +35,27 @@ class Stretches:
     def __init__(self, template: StretchTemplate, size: int) -> None:
         self.template = t = template
         padded = np.pad(t.unknowns, ((0, 0), (0, -t.unknowns.shape[1] % LANES)), constant_values=ABSENT)
-        self.batches, self._own = padded.shape[1] // LANES, padded[: t.eliminated]
+        self.batches = padded.shape[1] // LANES
         by_batch = np.where(padded == ABSENT, size, padded).reshape(len(t.nodes), -1, LANES).swapaxes(0, 1)
         self.unknowns = by_batch[:, : t.eliminated].astype(np.uint32, order="C").reshape(self.batches, -1)
         in_core = np.ones(size + 1, bool)
-        in_core[self._own] = in_core[size] = False
+        in_core[self.unknowns] = in_core[size] = False
         self.core = np.flatnonzero(in_core)
         self.ports = np.searchsorted(self.core, by_batch[:, t.eliminated :])
 
-    def entries(self, matrix: sp.csr_array, signs: Integers) -> Vector:
-        """The eliminated rows from the diagonal on, times their signs, by batch, given cell and lane."""
+    def places(self, numbered: sp.csr_array) -> Int32:
+        """By batch, given cell and lane: the number of that entry in the eliminated rows, or ABSENT."""
         t, roles = self.template, self.template.roles
-        entries, mark = np.zeros((self.batches, len(t.given), LANES)), np.full(t.nodes.max() + 1, -1)
+        places = np.full((self.batches, len(t.given), LANES), ABSENT, np.int32)
         given = np.searchsorted(t.given, t.starts), t.nodes[t.rows[t.given]]
-        where = roles.role, roles.stretch, *roles.unknown.shape, self._own
-        load(*Graph.of(matrix), matrix.data, signs, *where, *given, mark, entries)
-        return entries
+        where = roles.role, roles.stretch, len(roles.unknown), t.unknowns, *given
+        locate(*Graph.of(numbered), numbered.data, *where, np.full(t.nodes.max() + 1, -1), places)
+        return places
+
+    def each(self, run: Callable[[int], None], backwards: bool = False) -> None:
+        """Run each batch. Passes go to and fro, to begin with what the last has left in the cache."""
+        tasks = [partial(run, batch) for batch in range(self.batches)]
+        in_parallel(tasks[::-1] if backwards else tasks)
 
     def update_of_core(self, triangles: int) -> tuple[Integers, Integers, Integers]:
         """The row and column in the core of each entry that elimination adds, and its place in `values`."""
@@ -70,36 +75,52 @@ class Stretches:
 
 
 class StretchFactors:
-    """For each batch, `values` has the cells of D·U and then, if not symmetric, those of L·D."""
+    """For each batch, `values` has the cells of D·U and then, if there are two `triangles`, those of L·D.
 
-    def __init__(self, stretches: Stretches, entries: list[Vector], signs: Integers, values: Vector) -> None:
-        self.stretches, self.entries, t = stretches, entries, stretches.template
-        self._signs, self._core_signs = (
-            np.append(signs, np.int8(0))[stretches.unknowns],
-            signs[stretches.core],
-        )
+    The pattern comes with its entries `numbered`. The matrix's rows are multiplied by their `signs`.
+    """
+
+    def __init__(
+        self, stretches: Stretches, numbered: sp.csr_array, signs: Integers, triangles: int, values: Vector
+    ) -> None:
+        self.stretches, self.signs, t = stretches, signs, stretches.template
+        self._signs = np.append(signs, np.int8(0))[stretches.unknowns]
+        column = np.searchsorted(t.starts, t.given, "right") - 1
+        of_cells = self._signs.reshape(stretches.batches, -1, LANES)[:, column]
+        found = map(stretches.places, [numbered] if triangles == 1 else [numbered, numbered.T.tocsr()])
+        self._sources = [(places.view(np.uint32), of_cells * (places != ABSENT)) for places in found]
+        self._entries = np.empty((triangles, stretches.batches, len(t.given), LANES))
         self.values = values.reshape(stretches.batches, -1, LANES)
         self._y = aligned(stretches.batches, len(t.nodes) + 1, LANES)
         self._at_ports = self._y[:, t.eliminated : -1]
-        self._pattern = t.starts, t.rows, (len(entries) - 1) * t.cells
+        self._pattern = t.starts, t.rows, (triangles - 1) * t.cells
+
+    def take(self, data: Vector) -> None:
+        """Take the numbers of a matrix with this pattern."""
+
+        def run(batch: int) -> None:
+            for (places, signs), entries in zip(self._sources, self._entries, strict=True):
+                lanes.gather(places[batch].ravel(), signs[batch].ravel(), data, entries[batch].ravel())
+
+        self.stretches.each(run)
 
     def factorise(self, diagonal: Vector) -> None:
         t = self.stretches.template
 
         def run(batch: int) -> None:
             values = self.values[batch]
-            for triangle, entries in enumerate(self.entries):
+            for triangle, entries in enumerate(self._entries):
                 lanes.assemble(t.given, entries[batch], values[triangle * t.cells :][: t.cells])
             lanes.eliminate(*self._pattern, values, self._gathered(diagonal, batch), t.targets)
 
-        self._each(run, backwards=True)
+        self.stretches.each(run, backwards=True)
 
     def forward(self, right_side: Vector) -> Vector:
         """The right side of the core."""
-        core, self._at_ports[:] = self.stretches.core, 0.0
-        self._each(lambda b: lanes.forward(*self._pattern, self.values[b], self._gathered(right_side, b)))
-        passed = np.bincount(self.stretches.ports.ravel(), self._at_ports.ravel(), len(core) + 1)
-        return right_side[core] + self._core_signs * passed[:-1]
+        stretches, self._at_ports[:] = self.stretches, 0.0
+        stretches.each(lambda b: lanes.forward(*self._pattern, self.values[b], self._gathered(right_side, b)))
+        passed = np.bincount(stretches.ports.ravel(), self._at_ports.ravel(), len(stretches.core) + 1)
+        return right_side[stretches.core] + self.signs[stretches.core] * passed[:-1]
 
     def backward(self, in_core: Vector, size: int) -> Vector:
         """All the unknowns, given those of the core."""
@@ -110,14 +131,9 @@ class StretchFactors:
             lanes.backward(*self._pattern[:2], self.values[batch], self._y[batch])
             lanes.scatter(stretches.unknowns[batch], self._y[batch].ravel(), x)
 
-        self._each(run, backwards=True)
+        stretches.each(run, backwards=True)
         return x[:-1]
 
     def _gathered(self, vector: Vector, batch: int) -> Vector:
         lanes.gather(self.stretches.unknowns[batch], self._signs[batch], vector, self._y[batch].ravel())
         return self._y[batch]
-
-    def _each(self, run: Callable[[int], None], backwards: bool = False) -> None:
-        """Passes go to and fro, so that each begins with what the last has left in the processor's cache."""
-        tasks = [partial(run, batch) for batch in range(self.stretches.batches)]
-        in_parallel(tasks[::-1] if backwards else tasks)

@@ -1,8 +1,8 @@
 """One order of elimination for the inner roles of every stretch of the horizon.
 
-A stretch that lacks an entry of the template holds a zero there, and the equation x = 0 stands in for a role
-that it lacks. The roles that tie it to other stretches are left standing, as are the timeless unknowns. These
-make up the core, which is factorised as a general matrix. A stretch meets the core at its ports.
+A stretch that lacks an entry of the template holds a zero there, and one that lacks a role has a row of them.
+The roles that tie it to other stretches are left standing, as are the timeless unknowns. These make up the
+core, which is factorised as a general matrix. A stretch meets the core at its ports.
 """
 
 from dataclasses import dataclass
