@@ -46,7 +46,8 @@ def _has_numba() -> bool:
 
         compile_ahead()
         Graph.of(sp.csr_array((1, 1))).components()
-    except (ImportError, OSError):
+    except Exception as error:
+        log.info("Solving without compiled loops, which is slower, as Numba failed (%r)", error)
         return False
     return True
 

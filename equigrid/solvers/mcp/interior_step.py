@@ -181,12 +181,12 @@ class Directions:
         in_batches(correct, len(right_side))
         step = self._towards(target, right_side)
         for _ in range(2):
-            if (
-                step.length > SHORT
-                or not (better := self._centred(step, right_side, centre)).length > 1.01 * step.length
-            ):
+            if step.length > SHORT:
                 break
-            step = better
+            centred = self._centred(step, right_side, centre)
+            if not centred.length > 1.01 * step.length:
+                break
+            step = centred
         return step
 
     def _centred(self, step: Step, right_side: Vector, centre: float) -> Step:

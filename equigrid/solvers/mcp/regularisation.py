@@ -68,9 +68,7 @@ class Regulariser:
 
     def _shifted(self, diagonal: Vector) -> Vector:
         shifted = np.empty_like(diagonal)
-        in_batches(
-            lambda batch: np.add(diagonal[batch], self._delta(batch), out=shifted[batch]), len(shifted)
-        )
+        in_batches(lambda rows: np.add(diagonal[rows], self._delta(rows), out=shifted[rows]), len(shifted))
         return shifted
 
     def _check(
@@ -86,7 +84,8 @@ class Regulariser:
         self.least = min(self.level, SAFE)
 
     def _ease(self, x: Vector, bias: float, rounding: float) -> None:
-        level = self.level
+        tilt = 1.0 if self.tilt is None else self.tilt
+        delta = self.level * tilt
         if bias > 100 * rounding:
             self.level = max(self.level / 3, self.least)
         if bias > rounding and not self.system.pivoting:
@@ -96,12 +95,9 @@ class Regulariser:
                 np.maximum.at(found := np.zeros(len(opposite)), side[batch], np.abs(x[batch]))
                 return found
 
-            worst = reduce(np.maximum, in_batches(largest_by_side, len(x)))
-            worst = np.maximum(worst * level * (1.0 if self.tilt is None else self.tilt), 1e-300)
+            worst = np.maximum(delta * reduce(np.maximum, in_batches(largest_by_side, len(x))), 1e-300)
             change = np.clip(np.sqrt(worst[opposite] / worst), 1 / 30, 30)
-            self.tilt = np.clip(
-                change * (1.0 if self.tilt is None else self.tilt), 1 / STEEPEST_TILT, STEEPEST_TILT
-            )
+            self.tilt = np.clip(change * tilt, 1 / STEEPEST_TILT, STEEPEST_TILT)
 
     @cached_property
     def _sides(self) -> tuple[Indices, Indices]:

@@ -140,22 +140,22 @@ def test_minimum_degree_has_room_for_a_graph_that_fills():
 def test_every_loop_is_called_as_it_is_declared(monkeypatch):
     """Else its code would be made ahead in vain."""
     monkeypatch.setattr(systems, "COMPILED", 1000)
-    for loop in ahead.LOOPS:
+    for loop in ahead.loops():
         monkeypatch.setattr(loop, "_variants", {})
     solve(chained_market(300, cap=150)[0])
     systems.components(mesh(12))
-    assert all(list(loop._variants) == [declared(loop.function)] for loop in ahead.LOOPS)
+    assert all(list(loop._variants) == [declared(loop.function)] for loop in ahead.loops())
 
 
 def test_another_process_compiles_what_is_needed_last(tmp_path, monkeypatch):
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
-    started, popen, last = [], subprocess.Popen, ahead.LOOPS[-1]
+    started, popen, last = [], subprocess.Popen, ahead.loops()[-1]
 
     def only_the_last(command, **options):
-        started.append(popen([*command[:-1], str(len(ahead.LOOPS))], **options))
+        started.append(popen([*command[:-1], str(len(ahead.loops()))], **options))
         return started[-1]
 
-    monkeypatch.setattr(subprocess, "Popen", only_the_last)
+    monkeypatch.setattr(ahead, "Popen", only_the_last)
     for threads in (1, 2):
         with solving(threads=threads):
             ahead.compile_ahead()

@@ -17,7 +17,7 @@ from numpy import ndarray
 from scipy.linalg import cython_blas
 
 from equigrid.solvers.linalg.compiled.code_cache import CodeFile
-from equigrid.solvers.linalg.compiled.kinds import Kind
+from equigrid.solvers.linalg.compiled.kinds import Kind, kind_of
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -50,16 +50,7 @@ class Loop:
         self._variants: dict[tuple[Kind, ...], _Linked] = {}
 
     def __call__(self, *arguments: Any) -> Any:
-        kinds = tuple(
-            [
-                (a.dtype, a.ndim, a.flags.c_contiguous)
-                if isinstance(a, ndarray)
-                else float
-                if isinstance(a, float)
-                else int
-                for a in arguments
-            ]
-        )
+        kinds = tuple(map(kind_of, arguments))
         entry, layout, _ = self._variants.get(kinds) or self._link(kinds)
         words, results = [id(a) if isinstance(a, ndarray) else a for a in arguments], _Results()
         if (count := entry(layout.pack(*words), results)) < 0:
@@ -103,12 +94,7 @@ def _processor() -> tuple[str, str, str]:
     """Its kind, its name and its features. This also readies LLVM, and tells it where BLAS is."""
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
-    capsule, api = cython_blas.__pyx_capi__["dgemm"], ctypes.pythonapi
-    name = ctypes.PYFUNCTYPE(ctypes.c_char_p, ctypes.py_object)(("PyCapsule_GetName", api))(capsule)
-    pointer = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
-        ("PyCapsule_GetPointer", api)
-    )
-    llvm.add_symbol("equigrid_dgemm", pointer(capsule, name))
+    llvm.add_symbol("equigrid_dgemm", _address(cython_blas.__pyx_capi__["dgemm"]))
     try:
         features = llvm.get_host_cpu_features().flatten()
     except RuntimeError:
@@ -116,10 +102,16 @@ def _processor() -> tuple[str, str, str]:
     return llvm.get_process_triple(), llvm.get_host_cpu_name(), features
 
 
+def _address(capsule: object) -> int:
+    """Of the C function in a capsule, which gives it up only to those who know its name."""
+    name = ctypes.PYFUNCTYPE(ctypes.c_char_p, ctypes.py_object)(("PyCapsule_GetName", ctypes.pythonapi))
+    opener = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)
+    return opener(("PyCapsule_GetPointer", ctypes.pythonapi))(capsule, name(capsule))
+
+
 def _machine() -> Any:
+    """LLVM's description of this processor, with the settings under which Numba loads its own code."""
     triple, name, features = _processor()
     target = llvm.Target.from_triple(triple)
-    reloc = (
-        "static" if target.name.startswith("x86") else "pic" if target.name.startswith("ppc") else "default"
-    )
+    reloc = {"x86": "static", "ppc": "pic"}.get(target.name[:3], "default")
     return target.create_target_machine(name, features, opt=3, reloc=reloc, codemodel="jitdefault", jit=True)

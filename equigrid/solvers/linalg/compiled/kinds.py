@@ -34,6 +34,12 @@ _TYPES: dict[Any, str] = {
 }
 
 
+def kind_of(argument: object) -> Kind:
+    if isinstance(argument, np.ndarray):
+        return argument.dtype, argument.ndim, argument.flags.c_contiguous
+    return float if isinstance(argument, float) else int
+
+
 def declared(function: Callable[..., Any]) -> tuple[Kind, ...]:
     """The kinds that a loop's annotations promise."""
 
