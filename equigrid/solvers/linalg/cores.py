@@ -16,8 +16,8 @@ from equigrid.solvers.settings import thread_count
 WORTHWHILE = 50_000
 """With fewer unknowns than this, waking a second thread costs more than it saves."""
 
-BATCH = 2**15
-"""So many entries of each of a few vectors fit in the cache of one core."""
+BATCH = 2**16
+"""So many entries of each of a few vectors fit in the processor's cache."""
 
 
 def in_parallel(tasks: Sequence[Callable[[], Any]], size: int = WORTHWHILE) -> list[Any]:

@@ -15,6 +15,9 @@ log = logging.getLogger("equigrid")
 NOISE = 1e-12
 ROUNDS = 15
 
+LARGE = 1000
+"""With more unknowns, another interior-point step is worth more than rounds from a poor guess."""
+
 
 def solve_active_set(
     mcp: MCP, regulariser: Regulariser, z: Vector, binding: tuple[Mask, Mask] | None = None
@@ -30,7 +33,7 @@ def solve_active_set(
         pushed = z - mcp.function(z)
         binding = pushed <= mcp.lower, pushed >= mcp.upper
     low, high = binding
-    large = mcp.size > 1000
+    large = mcp.size > LARGE
     least, fewest, patience = np.inf, mcp.size, 0 if large else 2
     for count in range(1, ROUNDS + 1):
         checkpoint(1)
@@ -79,6 +82,8 @@ def _newton_step(mcp: MCP, regulariser: Regulariser, z: Vector, free: Mask) -> V
     solve, step, residual, _ = regulariser.solve(
         np.where(free, 0.0, HELD), np.where(free, -mcp.function(z), 0.0), NOISE
     )
+    if mcp.size > LARGE and largest(step) > 10:
+        return z + step * free  # a bound was misjudged, and no refinement would mend that
     residual *= free
     # Chasing a residual that is only rounding would carry the point far along a set of solutions.
     noise = NOISE / 10 + 1e-15 * largest(z * free)

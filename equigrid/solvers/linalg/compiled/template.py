@@ -80,7 +80,8 @@ def template_for(edges: sp.csr_array, panel: PanelIndex) -> StretchTemplate | No
     entries = sp.triu(graph[:count], format="coo")
     keys = np.repeat(np.arange(count), heights[:count]) * size + rows
     given = np.sort(np.searchsorted(keys, entries.row.astype(int) * size + entries.col))
-    unknowns = np.where(touched[nodes], roles.unknowns_at(nodes), ABSENT)
+    at_ports = np.where(touched[ports], roles.unknowns_at(ports), ABSENT)
+    unknowns = np.vstack([roles.unknown[nodes[:count]], at_ports])
     return StretchTemplate(
         roles, nodes, unknowns, starts, rows, targets, (one[in_turn], other[in_turn]), given
     )
