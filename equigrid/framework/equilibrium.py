@@ -19,8 +19,6 @@ from equigrid.framework.deriving.compile import compile_problem
 from equigrid.framework.deriving.problem import Problem
 from equigrid.framework.digest import digest_or_random
 from equigrid.framework.display import Displayed
-from equigrid.framework.market_power.search import search
-from equigrid.framework.market_power.verdict import Round, is_kinked
 from equigrid.framework.results.reporting import make_solution
 from equigrid.framework.results.solution import Solution
 from equigrid.framework.routes.choice import Certified, solve_problem
@@ -35,6 +33,7 @@ if TYPE_CHECKING:
     from equigrid.framework.analysis.leaders.result import LeaderSolution
     from equigrid.framework.analysis.leaders.several import LeadersSolution
     from equigrid.framework.analysis.validation.verdict import Validation
+    from equigrid.framework.market_power.verdict import Round
 
 log = logging.getLogger("equigrid")
 
@@ -109,8 +108,11 @@ class Equilibrium(Displayed):
             built = time.perf_counter()
             log.info("Solving %s conditions", f"{problem.size:,}")
             found = solve_problem(problem, method, starting_point(problem, start), time_limit, big_m)
-            answer = next(self._search(Round(world, problem, found), method, time_limit, big_m))
-            world, problem, found = answer.world, answer.problem, answer.found
+            if any(statement.positions for statement in problem.statements):
+                from equigrid.framework.market_power.verdict import Round
+
+                answer = next(self._search(Round(world, problem, found), method, time_limit, big_m))
+                world, problem, found = answer.world, answer.problem, answer.found
             seconds = {"build": built - began, "solve": time.perf_counter() - built}
             solution = self._solution(world, problem, found)
             solution.seconds.update(seconds)
@@ -230,9 +232,15 @@ class Equilibrium(Displayed):
             return world, compile_problem(world.statements, world.horizon)
 
     def _search(
-        self, first: Round, method: str = "auto", time_limit: float | None = None, big_m: float | None = None
-    ) -> Iterator[Round]:
+        self,
+        first: "Round",
+        method: str = "auto",
+        time_limit: float | None = None,
+        big_m: float | None = None,
+    ) -> "Iterator[Round]":
         """From the answer to a first declaration, those at which strategic traders face the true demand."""
+        from equigrid.framework.market_power.search import search
+
         return search(
             first,
             lambda regimes: self._build(first.world.registry.cache, regimes, first.world.registry.together),
@@ -241,6 +249,8 @@ class Equilibrium(Displayed):
 
     def _settled(self) -> tuple[World, Problem, Certified | None]:
         """The model as it is declared at its answer; and that answer, if the declaration depends on it."""
+        from equigrid.framework.market_power.verdict import Round, is_kinked
+
         world, problem = self._build()
         if is_kinked(world, problem):
             with suppress(NoEquilibrium):

@@ -3,13 +3,14 @@
 import math
 import operator
 from collections import defaultdict
-from collections.abc import Sequence
-from itertools import compress
+from collections.abc import Iterable, Sequence
+from itertools import chain, compress, pairwise
 from typing import Any
 
 import numpy as np
 import pyomo.core as pyo
 
+from equigrid.arrays import Indices
 from equigrid.assets.alike import largest, names_in
 from equigrid.assets.costs import nonzero
 from equigrid.framework.declaring.world import World
@@ -98,19 +99,11 @@ def _close_loops(b: Any, world: World, lines: list[Line], drops: ByLine) -> None
     Loops that pass as often through each set of like lines, each way, are stated together.
     """
     count, keys, times = len(world.periods), list(drops), shapes(lines, world)
-    where = {name: (k, number) for k, key in enumerate(keys) for number, name in enumerate(names_in(key))}
-    steps = defaultdict[str, list[tuple[int, ...]]](list)
-    for time, (_, there) in enumerate(times):
-        places = [where[line.name] for line in there]
-        for loop in independent_loops([(line.source, line.target) for line in there]):
-            steps[there[loop[0][0]].name] += [(time, way) + places[k] for k, way in loop]
-    alike, stacked = defaultdict(list), len(keys) < len(where)
+    steps, alike, laws = _steps_of_loops(keys, [there for _, there in times]), defaultdict(list), {}
     for name, own in steps.items():
-        own[:] = sorted(own) if stacked else own
-        alike[tuple([step[:3] for step in own])].append(name)
-    laws = {}
-    for route, names in alike.items():
-        firsts = count * np.array([[step[3] for step in steps[name]] for name in names]).T
+        alike[own[:, :3].tobytes()].append(name)
+    for names in alike.values():
+        route, firsts = steps[names[0]][:, :3].tolist(), count * np.array([steps[n][:, 3] for n in names]).T
         sides, closed = {1: list[Schedule](), -1: list[Schedule]()}, np.zeros(count * len(names), dtype=bool)
         for (time, way, k), first in zip(route, firsts, strict=True):
             drop = drops[keys[k]]
@@ -122,6 +115,31 @@ def _close_loops(b: Any, world: World, lines: list[Line], drops: ByLine) -> None
         law: Any = sum_of(sides[1], len(closed)) == sum_of(sides[-1], len(closed))
         laws[Several(names) if len(names) > 1 else names[0]] = law if closed.all() else law.where(closed)
     b.loop_flow = pyo.Constraint(list(steps), world.periods, expr=laws)
+
+
+def _steps_of_loops(keys: list[Any], times: Sequence[Sequence[Line]]) -> dict[str, Indices]:
+    """For each loop, a row for each step: its time, its way, its set among `keys`, and its line in that set.
+
+    `times` holds the lines that are there at each. Where a set has several lines, the steps are sorted.
+    """
+    where = {name: (k, number) for k, key in enumerate(keys) for number, name in enumerate(names_in(key))}
+    numbers, parts = dict[str, int](), []
+    for time, there in enumerate(times):
+        if loops := independent_loops([(line.source, line.target) for line in there]):
+            owners = [numbers.setdefault(there[loop[0][0]].name, len(numbers)) for loop in loops]
+            (edge, way), owner = _pairs(chain(*loops)).T, np.repeat(owners, list(map(len, loops)))
+            places = _pairs(where[line.name] for line in there)[edge]
+            parts.append(np.column_stack([owner, np.full(len(way), time), way, places]))
+    if not parts:
+        return {}
+    steps = np.concatenate(parts)
+    steps = steps[np.lexsort(steps.T[::-1] if len(keys) < len(where) else steps.T[:1])]
+    spans = pairwise(np.searchsorted(steps[:, 0], np.arange(len(numbers) + 1)).tolist())
+    return {name: steps[first:last, 1:] for name, (first, last) in zip(numbers, spans, strict=True)}
+
+
+def _pairs(pairs: Iterable[tuple[int, int]]) -> Indices:
+    return np.fromiter(chain.from_iterable(pairs), np.intp).reshape(-1, 2)
 
 
 def _limit_differences(

@@ -32,8 +32,8 @@ def _shortest_way(neighbours: Sequence[Iterable[int]], start: int, end: int) -> 
     fringes = [[start], [end]]
     while True:
         side = len(fringes[0]) > len(fringes[1])
-        ours, theirs, fringe, new = came_from[side], came_from[not side], fringes[side], list[int]()
-        fringes[side] = new
+        ours, theirs, fringe = came_from[side], came_from[not side], fringes[side]
+        new = fringes[side] = []
         for node in fringe:
             for other in neighbours[node]:
                 if other not in ours:

@@ -94,7 +94,7 @@ class TableSchema:
 
     def recognise(self, heading: str) -> str | None:
         """The column that a heading such as `Marginal Cost (EUR/MWh)` stands for."""
-        if match := _WITH_UNIT.fullmatch(heading):
+        if heading.endswith((")", "]")) and (match := _WITH_UNIT.fullmatch(heading)):
             unit = _YEARS if fold(match[1]) == "life" else _OUR_UNIT
             heading = match[1] if unit.fullmatch(match[2].strip()) else heading
         return self._folded.get(fold(heading))

@@ -85,8 +85,8 @@ class _Packer:
         if isinstance(value, pd.Series):
             return ["series", self._array(value.to_numpy()), self._index(value.index), self.pack(value.name)]
         if isinstance(value, (dict, Mapping)):
-            if _AS_IN_JSON.issuperset(map(type, chain(value, value.values()))):
-                return ["dict", _as_json(list(value.items())) if value else []]
+            if value and _AS_IN_JSON.issuperset(map(type, chain(value.values(), value))):
+                return ["dict", _as_json(list(value.items()))]
             return ["dict", [(self.pack(key), self.pack(item)) for key, item in value.items()]]
         if isinstance(value, datetime.datetime):
             return ["time", value.isoformat()]

@@ -45,7 +45,9 @@ def decode(data: bytes, place: str, code_page: str | None = None) -> str:
             raise InputError.at(place, cause, "Save it again.") from None
         line = len(data[: error.start + 1].splitlines())
         text = _legacy(data, f"{place}, line {line}", code_page)
-    return text.replace("\r\n", "\n").replace("\r", "\n").replace("\0", "")
+    if "\r" in text:  # far quicker than the search for two characters
+        text = text.replace("\r\n", "\n").replace("\r", "\n")
+    return text.replace("\0", "")
 
 
 def evident_encoding(data: bytes) -> str | None:

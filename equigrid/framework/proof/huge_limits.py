@@ -105,9 +105,10 @@ def _reach(problem: Problem, demand: float, far: float) -> Vector:
     mcp, decided = problem.mcp, problem.game.decider != NOBODY
     reach = np.where(decided, far, INFINITE)
     for family in (family for family in problem.families if family.kind == "price"):
-        trades = mcp.matrix[family.span]
-        traded = decided[trades.indices] & (trades.data != 0)
-        columns, rates = trades.indices[traded], np.abs(trades.data[traded])
+        trades = slice(mcp.matrix.indptr[family.span.start], mcp.matrix.indptr[family.span.stop])
+        columns, rates = mcp.matrix.indices[trades].astype(np.intp), np.abs(mcp.matrix.data[trades])
+        if not (traded := decided[columns] & (rates != 0)).all():
+            columns, rates = columns[traded], rates[traded]
         if demand and family.periods is not None:
             reach[columns] = min(far, _HUGE_RATE * demand * len(family) / len(family.periods))
         if dearest := (np.abs(mcp.offset[columns]) / rates).max(initial=0.0):

@@ -145,7 +145,7 @@ def _path(points: Vector, mark: Mark) -> str:
     moves, drawn = np.diff(points, axis=0, prepend=np.nan), np.isfinite(points).all(axis=1)
     joined = np.isfinite(moves).all(axis=1)
     same = (moves == 0) & joined[:, None] & (not mark.tips)
-    commands = np.array(["M%d %d", "L%d %d", "V%d", "H%d"])[(joined + same @ [1, 2])[drawn]]
+    commands = np.array(["M%d %d", "L%d %d", "V%d", "H%d"], object)[(joined + same @ [1, 2])[drawn]]
     return "".join(commands.tolist()) % tuple(points[drawn][~same[drawn]].astype(int).tolist())
 
 

@@ -19,10 +19,13 @@ _CROWDED = 200
 _SOMETIMES, _MOSTLY = "#f0a04b", "#c81e1e"
 
 
-def network(solution: Solution) -> Drawing:
-    """Nodes coloured by their mean price, and lines by how often they are full."""
-    nodes, lines = tables.record(solution, "nodes", "x", "y"), tables.lines(solution)
-    lines = lines.dropna(subset=["source", "target"])
+def network(solution: Solution, lines: pd.DataFrame | None = None) -> Drawing:
+    """Nodes coloured by their mean price, and lines by how often they are full.
+
+    `lines` is the solution's table of them, if that is at hand.
+    """
+    nodes = tables.record(solution, "nodes", "x", "y")
+    lines = (tables.lines(solution) if lines is None else lines).dropna(subset=["source", "target"])
     ends = (pd.Index(list(map(str, lines[end].tolist())), dtype=object) for end in ("source", "target"))
     edges = np.column_stack([nodes.index.get_indexer(end) for end in ends])
     positions = place(nodes.to_numpy(float), edges)

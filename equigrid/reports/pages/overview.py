@@ -6,6 +6,7 @@ import pandas as pd
 
 from equigrid.framework.proof.certificate import Certificate
 from equigrid.framework.results.solution import Solution, as_held
+from equigrid.reports.charts.network import network
 from equigrid.reports.charts.plots import PLOTS, can_plot
 from equigrid.reports.pages.horizon import add_states, add_years
 from equigrid.reports.pages.markets import add_markets
@@ -57,21 +58,20 @@ def report(solution: Solution) -> Page:
     first = ", in the first run of each block" * (solution.periods.block is not None)
     draw("levels", f"Reservoir and storage levels{first}")
     page.section("Network")
-    if len(solution.records.get("lines", ())):
-        placed = 2 * len(tables.record(solution, "nodes", "x", "y").dropna()) >= len(
-            solution.records["nodes"]
-        )
-        draw(
-            "network", "Prices and congestion" + ("" if placed else " (a diagram: the nodes have no x and y)")
-        )
-    _lines(page, solution)
+    lines = tables.lines(solution)
+    if len(solution.records.get("lines", ())) and can_plot(solution, "network"):
+        placed = len(tables.record(solution, "nodes", "x", "y").dropna())
+        diagram = " (a diagram: the nodes have no x and y)" * (2 * placed < len(solution.records["nodes"]))
+        page.figure(network(solution, lines), f"Prices and congestion{diagram}")
+    _lines(page, solution, lines)
     page.section("Welfare")
     draw("welfare", "The split of welfare")
     _explain_welfare(page, solution)
     page.section("Firms")
-    if (tables.firms(solution)[["profit", "markup"]].abs() > 1e-6).any(axis=None):
+    firms = tables.firms(solution)
+    if (firms[["profit", "markup"]].abs() > 1e-6).any(axis=None):
         draw("firms", "Profit and mark-up by firm" if solution.figures.get("markup") else "Profit by firm")
-    _firms(page, solution)
+    _firms(page, solution, firms)
     _choices(page, solution)
     page.section("Certificate")
     page.table(checks(solution.certificate), "What was checked, whatever the solver said")
@@ -91,7 +91,7 @@ def brief(solution: Solution) -> Page:
     page.table(
         (surplus / scale).rename_axis("Sector").to_frame(money_heading("Surplus", unit, solution.periods))
     )
-    _firms(page, solution)
+    _firms(page, solution, tables.firms(solution))
     _choices(page, solution)
     return page
 
@@ -148,8 +148,8 @@ def _output(page: Page, solution: Solution) -> None:
     )
 
 
-def _lines(page: Page, solution: Solution) -> None:
-    frame = tables.lines(solution).sort_values("congested", ascending=False, kind="stable")
+def _lines(page: Page, solution: Solution, lines: pd.DataFrame) -> None:
+    frame = lines.sort_values("congested", ascending=False, kind="stable")
     caption = f"{int((frame['congested'] > 0).sum()):,} of {counted(len(frame), 'line')} full"
     caption += " at some time" * (len(solution.periods) > 1)
     if len(frame) > _ROWS:
@@ -180,8 +180,7 @@ def _explain_welfare(page: Page, solution: Solution) -> None:
         page.text(f"The surplus of traders abroad is outside the total. {what} {amount}{kind}{expected}.")
 
 
-def _firms(page: Page, solution: Solution) -> None:
-    frame = tables.firms(solution)
+def _firms(page: Page, solution: Solution, frame: pd.DataFrame) -> None:
     energy, money = energy_unit(frame["output"]), money_unit(frame["profit"], solution.currency)
     columns = {
         "Conduct": frame["conduct"].map(_conduct, na_action="ignore"),

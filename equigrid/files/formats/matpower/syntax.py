@@ -48,8 +48,8 @@ class Assignment:
         """The numbers in it, and the line of each row. If it may be `ragged`, NaN pads the short rows."""
         body = self.text[1:-1] if self.text.startswith("[") else self.text
         texts, lines, line = [], [], self.line
-        for text in body.replace(";\n", "\n").split("\n"):
-            for row in text.split(";"):
+        for text in body.split("\n"):
+            for row in text.removesuffix(";").split(";"):
                 if "," in row:
                     row = self._without_commas(row, line)
                 if row.strip():

@@ -164,7 +164,7 @@ def _consumers(bus: Matrix) -> pd.DataFrame:
     rows = [
         (f"{kind} {node}", node, load)
         for kind, column in (("load", "Pd"), ("shunt", "Gs"))
-        for node, load in zip(bus.buses("bus_i"), bus[column].tolist(), strict=True)
-        if load
+        if len(loaded := bus.rows(bus[column] != 0))
+        for node, load in zip(loaded.buses("bus_i"), loaded[column].tolist(), strict=True)
     ]
     return pd.DataFrame(rows, columns=["name", "node", "load"])
