@@ -101,7 +101,13 @@ class Problem:
 
     def among(self, kind: str) -> Mask:
         """Marks the unknowns of one kind: `variable`, `price` or `multiplier`."""
-        return np.repeat([family.kind == kind for family in self.families], [len(f) for f in self.families])
+        kinds, sizes = self._kinds
+        return np.repeat(kinds == kind, sizes)
+
+    @cached_property
+    def _kinds(self) -> tuple[np.ndarray, Indices]:
+        """The kind of each family, and its size."""
+        return np.array([f.kind for f in self.families], object), np.array([len(f) for f in self.families])
 
     def faced_by(self, player: int, z: Vector) -> tuple[Game, Vector]:
         """The game by a player's risk weights at z; and for each unknown, the factor on its state's money."""

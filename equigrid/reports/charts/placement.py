@@ -8,6 +8,9 @@ from equigrid.arrays import Vector
 _PIVOTS = 40
 _MOST_REFINED = 320
 
+_BLOCK = 128
+"""BLAS multiplies so few rows on one thread. Its threads wait long for each other if a core is busy."""
+
 
 def place(given: Vector, edges: Vector) -> Vector:
     """A position for each node, from its row of `given` (NaN: unknown) and the pairs of nodes in `edges`.
@@ -51,7 +54,9 @@ def _by_distance(links: csr_array) -> Vector:
         nearest = np.minimum(nearest, hops[-1])
     squares = np.array(hops).T ** 2
     centred = squares - squares.mean(axis=0) - squares.mean(axis=1, keepdims=True) + squares.mean()
-    positions = centred @ np.linalg.eigh(centred.T @ centred)[1][:, :-3:-1]
+    blocks = np.array_split(centred, 1 + count // _BLOCK)
+    axes = np.linalg.eigh(sum(block.T @ block for block in blocks))[1][:, :-3:-1]
+    positions = np.vstack([block @ axes for block in blocks])
     positions *= np.max(hops) / np.ptp(positions[:, 0]) * np.where(positions[0] > 0, -1, 1)
     if np.max(hops) == count - 1:
         return positions * [1, 0]
