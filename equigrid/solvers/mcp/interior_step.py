@@ -10,7 +10,7 @@ In the loops below, `gap` is Δs/s and `multiplier` is Δw/w.
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import chain
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -145,8 +145,24 @@ def _move(
         w[i] *= 1 + length * multiplier
 
 
-SHORT = 0.6
-"""A step shorter than this repays another corrector."""
+class Ambition(NamedTuple):
+    """How hard a step tries.
+
+    Its centring assumes that the predictor could go a further share, `hope`, of the way to a full step. While
+    the step is shorter than `short`, up to so many `correctors` aim at a length of `growth`·length + `gain`.
+    """
+
+    hope: float
+    short: float
+    correctors: int
+    growth: float
+    gain: float
+
+
+MODEST, BOLD = Ambition(0.0, 0.6, 2, 1.3, 0.2), Ambition(0.4, 0.7, 3, 1.5, 0.3)
+
+MANY = 10_000
+"""Among so many bounds a handful always cut the predictor short, and correctors can mend those."""
 
 
 class Directions:
@@ -157,7 +173,7 @@ class Directions:
         self.tolerance = max(point.infeasibility, min(point.mu, 1.0), 1e-12) / 20
         self.solve, self.predictor, _, error = regulariser.solve(point.barrier, point.pull, self.tolerance)
         self.rough = not error < self.tolerance
-        self.inexact = False
+        self.inexact, self.ambition = False, BOLD if self.bounds.count >= MANY else MODEST
 
     def best(self) -> Step:
         point, count = self.point, self.bounds.count
@@ -165,7 +181,8 @@ class Directions:
         if not point.mu > 0:
             return step
         length = min(step.length, 1.0)
-        reached = 1 - length + length**2 * step.curvature / (point.mu * count)
+        hoped = length + self.ambition.hope * (1 - length)
+        reached = 1 - hoped + hoped**2 * step.curvature / (point.mu * count)
         # Were the conditions met sooner than μ falls, multipliers that have no upper limit would run away.
         centring = kept = min(max(reached, 0.01), 1.0) ** 3
         # Were they met much later, the point would close in on the wrong bounds.
@@ -180,8 +197,8 @@ class Directions:
 
         in_batches(correct, len(right_side))
         step = self._towards(target, right_side)
-        for _ in range(2):
-            if step.length > SHORT:
+        for _ in range(self.ambition.correctors):
+            if step.length > self.ambition.short:
                 break
             centred = self._centred(step, right_side, centre)
             if not centred.length > 1.01 * step.length:
@@ -191,7 +208,8 @@ class Directions:
 
     def _centred(self, step: Step, right_side: Vector, centre: float) -> Step:
         """The step with one of Gondzio's correctors, which is added to `right_side`."""
-        point, target, longer = self.point, np.empty_like(step.target), min(1.3 * step.length + 0.2, 1.0)
+        point, target = self.point, np.empty_like(step.target)
+        longer = min(self.ambition.growth * step.length + self.ambition.gain, 1.0)
         vectors = (step.z, right_side), (point.s, point.w, step.target, target)
         in_batches(lambda batch: self.bounds.run(_gondzio, batch, *vectors, centre, longer), len(right_side))
         return self._towards(target, right_side)
