@@ -1,7 +1,7 @@
 """Two published models, from files to results: python benchmarks/real_models.py [earth-10] [rts-gmlc]
 
 PyPSA-Earth's network of ten nodes is solved by the method mcp and by PyPSA, in turns, and the medians of
-three are compared. RTS-GMLC is solved once, over its year and with its reserves, which needs 8 GB.
+three are compared. RTS-GMLC is solved once, over its year and with its reserves, which needs 6 GB.
 
 Needs ../shared, Linux or macOS, and the extra pypsa.
 """
